@@ -1,0 +1,32 @@
+"""What gtbkg raises and warns. Each message names the parameter, the file and the remedy."""
+
+import warnings
+
+
+class GtbkgError(Exception):
+    """A failure that the user can put right."""
+
+
+class ParameterError(GtbkgError):
+    """A parameter is missing, malformed, out of range or at odds with another."""
+
+
+class InputError(GtbkgError):
+    """An input file is missing, damaged, of the wrong kind or does not cover the request."""
+
+
+class ModelError(GtbkgError):
+    """No background model applies to these data."""
+
+
+class OutputError(GtbkgError):
+    """An output file cannot be written."""
+
+
+class GtbkgWarning(UserWarning):
+    """The result stands, but there is something to know about it."""
+
+
+def warn(message: str) -> None:
+    """Issue a `GtbkgWarning`; the executables print these on stderr."""
+    warnings.warn(message, GtbkgWarning, stacklevel=2)

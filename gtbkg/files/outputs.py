@@ -1,0 +1,72 @@
+"""Writing outputs so that a failure leaves every file as it was."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from gtbkg.errors import OutputError
+
+
+class Output(NamedTuple):
+    parameter: str
+    path: str
+
+    def __str__(self) -> str:
+        return f"{self.parameter} '{self.path}'"
+
+
+def check_outputs(outputs: Iterable[Output], inputs: Iterable[str], clobber: bool) -> None:
+    """Refuse, before any work is done, outputs that cannot or must not be written."""
+    taken = {_identity(path): "an input" for path in inputs}
+    for output in outputs:
+        identity, folder = _identity(output.path), os.path.dirname(os.path.abspath(output.path))
+        if identity in taken:
+            raise OutputError(f"{output} is also {taken[identity]}. Choose another name.")
+        taken[identity] = output.parameter
+        if os.path.exists(output.path) and not os.path.isfile(output.path):
+            raise OutputError(f"{output} is not a regular file. Give a file name.")
+        if not os.path.isdir(folder):
+            raise OutputError(f"{output} is in a directory that does not exist. Create it first.")
+        if not clobber and os.path.exists(output.path):
+            raise OutputError(f"{output} exists and clobber=no. Remove it or set clobber=yes.")
+
+
+def write_outputs(contents: Mapping[Output, bytes]) -> None:
+    """Write every file under a temporary name, and only then move them all into place."""
+    staged: dict[Output, tuple[str, str]] = {}
+    try:
+        for output, content in contents.items():
+            target = os.path.realpath(output.path)
+            temporary = os.path.join(os.path.dirname(target), f".gtbkg-{os.urandom(8).hex()}")
+            staged[output] = temporary, target
+            with open(temporary, "xb") as stream:
+                stream.write(_compressed(content) if output.path.endswith(".gz") else content)
+            if os.path.exists(target):
+                os.chmod(temporary, os.stat(target).st_mode)
+        for output in staged:
+            os.replace(*staged[output])
+    except OSError as error:
+        raise OutputError(
+            f"{output} cannot be written ({error.strerror}). Free some space or choose "
+            "another directory."
+        ) from None
+    finally:
+        for temporary, _ in staged.values():
+            with contextlib.suppress(OSError):
+                os.remove(temporary)
+
+
+def _compressed(content: bytes) -> bytes:
+    import gzip
+
+    return gzip.compress(content, compresslevel=6, mtime=0)
+
+
+def _identity(path: str) -> object:
+    """Equal for two paths to one file, through links of either kind."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return os.path.realpath(path.replace("\0", ""))
+    return status.st_dev, status.st_ino

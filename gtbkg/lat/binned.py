@@ -1,0 +1,96 @@
+"""What gtbin makes of events: spectra and counts maps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.files.fits_input import COUNTS_MAP, SPECTRUM, Columns, open_fits
+from gtbkg.files.inputs import InputFile
+from gtbkg.lat.bins import Bins, checked, energy_bins
+from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.events import read_selection
+from gtbkg.lat.gti import Gti
+
+if TYPE_CHECKING:
+    from gtbkg.lat.pixels import Pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """A type I or type II spectrum. `counts` has a row per interval, `exposure` a value."""
+
+    file: InputFile
+    cuts: Cuts
+    gti: Gti
+    channels: Bins
+    channel_numbers: Array
+    intervals: Bins | None
+    counts: Array
+    exposure: Array
+
+
+@dataclass(frozen=True, eq=False)
+class CountsMap:
+    """A CMAP, CCUBE or HEALPix map. `counts` has shape (planes, pixels).
+
+    `channels` is None for a single plane of all energies.
+    """
+
+    file: InputFile
+    cuts: Cuts
+    gti: Gti
+    channels: Bins | None
+    pixels: Pixels
+    counts: Array
+
+
+def read_spectrum(file: InputFile) -> Spectrum:
+    with open_fits(file, SPECTRUM) as hdus:
+        table = Columns(file, hdus, "SPECTRUM")
+        if "COUNTS" not in table or "NDSKEYS" not in table.header:
+            raise file.error("is not a spectrum of counts with its cuts. Give one from gtbin.")
+        if table.header.get("ROIALG", "CIRCLE") != "CIRCLE":
+            raise file.error(
+                "was made with an ROI that its cuts cannot describe. Leave phafile out and give "
+                "the same roialg again."
+            )
+        channels = energy_bins(file, Columns(file, hdus, "EBOUNDS"))
+        counts = table.read("COUNTS").reshape(-1, len(channels))
+        numbers = table.read("CHANNEL", dtype=int).reshape(-1, len(channels))[0]
+        intervals = None
+        if "TELAPSE" in table:
+            start = table.read("TSTART")
+            intervals = checked(file, Bins(start, start + table.read("TELAPSE")))
+        if len(counts) != (len(intervals) if intervals else 1):
+            raise file.error("has several spectra but no TSTART and TELAPSE. Give one from gtbin.")
+        exposure = table.read("EXPOSURE") if "EXPOSURE" in table else table.header["EXPOSURE"]
+        cuts, gti = read_selection(file, hdus, "SPECTRUM")
+    exposure = np.broadcast_to(exposure, len(counts))
+    return Spectrum(file, cuts, gti, channels, numbers, intervals, counts, exposure)
+
+
+def read_counts_map(file: InputFile) -> CountsMap:
+    from gtbkg.lat.pixels import HealpixPixels, WcsPixels
+
+    with open_fits(file, COUNTS_MAP) as hdus:
+        if "NDSKEYS" not in hdus[0].header:
+            raise file.error("does not record its cuts (no DSS keywords). Give a map from gtbin.")
+        pixels: Pixels
+        if "SKYMAP" in hdus:
+            table = Columns(file, hdus, "SKYMAP")
+            pixels = HealpixPixels.from_table(table)
+            counts = np.array([table.read(name) for name in table.names if name != "PIX"])
+        else:
+            pixels = WcsPixels.from_header(hdus[0].header)
+            counts = np.array(hdus[0].data, float)
+        counts = counts.reshape(-1, pixels.size)
+        channels = energy_bins(file, Columns(file, hdus, "EBOUNDS")) if "EBOUNDS" in hdus else None
+        if len(counts) != (len(channels) if channels else 1):
+            raise file.error("has planes that its EBOUNDS do not match. Give a map from gtbin.")
+        if not np.all(np.isfinite(counts) & (counts >= 0)):
+            raise file.error("has negative or undefined counts. Give a map from gtbin.")
+        return CountsMap(file, *read_selection(file, hdus, 0), channels, pixels, counts)

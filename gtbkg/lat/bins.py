@@ -1,0 +1,93 @@
+"""Energy and time bins, and the files that define them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.files.fits_input import BIN_DEFINITION, Columns, open_fits
+from gtbkg.files.inputs import InputFile
+from gtbkg.files.numbers import read_numbers
+from gtbkg.lat.cuts import Range
+
+_IN_MEV = {"kev": 1e-3, "mev": 1.0, "gev": 1e3, "tev": 1e6, "ev": 1e-6, "": 1e-3}
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Bins low <= x < high. They may overlap, leave gaps and come in any order."""
+
+    low: Array
+    high: Array
+
+    @classmethod
+    def from_edges(cls, edges: Array) -> Bins:
+        edges = np.asarray(edges, float)
+        return cls(edges[:-1], edges[1:])
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def __getitem__(self, rows: Array | slice) -> Bins:
+        return Bins(self.low[rows], self.high[rows])
+
+    @property
+    def span(self) -> Range:
+        return Range(float(self.low.min()), float(self.high.max()))
+
+    @property
+    def width(self) -> Array:
+        return self.high - self.low
+
+    @property
+    def log_centre(self) -> Array:
+        return np.sqrt(self.low * self.high)
+
+    def clipped(self, bounds: Range) -> Bins:
+        """The part of each bin inside `bounds`; one outside is left with no width."""
+        return Bins(np.clip(self.low, *bounds), np.clip(self.high, *bounds))
+
+    def count(self, values: Array) -> Array:
+        ordered = np.sort(values)
+        return np.searchsorted(ordered, self.high) - np.searchsorted(ordered, self.low)
+
+
+def energy_bins(file: InputFile, table: Columns) -> Bins:
+    """The channels of an EBOUNDS or ENERGYBINS table, in MeV."""
+    unit = table.unit("E_MIN").strip().lower()
+    if unit not in _IN_MEV:
+        raise file.error(f"gives energies in '{unit}'. Give them in keV, as gtbin does.")
+    bins = Bins(*(table.read(name).ravel() * _IN_MEV[unit] for name in ("E_MIN", "E_MAX")))
+    return checked(file, bins)
+
+
+def read_energy_bins(file: InputFile) -> Bins:
+    """A gtbindef ENERGYBINS file, or two columns of text in MeV."""
+    if not file.is_fits:
+        return checked(file, Bins(*read_numbers(file, (2,), "a lower and an upper energy").T))
+    with open_fits(file, BIN_DEFINITION) as hdus:
+        return energy_bins(file, Columns(file, hdus, "ENERGYBINS"))
+
+
+def read_time_bins(file: InputFile) -> Bins:
+    """A gtbindef TIMEBINS file, or two columns of text."""
+    if not file.is_fits:
+        return checked(file, Bins(*read_numbers(file, (2,), "a start and a stop time").T))
+    with open_fits(file, BIN_DEFINITION) as hdus:
+        table = Columns(file, hdus, "TIMEBINS")
+        return checked(file, Bins(table.read("START"), table.read("STOP")))
+
+
+def checked(file: InputFile, bins: Bins) -> Bins:
+    """The bins, unless there are none or one has no positive, finite width."""
+    if not len(bins):
+        raise file.error("defines no bins. Give at least one.")
+    bad = np.flatnonzero(~((bins.high > bins.low) & np.isfinite(bins.low) & np.isfinite(bins.high)))
+    if len(bad):
+        raise file.error(
+            f"has bin {bad[0] + 1} from {bins.low[bad[0]]:.12g} to {bins.high[bad[0]]:.12g}. "
+            "Each bin must end after it starts."
+        )
+    return bins

@@ -1,0 +1,124 @@
+"""Reading FT2 spacecraft files, and of a long one only the rows that are needed."""
+
+import bisect
+from collections.abc import Iterator
+
+import numpy as np
+
+from gtbkg.arrays import Array, chunks
+from gtbkg.files.fits_input import SPACECRAFT_FILE, Columns, open_fits
+from gtbkg.files.inputs import InputFile, describe
+from gtbkg.lat.frames import dot, normalised, unit_vectors
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.pointing import Pointing
+from gtbkg.lat.spacecraft import Spacecraft
+
+# Rows this far (s) outside the wanted time are read too, as neighbours to interpolate between.
+_MARGIN = 130.0
+# Rows closer than this (s) are contiguous.
+_ROUNDING = 1e-3
+_LONG_TABLE = 200_000
+_ALL_TIME = Gti.union(-np.inf, np.inf)
+
+
+def read_spacecraft(files: list[InputFile], wanted: Gti = _ALL_TIME) -> Spacecraft:
+    """The rows in and around `wanted`, from files in any order, which may overlap."""
+    spacecraft, searched = _read(files, wanted, search=True)
+    # Searching a long table assumes that it is sorted. Make sure before reporting a gap.
+    if searched and (wanted - spacecraft.coverage).duration > 1:
+        return _read(files, wanted, search=False)[0]
+    return spacecraft
+
+
+def time_span(file: InputFile) -> tuple[float, float]:
+    """The first and last moment in a file."""
+    with open_fits(file, SPACECRAFT_FILE) as hdus:
+        return _span(_table(file, hdus))
+
+
+def _read(files: list[InputFile], wanted: Gti, search: bool) -> tuple[Spacecraft, bool]:
+    wanted, parts, spans, searched = wanted.widened(_MARGIN), [], [], False
+    for file in files:
+        with open_fits(file, SPACECRAFT_FILE) as hdus:
+            table = _table(file, hdus)
+            quick = search and _is_long_and_sorted(table)
+            blocks = _search(table, wanted) if quick else chunks(len(table), _LONG_TABLE)
+            rows = np.concatenate([np.zeros(0, int), *_overlapping(table, blocks, wanted)])
+            parts.append(_columns(table, rows))
+            spans += _span(table)
+            searched |= quick
+    merged = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return _tidied(describe(files), merged, (min(spans), max(spans))), searched
+
+
+def _table(file: InputFile, hdus: object) -> Columns:
+    table = Columns(file, hdus, "SC_DATA")
+    if not len(table):
+        raise file.error("has no rows. Download it again.")
+    return table
+
+
+def _is_long_and_sorted(table: Columns) -> bool:
+    if len(table) <= _LONG_TABLE:
+        return False
+    return bool(np.all(np.diff(table.read("START", np.linspace(0, len(table) - 1, 32, dtype=int))) > 0))
+
+
+def _span(table: Columns) -> tuple[float, float]:
+    rows = np.array([0, -1]) if _is_long_and_sorted(table) else slice(None)
+    return float(np.nanmin(table.read("START", rows))), float(np.nanmax(table.read("STOP", rows)))
+
+
+def _search(table: Columns, wanted: Gti) -> Iterator[slice]:
+    """The blocks of a sorted table that span `wanted`. np.searchsorted would copy the column."""
+    if len(wanted):
+        first = bisect.bisect_left(table.stored("STOP"), wanted.span[0])
+        count = bisect.bisect_right(table.stored("START"), wanted.span[1]) - first
+        for block in chunks(count, _LONG_TABLE):
+            yield slice(first + block.start, first + block.stop)
+
+
+def _overlapping(table: Columns, blocks: Iterator[slice], wanted: Gti) -> Iterator[Array]:
+    for block in blocks:
+        start, stop = table.read("START", block), table.read("STOP", block)
+        overlaps = np.searchsorted(wanted.start, stop) > np.searchsorted(wanted.stop, start)
+        yield block.start + np.flatnonzero(overlaps & (stop > start))
+
+
+def _columns(table: Columns, rows: Array) -> dict[str, Array]:
+    def direction(name: str) -> Array:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            if name == "ZENITH" and "RA_ZENITH" not in table and "SC_POSITION" in table:
+                return normalised(table.read("SC_POSITION", rows))
+            return unit_vectors(table.read(f"RA_{name}", rows), table.read(f"DEC_{name}", rows))
+
+    columns = {name: direction(name) for name in ("SCZ", "SCX", "ZENITH")}
+    for name in ("START", "STOP", "LIVETIME", "L_MCILWAIN"):
+        columns[name] = table.read(name, rows)
+    for name in ("DATA_QUAL", "LAT_CONFIG"):
+        columns[name] = table.read(name, rows, int) if name in table else np.ones(len(rows), int)
+    return columns
+
+
+def _tidied(name: str, columns: dict[str, Array], span: tuple[float, float]) -> Spacecraft:
+    start, stop = columns["START"], columns["STOP"]
+    live = columns["LIVETIME"] / (stop - start)
+    sound = (
+        (live >= 0)
+        & (columns["LIVETIME"] <= 1.01 * (stop - start) + 0.1)
+        & (np.abs(dot(columns["SCZ"], columns["SCX"])) < 0.05)
+        & np.isfinite(columns["ZENITH"]).all(axis=1)
+        & np.isfinite(columns["L_MCILWAIN"])
+    )
+    unusable = Gti.union(start[~sound], stop[~sound])
+
+    rows = np.flatnonzero(sound)
+    rows = rows[np.lexsort((-stop[rows], start[rows]))]
+    # Where rows overlap, each runs until the next begins; of two that begin together, the shorter.
+    reach, following = np.maximum.accumulate(stop[rows]), np.append(start[rows][1:], np.inf)
+    ends = np.where(reach + _ROUNDING >= following, following, reach)
+    kept = ends > start[rows]
+    rows, ends = rows[kept], ends[kept]
+    pointing = Pointing(*(columns[c][rows] for c in ("START", "SCZ", "SCX", "ZENITH", "L_MCILWAIN")))
+    quality, science = columns["DATA_QUAL"][rows], columns["LAT_CONFIG"][rows] == 1
+    return Spacecraft(name, pointing, ends, live[rows], quality, science, span, unusable)

@@ -1,0 +1,97 @@
+"""Good time intervals: sets of mission elapsed time (MET)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.io import fits
+
+from gtbkg.arrays import Array, expand
+from gtbkg.files.fits_input import Columns
+from gtbkg.files.inputs import InputFile
+
+
+@dataclass(frozen=True, eq=False)
+class Gti:
+    """Sorted, separate intervals. Build one with `Gti.union`."""
+
+    start: Array
+    stop: Array
+
+    @classmethod
+    def union(cls, start: Array | float, stop: Array | float) -> Gti:
+        """The time inside any of these intervals, which may overlap and come in any order."""
+        start, stop = np.atleast_1d(start).astype(float), np.atleast_1d(stop).astype(float)
+        order = np.argsort(start, kind="stable")
+        order = order[stop[order] > start[order]]
+        start, reach = start[order], np.maximum.accumulate(stop[order])
+        if not len(start):
+            return cls(start, reach)
+        gap = start[1:] > reach[:-1]
+        return cls(start[np.append(True, gap)], reach[np.append(gap, True)])
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __or__(self, other: Gti) -> Gti:
+        return Gti.union(np.append(self.start, other.start), np.append(self.stop, other.stop))
+
+    def __and__(self, other: Gti) -> Gti:
+        first = np.searchsorted(other.stop, self.start, side="right")
+        mine, offset = expand(np.searchsorted(other.start, self.stop) - first)
+        theirs = first[mine] + offset
+        return Gti(
+            np.maximum(self.start[mine], other.start[theirs]),
+            np.minimum(self.stop[mine], other.stop[theirs]),
+        )
+
+    def __sub__(self, other: Gti) -> Gti:
+        return self & Gti.union(np.append(-np.inf, other.stop), np.append(other.start, np.inf))
+
+    @property
+    def duration(self) -> float:
+        return float(np.sum(self.stop - self.start))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return float(self.start[0]), float(self.stop[-1])
+
+    def widened(self, margin: float) -> Gti:
+        return Gti.union(self.start - margin, self.stop + margin)
+
+    def contains(self, times: Array) -> Array:
+        """Whether each time is inside an interval, ends included."""
+        return np.searchsorted(self.start, times, "right") > np.searchsorted(self.stop, times)
+
+    def elapsed(self, times: Array) -> Array:
+        """The good time before each of `times`."""
+        if not len(self):
+            return np.zeros(np.shape(times))
+        lengths = self.stop - self.start
+        last = np.maximum(np.searchsorted(self.start, times, "right") - 1, 0)
+        before = np.cumsum(lengths) - lengths
+        return before[last] + np.clip(times - self.start[last], 0, lengths[last])
+
+    def time_at(self, elapsed: Array) -> Array:
+        """When this much good time has passed: the inverse of `elapsed`."""
+        ends = np.cumsum(self.stop - self.start)
+        which = np.minimum(np.searchsorted(ends, elapsed, "right"), len(self) - 1)
+        return self.stop[which] - (ends[which] - elapsed)
+
+    def describe(self) -> str:
+        """The first few intervals, for a message."""
+        spans = [f"{a:.3f}-{b:.3f}" for a, b in zip(self.start[:3], self.stop[:3], strict=True)]
+        return "MET " + ", ".join(spans) + (f" and {len(self) - 3} more" if len(self) > 3 else "")
+
+
+def read_gti(file: InputFile, hdus: fits.HDUList) -> Gti:
+    """A file's GTI extension, which must hold some time."""
+    table = Columns(file, hdus, "GTI")
+    start, stop = table.read("START"), table.read("STOP")
+    if not np.all(np.isfinite(start) & np.isfinite(stop) & (stop >= start)):
+        raise file.error("has a GTI that is undefined or ends before it starts. Make it again.")
+    gti = Gti.union(start, stop)
+    if not len(gti):
+        raise file.error("has no good time (its GTI is empty). Loosen the gtmktime filter.")
+    return gti

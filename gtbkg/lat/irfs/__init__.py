@@ -1,0 +1,1 @@
+"""The instrument response functions (IRFs) in the CALDB."""

@@ -1,0 +1,136 @@
+"""Finding and loading IRFs."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.errors import InputError, ParameterError
+from gtbkg.files.fits_input import Columns, open_fits
+from gtbkg.files.inputs import InputFile
+from gtbkg.lat.event_class import EventClass
+from gtbkg.lat.irfs.area import EffectiveArea
+from gtbkg.lat.irfs.dispersion import Dispersion
+from gtbkg.lat.irfs.grid import IrfGrid
+from gtbkg.lat.irfs.psf import Psf
+
+
+@dataclass(frozen=True, eq=False)
+class TypeResponse:
+    """One event type's IRFs. Only Pass 8 has a `dispersion` that gtbkg reads."""
+
+    area: EffectiveArea
+    psf: Psf
+    dispersion: Dispersion | None
+
+    def migration(self, energy: Array, cos_theta: Array, low: Array, high: Array) -> Array:
+        """The chance of being measured in each bin: shape (cos theta, energy, bin)."""
+        edges, index = np.unique(np.append(low, high), return_inverse=True)
+        if self.dispersion is None:
+            below = np.tile(energy[:, None] < edges, (len(cos_theta), 1, 1)).astype(float)
+        else:
+            below = self.dispersion.cumulative(energy, cos_theta, edges)
+        return np.maximum(below[..., index[len(low) :]] - below[..., index[: len(low)]], 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Irfs:
+    """The IRFs of the chosen event types."""
+
+    name: str
+    types: list[TypeResponse]
+
+    def area(self, energy: Array, cos_theta: Array) -> Array:
+        """Summed over the types and averaged over azimuth: cm², shape (cos theta, energy)."""
+        return np.sum([part.area(energy, cos_theta) for part in self.types], axis=0)
+
+    def efficiency(self, energy: Array) -> Array:
+        """The first type's live-fraction correction, which gtexpcube2 applies to them all."""
+        return self.types[0].area.efficiency(energy)
+
+
+def load_irfs(name: str | None, event_class: EventClass) -> Irfs:
+    """The IRFs of this name or, without one, the newest for the class."""
+    folder = _folder()
+    files = [path.name for path in (folder / "ea").glob("aeff_*.fits")]
+    available = sorted({re.sub(r"^aeff_|_[A-Za-z]+\.fits$", "", file) for file in files})
+    wanted = name.upper().partition("::")[0] if name else _newest(available, event_class)
+    if wanted not in available:
+        raise InputError(
+            f"irfs: there are no IRFs for {name or event_class} in {folder}. Set CALDB to a "
+            f"complete CALDB, or irfs to one of: {', '.join(available) or '(it holds none)'}."
+        )
+    return Irfs(wanted, [_load_type(folder, wanted, part) for part in event_class.type_names])
+
+
+def _folder() -> Path:
+    roots = [os.environ.get("CALDB"), os.environ.get("FERMI_DIR")]
+    searched = [
+        Path(root, inside)
+        for root in filter(None, roots)
+        for inside in ("data/glast/lat/bcf", "bcf", "data/caldb/data/glast/lat/bcf")
+    ]
+    for folder in searched:
+        if (folder / "ea").is_dir():
+            return folder
+    where = f"none is at {searched[0]}" if searched else "CALDB is not set"
+    raise InputError(
+        f"irfs: this needs the LAT's CALDB, and {where}. Activate the Fermitools, or set CALDB "
+        "to the directory that holds data/glast/lat."
+    )
+
+
+def _newest(available: list[str], event_class: EventClass) -> str | None:
+    def matches(name: str) -> bool:
+        try:
+            found = EventClass.from_irfs(name)
+        except ParameterError:
+            return False
+        return (found.pass_version, found.mask) == (event_class.pass_version, event_class.mask)
+
+    return max(filter(matches, available), key=lambda name: (len(name), name), default=None)
+
+
+def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
+    is_pass_8 = name.startswith("P8")
+    partition = event_type[:-1] if event_type[-1].isdigit() else "FB"
+    ending, suffix = (partition, f"_{event_type}") if is_pass_8 else (event_type.lower(), "")
+
+    def file(subfolder: str, stem: str) -> InputFile:
+        return InputFile("irfs", str(folder / subfolder / f"{stem}_{name}_{ending}.fits"))
+
+    with open_fits(source := file("ea", "aeff")) as hdus:
+        area, azimuth, efficiency = (
+            Columns(source, hdus, table + suffix) if table + suffix in hdus or needed else None
+            for table, needed in (
+                ("EFFECTIVE AREA", True),
+                ("PHI_DEPENDENCE", False),
+                ("EFFICIENCY_PARAMS", False),
+            )
+        )
+        assert area is not None
+        effective_area = EffectiveArea(
+            IrfGrid.read(area),
+            IrfGrid.read(azimuth) if azimuth else None,
+            efficiency.read("EFFICIENCY_PARS")[:2] if efficiency else None,
+        )
+
+    grid, scaling = _scaled_grid(file("psf", "psf"), "RPSF", "PSF", suffix)
+    if len(scaling) == 5:  # The oldest files list front and back together.
+        scaling = scaling[[2, 3, 4] if event_type == "BACK" else [0, 1, 4]]
+    dispersion = None
+    if is_pass_8:
+        tables = _scaled_grid(file("edisp", "edisp"), "ENERGY DISPERSION", "EDISP", suffix)
+        dispersion = Dispersion(*tables)
+    return TypeResponse(effective_area, Psf(grid, scaling), dispersion)
+
+
+def _scaled_grid(file: InputFile, table: str, prefix: str, suffix: str) -> tuple[IrfGrid, Array]:
+    with open_fits(file) as hdus:
+        scaling = Columns(file, hdus, f"{prefix}_SCALING_PARAMS{suffix}").read(f"{prefix}SCALE")
+        return IrfGrid.read(Columns(file, hdus, table + suffix)), scaling[0]

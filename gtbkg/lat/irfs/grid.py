@@ -1,0 +1,59 @@
+"""The grid of true energy and cos(theta) that every IRF table is given on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.files.fits_input import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class IrfGrid:
+    """Bin edges, and columns of shape (cos theta, energy)."""
+
+    log_energy_edges: Array
+    cos_edges: Array
+    columns: dict[str, Array]
+
+    @classmethod
+    def read(cls, table: Columns) -> IrfGrid:
+        def edges(name: str) -> Array:
+            return np.append(table.read(f"{name}_LO")[0], table.read(f"{name}_HI")[0][-1])
+
+        energy, cos = edges("ENERG"), edges("CTHETA")
+        names = [name for name in table.names if not name.startswith(("ENERG_", "CTHETA_"))]
+        shape = len(cos) - 1, len(energy) - 1
+        return cls(np.log10(energy), cos, {n: table.read(n)[0].reshape(shape) for n in names})
+
+    @property
+    def energy(self) -> Array:
+        return 10 ** _centres(self.log_energy_edges)
+
+    @property
+    def cos_theta(self) -> Array:
+        return _centres(self.cos_edges)
+
+    def energy_weights(self, energy: Array) -> Array:
+        """Shape (len(energy), nodes): linear in log energy, held beyond the end nodes."""
+        return linear_weights(np.log10(energy), _centres(self.log_energy_edges))
+
+    def cos_weights(self, cos_theta: Array) -> Array:
+        return linear_weights(cos_theta, self.cos_theta)
+
+    def containing(self, name: str, energy: Array, cos_theta: Array) -> Array:
+        """A column's value in the bin that holds each point, with shape (cos theta, energy)."""
+        row = np.searchsorted(self.cos_edges[1:-1], cos_theta, "right")
+        column = np.searchsorted(self.log_energy_edges[1:-1], np.log10(energy), "right")
+        return self.columns[name][np.ix_(row, column)]
+
+
+def linear_weights(x: Array, nodes: Array) -> Array:
+    """The matrix that interpolates values at `nodes` to `x`, holding them beyond the ends."""
+    return np.stack([np.interp(x, nodes, unit) for unit in np.eye(len(nodes))], axis=-1)
+
+
+def _centres(edges: Array) -> Array:
+    return (edges[1:] + edges[:-1]) / 2

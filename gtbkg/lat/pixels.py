@@ -1,0 +1,196 @@
+"""The pixels of a sky map, projected or HEALPix, numbered in file order."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from gtbkg.arrays import Array
+from gtbkg.files.fits_input import Columns
+from gtbkg.lat.frames import GALACTIC, lon_lat, unit_vectors
+
+_WCS_KEYS = [
+    *(f"{key}{axis}" for axis in "12" for key in ("CTYPE", "CRPIX", "CRVAL", "CDELT", "CUNIT")),
+    *(f"{key}{i}_{j}" for key in ("PC", "CD", "PV") for i in "12" for j in "12"),
+    *("CROTA2", "LONPOLE", "LATPOLE"),
+]
+
+
+class Pixels(ABC):
+    """A pixelisation. `size` counts its pixels and `width` is their side in degrees."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def width(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def is_galactic(self) -> bool: ...
+
+    @abstractmethod
+    def locate(self, directions: Array) -> Array:
+        """The pixel that holds each direction, or -1."""
+
+    @abstractmethod
+    def points(self, pixels: Array, across: Array, up: Array) -> tuple[Array, Array]:
+        """Directions at fractional positions (0 to 1) inside pixels; NaN off the sky.
+
+        Also the solid angle that a whole pixel would have at each.
+        """
+
+    def centres(self) -> Array:
+        half = np.full(self.size, 0.5)
+        return self.points(np.arange(self.size), half, half)[0]
+
+    def _to_j2000(self, lon: Array, lat: Array) -> Array:
+        vectors = unit_vectors(lon, lat)
+        return vectors @ GALACTIC if self.is_galactic else vectors
+
+    def _from_j2000(self, directions: Array) -> tuple[Array, Array]:
+        return lon_lat(directions @ GALACTIC.T if self.is_galactic else directions)
+
+
+@dataclass(frozen=True)
+class WcsPixels(Pixels):
+    """An image of `shape` (rows, columns), with these celestial WCS keywords."""
+
+    shape: tuple[int, int]
+    cards: tuple[tuple[str, Any], ...]
+
+    @classmethod
+    def from_header(cls, header: fits.Header) -> WcsPixels:
+        cards = tuple((key, header[key]) for key in _WCS_KEYS if key in header)
+        pixels = cls((header["NAXIS2"], header["NAXIS1"]), cards)
+        if str(header.get("CTYPE1"))[:4] not in ("RA--", "GLON") or not pixels.wcs.has_celestial:
+            raise ValueError("its first two axes are not RA and Dec, or l and b")
+        return pixels
+
+    @classmethod
+    def like_gtbin(
+        cls,
+        shape: tuple[int, int],
+        binsz: float,
+        reference: tuple[float, float],
+        galactic: bool,
+        projection: str,
+        rotation: float,
+    ) -> WcsPixels:
+        header = fits.Header({"NAXIS1": shape[1], "NAXIS2": shape[0], "CROTA2": rotation})
+        names = ("GLON", "GLAT") if galactic else ("RA--", "DEC-")
+        for axis in (1, 2):
+            header[f"CTYPE{axis}"] = f"{names[axis - 1]}-{projection}"
+            header[f"CRPIX{axis}"] = (shape[2 - axis] + 1) / 2
+            header[f"CRVAL{axis}"] = reference[axis - 1]
+            header[f"CDELT{axis}"] = binsz if axis == 2 else -binsz
+            header[f"CUNIT{axis}"] = "deg"
+        return cls.from_header(header)
+
+    @cached_property
+    def wcs(self) -> Any:
+        from astropy.wcs import WCS
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return WCS(fits.Header(self.cards))
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def width(self) -> float:
+        return float(np.linalg.norm(self.wcs.pixel_scale_matrix, axis=0).max())
+
+    @property
+    def is_galactic(self) -> bool:
+        return str(dict(self.cards)["CTYPE1"]).startswith("GLON")
+
+    def coordinates(self, directions: Array) -> tuple[Array, Array]:
+        """Column and row, counted from 0 at the first pixel's centre."""
+        column, row = self.wcs.wcs_world2pix(*self._from_j2000(directions), 0)
+        return column, row
+
+    def locate(self, directions: Array) -> Array:
+        column, row = (np.floor(x + 0.5) for x in self.coordinates(directions))
+        inside = (column >= 0) & (column < self.shape[1]) & (row >= 0) & (row < self.shape[0])
+        return np.where(inside, row * self.shape[1] + column, -1).astype(int)
+
+    def points(self, pixels: Array, across: Array, up: Array) -> tuple[Array, Array]:
+        row, column = np.divmod(pixels, self.shape[1])
+        x, y, step = column + across - 0.5, row + up - 0.5, 1e-4
+        here, right, above = (
+            self._to_j2000(*self.wcs.wcs_pix2world(x + dx, y + dy, 0))
+            for dx, dy in ((0, 0), (step, 0), (0, step))
+        )
+        return here, np.linalg.norm(np.cross(right - here, above - here), axis=-1) / step**2
+
+
+@dataclass(frozen=True)
+class HealpixPixels(Pixels):
+    """A HEALPix map; `subset` holds the sorted pixel numbers of a partial one."""
+
+    nside: int
+    nested: bool
+    galactic: bool
+    subset: tuple[int, ...] | None = None
+
+    @classmethod
+    def from_table(cls, table: Columns) -> HealpixPixels:
+        header = table.header
+        subset = tuple(table.read("PIX", dtype=int).tolist()) if "PIX" in table else None
+        if subset and list(subset) != sorted(subset):
+            raise ValueError("its PIX column is not sorted")
+        nested = str(header["ORDERING"]).startswith("NEST")
+        galactic = str(header.get("COORDSYS", "GAL")).startswith("G")
+        return cls(int(header["NSIDE"]), nested, galactic, subset)
+
+    @cached_property
+    def _healpix(self) -> Any:
+        from astropy_healpix import HEALPix
+
+        return HEALPix(self.nside, order="nested" if self.nested else "ring")
+
+    @property
+    def size(self) -> int:
+        return 12 * self.nside**2 if self.subset is None else len(self.subset)
+
+    @property
+    def width(self) -> float:
+        return float(np.degrees(np.sqrt(np.pi / 3)) / self.nside)
+
+    @property
+    def is_galactic(self) -> bool:
+        return self.galactic
+
+    def locate(self, directions: Array) -> Array:
+        found = self._healpix.lonlat_to_healpix(*self._angles(directions))
+        if self.subset is None:
+            return found
+        subset = np.array(self.subset)
+        position = np.minimum(np.searchsorted(subset, found), len(subset) - 1)
+        return np.where(subset[position] == found, position, -1)
+
+    def neighbours(self, directions: Array) -> tuple[Array, Array]:
+        """The four pixels to interpolate between at each direction, and their weights."""
+        pixels, weights = self._healpix.bilinear_interpolation_weights(*self._angles(directions))
+        return pixels, weights
+
+    def points(self, pixels: Array, across: Array, up: Array) -> tuple[Array, Array]:
+        numbers = pixels if self.subset is None else np.array(self.subset)[pixels]
+        lon, lat = self._healpix.healpix_to_lonlat(numbers, dx=across, dy=up)
+        return self._to_j2000(lon.deg, lat.deg), np.full(len(pixels), np.radians(self.width) ** 2)
+
+    def _angles(self, directions: Array) -> list[Any]:
+        from astropy.units import deg
+
+        return [angle * deg for angle in self._from_j2000(directions)]

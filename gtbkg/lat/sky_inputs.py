@@ -1,0 +1,78 @@
+"""The LAT Collaboration's sky products: isotropic templates and the source catalogue."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array, log_interp
+from gtbkg.files.fits_input import CATALOGUE, Columns, open_fits
+from gtbkg.files.inputs import InputFile
+from gtbkg.files.numbers import read_numbers
+from gtbkg.lat.frames import unit_vectors
+
+# Sources wider than this (degrees) are left for the diffuse map to take up.
+_WIDEST_POINT_SOURCE = 0.5
+
+
+def isotropic_intensity(file: InputFile, energy: Array) -> Array:
+    """An isotropic template at these energies, in cm⁻² s⁻¹ MeV⁻¹ sr⁻¹."""
+    table = read_numbers(file, (2, 3), "an energy in MeV, an intensity and perhaps its error")
+    table = table[np.argsort(table[:, 0])]
+    if len(table) < 2 or np.any(table[:, :2] <= 0) or np.any(np.diff(table[:, 0]) == 0):
+        raise file.error("needs two or more distinct energies with positive intensities.")
+    return log_interp(energy, table[:, 0], table[:, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """Point sources, with `flux` in cm⁻² s⁻¹ MeV⁻¹ and shape (source, energy)."""
+
+    directions: Array
+    flux: Array
+
+
+def read_catalogue(file: InputFile, energy: Array) -> Catalogue:
+    """A 4FGL catalogue of any data release, with each source's preferred spectrum."""
+    with open_fits(file, CATALOGUE) as hdus:
+        table = Columns(file, hdus, "LAT_Point_Source_Catalog")
+        flux = _spectra(table, energy)
+        compact = np.isfinite(flux).all(axis=1)
+        if "ExtendedSources" in hdus:
+            extended = Columns(file, hdus, "ExtendedSources")
+            wide = extended.read("MODEL_SEMIMAJOR") > _WIDEST_POINT_SOURCE
+            names = _text(extended, "SOURCE_NAME")[wide]
+            compact &= ~np.isin(_text(table, "EXTENDED_SOURCE_NAME"), names)
+        directions = unit_vectors(table.read("RAJ2000"), table.read("DEJ2000"))
+    return Catalogue(directions[compact], flux[compact])
+
+
+def _text(table: Columns, name: str) -> Array:
+    return np.char.strip(table.read(name, dtype=str))
+
+
+def _spectra(table: Columns, energy: Array) -> Array:
+    """The spectral forms of Abdollahi et al. (2020, 2022)."""
+
+    def column(name: str) -> Array:
+        return table.read(name)[:, None]
+
+    pivot = column("PIVOT_ENERGY")
+    x, form = np.log(energy / pivot), _text(table, "SPECTRUMTYPE")[:, None]
+    power = column("PLEC_EXP_INDEX")
+    with np.errstate(all="ignore"):
+        if "PLEC_EXPFACTORS" in table:
+            curvature = column("PLEC_EXPFACTORS")
+            slope = curvature / power - column("PLEC_INDEXS")
+            cutoff = slope * x + curvature / power**2 * (1 - np.exp(power * x))
+        else:
+            decay = column("PLEC_EXPFACTOR") * (pivot**power - energy**power)
+            cutoff = decay - column("PLEC_INDEX") * x
+        parabola = -(column("LP_INDEX") + column("LP_BETA") * x) * x
+        return np.select(
+            [form == "PowerLaw", form == "LogParabola"],
+            [
+                column("PL_FLUX_DENSITY") * np.exp(-column("PL_INDEX") * x),
+                column("LP_FLUX_DENSITY") * np.exp(parabola),
+            ],
+            column("PLEC_FLUX_DENSITY") * np.exp(cutoff),
+        )

@@ -1,0 +1,77 @@
+"""The spacecraft's history: livetime and pointing over consecutive rows of time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.errors import InputError
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.pointing import Pointing
+
+# GTIs and FT2 rows are stamped separately, and can disagree by this much (s) at the end of a run.
+_CLOCK_SLACK = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Spacecraft:
+    """Sorted rows that do not overlap. `pointing` holds the state at each row's start.
+
+    `name` is how messages refer to the files, `span` is their whole time range, and `unusable` is
+    the time of rows that were dropped for undefined values.
+    """
+
+    name: str
+    pointing: Pointing
+    stop: Array
+    live_fraction: Array
+    data_quality: Array
+    science_mode: Array
+    span: tuple[float, float]
+    unusable: Gti
+
+    @property
+    def start(self) -> Array:
+        return self.pointing.time
+
+    @cached_property
+    def coverage(self) -> Gti:
+        return Gti.union(self.start, self.stop)
+
+    def where(self, rows: Array) -> Gti:
+        return Gti.union(self.start[rows], self.stop[rows])
+
+    def row_at(self, times: Array) -> Array:
+        return np.maximum(np.searchsorted(self.start, times, "right") - 1, 0)
+
+    def at(self, times: Array) -> Pointing:
+        """The pointing at covered times, never interpolated across a gap.
+
+        The last row before a gap continues the motion of the row before it.
+        """
+        row = self.row_at(times)
+        joins_next = np.append(self.stop[:-1] == self.start[1:], False)
+        # A much shorter row is too brief a baseline: single precision would swamp its motion.
+        length = self.stop - self.start
+        joins_last = np.append(False, joins_next[:-1] & (length[:-1] > length[1:] / 20))
+        other = np.where(joins_next[row], row + 1, row - joins_last[row])
+        return self.pointing.between(row, other, times)
+
+    def require(self, gti: Gti) -> None:
+        """Raise unless the rows cover this good time."""
+        missing = gti - self.coverage.widened(_CLOCK_SLACK)
+        if not len(missing):
+            return
+        if len(missing & self.unusable):
+            raise InputError(
+                f"{self.name} has NaN or impossible values in the good time, at "
+                f"{missing.describe()}. Download it again, or leave that time out with gtmktime."
+            )
+        raise InputError(
+            f"{self.name} does not cover {missing.duration:.6g} s of the good time: "
+            f"{missing.describe()}. It runs from {self.span[0]:.3f} to {self.span[1]:.3f}. Give "
+            "the FT2 files for the whole time, or narrow it with tstart and tstop or gtmktime."
+        )
