@@ -32,7 +32,7 @@ def check_outputs(outputs: Iterable[Output], inputs: Iterable[str], clobber: boo
             raise OutputError(f"{output} exists and clobber=no. Remove it or set clobber=yes.")
 
 
-def write_outputs(contents: Mapping[Output, bytes]) -> None:
+def write_outputs(contents: Mapping[Output, bytes | memoryview]) -> None:
     """Write every file under a temporary name, and only then move them all into place."""
     staged: dict[Output, tuple[str, str]] = {}
     try:
@@ -57,7 +57,7 @@ def write_outputs(contents: Mapping[Output, bytes]) -> None:
                 os.remove(temporary)
 
 
-def _compressed(content: bytes) -> bytes:
+def _compressed(content: bytes | memoryview) -> bytes:
     import gzip
 
     return gzip.compress(content, compresslevel=6, mtime=0)

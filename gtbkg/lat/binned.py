@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +13,7 @@ from gtbkg.lat.bins import Bins, checked, energy_bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import read_selection
 from gtbkg.lat.gti import Gti
-
-if TYPE_CHECKING:
-    from gtbkg.lat.pixels import Pixels
+from gtbkg.lat.pixels import HealpixPixels, Pixels, WcsPixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +71,6 @@ def read_spectrum(file: InputFile) -> Spectrum:
 
 
 def read_counts_map(file: InputFile) -> CountsMap:
-    from gtbkg.lat.pixels import HealpixPixels, WcsPixels
-
     with open_fits(file, COUNTS_MAP) as hdus:
         if "NDSKEYS" not in hdus[0].header:
             raise file.error("does not record its cuts (no DSS keywords). Give a map from gtbin.")

@@ -45,10 +45,10 @@ def _read(files: list[InputFile], wanted: Gti, search: bool) -> tuple[Spacecraft
             blocks = _search(table, wanted) if quick else chunks(len(table), _LONG_TABLE)
             rows = np.concatenate([np.zeros(0, int), *_overlapping(table, blocks, wanted)])
             parts.append(_columns(table, rows))
-            spans += _span(table)
+            spans.append(_span(table))
             searched |= quick
     merged = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return _tidied(describe(files), merged, (min(spans), max(spans))), searched
+    return _tidied(describe(files), merged, Gti.union(*np.transpose(spans))), searched
 
 
 def _table(file: InputFile, hdus: object) -> Columns:
@@ -100,7 +100,7 @@ def _columns(table: Columns, rows: Array) -> dict[str, Array]:
     return columns
 
 
-def _tidied(name: str, columns: dict[str, Array], span: tuple[float, float]) -> Spacecraft:
+def _tidied(name: str, columns: dict[str, Array], extent: Gti) -> Spacecraft:
     start, stop = columns["START"], columns["STOP"]
     live = columns["LIVETIME"] / (stop - start)
     sound = (
@@ -121,4 +121,4 @@ def _tidied(name: str, columns: dict[str, Array], span: tuple[float, float]) -> 
     rows, ends = rows[kept], ends[kept]
     pointing = Pointing(*(columns[c][rows] for c in ("START", "SCZ", "SCX", "ZENITH", "L_MCILWAIN")))
     quality, science = columns["DATA_QUAL"][rows], columns["LAT_CONFIG"][rows] == 1
-    return Spacecraft(name, pointing, ends, live[rows], quality, science, span, unusable)
+    return Spacecraft(name, pointing, ends, live[rows], quality, science, extent, unusable)

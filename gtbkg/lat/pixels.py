@@ -48,9 +48,9 @@ class Pixels(ABC):
         Also the solid angle that a whole pixel would have at each.
         """
 
-    def centres(self) -> Array:
-        half = np.full(self.size, 0.5)
-        return self.points(np.arange(self.size), half, half)[0]
+    def centres(self, pixels: Array) -> Array:
+        half = np.full(len(pixels), 0.5)
+        return self.points(pixels, half, half)[0]
 
     def _to_j2000(self, lon: Array, lat: Array) -> Array:
         vectors = unit_vectors(lon, lat)
@@ -120,6 +120,10 @@ class WcsPixels(Pixels):
         column, row = self.wcs.wcs_world2pix(*self._from_j2000(directions), 0)
         return column, row
 
+    def directions(self, column: Array, row: Array) -> Array:
+        """The inverse of `coordinates`."""
+        return self._to_j2000(*self.wcs.wcs_pix2world(column, row, 0))
+
     def locate(self, directions: Array) -> Array:
         column, row = (np.floor(x + 0.5) for x in self.coordinates(directions))
         inside = (column >= 0) & (column < self.shape[1]) & (row >= 0) & (row < self.shape[0])
@@ -128,10 +132,7 @@ class WcsPixels(Pixels):
     def points(self, pixels: Array, across: Array, up: Array) -> tuple[Array, Array]:
         row, column = np.divmod(pixels, self.shape[1])
         x, y, step = column + across - 0.5, row + up - 0.5, 1e-4
-        here, right, above = (
-            self._to_j2000(*self.wcs.wcs_pix2world(x + dx, y + dy, 0))
-            for dx, dy in ((0, 0), (step, 0), (0, step))
-        )
+        here, right, above = self.directions(x, y), self.directions(x + step, y), self.directions(x, y + step)
         return here, np.linalg.norm(np.cross(right - here, above - here), axis=-1) / step**2
 
 
@@ -179,11 +180,6 @@ class HealpixPixels(Pixels):
         subset = np.array(self.subset)
         position = np.minimum(np.searchsorted(subset, found), len(subset) - 1)
         return np.where(subset[position] == found, position, -1)
-
-    def neighbours(self, directions: Array) -> tuple[Array, Array]:
-        """The four pixels to interpolate between at each direction, and their weights."""
-        pixels, weights = self._healpix.bilinear_interpolation_weights(*self._angles(directions))
-        return pixels, weights
 
     def points(self, pixels: Array, across: Array, up: Array) -> tuple[Array, Array]:
         numbers = pixels if self.subset is None else np.array(self.subset)[pixels]

@@ -14,14 +14,16 @@ from gtbkg.lat.pointing import Pointing
 
 # GTIs and FT2 rows are stamped separately, and can disagree by this much (s) at the end of a run.
 _CLOCK_SLACK = 0.05
+# Files this close (s) may be consecutive, with a passage through the SAA between them.
+_LONGEST_SAA = 2400.0
 
 
 @dataclass(frozen=True, eq=False)
 class Spacecraft:
     """Sorted rows that do not overlap. `pointing` holds the state at each row's start.
 
-    `name` is how messages refer to the files, `span` is their whole time range, and `unusable` is
-    the time of rows that were dropped for undefined values.
+    `name` is how messages refer to the files, `extent` is the time from each one's first row to
+    its last, and `unusable` is the time of rows that were dropped for undefined values.
     """
 
     name: str
@@ -30,7 +32,7 @@ class Spacecraft:
     live_fraction: Array
     data_quality: Array
     science_mode: Array
-    span: tuple[float, float]
+    extent: Gti
     unusable: Gti
 
     @property
@@ -60,6 +62,11 @@ class Spacecraft:
         other = np.where(joins_next[row], row + 1, row - joins_last[row])
         return self.pointing.between(row, other, times)
 
+    def presumed_good(self, wanted: Gti) -> Gti:
+        """Without GTIs to say otherwise, all of `wanted` but the gaps that the files themselves show."""
+        bridged = self.extent.widened(_LONGEST_SAA / 2).widened(-_LONGEST_SAA / 2).widened(-1e-6)
+        return wanted - (bridged - (self.coverage | self.unusable))
+
     def require(self, gti: Gti) -> None:
         """Raise unless the rows cover this good time."""
         missing = gti - self.coverage.widened(_CLOCK_SLACK)
@@ -72,6 +79,6 @@ class Spacecraft:
             )
         raise InputError(
             f"{self.name} does not cover {missing.duration:.6g} s of the good time: "
-            f"{missing.describe()}. It runs from {self.span[0]:.3f} to {self.span[1]:.3f}. Give "
+            f"{missing.describe()}. It spans {self.extent.describe()}. Give "
             "the FT2 files for the whole time, or narrow it with tstart and tstop or gtmktime."
         )

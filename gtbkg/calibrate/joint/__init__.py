@@ -1,0 +1,1 @@
+"""method=JOINT: penalised Poisson maximum likelihood over all the data."""

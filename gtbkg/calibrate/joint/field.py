@@ -1,0 +1,94 @@
+"""Smooth corrections to a table, as sums of tent functions on several scales.
+
+Each scale's coefficients have independent Gaussian priors. Where data are plentiful every scale
+follows them; where they are thin only the coarse scales move; where there are none the correction
+fades to zero and the table stays as it started. That is the smoothing and the pull in one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.lat.irfs.grid import linear_weights
+
+FLAT = math.inf
+
+
+class Scale(NamedTuple):
+    """The prior's width, and the knots' spacing in cells along each axis; FLAT for no variation."""
+
+    sigma: float
+    spacings: tuple[float, ...]
+
+
+class Field:
+    """A linear map from coefficients with unit priors to a table of `shape`."""
+
+    def __init__(self, shape: tuple[int, ...], scales: Sequence[Scale], wraps_last: bool = False) -> None:
+        self.shape = shape
+        # Scales that share their first axis's knots are summed before that axis is expanded.
+        self._groups: dict[float, list[tuple[slice, tuple[int, ...], float, list[Array | None]]]] = {}
+        self.size = 0
+        for sigma, spacings in scales:
+            bases = [
+                _tents(size, spacing, wraps_last and axis == len(shape) - 1)
+                for axis, (size, spacing) in enumerate(zip(shape, spacings, strict=True))
+            ]
+            knots = tuple(n if basis is None else basis.shape[1] for n, basis in zip(shape, bases, strict=True))
+            rows = slice(self.size, self.size + math.prod(knots))
+            self._groups.setdefault(spacings[0], []).append((rows, knots, sigma, bases))
+            self.size = rows.stop
+
+    def __call__(self, coefficients: Array) -> Array:
+        total = np.zeros(self.shape)
+        for group in self._groups.values():
+            inner = sum(
+                _along(sigma * coefficients[rows].reshape(knots), [None, *bases[1:]])
+                for rows, knots, sigma, bases in group
+            )
+            total += _along(np.asarray(inner), group[0][3][:1])
+        return total
+
+    def transposed(self, table: Array, power: int = 1) -> Array:
+        """Carry a gradient back to the coefficients; with power=2, a diagonal curvature."""
+        result = np.empty(self.size)
+        for group in self._groups.values():
+            inner = _along(table, _turned(group[0][3][:1], power))
+            for rows, _, sigma, bases in group:
+                result[rows] = sigma**power * _along(inner, _turned([None, *bases[1:]], power)).ravel()
+        return result
+
+
+def _turned(bases: Sequence[Array | None], power: int) -> list[Array | None]:
+    return [None if basis is None else basis.T**power for basis in bases]
+
+
+def _along(values: Array, matrices: Sequence[Array | None]) -> Array:
+    """Multiply each axis by its matrix."""
+    for axis, matrix in enumerate(matrices):
+        if matrix is not None:
+            before, after = values.shape[:axis], values.shape[axis + 1 :]
+            if after:
+                values = matrix @ values.reshape(math.prod(before), -1, math.prod(after))
+            else:
+                values = values @ matrix.T
+            values = values.reshape(*before, len(matrix), *after)
+    return values
+
+
+def _tents(size: int, spacing: float, wraps: bool) -> Array | None:
+    """Shape (cells, knots), or None for a knot in every cell."""
+    if spacing <= 1:
+        return None
+    if spacing == FLAT or size == 1:
+        return np.ones((size, 1))
+    span = size if wraps else size - 1
+    tents = linear_weights(np.arange(size), np.linspace(0, span, math.ceil(span / spacing) + 1))
+    if wraps:
+        tents[:, 0] += tents[:, -1]
+    return tents[:, :-1] if wraps else tents

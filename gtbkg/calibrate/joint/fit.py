@@ -1,0 +1,158 @@
+"""The whole of a JOINT calibration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gtbkg.arrays import Array, ratio
+from gtbkg.calibrate import sky_cells
+from gtbkg.calibrate.drift import History, spans_weeks
+from gtbkg.calibrate.joint import notes
+from gtbkg.calibrate.joint.cells import Tables, fittable, tabulate
+from gtbkg.calibrate.joint.event_term import EventTerm
+from gtbkg.calibrate.joint.map_term import MapTerm
+from gtbkg.calibrate.joint.priors import prior_field
+from gtbkg.calibrate.joint.problem import Problem
+from gtbkg.calibrate.joint.unknowns import Factor
+from gtbkg.calibrate.joint.update import fitted_model, make_problem
+from gtbkg.calibrate.plan import MapSample, Plan
+from gtbkg.calibrate.result import Calibration, with_experience, with_notes
+from gtbkg.calibrate.workdir import Reduced
+from gtbkg.calibrate.workers import Workers
+from gtbkg.errors import InputError, warn
+from gtbkg.estimate.region_counts import ExposureScale
+from gtbkg.model.components import Model
+from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L
+from gtbkg.model.table import Table
+
+# How many of the brightest sources have their flux fitted to counts maps.
+_FREE_SOURCES = 400
+# The fit stops when ten iterations gain less than this per event: about 0.2% in the rates.
+_TOLERANCE = 2e-6
+_DRIFT_SPACING = 6.0
+
+
+def fit_jointly(
+    plan: Plan, reduced: list[Reduced], components: tuple[str, ...], workers: Workers, supplied: ExposureScale | None
+) -> Calibration:
+    start, has_events = replace(plan.start, model=fittable(plan.start.model)), bool(plan.events)
+    model = start.model
+    events = None
+    if has_events:
+        scale = sky_cells.exposure_scale_on_cells(model, supplied, plan.events) if supplied else None
+        events = EventTerm(model, list(zip(plan.events, reduced, strict=True)), scale)
+        if start.is_blank and "ISO" in components:
+            model = _with_observed_level(model, events)
+    free_sources = _brightest(model, 0 if has_events or "SKY" not in components else _FREE_SOURCES)
+    tables = tabulate(model) | {"source_scale": np.ones(len(free_sources))}
+    problem = make_problem(start, tables, components, has_events)
+
+    terms: list[EventTerm | MapTerm] = [events] if events else []
+    counts = int(events.observed.sum()) if events else 0
+    maximum = problem.solve(terms, _tolerance(counts), None, workers.shows_progress) if events else None
+    maps = []
+    if plan.maps:
+        # With events, the maps take the isotropic part that those give, and inform the rest.
+        reference = fitted_model(model, problem, maximum.position, free_sources) if maximum else model
+        follows = ("limb",) if has_events else ("rate", "limb")
+        maps = [MapTerm(reference, group, workers, free_sources, follows, supplied) for group in _grouped(plan.maps)]
+        counts += int(sum(term.counts.sum() for term in maps))
+        position = maximum.position if maximum else None
+        maximum = problem.solve([*terms, *maps], _tolerance(counts), position, workers.shows_progress)
+    assert maximum is not None
+    if counts == 0:
+        raise InputError("evfile: no events are left by the cuts and masks. Loosen them.")
+    if not maximum.converged:
+        warn(f"{maximum} Look at plotfile before using this model.")
+
+    tables = problem.tables(maximum.position)
+    model = fitted_model(model, problem, maximum.position, free_sources)
+    conditions = [file.load("conditions")["conditions"] for file in reduced] + [row for term in maps for row in term.conditions]
+    depth = sum(term.sky_exposure() for term in [*terms, *maps]) if "SKY" in components else None
+    model = with_experience(model, plan.cuts, np.array(conditions), depth)  # type: ignore[arg-type]
+    found = notes.describe_fit(model, tables, events, maps, components)
+    model = with_notes(replace(model, method="JOINT"), [*found, f"FIT: {maximum}"])
+    result = Calibration(model, [f"{counts:,} events", *found, str(maximum)], counts)
+    if events is None:
+        return replace(result, observations=np.concatenate([_map_totals(term, tables) for term in maps]))
+    result = _with_event_diagnostics(result, events, tables)
+    if "ISO" not in components:
+        return result
+    observed = [file.load("observed")["observed"] for file in reduced]
+    history = History.of(model, events.sky(tables), plan.events, observed, _DRIFT_SPACING, workers)
+    if spans_weeks(plan.events):
+        model = with_notes(replace(model, drift=_fitted_drift(model, history)), [notes.describe_drift(history)])
+    return replace(result, model=model, observations=history.totals())
+
+
+def _tolerance(counts: int) -> float:
+    return max(0.05, _TOLERANCE * counts)
+
+
+def _with_observed_level(model: Model, events: EventTerm) -> Model:
+    """Bring a blank model's rate near the data's, so that the fit need not travel far."""
+    isotropic, *others = events.expect(tabulate(model))[0]
+    left = np.maximum(events.observed - np.sum(others, axis=0), 0.3 * events.observed)
+    gain = np.where(left >= 3, ratio(left, isotropic, 1), ratio(left.sum() + 1, isotropic.sum() + 1))
+    rate = model.isotropic.rate
+    return replace(model, isotropic=replace(model.isotropic, rate=rate.with_values(rate.values * gain)))
+
+
+def _brightest(model: Model, count: int) -> Array:
+    return np.argsort(-model.sky.source_flux @ model.response.area.values.mean(axis=(0, 1)))[:count]
+
+
+def _grouped(samples: list[MapSample]) -> list[list[MapSample]]:
+    groups: dict[object, list[MapSample]] = {}
+    for sample in samples:
+        counts = sample.counts
+        bands = counts.channels and (tuple(counts.channels.low), tuple(counts.channels.high))
+        groups.setdefault((counts.pixels, counts.cuts, bands), []).append(sample)
+    return list(groups.values())
+
+
+def _map_totals(term: MapTerm, tables: Tables) -> Array:
+    observed, expected = term.counts.sum(axis=(0, 2)), (term.predict(tables) * term.usable).sum(axis=(0, 2))
+    return np.column_stack([term.times, observed, expected])
+
+
+def _with_event_diagnostics(result: Calibration, events: EventTerm, tables: Tables) -> Calibration:
+    surplus, expected = events.evaluate(tables)[1], events.expect(tables)[1]
+    fitted = (expected["instrument"] + expected["area"]).sum(axis=(0, 2))
+    observed = fitted + (surplus["instrument"] + surplus["area"]).sum(axis=(0, 2))
+    edges = np.degrees(np.arccos(np.linspace(0, 1, COS_THETA.size + 1)))
+    degrees, width = (edges[1:] + edges[:-1]) / 2, -np.diff(edges)
+    rate, counts = result.model.isotropic.rate.on(MCILWAIN_L), expected["rate"].T
+    measured = rate * ratio(counts + surplus["rate"].T, counts, np.nan)
+    return replace(
+        result,
+        theta={"observed": (degrees, observed / width), "fitted": (degrees, fitted / width)},
+        rates=(MCILWAIN_L.nodes, measured, ratio(rate, np.sqrt(counts), np.nan)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _WeeklyCounts:
+    observed: Array
+    expected: Array
+
+    def evaluate(self, tables: Tables) -> tuple[float, Tables]:
+        predicted = self.expected * tables["drift"]
+        value = (self.observed * np.log(tables["drift"]) - predicted).sum()
+        return float(value), {"drift": self.observed - predicted}
+
+    def information(self, tables: Tables) -> Tables:
+        return {"drift": self.expected}
+
+
+def _fitted_drift(model: Model, history: History) -> Table:
+    """A factor about 1, which it returns to before and after the data."""
+    axis, observed, expected = history.by_week()
+    # The fit has settled the mean level already, on a finer lattice than the history's.
+    expected = expected * ratio(observed.sum(axis=0), expected.sum(axis=0), 1)
+    ones = np.ones(observed.T.shape)
+    problem = Problem({}, {"drift": Factor(ones, prior_field("drift", ones.shape, model.energy_bins, False))})
+    maximum = problem.solve([_WeeklyCounts(observed.T, expected.T)], 0.01, None, shows_progress=False)
+    drift = problem.tables(maximum.position)["drift"].T
+    drift[[0, -1]] = 1
+    return Table((axis,), drift)

@@ -1,0 +1,87 @@
+"""L-BFGS with a diagonal preconditioner that can be refreshed.
+
+scipy's has none, and spends longer on its own bookkeeping than a pass over ten million events takes.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+
+Objective = Callable[[Array], tuple[float, Array]]
+
+_MEMORY = 8
+# Progress is judged over this many iterations.
+_WINDOW = 10
+_REFRESH_AT = (0, 4, 12, 40)
+MAX_ITERATIONS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    position: Array
+    values: list[float]
+    converged: bool
+
+    def __str__(self) -> str:
+        recent = self.values[-1] - self.values[max(len(self.values) - 1 - _WINDOW, 0)]
+        return (
+            f"{'Converged' if self.converged else 'NOT converged'} after {len(self.values) - 1} "
+            f"iterations: the log-likelihood rose by {self.values[-1] - self.values[0]:.1f}, and "
+            f"by {recent:.2f} in the last {_WINDOW}."
+        )
+
+
+def maximise(
+    objective: Objective,
+    curvature: Callable[[Array], Array],
+    position: Array,
+    tolerance: float,
+    on_step: Callable[[], object] = lambda: None,
+) -> Maximum:
+    """Climb until the objective gains less than `tolerance` over the last few iterations."""
+    value, gradient = objective(position)
+    values = [value]
+    memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    for iteration in range(MAX_ITERATIONS):
+        if iteration in _REFRESH_AT:
+            inverse = 1 / curvature(position)
+        direction = _direction(gradient, inverse, memory)
+        slope, length = float(gradient @ direction), 1.0
+        while length * slope > 1e-4 * tolerance:
+            new_value, new_gradient = objective(position + length * direction)
+            if new_value >= value + 1e-4 * length * slope:
+                break
+            length /= 3
+        else:
+            return Maximum(position, values, converged=slope < tolerance)
+
+        step, change = length * direction, gradient - new_gradient
+        if (bend := float(step @ change)) > 0:
+            memory.append((step, change, bend))
+        position, value, gradient = position + step, new_value, new_gradient
+        values.append(value)
+        on_step()
+        if len(values) > _WINDOW and value - values[-1 - _WINDOW] < tolerance:
+            return Maximum(position, values, converged=True)
+    return Maximum(position, values, converged=False)
+
+
+def _direction(gradient: Array, inverse: Array, memory: deque[tuple[Array, Array, float]]) -> Array:
+    """The two-loop recursion (Nocedal 1980)."""
+    direction, weights = gradient.copy(), []
+    for step, change, bend in reversed(memory):
+        weights.append(step @ direction / bend)
+        direction -= weights[-1] * change
+    direction *= inverse
+    if not memory:
+        # Overlapping scales all answer the same gradient, so their first step must be short.
+        return 0.05 * direction
+    _, change, bend = memory[-1]
+    direction *= bend / (change @ (inverse * change))
+    for (step, change, bend), weight in zip(memory, reversed(weights), strict=True):
+        direction += (weight - change @ direction / bend) * step
+    return direction

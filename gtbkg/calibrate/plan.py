@@ -1,0 +1,178 @@
+"""A calibration's inputs, resolved from its parameters."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gtbkg.calibrate.samples import EventSample, Masks
+from gtbkg.calibrate.start.choose import Start, choose_start
+from gtbkg.calibrate.workers import raise_together
+from gtbkg.errors import GtbkgError, InputError, ParameterError, warn
+from gtbkg.estimate.selection.classes import choose_class
+from gtbkg.files.fits_input import COUNTS_MAP, EVENT_FILE, kind_of, open_fits
+from gtbkg.files.inputs import InputFile, input_file, input_files
+from gtbkg.lat.binned import CountsMap, read_counts_map
+from gtbkg.lat.bins import Bins, checked, read_time_bins
+from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.event_class import EventClass
+from gtbkg.lat.events import EventFile, open_event_file
+from gtbkg.lat.ft2 import time_span
+from gtbkg.lat.gti import Gti
+from gtbkg.parameters import Parameters
+
+_PAPER_ZMAX = 100.0
+# A file's own zenith cut is followed up to here; a looser one leaves the limb itself in.
+_LOOSEST_ZMAX = 110.0
+_INLINE_INTERVAL = re.compile(r"(\d+\.?\d*(?:e\+?\d+)?)\s*[:,\s-]\s*(\d+\.?\d*(?:e\+?\d+)?)", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class MapSample:
+    counts: CountsMap
+    scfiles: list[InputFile]
+    masks: Masks
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`problems` are unreadable files, to be reported once the others' work is safely stored."""
+
+    start: Start
+    events: list[EventSample]
+    maps: list[MapSample]
+    scfiles: list[InputFile]
+    problems: list[GtbkgError]
+
+    @property
+    def cuts(self) -> list[Cuts]:
+        return [sample.cuts for sample in self.events] + [sample.counts.cuts for sample in self.maps]
+
+
+def make_plan(p: Parameters) -> Plan:
+    files = input_files("evfile", p.evfile) if p.given("evfile") else []
+    opened, problems = _open_all(files)
+    if not opened or not p.given("workdir"):
+        raise_together(problems)
+    scfiles = input_files("scfile", p.required("scfile", "to name the FT2 files")) if files else []
+    spans = [Gti.union(*time_span(file)) for file in scfiles]
+
+    def spacecraft_files(gti: Gti) -> list[InputFile]:
+        near = [file for file, span in zip(scfiles, spans, strict=True) if len(span & gti)]
+        return near or scfiles[:1]
+
+    classes = [choose_class(p, item.cuts.event_class, str(item.file)) for item in opened]
+    has_events = any(isinstance(item, EventFile) for item in opened)
+    held = [item.cuts.energy for item in opened]
+    first = classes[0] if opened else choose_class(p, EventClass(), "evfile=none")
+    start = choose_start(p, first, held, has_events)
+    _check_classes(p, opened, classes, start.model.event_class)
+
+    masks, excluded = _masks(p), _excluded(p)
+    events: list[EventSample] = []
+    maps = []
+    for item, event_class in zip(opened, classes, strict=True):
+        if isinstance(item, EventFile):
+            cuts = _event_cuts(p, replace(item.cuts, event_class=event_class), start)
+            source = replace(item, gti=item.gti - excluded - _counted_already(events, cuts, item.gti))
+            if len(source.gti) and not cuts.energy.is_empty:
+                edges, is_paper = start.model.energy_edges, p.method == "PAPER"
+                events.append(EventSample(source, cuts, spacecraft_files(item.gti), masks, edges, is_paper))
+        elif len(item.gti & excluded):
+            warn(f"{item.file} is left out: it holds excluded time, which a map cannot be cut on.")
+        else:
+            _check_map(p, item, event_class)
+            maps.append(MapSample(item, spacecraft_files(item.gti), masks))
+    if files and not events and not maps:
+        raise InputError("evfile: no data are left by exclude, emin and emax. Loosen them.")
+    return Plan(start, events, maps, scfiles, problems)
+
+
+def _open_all(files: list[InputFile]) -> tuple[list[EventFile | CountsMap], list[GtbkgError]]:
+    """In order of time, so that the order of a list does not matter."""
+    opened: list[EventFile | CountsMap] = []
+    problems = []
+    for file in files:
+        try:
+            with open_fits(file, EVENT_FILE, COUNTS_MAP) as hdus:
+                is_map = kind_of(hdus) == COUNTS_MAP
+            opened.append(read_counts_map(file) if is_map else open_event_file(file))
+        except GtbkgError as error:
+            problems.append(error)
+    return sorted(opened, key=lambda item: item.gti.span), problems
+
+
+def _check_classes(
+    p: Parameters, opened: list[EventFile | CountsMap], classes: list[EventClass], modelled: EventClass
+) -> None:
+    for item, found in zip(opened, classes, strict=True):
+        # The limb is photons, which Pass 8's releases treat alike.
+        if p.component == "LIMB" and found.is_pass_8 and modelled.is_pass_8:
+            found = replace(found, pass_version=modelled.pass_version)
+        if found != modelled:
+            raise item.file.error(
+                f"holds {found} events, but the model is for {modelled}. Give files of one class, "
+                "or select it with evclass and evtype."
+            )
+
+
+def _event_cuts(p: Parameters, cuts: Cuts, start: Start) -> Cuts:
+    usual = start.model.validity.zmax or _PAPER_ZMAX
+    own = cuts.zenith.high if cuts.zenith.high <= _LOOSEST_ZMAX else usual
+    zmax = p.get("zmax", min(own, _PAPER_ZMAX) if p.method == "PAPER" else own)
+    asked = Range(p.get("emin", 0), p.get("emax", np.inf)) & start.model.energy_bins.span
+    return replace(cuts, energy=cuts.energy & asked, zenith=cuts.zenith & Range(0.0, zmax))
+
+
+def _counted_already(earlier: list[EventSample], cuts: Cuts, gti: Gti) -> Gti:
+    """The time in which an earlier file may hold the same events."""
+    counted = Gti.union(0, 0)
+    for other in earlier:
+        shares_time = other.source.gti.span[1] >= gti.span[0]
+        if shares_time and other.cuts.roi.overlaps(cuts.roi) and not (other.cuts.energy & cuts.energy).is_empty:
+            counted |= other.source.gti.widened(1e-6)
+    return counted
+
+
+def _check_map(p: Parameters, item: CountsMap, event_class: EventClass) -> None:
+    if p.method == "PAPER":
+        raise item.file.error("is a counts map, and method=PAPER needs events. Use method=JOINT.")
+    own = item.cuts.event_class
+    is_narrowed = own.mask not in (None, event_class.mask) or own.types != event_class.types
+    if is_narrowed or p.get("zmax", 180) < item.cuts.zenith.high:
+        raise item.file.error(
+            "is binned already, so zmax, evclass and evtype cannot cut it further. Bin it again "
+            "with those cuts, or leave them out."
+        )
+    if item.cuts.zenith.high > _LOOSEST_ZMAX and p.component != "LIMB":
+        raise item.file.error("has the Earth's limb in it. Bin it again after gtselect zmax=100.")
+
+
+def _masks(p: Parameters) -> Masks:
+    if not p.given("maskfile"):
+        return Masks(sunrad=p.get("sunrad", 0.0))
+    from gtbkg.lat.region_file import read_shapes
+
+    files = input_files("maskfile", p.maskfile, fits_only=False)
+    # Whichever way a shape is marked, it is one to leave out.
+    shapes = tuple(shape for file in files for group in read_shapes(file) for shape in group)
+    digest = hashlib.sha256(b"".join(file.head(-1) for file in files)).hexdigest()
+    return Masks(shapes, p.get("sunrad", 0.0), digest)
+
+
+def _excluded(p: Parameters) -> Gti:
+    """From a file of intervals, or from start:stop pairs written out."""
+    if not p.given("exclude"):
+        return Gti.union(0, 0)
+    pairs = _INLINE_INTERVAL.findall(p.exclude)
+    if pairs and not _INLINE_INTERVAL.sub("", p.exclude).strip(" ,;\n") and not os.path.exists(p.exclude):
+        bins = checked(InputFile("exclude", p.exclude), Bins(*np.array(pairs, float).T))
+    else:
+        bins = read_time_bins(input_file("exclude", p.exclude, fits_only=False))
+    if bins.high.max() < 1e7:
+        raise ParameterError(f"exclude '{p.exclude}' holds times from a trigger. Give them in MET.")
+    return Gti.union(bins.low, bins.high)

@@ -1,0 +1,103 @@
+"""The usable part of each input file: its cuts, good time and unmasked sky."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.estimate.region import Patch, Region
+from gtbkg.estimate.window import Window
+from gtbkg.files.inputs import InputFile
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.events import EventFile, Events
+from gtbkg.lat.frames import dot, sun_direction
+from gtbkg.lat.ft2 import read_spacecraft
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.spacecraft import Spacecraft
+
+if TYPE_CHECKING:
+    from gtbkg.lat.region_file import Shape
+
+# The length in seconds of the observations that the drift is measured from.
+OBSERVATION = 10_000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Masks:
+    """Sky to leave out: fixed shapes, and `sunrad` degrees round the Sun."""
+
+    shapes: tuple[Shape, ...] = ()
+    sunrad: float = 0.0
+    digest: str = ""
+
+    def region(self, cuts: Cuts) -> Region:
+        near = [shape.excludes for shape in self.shapes if shape.bounds.overlaps(cuts.roi)]
+        return Region((Patch.of_circles(cuts.circles, *near),))
+
+    def keeps(self, events: Events) -> Array:
+        kept = np.ones(len(events), bool)
+        if self.shapes or self.sunrad:
+            directions = events.directions
+            for shape in self.shapes:
+                kept &= shape.excludes(directions)
+            if self.sunrad:
+                kept &= dot(directions, sun_direction(events.time)) < np.cos(np.radians(self.sunrad))
+        return kept
+
+
+@dataclass(frozen=True, eq=False)
+class EventSample:
+    """One FT1 and what to take from it. It is small, so that it can be sent to a worker."""
+
+    source: EventFile
+    cuts: Cuts
+    scfiles: list[InputFile]
+    masks: Masks
+    edges: Array
+    needs_best_quality: bool
+
+    @property
+    def region(self) -> Region:
+        return self.masks.region(self.cuts)
+
+    def window(self, softness: float) -> Window:
+        return Window(softness, self.cuts.zenith, self.cuts.theta, Range(self.masks.sunrad, 180))
+
+    def usable(self) -> tuple[Spacecraft, Gti]:
+        """The FT2 rows, and the good time that they cover and vouch for."""
+        spacecraft = read_spacecraft(self.scfiles, self.source.gti)
+        quality = spacecraft.data_quality
+        sound = (quality == 1 if self.needs_best_quality else quality > 0) & spacecraft.science_mode
+        return spacecraft, self.source.gti & spacecraft.where(sound & (spacecraft.live_fraction > 0))
+
+    def events(self, gti: Gti) -> Iterator[tuple[Events, Array]]:
+        """Batches of events before any masking, with the energy bin of each."""
+        inner = self.edges[1:-1].astype(np.float32)
+        for events in self.source.stream(self.cuts, gti):
+            yield events, np.searchsorted(inner, events.energy)
+
+    @property
+    def observations(self) -> Bins:
+        first, last = (int(end // OBSERVATION) for end in self.source.gti.span)
+        return Bins.from_edges(OBSERVATION * np.arange(first, last + 2))
+
+    def count_observations(self, time: Array, energy_bin: Array) -> Array:
+        """Counts with shape (observations, energy)."""
+        shape = len(self.observations), len(self.edges) - 1
+        which = ((time - self.observations.low[0]) / OBSERVATION).astype(np.intp)
+        return np.bincount(which * shape[1] + energy_bin, minlength=shape[0] * shape[1]).reshape(shape)
+
+
+def conditions_seen(spacecraft: Spacecraft, gti: Gti) -> Array:
+    """Seconds used; the least and greatest L; and the rocking angle that 0.5% of the time exceeds."""
+    seconds = gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)
+    if not seconds.any():
+        return np.array([0, np.inf, 0, 0])
+    pointing = spacecraft.pointing[seconds > 0]
+    mcilwain_l = pointing.mcilwain_l
+    return np.array([seconds.sum(), mcilwain_l.min(), mcilwain_l.max(), np.quantile(pointing.rocking, 0.995)])

@@ -1,0 +1,101 @@
+"""The cells of the Galactic grid, in which a calibration counts the sky."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array, chunks, ratio
+from gtbkg.calibrate.samples import EventSample
+from gtbkg.estimate.lattice import Lattice
+from gtbkg.estimate.map_counts import SampledMap
+from gtbkg.estimate.region import Region
+from gtbkg.estimate.region_counts import ExposureScale
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.frames import from_galactic, galactic_lon_lat
+from gtbkg.lat.pixels import Pixels
+from gtbkg.model.components import Model
+from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
+
+SHAPE = GALACTIC_B.size, GALACTIC_L.size
+SIZE = SHAPE[0] * SHAPE[1]
+_TESTS_PER_SIDE = 5
+
+
+class GalacticCells(Pixels):
+    """The cells as a map, numbered along longitude first."""
+
+    size, width, is_galactic = SIZE, GALACTIC_B.step, True
+
+    def locate(self, directions: Array) -> Array:
+        lon, lat = galactic_lon_lat(directions)
+        return GALACTIC_B.nearest(lat) * SHAPE[1] + GALACTIC_L.nearest(lon)
+
+    def points(self, pixels: Array, across: Array, up: Array) -> tuple[Array, Array]:
+        row, column = np.divmod(pixels, SHAPE[1])
+        low, high = (np.clip(GALACTIC_B.nodes[row] + side * self.width, -90, 90) for side in (-0.5, 0.5))
+        lat, lon = low + up * (high - low), GALACTIC_L.nodes[column] + (across - 0.5) * GALACTIC_L.step
+        area = np.radians(high - low) * np.radians(GALACTIC_L.step) * np.cos(np.radians(lat))
+        return from_galactic(lon, lat), area
+
+
+@dataclass(frozen=True, eq=False)
+class CoveredCells:
+    """The cells that a region touches, the solid angle of each inside it, and a lattice over them."""
+
+    cells: Array
+    solid_angle: Array
+    lattice: Lattice
+    spacing: float
+
+    @classmethod
+    def of(cls, region: Region, widest_spacing: float) -> CoveredCells:
+        grid, (patch,) = GalacticCells(), region.patches
+        bounds, cells = patch.circle, np.arange(SIZE)
+        cells = cells[Circle(bounds.ra, bounds.dec, bounds.radius + 1).contains(grid.centres(cells))]
+        share = np.ones(len(cells))
+        if bounds.radius < 180 or patch.shapes:
+            offsets = (np.arange(_TESTS_PER_SIDE) + 0.5) / _TESTS_PER_SIDE
+            tests = [grid.points(cells, x + 0 * cells, y + 0 * cells)[0] for x in offsets for y in offsets]
+            share = np.mean([region.contains(directions) for directions in tests], axis=0)
+        cells, share = cells[share > 0], share[share > 0]
+        spacing = min(max(bounds.radius / 8, 0.5), widest_spacing)
+        lattice = Lattice.around(grid.centres(cells), bounds.centre, spacing)
+        return cls(cells, share * sky_cell_areas()[cells // SHAPE[1], 0], lattice, spacing)
+
+    @property
+    def node_solid_angle(self) -> Array:
+        return self.lattice.deposit(self.solid_angle[:, None])[:, 0]
+
+    def add_to(self, total: Array, per_steradian: Array) -> None:
+        """Integrate values at the nodes over each cell, adding them to its row of `total`."""
+        for block in chunks(len(self.cells), 4096):
+            inside = self.lattice.interpolate(per_steradian, block) * self.solid_angle[block, None]
+            total[self.cells[block]] += inside
+
+
+def diffuse_on_cells(model: Model) -> Array:
+    """The diffuse intensity with shape (energy, b, l)."""
+    planes = np.array([plane.on(GALACTIC_B, GALACTIC_L)[..., 0] for plane in model.sky.planes])
+    return np.tensordot(model.sky.weights.T, planes, 1)
+
+
+def sources_on_cells(model: Model, bounds: tuple[Circle, ...]) -> Array:
+    """The sources' mean intensity in each cell near these circles, with shape (energy, b, l)."""
+    intensity = np.zeros((SIZE, len(model.energy_bins)), np.float32)
+    if len(model.sky.source_flux):
+        wider = [Region.of_circles(Circle(c.ra, c.dec, min(c.radius + 2, 180))) for c in bounds]
+        region = Region(tuple(part.patches[0] for part in wider))
+        flux = SampledMap.build(GalacticCells(), region).source_flux(model)
+        intensity = ratio(flux, np.broadcast_to(sky_cell_areas(), SHAPE).reshape(-1, 1))
+    return intensity.T.reshape(-1, *SHAPE)
+
+
+def exposure_scale_on_cells(model: Model, supplied: ExposureScale, samples: list[EventSample]) -> Array:
+    """A supplied exposure over our own, with shape (energy, cell)."""
+    scale = np.ones((SIZE, len(model.energy_bins)))
+    for sample in {sample.cuts.circles: sample for sample in samples}.values():
+        covered = CoveredCells.of(sample.region, 2.0)
+        scale[covered.cells] = covered.lattice.interpolate(supplied(model, covered.lattice.nodes, covered.spacing))
+    return scale.T

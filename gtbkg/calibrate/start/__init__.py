@@ -1,0 +1,1 @@
+"""The model that a fit starts from, built from the IRFs and from templates."""

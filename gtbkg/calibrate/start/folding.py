@@ -1,0 +1,130 @@
+"""The IRFs as they act on counts binned in measured energy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import nnls
+
+from gtbkg.arrays import Array, ratio
+from gtbkg.calibrate.start.galaxy import diffuse_spectrum
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.lat.irfs.grid import linear_weights
+from gtbkg.model.components import Response, gaussian_containment
+from gtbkg.model.coordinates import COS_THETA, LIMB_COS_THETA, TAN_PHI
+from gtbkg.model.table import CONSTANT, Table
+
+PSF_WIDTHS = 0.03 * 1.8 ** np.arange(13)
+_RADII = np.geomspace(0.02, 90, 60)
+_STEPS_PER_BIN = 4
+# Events are recorded a little beyond the CALDB's last angle, so the area fades out there.
+_FADE, LOWEST_COS_THETA = 0.03, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Folding:
+    """The response of `irfs` in measured-energy bins with these edges."""
+
+    irfs: Irfs
+    edges: Array
+
+    @cached_property
+    def true(self) -> Bins:
+        """Fine bins of true energy, which reach well past both ends and split each bin evenly."""
+        logs = np.log(self.edges)
+        steps = max(_STEPS_PER_BIN, int(np.ceil(np.diff(logs).max() / 0.1)))
+        inner = np.interp(np.arange(0, len(logs) - 1 + 1e-9, 1 / steps), np.arange(len(logs)), logs)
+        margin = np.linspace(0.1, 1.5, 15)
+        return Bins.from_edges(np.exp(np.concatenate([logs[0] - margin[::-1], inner, logs[-1] + margin])))
+
+    @property
+    def energy(self) -> Array:
+        return self.true.log_centre
+
+    @cached_property
+    def _kernels(self) -> list[Array]:
+        """Per type, area × migration × ΔE with shape (cos θ, true energy, bin)."""
+        cos, bins = COS_THETA.nodes, Bins.from_edges(self.edges)
+        return [
+            (part.area(self.energy, cos) * self.true.width)[..., None]
+            * part.migration(self.energy, cos, bins.low, bins.high)
+            for part in self.irfs.types
+        ]
+
+    @cached_property
+    def _true_area(self) -> Array:
+        return self.irfs.area(Bins.from_edges(self.edges).log_centre, COS_THETA.nodes)
+
+    def intensity(self, spectra: Array) -> Array:
+        """Spectra per MeV at `energy`, as the flux per bin that gives their counts with `response`."""
+        kernel = np.sum(self._kernels, axis=0).mean(axis=0)
+        return ratio(spectra @ kernel, self._true_area.mean(axis=0))
+
+    def undispersed_rate(self, spectrum: Array) -> Array:
+        """The whole-sky rate (Hz) of an isotropic template, which is in measured energy already."""
+        acceptance = 2 * np.pi * self.irfs.area(self.energy, COS_THETA.nodes).mean(axis=0)
+        running = np.append(0, np.cumsum(spectrum * acceptance * self.true.width))
+        return np.diff(np.interp(self.edges, np.append(self.true.low, self.true.high[-1]), running))
+
+    def response(self) -> Response:
+        centres, cos = Bins.from_edges(self.edges).log_centre, COS_THETA.nodes
+        phi, typical = np.degrees(np.arctan(TAN_PHI.nodes)), diffuse_spectrum(self.energy)
+        by_type = [typical @ kernel for kernel in self._kernels]
+        scale = ratio(self._true_area.mean(axis=0), np.sum(by_type, axis=0).mean(axis=0))
+        area = scale * np.sum(
+            [
+                folded[:, None] * part.area.azimuth_factor(centres, cos, phi)
+                for part, folded in zip(self.irfs.types, by_type, strict=True)
+            ],
+            axis=0,
+        )
+        first = np.searchsorted(cos, 0.2)
+        fade = np.exp((cos[:first] - cos[first]) / _FADE) * (cos[:first] > LOWEST_COS_THETA)
+        area[:first] = area[first] * fade[:, None, None]
+        return Response(
+            area=Table((COS_THETA, TAN_PHI), area),
+            true_area=Table((COS_THETA, CONSTANT), self._true_area[:, None]),
+            efficiency=self.irfs.efficiency(centres),
+            psf_widths=PSF_WIDTHS,
+            psf_weights=_mixture(self._contained.sum(axis=0)),
+        )
+
+    def psf_by_angle(self) -> Array:
+        """The PSF's weights at each of LIMB_COS_THETA: shape (cos θ, width, bin)."""
+        near = linear_weights(COS_THETA.nodes, LIMB_COS_THETA.nodes).T
+        return np.array([_mixture(counts) for counts in np.tensordot(near, self._contained, 1)])
+
+    @cached_property
+    def _contained(self) -> Array:
+        """Counts of a typical spectrum within each radius: shape (cos θ, bin, radius)."""
+        typical = diffuse_spectrum(self.energy)[:, None]
+        return np.sum(
+            [
+                (kernel * typical).transpose(0, 2, 1)
+                @ part.psf.containment(self.energy, COS_THETA.nodes, _RADII)
+                for part, kernel in zip(self.irfs.types, self._kernels, strict=True)
+            ],
+            axis=0,
+        )
+
+
+def _mixture(contained: Array) -> Array:
+    """Weights (width, bin) of the Gaussians that match each bin's curve, its faint tail included."""
+    basis, weights = gaussian_containment(_RADII, PSF_WIDTHS), []
+    for curve in ratio(contained, contained[:, -1:]):
+        precision = 1 / np.sqrt(np.minimum(curve, 1 - curve) + 1e-3)
+        fitted = nnls(basis * precision[:, None], curve * precision, maxiter=2000)[0]
+        weights.append(ratio(fitted, fitted.sum()))
+    return np.transpose(weights)
+
+
+def generic_response(bins: int) -> Response:
+    """For data without IRFs: an area that falls linearly with cos θ, and no PSF."""
+    cos = COS_THETA.nodes
+    profile = 8000 * np.maximum(cos - 0.25, 0.01) / 0.75 * (cos > LOWEST_COS_THETA)
+    area = Table((COS_THETA, CONSTANT), profile[:, None, None].repeat(bins, axis=2))
+    efficiency = np.array([np.ones(bins), np.zeros(bins)])
+    return Response(area, area, efficiency, PSF_WIDTHS, np.zeros((len(PSF_WIDTHS), bins)))

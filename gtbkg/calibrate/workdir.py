@@ -1,0 +1,103 @@
+"""Per-file results kept on disk, so that a run can resume and a new file costs only itself."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import os
+import re
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.calibrate.samples import EventSample, conditions_seen
+from gtbkg.errors import OutputError
+from gtbkg.files.outputs import Output, write_outputs
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.version import VERSION
+
+Reducer = Callable[[EventSample, Spacecraft, Gti], dict[str, Array]]
+# Raise this when a reduction's contents change meaning, so that old results are not reused.
+_REDUCTION_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """One file's stored result: small arrays in an .npz, and any packed events beside it."""
+
+    stem: str
+    was_reused: bool
+
+    def load(self, *names: str) -> dict[str, Array]:
+        """These arrays, or all of them."""
+        with np.load(f"{self.stem}.npz") as archive:
+            return {name: archive[name] for name in names or archive}
+
+    def events(self, first: int, last: int) -> Array:
+        """Mapped, not read: memory then stays bounded however many events there are."""
+        return np.memmap(f"{self.stem}.events", np.uint64, "r", 8 * first, (last - first,)).view(np.ndarray)
+
+
+def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> Reduced:
+    """Reduce a file, unless an intact result for exactly these inputs is there already."""
+    spacecraft, gti = sample.usable()
+    name = re.sub(r"[^\w.-]", "_", os.path.basename(sample.source.file.path), flags=re.ASCII)[:80]
+    stem = os.path.join(folder, f"{name}-{_fingerprint(reducer, sample, spacecraft, gti)}")
+    if _is_intact(stem):
+        return Reduced(stem, was_reused=True)
+
+    arrays = reducer(sample, spacecraft, gti)
+    packed = arrays.pop("events", np.zeros(0, np.uint64))
+    arrays["event_bytes"] = np.array(packed.nbytes)
+    arrays["conditions"] = conditions_seen(spacecraft, gti)
+    arrays["uncovered"] = np.array((sample.source.gti - spacecraft.coverage).duration)
+    archive = io.BytesIO()
+    np.savez(archive, **arrays)  # type: ignore[arg-type]
+    contents = {"events": packed.data, "npz": archive.getbuffer()}
+    write_outputs({Output("workdir", f"{stem}.{kind}"): content for kind, content in contents.items()})
+    return Reduced(stem, was_reused=False)
+
+
+def _fingerprint(reducer: Reducer, sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> str:
+    status, pointing = os.stat(sample.source.file.path), spacecraft.pointing
+    settings = (VERSION, _REDUCTION_VERSION, reducer.__module__, status.st_size, status.st_mtime_ns)
+    digest = hashlib.sha256(repr((settings, sample.cuts, sample.masks.sunrad, sample.masks.digest)).encode())
+    used = gti.elapsed(spacecraft.stop) > gti.elapsed(spacecraft.start)
+    rows = pointing.z_axis, pointing.x_axis, pointing.zenith, pointing.mcilwain_l, spacecraft.live_fraction
+    for values in (sample.edges, gti.start, gti.stop, *(column[used] for column in rows)):
+        digest.update(np.ascontiguousarray(values).data)
+    return digest.hexdigest()[:20]
+
+
+def _is_intact(stem: str) -> bool:
+    try:
+        return int(Reduced(stem, True).load()["event_bytes"]) == os.path.getsize(f"{stem}.events")
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return False
+
+
+@contextmanager
+def working_folder(workdir: str | None, outfile: str | None) -> Iterator[str]:
+    """`workdir`, or a temporary folder beside the output, where a cluster's workers can see it."""
+    try:
+        if workdir:
+            os.makedirs(workdir, exist_ok=True)
+            temporary = None
+        else:
+            beside = os.path.dirname(os.path.abspath(outfile)) if outfile else None
+            temporary = tempfile.TemporaryDirectory(prefix=".gtbkg-", dir=beside)
+    except OSError as error:
+        raise OutputError(
+            f"workdir '{workdir or error.filename}' cannot be made ({error.strerror}). Choose another."
+        ) from None
+    try:
+        yield os.path.abspath(temporary.name if temporary else workdir or "")
+    finally:
+        if temporary:
+            temporary.cleanup()

@@ -1,0 +1,111 @@
+"""Running one task per file: in this process, in several, or on a dask cluster."""
+
+import multiprocessing
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from tqdm import tqdm
+
+from gtbkg.compiled import available_cores, limit_threads
+from gtbkg.errors import GtbkgError, InputError, ParameterError
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`submit` is an executor's, or None to work in this process. `width` tasks run at once."""
+
+    submit: Callable[..., Any] | None
+    width: int
+    shows_progress: bool
+
+    def map(self, work: Callable[[Any], Any], tasks: Sequence[Any], label: str) -> Iterator[Any]:
+        """Results in order, so that sums over them do not depend on who finished first.
+
+        A bad input does not stop the other tasks; all are reported together at the end.
+        """
+        problems = []
+        results = self._results(partial(_attempt, work), tasks)
+        for result in tqdm(results, label, len(tasks), unit="file", disable=not self.shows_progress):
+            if isinstance(result, GtbkgError):
+                problems.append(result)
+            else:
+                yield result
+        raise_together(problems)
+
+    def _results(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+        if self.submit is None:
+            yield from map(work, tasks)
+            return
+        # Only a few results wait in memory at any time.
+        pending = []
+        for task in tasks:
+            pending.append(self.submit(work, task))
+            if len(pending) > 2 * self.width:
+                yield pending.pop(0).result()
+        while pending:
+            yield pending.pop(0).result()
+
+
+def raise_together(problems: Sequence[GtbkgError]) -> None:
+    if len(problems) == 1:
+        raise problems[0]
+    if problems:
+        raise InputError(f"{len(problems)} files cannot be used. " + " ".join(map(str, problems)))
+
+
+def _attempt(work: Callable[[Any], Any], task: Any) -> Any:
+    try:
+        return work(task)
+    except GtbkgError as error:
+        return error
+
+
+@contextmanager
+def start_workers(nproc: int | None, scheduler: str | None, tasks: int, shows_progress: bool) -> Iterator[Workers]:
+    """`nproc` cores, or all of them, shared among at most one process per task."""
+    if scheduler:
+        with _dask_client(scheduler) as client:
+            threads = sum(client.nthreads().values())
+            yield Workers(partial(client.submit, pure=False), max(threads, 1), shows_progress)
+        return
+
+    cores = nproc or available_cores()
+    processes = max(min(cores, tasks), 1)
+    pool = None
+    if processes > 1:
+        # Forking spares each worker its imports, and scripts the need for a __main__ guard.
+        context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
+        pool = ProcessPoolExecutor(processes, context, _prepare_worker, (cores // processes,))
+    limit_threads(nproc)
+    try:
+        yield Workers(pool.submit if pool else None, processes, shows_progress)
+    finally:
+        limit_threads(None)
+        if pool:
+            pool.shutdown(cancel_futures=True)
+
+
+def _prepare_worker(threads: int) -> None:
+    limit_threads(threads)
+    # On Ctrl-C a worker finishes its file, which is then kept.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ParameterError("scheduler needs dask.distributed. Install gtbkg[dask].") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ParameterError(
+            f"scheduler '{address}' cannot be reached ({error}). Start it, or leave scheduler out."
+        ) from None

@@ -1,0 +1,1 @@
+"""Selection × pointing × model → prediction. Nothing else evaluates a model."""

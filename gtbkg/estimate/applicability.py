@@ -1,0 +1,123 @@
+"""Whether a model applies to a selection, and what its user should be told."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gtbkg.arrays import Array, ratio
+from gtbkg.errors import ModelError, warn
+from gtbkg.estimate.patterns import LIMB
+from gtbkg.estimate.region import Region
+from gtbkg.estimate.region_counts import Observation, region_exposure
+from gtbkg.lat.cuts import Range
+from gtbkg.lat.frames import galactic_lon_lat
+from gtbkg.model.components import Model
+
+# The share of the exposure that may lie beyond the model's zenith range.
+_BEYOND_ZMAX = 0.01
+# Conditions that hold for less of the livetime than this are not worth a warning.
+_NOTABLE = 0.02
+_MOSTLY_LIMB = 0.2
+
+
+def check_zenith_range(model: Model, observation: Observation, region: Region) -> Array:
+    """Refuse a view of the Earth that the model does not cover; mark intervals that have one."""
+    cuts, zmax = observation.cuts, model.validity.zmax
+    if cuts.zenith.high <= zmax:
+        return np.zeros(len(observation.intervals), bool)
+    typical = int(np.argmin(np.abs(np.log(model.energy_bins.log_centre / 1000))))
+    one_bin = model.restricted(slice(typical, typical + 1))
+    outer = Range(max(zmax, cuts.zenith.low), cuts.zenith.high)
+    beyond_only = replace(observation, cuts=replace(cuts, zenith=outer))
+    beyond = region_exposure(one_bin, beyond_only, region)[:, 0]
+    if not beyond.any():
+        return beyond > 0
+    total = region_exposure(one_bin, observation, region)[:, 0]
+    if beyond.sum() > _BEYOND_ZMAX * total.sum():
+        cut = "no zenith cut" if cuts.zenith.high >= 180 else f"a zenith cut of {cuts.zenith.high:g}°"
+        raise ModelError(
+            f"zmax: with {cut}, {beyond.sum() / total.sum():.1%} of the exposure is at zenith "
+            f"angles beyond the model's {zmax:g}°, where the Earth's limb outshines everything. "
+            f"Add zmax={min(zmax, 100):g}, and make the source spectrum with the same cut."
+        )
+    doubtful = beyond > _BEYOND_ZMAX * total
+    if doubtful.any():
+        warn(
+            f"{doubtful.sum()} of the intervals look beyond the model's zenith range ({zmax:g}°) "
+            f"and are marked dubious. Add zmax={min(zmax, 100):g}."
+        )
+    return doubtful
+
+
+def warn_about_conditions(model: Model, observation: Observation) -> None:
+    """Say where the request leaves what the model was fitted to."""
+    validity, spacecraft, gti = model.validity, observation.spacecraft, observation.gti
+    if validity.provisional:
+        warn(
+            f"The {model.event_class} model is provisional: it was not fitted to events of this "
+            "class. Adjust it to your own data with gtbkgcalib (infile=DEFAULT, exclude=the burst)."
+        )
+    if not validity.energy.covers(observation.cuts.energy):
+        warn(
+            f"The model was fitted to {validity.energy} MeV and is extrapolated outside that. "
+            "Use emin and emax to stay inside."
+        )
+    livetime = (gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)) * spacecraft.live_fraction
+    mcilwain_l, (low, high) = spacecraft.pointing.mcilwain_l, validity.mcilwain_l
+    for rows, least, condition in (
+        (spacecraft.data_quality <= 0, 0, "has DATA_QUAL of 0 or -1 (bad, or a solar flare)"),
+        (~spacecraft.science_mode, 0, "is not in the science configuration (LAT_CONFIG)"),
+        (
+            (mcilwain_l < low - 0.02) | (mcilwain_l > high + 0.02),
+            _NOTABLE,
+            f"has McIlwain L outside the model's {low:.2f}-{high:.2f}",
+        ),
+        (
+            spacecraft.pointing.rocking > validity.max_rocking + 2,
+            _NOTABLE,
+            f"has a rocking angle above the {validity.max_rocking:.0f}° that the model has seen",
+        ),
+    ):
+        share = float(ratio(livetime[rows].sum(), livetime.sum()))
+        if share > least:
+            warn(
+                f"{100 * share:.3g}% of the livetime {condition}. It is included, but the "
+                "prediction is less certain there; gtmktime can remove it."
+            )
+
+
+def warn_about_sky(model: Model, region: Region) -> None:
+    """Say if the region reaches sky that the calibration never saw."""
+    if model.sky.coverage.values.min() > 0.5:
+        return
+    for patch in region.patches:
+        samples = patch.samples()
+        lon, lat = galactic_lon_lat(samples.directions)
+        unseen = model.sky.coverage.at(lat, lon)[:, 0] < 0.25
+        if samples.solid_angle[unseen].sum() > 0.1 * samples.solid_angle.sum():
+            warn(
+                "Part of the ROI was not in the data that the model was fitted to, so its sky "
+                "component is a guess there. Calibrate with data that cover the ROI."
+            )
+            return
+
+
+def warn_about_result(components: Array, livetime: Array) -> None:
+    """Point out intervals with nothing to predict, and those that the limb dominates."""
+    totals = components.sum(axis=2)
+    everything = totals.sum(axis=1)
+    for rows, condition in (
+        (livetime == 0, "no good time (in the SAA, or outside the GTIs); RATE is 0 and QUALITY bad"),
+        (
+            (livetime > 0) & (everything == 0),
+            "no exposure: the ROI is outside the field of view or cut away by zmax or thetamax",
+        ),
+        (
+            totals[:, LIMB] > _MOSTLY_LIMB * everything,
+            f"over {_MOSTLY_LIMB:.0%} of the background from the Earth's limb, which is known "
+            "least well; a tighter zmax would help",
+        ),
+    ):
+        if rows.any():
+            subject = "The interval has" if len(rows) == 1 else f"{rows.sum()} of {len(rows)} intervals have"
+            warn(f"{subject} {condition}.")

@@ -1,0 +1,55 @@
+"""A grid of directions on which a smooth function is evaluated, to be interpolated elsewhere."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array, sum_rows
+from gtbkg.lat.frames import east_north, lon_lat, unit_vectors
+from gtbkg.model.table import blend
+
+
+def lattice_spacing(extent: float) -> float:
+    """The spacing in degrees that resolves the exposure over a region of this radius."""
+    return min(max(extent / 10, 0.25), 2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """The `nodes` that surround some directions, and each direction's four nodes and weights."""
+
+    nodes: Array
+    index: Array
+    weight: Array
+
+    @classmethod
+    def around(cls, directions: Array, centre: Array, spacing: float) -> Lattice:
+        """Longitudes and latitudes at most `spacing` apart, whose equator runs through `centre`."""
+        step = 90 / math.ceil(90 / spacing - 1e-9)
+        frame = np.array([centre, *east_north(centre)])
+        lon, lat = lon_lat(directions @ frame.T)
+        x, y = ((lon + 180) % 360 - 180) / step, np.minimum(lat, 90 - 1e-9) / step
+        column, row = np.floor(x).astype(np.intp), np.floor(y).astype(np.intp)
+        x, y = x - column, y - row
+        weight = np.array([(1 - x) * (1 - y), x * (1 - y), (1 - x) * y, x * y], np.float32)
+
+        left, bottom = column.min(initial=0), row.min(initial=0)
+        width = column.max(initial=0) - left + 2
+        cell = (row - bottom) * width + column - left
+        corners = cell + np.array([0, 1, width, width + 1])[:, None]
+        used = np.bincount(corners.ravel()) > 0
+        node_row, node_column = np.divmod(np.flatnonzero(used), width)
+        nodes = unit_vectors((node_column + left) * step, (node_row + bottom) * step) @ frame
+        return cls(nodes, (np.cumsum(used) - 1)[corners], weight)
+
+    def interpolate(self, node_values: Array, rows: Array | slice = slice(None)) -> Array:
+        """Values of shape (nodes, n), at the directions."""
+        return blend(node_values, list(zip(self.index[:, rows], self.weight[:, rows], strict=True)))
+
+    def deposit(self, values: Array) -> Array:
+        """Share values of shape (directions, n) among the nodes: the transpose of `interpolate`."""
+        corners = zip(self.index, self.weight, strict=True)
+        return np.sum([sum_rows(i, values * w[:, None], len(self.nodes)) for i, w in corners], axis=0)

@@ -1,0 +1,42 @@
+"""Counting the events of a selection."""
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.estimate.selection.selection import Selection
+from gtbkg.lat.binned import Spectrum
+from gtbkg.lat.events import Events
+
+
+def observed_counts(selection: Selection) -> Array | None:
+    """Counts of shape (intervals, channels), from the gtbin product or else the FT1."""
+    observation, template = selection.observation, selection.template
+    if template is not None and selection.matches_template:
+        if isinstance(template, Spectrum) and selection.pixels is None:
+            if template.intervals is observation.intervals:
+                return template.counts.astype(int)
+            if template.intervals is None and len(observation.intervals) == 1:
+                return template.counts.astype(int)
+        elif not isinstance(template, Spectrum):
+            return template.counts.sum(axis=1)[None].astype(int)
+    if selection.events is None:
+        return None
+
+    events = selection.events.read(observation.cuts, observation.gti)
+    if selection.pixels is not None and len(events):
+        events = events[selection.pixels.locate(events.directions) >= 0]
+    counts = np.zeros((len(observation.intervals), len(selection.channels)), int)
+    for region, channels in selection.rois.groups:
+        # A plain circle is among the cuts, which the events have passed already.
+        is_cut = selection.rois.algorithm == "CIRCLE"
+        inside = events if is_cut else events[region.contains(events.directions)]
+        counts[:, channels] = _binned(inside, selection, channels)
+    return counts
+
+
+def _binned(events: Events, selection: Selection, channels: Array) -> Array:
+    by_energy = np.argsort(events.energy)
+    energy, time = events.energy[by_energy], events.time[by_energy]
+    bins, intervals = selection.channels[channels], selection.observation.intervals
+    ranges = zip(np.searchsorted(energy, bins.low), np.searchsorted(energy, bins.high), strict=True)
+    return np.transpose([intervals.count(time[first:last]) for first, last in ranges])

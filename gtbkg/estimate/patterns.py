@@ -1,0 +1,106 @@
+"""The part of each component that depends on both direction and moment, summed over one of them.
+
+The three patterns are the isotropic component's shape, the effective area, and the limb's rate.
+"""
+
+import numpy as np
+
+from gtbkg.arrays import Array, chunks
+from gtbkg.estimate.window import BORESIGHT, EAST, NORTH, ZENITH, Window, X, Y, moving_axes
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import Model
+from gtbkg.model.coordinates import earth_plane, tan_phi
+
+ISO, SKY, LIMB = range(3)
+# Beyond this many pairs of direction and moment, the compiled loop repays numba's import.
+COMPILE_ABOVE = 6_000_000
+# Small enough to stay in the processor's cache.
+_PAIRS_AT_ONCE = 6000
+
+
+def over_directions(
+    model: Model, pointing: Pointing, directions: Array, window: Window, weights: Array
+) -> Array:
+    """Sum with weights of shape (directions, 3, energy), giving (moments, 3, energy)."""
+    return _summed(model, pointing, directions, window, weights, per_moment=True)
+
+
+def over_moments(
+    model: Model, pointing: Pointing, directions: Array, window: Window, weights: Array
+) -> Array:
+    """Sum with weights of shape (moments, 3, energy), giving (directions, 3, energy)."""
+    return _summed(model, pointing, directions, window, weights, per_moment=False)
+
+
+def _summed(
+    model: Model,
+    pointing: Pointing,
+    directions: Array,
+    window: Window,
+    weights: Array,
+    per_moment: bool,
+) -> Array:
+    axes, edges, directions = moving_axes(pointing), window.edges(), directions.astype(np.float32)
+    east_west = model.isotropic.east_west.at(pointing.mcilwain_l)
+    # Fluxes are so small that their products would underflow in single precision.
+    scale = np.abs(weights).max(axis=0, initial=1e-300)
+    weights = (weights / scale).astype(np.float32)
+    floor = _lowest_cos_theta(model)
+    arguments = model, axes, directions, edges, floor, east_west, weights, per_moment
+    if len(pointing) * len(directions) > COMPILE_ABOVE:
+        from gtbkg.estimate.patterns_compiled import summed_compiled
+
+        return summed_compiled(*arguments) * scale
+    return _summed_in_blocks(*arguments) * scale
+
+
+def _lowest_cos_theta(model: Model) -> float:
+    """Below this the model records nothing."""
+    tables = model.isotropic.instrument, model.response.area
+    return max(0.0, min(_first_used(t.values) * t.axes[0].step + t.axes[0].start for t in tables))
+
+
+def _first_used(values: Array) -> int:
+    return int(np.argmax(values.any(axis=(1, 2)))) - 1
+
+
+def _summed_in_blocks(
+    model: Model,
+    axes: Array,
+    directions: Array,
+    edges: Array,
+    floor: float,
+    east_west: Array,
+    weights: Array,
+    per_moment: bool,
+) -> Array:
+    total = np.zeros((axes.shape[1] if per_moment else len(directions), *weights.shape[1:]))
+    for block in chunks(len(total), _PAIRS_AT_ONCE // max(len(weights), 1)):
+        if per_moment:
+            cosines = axes[:, block] @ directions.T
+        else:
+            cosines = directions[block] @ axes.transpose(0, 2, 1)
+        passed = (cosines[BORESIGHT] > floor).astype(np.float32)
+        for axis, offset, slope in edges:
+            passed *= np.clip(offset + slope * cosines[int(axis)], 0, 1)
+        kept, summed = np.nonzero(passed)
+        if not len(kept):
+            continue
+        moment = kept + block.start if per_moment else summed
+        patterns = _patterns(model, cosines[:, kept, summed], east_west.take(moment, axis=0))
+        # One row per kept index, whose product with a pattern sums the pairs that belong to it.
+        adder = np.zeros((len(passed), len(kept)), np.float32)
+        adder[kept, np.arange(len(kept))] = passed[kept, summed]
+        for component, pattern in enumerate(patterns):
+            total[block, component] = adder @ (pattern * weights[summed, component])
+    return total
+
+
+def _patterns(model: Model, cosines: Array, east_west: Array) -> tuple[Array, Array, Array]:
+    """Each pattern, with shape (pairs, energy), from each pair's cosines to the moving axes."""
+    cos_theta, folded = cosines[BORESIGHT], tan_phi(cosines[X], cosines[Y])
+    shape = model.isotropic.instrument.at(cos_theta, folded)
+    shape *= model.isotropic.earth.at(*earth_plane(cosines[EAST], cosines[NORTH], cosines[ZENITH]))
+    shape *= 1 + east_west * cosines[EAST, :, None]
+    area = model.response.area.at(cos_theta, folded)
+    return shape, area, area * model.limb.at(cosines[ZENITH], cos_theta)

@@ -1,0 +1,90 @@
+"""The model integrated over good time, at a set of directions or over them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gtbkg.arrays import Array, chunks, ratio
+from gtbkg.estimate.patterns import ISO, SKY, over_directions, over_moments
+from gtbkg.estimate.timeline import Timeline
+from gtbkg.estimate.window import Window
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Range
+from gtbkg.lat.frames import unit_vectors
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import Model
+from gtbkg.model.table import Table
+
+# Directions for integrating over the whole sky, about 4.5° apart.
+_SPHERE_POINTS = 2000
+
+
+def counts_by_interval(
+    model: Model,
+    timeline: Timeline,
+    intervals: Bins,
+    directions: Array,
+    window: Window,
+    solid_angle: Array,
+    sky_flux: Array,
+) -> Array:
+    """Counts of shape (intervals, 3, energy) from directions with these solid angles and fluxes."""
+    weights = np.empty((len(directions), 3, len(model.energy_bins)))
+    weights[:] = solid_angle[:, None, None]
+    weights[:, SKY] = sky_flux
+    rates = over_directions(model, timeline.nodes, directions, window, weights)
+    rates *= moment_factors(model, timeline.nodes)
+    counts = np.empty((len(intervals), *rates.shape[1:]))
+    for bins in chunks(rates.shape[2], 1_000_000 // max(len(timeline.middle), 1)):
+        pieces = timeline.at_pieces(rates[..., bins]) * timeline.livetime[:, None, None]
+        pieces *= efficiency(model, timeline.live_fraction, bins)
+        counts[..., bins] = timeline.summed(pieces, intervals)
+    return counts
+
+
+def counts_by_direction(model: Model, timeline: Timeline, directions: Array, window: Window) -> Array:
+    """Shape (directions, 3, energy): counts per steradian, except that SKY is exposure in cm² s."""
+    livetime, live_fraction = timeline.node_weights()
+    weights = moment_factors(model, timeline.nodes) * efficiency(model, live_fraction)
+    return over_moments(model, timeline.nodes, directions, window, weights * livetime[:, None, None])
+
+
+def for_true_exposure(model: Model) -> Model:
+    """A model whose SKY pattern is the exposure that gtexpcube2 would compute."""
+    return replace(
+        model,
+        isotropic=replace(model.isotropic, occultation=None),
+        response=replace(model.response, area=model.response.true_area),
+        drift=Table.constant(np.ones(len(model.energy_bins))),
+    )
+
+
+def moment_factors(model: Model, pointing: Pointing) -> Array:
+    """What multiplies each pattern at each moment, with shape (moments, 3, energy)."""
+    factors = model.drift.at(pointing.time).astype(float)[:, None].repeat(3, axis=1)
+    factors[:, ISO] *= model.isotropic.rate.at(pointing.mcilwain_l)
+    if model.isotropic.occultation is not None:
+        visible = model.isotropic.occultation.at(pointing.rocking)
+        factors[:, ISO] *= ratio(visible, _pattern_in_view(model, pointing))
+    return factors
+
+
+def efficiency(model: Model, live_fraction: Array, bins: slice = slice(None)) -> Array:
+    """The correction for pile-up, with shape (moments, 3, energy)."""
+    photons = model.response.efficiency
+    offset, slope = np.stack([model.isotropic.efficiency, photons, photons], axis=1)[..., bins]
+    return np.maximum(offset + slope * live_fraction[:, None, None], 0)
+
+
+def sphere_points(count: int) -> Array:
+    """Directions spread evenly over the sphere, along a Fibonacci spiral."""
+    rank = np.arange(count) + 0.5
+    return unit_vectors(137.50776405 * rank, np.degrees(np.arcsin(2 * rank / count - 1)))
+
+
+def _pattern_in_view(model: Model, pointing: Pointing) -> Array:
+    """The isotropic pattern's integral within the model's own zenith cut."""
+    area = 4 * np.pi / _SPHERE_POINTS
+    window = Window(np.degrees(np.sqrt(area)), Range(0, model.validity.zmax))
+    weights = np.full((_SPHERE_POINTS, 3, len(model.energy_bins)), area)
+    return over_directions(model, pointing, sphere_points(_SPHERE_POINTS), window, weights)[:, ISO]

@@ -1,0 +1,103 @@
+"""Predicted counts in a region, by interval and energy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.estimate.lattice import Lattice, lattice_spacing
+from gtbkg.estimate.patterns import SKY
+from gtbkg.estimate.rates import counts_by_interval, for_true_exposure
+from gtbkg.estimate.rebin import Rebin
+from gtbkg.estimate.region import Patch, Region
+from gtbkg.estimate.sky_light import diffuse_intensity, resolved_intensity, unresolved_flux
+from gtbkg.estimate.timeline import Timeline
+from gtbkg.estimate.window import Window
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+
+# Scales the sky's exposure at some directions, for a model's bins: see `supplied_exposure`.
+ExposureScale = Callable[[Model, Array, float], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Everything about a selection but its region and channels."""
+
+    spacecraft: Spacecraft
+    gti: Gti
+    intervals: Bins
+    cuts: Cuts
+    exposure_scale: ExposureScale | None = None
+
+    @cached_property
+    def _timelines(self) -> dict[float, Timeline]:
+        return {}
+
+    def timeline(self, step: float) -> Timeline:
+        if step not in self._timelines:
+            self._timelines[step] = Timeline.build(self.spacecraft, self.gti, step, self.intervals)
+        return self._timelines[step]
+
+    def window(self, softness: float) -> Window:
+        return Window(softness, self.cuts.zenith, self.cuts.theta)
+
+    def livetime(self) -> Array:
+        """Each interval's EXPOSURE as gtbin computes it."""
+        timeline = next(iter(self._timelines.values()), None) or self.timeline(180.0)
+        return timeline.summed(timeline.livetime, self.intervals)
+
+
+def region_counts(
+    model: Model, observation: Observation, region: Region, channels: Bins, coarseness: float = 1.0
+) -> Array:
+    """Counts of shape (intervals, 3, channels). `coarseness` above 1 trades accuracy for speed."""
+    rebin = Rebin(model, channels.clipped(observation.cuts.energy))
+    model = model.restricted(rebin.bins)
+    parts = [_patch_counts(model, observation, patch, coarseness) for patch in region.patches]
+    return rebin(np.sum(parts, axis=0))
+
+
+def region_exposure(
+    model: Model, observation: Observation, region: Region, coarseness: float = 1.0
+) -> Array:
+    """Exposure times solid angle (cm² s sr) at the model bins' centres: (intervals, bins)."""
+    model, total = for_true_exposure(model), []
+    for patch in region.patches:
+        samples, spacing = patch.samples(), coarseness * lattice_spacing(patch.circle.radius)
+        lattice = Lattice.around(samples.directions, patch.circle.centre, spacing)
+        area = lattice.deposit(samples.solid_angle[:, None])
+        total.append(_integrated(model, observation, lattice.nodes, spacing, area[:, 0], area)[:, SKY])
+    return np.sum(total, axis=0)
+
+
+def _patch_counts(model: Model, observation: Observation, patch: Patch, coarseness: float) -> Array:
+    samples, bounds = patch.samples(), patch.circle
+    intensity = diffuse_intensity(model, samples.directions)
+    intensity += resolved_intensity(model, samples.directions, samples.spacing, bounds)
+    _, source, narrow = unresolved_flux(
+        model, samples.spacing, bounds, lambda rays: patch.contains(rays) - 1
+    )
+
+    spacing = coarseness * lattice_spacing(bounds.radius)
+    directions = np.concatenate([samples.directions, model.sky.source_directions[source]])
+    lattice = Lattice.around(directions, bounds.centre, spacing)
+    flux = lattice.deposit(np.concatenate([intensity * samples.solid_angle[:, None], narrow]))
+    area = lattice.deposit(np.append(samples.solid_angle, np.zeros(len(source)))[:, None])
+    if observation.exposure_scale:
+        flux *= observation.exposure_scale(model, lattice.nodes, spacing)
+    return _integrated(model, observation, lattice.nodes, spacing, area[:, 0], flux)
+
+
+def _integrated(
+    model: Model, observation: Observation, nodes: Array, spacing: float, area: Array, flux: Array
+) -> Array:
+    timeline, window = observation.timeline(spacing), observation.window(spacing)
+    return counts_by_interval(model, timeline, observation.intervals, nodes, window, area, flux)

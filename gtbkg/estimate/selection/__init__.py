@@ -1,0 +1,1 @@
+"""From a tool's parameters and its files to the events that it is about."""

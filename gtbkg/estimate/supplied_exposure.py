@@ -1,0 +1,96 @@
+"""Taking the sky's exposure from a gtltcube or gtexpcube2 product.
+
+The product fixes the exposure under its own cuts. The FT2 still says how that is shared between
+intervals, and what a different zenith cut or thetamax takes away. So the product enters as a scale:
+its exposure over the exposure that the FT2 gives under the same cuts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array, ratio
+from gtbkg.errors import warn
+from gtbkg.estimate.patterns import SKY
+from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
+from gtbkg.estimate.timeline import Timeline
+from gtbkg.estimate.window import Window
+from gtbkg.files.inputs import input_file
+from gtbkg.lat.cuts import ANY_ANGLE, Cuts, Range
+from gtbkg.lat.exposure_products import ExposureMap, LivetimeCube, read_exposure_map, read_livetime_cube
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+from gtbkg.parameters import Parameters
+
+# The share of the good time by which a product may differ from the request.
+_TIME_TOLERANCE = 1e-3
+_SUSPICIOUS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class SuppliedExposure:
+    """`zeniths` are the zenith cuts that the product may have been made with."""
+
+    product: LivetimeCube | ExposureMap
+    zeniths: tuple[Range, ...]
+    spacecraft: Spacecraft
+
+    def __call__(self, model: Model, directions: Array, spacing: float) -> Array:
+        """The scale at these directions, with shape (directions, energy)."""
+        product, model = self.product, for_true_exposure(model)
+        located = product.pixels.locate(directions)
+        if np.mean(located < 0) > 0.5:
+            raise product.file.error("does not cover the ROI. Make it larger, or leave it out.")
+        pixels, index = np.unique(located[located >= 0], return_inverse=True)
+        theirs = self._exposure(model, pixels)
+
+        centres = product.pixels.centres(pixels)
+        on_sky = np.isfinite(centres).all(axis=1)
+        timeline = Timeline.build(self.spacecraft, product.gti, spacing)
+        candidates = [
+            counts_by_direction(model, timeline, centres[on_sky], Window(spacing, zenith))[:, SKY]
+            for zenith in self.zeniths
+        ]
+        ours = min(candidates, key=lambda found: np.abs(found - theirs[on_sky]).sum())
+        overall = float(ratio(theirs[on_sky].sum(), ours.sum(), 1))
+        if abs(overall - 1) > _SUSPICIOUS:
+            warn(f"{product.file} holds {overall:.2f} times the exposure that scfile gives. Check it.")
+
+        # Where there is next to no exposure, the ratio is that of the whole.
+        floor = 1e-3 * ours.max(axis=0, initial=0)
+        by_pixel = np.full(theirs.shape, overall)
+        by_pixel[on_sky] = ratio(theirs[on_sky] + overall * floor, ours + floor, overall)
+        scale = np.full((len(directions), theirs.shape[1]), overall)
+        scale[located >= 0] = by_pixel[index]
+        return scale
+
+    def _exposure(self, model: Model, pixels: Array) -> Array:
+        if isinstance(self.product, ExposureMap):
+            return self.product.exposure(pixels, model.energy_bins.log_centre)
+        cos_theta, area = self.product.cos_theta, model.response.true_area
+        return self.product.exposure(pixels, area.at(cos_theta, 0 * cos_theta), model.response.efficiency)
+
+
+def supplied_exposure(p: Parameters, spacecraft: Spacecraft, gti: Gti, cuts: Cuts) -> SuppliedExposure:
+    """The product that expcube or bexpmap names, checked against the good time and the class."""
+    cube = read_livetime_cube(input_file("expcube", p.expcube)) if p.given("expcube") else None
+    binned = read_exposure_map(input_file("bexpmap", p.bexpmap)) if p.given("bexpmap") else None
+    for product in filter(None, (cube, binned)):
+        differing = (product.gti - gti).duration + (gti - product.gti).duration
+        if differing > _TIME_TOLERANCE * gti.duration + 0.01:
+            raise product.file.error(
+                f"is for another interval: {product.gti.duration:.6g} s in {product.gti.describe()}, "
+                f"against {gti.duration:.6g} s in {gti.describe()}. Make it for this good time, or "
+                "leave it out to use the FT2."
+            )
+    if binned is None:
+        assert cube is not None
+        return SuppliedExposure(cube, (cube.zenith,), spacecraft)
+    if binned.event_class.mask is not None and binned.event_class != cuts.event_class:
+        raise binned.file.error(
+            f"is for {binned.event_class} events, not {cuts.event_class}. Run gtexpcube2 again."
+        )
+    # An exposure map does not say whether its livetime cube had a zenith cut.
+    zeniths = (cube.zenith,) if cube else tuple(dict.fromkeys((cuts.zenith, ANY_ANGLE)))
+    return SuppliedExposure(binned, zeniths, spacecraft)

@@ -1,0 +1,109 @@
+"""Good time cut into steps short enough to follow the spacecraft's motion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array, distinct, expand, ratio
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.frames import separation
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.pointing import Pointing
+from gtbkg.lat.spacecraft import Spacecraft
+
+# Nodes lie on a fixed grid of MET, refined where the spacecraft slews. They do not depend on the
+# intervals asked for, so intervals add up exactly, and a thousand cost no more than one.
+_BLOCK = 30.0
+# The response varies far less with azimuth than with the other angles.
+_ROLL_WEIGHT = 1 / 3
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Rates are evaluated at the `nodes` and are linear in between.
+
+    Each piece of good time lies within one FT2 row, one interval and one pair of nodes: `node` and
+    the next, with its middle a fraction `along` of the way.
+    """
+
+    nodes: Pointing
+    middle: Array
+    livetime: Array
+    live_fraction: Array
+    node: Array
+    along: Array
+
+    @classmethod
+    def build(
+        cls, spacecraft: Spacecraft, gti: Gti, step: float, intervals: Bins | None = None
+    ) -> Timeline:
+        """Nodes at most `step` degrees of motion apart, over the covered part of `gti`."""
+        good = gti & spacecraft.coverage
+        times = _node_times(spacecraft, good, step)
+        breaks = [intervals.low, intervals.high] if intervals else []
+        edges = distinct(np.concatenate([times, spacecraft.start, good.start, good.stop, *breaks]))
+        middle, length = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        inside = np.searchsorted(good.start, edges[:-1], "right") > np.searchsorted(
+            good.stop, edges[1:]
+        )
+        middle, length = middle[inside], length[inside]
+
+        node = np.searchsorted(times, edges[:-1][inside], "right") - 1
+        along = (middle - times[node]) / (times[node + 1] - times[node])
+        used = np.zeros(len(times), bool)
+        used[node] = used[node + 1] = True
+        live = spacecraft.live_fraction[spacecraft.row_at(middle)]
+        renumbered = (np.cumsum(used) - 1)[node]
+        return cls(spacecraft.at(times[used]), middle, length * live, live, renumbered, along)
+
+    def at_pieces(self, node_values: Array) -> Array:
+        """Values at the nodes, interpolated to the pieces."""
+        along = self.along.reshape(-1, *[1] * (node_values.ndim - 1))
+        return node_values[self.node] * (1 - along) + node_values[self.node + 1] * along
+
+    def node_weights(self) -> tuple[Array, Array]:
+        """The livetime that each node stands for, and its mean live fraction."""
+
+        def shared(values: Array) -> Array:
+            nodes = np.append(self.node, self.node + 1)
+            weights = np.append(values * (1 - self.along), values * self.along)
+            return np.bincount(nodes, weights, len(self.nodes))
+
+        livetime = shared(self.livetime)
+        return livetime, ratio(shared(self.livetime * self.live_fraction), livetime)
+
+    def summed(self, piece_values: Array, intervals: Bins) -> Array:
+        """The sum of a value over the pieces in each of the intervals that it was built with."""
+        first, last = (np.searchsorted(self.middle, ends) for ends in (intervals.low, intervals.high))
+        running = np.zeros((len(piece_values) + 1, *piece_values.shape[1:]))
+        np.cumsum(piece_values, axis=0, out=running[1:])
+        return running[last] - running[first]
+
+
+def _node_times(spacecraft: Spacecraft, good: Gti, step: float) -> Array:
+    if not len(good):
+        return np.zeros(0)
+    whole_blocks = Gti.union(good.start // _BLOCK * _BLOCK, -(-good.stop // _BLOCK) * _BLOCK)
+    spans = whole_blocks & spacecraft.coverage
+    first = spans.start // _BLOCK
+    span, offset = expand((-(-spans.stop // _BLOCK) - first).astype(int))
+    low = np.maximum((first[span] + offset) * _BLOCK, spans.start[span])
+    high = np.minimum((first[span] + offset + 1) * _BLOCK, spans.stop[span])
+
+    start, end = spacecraft.pointing, spacecraft.at(spacecraft.stop)
+    turned = np.maximum.reduce(
+        [
+            separation(start.z_axis, end.z_axis),
+            separation(start.zenith, end.zenith),
+            separation(start.x_axis, end.x_axis) * _ROLL_WEIGHT,
+        ]
+    )
+    knots = np.column_stack([spacecraft.start, spacecraft.stop]).ravel()
+    travelled = np.column_stack([np.cumsum(turned) - turned, np.cumsum(turned)]).ravel()
+    motion = np.interp(high, knots, travelled) - np.interp(low, knots, travelled)
+
+    parts = np.maximum(np.ceil(motion / step), 1).astype(int)
+    block, part = expand(parts)
+    return distinct(np.append(low[block] + (high - low)[block] * part / parts[block], spans.stop))

@@ -1,0 +1,82 @@
+"""The products of gtltcube and gtexpcube2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array, log_interp
+from gtbkg.files.fits_input import EXPOSURE_MAP, LIVETIME_CUBE, Columns, open_fits
+from gtbkg.files.inputs import InputFile
+from gtbkg.lat.cuts import Range
+from gtbkg.lat.dss import read_cuts
+from gtbkg.lat.event_class import EventClass
+from gtbkg.lat.gti import Gti, read_gti
+from gtbkg.lat.pixels import HealpixPixels, Pixels, WcsPixels
+
+
+@dataclass(frozen=True, eq=False)
+class LivetimeCube:
+    """`livetime` has shape (2, pixels, cos θ): seconds, then seconds times the live fraction."""
+
+    file: InputFile
+    gti: Gti
+    pixels: Pixels
+    zenith: Range
+    cos_theta: Array
+    livetime: Array
+
+    def exposure(self, pixels: Array, area: Array, efficiency: Array) -> Array:
+        """cm² s of shape (pixels, energy), from an area (cos θ, energy) and its efficiency rows."""
+        return np.einsum("wpe,we->pe", self.livetime[:, pixels] @ area, efficiency)
+
+
+@dataclass(frozen=True, eq=False)
+class ExposureMap:
+    """`planes` has shape (pixels, energy), in cm² s."""
+
+    file: InputFile
+    gti: Gti
+    pixels: Pixels
+    event_class: EventClass
+    energy: Array
+    planes: Array
+
+    def exposure(self, pixels: Array, energy: Array) -> Array:
+        return log_interp(energy, self.energy, np.maximum(self.planes[pixels], 1e-30))
+
+
+def read_livetime_cube(file: InputFile) -> LivetimeCube:
+    with open_fits(file, LIVETIME_CUBE) as hdus:
+        plain = Columns(file, hdus, "EXPOSURE")
+        header, size = plain.header, plain.header["NBRBINS"]
+        along = (np.arange(size) + 0.5) / size
+        is_sqrt = "SQRT" in header.get("THETABIN", "SQRT")
+        cos_theta = 1 - (along**2 if is_sqrt else along) * (1 - header.get("COSMIN", 0))
+        livetime = [
+            table.read("COSBINS")[:, :size]
+            for table in (plain, Columns(file, hdus, "WEIGHTED_EXPOSURE"))
+        ]
+        zenith = Range(header.get("ZENMIN", 0.0), header.get("ZENMAX", 180.0))
+        pixels, gti = HealpixPixels.from_table(plain), read_gti(file, hdus)
+    return LivetimeCube(file, gti, pixels, zenith, cos_theta, _finite(file, np.array(livetime)))
+
+
+def read_exposure_map(file: InputFile) -> ExposureMap:
+    with open_fits(file, EXPOSURE_MAP) as hdus:
+        energy = Columns(file, hdus, "ENERGIES").read("ENERGY").ravel()
+        pixels: Pixels
+        if "HPXEXPOSURES" in hdus:
+            table = Columns(file, hdus, "HPXEXPOSURES")
+            pixels = HealpixPixels.from_table(table)
+            planes = np.array([table.read(f"ENERGY{n + 1}") for n in range(len(energy))])
+        else:
+            pixels, planes = WcsPixels.from_header(hdus[0].header), np.array(hdus[0].data, float)
+        planes = _finite(file, planes.reshape(len(energy), pixels.size).T)
+        event_class = read_cuts(file, hdus[0].header).event_class
+        return ExposureMap(file, read_gti(file, hdus), pixels, event_class, energy, planes)
+
+
+def _finite(file: InputFile, values: Array) -> Array:
+    if not (np.isfinite(values).all() and values.any()):
+        raise file.error("is all zero or holds NaN. Make it again with an FT2 that covers the time.")
+    return values

@@ -1,0 +1,57 @@
+"""The keywords and extensions that all LAT products share."""
+
+import datetime
+
+import numpy as np
+from astropy.io import fits
+
+from gtbkg.files.fits_output import Cards, table_hdu
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.gti import Gti
+from gtbkg.arrays import Array
+
+MISSION = {"TELESCOP": "GLAST", "INSTRUME": "LAT"}
+_MJDREFI, _MJDREFF = 51910, 7.428703703703703e-4
+_EPOCH = datetime.datetime(2001, 1, 1)
+_LEAP_SECONDS = (157766400, 252460801, 362793602, 457401603, 504921604)
+
+
+def utc(met: float) -> str:
+    elapsed = met - sum(met >= leap for leap in _LEAP_SECONDS)
+    return (_EPOCH + datetime.timedelta(seconds=elapsed)).isoformat(timespec="milliseconds")
+
+
+def time_cards(start: float, stop: float) -> dict[str, object]:
+    return {
+        "DATE-OBS": utc(start),
+        "DATE-END": utc(stop),
+        "TSTART": float(start),
+        "TSTOP": float(stop),
+        "MJDREFI": _MJDREFI,
+        "MJDREFF": _MJDREFF,
+        "TIMEUNIT": "s",
+        "TIMEZERO": 0.0,
+        "TIMESYS": "TT",
+        "TIMEREF": "LOCAL",
+    }
+
+
+def gti_hdu(gti: Gti, cards: Cards) -> fits.BinTableHDU:
+    ogip = {"HDUCLASS": "OGIP", "HDUCLAS1": "GTI", "HDUVERS": "1.2.0", "ONTIME": gti.duration}
+    columns = {"START": (gti.start, "s"), "STOP": (gti.stop, "s")}
+    return table_hdu("GTI", columns, {**MISSION, **ogip, **cards})
+
+
+def channel_cards(count: int) -> dict[str, object]:
+    return {**MISSION, "FILTER": "NONE", "CHANTYPE": "PI", "DETCHANS": count, "HDUCLASS": "OGIP"}
+
+
+def ebounds_hdu(channels: Bins, numbers: Array, **more_columns: tuple[Array, str]) -> fits.BinTableHDU:
+    """Channels in keV, as gtbin writes them."""
+    columns = {
+        "CHANNEL": numbers.astype(np.int16),
+        "E_MIN": ((1e3 * channels.low).astype(np.float32), "keV"),
+        "E_MAX": ((1e3 * channels.high).astype(np.float32), "keV"),
+    }
+    ogip = {"HDUCLAS1": "RESPONSE", "HDUCLAS2": "EBOUNDS", "HDUVERS": "1.2.0"}
+    return table_hdu("EBOUNDS", columns | more_columns, channel_cards(len(channels)) | ogip)

@@ -1,0 +1,1 @@
+"""The background model, its file and the shipped models."""

@@ -1,0 +1,162 @@
+"""What a background model consists of. Every array's last dimension is the energy bin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Range
+from gtbkg.lat.event_class import EventClass
+from gtbkg.model.table import Table
+
+COMPONENTS = ("ISO", "SKY", "LIMB")
+# Marks a field that has no energy dimension.
+_NO_ENERGY = {"energy": False}
+
+
+@dataclass(frozen=True, eq=False)
+class Isotropic:
+    """Particles and the extragalactic background, per unit livetime and solid angle:
+
+    rate(L) × instrument(cos θ, tan φ) × earth(x, y) × (1 + east_west(L) sin ζ sin ψ)
+    × (efficiency[0] + efficiency[1] × live fraction).
+
+    With `occultation`, a function of the rocking angle, the pattern is instead scaled at each
+    moment so that its integral within the zenith cut is rate × occultation, as in the paper.
+    """
+
+    rate: Table
+    instrument: Table
+    earth: Table
+    east_west: Table
+    efficiency: Array
+    occultation: Table | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """What estimation needs of the IRFs.
+
+    `area` (cm²) is for photons of a typical spectrum measured in each bin, and `true_area` is the
+    CALDB's at the bin's centre. The PSF is a mixture of Gaussians of `psf_widths` degrees.
+    """
+
+    area: Table
+    true_area: Table
+    efficiency: Array
+    psf_widths: Array = field(metadata=_NO_ENERGY)
+    psf_weights: Array
+
+    def containment(self, radii: Array) -> Array:
+        """The fraction of the PSF within each radius, with shape (radius, energy)."""
+        return gaussian_containment(radii, self.psf_widths) @ self.psf_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """Celestial emission, in photons cm⁻² s⁻¹ sr⁻¹ per bin.
+
+    The diffuse part is a sum of `planes` on Galactic (b, l) with `weights` (plane, energy).
+    `blurs` says by how many degrees each plane is a smoothed copy of the first, or is 0.
+    Sources have J2000 unit vectors and fluxes (source, energy), and are seen through the PSF.
+    `coverage`, on (b, l), is 1 where data stand behind the diffuse part and 0 elsewhere.
+    """
+
+    planes: tuple[Table, ...] = field(metadata=_NO_ENERGY)
+    blurs: Array = field(metadata=_NO_ENERGY)
+    weights: Array
+    source_directions: Array = field(metadata=_NO_ENERGY)
+    source_flux: Array
+    coverage: Table = field(metadata=_NO_ENERGY)
+
+
+@dataclass(frozen=True)
+class Validity:
+    """Where the model may be used (`zmax`), and where data stand behind it.
+
+    `limb_error` is the fractional error of the limb component, on top of the model's own.
+    """
+
+    zmax: float
+    energy: Range
+    mcilwain_l: Range
+    max_rocking: float
+    limb_error: float = 0.3
+    provisional: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A background model for one pass, event class and event type.
+
+    `limb`, on (cos ζ, cos θ), is an intensity like the sky's. `drift`, on MET, scales everything.
+    `systematic` is the fractional error of a prediction. `notes` say what the data constrained,
+    and `history` how the model was made.
+    """
+
+    event_class: EventClass = field(metadata=_NO_ENERGY)
+    irfs: str
+    energy_edges: Array = field(metadata=_NO_ENERGY)
+    isotropic: Isotropic
+    response: Response
+    sky: Sky
+    limb: Table
+    drift: Table
+    systematic: Array
+    validity: Validity = field(metadata=_NO_ENERGY)
+    method: str
+    notes: tuple[str, ...] = ()
+    history: tuple[str, ...] = ()
+    name: str = ""
+
+    @property
+    def energy_bins(self) -> Bins:
+        return Bins.from_edges(self.energy_edges)
+
+    @property
+    def typical_systematic(self) -> float:
+        """The systematic error above 100 MeV, weighting the bins by their isotropic rate."""
+        weights = self.isotropic.rate.values.mean(axis=0) + 1e-30
+        weights = weights * np.where(self.energy_bins.log_centre > 100, 1, 1e-9)
+        return float(np.average(self.systematic, weights=weights))
+
+    def without_sky(self) -> Model:
+        """A light copy, for work that needs only the exposure of the sky."""
+        sky = self.sky
+        empty = Sky((), sky.blurs[:0], sky.weights[:0], sky.source_directions[:0], sky.source_flux[:0], sky.coverage)
+        return replace(self, sky=empty)
+
+    def restricted(self, bins: slice) -> Model:
+        """The same model in some consecutive energy bins."""
+        edges = self.energy_edges[bins.start : bins.stop + 1]
+        return replace(map_energy(self, lambda values: values[..., bins]), energy_edges=edges)
+
+
+def map_energy(part: Any, change: Any) -> Any:
+    """A model, or a part of one, with `change` applied to every array that runs over energy."""
+    if isinstance(part, np.ndarray):
+        return change(part)
+    if isinstance(part, Table):
+        return part.with_values(change(part.values))
+    if not is_dataclass(part) or isinstance(part, type):
+        return part
+    names = [f.name for f in fields(part) if f.metadata.get("energy", True)]
+    return replace(part, **{name: map_energy(getattr(part, name), change) for name in names})
+
+
+def gaussian_containment(radii: Array, widths: Array) -> Array:
+    """The fraction within each radius of Gaussians on the sphere (von Mises-Fisher profiles)."""
+    concentration = np.radians(widths) ** -2
+    drop = 2 * np.sin(np.radians(radii)[:, None] / 2) ** 2
+    return np.expm1(-concentration * drop) / np.expm1(-2 * concentration)
+
+
+def gaussian_density(cosine: Array, width: float) -> Array:
+    """The density per steradian of such a Gaussian, at these cosines of the distance."""
+    concentration = np.radians(width) ** -2
+    exponent = np.maximum((cosine - 1) * concentration, -40)
+    return np.exp(exponent) * (concentration / (-2 * np.pi * np.expm1(-2 * concentration)))

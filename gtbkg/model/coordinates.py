@@ -1,0 +1,53 @@
+"""The coordinates that the model's tables use, and their standard axes.
+
+Each follows from a direction's components by arithmetic alone, which keeps the estimator's inner
+loop free of trigonometry.
+"""
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.model.table import Axis, Table
+
+# The nodes above 0.2 are the CALDB's own.
+COS_THETA = Axis.of_cells(0, 1, 40)
+TAN_PHI = Axis(0, 1 / 8, 9)
+# On both axes of the Earth frame's stereographic plane; 1.44 is a zenith angle of 110°.
+EARTH_PLANE = Axis.of_cells(-1.44, 1.44, 24)
+MCILWAIN_L = Axis.of_cells(0.975, 1.775, 20)
+COS_ZENITH = Axis.of_cells(-1, 1, 160)
+LIMB_COS_THETA = Axis.of_cells(0.2, 1, 8)
+GALACTIC_B = Axis(-90, 1, 181)
+GALACTIC_L = Axis(0, 1, 360, periodic=True)
+
+
+def tan_phi(x: Array, y: Array) -> Array:
+    """The tangent of the LAT azimuth folded into 0-45°: 0 towards a side, 1 towards a corner."""
+    x, y = np.abs(x), np.abs(y)
+    return np.minimum(x, y) / np.maximum(np.maximum(x, y), 1e-12)
+
+
+def earth_plane(east: Array, north: Array, up: Array) -> tuple[Array, Array]:
+    """tan(ζ/2) × (sin ψ, cos ψ), for zenith angle ζ and Earth azimuth ψ."""
+    scale = 1 / np.maximum(1 + up, 1e-6)
+    return east * scale, north * scale
+
+
+def earth_direction(x: Array, y: Array) -> tuple[Array, Array, Array]:
+    """East, north and up: the inverse of `earth_plane`."""
+    scale = 2 / (1 + x * x + y * y)
+    return x * scale, y * scale, scale - 1
+
+
+def instrument_integral(table: Table) -> Array:
+    """The integral over the forward hemisphere of a table on (cos θ, tan φ), per energy."""
+    fine_cos, phi = Axis.of_cells(0, 1, 200).nodes, np.radians(Axis.of_cells(0, 45, 15).nodes)
+    grids = np.meshgrid(fine_cos, np.tan(phi), indexing="ij")
+    samples = table.at(*(grid.ravel() for grid in grids))
+    return 2 * np.pi * samples.mean(axis=0, dtype=float)
+
+
+def sky_cell_areas(b: Axis = GALACTIC_B, lon: Axis = GALACTIC_L) -> Array:
+    """The solid angle round each node of a Galactic grid, with shape (b, 1)."""
+    edges = np.radians(np.clip(np.append(b.nodes, b.nodes[-1] + b.step) - b.step / 2, -90, 90))
+    return (np.diff(np.sin(edges)) * np.radians(lon.step))[:, None]

@@ -1,0 +1,196 @@
+"""The model file. docs/model-format.md describes it; every released version must stay readable."""
+
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from gtbkg.arrays import Array
+from gtbkg.errors import ModelError
+from gtbkg.files.fits_input import MODEL, open_fits
+from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards
+from gtbkg.files.inputs import InputFile
+from gtbkg.lat.cuts import Range
+from gtbkg.lat.event_class import EventClass
+from gtbkg.model.components import Isotropic, Model, Response, Sky, Validity
+from gtbkg.model.table import Axis, Table
+
+FORMAT_VERSION = 1
+
+# Large tables are stored as 16-bit logarithms over this many e-folds, which keeps 0.03%.
+_LOG_RANGE = 36.0
+_LARGE = 4000
+_ANGLES = ("COSTHETA", "TANPHI")
+
+
+def model_bytes(model: Model) -> bytes:
+    """The model as a FITS file."""
+    iso, response, sky = model.isotropic, model.response, model.sky
+    hdus = [
+        primary_hdu("gtbkgcalib", (), _cards(model)),
+        _image("ENERGY_EDGES", model.energy_edges, "MeV"),
+        _image("SYSTEMATIC", model.systematic),
+        _table("ISO_RATE", iso.rate, ("MCILWAIN",), "s-1"),
+        _table("ISO_INSTRUMENT", iso.instrument, _ANGLES, "sr-1"),
+        _table("ISO_EARTH", iso.earth, ("EAST", "NORTH")),
+        _table("ISO_EAST_WEST", iso.east_west, ("MCILWAIN",)),
+        _image("ISO_EFFICIENCY", iso.efficiency),
+        _table("AREA", response.area, _ANGLES, "cm2"),
+        _table("TRUE_AREA", response.true_area, _ANGLES, "cm2"),
+        _image("EFFICIENCY", response.efficiency),
+        _image("PSF_WIDTHS", response.psf_widths, "deg"),
+        _image("PSF_WEIGHTS", response.psf_weights),
+        _table("LIMB", model.limb, ("COSZEN", "COSTHETA"), "cm-2 s-1 sr-1"),
+        _table("DRIFT", model.drift, ("MET",)),
+        _table("SKY_COVERAGE", sky.coverage, ("B", "L")),
+        _image("SKY_BLURS", sky.blurs, "deg"),
+        _image("SKY_WEIGHTS", sky.weights, "cm-2 s-1 sr-1"),
+        *(_table(f"SKY_PLANE{n + 1}", plane, ("B", "L")) for n, plane in enumerate(sky.planes)),
+    ]
+    if len(sky.source_flux):
+        hdus.append(_image("SOURCE_DIRECTIONS", sky.source_directions.astype(np.float32)))
+        hdus.append(_image("SOURCE_FLUX", sky.source_flux.astype(np.float32), "cm-2 s-1"))
+    if iso.occultation is not None:
+        hdus.append(_table("ISO_OCCULTATION", iso.occultation, ("ROCKING",)))
+    for name, lines in (("NOTES", model.notes), ("HISTORY", model.history)):
+        if lines:
+            text = "\n".join(lines).encode("utf-8", "backslashreplace")
+            hdus.append(fits.ImageHDU(np.frombuffer(text, np.uint8), name=name))
+    hdus[0].header["NEXTEND"] = len(hdus) - 1
+    return fits_bytes(hdus)
+
+
+def _cards(model: Model) -> dict[str, Any]:
+    chosen, validity = model.event_class, model.validity
+    return {
+        "TELESCOP": "GLAST",
+        "INSTRUME": "LAT",
+        "GTBKGFMT": (FORMAT_VERSION, "version of the gtbkg model format"),
+        "METHOD": model.method,
+        "PASS_VER": chosen.pass_version or "NONE",
+        "EVCLASS": (chosen.mask or 0, "event class as a bit mask"),
+        "EVTYPE": (chosen.types, "event types as a bit mask"),
+        "IRFS": model.irfs,
+        "SYSERR": (model.typical_systematic, "typical value of SYSTEMATIC"),
+        "LIMBERR": (validity.limb_error, "further fractional error of the limb"),
+        "PROVISIO": (validity.provisional, "not fitted to events of this class"),
+        "ZMAX": (validity.zmax, "[deg] largest usable zenith angle"),
+        "FITEMIN": (validity.energy.low, "[MeV] data behind the model"),
+        "FITEMAX": (validity.energy.high, "[MeV] data behind the model"),
+        "FITLMIN": (validity.mcilwain_l.low, "McIlwain L of those data"),
+        "FITLMAX": (validity.mcilwain_l.high, "McIlwain L of those data"),
+        "FITROCK": (validity.max_rocking, "[deg] their largest rocking angle"),
+    }
+
+
+def _table(name: str, table: Table, labels: tuple[str, ...], unit: str = "") -> fits.ImageHDU:
+    hdu = _image(name, table.values, unit)
+    axes = [("ENERGY_BIN", Axis(1, 1, 0)), *zip(labels[::-1], table.axes[::-1], strict=True)]
+    for n, (label, axis) in enumerate(axes, start=1):
+        cards = {"CTYPE": label, "CRPIX": 1.0, "CRVAL": axis.start, "CDELT": axis.step}
+        set_cards(hdu.header, {f"{key}{n}": value for key, value in cards.items()})
+        if axis.periodic:
+            hdu.header[f"WRAPS{n}"] = True
+    return hdu
+
+
+def _image(name: str, values: Array, unit: str = "") -> fits.ImageHDU:
+    if not np.isfinite(values).all():
+        raise ModelError(f"The fit left undefined values in {name}. Check the input files.")
+    cards: dict[str, Any] = {"BUNIT": unit} if unit else {}
+    is_measure = name != "SOURCE_DIRECTIONS" and values.dtype == np.float32
+    if is_measure and values.size > _LARGE and values.min() >= 0 and values.max() > 0:
+        top, step = float(np.log(values.max())), _LOG_RANGE / 65535
+        with np.errstate(divide="ignore"):
+            codes = np.rint((np.log(values, dtype=float) - top) / step) + 32767
+        values = np.maximum(codes, -32768).astype(np.int16)
+        cards |= {"LOGZERO": top - 32767 * step, "LOGSCALE": step}
+    hdu = fits.ImageHDU(values, name=name)
+    set_cards(hdu.header, cards)
+    return hdu
+
+
+def read_model(file: InputFile) -> Model:
+    """Load a model file of this or any earlier format version."""
+    with open_fits(file, MODEL) as hdus:
+        header = hdus[0].header
+        if header["GTBKGFMT"] > FORMAT_VERSION:
+            raise ModelError(
+                f"{file} is in model format {header['GTBKGFMT']}, from a newer gtbkg; this one "
+                f"reads up to format {FORMAT_VERSION}. Upgrade gtbkg."
+            )
+        return _Reader(hdus).model(file.path)
+
+
+class _Reader:
+    def __init__(self, hdus: fits.HDUList) -> None:
+        self.header = hdus[0].header
+        self.hdus = {hdu.name: hdu for hdu in hdus}
+        if self.header["NEXTEND"] != len(hdus) - 1:
+            raise ValueError("some of its extensions are missing")
+
+    def model(self, name: str) -> Model:
+        header, image, table = self.header, self.image, self.table
+        pass_version = None if header["PASS_VER"] == "NONE" else header["PASS_VER"]
+        return Model(
+            event_class=EventClass(pass_version, header["EVCLASS"] or None, header["EVTYPE"]),
+            irfs=header["IRFS"],
+            energy_edges=image("ENERGY_EDGES"),
+            isotropic=Isotropic(
+                *(table(f"ISO_{part}") for part in ("RATE", "INSTRUMENT", "EARTH", "EAST_WEST")),
+                efficiency=image("ISO_EFFICIENCY"),
+                occultation=table("ISO_OCCULTATION") if "ISO_OCCULTATION" in self.hdus else None,
+            ),
+            response=Response(
+                table("AREA"),
+                table("TRUE_AREA"),
+                *map(image, ("EFFICIENCY", "PSF_WIDTHS", "PSF_WEIGHTS")),
+            ),
+            sky=self.sky(),
+            limb=table("LIMB"),
+            drift=table("DRIFT"),
+            systematic=image("SYSTEMATIC"),
+            validity=Validity(
+                zmax=header["ZMAX"],
+                energy=Range(header["FITEMIN"], header["FITEMAX"]),
+                mcilwain_l=Range(header["FITLMIN"], header["FITLMAX"]),
+                max_rocking=header["FITROCK"],
+                limb_error=header["LIMBERR"],
+                provisional=header["PROVISIO"],
+            ),
+            method=header["METHOD"],
+            notes=self.lines("NOTES"),
+            history=self.lines("HISTORY"),
+            name=name,
+        )
+
+    def sky(self) -> Sky:
+        blurs, weights = self.image("SKY_BLURS"), self.image("SKY_WEIGHTS")
+        planes = tuple(self.table(f"SKY_PLANE{n + 1}") for n in range(len(blurs)))
+        coverage = self.table("SKY_COVERAGE")
+        if "SOURCE_FLUX" not in self.hdus:
+            return Sky(planes, blurs, weights, np.zeros((0, 3)), weights[:0], coverage)
+        directions = self.image("SOURCE_DIRECTIONS").astype(float)
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        return Sky(planes, blurs, weights, directions, self.image("SOURCE_FLUX"), coverage)
+
+    def lines(self, name: str) -> tuple[str, ...]:
+        return tuple(bytes(self.hdus[name].data).decode().split("\n")) if name in self.hdus else ()
+
+    def image(self, name: str) -> Array:
+        hdu = self.hdus[name]
+        values = hdu.data.astype(hdu.data.dtype.newbyteorder("="))
+        if "LOGSCALE" in hdu.header:
+            logarithm = values * np.float32(hdu.header["LOGSCALE"]) + hdu.header["LOGZERO"]
+            return np.exp(logarithm, dtype=np.float32) * (values != -32768)
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} holds NaN or infinite values")
+        return values
+
+    def table(self, name: str) -> Table:
+        header = self.hdus[name].header
+        axes = (
+            Axis(header[f"CRVAL{n}"], header[f"CDELT{n}"], header[f"NAXIS{n}"], f"WRAPS{n}" in header)
+            for n in range(header["NAXIS"], 1, -1)
+        )
+        return Table(tuple(axes), self.image(name))

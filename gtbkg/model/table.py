@@ -1,0 +1,98 @@
+"""Smooth functions stored on evenly spaced nodes, with one value per energy bin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`size` nodes from `start`. Beyond the ends a table keeps its last value, or wraps round."""
+
+    start: float
+    step: float
+    size: int
+    periodic: bool = False
+
+    @classmethod
+    def of_cells(cls, low: float, high: float, size: int) -> Axis:
+        """Nodes at the centres of equal cells."""
+        step = (high - low) / size
+        return cls(low + step / 2, step, size)
+
+    @property
+    def nodes(self) -> Array:
+        return self.start + self.step * np.arange(self.size)
+
+    def bracket(self, x: Array) -> tuple[Array, Array, Array]:
+        """The nodes on either side of each x, and how far x lies from the first to the second."""
+        position = (x - self.start) / self.step
+        if not self.periodic:
+            position = np.clip(position, 0, self.size - 1)
+        whole = np.floor(position)
+        below = whole.astype(np.intp)
+        if self.periodic:
+            return below % self.size, (below + 1) % self.size, position - whole
+        return below, np.minimum(below + 1, self.size - 1), position - whole
+
+    def nearest(self, x: Array) -> Array:
+        index = np.floor((x - self.start) / self.step + 0.5).astype(np.intp)
+        return index % self.size if self.periodic else np.clip(index, 0, self.size - 1)
+
+
+CONSTANT = Axis(0.0, 1.0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` has one dimension per axis, then a last one for energy."""
+
+    axes: tuple[Axis, ...]
+    values: Array
+
+    def __post_init__(self) -> None:
+        if self.values.shape[:-1] != tuple(axis.size for axis in self.axes):
+            raise ValueError(f"a table of shape {self.values.shape} does not match its axes")
+        object.__setattr__(self, "values", np.ascontiguousarray(self.values, np.float32))
+
+    @classmethod
+    def constant(cls, per_energy: Array, dimensions: int = 1) -> Table:
+        return cls((CONSTANT,) * dimensions, per_energy.reshape((1,) * dimensions + (-1,)))
+
+    def at(self, *coordinates: Array) -> Array:
+        """Multilinear interpolation at 1-D coordinates, with shape (points, energy)."""
+        rows = self.values.reshape(-1, self.values.shape[-1])
+        corners = [(np.zeros(len(coordinates[0]), np.intp), np.ones(1, np.float32))]
+        for axis, x in zip(self.axes, coordinates, strict=True):
+            if axis.size > 1:
+                below, above, along = axis.bracket(x)
+                along = along.astype(np.float32, copy=False)
+                corners = [
+                    (index * axis.size + node, weight * share)
+                    for index, weight in corners
+                    for node, share in ((below, 1 - along), (above, along))
+                ]
+        return blend(rows, corners)
+
+    def on(self, *axes: Axis) -> Array:
+        """The values at the nodes of other axes."""
+        grids = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
+        return self.at(*(grid.ravel() for grid in grids)).reshape(*grids[0].shape, -1)
+
+    def with_values(self, values: Array) -> Table:
+        return Table(self.axes, values)
+
+
+def blend(rows: Array, corners: list[tuple[Array, Array]]) -> Array:
+    """The sum over corners of rows[index] × weight."""
+    total = None
+    for index, weight in corners:
+        term = rows.take(index, axis=0)
+        term *= weight[:, None]
+        total = term if total is None else np.add(total, term, out=total)
+    assert total is not None
+    return total

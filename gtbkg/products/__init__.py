@@ -1,0 +1,1 @@
+"""What is written: spectra, responses, light curves, maps, templates and figures."""

@@ -1,0 +1,56 @@
+"""Maps of predicted counts, laid out as gtbin's CMAP, CCUBE and HEALPIX."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.estimate.prediction import Prediction
+from gtbkg.files.fits_output import fits_bytes, table_hdu
+from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
+from gtbkg.lat.pixels import HealpixPixels, WcsPixels
+from gtbkg.products.provenance import channels_hdu, first_hdu
+
+
+def map_array(prediction: Prediction, component: str | None = None) -> Array:
+    """Counts shaped as in the file: (y, x), (channel, y, x) or (channel, HEALPix pixel)."""
+    assert prediction.maps is not None
+    planes, pixels = prediction.part(prediction.maps, component).T, prediction.selection.pixels
+    if not isinstance(pixels, WcsPixels):
+        return planes
+    cube = planes.reshape(-1, *pixels.shape)
+    return cube.sum(axis=0) if prediction.selection.algorithm == "CMAP" else cube
+
+
+def map_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
+    selection, counts = prediction.selection, map_array(prediction)
+    observation, pixels, channels = selection.observation, selection.pixels, selection.channels
+    gti = gti_hdu(observation.gti, time_cards(*observation.intervals.span))
+    if isinstance(pixels, HealpixPixels):
+        hdus = [first_hdu(prediction, history), _skymap(pixels, counts), channels_hdu(prediction)]
+        return fits_bytes([*hdus, gti])
+
+    assert isinstance(pixels, WcsPixels)
+    cards = {**dict(pixels.cards), "BUNIT": "count"}
+    if counts.ndim == 2:
+        return fits_bytes([first_hdu(prediction, history, cards, counts), gti])
+    cards |= {"CTYPE3": "Energy", "CRPIX3": 1.0, "CUNIT3": "MeV"}
+    cards |= {"CRVAL3": float(channels.low[0]), "CDELT3": float(channels.width[0])}
+    return fits_bytes([first_hdu(prediction, history, cards, counts), channels_hdu(prediction), gti])
+
+
+def _skymap(pixels: HealpixPixels, counts: Array) -> object:
+    columns = {f"CHANNEL{n}": plane.astype(float) for n, plane in enumerate(counts, start=1)}
+    cards = {
+        **MISSION,
+        "PIXTYPE": "HEALPIX",
+        "ORDERING": "NESTED" if pixels.nested else "RING",
+        "ORDER": pixels.nside.bit_length() - 1,
+        "NSIDE": pixels.nside,
+        "COORDSYS": "GAL" if pixels.galactic else "CEL",
+        "FIRSTPIX": 0,
+        "LASTPIX": 12 * pixels.nside**2 - 1,
+        "INDXSCHM": "IMPLICIT" if pixels.subset is None else "EXPLICIT",
+    }
+    numbers = {} if pixels.subset is None else {"PIX": np.array(pixels.subset, np.int32)}
+    return table_hdu("SKYMAP", numbers | columns, cards)

@@ -1,0 +1,116 @@
+"""OGIP spectra of type I and II (OGIP/92-007), laid out as gtbin's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gtbkg.arrays import Array, ratio
+from gtbkg.estimate.prediction import Prediction
+from gtbkg.files.fits_output import fits_bytes, table_hdu
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.headers import channel_cards, gti_hdu, time_cards
+from gtbkg.products.provenance import channels_hdu, first_hdu, model_cards, selection_cards
+
+_GOOD, _BAD, _DUBIOUS = 0, 1, 2
+# threeML refuses a background whose error is zero.
+_SMALLEST_ERROR = 1e-6
+_LINKS = ("BACKFILE", "RESPFILE", "ANCRFILE")
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """Columns of shape (intervals, channels), and a file name per interval for each link."""
+
+    columns: dict[str, tuple[Array, str]]
+    cards: dict[str, object]
+    links: dict[str, list[str]] = field(default_factory=dict)
+
+
+def background_spectra(prediction: Prediction) -> Spectra:
+    """RATE is predicted counts over EXPOSURE, and STAT_ERR holds the whole error."""
+    counts, exposure = np.maximum(prediction.counts(), 0), prediction.exposure[:, None]
+    error = np.maximum(prediction.error(), _SMALLEST_ERROR * counts)
+    columns = {
+        "RATE": (ratio(counts, exposure), "count/s"),
+        "STAT_ERR": (ratio(error, exposure), "count/s"),
+    }
+    cards = {
+        "HDUCLAS2": "BKG",
+        "HDUCLAS3": "RATE",
+        "POISSERR": (False, "a model with Gaussian errors: fit with pgstat"),
+        **model_cards(prediction),
+    }
+    return Spectra(columns, cards)
+
+
+def source_spectra(prediction: Prediction, links: dict[str, list[str]]) -> Spectra:
+    """The observed counts."""
+    assert prediction.observed is not None
+    columns = {"COUNTS": (prediction.observed.astype(np.int32), "count")}
+    return Spectra(columns, {"HDUCLAS2": "TOTAL", "HDUCLAS3": "COUNT", "POISSERR": True}, links)
+
+
+def type_i_bytes(prediction: Prediction, spectra: Spectra, row: int, history: Sequence[str]) -> bytes:
+    """One interval's spectrum."""
+    selection = prediction.selection
+    interval = selection.observation.intervals[row : row + 1].span
+    columns = {
+        "CHANNEL": selection.channel_numbers.astype(np.int16),
+        **{name: (values[row], unit) for name, (values, unit) in spectra.columns.items()},
+        "QUALITY": _quality(prediction)[row],
+    }
+    cards = {
+        "HDUCLAS4": "TYPE:I",
+        "EXPOSURE": (float(prediction.exposure[row]), "[s] livetime"),
+        "TELAPSE": interval.high - interval.low,
+        **time_cards(*interval),
+        **{link: spectra.links[link][row] if link in spectra.links else "NONE" for link in _LINKS},
+    }
+    gti = selection.observation.gti & Gti.union(*interval)
+    return _file(prediction, spectra, columns, cards, gti, history)
+
+
+def type_ii_bytes(prediction: Prediction, spectra: Spectra, history: Sequence[str]) -> bytes:
+    """Every interval's spectrum, a row each."""
+    selection = prediction.selection
+    intervals = selection.observation.intervals
+    columns = {
+        "TSTART": (intervals.low, "s"),
+        "TELAPSE": (intervals.width, "s"),
+        "SPEC_NUM": np.arange(1, len(intervals) + 1, dtype=np.int16 if len(intervals) < 2**15 else np.int32),
+        "CHANNEL": np.tile(selection.channel_numbers.astype(np.int16), (len(intervals), 1)),
+        **spectra.columns,
+        "QUALITY": _quality(prediction),
+        "EXPOSURE": (prediction.exposure, "s"),
+        **{link: np.array(names) for link, names in spectra.links.items()},
+    }
+    cards = {"HDUCLAS4": "TYPE:II", **{link: "NONE" for link in _LINKS if link not in spectra.links}}
+    return _file(prediction, spectra, columns, cards, selection.observation.gti, history)
+
+
+def _quality(prediction: Prediction) -> Array:
+    flags = np.select([prediction.exposure <= 0, prediction.dubious], [_BAD, _DUBIOUS], _GOOD)
+    return flags.astype(np.int16)[:, None].repeat(len(prediction.selection.channels), axis=1)
+
+
+def _file(
+    prediction: Prediction, spectra: Spectra, columns: dict, cards: dict, gti: Gti, history: Sequence[str]
+) -> bytes:
+    numbers = prediction.selection.channel_numbers
+    position = list(columns).index("CHANNEL") + 1
+    ogip = {
+        **channel_cards(len(numbers)),
+        "HDUCLAS1": "SPECTRUM",
+        "HDUVERS": "1.2.1",
+        f"TLMIN{position}": int(numbers[0]),
+        f"TLMAX{position}": int(numbers[-1]),
+        **dict.fromkeys(("AREASCAL", "BACKSCAL", "CORRSCAL"), 1.0),
+        "CORRFILE": "NONE",
+        "SYS_ERR": 0.0,
+        "GROUPING": 0,
+    }
+    header = {**ogip, **spectra.cards, **selection_cards(prediction), **cards}
+    times = time_cards(header["TSTART"], header["TSTOP"])
+    hdus = [table_hdu("SPECTRUM", columns, header), channels_hdu(prediction), gti_hdu(gti, times)]
+    return fits_bytes([first_hdu(prediction, history), *hdus])

@@ -1,0 +1,1 @@
+"""The executables: each reads its parameters, calls the library and writes."""

@@ -1,0 +1,1 @@
+"""The parameter (.par) interface of the Fermitools."""

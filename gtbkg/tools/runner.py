@@ -1,0 +1,96 @@
+"""What every executable does around its own work: parameters, warnings and the exit status."""
+
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gtbkg.errors import GtbkgError, GtbkgWarning, warn
+from gtbkg.parameters import Parameters
+from gtbkg.tools.par.pfiles import packaged
+from gtbkg.tools.par.session import from_command_line
+from gtbkg.version import VERSION
+
+
+def run_tool(tool: str, work: Callable[[Parameters], str], words: list[str] | None = None) -> int:
+    """Run `work`, print the summary that it returns, and give the exit status."""
+    words = sys.argv[1:] if words is None else words
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    if {"--help", "-h", "--version"} & set(words):
+        print(f"{tool} {VERSION}" if "--version" in words else help_text(tool))
+        return 0
+
+    debug = False
+    try:
+        with _printed_warnings(), _terminate_as_interrupt():
+            parameters, learn = from_command_line(tool, words)
+            debug = parameters.debug
+            if parameters.gui:
+                warn(f"gui=yes: {tool} has no graphical interface.")
+            summary = work(parameters)
+            learn()
+        if parameters.chatter > 0:
+            print(summary)
+    except (Exception, KeyboardInterrupt) as error:
+        if debug:
+            raise
+        # GtApp detects a failure by this phrase, not by the exit status.
+        print(f"Caught {type(error).__name__} at the top level: {_explained(error)}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def help_text(tool: str) -> str:
+    """Usage, from the .par file: its first comment says what the tool does."""
+    par_file = packaged(tool)
+    positional = [name for name, p in par_file.parameters.items() if not p.is_hidden]
+    lines = [f"Usage: {tool} {' '.join(positional)} [name=value ...]", ""]
+    for line in par_file.lines:
+        if isinstance(line, str):
+            lines.append(line.lstrip("# "))
+        else:
+            allowed = f" ({line.allowed})" if line.allowed else ""
+            setting = f"{line.name}={line.value}" if line.is_hidden else line.name
+            lines.append(f"  {setting:<26}{line.prompt}{allowed}")
+    return "\n".join(lines)
+
+
+def _explained(error: BaseException) -> str:
+    if isinstance(error, GtbkgError):
+        return " ".join(str(error).splitlines())
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted; no output was left half-written."
+    if isinstance(error, MemoryError):
+        return "out of memory. Ask for fewer intervals, channels or pixels."
+    return f"{error} (This is a fault in gtbkg. Run again with debug=yes and report the traceback.)"
+
+
+@contextmanager
+def _printed_warnings() -> Iterator[None]:
+    """Warnings concern the result, so they are shown whatever chatter says."""
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
+            if issubclass(category, GtbkgWarning):
+                print(f"Warning: {message}", file=sys.stderr)
+            else:
+                usual(message, category, *details, **more)
+
+        warnings.simplefilter("always", GtbkgWarning)
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """A batch system's SIGTERM then clears up temporary files, as Ctrl-C does."""
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
