@@ -4,7 +4,7 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.estimate.selection.selection import Selection
-from gtbkg.lat.binned import Spectrum
+from gtbkg.lat.binned import CountsMap, Spectrum
 from gtbkg.lat.events import Events
 
 
@@ -31,6 +31,22 @@ def observed_counts(selection: Selection) -> Array | None:
         is_cut = selection.rois.algorithm == "CIRCLE"
         inside = events if is_cut else events[region.contains(events.directions)]
         counts[:, channels] = _binned(inside, selection, channels)
+    return counts
+
+
+def observed_map(selection: Selection) -> Array:
+    """Counts of shape (channels, pixels), for a selection that `observed_counts` has counts for."""
+    if isinstance(selection.template, CountsMap) and selection.matches_template:
+        return selection.template.counts
+    assert selection.events is not None and selection.pixels is not None
+    events = selection.events.read(selection.observation.cuts, selection.observation.gti)
+    directions, channels = events.directions, selection.channels
+    pixel, counts = selection.pixels.locate(directions), np.zeros((len(channels), selection.pixels.size))
+    for region, numbers in selection.rois.groups:
+        inside = region.contains(directions) & (pixel >= 0)
+        for n in numbers:
+            chosen = inside & (events.energy >= channels.low[n]) & (events.energy < channels.high[n])
+            counts[n] = np.bincount(pixel[chosen], minlength=counts.shape[1])
     return counts
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.estimate.applicability import check_zenith_range, warn_about_conditions, warn_about_result, warn_about_sky
+from gtbkg.estimate.cross_check import warn_of_mismatch
 from gtbkg.estimate.observed import observed_counts
 from gtbkg.estimate.patterns import LIMB
 from gtbkg.estimate.region import Patch, Region
@@ -56,7 +57,8 @@ class Prediction:
 
     def significance(self, per_interval: bool, with_systematic: bool) -> Array:
         """Of the counts observed in all channels, over the total background."""
-        assert self.observed is not None
+        if self.observed is None:
+            raise ParameterError("A significance needs observed counts. Give evfile, phafile or cmap.")
         observed, expected, error = (
             values.sum(axis=1 if per_interval else None)
             for values in (self.observed, self.counts("TOTAL"), self.error("TOTAL"))
@@ -64,8 +66,11 @@ class Prediction:
         return significance(observed, expected, ratio(error, expected) * with_systematic)
 
 
-def predict(selection: Selection, p: Parameters) -> Prediction:
-    """Evaluate the model for a selection, with the parameters component, syserr and the exposure."""
+def predict(selection: Selection, p: Parameters, checked: bool = True) -> Prediction:
+    """Evaluate the model, with the parameters component, syserr, expcube and bexpmap.
+
+    Unless `checked`, the selection is taken to be one that the model is known to apply to.
+    """
     model, observation, channels = selection.model, selection.observation, selection.channels
     if p.given("expcube", "bexpmap"):
         from gtbkg.estimate.supplied_exposure import supplied_exposure
@@ -75,7 +80,9 @@ def predict(selection: Selection, p: Parameters) -> Prediction:
 
     maps = None
     if selection.pixels is None:
-        dubious = check_zenith_range(model, observation, _widest(selection))
+        dubious = np.zeros(len(observation.intervals), bool)
+        if checked:
+            dubious = check_zenith_range(model, observation, _widest(selection))
         parts = [region_counts(model, observation, r, channels[c]) for r, c in selection.rois.groups]
         components = selection.rois.per_channel(parts)
     else:
@@ -85,9 +92,11 @@ def predict(selection: Selection, p: Parameters) -> Prediction:
         raise ModelError(f"calfile '{model.name}' gives undefined counts here. Calibrate it again.")
 
     exposure = _exposure(selection, observation.livetime())
-    warn_about_conditions(model, observation)
-    warn_about_sky(model, _widest(selection))
-    warn_about_result(components, exposure)
+    if checked:
+        warn_about_conditions(model, observation)
+        warn_about_sky(model, _widest(selection))
+        warn_about_result(components, exposure)
+        warn_of_mismatch(selection)
     if p.given("syserr"):
         systematic, limb_error = np.full(len(channels), p.syserr), 0.0
     else:

@@ -58,7 +58,7 @@ def type_i_bytes(prediction: Prediction, spectra: Spectra, row: int, history: Se
     columns = {
         "CHANNEL": selection.channel_numbers.astype(np.int16),
         **{name: (values[row], unit) for name, (values, unit) in spectra.columns.items()},
-        "QUALITY": _quality(prediction)[row],
+        "QUALITY": quality(prediction)[row].repeat(len(selection.channels)),
     }
     cards = {
         "HDUCLAS4": "TYPE:I",
@@ -81,7 +81,7 @@ def type_ii_bytes(prediction: Prediction, spectra: Spectra, history: Sequence[st
         "SPEC_NUM": np.arange(1, len(intervals) + 1, dtype=np.int16 if len(intervals) < 2**15 else np.int32),
         "CHANNEL": np.tile(selection.channel_numbers.astype(np.int16), (len(intervals), 1)),
         **spectra.columns,
-        "QUALITY": _quality(prediction),
+        "QUALITY": quality(prediction)[:, None].repeat(len(selection.channels), axis=1),
         "EXPOSURE": (prediction.exposure, "s"),
         **{link: np.array(names) for link, names in spectra.links.items()},
     }
@@ -89,9 +89,10 @@ def type_ii_bytes(prediction: Prediction, spectra: Spectra, history: Sequence[st
     return _file(prediction, spectra, columns, cards, selection.observation.gti, history)
 
 
-def _quality(prediction: Prediction) -> Array:
+def quality(prediction: Prediction) -> Array:
+    """Each interval's OGIP quality flag."""
     flags = np.select([prediction.exposure <= 0, prediction.dubious], [_BAD, _DUBIOUS], _GOOD)
-    return flags.astype(np.int16)[:, None].repeat(len(prediction.selection.channels), axis=1)
+    return flags.astype(np.int16)
 
 
 def _file(

@@ -27,14 +27,17 @@ class EffectiveArea:
         return 1e4 * np.maximum(area, 0) * (cos_theta >= self.grid.cos_edges[0])[:, None]
 
     def azimuth_factor(self, energy: Array, cos_theta: Array, phi: Array) -> Array:
-        """The area relative to its mean over azimuth, with shape (cos theta, phi, energy)."""
+        """The area relative to its mean over azimuth, with shape (cos theta, phi, energy).
+
+        `phi` is in degrees: one list for all angles, or a row for each.
+        """
         if self.azimuth is None:
-            return np.ones((len(cos_theta), len(phi), len(energy)))
+            return np.ones((len(cos_theta), phi.shape[-1], len(energy)))
         strength, power = (
             self.azimuth.containing(name, energy, cos_theta)[:, None]
             for name in ("PHIDEP0", "PHIDEP1")
         )
-        folded = 2 * np.abs(np.abs(phi % 180 - 90) / 90 - 0.5)[:, None]
+        folded = 2 * np.abs(np.abs(phi % 180 - 90) / 90 - 0.5)[..., None]
         return (1 + strength * folded**power) / (1 + strength / (1 + power))
 
     def efficiency(self, energy: Array) -> Array:

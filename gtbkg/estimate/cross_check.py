@@ -1,0 +1,95 @@
+"""Comparing the model with the events outside the requested intervals. It only ever warns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.errors import warn
+from gtbkg.estimate.region import Region
+from gtbkg.estimate.region_counts import Observation, region_counts
+from gtbkg.estimate.selection.selection import Selection
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Circle, Range, with_circle
+from gtbkg.lat.ft2 import read_spacecraft
+from gtbkg.lat.gti import Gti
+
+# At most this much good time (s) is taken from each side, and this much sky (degrees).
+_NEARBY, _WIDEST = 10_000.0, 30.0
+_SHORTEST = 20.0
+_ENERGY = Range(100.0, 10_000.0)
+# A mismatch is a ratio this many Poisson sigmas beyond the tolerance.
+_SIGMAS = 3.0
+_TOLERANCE = Range(0.1, 0.15)
+_COARSENESS = 2.5
+
+
+def warn_of_mismatch(selection: Selection) -> None:
+    observation = _off_source(selection)
+    if observation is None:
+        return
+    assert selection.events is not None
+    model, cuts, periods = selection.model, observation.cuts, observation.intervals
+    band = Bins.from_edges(np.array(cuts.energy))
+
+    def expected(region: Region) -> Array:
+        return region_counts(model, observation, region, band, _COARSENESS).sum(axis=(1, 2))
+
+    events = selection.events.read(cuts, observation.gti)
+    seen, predicted = periods.count(events.time), expected(Region.of_circles(*cuts.circles))
+    tolerance = float(np.clip(2 * model.typical_systematic, *_TOLERANCE))
+    least, most = (1 - tolerance) * predicted, (1 + tolerance) * predicted
+    mismatch = seen < least - _SIGMAS * np.sqrt(least)
+    excess = seen > most + _SIGMAS * np.sqrt(most + 1)
+
+    if excess.any():
+        # A burst or its afterglow is an excess too, but one that gathers at the centre. So the
+        # excess must remain in the outer zone after all that the PSF could spill there is taken off.
+        inner = Circle(*selection.rois.centre, cuts.roi.radius / 2)
+        seen_in = periods.count(events.time[inner.contains(events.directions)])
+        most_in = (1 + tolerance) * expected(Region.of_circles(*with_circle(cuts.circles, inner)))
+        spill = _greatest_spill(selection, inner.radius, cuts.energy.low)
+        seen_out, most_out = seen - seen_in, most - most_in
+        left = seen_out - most_out - spill * np.maximum(seen_in - most_in, 0)
+        mismatch |= excess & (left > _SIGMAS * np.sqrt(seen_out + spill**2 * seen_in + 1))
+
+    for when, count, mean in zip(np.array(["before", "after"])[mismatch], seen[mismatch], predicted[mismatch], strict=True):
+        warn(
+            f"The model does not match the events {when} the requested time: {count} seen and "
+            f"{mean:.1f} predicted ({cuts.energy} MeV, {cuts.roi.radius:g}°). The estimate is "
+            "unchanged; gtbkgcalib can adjust the model to these data."
+        )
+
+
+def _off_source(selection: Selection) -> Observation | None:
+    """The time before the request, and the later part of that after, in the FT1's own ROI."""
+    events, own, model = selection.events, selection.observation, selection.model
+    if events is None or not len(own.gti):
+        return None
+    start, stop = own.gti.span
+    before, after = events.gti.elapsed(np.array([min(start, selection.trigtime or start), stop]))
+    later = min(events.gti.duration - after, 1.5 * _NEARBY)
+    ends = events.gti.time_at(np.array([max(before - _NEARBY, 0), before, after + later / 3, after + later]))
+    periods = Bins(ends[::2], np.minimum(ends[1::2], [start, np.inf]))
+    gti = events.gti & Gti.union(periods.low, periods.high)
+    energy = events.cuts.energy & _ENERGY & model.energy_bins.span
+    if gti.duration < _SHORTEST or energy.is_empty:
+        return None
+
+    spacecraft = read_spacecraft(selection.scfiles, gti)
+    gti &= spacecraft.where((spacecraft.data_quality > 0) & spacecraft.science_mode)
+    cuts = replace(
+        own.cuts,
+        circles=with_circle(events.cuts.circles, Circle(*selection.rois.centre, _WIDEST)),
+        energy=energy,
+        zenith=own.cuts.zenith & Range(0.0, min(model.validity.zmax, 100.0)),
+    )
+    return Observation(spacecraft, gti, periods, cuts) if gti.duration >= _SHORTEST else None
+
+
+def _greatest_spill(selection: Selection, radius: float, energy: float) -> float:
+    """Counts outside `radius` per count inside it, for the softest source, with a margin."""
+    model = selection.model
+    softest = min(int(np.searchsorted(model.energy_bins.high, energy, "right")), len(model.energy_bins) - 1)
+    inside, both = model.response.containment(np.array([radius, 2 * radius]))[:, softest]
+    return float(1.5 * (both - inside) / inside) if inside > 0 else 1.0

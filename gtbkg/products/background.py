@@ -1,0 +1,74 @@
+"""The result of an estimate, as Python users see it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gtbkg.arrays import Array
+from gtbkg.estimate.prediction import Prediction
+from gtbkg.model.components import COMPONENTS
+from gtbkg.parameters import Parameters
+
+
+class Background:
+    """A predicted background. Arrays of counts have shape (intervals, channels).
+
+    Attributes
+    ----------
+    counts, error : ndarray
+        Predicted counts of the chosen component, and their systematic error.
+    components : dict
+        Predicted counts of "ISO", "SKY" and "LIMB".
+    observed : ndarray or None
+        Observed counts, if there were events or a gtbin product.
+    tstart, tstop, exposure : ndarray
+        Each interval's limits (MET) and livetime (s).
+    e_min, e_max : ndarray
+        Each channel's limits (MeV).
+    radii : ndarray or None
+        Each channel's ROI radius (degrees), unless the ROI came from a region file.
+    """
+
+    def __init__(self, prediction: Prediction, parameters: Parameters) -> None:
+        self._prediction, self._parameters = prediction, parameters
+        selection = prediction.selection
+        self.counts, self.error = prediction.counts(), prediction.error()
+        self.components = {name: prediction.counts(name) for name in COMPONENTS}
+        self.observed, self.exposure = prediction.observed, prediction.exposure
+        self.tstart, self.tstop = selection.observation.intervals.low, selection.observation.intervals.high
+        self.e_min, self.e_max, self.radii = selection.channels.low, selection.channels.high, selection.rois.radii
+
+    def __repr__(self) -> str:
+        seen = "" if self.observed is None else f", {self.observed.sum()} observed"
+        return "<Background: {:.6g} counts predicted{}, {} intervals × {} channels>".format(
+            self.counts.sum(), seen, *self.counts.shape
+        )
+
+    @property
+    def map(self) -> Array | None:
+        """Predicted counts per pixel, shaped as in the file, if a map was asked for."""
+        from gtbkg.products.maps import map_array
+
+        return None if self._prediction.maps is None else map_array(self._prediction)
+
+    def significance(self, systematic: bool = True, per_interval: bool = False) -> Array:
+        """Sigmas of the counts observed in all channels over the total background."""
+        return self._prediction.significance(per_interval, systematic)
+
+    def to_table(self) -> Any:
+        """An astropy table with one row per interval and channel."""
+        from gtbkg.products.table import as_table
+
+        return as_table(self._prediction)
+
+    def to_gammapy_map(self) -> Any:
+        """Predicted counts as a WcsNDMap or HpxNDMap; for spectra, a RegionNDMap of all intervals."""
+        from gtbkg.products.gammapy_objects import as_map
+
+        return as_map(self._prediction)
+
+    def to_gammapy_dataset(self, interval: int = 0, name: str | None = None) -> Any:
+        """A MapDataset, or one interval's SpectrumDataset (which needs the CALDB), ready to fit."""
+        from gtbkg.products.gammapy_objects import as_dataset
+
+        return as_dataset(self._prediction, self._parameters, interval, name)

@@ -1,0 +1,104 @@
+"""gtbkgest's figure: spectrum, light curve, their residuals, and the observing conditions."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gtbkg.arrays import Array, ratio
+from gtbkg.errors import GtbkgWarning
+from gtbkg.estimate.prediction import Prediction, predict
+from gtbkg.estimate.significance import significance
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.frames import unit_vectors
+from gtbkg.parameters import Parameters
+from gtbkg.products.figures.canvas import figure_bytes, new_figure
+
+_COLOURS = {"TOTAL": "C3", "ISO": "C0", "SKY": "C2", "LIMB": "C1"}
+_LIGHT_CURVE_BINS = 30
+
+
+def estimate_figure(prediction: Prediction, p: Parameters, file_format: str) -> bytes:
+    selection = prediction.selection
+    seen = "" if prediction.observed is None else f", {prediction.observed.sum()} observed"
+    title = "{} at ({:.2f}°, {:.2f}°): {:.1f} counts predicted{}".format(
+        selection.model.event_class, *selection.rois.centre, prediction.counts("TOTAL").sum(), seen
+    )
+    figure = new_figure(12, 7.5, title)
+    layout = [["spectrum", "curve"], ["spectrum residual", "curve residual"], ["mcilwain", "angles"]]
+    axes = figure.subplot_mosaic(layout, height_ratios=[3, 1.1, 1.8])
+
+    channels = selection.channels
+    _counts(axes["spectrum"], axes["spectrum residual"], prediction, channels, 0, np.ones(len(channels)))
+    axes["spectrum"].set(xscale="log", ylabel="Counts per channel")
+    axes["spectrum residual"].set_xlabel("Energy (MeV)")
+    axes["spectrum"].legend()
+
+    resolved = _resolved_in_time(prediction, p)
+    intervals = resolved.selection.observation.intervals
+    origin = selection.trigtime or intervals.span.low
+    shifted = Bins(intervals.low - origin, intervals.high - origin)
+    _counts(axes["curve"], axes["curve residual"], resolved, shifted, 1, ratio(1.0, resolved.exposure, np.nan))
+    axes["curve"].set_ylabel("Counts per second of livetime")
+    _conditions(axes["angles"], axes["mcilwain"], prediction, origin)
+    for name in ("curve residual", "angles", "mcilwain"):
+        axes[name].set(xlabel=f"Seconds from MET {origin:.3f}", xlim=shifted.span)
+    return figure_bytes(figure, file_format)
+
+
+def _resolved_in_time(prediction: Prediction, p: Parameters) -> Prediction:
+    """The prediction itself if it has time bins, or else the same ROI in some."""
+    selection = prediction.selection
+    if len(selection.observation.intervals) > 1:
+        return prediction
+    bins = Bins.from_edges(np.linspace(*selection.observation.intervals.span, _LIGHT_CURVE_BINS + 1))
+    observation = replace(selection.observation, intervals=bins)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GtbkgWarning)
+        return predict(replace(selection, observation=observation, pixels=None, template=None), p, checked=False)
+
+
+def _counts(main: Any, residual: Any, prediction: Prediction, bins: Bins, axis: int, scale: Array) -> None:
+    """Sum over `axis`, and draw what is left against `bins`."""
+    order = np.argsort(bins.low)
+    x, middle = np.column_stack([bins.low, bins.high])[order].ravel(), (bins.low + bins.high) / 2
+
+    def steps(values: Array) -> Array:
+        return (values * scale)[order].repeat(2)
+
+    total, error = prediction.counts("TOTAL").sum(axis=axis), prediction.error("TOTAL").sum(axis=axis)
+    for name, colour in _COLOURS.items():
+        counts = prediction.counts(name).sum(axis=axis)
+        main.plot(x, steps(counts), color=colour, lw=2 if name == "TOTAL" else 1, label=name.lower())
+    main.fill_between(x, steps(total - error), steps(total + error), color=_COLOURS["TOTAL"], alpha=0.2, lw=0)
+    shown = total * scale
+    residual.sharex(main)
+    residual.axhline(0, color="grey", lw=0.8)
+    residual.set_ylabel("Excess (σ)")
+    if prediction.observed is not None:
+        observed = prediction.observed.sum(axis=axis)
+        main.errorbar(middle, observed * scale, np.sqrt(observed) * scale, fmt="k.", label="observed")
+        residual.plot(middle, significance(observed, total, ratio(error, total)), "k.")
+        shown = np.append(shown, observed * scale)
+    shown = shown[shown > 0]
+    if len(shown):
+        main.set(ylim=(max(shown.min() / 10, shown.max() / 1e6), shown.max() * 2))
+        main.set_yscale("log")
+
+
+def _conditions(angles: Any, mcilwain: Any, prediction: Prediction, origin: float) -> None:
+    observation = prediction.selection.observation
+    time = np.linspace(*observation.intervals.span, 1000)
+    good = observation.gti.contains(time) & observation.spacecraft.coverage.contains(time)
+    curves = np.full((4, len(time)), np.nan)
+    if good.any():
+        pointing = observation.spacecraft.at(time[good])
+        theta, _, zenith, _ = pointing.angles(unit_vectors(*prediction.selection.rois.centre))
+        curves[:, good] = theta, zenith, pointing.rocking, pointing.mcilwain_l
+    for curve, label in zip(curves, ("θ of the ROI", "ζ of the ROI", "rocking"), strict=False):
+        angles.plot(time - origin, curve, label=label)
+    angles.set_ylabel("Degrees")
+    angles.legend(ncols=3, fontsize="small")
+    mcilwain.plot(time - origin, curves[3], "C4")
+    mcilwain.set_ylabel("McIlwain L")

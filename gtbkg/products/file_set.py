@@ -1,0 +1,123 @@
+"""Which files an estimate writes, what they are called, and how they name one another."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gtbkg.errors import OutputError, ParameterError
+from gtbkg.estimate.prediction import Prediction
+from gtbkg.estimate.selection import limits
+from gtbkg.estimate.selection.selection import Selection
+from gtbkg.files.fits_output import printable
+from gtbkg.files.outputs import Output
+from gtbkg.parameters import Parameters
+from gtbkg.products import spectra
+
+_LINKED = {"BACKFILE": "outfile", "RESPFILE": "rspfile"}
+
+
+@dataclass(frozen=True, eq=False)
+class FileSet:
+    """`named` are the outputs that parameters name; `rows` are the intervals also written singly."""
+
+    p: Parameters
+    algorithm: str
+    named: dict[str, Output]
+    rows: range
+
+    @classmethod
+    def plan(cls, p: Parameters, selection: Selection) -> FileSet:
+        asked = p.given("srcfile", "rspfile") + [name for name in ("split", "link") if p.get(name)]
+        if asked and selection.algorithm not in ("PHA1", "PHA2"):
+            raise ParameterError(f"{asked[0]} goes with spectra, not with algorithm={selection.algorithm}. Drop it.")
+        if p.link and not (p.given("phafile") and p.given("outfile") and selection.matches_template):
+            raise ParameterError("link=yes needs phafile and outfile, and no cut that phafile lacks.")
+        named = {name: Output(name, p.get(name)) for name in p.given("outfile", "srcfile", "rspfile")}
+        rows = range(len(selection.observation.intervals) if p.split and selection.algorithm == "PHA2" else 0)
+        limits.check_size(len(rows), limits.TYPE_I_FILES, "type I files", "split=yes")
+        return cls(p, selection.algorithm, named, rows)
+
+    @property
+    def outputs(self) -> list[Output]:
+        """Every new file."""
+        singles = [_tagged(output, row + 1) for output in self.named.values() for row in self.rows]
+        parts = ("iso", "sky") if self.algorithm == "GTLIKE" else ()
+        return [*self.named.values(), *singles, *(_tagged(o, part) for o in self.named.values() for part in parts)]
+
+    def contents(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
+        if self.algorithm in ("PHA1", "PHA2"):
+            return self._spectra(prediction, history) | self._responses(prediction, history)
+        if "outfile" not in self.named:
+            return {}
+        outfile = self.named["outfile"]
+        if self.algorithm == "LC":
+            from gtbkg.products.light_curve import light_curve_bytes
+
+            return {outfile: light_curve_bytes(prediction, history)}
+        if self.algorithm == "GTLIKE":
+            from gtbkg.products.gtlike import gtlike_templates
+
+            texts = gtlike_templates(prediction)
+            return {outfile: texts.pop("component")} | {_tagged(outfile, part): text for part, text in texts.items()}
+        from gtbkg.products.maps import map_bytes
+
+        return {outfile: map_bytes(prediction, history)}
+
+    def _spectra(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
+        if "srcfile" in self.named and prediction.observed is None:
+            raise ParameterError("srcfile needs the events. Give the FT1 that holds them as evfile.")
+        count, contents = len(prediction.exposure), {}
+        for name in self.named.keys() - {"rspfile"}:
+            output = self.named[name]
+            if name == "outfile":
+                together = singly = spectra.background_spectra(prediction)
+            else:
+                together = spectra.source_spectra(prediction, self._links(output.path, count, singly=False))
+                singly = spectra.source_spectra(prediction, self._links(output.path, len(self.rows), singly=True))
+            if self.algorithm == "PHA1":
+                contents[output] = spectra.type_i_bytes(prediction, together, 0, history)
+            else:
+                contents[output] = spectra.type_ii_bytes(prediction, together, history)
+            for row in self.rows:
+                contents[_tagged(output, row + 1)] = spectra.type_i_bytes(prediction, singly, row, history)
+        if self.p.link:
+            from gtbkg.products.linking import linked_bytes
+
+            assert prediction.selection.template is not None
+            file = prediction.selection.template.file
+            contents[Output("phafile", file.path)] = linked_bytes(file, self._links(file.path, count, singly=False))
+        return contents
+
+    def _responses(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
+        if "rspfile" not in self.named:
+            return {}
+        from gtbkg.products.response import compute_response, response_bytes
+
+        response, output = compute_response(prediction, self.p), self.named["rspfile"]
+        files = {output: range(len(prediction.exposure))} | {_tagged(output, r + 1): range(r, r + 1) for r in self.rows}
+        return {file: response_bytes(prediction, response, rows, history) for file, rows in files.items()}
+
+    def _links(self, source: str, count: int, singly: bool) -> dict[str, list[str]]:
+        """Names as seen from the source spectrum's directory, so that the set can be moved."""
+        links = {}
+        for link, parameter in _LINKED.items():
+            if parameter in self.named:
+                path = os.path.relpath(self.named[parameter].path, os.path.dirname(os.path.abspath(source)))
+                if printable(path) != path:
+                    raise OutputError(
+                        f"{self.named[parameter]} cannot be named in {link}: FITS allows only ASCII. "
+                        "Choose a name without other characters."
+                    )
+                if singly:
+                    links[link] = [_tagged(Output(parameter, path), row + 1).path for row in range(count)]
+                else:
+                    links[link] = [path + f"{{{row + 1}}}" * (self.algorithm == "PHA2") for row in range(count)]
+        return links
+
+
+def _tagged(output: Output, tag: object) -> Output:
+    """grb.bak becomes grb_3.bak."""
+    stem = os.path.splitext(output.path.removesuffix(".gz"))[0]
+    return Output(output.parameter, f"{stem}_{tag}{output.path[len(stem) :]}")

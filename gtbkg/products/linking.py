@@ -1,0 +1,27 @@
+"""The user's own gtbin spectrum, with its background and response named in it."""
+
+import numpy as np
+from astropy.io import fits
+
+from gtbkg.files.fits_input import SPECTRUM, open_fits
+from gtbkg.files.fits_output import fits_bytes, set_cards, table_hdu
+from gtbkg.files.inputs import InputFile
+
+
+def linked_bytes(file: InputFile, links: dict[str, list[str]]) -> bytes:
+    """The file with these links set, and POISSERR, which gtbin leaves out and threeML needs."""
+    with open_fits(file, SPECTRUM) as hdus:
+        copies = [hdu.copy() for hdu in hdus]
+        position = hdus.index_of("SPECTRUM")
+    spectrum = copies[position]
+    set_cards(spectrum.header, {"POISSERR": True})
+    if "TELAPSE" not in spectrum.columns.names:
+        set_cards(spectrum.header, {link: names[0] for link, names in links.items()})
+        return fits_bytes(copies)
+
+    for link in links:
+        spectrum.header.remove(link, ignore_missing=True)
+    kept = [column for column in spectrum.columns if column.name not in links]
+    added = table_hdu("LINKS", {link: np.array(names) for link, names in links.items()}).columns
+    copies[position] = fits.BinTableHDU.from_columns([*kept, *added], spectrum.header)
+    return fits_bytes(copies)

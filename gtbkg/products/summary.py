@@ -1,0 +1,77 @@
+"""What gtbkgest prints."""
+
+import os
+
+import numpy as np
+
+from gtbkg.arrays import ratio
+from gtbkg.estimate.prediction import Prediction
+from gtbkg.model.components import COMPONENTS
+
+# More intervals than this are listed only at chatter=3.
+_SHORT_LIST = 20
+
+
+def summary(prediction: Prediction, chatter: int) -> list[str]:
+    selection = prediction.selection
+    model, observation = selection.model, selection.observation
+    total, error = prediction.counts("TOTAL").sum(), prediction.error("TOTAL").sum()
+    parts = ", ".join(f"{name.lower()} {prediction.counts(name).sum():.4g}" for name in COMPONENTS)
+    standing = ", PROVISIONAL" if model.validity.provisional else ""
+    lines = [
+        f"Model:        {model.event_class} ({os.path.basename(model.name)}{standing})",
+        f"Selection:    {_roi(prediction)}, {observation.cuts.energy} MeV, {_zenith(prediction)}",
+        f"Livetime:     {prediction.exposure.sum():.6g} s",
+        f"Predicted:    {_counts(total)} counts, systematic error {ratio(error, total):.1%} ({parts})",
+    ]
+    if prediction.observed is not None:
+        without, including = (float(prediction.significance(False, flag)) for flag in (False, True))
+        lines += [
+            f"Observed:     {prediction.observed.sum()} counts",
+            f"Significance: {without:.2f} sigma; {including:.2f} sigma with the systematic error",
+        ]
+    if prediction.component != "TOTAL":
+        lines.append(f"The output holds only the {prediction.component} component.")
+    count = len(observation.intervals)
+    if count > 1 and chatter >= (2 if count <= _SHORT_LIST else 3):
+        lines += _by_interval(prediction)
+    return lines
+
+
+def _counts(value: float) -> str:
+    return f"{value:.2f}" if value >= 1 else f"{value:.3g}"
+
+
+def _roi(prediction: Prediction) -> str:
+    rois = prediction.selection.rois
+    place = "({:.4f}, {:.4f})".format(*rois.centre)
+    if rois.radii is None:
+        return f"region at {place}"
+    low, high = rois.radii.min(), rois.radii.max()
+    if low >= 180:
+        return "whole sky"
+    return f"{low:.3g}{f'-{high:.3g}' if high > low else ''} deg round {place}"
+
+
+def _zenith(prediction: Prediction) -> str:
+    zmax = prediction.selection.observation.cuts.zenith.high
+    return f"zenith angle < {zmax:g} deg" if zmax < 180 else "no zenith cut"
+
+
+def _by_interval(prediction: Prediction) -> list[str]:
+    selection = prediction.selection
+    intervals, origin = selection.observation.intervals, selection.trigtime or 0.0
+    columns = [
+        ("start", "14.3f", intervals.low - origin),
+        ("stop", "14.3f", intervals.high - origin),
+        ("predicted", "10.4g", prediction.counts("TOTAL").sum(axis=1)),
+    ]
+    if prediction.observed is not None:
+        columns += [
+            ("observed", "9.0f", prediction.observed.sum(axis=1)),
+            ("sigma", "8.2f", prediction.significance(True, False)),
+            ("with syst", "10.2f", prediction.significance(True, True)),
+        ]
+    titles, forms, values = zip(*columns, strict=True)
+    head = " ".join(title.rjust(int(float(form[:-1]))) for title, form in zip(titles, forms, strict=True))
+    return ["", head, *(" ".join(map(format, row, forms)) for row in np.transpose(values))]
