@@ -23,8 +23,10 @@ from gtbkg.version import VERSION
 # With this many events the overall rate is known to 3%, and a model is no longer provisional.
 _CONVINCING = 1000
 # The least error claimed for energies that no data reached.
-_EXTRAPOLATED_ERROR = 0.2
-_RECORDED = ("method", "component", "irfs", "infile", "isofile", "srcfile", "maskfile", "exclude", "sunrad", "zmax")
+_EXTRAPOLATED_ERROR = 0.3
+# A broad band of counts says next to nothing about energies (MeV) above this.
+_MAPS_REACH = 10_000.0
+_RECORDED = ("method", "component", "irfs", "infile", "isofile", "srcfile", "maskfile", "exclude", "sunrad", "zmin", "zmax")
 
 
 def calibrate(p: Parameters) -> Calibration:
@@ -100,6 +102,8 @@ def _finished(p: Parameters, plan: Plan, model: Model, was_fitted: bool) -> Mode
         model = replace(model, systematic=np.full(len(model.systematic), p.syserr))
         model = with_notes(model, [f"SYSERR: {p.syserr:g}, as given to gtbkgcalib."])
     is_fitted = model.validity.energy.contains(model.energy_bins.log_centre)
+    if plan.start.is_blank and not plan.events:
+        is_fitted &= model.energy_bins.log_centre < _MAPS_REACH
     systematic = np.where(is_fitted, model.systematic, np.maximum(model.systematic, _EXTRAPOLATED_ERROR))
 
     files = [sample.source.file for sample in plan.events] + [sample.counts.file for sample in plan.maps]

@@ -125,7 +125,7 @@ def _event_cuts(p: Parameters, cuts: Cuts, start: Start) -> Cuts:
     own = cuts.zenith.high if cuts.zenith.high <= _LOOSEST_ZMAX else usual
     zmax = p.get("zmax", min(own, _PAPER_ZMAX) if p.method == "PAPER" else own)
     asked = Range(p.get("emin", 0), p.get("emax", np.inf)) & start.model.energy_bins.span
-    return replace(cuts, energy=cuts.energy & asked, zenith=cuts.zenith & Range(0.0, zmax))
+    return replace(cuts, energy=cuts.energy & asked, zenith=cuts.zenith & Range(p.get("zmin", 0.0), zmax))
 
 
 def _counted_already(earlier: list[EventSample], cuts: Cuts, gti: Gti) -> Gti:

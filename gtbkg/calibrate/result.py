@@ -6,10 +6,9 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.start.limb import LIMB_ZENITH
 from gtbkg.lat.cuts import Cuts, Range
 from gtbkg.model.components import Model
-from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
+from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, LIMB_ZENITH
 from gtbkg.model.table import Axis, Table
 
 # How far a model may be used when it was fitted through the limb itself.

@@ -7,9 +7,10 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks
 from gtbkg.estimate.window import BORESIGHT, EAST, NORTH, ZENITH, Window, X, Y, moving_axes
+from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
-from gtbkg.model.coordinates import earth_plane, tan_phi
+from gtbkg.model.coordinates import earth_plane, limb_cos_theta, tan_phi
 
 ISO, SKY, LIMB = range(3)
 # Beyond this many pairs of direction and moment, the compiled loop repays numba's import.
@@ -75,6 +76,7 @@ def _summed_in_blocks(
     per_moment: bool,
 ) -> Array:
     total = np.zeros((axes.shape[1] if per_moment else len(directions), *weights.shape[1:]))
+    cos_rocking = dot(axes[BORESIGHT], axes[ZENITH])
     for block in chunks(len(total), _PAIRS_AT_ONCE // max(len(weights), 1)):
         if per_moment:
             cosines = axes[:, block] @ directions.T
@@ -87,7 +89,7 @@ def _summed_in_blocks(
         if not len(kept):
             continue
         moment = kept + block.start if per_moment else summed
-        patterns = _patterns(model, cosines[:, kept, summed], east_west.take(moment, axis=0))
+        patterns = _patterns(model, cosines[:, kept, summed], east_west.take(moment, axis=0), cos_rocking[moment])
         # One row per kept index, whose product with a pattern sums the pairs that belong to it.
         adder = np.zeros((len(passed), len(kept)), np.float32)
         adder[kept, np.arange(len(kept))] = passed[kept, summed]
@@ -96,11 +98,11 @@ def _summed_in_blocks(
     return total
 
 
-def _patterns(model: Model, cosines: Array, east_west: Array) -> tuple[Array, Array, Array]:
+def _patterns(model: Model, cosines: Array, east_west: Array, cos_rocking: Array) -> tuple[Array, Array, Array]:
     """Each pattern, with shape (pairs, energy), from each pair's cosines to the moving axes."""
     cos_theta, folded = cosines[BORESIGHT], tan_phi(cosines[X], cosines[Y])
     shape = model.isotropic.instrument.at(cos_theta, folded)
     shape *= model.isotropic.earth.at(*earth_plane(cosines[EAST], cosines[NORTH], cosines[ZENITH]))
     shape *= 1 + east_west * cosines[EAST, :, None]
-    area = model.response.area.at(cos_theta, folded)
-    return shape, area, area * model.limb.at(cosines[ZENITH], cos_theta)
+    limb = model.limb.at(cosines[ZENITH], limb_cos_theta(cos_theta, cosines[ZENITH], cos_rocking))
+    return shape, model.response.area.at(cos_theta, folded), limb

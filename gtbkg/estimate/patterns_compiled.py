@@ -10,7 +10,9 @@ from numba.extending import intrinsic
 from gtbkg.arrays import Array, chunks
 from gtbkg.compiled import compiled, inlined, on_all_cores
 from gtbkg.estimate.window import BORESIGHT, EAST, NORTH, ZENITH, X, Y
+from gtbkg.lat.frames import dot
 from gtbkg.model.components import Model
+from gtbkg.model.coordinates import LIMB_COS
 
 _PAIRS_PER_TASK = 2_000_000
 # Pairs are taken a run at a time: first all their geometry, then all their energies. Both loops
@@ -33,13 +35,14 @@ def summed_compiled(
     per_moment: bool,
 ) -> Array:
     cells, grids = _packed(model)
+    cos_rocking = dot(axes[BORESIGHT], axes[ZENITH])
     axes, directions = axes.transpose(0, 2, 1).copy(), directions.T.copy()
     factors = _in_lanes(weights).copy(), _in_lanes(east_west).copy()
     kept = axes.shape[2] if per_moment else directions.shape[1]
     total = np.zeros((len(cells), kept, 3, _LANES))
 
     def fill(block: slice) -> None:
-        shared = axes, directions, edges, np.float32(floor), cells, grids, *factors
+        shared = axes, cos_rocking, directions, edges, np.float32(floor), cells, grids, *factors
         _sum_block(total, block.start, block.stop, per_moment, *shared)
 
     on_all_cores(fill, chunks(kept, _PAIRS_PER_TASK // len(weights)))
@@ -63,6 +66,14 @@ def _packed(model: Model) -> tuple[Array, Array]:
         grids.append([first, *(x for a in table.axes for x in (a.start, 1 / a.step, a.size - 1))])
         first += len(cells[-1])
     return _in_lanes(np.concatenate(cells)).copy(), np.array(grids, np.float32)
+
+
+@inlined
+def limb_cos_theta(cos_theta: float, cos_zenith: float, cos_rocking: float) -> float:
+    """`coordinates.limb_cos_theta`, for one pair in single precision."""
+    lowered, least = min(cos_zenith, np.float32(LIMB_COS)), np.float32(1e-6)
+    widening = np.sqrt(max(_ONE - lowered * lowered, least) / max(_ONE - cos_zenith * cos_zenith, least))
+    return lowered * cos_rocking + widening * (cos_theta - cos_zenith * cos_rocking)
 
 
 @compiled
@@ -97,6 +108,7 @@ def _sum_block(
     last: int,
     per_moment: bool,
     axes: Array,
+    cos_rocking: Array,
     directions: Array,
     edges: Array,
     floor: float,
@@ -105,8 +117,8 @@ def _sum_block(
     weights: Array,
     east_west: Array,
 ) -> None:
-    cosines, work = np.empty((len(axes), _RUN), np.float32), np.empty((4, _RUN), np.float32)
-    passed, folded, east, north = work[0], work[1], work[2], work[3]
+    cosines, work = np.empty((len(axes), _RUN), np.float32), np.empty((5, _RUN), np.float32)
+    passed, folded, east, north, below = work[0], work[1], work[2], work[3], work[4]
     cell = np.empty((4, _RUN), np.uint32)
     across, along = np.empty((4, _RUN), np.float32), np.empty((4, _RUN), np.float32)
     sums = np.empty(3 * _LANES, np.float32)
@@ -130,9 +142,13 @@ def _sum_block(
             for n in range(count):
                 flat = _ONE / max(_ONE + cosines[ZENITH, n], np.float32(1e-6))
                 east[n], north[n] = cosines[EAST, n] * flat, cosines[NORTH, n] * flat
+            for n in range(count):
+                below[n] = cos_rocking[kept if per_moment else run + n]
+            for n in range(count):
+                below[n] = limb_cos_theta(cosines[BORESIGHT, n], cosines[ZENITH, n], below[n])
             for table in range(4):
                 us = east if table == _EARTH else cosines[ZENITH if table == _LIMB else BORESIGHT]
-                vs = north if table == _EARTH else cosines[BORESIGHT] if table == _LIMB else folded
+                vs = north if table == _EARTH else below if table == _LIMB else folded
                 _locate(grids[table], us, vs, count, cell[table], across[table], along[table])
 
             for group in range(len(cells)):
@@ -184,8 +200,7 @@ def _sum_run(
         for k in range(lanes):
             shape = _value(cells, c0, u0, v0, k) * _value(cells, c1, u1, v1, k)
             sums[k] += share * shape * (_ONE + dipoles[dipole + k] * eastward) * weights[row + k]
-            seen = share * _value(cells, c2, u2, v2, k)
-            sums[lanes + k] += seen * weights[row + lanes + k]
-            sums[lanes + lanes + k] += seen * _value(cells, c3, u3, v3, k) * weights[row + lanes + lanes + k]
+            sums[lanes + k] += share * _value(cells, c2, u2, v2, k) * weights[row + lanes + k]
+            sums[lanes + lanes + k] += share * _value(cells, c3, u3, v3, k) * weights[row + lanes + lanes + k]
     for k in range(3 * _LANES):
         out[k] = sums[k]

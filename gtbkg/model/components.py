@@ -93,7 +93,8 @@ class Validity:
 class Model:
     """A background model for one pass, event class and event type.
 
-    `limb`, on (cos ζ, cos θ), is an intensity like the sky's. `drift`, on MET, scales everything.
+    `limb` is a rate per steradian on (cos ζ, `limb_cos_theta`).
+    `drift`, on MET, scales everything.
     `systematic` is the fractional error of a prediction. `notes` say what the data constrained,
     and `history` how the model was made.
     """

@@ -15,10 +15,14 @@ TAN_PHI = Axis(0, 1 / 8, 9)
 # On both axes of the Earth frame's stereographic plane; 1.44 is a zenith angle of 110°.
 EARTH_PLANE = Axis.of_cells(-1.44, 1.44, 24)
 MCILWAIN_L = Axis.of_cells(0.975, 1.775, 20)
-COS_ZENITH = Axis.of_cells(-1, 1, 160)
-LIMB_COS_THETA = Axis.of_cells(0.2, 1, 8)
+COS_ZENITH = Axis.of_cells(-1, 0.5, 120)
+LIMB_COS_THETA = Axis(0.1, 0.06, 16)
 GALACTIC_B = Axis(-90, 1, 181)
 GALACTIC_L = Axis(0, 1, 360, periodic=True)
+
+# The zenith angle, in degrees, at which the Earth's limb is brightest from Fermi's orbit.
+LIMB_ZENITH = 112.5
+LIMB_COS = float(np.cos(np.radians(LIMB_ZENITH)))
 
 
 def tan_phi(x: Array, y: Array) -> Array:
@@ -37,6 +41,16 @@ def earth_direction(x: Array, y: Array) -> tuple[Array, Array, Array]:
     """East, north and up: the inverse of `earth_plane`."""
     scale = 2 / (1 + x * x + y * y)
     return x * scale, y * scale, scale - 1
+
+
+def limb_cos_theta(cos_theta: Array, cos_zenith: Array, cos_rocking: Array) -> Array:
+    """cos θ of the point on the limb below a direction; for one on the Earth, its own.
+
+    A limb photon measured higher up really came from there, and met the LAT's area and PSF there.
+    """
+    lowered = np.minimum(cos_zenith, LIMB_COS)
+    widening = np.sqrt(np.maximum(1 - lowered**2, 1e-6) / np.maximum(1 - cos_zenith**2, 1e-6))
+    return lowered * cos_rocking + widening * (cos_theta - cos_zenith * cos_rocking)
 
 
 def instrument_integral(table: Table) -> Array:

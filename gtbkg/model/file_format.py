@@ -40,7 +40,7 @@ def model_bytes(model: Model) -> bytes:
         _image("EFFICIENCY", response.efficiency),
         _image("PSF_WIDTHS", response.psf_widths, "deg"),
         _image("PSF_WEIGHTS", response.psf_weights),
-        _table("LIMB", model.limb, ("COSZEN", "COSTHETA"), "cm-2 s-1 sr-1"),
+        _table("LIMB", model.limb, ("COSZEN", "COSLIMB"), "s-1 sr-1"),
         _table("DRIFT", model.drift, ("MET",)),
         _table("SKY_COVERAGE", sky.coverage, ("B", "L")),
         _image("SKY_BLURS", sky.blurs, "deg"),

@@ -1,7 +1,7 @@
 """The cells in which events and exposure are counted, and a model's tables on them.
 
 An event is packed into eight bytes: its cells in L, instrument frame, zenith angle, Earth frame
-and sky, and its live fraction.
+and sky, and its live fraction. The limb's cell in θ shares the Earth frame's two bytes.
 """
 
 from dataclasses import replace
@@ -32,6 +32,7 @@ AXES = {
 RECORD = np.dtype(
     [("l", "u1"), ("live", "u1"), ("lat", "u1"), ("zenith", "u1"), ("earth", "<u2"), ("sky", "<u2")]
 )
+EARTH_BITS = 10
 EAST = earth_direction(*np.meshgrid(EARTH_PLANE.nodes, EARTH_PLANE.nodes, indexing="ij"))[0].ravel()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.joint.cells import EAST, LIVE_CELLS, PHI_CELLS, USUAL_LIVE, Tables, at_usual_live
+from gtbkg.calibrate.joint.cells import EARTH_BITS, EAST, LIVE_CELLS, PHI_CELLS, USUAL_LIVE, Tables, at_usual_live
 from gtbkg.calibrate.joint.reduction import ISO_SHAPE, SPACING
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
@@ -92,7 +92,7 @@ class EventTerm:
             **{name: expected[name] for name in ("rate", "instrument", "earth")},
             "east_west": 0.25 * expected["rate"],
             "live_slope": 1e-3 * totals[0],
-            "area": expected["area"] * np.sqrt(share[1] + share[2])[:, None, None],
+            "area": expected["area"] * np.sqrt(share[1])[:, None, None],
             "diffuse": (diffuse * ratio(diffuse, diffuse + others)).reshape(expected["diffuse"].shape),
             "limb": 0.3 * expected["limb"],
         }
@@ -170,12 +170,11 @@ class EventTerm:
         weighted = self._photons[:, :, None] * area.sum(axis=2)[:, None]
         exposure = weighted.reshape(len(sky), -1) @ tallies.cube.T
         by_angle = np.einsum("kwm,kw->km", (sky @ tallies.cube).reshape(weighted.shape), self._photons)
-        glow = np.tensordot(self._photons, tallies.limb, 1) * tables["limb"]
-        limb = glow * area.sum(axis=2)[:, None]
+        limb = np.tensordot(self._photons * tallies.share[:, None], tallies.limb, 1) * tables["limb"]
         totals[1] += (by_angle * area.sum(axis=2)).sum(axis=1)
         totals[2] += limb.sum(axis=(1, 2))
         return {
-            "area": area * (by_angle + glow.sum(axis=1))[..., None],
+            "area": area * by_angle[..., None],
             "diffuse": self._diffuse_part(tables, exposure),
             "limb": limb,
         }
@@ -192,14 +191,16 @@ def _assign_events(
     for event in events:
         in_l, live = event & byte, _LIVE[(event >> np.uint64(8)) & byte]
         in_lat = (event >> np.uint64(16)) & byte
-        in_limb = ((event >> np.uint64(24)) & byte) * np.uint64(_MU) + in_lat // np.uint64(_PHI)
-        in_earth, in_sky = (event >> np.uint64(32)) & word, event >> np.uint64(48)
+        shared, in_sky = (event >> np.uint64(32)) & word, event >> np.uint64(48)
+        in_limb = ((event >> np.uint64(24)) & byte) * np.uint64(_MU) + (shared >> np.uint64(EARTH_BITS))
+        in_earth = shared & np.uint64(2**EARTH_BITS - 1)
 
         common = rate[in_l] * instrument[in_lat] * earth[in_earth]
         dipole, efficiency = 1 + east_west[in_l] * EAST[in_earth], max(iso_level + live_slope[0] * live, 0.01)
         iso = common * dipole * efficiency
-        seen = area[in_lat] * max(photon_level + photon_slope * live, 0.01)
-        total = max(iso + seen * (sky[in_sky] + limb[in_limb]), 1e-40)
+        photons = max(photon_level + photon_slope * live, 0.01)
+        seen, glow = area[in_lat] * photons, limb[in_limb] * photons
+        total = max(iso + seen * sky[in_sky] + glow, 1e-40)
         # One logarithm serves many events.
         product *= total
         if not 1e-200 < product < 1e200:
@@ -212,8 +213,8 @@ def _assign_events(
         to_earth[in_earth] += share
         to_east_west[in_l] += common * efficiency * EAST[in_earth] * inverse
         live_sum += common * dipole * live * inverse
-        to_area[in_lat] += 1 - share
+        to_area[in_lat] += seen * sky[in_sky] * inverse
         to_sky[in_sky] += seen * inverse
-        to_limb[in_limb] += seen * limb[in_limb] * inverse
+        to_limb[in_limb] += glow * inverse
     to_live_slope[0] += live_sum
     return log_rates + np.log(product)

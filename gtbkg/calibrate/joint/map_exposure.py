@@ -48,7 +48,7 @@ def cell_weights(model: Model, cuts: Cuts, in_band: Array) -> dict[str, Array]:
     """Roughly the counts that each cell of those tables gives to a map."""
     tables = tabulate(model)
     allowed = cuts.zenith.contains(np.degrees(np.arccos(COS_ZENITH.nodes)))[:, None]
-    limb = tables["limb"] * tables["area"].mean(axis=2)[:, None] * allowed
+    limb = tables["limb"] * allowed
     return {"rate": tables["rate"] * in_band[:, None], "limb": limb * in_band[:, None, None]}
 
 

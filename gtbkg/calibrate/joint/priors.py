@@ -66,6 +66,8 @@ _SCALES: dict[str, list[tuple[float, float, tuple[float, ...]]]] = {
         (0.05, 0.2, (1, 1)),
     ],
     "drift": [(0.02, 0.02, (FLAT, 13)), (0.02, 0.02, (1, 13)), (0.005, 0.005, (1, 1))],
+    # Maps hint at the rate only through the weeks' differing orbits.
+    "map_rate": [(0.3, 0.3, (FLAT, FLAT)), (0.1, 0.1, (FLAT, 10)), (0.03, 0.03, (FLAT, 4))],
     "source_scale": [(0.3, 0.5, (1,))],
 }
 _WITHOUT_ENERGY = ("true_sky", "source_scale")

@@ -3,15 +3,15 @@
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.joint.cells import LIVE_CELLS, PHI_CELLS, RECORD, USUAL_LIVE
+from gtbkg.calibrate.joint.cells import EARTH_BITS, LIVE_CELLS, PHI_CELLS, RECORD, USUAL_LIVE
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.compiled import compiled, inlined
-from gtbkg.estimate import window
+from gtbkg.estimate import patterns_compiled, window
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.lat.events import Events
-from gtbkg.lat.frames import GALACTIC
+from gtbkg.lat.frames import GALACTIC, dot
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.coordinates import (
@@ -21,6 +21,7 @@ from gtbkg.model.coordinates import (
     GALACTIC_B,
     GALACTIC_L,
     MCILWAIN_L,
+    limb_cos_theta,
     tan_phi,
 )
 
@@ -28,6 +29,7 @@ from gtbkg.model.coordinates import (
 SPACING = 3.0
 ISO_SHAPE = MCILWAIN_L.size, COS_THETA.size * PHI_CELLS.size, EARTH_PLANE.size**2
 _MU, _PHI, _ZENITH, _EARTH = COS_THETA.size, PHI_CELLS.size, COS_ZENITH.size, EARTH_PLANE.size
+_ZENITH_STEP, _limb_cos_theta = COS_ZENITH.step, patterns_compiled.limb_cos_theta
 _EARTH_LOW, _EARTH_STEP = EARTH_PLANE.start - EARTH_PLANE.step / 2, EARTH_PLANE.step
 
 
@@ -65,7 +67,9 @@ def _packed(events: Events, spacecraft: Spacecraft) -> Array:
     record["zenith"] = COS_ZENITH.nearest(np.cos(zenith))
     radius = np.minimum(np.abs(np.tan(zenith / 2)), 1e3)
     east, north = (EARTH_PLANE.nearest(radius * turn(azimuth)) for turn in (np.sin, np.cos))
-    record["earth"] = east * _EARTH + north
+    cos_rocking = dot(middle.z_axis, middle.zenith).astype(np.float32)[row]
+    below = COS_THETA.nearest(limb_cos_theta(np.cos(theta), np.cos(zenith), cos_rocking))
+    record["earth"] = east * _EARTH + north + (below << EARTH_BITS)
     across = np.cos(dec)
     x, y, z = GALACTIC.astype(np.float32) @ np.array([across * np.cos(ra), across * np.sin(ra), np.sin(dec)])
     lat, lon = np.degrees(np.arcsin(np.clip(z, -1, 1))), np.degrees(np.arctan2(y, x))
@@ -118,7 +122,7 @@ def _tally(
     f, count = np.float32, nodes.shape[1]
     passed = np.empty(count, np.float32)
     mu, lat = np.empty(count, np.int32), np.empty(count, np.int32)
-    earth, zenith = np.empty(count, np.int32), np.empty(count, np.int32)
+    earth, zenith, below = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int32)
     for t in range(len(axes)):
         # The cells come first, in loops without branches that the compiler can vectorise.
         x_axis, y_axis, z_axis = axes[t, window.X], axes[t, window.Y], axes[t, window.BORESIGHT]
@@ -134,7 +138,11 @@ def _tally(
             flat, shift = f(1 / _EARTH_STEP) / max(f(1) + up, f(1e-6)), f(-_EARTH_LOW / _EARTH_STEP)
             east = _cell(_cosine(east_axis, nodes, n) * flat + shift, _EARTH)
             earth[n] = east * _EARTH + _cell(_cosine(north_axis, nodes, n) * flat + shift, _EARTH)
-            zenith[n] = _cell((up + f(1)) * f(_ZENITH / 2), _ZENITH)
+        cos_rocking = (z_axis * up_axis).sum()
+        for n in range(count):
+            up = _cosine(up_axis, nodes, n)
+            zenith[n] = _cell((up + f(1)) * f(1 / _ZENITH_STEP), _ZENITH)
+            below[n] = _cell(_limb_cos_theta(_cosine(z_axis, nodes, n), up, cos_rocking) * f(_MU), _MU)
         for edge in range(len(edges)):
             axis, offset, slope = axes[t, int(edges[edge, 0])], edges[edge, 1], edges[edge, 2]
             for n in range(count):
@@ -147,4 +155,4 @@ def _tally(
                     time = passed[n] * weights[t, kind]
                     cube[n, mu[n], kind] += time
                     slab[lat[n], earth[n], kind] += time * solid_angle[n]
-                    limb[zenith[n], mu[n], kind] += time * solid_angle[n]
+                    limb[zenith[n], below[n], kind] += time * solid_angle[n]

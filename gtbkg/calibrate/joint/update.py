@@ -40,7 +40,7 @@ def _unknown(name: str, start: Start, table: Array, has_events: bool) -> Unknown
         return BlurredFactor(model.sky, prior_field("true_sky", sky_cells.SHAPE, model.energy_bins, start.is_blank))
     # The limb stays loosely held until events have fixed it.
     is_blank = start.is_blank or (name == "limb" and not any(n.startswith("LIMB: fitted to events") for n in model.notes))
-    field = prior_field(name, table.shape, model.energy_bins, is_blank)
+    field = prior_field("map_rate" if name == "rate" and not has_events else name, table.shape, model.energy_bins, is_blank)
     if name in _SLOPE_LIMITS:
         return Slope(table, field, _SLOPE_LIMITS[name])
     if name == "area":

@@ -30,7 +30,7 @@ def blank_model(event_class: EventClass, edges: Array, folding: Folding | None, 
     bins = Bins.from_edges(edges)
     centres = bins.log_centre
     if folding:
-        response = folding.response()
+        response = folding.response
         spectrum = folding.intensity(diffuse_spectrum(folding.energy))
         limb = folded_limb(folding)
     else:
@@ -38,12 +38,12 @@ def blank_model(event_class: EventClass, edges: Array, folding: Folding | None, 
         spectrum = diffuse_spectrum(centres) * bins.width
         nearest = np.abs(np.log(PSF_WIDTHS[:, None] / np.hypot(4 * (centres / 100) ** -0.8, 0.3)))
         psf = np.tile(np.exp(-2 * nearest**2) / np.exp(-2 * nearest**2).sum(axis=0), (LIMB_COS_THETA.size, 1, 1))
-        limb = limb_table(limb_spectrum(centres) * bins.width, centres, psf)
+        limb = limb_table(limb_spectrum(centres) * bins.width, centres, psf, response.area)
 
     unseen, no_sources = Table.constant(np.zeros(1), 2), (np.zeros((0, 3)), np.zeros((0, len(bins))))
     sky = Sky((stored_plane(rough_galaxy(), 0),), np.zeros(1), spectrum[None], *no_sources, unseen)
     if with_ladder and folding:
-        sky = ladder_sky(sky, rough_galaxy(), ladder_weights(response, spectrum))
+        sky = ladder_sky(sky, response, spectrum, centres)
     rate = 9e-8 * (centres / 100) ** -2.28 * bins.width * instrument_integral(response.area)
     return Model(
         event_class=event_class,
@@ -62,7 +62,7 @@ def blank_model(event_class: EventClass, edges: Array, folding: Folding | None, 
 
 def folded_limb(folding: Folding) -> Table:
     flux = folding.intensity(limb_spectrum(folding.energy))
-    return limb_table(flux, Bins.from_edges(folding.edges).log_centre, folding.psf_by_angle())
+    return limb_table(flux, Bins.from_edges(folding.edges).log_centre, folding.psf_by_angle(), folding.response.area)
 
 
 def template_component(response: Response, folding: Folding, isofile: InputFile) -> tuple[Isotropic, Array]:
@@ -82,11 +82,11 @@ def with_catalogue(sky: Sky, folding: Folding, srcfile: InputFile) -> Sky:
 
 def for_other_class(model: Model, event_class: EventClass, old: Folding, new: Folding) -> Model:
     """The same sky and limb, seen through other IRFs. The isotropic part is still the old one."""
-    response, typical = new.response(), diffuse_spectrum(new.energy)
+    response, typical = new.response, diffuse_spectrum(new.energy)
     gain = ratio(new.intensity(typical), old.intensity(typical))
     weights = model.sky.weights * gain
     if is_ladder(model.sky):
-        weights = ladder_weights(response, weights.sum(axis=0))
+        weights = ladder_weights(response, weights[:-1].sum(axis=0), weights[-1])
     template = folded_limb(new)
     fitted = ratio(model.limb.on(*template.axes), folded_limb(old).values, 1)
     # In the far tails both are next to nothing, and their ratio means nothing.
@@ -127,5 +127,5 @@ def rebinned(model: Model, edges: Array) -> Model:
         energy_edges=edges,
         isotropic=replace(shapes.isotropic, rate=iso.rate.with_values(summed(iso.rate.values))),
         sky=replace(sky, weights=intensity(sky.weights), source_flux=intensity(sky.source_flux)),
-        limb=model.limb.with_values(intensity(model.limb.values)),
+        limb=model.limb.with_values(summed(model.limb.values)),
     )

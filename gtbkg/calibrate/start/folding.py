@@ -69,6 +69,7 @@ class Folding:
         running = np.append(0, np.cumsum(spectrum * acceptance * self.true.width))
         return np.diff(np.interp(self.edges, np.append(self.true.low, self.true.high[-1]), running))
 
+    @cached_property
     def response(self) -> Response:
         centres, cos = Bins.from_edges(self.edges).log_centre, COS_THETA.nodes
         phi, typical = np.degrees(np.arctan(TAN_PHI.nodes)), diffuse_spectrum(self.energy)
@@ -95,7 +96,11 @@ class Folding:
     def psf_by_angle(self) -> Array:
         """The PSF's weights at each of LIMB_COS_THETA: shape (cos θ, width, bin)."""
         near = linear_weights(COS_THETA.nodes, LIMB_COS_THETA.nodes).T
-        return np.array([_mixture(counts) for counts in np.tensordot(near, self._contained, 1)])
+        contained = np.tensordot(near, self._contained, 1)
+        # Beyond the CALDB's last angle the PSF is that at it.
+        first = int(np.argmax(LIMB_COS_THETA.nodes > 0.2))
+        contained[:first] = contained[first]
+        return np.array([_mixture(counts) for counts in contained])
 
     @cached_property
     def _contained(self) -> Array:

@@ -1,4 +1,4 @@
-"""A first guess at the Galaxy's diffuse emission, and the spectrum that it is given."""
+"""A first guess at the Galaxy's diffuse emission, and the spectra that it is given."""
 
 import numpy as np
 
@@ -21,6 +21,21 @@ def diffuse_spectrum(energy: Array) -> Array:
     above = np.geomspace(100, 1e6, 2001)
     middles = np.sqrt(above[1:] * above[:-1])
     return shape(energy) / (shape(middles) @ np.diff(above))
+
+
+def local_softening(energy: Array) -> Array:
+    """The spectrum far from the Galactic centre, relative to that near it.
+
+    It and `inner_share` follow the all-sky counts above 50 GeV, where the outer Galaxy has 0.4 of
+    what the central spectrum would give. At 1-10 GeV all-sky events show no such difference.
+    """
+    return (1 + (energy / 4000) ** 2) ** -0.15
+
+
+def inner_share() -> Array:
+    """How much of the emission has the central spectrum, on (b, l)."""
+    b, lon = GALACTIC_B.nodes[:, None], (GALACTIC_L.nodes + 180) % 360 - 180
+    return np.exp(-0.5 * (lon / 55) ** 2) * (1 + np.exp(-0.5 * (b / 5) ** 2)) / 2
 
 
 def rough_galaxy() -> Array:

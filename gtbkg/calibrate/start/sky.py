@@ -7,25 +7,30 @@ import numpy as np
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.blur import blur
 from gtbkg.calibrate.start.folding import PSF_WIDTHS
+from gtbkg.calibrate.start.galaxy import inner_share, local_softening, rough_galaxy
 from gtbkg.lat.irfs.grid import linear_weights
 from gtbkg.model.components import Response, Sky
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
 from gtbkg.model.table import Axis, Table
 
 # Narrower smoothings than a degree are below the grid's resolution.
-BLURS = np.append(0, PSF_WIDTHS[PSF_WIDTHS > 1])
+_LADDER = np.append(0, PSF_WIDTHS[PSF_WIDTHS > 1])
+# A last plane holds the inner Galaxy's harder emission, at energies where the PSF is narrow.
+_BLURS = np.append(_LADDER, 0)
 
 
-def ladder_weights(response: Response, spectrum: Array) -> Array:
-    """Each plane's weight, for a diffuse spectrum per bin. Narrow Gaussians keep their variance."""
-    shares = linear_weights(response.psf_widths**2, BLURS**2).T @ response.psf_weights
-    return shares * spectrum
+def ladder_weights(response: Response, everywhere: Array, inner: Array) -> Array:
+    """Each plane's weight, for these two spectra. Narrow Gaussians keep their variance."""
+    shares = linear_weights(response.psf_widths**2, _LADDER**2).T @ response.psf_weights
+    return np.vstack([shares * everywhere, inner])
 
 
-def ladder_sky(sky: Sky, galaxy: Array, weights: Array) -> Sky:
-    """`sky` with its diffuse part replaced by this map."""
-    planes = tuple(stored_plane(blur(galaxy, width), width) for width in BLURS)
-    return replace(sky, planes=planes, blurs=BLURS, weights=weights)
+def ladder_sky(sky: Sky, response: Response, spectrum: Array, centres: Array) -> Sky:
+    """`sky` with the rough Galaxy as its diffuse part; `spectrum` is the centre's."""
+    galaxy, softened = rough_galaxy(), spectrum * local_softening(centres)
+    planes = [blur(galaxy, width) for width in _LADDER] + [galaxy * inner_share()]
+    weights = ladder_weights(response, softened, spectrum - softened)
+    return replace(sky, planes=tuple(map(stored_plane, planes, _BLURS)), blurs=_BLURS, weights=weights)
 
 
 def sky_by_energy(sky: Sky, diffuse: Array) -> Sky:
@@ -44,4 +49,4 @@ def stored_plane(values: Array, width: float) -> Table:
 
 
 def is_ladder(sky: Sky) -> bool:
-    return len(sky.blurs) == len(BLURS) and bool(np.allclose(sky.blurs, BLURS))
+    return len(sky.blurs) == len(_BLURS) and bool(np.allclose(sky.blurs, _BLURS))
