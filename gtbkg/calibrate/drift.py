@@ -55,6 +55,9 @@ class History:
         index = axis.nearest(self.time) + 1
         return padded, sum_rows(index, self.observed, padded.size), sum_rows(index, self.expected, padded.size)
 
+    def describe(self) -> str:
+        return f"DRIFT: fitted from MET {self.time.min():.0f} to {self.time.max():.0f}; 1 at other times."
+
     def totals(self) -> Array:
         return np.column_stack([self.time, self.observed.sum(axis=1), self.expected.sum(axis=1)])
 

@@ -33,6 +33,14 @@ def over_moments(
     return _summed(model, pointing, directions, window, weights, per_moment=False)
 
 
+def at_pairs(model: Model, pointing: Pointing, directions: Array) -> Array:
+    """The patterns at one direction per moment, with shape (moments, 3, energy)."""
+    axes = moving_axes(pointing)
+    cosines, east_west = dot(axes, directions.astype(np.float32)), model.isotropic.east_west.at(pointing.mcilwain_l)
+    patterns = _patterns(model, cosines, east_west, dot(axes[BORESIGHT], axes[ZENITH]))
+    return np.stack(patterns, axis=1) * (cosines[BORESIGHT] > _lowest_cos_theta(model))[:, None, None]
+
+
 def _summed(
     model: Model,
     pointing: Pointing,

@@ -100,8 +100,7 @@ def predict(selection: Selection, p: Parameters, checked: bool = True) -> Predic
     if p.given("syserr"):
         systematic, limb_error = np.full(len(channels), p.syserr), 0.0
     else:
-        centres = np.log(channels.clipped(model.energy_bins.span).log_centre)
-        systematic = np.interp(centres, np.log(model.energy_bins.log_centre), model.systematic)
+        systematic = model.systematic_in(channels.clipped(observation.cuts.energy))
         limb_error = model.validity.limb_error
     observed = observed_counts(selection)
     return Prediction(

@@ -15,6 +15,11 @@ class Output(NamedTuple):
     def __str__(self) -> str:
         return f"{self.parameter} '{self.path}'"
 
+    def tagged(self, tag: object) -> "Output":
+        """grb.bak becomes grb_3.bak."""
+        stem = os.path.splitext(self.path.removesuffix(".gz"))[0]
+        return Output(self.parameter, f"{stem}_{tag}{self.path[len(stem) :]}")
+
 
 def check_outputs(outputs: Iterable[Output], inputs: Iterable[str], clobber: bool) -> None:
     """Refuse, before any work is done, outputs that cannot or must not be written."""

@@ -11,10 +11,8 @@ from gtbkg.files.inputs import InputFile, describe
 from gtbkg.lat.frames import dot, normalised, unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
-from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.lat.spacecraft import NEIGHBOURS, Spacecraft
 
-# Rows this far (s) outside the wanted time are read too, as neighbours to interpolate between.
-_MARGIN = 130.0
 # Rows closer than this (s) are contiguous.
 _ROUNDING = 1e-3
 _LONG_TABLE = 200_000
@@ -37,7 +35,7 @@ def time_span(file: InputFile) -> tuple[float, float]:
 
 
 def _read(files: list[InputFile], wanted: Gti, search: bool) -> tuple[Spacecraft, bool]:
-    wanted, parts, spans, searched = wanted.widened(_MARGIN), [], [], False
+    wanted, parts, spans, searched = wanted.widened(NEIGHBOURS), [], [], False
     for file in files:
         with open_fits(file, SPACECRAFT_FILE) as hdus:
             table = _table(file, hdus)
@@ -48,7 +46,7 @@ def _read(files: list[InputFile], wanted: Gti, search: bool) -> tuple[Spacecraft
             spans.append(_span(table))
             searched |= quick
     merged = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return _tidied(describe(files), merged, Gti.union(*np.transpose(spans))), searched
+    return tidied(describe(files), merged, Gti.union(*np.transpose(spans))), searched
 
 
 def _table(file: InputFile, hdus: object) -> Columns:
@@ -100,7 +98,8 @@ def _columns(table: Columns, rows: Array) -> dict[str, Array]:
     return columns
 
 
-def _tidied(name: str, columns: dict[str, Array], extent: Gti) -> Spacecraft:
+def tidied(name: str, columns: dict[str, Array], extent: Gti) -> Spacecraft:
+    """Sound, sorted rows from FT2 columns, with the three directions as unit vectors."""
     start, stop = columns["START"], columns["STOP"]
     live = columns["LIVETIME"] / (stop - start)
     sound = (

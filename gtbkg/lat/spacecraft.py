@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ from gtbkg.lat.pointing import Pointing
 
 # GTIs and FT2 rows are stamped separately, and can disagree by this much (s) at the end of a run.
 _CLOCK_SLACK = 0.05
+# Rows this far (s) outside an interval still take part in interpolating the attitude inside it.
+NEIGHBOURS = 130.0
 # Files this close (s) may be consecutive, with a passage through the SAA between them.
 _LONGEST_SAA = 2400.0
 
@@ -45,6 +47,13 @@ class Spacecraft:
 
     def where(self, rows: Array) -> Gti:
         return Gti.union(self.start[rows], self.stop[rows])
+
+    def around(self, start: float, stop: float) -> Spacecraft:
+        """The rows of one interval, with enough neighbours to give the same results."""
+        first, last = np.searchsorted(self.start, [start - NEIGHBOURS, stop + NEIGHBOURS])
+        rows = slice(max(first - 1, 0), last + 1)
+        names = ("pointing", "stop", "live_fraction", "data_quality", "science_mode")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def row_at(self, times: Array) -> Array:
         return np.maximum(np.searchsorted(self.start, times, "right") - 1, 0)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.arrays import Array, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
@@ -120,10 +120,17 @@ class Model:
 
     @property
     def typical_systematic(self) -> float:
-        """The systematic error above 100 MeV, weighting the bins by their isotropic rate."""
-        weights = self.isotropic.rate.values.mean(axis=0) + 1e-30
-        weights = weights * np.where(self.energy_bins.log_centre > 100, 1, 1e-9)
-        return float(np.average(self.systematic, weights=weights))
+        """The systematic error of the counts above 100 MeV."""
+        return float(self.systematic_in(Bins.from_edges(np.array([100.0, 1e9])))[0])
+
+    def systematic_in(self, channels: Bins) -> Array:
+        """Each channel's systematic error: the mean of its bins', weighted by their rates."""
+        edges, size = np.log(self.energy_edges), len(self.systematic)
+        rate = self.isotropic.rate.values.mean(axis=0, dtype=float) + 1e-30
+        inside = channels.clipped(self.energy_bins.span)
+        low, high = (np.interp(np.log(ends), edges, np.arange(size + 1))[:, None] for ends in (inside.low, inside.high))
+        weights = (np.clip(high - np.arange(size), 0, 1) - np.clip(low - np.arange(size), 0, 1)) * rate
+        return ratio(weights @ self.systematic, weights.sum(axis=1), float(self.systematic.max()))
 
     def without_sky(self) -> Model:
         """A light copy, for work that needs only the exposure of the sky."""

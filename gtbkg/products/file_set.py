@@ -42,9 +42,9 @@ class FileSet:
     @property
     def outputs(self) -> list[Output]:
         """Every new file."""
-        singles = [_tagged(output, row + 1) for output in self.named.values() for row in self.rows]
+        singles = [output.tagged(row + 1) for output in self.named.values() for row in self.rows]
         parts = ("iso", "sky") if self.algorithm == "GTLIKE" else ()
-        return [*self.named.values(), *singles, *(_tagged(o, part) for o in self.named.values() for part in parts)]
+        return [*self.named.values(), *singles, *(o.tagged(part) for o in self.named.values() for part in parts)]
 
     def contents(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
         if self.algorithm in ("PHA1", "PHA2"):
@@ -60,7 +60,7 @@ class FileSet:
             from gtbkg.products.gtlike import gtlike_templates
 
             texts = gtlike_templates(prediction)
-            return {outfile: texts.pop("component")} | {_tagged(outfile, part): text for part, text in texts.items()}
+            return {outfile: texts.pop("component")} | {outfile.tagged(part): text for part, text in texts.items()}
         from gtbkg.products.maps import map_bytes
 
         return {outfile: map_bytes(prediction, history)}
@@ -81,7 +81,7 @@ class FileSet:
             else:
                 contents[output] = spectra.type_ii_bytes(prediction, together, history)
             for row in self.rows:
-                contents[_tagged(output, row + 1)] = spectra.type_i_bytes(prediction, singly, row, history)
+                contents[output.tagged(row + 1)] = spectra.type_i_bytes(prediction, singly, row, history)
         if self.p.link:
             from gtbkg.products.linking import linked_bytes
 
@@ -96,7 +96,7 @@ class FileSet:
         from gtbkg.products.response import compute_response, response_bytes
 
         response, output = compute_response(prediction, self.p), self.named["rspfile"]
-        files = {output: range(len(prediction.exposure))} | {_tagged(output, r + 1): range(r, r + 1) for r in self.rows}
+        files = {output: range(len(prediction.exposure))} | {output.tagged(r + 1): range(r, r + 1) for r in self.rows}
         return {file: response_bytes(prediction, response, rows, history) for file, rows in files.items()}
 
     def _links(self, source: str, count: int, singly: bool) -> dict[str, list[str]]:
@@ -111,13 +111,7 @@ class FileSet:
                         "Choose a name without other characters."
                     )
                 if singly:
-                    links[link] = [_tagged(Output(parameter, path), row + 1).path for row in range(count)]
+                    links[link] = [Output(parameter, path).tagged(row + 1).path for row in range(count)]
                 else:
                     links[link] = [path + f"{{{row + 1}}}" * (self.algorithm == "PHA2") for row in range(count)]
         return links
-
-
-def _tagged(output: Output, tag: object) -> Output:
-    """grb.bak becomes grb_3.bak."""
-    stem = os.path.splitext(output.path.removesuffix(".gz"))[0]
-    return Output(output.parameter, f"{stem}_{tag}{output.path[len(stem) :]}")

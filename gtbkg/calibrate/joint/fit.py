@@ -57,8 +57,10 @@ def fit_jointly(
         follows = ("limb",) if has_events else ("rate", "limb")
         maps = [MapTerm(reference, group, workers, free_sources, follows, supplied) for group in _grouped(plan.maps)]
         counts += int(sum(term.counts.sum() for term in maps))
+        # The limb is a small part of a map's counts.
+        tolerance = _tolerance(counts / 100 if components == ("LIMB",) else counts)
         position = maximum.position if maximum else None
-        maximum = problem.solve([*terms, *maps], _tolerance(counts), position, workers.shows_progress)
+        maximum = problem.solve([*terms, *maps], tolerance, position, workers.shows_progress)
     assert maximum is not None
     if counts == 0:
         raise InputError("evfile: no events are left by the cuts and masks. Loosen them.")
@@ -81,11 +83,11 @@ def fit_jointly(
     observed = [file.load("observed")["observed"] for file in reduced]
     history = History.of(model, events.sky(tables), plan.events, observed, _DRIFT_SPACING, workers)
     if spans_weeks(plan.events):
-        model = with_notes(replace(model, drift=_fitted_drift(model, history)), [notes.describe_drift(history)])
+        model = with_notes(replace(model, drift=_fitted_drift(model, history)), [history.describe()])
     return replace(result, model=model, observations=history.totals())
 
 
-def _tolerance(counts: int) -> float:
+def _tolerance(counts: float) -> float:
     return max(0.05, _TOLERANCE * counts)
 
 

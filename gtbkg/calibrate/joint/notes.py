@@ -3,7 +3,6 @@
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.drift import History
 from gtbkg.calibrate.joint.cells import Tables
 from gtbkg.calibrate.joint.event_term import EventTerm
 from gtbkg.calibrate.joint.map_term import MapTerm
@@ -19,10 +18,6 @@ def describe_fit(
 ) -> list[str]:
     notes = _of_events(model, tables, events) if events else _of_maps(model, maps)
     return [f"{name}: {notes[name]}" for name in components]
-
-
-def describe_drift(history: History) -> str:
-    return f"DRIFT: fitted from MET {history.time.min():.0f} to {history.time.max():.0f}; 1 at other times."
 
 
 def _of_events(model: Model, tables: Tables, events: EventTerm) -> dict[str, str]:

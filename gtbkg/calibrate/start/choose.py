@@ -20,8 +20,8 @@ from gtbkg.parameters import Parameters
 
 _PAPER_RANGE, _PAPER_BINS = Range(50.0, 150_000.0), 20
 _LAT_RANGE = Range(20.0, 1e6)
-# The fractional error of a particle rate that was never fitted to its class: docs/accuracy.md.
-_PARTICLE_ERROR = 0.35
+# The fractional errors of a model that was never fitted to its class; docs/accuracy.md says why.
+_PHOTON_ERROR, _PARTICLE_ERROR = 0.1, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,11 +113,12 @@ def _with_templates(p: Parameters, model: Model, folding: Folding) -> Model:
     return replace(
         model,
         isotropic=isotropic,
-        systematic=np.hypot(np.maximum(model.systematic, 0.1), _PARTICLE_ERROR * particle_share),
+        systematic=np.hypot(np.maximum(model.systematic, _PHOTON_ERROR), _PARTICLE_ERROR * particle_share),
         validity=replace(model.validity, provisional=True),
         method="TEMPLATE",
         notes=(
-            *(note for note in model.notes if not note.startswith("ISO")),
+            *(note for note in model.notes if note.startswith(("SKY", "LIMB"))),
+            f"SYSERR: assumed, as {_PHOTON_ERROR} of everything and {_PARTICLE_ERROR} of the particles.",
             "ISO: not fitted. It is the isotropic template, with the variation of its particle "
             "part taken from V. Vasileiou's Pass 7 calibration.",
         ),

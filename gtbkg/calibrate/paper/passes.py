@@ -1,0 +1,76 @@
+"""The steps that compare the data with a prediction: P_earth and the residual sky (§4.5-4.6)."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gtbkg.arrays import Array, ratio
+from gtbkg.calibrate import sky_cells
+from gtbkg.calibrate.paper.reduction import Slices
+from gtbkg.calibrate.samples import EventSample
+from gtbkg.calibrate.sky_cells import CoveredCells
+from gtbkg.calibrate.workers import Workers
+from gtbkg.estimate.patterns import ISO, SKY
+from gtbkg.estimate.rates import counts_by_direction
+from gtbkg.estimate.rebin import bin_shares
+from gtbkg.estimate.timeline import Timeline
+from gtbkg.estimate.window import Window
+from gtbkg.lat.frames import dot
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import Model
+from gtbkg.model.coordinates import EARTH_PLANE, earth_direction
+from gtbkg.model.table import Axis, Table
+
+_POINTS_PER_SIDE = 4
+_SOFTNESS, _SKY_SPACING = 2.0, 3.0
+# The weight, in events, of "no pattern" in each cell of the Earth frame.
+_FALLBACK = 5.0
+# A cell with less than this share of the typical exposure keeps the starting model's sky.
+_LEAST_EXPOSURE = 0.01
+
+
+def earth_pattern(model: Model, observed: Array, samples: list[EventSample], workers: Workers) -> Table:
+    """P_earth: observed over predicted counts of the isotropic data set, in Earth coordinates."""
+    predicted = sum(workers.map(partial(_predict_in_earth_frame, model.without_sky()), samples, "Earth frame"))
+    return Table((EARTH_PLANE, EARTH_PLANE), (np.moveaxis(observed, 0, -1) + _FALLBACK) / (predicted + _FALLBACK))
+
+
+def _predict_in_earth_frame(model: Model, sample: EventSample) -> Array:
+    spacecraft, gti = sample.usable()
+    timeline = Timeline.build(spacecraft, Slices.of(spacecraft, gti).isotropic_time(gti), _SOFTNESS)
+    # In axes (up, east, north) the zenith stands still, and each Earth cell is a fixed direction.
+    nodes = timeline.nodes
+    frame = nodes.axes()[[5, 3, 4]]
+    turned = (dot(frame, axis).T for axis in (nodes.z_axis, nodes.x_axis, nodes.zenith))
+    timeline = replace(timeline, nodes=Pointing(nodes.time, *turned, nodes.mcilwain_l))  # type: ignore[call-arg]
+
+    reach = EARTH_PLANE.size * EARTH_PLANE.step / 2
+    fine = Axis.of_cells(-reach, reach, EARTH_PLANE.size * _POINTS_PER_SIDE)
+    x, y = (grid.ravel() for grid in np.meshgrid(fine.nodes, fine.nodes, indexing="ij"))
+    east, north, up = earth_direction(x, y)
+    window = Window(_SOFTNESS, sample.cuts.zenith, sample.cuts.theta)
+    counts = counts_by_direction(model, timeline, np.column_stack([up, east, north]), window)[:, ISO]
+    counts *= ((1 + up) * fine.step)[:, None] ** 2 * bin_shares(model, sample.cuts.energy)
+    return counts.reshape(EARTH_PLANE.size, _POINTS_PER_SIDE, EARTH_PLANE.size, _POINTS_PER_SIDE, -1).sum(axis=(1, 3))
+
+
+def residual_sky(
+    model: Model, observed: Array, samples: list[EventSample], workers: Workers, scale: Array | None
+) -> tuple[Array, Array]:
+    """(observed - isotropic counts) / exposure as (energy, cell), NaN where unseen; and the exposure."""
+    covered = CoveredCells.of(samples[0].region, _SKY_SPACING)
+    work = partial(_predict_on_sky, model.without_sky(), covered.lattice.nodes, covered.spacing)
+    at_nodes = sum(workers.map(work, samples, "Residual sky"))
+    isotropic, exposure = np.zeros((2, sky_cells.SIZE, len(observed)))
+    covered.add_to(isotropic, at_nodes[:, ISO])
+    covered.add_to(exposure, at_nodes[:, SKY])
+    exposure = exposure.T * (1 if scale is None else scale)
+    depth = exposure / np.broadcast_to(sky_cells.sky_cell_areas(), sky_cells.SHAPE).ravel()
+    is_seen = depth > _LEAST_EXPOSURE * depth.mean(axis=1, keepdims=True)
+    return ratio(observed - isotropic.T, exposure * is_seen, np.nan), (exposure * is_seen).sum(axis=0)
+
+
+def _predict_on_sky(model: Model, nodes: Array, spacing: float, sample: EventSample) -> Array:
+    timeline = Timeline.build(*sample.usable(), spacing)
+    return counts_by_direction(model, timeline, nodes, sample.window(spacing)) * bin_shares(model, sample.cuts.energy)

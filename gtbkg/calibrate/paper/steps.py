@@ -1,0 +1,127 @@
+"""The paper's steps, in order."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.calibrate import sky_cells
+from gtbkg.calibrate.drift import History
+from gtbkg.calibrate.paper import instrument, passes
+from gtbkg.calibrate.paper.reduction import INNER_THETA, THETA
+from gtbkg.calibrate.plan import Plan
+from gtbkg.calibrate.result import Calibration, with_experience
+from gtbkg.calibrate.start.build import NOTHING_FITTED
+from gtbkg.calibrate.start.sky import sky_by_energy
+from gtbkg.calibrate.workdir import Reduced
+from gtbkg.calibrate.workers import Workers
+from gtbkg.errors import InputError, ParameterError
+from gtbkg.estimate.region_counts import ExposureScale
+from gtbkg.lat.cuts import ANY_ANGLE, WHOLE_SKY
+from gtbkg.model.components import COMPONENTS, Isotropic, Model
+from gtbkg.model.coordinates import MCILWAIN_L
+from gtbkg.model.table import Table
+
+# Above this rocking angle the paper finds its method biased.
+_TRUSTED_ROCKING = 70.0
+_DRIFT_SPACING = 4.0
+# The weight, in events, of "no drift" in each week.
+_FALLBACK = 10.0
+
+
+def check_all_sky(plan: Plan, components: tuple[str, ...]) -> None:
+    if components != COMPONENTS:
+        raise ParameterError("component: method=PAPER fits every component. Use method=JOINT.")
+    first = plan.events[0].cuts
+    for sample in plan.events:
+        cuts = sample.cuts
+        if cuts.circles or cuts.theta != ANY_ANGLE or cuts.zenith.low or (cuts.zenith, cuts.energy) != (first.zenith, first.energy):
+            raise sample.source.file.error(
+                "does not suit method=PAPER, which needs all-sky events with no cut on THETA, and "
+                "the same zenith and energy cuts in every file. Use method=JOINT."
+            )
+
+
+def follow_paper(plan: Plan, reduced: list[Reduced], workers: Workers, supplied: ExposureScale | None) -> Calibration:
+    start, samples = plan.start.model, plan.events
+    counts = _merged(reduced)
+    if not counts["inner"].any():
+        raise InputError(
+            f"evfile has no events within {INNER_THETA}° of a boresight at |b| > 70°, which "
+            "method=PAPER builds on. Give more data, or use method=JOINT."
+        )
+    zmax, flat = samples[0].cuts.zenith.high, np.ones(len(start.energy_bins))
+    pattern = instrument.instrument_pattern(counts["away"], start.isotropic.instrument)
+    rates = instrument.measured_rates(counts["inner"], counts["inner_time"], pattern)
+    isotropic = Isotropic(
+        rate=instrument.rate_table(*rates, start.isotropic.rate),
+        instrument=pattern,
+        earth=Table.constant(flat, 2),
+        east_west=Table.constant(0 * flat),
+        efficiency=np.array([flat, 0 * flat]),
+        occultation=instrument.occultation(pattern, zmax),
+    )
+    model = replace(
+        start,
+        isotropic=isotropic,
+        response=replace(start.response, area=start.response.true_area),
+        limb=Table.constant(0 * flat, 2),
+        drift=Table.constant(flat),
+        validity=replace(NOTHING_FITTED, zmax=zmax, limb_error=0.0, provisional=start.validity.provisional),
+        method="PAPER",
+    )
+    earth = passes.earth_pattern(model, counts["earth"], samples, workers)
+    model = replace(model, isotropic=replace(isotropic, earth=earth))
+
+    scale = sky_cells.exposure_scale_on_cells(model, supplied, samples) if supplied else None
+    sky, depth = passes.residual_sky(model, counts["sky"], samples, workers, scale)
+    sky = np.where(np.isnan(sky), 0 if plan.start.is_blank else _whole_sky(start), sky)
+    bare = replace(start.sky, source_directions=np.zeros((0, 3)), source_flux=start.sky.source_flux[:0])
+    model = replace(model, sky=sky_by_energy(bare, sky.reshape(-1, *sky_cells.SHAPE)))
+
+    observed = [file.load("observed")["observed"] for file in reduced]
+    history = History.of(model, sky * (1 if scale is None else scale), samples, observed, _DRIFT_SPACING, workers)
+    conditions = np.array([file.load("conditions")["conditions"] for file in reduced])
+    conditions[:, 3] = np.minimum(conditions[:, 3], _TRUSTED_ROCKING)
+    model = with_experience(replace(model, drift=_drift(history)), plan.cuts, conditions, depth)
+
+    total, notes = int(counts["sky"].sum()), _notes(counts, history)
+    away, towards = counts["away"].sum(axis=(0, 1)), counts["towards"].sum(axis=0)
+    theta = {"all": away + towards, "away from the Earth": away, "towards the Earth": towards}
+    return Calibration(
+        replace(model, notes=tuple(notes)),
+        [f"{total:,} events", *notes],
+        total,
+        {label: (THETA.nodes, values) for label, values in theta.items()},
+        (MCILWAIN_L.nodes, *rates),
+        history.totals(),
+    )
+
+
+def _merged(reduced: list[Reduced]) -> dict[str, Array]:
+    totals: dict[str, Array] = {}
+    for file in reduced:
+        for name, values in file.load("away", "towards", "inner", "inner_time", "earth", "sky").items():
+            totals[name] = totals.get(name, 0) + values.astype(float)
+    return totals
+
+
+def _whole_sky(model: Model) -> Array:
+    sky = sky_cells.diffuse_on_cells(model) + sky_cells.sources_on_cells(model, (WHOLE_SKY,))
+    return sky.reshape(len(sky), -1)
+
+
+def _drift(history: History) -> Table:
+    """1 - ρ, where ρ = (estimated - actual) / estimated over each week's observations."""
+    axis, observed, expected = history.by_week()
+    return Table((axis,), (observed + _FALLBACK) / (np.maximum(expected, 0) + _FALLBACK))
+
+
+def _notes(counts: dict[str, Array], history: History) -> list[str]:
+    return [
+        f"ISO: P_lat from {counts['away'].sum():,.0f} events, R(L) from {counts['inner'].sum():,.0f} and "
+        f"P_earth from {counts['earth'].sum():,.0f}, all taken with the boresight at |b| > 70 degrees.",
+        "SKY: the residual counts over the exposure, not smoothed; it can be negative.",
+        f"LIMB: none, so estimates are too low above {_TRUSTED_ROCKING:g} degrees of rocking.",
+        history.describe(),
+    ]

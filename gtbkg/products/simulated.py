@@ -1,0 +1,76 @@
+"""The FT1 and FT2 of a simulation, labelled as such."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.files.fits_output import fits_bytes, primary_hdu, table_hdu
+from gtbkg.lat.dss import dss_cards
+from gtbkg.lat.event_class import ALL_TYPES
+from gtbkg.lat.events import COLUMNS
+from gtbkg.lat.frames import galactic_lon_lat, lon_lat, separation
+from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
+from gtbkg.simulate.orbit import ALTITUDE, EARTH_RADIUS
+from gtbkg.simulate.simulation import Simulation
+
+
+def _cards(simulation: Simulation) -> dict[str, object]:
+    return {
+        **MISSION,
+        **time_cards(*simulation.gti.span),
+        "EQUINOX": 2000.0,
+        "RADECSYS": "FK5",
+        "ORIGIN": "SIMULATED by gtbkgsim, not flight data",
+        "SEED": simulation.seed,
+    }
+
+
+def ft1_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
+    events, chosen, cards = simulation.events, simulation.cuts.event_class, _cards(simulation)
+    columns: dict = {
+        name: (getattr(events, field).astype(np.float32), "MeV" if field == "energy" else "deg")
+        for field, name in COLUMNS.items()
+        if field != "time"
+    }
+    columns |= {name: (x.astype(np.float32), "deg") for name, x in zip("LB", galactic_lon_lat(events.directions), strict=True)}
+    columns |= {"TIME": (events.time, "s"), "EVENT_ID": np.arange(len(events), dtype=np.int32)}
+
+    # A model knows nothing of the types within it, so they are dealt out in turn.
+    masks = np.array([1 << bit for bit in range(10) if chosen.types >> bit & 1])
+    types = masks[columns["EVENT_ID"] % len(masks)]
+    back = (types == 2) if chosen.types <= ALL_TYPES else columns["EVENT_ID"] // len(masks) % 2 == 1
+    columns["CONVERSION_TYPE"] = back.astype(np.int16)
+    classes = np.full(len(events), chosen.evclass if chosen.pass_version == "P6" else chosen.implied_bits(), np.int32)
+    if chosen.is_pass_8:
+        columns |= {"EVENT_CLASS": _bit_column(classes), "EVENT_TYPE": _bit_column(types | (1 + back))}
+    else:
+        columns["EVENT_CLASS"] = classes
+
+    own = {"HDUCLASS": "OGIP", "HDUCLAS1": "EVENTS", "PASS_VER": chosen.pass_version or "NONE"}
+    table = table_hdu("EVENTS", columns, cards | own | dss_cards(simulation.cuts))
+    return fits_bytes([primary_hdu("gtbkgsim", history, cards), table, gti_hdu(simulation.gti, cards)])
+
+
+def _bit_column(values: Array) -> Array:
+    return values.astype(">u4").view(np.uint8).reshape(-1, 4)
+
+
+def ft2_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
+    orbit, cards = simulation.orbit, _cards(simulation)
+    assert orbit is not None
+    rows = len(orbit["START"])
+    angles = {name: orbit[name] for name in ("LAT_GEO", "LON_GEO")}
+    for name in ("ZENITH", "SCZ", "SCX", "NPOLE", "SUN"):
+        angles[f"RA_{name}"], angles[f"DEC_{name}"] = lon_lat(orbit[name])
+    angles["ROCK_ANGLE"] = np.copysign(separation(orbit["SCZ"], orbit["ZENITH"]), angles["DEC_SCZ"] - angles["DEC_ZENITH"])
+    columns = {
+        **{name: (orbit[name], "s") for name in ("START", "STOP", "LIVETIME")},
+        "SC_POSITION": ((orbit["ZENITH"] * (EARTH_RADIUS + ALTITUDE)).astype(np.float32), "m"),
+        "RAD_GEO": (np.full(rows, ALTITUDE), "m"),
+        **{name: (values.astype(np.float32), "deg") for name, values in angles.items()},
+        "L_MCILWAIN": orbit["L_MCILWAIN"].astype(np.float32),
+        "IN_SAA": np.zeros(rows, bool),
+        **{name: orbit[name].astype(np.int16) for name in ("LAT_CONFIG", "DATA_QUAL")},
+    }
+    return fits_bytes([primary_hdu("gtbkgsim", history, cards), table_hdu("SC_DATA", columns, cards)])  # type: ignore[arg-type]

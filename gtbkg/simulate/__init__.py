@@ -1,0 +1,1 @@
+"""Drawing simulated events from a model, on a real or a generated orbit."""

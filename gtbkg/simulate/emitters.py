@@ -1,0 +1,75 @@
+"""Where each part of a model's events may come from, before the LAT's response thins them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.estimate.patterns import ISO, LIMB, SKY
+from gtbkg.estimate.sky_light import diffuse_intensity
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.frames import from_galactic, offset_by, separation
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import Model
+from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
+
+# The half-angle in degrees of a cone that holds the whole field of view.
+_FIELD_OF_VIEW = 86.0
+
+
+@dataclass(frozen=True, eq=False)
+class Emitter:
+    """`propose` gives a direction per moment; rate = `weight` × the mean of a component's pattern."""
+
+    component: int
+    weight: float
+    propose: Callable[[Pointing], Array]
+
+
+def emitters(model: Model, roi: Circle, rng: np.random.Generator) -> list[Emitter]:
+    """For a model with a single energy bin."""
+    radius = min(roi.radius, _FIELD_OF_VIEW)
+    cap = 1 - np.cos(np.radians(radius))
+
+    def anywhere(pointing: Pointing) -> Array:
+        distance = np.degrees(np.arccos(1 - cap * rng.random(len(pointing))))
+        centre = roi.centre if roi.radius < _FIELD_OF_VIEW else pointing.z_axis
+        return offset_by(centre, distance, rng.uniform(0, 360, len(pointing)))
+
+    sources = point_sources(model, model.sky.source_directions, model.sky.source_flux[:, 0], rng)
+    even = [Emitter(component, 2 * np.pi * cap, anywhere) for component in (ISO, LIMB)]
+    return [*even, _diffuse(model, roi, rng), sources]
+
+
+def point_sources(model: Model, directions: Array, flux: Array, rng: np.random.Generator) -> Emitter:
+    widths, shares = model.response.psf_widths, model.response.psf_weights[:, 0]
+
+    def propose(pointing: Pointing) -> Array:
+        size = len(pointing)
+        concentration = np.radians(widths[_pick(shares, size, rng)]) ** -2
+        drop = -np.log1p(rng.random(size) * np.expm1(-2 * concentration)) / concentration
+        distance = 2 * np.degrees(np.arcsin(np.sqrt(np.minimum(drop / 2, 1))))
+        return offset_by(directions[_pick(flux, size, rng)], distance, rng.uniform(0, 360, size))
+
+    return Emitter(SKY, float(flux.sum() * shares.sum()), propose)
+
+
+def _diffuse(model: Model, roi: Circle, rng: np.random.Generator) -> Emitter:
+    lat, lon = (grid.ravel() for grid in np.meshgrid(GALACTIC_B.nodes, GALACTIC_L.nodes, indexing="ij"))
+    area = sky_cell_areas().repeat(GALACTIC_L.size)
+    near = separation(from_galactic(lon, lat), roi.centre) < roi.radius + 2
+    lat, lon = lat[near], lon[near]
+    flux = np.maximum(diffuse_intensity(model, from_galactic(lon, lat))[:, 0], 0) * area[near]
+
+    def propose(pointing: Pointing) -> Array:
+        # A triangular spread round each node is the bilinear map.
+        node, (across, up) = _pick(flux, len(pointing), rng), rng.triangular(-1, 0, 1, (2, len(pointing)))
+        return from_galactic(lon[node] + across * GALACTIC_L.step, lat[node] + up * GALACTIC_B.step)
+
+    return Emitter(SKY, float(flux.sum()), propose)
+
+
+def _pick(weights: Array, size: int, rng: np.random.Generator) -> Array:
+    running = np.cumsum(weights, dtype=float)
+    return np.searchsorted(running, rng.random(size) * running[-1], "right")
