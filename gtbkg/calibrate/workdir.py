@@ -40,8 +40,7 @@ class Reduced:
             return {name: archive[name] for name in names or archive}
 
     def events(self, first: int, last: int) -> Array:
-        """Mapped, not read: memory then stays bounded however many events there are."""
-        return np.memmap(f"{self.stem}.events", np.uint64, "r", 8 * first, (last - first,)).view(np.ndarray)
+        return np.fromfile(f"{self.stem}.events", np.uint64, last - first, offset=8 * first)
 
 
 def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> Reduced:

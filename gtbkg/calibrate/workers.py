@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from gtbkg.compiled import available_cores, limit_threads
@@ -68,11 +69,15 @@ def _attempt(work: Callable[[Any], Any], task: Any) -> Any:
 
 @contextmanager
 def start_workers(nproc: int | None, scheduler: str | None, tasks: int, shows_progress: bool) -> Iterator[Workers]:
-    """`nproc` cores, or all of them, shared among at most one process per task."""
+    """`nproc` cores, or all of them, shared among at most one process per task.
+
+    BLAS keeps to one thread meanwhile: its idle threads spin, and its sums depend on their number.
+    """
     if scheduler:
         with _dask_client(scheduler) as client:
             threads = sum(client.nthreads().values())
-            yield Workers(partial(client.submit, pure=False), max(threads, 1), shows_progress)
+            with threadpool_limits(1):
+                yield Workers(partial(client.submit, pure=False), max(threads, 1), shows_progress)
         return
 
     cores = nproc or available_cores()
@@ -84,7 +89,8 @@ def start_workers(nproc: int | None, scheduler: str | None, tasks: int, shows_pr
         pool = ProcessPoolExecutor(processes, context, _prepare_worker, (cores // processes,))
     limit_threads(nproc)
     try:
-        yield Workers(pool.submit if pool else None, processes, shows_progress)
+        with threadpool_limits(1):
+            yield Workers(pool.submit if pool else None, processes, shows_progress)
     finally:
         limit_threads(None)
         if pool:

@@ -33,7 +33,8 @@ RECORD = np.dtype(
     [("l", "u1"), ("live", "u1"), ("lat", "u1"), ("zenith", "u1"), ("earth", "<u2"), ("sky", "<u2")]
 )
 EARTH_BITS = 10
-EAST = earth_direction(*np.meshgrid(EARTH_PLANE.nodes, EARTH_PLANE.nodes, indexing="ij"))[0].ravel()
+_EAST, _, _UP = earth_direction(*np.meshgrid(EARTH_PLANE.nodes, EARTH_PLANE.nodes, indexing="ij"))
+EAST, ABOVE_HORIZON = _EAST.ravel(), np.maximum(_UP, 0)
 
 
 def stored_tables(model: Model) -> dict[str, Table]:

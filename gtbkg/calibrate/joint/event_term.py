@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ from gtbkg.model.components import Model
 from gtbkg.model.coordinates import COS_THETA, COS_ZENITH
 
 _NAMES = ("rate", "instrument", "earth", "east_west", "live_slope", "area", "diffuse", "limb")
+# More events than this are read from disk again at every pass.
+_HELD_EVENTS = 150_000_000
 _LIVE = LIVE_CELLS.nodes - USUAL_LIVE
 _PHI, _MU = PHI_CELLS.size, COS_THETA.size
 
@@ -66,6 +69,8 @@ class EventTerm:
         counts = np.array([reduced.load("observed")["observed"].sum(axis=0) for reduced in self._files])
         self._ends, self._counts = np.cumsum(counts, axis=1), counts
         self.observed = counts.sum(axis=0)
+        fits_memory = self.observed.sum() <= _HELD_EVENTS
+        self._held = [list(self._events(k)) for k in range(len(self.observed))] if fits_memory else None
         bounds = tuple({sample.cuts.roi for sample, _ in files})
         self.sources = sky_cells.sources_on_cells(model, bounds).reshape(len(self.observed), -1)
         self._scale = exposure_scale
@@ -83,18 +88,24 @@ class EventTerm:
 
     def information(self, tables: Tables) -> Tables:
         """Roughly the curvature for each entry: its counts, less where other components hide them."""
-        totals, expected = self.expect(tables, self.sky(tables))
+        totals, expected = self.expect(tables)
+        # Far from the answer, a step is safe only if it reckons with the larger count.
+        assigned = self._assign(tables, self.sky(tables))[1]
+        expected["limb"] = np.maximum(expected["limb"], assigned["limb"])
+        expected["instrument"] = np.maximum(expected["instrument"], assigned["instrument"])
         share = ratio(totals, totals.sum(axis=0))
         exposure = self.sky_exposure()
         others = np.outer(totals[0], ratio(exposure, exposure.sum()))
         diffuse = expected["diffuse"].reshape(len(others), -1)
+        limb_exposure = np.sum([tallies.limb[0] for tallies in self.tallies], axis=0) * COS_THETA.nodes**2
+        in_limb_cells = np.multiply.outer(totals[0] + totals[1], ratio(limb_exposure, limb_exposure.sum()))
         return {
             **{name: expected[name] for name in ("rate", "instrument", "earth")},
             "east_west": 0.25 * expected["rate"],
             "live_slope": 1e-3 * totals[0],
             "area": expected["area"] * np.sqrt(share[1])[:, None, None],
             "diffuse": (diffuse * ratio(diffuse, diffuse + others)).reshape(expected["diffuse"].shape),
-            "limb": 0.3 * expected["limb"],
+            "limb": expected["limb"] * ratio(expected["limb"], expected["limb"] + in_limb_cells),
         }
 
     def sky_exposure(self) -> Array:
@@ -110,6 +121,10 @@ class EventTerm:
         scaled = per_intensity if self._scale is None else per_intensity * self._scale
         return scaled.reshape(tables["diffuse"].shape) * tables["diffuse"]
 
+    def _events(self, k: int) -> Iterator[Array]:
+        spans = zip(self._files, self._ends[:, k], self._counts[:, k], strict=True)
+        return (file.events(end - count, end) for file, end, count in spans if count)
+
     def _assign(self, tables: Tables, sky: Array) -> tuple[float, Tables]:
         """Share each event among the components, and add its shares up in every table's cells."""
         assigned = {name: np.zeros(tables[name].shape) for name in _NAMES}
@@ -118,12 +133,8 @@ class EventTerm:
             values = [(sky if name == "diffuse" else tables[name])[k : k + 1].ravel() for name in _NAMES]
             sums = [assigned[name][k : k + 1].reshape(-1) for name in _NAMES]
             constants = self._iso_level[k], *self._photons[k]
-            spans = zip(self._files, self._ends[:, k], self._counts[:, k], strict=True)
-            return sum(
-                _assign_events(file.events(end - count, end), *constants, tuple(values), tuple(sums))
-                for file, end, count in spans
-                if count
-            )
+            parts = self._held[k] if self._held else self._events(k)
+            return sum(_assign_events(part, *constants, tuple(values), tuple(sums)) for part in parts)
 
         log_rates = sum(on_all_cores(one_bin, range(len(self.observed))))
         assigned["diffuse"] = self._diffuse_part(tables, assigned["diffuse"].reshape(sky.shape))

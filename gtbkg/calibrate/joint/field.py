@@ -8,7 +8,8 @@ fades to zero and the table stays as it started. That is the smoothing and the p
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,30 @@ class Field:
             total += _along(np.asarray(inner), group[0][3][:1])
         return total
 
+    def preconditioner(self, information: Array) -> Callable[[Array], Array]:
+        """Roughly the inverse of the curvature, given its diagonal in the table's cells.
+
+        Each scale is inverted on its own, which is exact if the information is a product over the
+        axes; a diagonal correction makes up for its not being one.
+        """
+        total = max(float(information.sum()), 1e-300)
+        axes = range(information.ndim)
+        margins = [information.sum(axis=tuple(a for a in axes if a != axis)) / total for axis in axes]
+        diagonal, blocks = 1 + self.transposed(information, 2), []
+        for rows, knots, sigma, bases in (scale for group in self._groups.values() for scale in group):
+            values, vectors, diagonals = zip(*map(_modes, bases, margins), strict=True)
+            modes, separable = (1 + sigma**2 * total * reduce(np.multiply.outer, parts) for parts in (values, diagonals))
+            blocks.append((rows, np.sqrt(separable / diagonal[rows].reshape(knots)), vectors, _turned(vectors, 1), modes))
+
+        def solve(gradient: Array) -> Array:
+            result = np.empty(self.size)
+            for rows, correction, vectors, turned, modes in blocks:
+                in_modes = _along(gradient[rows].reshape(modes.shape) * correction, turned) / modes
+                result[rows] = (_along(in_modes, vectors) * correction).ravel()
+            return result
+
+        return solve
+
     def transposed(self, table: Array, power: int = 1) -> Array:
         """Carry a gradient back to the coefficients; with power=2, a diagonal curvature."""
         result = np.empty(self.size)
@@ -62,6 +87,15 @@ class Field:
             for rows, _, sigma, bases in group:
                 result[rows] = sigma**power * _along(inner, _turned([None, *bases[1:]], power)).ravel()
         return result
+
+
+def _modes(basis: Array | None, weights: Array) -> tuple[Array, Array | None, Array]:
+    """The eigenvalues, eigenvectors and diagonal of one axis's weighted overlaps."""
+    if basis is None:
+        return weights, None, weights
+    overlaps = basis.T @ (weights[:, None] * basis)
+    values, vectors = np.linalg.eigh(overlaps)
+    return np.maximum(values, 0), vectors, np.diag(overlaps)
 
 
 def _turned(bases: Sequence[Array | None], power: int) -> list[Array | None]:

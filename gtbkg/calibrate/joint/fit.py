@@ -27,9 +27,10 @@ from gtbkg.model.table import Table
 
 # How many of the brightest sources have their flux fitted to counts maps.
 _FREE_SOURCES = 400
-# The fit stops when ten iterations gain less than this per event: about 0.2% in the rates.
-_TOLERANCE = 2e-6
-_DRIFT_SPACING = 6.0
+# The fit stops when ten iterations gain less than this per count. What is left to gain from events
+# is in single cells of the sky; in maps it is the slow undoing of the PSF.
+_PER_EVENT, _PER_MAP_COUNT, _LEAST_TOLERANCE = 1e-4, 2e-6, 0.05
+_DRIFT_SPACING = 9.0
 
 
 def fit_jointly(
@@ -49,16 +50,18 @@ def fit_jointly(
 
     terms: list[EventTerm | MapTerm] = [events] if events else []
     counts = int(events.observed.sum()) if events else 0
-    maximum = problem.solve(terms, _tolerance(counts), None, workers.shows_progress) if events else None
+    tolerance = max(_PER_EVENT * counts, _LEAST_TOLERANCE)
+    maximum = problem.solve(terms, tolerance, None, workers.shows_progress) if events else None
     maps = []
     if plan.maps:
         # With events, the maps take the isotropic part that those give, and inform the rest.
         reference = fitted_model(model, problem, maximum.position, free_sources) if maximum else model
         follows = ("limb",) if has_events else ("rate", "limb")
         maps = [MapTerm(reference, group, workers, free_sources, follows, supplied) for group in _grouped(plan.maps)]
-        counts += int(sum(term.counts.sum() for term in maps))
+        in_maps = int(sum(term.counts.sum() for term in maps))
+        counts += in_maps
         # The limb is a small part of a map's counts.
-        tolerance = _tolerance(counts / 100 if components == ("LIMB",) else counts)
+        tolerance += _PER_MAP_COUNT * in_maps / (100 if components == ("LIMB",) else 1)
         position = maximum.position if maximum else None
         maximum = problem.solve([*terms, *maps], tolerance, position, workers.shows_progress)
     assert maximum is not None
@@ -71,7 +74,10 @@ def fit_jointly(
     model = fitted_model(model, problem, maximum.position, free_sources)
     conditions = [file.load("conditions")["conditions"] for file in reduced] + [row for term in maps for row in term.conditions]
     depth = sum(term.sky_exposure() for term in [*terms, *maps]) if "SKY" in components else None
+    energy = model.validity.energy
     model = with_experience(model, plan.cuts, np.array(conditions), depth)  # type: ignore[arg-type]
+    if components == ("LIMB",):
+        model = replace(model, validity=replace(model.validity, energy=energy))
     found = notes.describe_fit(model, tables, events, maps, components)
     model = with_notes(replace(model, method="JOINT"), [*found, f"FIT: {maximum}"])
     result = Calibration(model, [f"{counts:,} events", *found, str(maximum)], counts)
@@ -85,10 +91,6 @@ def fit_jointly(
     if spans_weeks(plan.events):
         model = with_notes(replace(model, drift=_fitted_drift(model, history)), [history.describe()])
     return replace(result, model=model, observations=history.totals())
-
-
-def _tolerance(counts: float) -> float:
-    return max(0.05, _TOLERANCE * counts)
 
 
 def _with_observed_level(model: Model, events: EventTerm) -> Model:

@@ -1,4 +1,4 @@
-"""L-BFGS with a diagonal preconditioner that can be refreshed.
+"""L-BFGS with a preconditioner that can be refreshed.
 
 scipy's has none, and spends longer on its own bookkeeping than a pass over ten million events takes.
 """
@@ -12,11 +12,12 @@ import numpy as np
 from gtbkg.arrays import Array
 
 Objective = Callable[[Array], tuple[float, Array]]
+Solver = Callable[[Array], Array]
 
 _MEMORY = 8
 # Progress is judged over this many iterations.
 _WINDOW = 10
-_REFRESH_AT = (0, 4, 12, 40)
+_REFRESH_AT = (0, 2, 5, 10, 18, 30, 60)
 MAX_ITERATIONS = 1000
 
 
@@ -37,7 +38,7 @@ class Maximum:
 
 def maximise(
     objective: Objective,
-    curvature: Callable[[Array], Array],
+    preconditioner: Callable[[Array], Solver],
     position: Array,
     tolerance: float,
     on_step: Callable[[], object] = lambda: None,
@@ -48,7 +49,7 @@ def maximise(
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
     for iteration in range(MAX_ITERATIONS):
         if iteration in _REFRESH_AT:
-            inverse = 1 / curvature(position)
+            inverse = preconditioner(position)
         direction = _direction(gradient, inverse, memory)
         slope, length = float(gradient @ direction), 1.0
         while length * slope > 1e-4 * tolerance:
@@ -70,18 +71,18 @@ def maximise(
     return Maximum(position, values, converged=False)
 
 
-def _direction(gradient: Array, inverse: Array, memory: deque[tuple[Array, Array, float]]) -> Array:
+def _direction(gradient: Array, inverse: Solver, memory: deque[tuple[Array, Array, float]]) -> Array:
     """The two-loop recursion (Nocedal 1980)."""
     direction, weights = gradient.copy(), []
     for step, change, bend in reversed(memory):
         weights.append(step @ direction / bend)
         direction -= weights[-1] * change
-    direction *= inverse
+    direction = inverse(direction)
     if not memory:
         # Overlapping scales all answer the same gradient, so their first step must be short.
         return 0.05 * direction
     _, change, bend = memory[-1]
-    direction *= bend / (change @ (inverse * change))
+    direction *= bend / (change @ inverse(change))
     for (step, change, bend), weight in zip(memory, reversed(weights), strict=True):
         direction += (weight - change @ direction / bend) * step
     return direction

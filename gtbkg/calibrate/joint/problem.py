@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -42,22 +42,25 @@ class Problem:
         """The log-likelihood plus the log-prior, and its gradient."""
         tables = self.tables(position)
         values, gradients = zip(*(term.evaluate(tables) for term in terms), strict=True)
-        return sum(values) - float(position @ position) / 2, self._back(gradients, 1) - position
+        parts = [self.unknowns[name].field.transposed(part) for name, part in self._back(gradients, 1).items()]
+        return sum(values) - float(position @ position) / 2, np.concatenate(parts) - position
 
     def solve(self, terms: Sequence[Term], tolerance: float, position: Array | None, shows_progress: bool) -> Maximum:
-        def curvature(position: Array) -> Array:
+        def preconditioner(position: Array) -> Callable[[Array], Array]:
             tables = self.tables(position)
-            return 1 + np.abs(self._back([term.information(tables) for term in terms], 2))
+            information = self._back([term.information(tables) for term in terms], 2)
+            solvers = {name: u.field.preconditioner(np.abs(information[name])) for name, u in self.unknowns.items()}
+            return lambda gradient: np.concatenate([solvers[name](part) for name, part in self.split(gradient).items()])
 
         if position is None:
             position = np.zeros(sum(unknown.field.size for unknown in self.unknowns.values()))
         with tqdm(desc="Fitting", unit=" iterations", disable=not shows_progress) as progress:
-            return maximise(lambda x: self.objective(terms, x), curvature, position, tolerance, progress.update)
+            return maximise(lambda x: self.objective(terms, x), preconditioner, position, tolerance, progress.update)
 
-    def _back(self, derivatives: Sequence[Tables], power: int) -> Array:
-        parts = []
+    def _back(self, derivatives: Sequence[Tables], power: int) -> dict[str, Array]:
+        """The terms' sum, in each field's values. A table that no term depends on gets zeros."""
+        result = {}
         for name, unknown in self.unknowns.items():
             found = [tables[name] for tables in derivatives if name in tables]
-            total = sum(found[1:], found[0]) if found else None
-            parts.append(np.zeros(unknown.field.size) if total is None else unknown.back(total, power))
-        return np.concatenate(parts)
+            result[name] = unknown.back(sum(found[1:], found[0]), power) if found else np.zeros(unknown.field.shape)
+        return result

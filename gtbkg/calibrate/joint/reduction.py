@@ -26,7 +26,9 @@ from gtbkg.model.coordinates import (
 )
 
 # The widest spacing in degrees of the directions at which exposure is tallied.
-SPACING = 3.0
+SPACING = 4.0
+# The tallies resolve the angles that are cut on, so their cuts must be as sharp as the events'.
+_SHARP = 0.01
 ISO_SHAPE = MCILWAIN_L.size, COS_THETA.size * PHI_CELLS.size, EARTH_PLANE.size**2
 _MU, _PHI, _ZENITH, _EARTH = COS_THETA.size, PHI_CELLS.size, COS_ZENITH.size, EARTH_PLANE.size
 _ZENITH_STEP, _limb_cos_theta = COS_ZENITH.step, patterns_compiled.limb_cos_theta
@@ -46,7 +48,8 @@ def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict
         ordered = _packed(events, spacecraft)[np.argsort(energy_bin.astype(np.int16), kind="stable")]
         for parts, part in zip(by_bin, np.split(ordered, np.cumsum(counts.sum(axis=0))[:-1]), strict=True):
             parts.append(part)
-    packed = np.concatenate([np.zeros(0, np.uint64), *(part for parts in by_bin for part in parts)])
+    # Sorted, a bin's events run through the sky's cells in order, which the cache rewards.
+    packed = np.concatenate([np.sort(np.concatenate([np.zeros(0, np.uint64), *parts])) for parts in by_bin])
     return {"events": packed, "observed": observed, **_exposure(sample, spacecraft, gti)}
 
 
@@ -91,7 +94,7 @@ def _exposure(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str
 
     iso, limb = np.zeros((*ISO_SHAPE, 2), np.float32), np.zeros((_ZENITH, _MU, 2))
     cube = np.zeros((nodes.shape[1], _MU, 2), np.float32)
-    edges, area = sample.window(covered.spacing).edges(), covered.node_solid_angle.astype(np.float32)
+    edges, area = sample.window(_SHARP).edges(), covered.node_solid_angle.astype(np.float32)
     _tally(axes, l_cell[order], weights.astype(np.float32), nodes, area, edges, iso, limb, cube)
     filled = np.flatnonzero(iso[..., 0])
     return {"iso_cells": filled.astype(np.int32), "iso": iso.reshape(-1, 2)[filled], "limb": limb, "cube": cube}

@@ -24,21 +24,25 @@ class Unknown(Protocol):
         """The table. It is remembered as the point at which `back` applies."""
 
     def back(self, derivative: Array, power: int) -> Array:
-        """Carry a gradient (power 1) or a curvature (power 2) from the table to the coefficients."""
+        """Carry a gradient (power 1) or a curvature (power 2) from the table to the field's values."""
 
 
 @dataclass(eq=False)
 class Factor:
-    """start × exp(field). With `anchor` weights, the field's weighted mean is held at zero."""
+    """start × exp(field). With `anchor` weights, the field's weighted mean is held at zero.
+
+    The mean is taken off in proportion to `reach`, which is 1 wherever there is weight.
+    """
 
     start: Array
     field: Field
     anchor: Array | None = None
+    reach: Array | float = 1.0
 
     def factor(self, coefficients: Array) -> Array:
         log = self.field(coefficients)
         if self.anchor is not None:
-            log -= self._summed(log * self.anchor)
+            log -= self._summed(log, self.anchor) * self.reach
         return np.exp(np.clip(log, -_LARGEST_LOG, _LARGEST_LOG, out=log), out=log)
 
     def table(self, coefficients: Array) -> Array:
@@ -46,12 +50,15 @@ class Factor:
 
     def back(self, derivative: Array, power: int) -> Array:
         if self.anchor is not None and power == 1:
-            derivative = derivative - self.anchor * self._summed(derivative)
-        return self.field.transposed(derivative, power)
+            return derivative - self.anchor * self._summed(derivative, self.reach)
+        return derivative
 
     @staticmethod
-    def _summed(values: Array) -> Array:
-        return values.sum(axis=tuple(range(1, values.ndim)), keepdims=True)
+    def _summed(values: Array, weights: Array | float) -> Array:
+        """Each energy's weighted sum."""
+        rows = values.reshape(len(values), -1)
+        sums = np.einsum("kc,kc->k", rows, np.broadcast_to(weights, values.shape).reshape(rows.shape))
+        return sums.reshape(-1, *[1] * (values.ndim - 1))
 
 
 @dataclass(eq=False)
@@ -68,7 +75,7 @@ class Slope:
         return self.limit * self._tanh
 
     def back(self, derivative: Array, power: int) -> Array:
-        return self.field.transposed(derivative * (1 - self._tanh**2) ** power, power)
+        return derivative * (1 - self._tanh**2) ** power
 
 
 class BlurredFactor:
@@ -94,5 +101,4 @@ class BlurredFactor:
     def back(self, derivative: Array, power: int) -> Array:
         by_plane = self._gain * np.tensordot(self._sky.weights, ratio(derivative, self._table), 1)
         spread = sum(blur(part, width, transposed=True) for part, width in zip(by_plane, self._sky.blurs, strict=True))
-        carried = self._corrected * spread
-        return self.field.transposed(carried if power == 1 else np.abs(carried), power)
+        return self._corrected * spread

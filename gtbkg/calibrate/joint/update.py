@@ -6,7 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.joint.cells import AXES, USUAL_LIVE, Tables, at_usual_live, stored_tables
+from gtbkg.calibrate.joint.cells import ABOVE_HORIZON, AXES, USUAL_LIVE, Tables, at_usual_live, stored_tables
 from gtbkg.calibrate.joint.priors import prior_field
 from gtbkg.calibrate.joint.problem import Problem
 from gtbkg.calibrate.joint.unknowns import BlurredFactor, Factor, Slope, Unknown
@@ -15,7 +15,7 @@ from gtbkg.calibrate.start.particles import ORBIT_L
 from gtbkg.calibrate.start.sky import sky_by_energy, stored_plane
 from gtbkg.lat.irfs.grid import linear_weights
 from gtbkg.model.components import Model, Sky
-from gtbkg.model.coordinates import COS_THETA, COS_ZENITH, LIMB_COS_THETA, MCILWAIN_L, TAN_PHI, instrument_integral
+from gtbkg.model.coordinates import COS_THETA, COS_ZENITH, GALACTIC_B, LIMB_COS_THETA, MCILWAIN_L, TAN_PHI, instrument_integral, sky_cell_areas
 from gtbkg.model.table import Table
 
 _STORED_AXES = AXES | {"instrument": (COS_THETA, TAN_PHI), "area": (COS_THETA, TAN_PHI), "limb": (COS_ZENITH, LIMB_COS_THETA)}
@@ -25,6 +25,7 @@ _FREE_WITH_EVENTS = {
     "LIMB": ("limb",),
 }
 _FREE_WITH_MAPS = {"ISO": ("rate",), "SKY": ("diffuse", "source_scale"), "LIMB": ("limb",)}
+_HIGH_LATITUDE = 50.0
 _SLOPE_LIMITS = {"east_west": 0.95, "live_slope": 5.0}
 
 
@@ -43,9 +44,15 @@ def _unknown(name: str, start: Start, table: Array, has_events: bool) -> Unknown
     field = prior_field("map_rate" if name == "rate" and not has_events else name, table.shape, model.energy_bins, is_blank)
     if name in _SLOPE_LIMITS:
         return Slope(table, field, _SLOPE_LIMITS[name])
-    if name == "area":
-        # The acceptance is the IRFs'; the sky's brightness would otherwise trade against it.
-        return Factor(table, field, ratio(table, table.sum(axis=(1, 2), keepdims=True)))
+    if name in ("area", "instrument", "earth"):
+        # These are shapes: their level would only trade against the sky's or the rate's.
+        weights = table * (ABOVE_HORIZON if name == "earth" else 1)
+        return Factor(table, field, ratio(weights, weights.sum(axis=(1, 2), keepdims=True)))
+    if name == "diffuse" and start.is_blank:
+        # An even sky passes for particles, so the sky far from the plane keeps its physical level.
+        reach = np.clip(2 * np.abs(GALACTIC_B.nodes) / _HIGH_LATITUDE - 1, 0, 1)[:, None] * np.ones(sky_cells.SHAPE)
+        far = sky_cell_areas() * (reach == 1)
+        return Factor(table, field, far / far.sum(), reach)
     if name == "rate" and start.is_blank and not has_events:
         # Maps cannot tell the isotropic level from an even sky, so the template's is kept.
         return Factor(table, field, np.tile(linear_weights(ORBIT_L, MCILWAIN_L.nodes).mean(axis=0), (len(table), 1)))

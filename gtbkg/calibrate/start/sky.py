@@ -42,7 +42,7 @@ def sky_by_energy(sky: Sky, diffuse: Array) -> Sky:
 
 def stored_plane(values: Array, width: float) -> Table:
     """A map on the Galactic grid, thinned as far as its smoothness allows."""
-    step = max(n for n in (1, 2, 3, 4) if n == 1 or n <= 0.65 * width)
+    step = max(n for n in (1, 2, 3, 4) if n == 1 or n <= 1.1 * width)
     b = Axis(GALACTIC_B.start, step, (GALACTIC_B.size - 1) // step + 1)
     lon = Axis(GALACTIC_L.start, step, GALACTIC_L.size // step, periodic=True)
     return Table((b, lon), np.maximum(values[::step, ::step, None], 0))
