@@ -14,7 +14,9 @@ L_CENTRE = 1.2
 
 def smoothed(values, log_energy):
     """Least squares onto straight pieces between ENERGIES."""
-    tents = np.transpose([np.interp(log_energy, np.log(ENERGIES), u) for u in np.eye(len(ENERGIES))])
+    tents = np.transpose(
+        [np.interp(log_energy, np.log(ENERGIES), u) for u in np.eye(len(ENERGIES))]
+    )
     return np.linalg.lstsq(tents, values, rcond=None)[0]
 
 

@@ -19,7 +19,9 @@ Path = str | os.PathLike[str]
 Files = Path | Sequence[Path] | None
 
 
-def estimate_background(evfile: Files, scfile: Files, outfile: Path | None = None, **parameters: Any) -> Background:
+def estimate_background(
+    evfile: Files, scfile: Files, outfile: Path | None = None, **parameters: Any
+) -> Background:
     """Run gtbkgest. Files are written only where they are named.
 
     Examples
@@ -38,15 +40,21 @@ def calibrate_model(evfile: Files, scfile: Files, outfile: Path, **parameters: A
     """Run gtbkgcalib, and return its account of what the data constrained."""
     from gtbkg.tools.gtbkgcalib import run
 
-    return run(_checked("gtbkgcalib", parameters, evfile=evfile, scfile=scfile, outfile=outfile)).summary
+    return run(
+        _checked("gtbkgcalib", parameters, evfile=evfile, scfile=scfile, outfile=outfile)
+    ).summary
 
 
-def validate_model(evfile: Files, scfile: Files, outfile: Path | None = None, **parameters: Any) -> Any:
+def validate_model(
+    evfile: Files, scfile: Files, outfile: Path | None = None, **parameters: Any
+) -> Any:
     """Run gtbkgval, and return its trials as an astropy table with BIAS and SYSERR in `meta`."""
     from gtbkg.products.validation import as_table
     from gtbkg.tools.gtbkgval import run
 
-    return as_table(run(_checked("gtbkgval", parameters, evfile=evfile, scfile=scfile, outfile=outfile)))
+    return as_table(
+        run(_checked("gtbkgval", parameters, evfile=evfile, scfile=scfile, outfile=outfile))
+    )
 
 
 def simulate_events(scfile: Files, outfile: Path, **parameters: Any) -> int:

@@ -9,7 +9,7 @@ import numba
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 _LIMIT: list[int] = []
 
 

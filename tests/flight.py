@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
-DATA = Path(os.environ.get("GTBKG_TESTDATA") or Path(__file__).parents[2] / "shared" / "data").resolve()
+DATA = Path(
+    os.environ.get("GTBKG_TESTDATA") or Path(__file__).parents[2] / "shared" / "data"
+).resolve()
 
 
 def data_path(name=""):

@@ -47,7 +47,9 @@ class State:
     def angles(self, p):
         """THETA, PHI, ZENITH_ANGLE and EARTH_AZIMUTH_ANGLE."""
         east = _normal(np.cross([0, 0, 1], self.up))
-        theta, zenith = (np.degrees(np.arccos(np.clip(_dot(p, axis), -1, 1))) for axis in (self.z, self.up))
+        theta, zenith = (
+            np.degrees(np.arccos(np.clip(_dot(p, axis), -1, 1))) for axis in (self.z, self.up)
+        )
         phi = np.arctan2(_dot(p, np.cross(self.z, self.x)), _dot(p, self.x))
         azimuth = np.arctan2(_dot(p, east), _dot(p, np.cross(self.up, east)))
         return theta, np.degrees(phi) % 360, zenith, np.degrees(azimuth) % 360
@@ -82,10 +84,19 @@ class Orbit:
     def at(self, time):
         row = self.row(time)
         v = self.values[row] + self.slopes[row] * np.minimum(time - self.start[row], 30)[..., None]
-        return State(_normal(v[..., :3]), _normal(v[..., 3:6]), _normal(v[..., 6:9]), v[..., 9], self.live_fraction[row])
+        return State(
+            _normal(v[..., :3]),
+            _normal(v[..., 3:6]),
+            _normal(v[..., 6:9]),
+            v[..., 9],
+            self.live_fraction[row],
+        )
 
     def livetime(self, start, stop):
-        return np.maximum(np.minimum(self.stop, stop) - np.maximum(self.start, start), 0) @ self.live_fraction
+        return (
+            np.maximum(np.minimum(self.stop, stop) - np.maximum(self.start, start), 0)
+            @ self.live_fraction
+        )
 
     def runs(self):
         return self.start[np.append(True, ~self.joined)], self.stop[np.append(~self.joined, True)]
@@ -94,11 +105,19 @@ class Orbit:
 def write_ft1(path, orbit, time, energy, directions, cuts, pass_version, gti=None):
     """Rows as wide as the FSSC's, so that reading them costs the same."""
     angles = np.concatenate(
-        [orbit.at(time[n : n + 500_000]).angles(directions[n : n + 500_000]) for n in range(0, len(time) + 1, 500_000)],
+        [
+            orbit.at(time[n : n + 500_000]).angles(directions[n : n + 500_000])
+            for n in range(0, len(time) + 1, 500_000)
+        ],
         axis=1,
     )
-    names = "ENERGY RA DEC L B THETA PHI ZENITH_ANGLE EARTH_AZIMUTH_ANGLE".split()
-    layout = [*((name, ">f4") for name in names), ("TIME", ">f8"), ("EVENT_CLASS", ">i4"), ("OTHER", ">f4", 12)]
+    names = ["ENERGY", "RA", "DEC", "L", "B", "THETA", "PHI", "ZENITH_ANGLE", "EARTH_AZIMUTH_ANGLE"]
+    layout = [
+        *((name, ">f4") for name in names),
+        ("TIME", ">f8"),
+        ("EVENT_CLASS", ">i4"),
+        ("OTHER", ">f4", 12),
+    ]
     rows = np.zeros(len(time), layout)
     values = [energy, *angles_of(directions), *galactic(directions), *angles, time, -1]
     for name, column in zip([*names, "TIME", "EVENT_CLASS"], values, strict=True):

@@ -19,7 +19,9 @@ class Truth:
         self.edges, self.l_range = tables["ENERGY_EDGES"], tables["L_EDGES"][[0, -1]]
         self.polynomials = tables["RATE_POLY"] * scale * particle_scale
         ring = -np.diff(np.cos(np.radians(np.arange(81)))) * 2 * np.pi / 5
-        self.instrument = tables["THETA_PHI"] / ring / tables["THETA_PHI"].sum(axis=(1, 2))[:, None, None]
+        self.instrument = (
+            tables["THETA_PHI"] / ring / tables["THETA_PHI"].sum(axis=(1, 2))[:, None, None]
+        )
         self.earth = np.where(tables["EARTH"] > 0, np.minimum(tables["EARTH"], 2.0), 1.0)
         self.energy = np.sqrt(self.edges[1:] * self.edges[:-1])
         x = self.energy / 300
@@ -38,20 +40,32 @@ class Truth:
             for turn in (np.sin, np.cos)
         )
         east = np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth))
-        particles = total * instrument * self.earth[k, x, y] * (1 + 0.5 * (1.25 - mcilwain_l) * east)
+        particles = (
+            total * instrument * self.earth[k, x, y] * (1 + 0.5 * (1.25 - mcilwain_l) * east)
+        )
 
         lon, lat = galactic(directions)
         area = np.maximum(np.cos(np.radians(theta)) - 0.25, 0) ** 1.2 * state.live_fraction
         width = np.hypot(2.0, 5 * (self.energy[k] / 100) ** -0.8)
-        band = self.band[k] * (1.5 + np.cos(np.radians(lon))) * 4 / width * np.exp(-np.abs(lat) / width)
-        limb = self.limb[k] * np.exp((np.minimum(zenith, 113) - 113) / (1 + 6 * (self.energy[k] / 100) ** -0.5))
+        band = (
+            self.band[k]
+            * (1.5 + np.cos(np.radians(lon)))
+            * 4
+            / width
+            * np.exp(-np.abs(lat) / width)
+        )
+        limb = self.limb[k] * np.exp(
+            (np.minimum(zenith, 113) - 113) / (1 + 6 * (self.energy[k] / 100) ** -0.5)
+        )
         return (particles + area * (band + limb)) * (zenith <= ZMAX)
 
     def expected(self, orbit, start, stop, centre, radius, points=20_000, seed=0):
         """Counts in a circle, by Monte Carlo integration that is good to about 0.3%."""
         rank = (np.arange(points) + 0.5) / points
         shift = np.random.default_rng(seed).random(3)
-        u, v, w = ((shift + np.outer(np.arange(points), [0.8191725134, 0.6710436067, 0.5497004779])) % 1).T
+        u, v, w = (
+            (shift + np.outer(np.arange(points), [0.8191725134, 0.6710436067, 0.5497004779])) % 1
+        ).T
         cap = 1 - np.cos(np.radians(radius))
         directions = around(centre, 1 - cap * u, 2 * np.pi * v)
         k, chance = self._energy_bins(w)
@@ -74,7 +88,9 @@ class Truth:
             for size in np.diff(np.append(np.arange(0, count, 300_000), count)):
                 time, state, directions = self._trials(orbit, rng, size)
                 # Above the ceiling a trial yields more than one event, so no bright spot is clipped.
-                copies = np.floor(self.rate(state, directions, np.full(size, k)) / ceiling + rng.random(size)).astype(int)
+                copies = np.floor(
+                    self.rate(state, directions, np.full(size, k)) / ceiling + rng.random(size)
+                ).astype(int)
                 energy = 1 / rng.uniform(1 / self.edges[k + 1], 1 / self.edges[k], copies.sum())
                 parts.append((time.repeat(copies), energy, directions.repeat(copies, axis=0)))
         time, energy, directions = map(np.concatenate, zip(*parts, strict=True))
@@ -87,7 +103,11 @@ class Truth:
         row = np.searchsorted(ends, elapsed)
         time = orbit.stop[row] - (ends[row] - elapsed)
         state = orbit.at(time)
-        return time, state, around(state.z, rng.uniform(0.17, 1, size), rng.uniform(0, 2 * np.pi, size))
+        return (
+            time,
+            state,
+            around(state.z, rng.uniform(0.17, 1, size), rng.uniform(0, 2 * np.pi, size)),
+        )
 
     def _ceiling(self, orbit, rng, k):
         _, state, directions = self._trials(orbit, rng, 20_000)
@@ -97,7 +117,11 @@ class Truth:
         """An FT1 for the whole of an FT2; `keep` is an (ra, dec, radius) to cut it to."""
         orbit = Orbit(ft2)
         time, energy, directions = self.draw(orbit, np.random.default_rng(seed))
-        cuts = [("BIT_MASK(EVENT_CLASS,0,P7REP)", "1:1"), ("ENERGY", "50:150000"), ("ZENITH_ANGLE", "0:100")]
+        cuts = [
+            ("BIT_MASK(EVENT_CLASS,0,P7REP)", "1:1"),
+            ("ENERGY", "50:150000"),
+            ("ZENITH_ANGLE", "0:100"),
+        ]
         if keep:
             inside = directions @ unit(*keep[:2]) > np.cos(np.radians(keep[2]))
             time, energy, directions = time[inside], energy[inside], directions[inside]

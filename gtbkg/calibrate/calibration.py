@@ -26,14 +26,28 @@ _CONVINCING = 1000
 _EXTRAPOLATED_ERROR = 0.3
 # A broad band of counts says next to nothing about energies (MeV) above this.
 _MAPS_REACH = 10_000.0
-_RECORDED = ("method", "component", "irfs", "infile", "isofile", "srcfile", "maskfile", "exclude", "sunrad", "zmin", "zmax")
+_RECORDED = (
+    "method",
+    "component",
+    "irfs",
+    "infile",
+    "isofile",
+    "srcfile",
+    "maskfile",
+    "exclude",
+    "sunrad",
+    "zmin",
+    "zmax",
+)
 
 
 def calibrate(p: Parameters) -> Calibration:
     plan = make_plan(p)
     components = COMPONENTS if p.component == "TOTAL" else (p.component,)
     if not plan.events and not plan.maps:
-        result = Calibration(plan.start.model, ["No data: the model is its start.", *plan.start.model.notes])
+        result = Calibration(
+            plan.start.model, ["No data: the model is its start.", *plan.start.model.notes]
+        )
         return replace(result, model=_finished(p, plan, result.model, was_fitted=False))
 
     tasks = max(len(plan.events), len(plan.maps))
@@ -55,16 +69,22 @@ def calibrate(p: Parameters) -> Calibration:
             reduced = _reduce_all(reduce_events, plan, folder, workers)
             result = fit_jointly(plan, reduced, components, workers, _supplied(p, plan))
     reused = sum(file.was_reused for file in reduced)
-    files = f"{len(plan.events)} event files ({reused} reused from workdir) and {len(plan.maps)} maps"
+    files = (
+        f"{len(plan.events)} event files ({reused} reused from workdir) and {len(plan.maps)} maps"
+    )
     was_fitted = "ISO" in components and result.events >= _CONVINCING
-    return replace(result, model=_finished(p, plan, result.model, was_fitted), summary=[files, *result.summary])
+    return replace(
+        result, model=_finished(p, plan, result.model, was_fitted), summary=[files, *result.summary]
+    )
 
 
 def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> list[Reduced]:
     problems, reduced = list(plan.problems), []
     try:
         if plan.events:
-            reduced = list(workers.map(partial(reduce_once, reducer, folder), plan.events, "Reducing events"))
+            reduced = list(
+                workers.map(partial(reduce_once, reducer, folder), plan.events, "Reducing events")
+            )
     except GtbkgError as error:
         problems.append(error)
     raise_together(problems)
@@ -77,15 +97,22 @@ def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> 
             "(DATA_QUAL and LAT_CONFIG) in scfile. Give the FT2 files of these data, or other data."
         )
     if uncovered > 1e-3 * used:
-        warn(f"scfile does not cover {uncovered:.0f} s of the good time, which is left out; {used:.0f} s are used.")
+        warn(
+            f"scfile does not cover {uncovered:.0f} s of the good time, which is left out; "
+            f"{used:.0f} s are used."
+        )
     return reduced
 
 
 def _supplied(p: Parameters, plan: Plan) -> ExposureScale | None:
     if not p.given("expcube", "bexpmap"):
         return None
-    parts = [sample.source.gti for sample in plan.events] + [sample.counts.gti for sample in plan.maps]
-    gti = Gti.union(np.concatenate([g.start for g in parts]), np.concatenate([g.stop for g in parts]))
+    parts = [sample.source.gti for sample in plan.events] + [
+        sample.counts.gti for sample in plan.maps
+    ]
+    gti = Gti.union(
+        np.concatenate([g.start for g in parts]), np.concatenate([g.stop for g in parts])
+    )
     spacecraft = read_spacecraft(plan.scfiles, gti)
     spacecraft.require(gti)
     return supplied_exposure(p, spacecraft, gti, plan.cuts[0])
@@ -95,8 +122,12 @@ def _finished(p: Parameters, plan: Plan, model: Model, was_fitted: bool) -> Mode
     """Settle the model's error and standing, and record how it was made."""
     if was_fitted and (model.validity.provisional or plan.start.is_blank):
         systematic = np.full(len(model.systematic), UNMEASURED_ERROR)
-        model = replace(model, systematic=systematic, validity=replace(model.validity, provisional=False))
-        note = f"SYSERR: not measured; {UNMEASURED_ERROR} is assumed. Run gtbkgval and give gtbkgcalib syserr."
+        model = replace(
+            model, systematic=systematic, validity=replace(model.validity, provisional=False)
+        )
+        note = (
+            f"SYSERR: not measured; {UNMEASURED_ERROR} is assumed. Run gtbkgval, then set syserr."
+        )
         model = with_notes(model, [note])
     if p.given("syserr"):
         model = replace(model, systematic=np.full(len(model.systematic), p.syserr))
@@ -104,9 +135,18 @@ def _finished(p: Parameters, plan: Plan, model: Model, was_fitted: bool) -> Mode
     is_fitted = model.validity.energy.contains(model.energy_bins.log_centre)
     if plan.start.is_blank and not plan.events:
         is_fitted &= model.energy_bins.log_centre < _MAPS_REACH
-    systematic = np.where(is_fitted, model.systematic, np.maximum(model.systematic, _EXTRAPOLATED_ERROR))
+    systematic = np.where(
+        is_fitted, model.systematic, np.maximum(model.systematic, _EXTRAPOLATED_ERROR)
+    )
 
-    files = [sample.source.file for sample in plan.events] + [sample.counts.file for sample in plan.maps]
-    settings = " ".join(f"{name}={os.path.basename(str(p.get(name)))}" for name in p.given(*_RECORDED))
-    made = [f"gtbkgcalib {VERSION} {settings}", *(f"  {os.path.basename(file.path)}" for file in files)]
+    files = [sample.source.file for sample in plan.events] + [
+        sample.counts.file for sample in plan.maps
+    ]
+    settings = " ".join(
+        f"{name}={os.path.basename(str(p.get(name)))}" for name in p.given(*_RECORDED)
+    )
+    made = [
+        f"gtbkgcalib {VERSION} {settings}",
+        *(f"  {os.path.basename(file.path)}" for file in files),
+    ]
     return replace(model, systematic=systematic, history=(*model.history, *made))

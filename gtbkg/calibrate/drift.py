@@ -30,15 +30,28 @@ class History:
 
     @classmethod
     def of(
-        cls, model: Model, sky: Array, samples: list[EventSample], observed: list[Array], spacing: float, workers: Workers
+        cls,
+        model: Model,
+        sky: Array,
+        samples: list[EventSample],
+        observed: list[Array],
+        spacing: float,
+        workers: Workers,
     ) -> History:
         """`sky` is the model's intensity on the cells, with shape (energy, cells)."""
         prepared: dict[object, tuple[Array, Array, Array, float]] = {}
         for sample in samples:
             if sample.cuts.circles not in prepared:
                 covered = CoveredCells.of(sample.region, spacing)
-                flux = covered.lattice.deposit(sky[:, covered.cells].T * covered.solid_angle[:, None])
-                prepared[sample.cuts.circles] = covered.lattice.nodes, covered.node_solid_angle, flux, covered.spacing
+                flux = covered.lattice.deposit(
+                    sky[:, covered.cells].T * covered.solid_angle[:, None]
+                )
+                prepared[sample.cuts.circles] = (
+                    covered.lattice.nodes,
+                    covered.node_solid_angle,
+                    flux,
+                    covered.spacing,
+                )
         tasks = [(sample, *prepared[sample.cuts.circles]) for sample in samples]
         expected = list(workers.map(partial(_expected, model.without_sky()), tasks, "Drift"))
         time = np.concatenate([(s.observations.low + s.observations.high) / 2 for s in samples])
@@ -53,7 +66,11 @@ class History:
         axis = Axis(self.time.mean() if steps == 1 else self.time.min() + step / 2, step, steps)
         padded = Axis(float(axis.start - step), float(step), steps + 2)
         index = axis.nearest(self.time) + 1
-        return padded, sum_rows(index, self.observed, padded.size), sum_rows(index, self.expected, padded.size)
+        return (
+            padded,
+            sum_rows(index, self.observed, padded.size),
+            sum_rows(index, self.expected, padded.size),
+        )
 
     def describe(self) -> str:
         return f"DRIFT: fitted from MET {self.time.min():.0f} to {self.time.max():.0f}; 1 at other times."
@@ -71,5 +88,7 @@ def _expected(model: Model, task: tuple[EventSample, Array, Array, Array, float]
     sample, nodes, solid_angle, flux, spacing = task
     intervals = sample.observations
     timeline = Timeline.build(*sample.usable(), spacing, intervals)
-    counts = counts_by_interval(model, timeline, intervals, nodes, sample.window(spacing), solid_angle, flux)
+    counts = counts_by_interval(
+        model, timeline, intervals, nodes, sample.window(spacing), solid_angle, flux
+    )
     return counts.sum(axis=1) * bin_shares(model, sample.cuts.energy)

@@ -50,15 +50,17 @@ class Plan:
 
     @property
     def cuts(self) -> list[Cuts]:
-        return [sample.cuts for sample in self.events] + [sample.counts.cuts for sample in self.maps]
+        return [sample.cuts for sample in self.events] + [
+            sample.counts.cuts for sample in self.maps
+        ]
 
 
 def make_plan(p: Parameters) -> Plan:
-    files = input_files("evfile", p.evfile) if p.given("evfile") else []
+    files = _files(p, "evfile") if p.given("evfile") else []
     opened, problems = _open_all(files)
     if not opened or not p.given("workdir"):
         raise_together(problems)
-    scfiles = input_files("scfile", p.required("scfile", "to name the FT2 files")) if files else []
+    scfiles = _files(p, "scfile") if files else []
     spans = [Gti.union(*time_span(file)) for file in scfiles]
 
     def spacecraft_files(gti: Gti) -> list[InputFile]:
@@ -78,10 +80,14 @@ def make_plan(p: Parameters) -> Plan:
     for item, event_class in zip(opened, classes, strict=True):
         if isinstance(item, EventFile):
             cuts = _event_cuts(p, replace(item.cuts, event_class=event_class), start)
-            source = replace(item, gti=item.gti - excluded - _counted_already(events, cuts, item.gti))
+            source = replace(
+                item, gti=item.gti - excluded - _counted_already(events, cuts, item.gti)
+            )
             if len(source.gti) and not cuts.energy.is_empty:
                 edges, is_paper = start.model.energy_edges, p.method == "PAPER"
-                events.append(EventSample(source, cuts, spacecraft_files(item.gti), masks, edges, is_paper))
+                events.append(
+                    EventSample(source, cuts, spacecraft_files(item.gti), masks, edges, is_paper)
+                )
         elif len(item.gti & excluded):
             warn(f"{item.file} is left out: it holds excluded time, which a map cannot be cut on.")
         else:
@@ -90,6 +96,14 @@ def make_plan(p: Parameters) -> Plan:
     if files and not events and not maps:
         raise InputError("evfile: no data are left by exclude, emin and emax. Loosen them.")
     return Plan(start, events, maps, scfiles, problems)
+
+
+def _files(p: Parameters, name: str) -> list[InputFile]:
+    """A cluster's workers have working directories of their own, so they get full paths."""
+    files = input_files(name, p.required(name, "to calibrate from these data"))
+    return [
+        replace(file, path=os.path.abspath(file.path)) if p.scheduler else file for file in files
+    ]
 
 
 def _open_all(files: list[InputFile]) -> tuple[list[EventFile | CountsMap], list[GtbkgError]]:
@@ -107,7 +121,10 @@ def _open_all(files: list[InputFile]) -> tuple[list[EventFile | CountsMap], list
 
 
 def _check_classes(
-    p: Parameters, opened: list[EventFile | CountsMap], classes: list[EventClass], modelled: EventClass
+    p: Parameters,
+    opened: list[EventFile | CountsMap],
+    classes: list[EventClass],
+    modelled: EventClass,
 ) -> None:
     for item, found in zip(opened, classes, strict=True):
         # The limb is photons, which Pass 8's releases treat alike.
@@ -125,7 +142,9 @@ def _event_cuts(p: Parameters, cuts: Cuts, start: Start) -> Cuts:
     own = cuts.zenith.high if cuts.zenith.high <= _LOOSEST_ZMAX else usual
     zmax = p.get("zmax", min(own, _PAPER_ZMAX) if p.method == "PAPER" else own)
     asked = Range(p.get("emin", 0), p.get("emax", np.inf)) & start.model.energy_bins.span
-    return replace(cuts, energy=cuts.energy & asked, zenith=cuts.zenith & Range(p.get("zmin", 0.0), zmax))
+    return replace(
+        cuts, energy=cuts.energy & asked, zenith=cuts.zenith & Range(p.get("zmin", 0.0), zmax)
+    )
 
 
 def _counted_already(earlier: list[EventSample], cuts: Cuts, gti: Gti) -> Gti:
@@ -133,7 +152,11 @@ def _counted_already(earlier: list[EventSample], cuts: Cuts, gti: Gti) -> Gti:
     counted = Gti.union(0, 0)
     for other in earlier:
         shares_time = other.source.gti.span[1] >= gti.span[0]
-        if shares_time and other.cuts.roi.overlaps(cuts.roi) and not (other.cuts.energy & cuts.energy).is_empty:
+        if (
+            shares_time
+            and other.cuts.roi.overlaps(cuts.roi)
+            and not (other.cuts.energy & cuts.energy).is_empty
+        ):
             counted |= other.source.gti.widened(1e-6)
     return counted
 
@@ -169,7 +192,11 @@ def _excluded(p: Parameters) -> Gti:
     if not p.given("exclude"):
         return Gti.union(0, 0)
     pairs = _INLINE_INTERVAL.findall(p.exclude)
-    if pairs and not _INLINE_INTERVAL.sub("", p.exclude).strip(" ,;\n") and not os.path.exists(p.exclude):
+    if (
+        pairs
+        and not _INLINE_INTERVAL.sub("", p.exclude).strip(" ,;\n")
+        and not os.path.exists(p.exclude)
+    ):
         bins = checked(InputFile("exclude", p.exclude), Bins(*np.array(pairs, float).T))
     else:
         bins = read_time_bins(input_file("exclude", p.exclude, fits_only=False))

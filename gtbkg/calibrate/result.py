@@ -29,11 +29,16 @@ class Calibration:
     observations: Array | None = None
 
 
-def with_experience(model: Model, cuts: list[Cuts], conditions: Array, sky_exposure: Array | None) -> Model:
+def with_experience(
+    model: Model, cuts: list[Cuts], conditions: Array, sky_exposure: Array | None
+) -> Model:
     """Widen the model's validity to what these data showed. `conditions` has a row per file."""
     old = model.validity
     zmax = max(c.zenith.high for c in cuts)
-    energy = Range(min(c.energy.low for c in cuts), max(c.energy.high for c in cuts)) & model.energy_bins.span
+    energy = (
+        Range(min(c.energy.low for c in cuts), max(c.energy.high for c in cuts))
+        & model.energy_bins.span
+    )
     validity = replace(
         old,
         zmax=max(old.zmax, zmax if zmax < LIMB_ZENITH else _USABLE_ZMAX),
@@ -47,9 +52,13 @@ def with_experience(model: Model, cuts: list[Cuts], conditions: Array, sky_expos
     sky = model.sky
     if sky_exposure is not None:
         depth = sky_exposure.reshape(sky_cells.SHAPE) / sky_cells.sky_cell_areas()
-        seen = Table((GALACTIC_B, GALACTIC_L), (depth > 0.02 * np.median(depth[depth > 0]))[..., None])
+        seen = Table(
+            (GALACTIC_B, GALACTIC_L), (depth > 0.02 * np.median(depth[depth > 0]))[..., None]
+        )
         covered = np.maximum(seen.on(*_COVERAGE_AXES), sky.coverage.on(*_COVERAGE_AXES))
-        coverage = Table.constant(np.ones(1), 2) if covered.all() else Table(_COVERAGE_AXES, covered)
+        coverage = (
+            Table.constant(np.ones(1), 2) if covered.all() else Table(_COVERAGE_AXES, covered)
+        )
         sky = replace(sky, coverage=coverage)
     return replace(model, validity=validity, sky=sky)
 

@@ -46,7 +46,9 @@ class Masks:
             for shape in self.shapes:
                 kept &= shape.excludes(directions)
             if self.sunrad:
-                kept &= dot(directions, sun_direction(events.time)) < np.cos(np.radians(self.sunrad))
+                kept &= dot(directions, sun_direction(events.time)) < np.cos(
+                    np.radians(self.sunrad)
+                )
         return kept
 
 
@@ -73,7 +75,9 @@ class EventSample:
         spacecraft = read_spacecraft(self.scfiles, self.source.gti)
         quality = spacecraft.data_quality
         sound = (quality == 1 if self.needs_best_quality else quality > 0) & spacecraft.science_mode
-        return spacecraft, self.source.gti & spacecraft.where(sound & (spacecraft.live_fraction > 0))
+        return spacecraft, self.source.gti & spacecraft.where(
+            sound & (spacecraft.live_fraction > 0)
+        )
 
     def events(self, gti: Gti) -> Iterator[tuple[Events, Array]]:
         """Batches of events before any masking, with the energy bin of each."""
@@ -90,7 +94,9 @@ class EventSample:
         """Counts with shape (observations, energy)."""
         shape = len(self.observations), len(self.edges) - 1
         which = ((time - self.observations.low[0]) / OBSERVATION).astype(np.intp)
-        return np.bincount(which * shape[1] + energy_bin, minlength=shape[0] * shape[1]).reshape(shape)
+        return np.bincount(which * shape[1] + energy_bin, minlength=shape[0] * shape[1]).reshape(
+            shape
+        )
 
 
 def conditions_seen(spacecraft: Spacecraft, gti: Gti) -> Array:
@@ -100,4 +106,6 @@ def conditions_seen(spacecraft: Spacecraft, gti: Gti) -> Array:
         return np.array([0, np.inf, 0, 0])
     pointing = spacecraft.pointing[seconds > 0]
     mcilwain_l = pointing.mcilwain_l
-    return np.array([seconds.sum(), mcilwain_l.min(), mcilwain_l.max(), np.quantile(pointing.rocking, 0.995)])
+    return np.array(
+        [seconds.sum(), mcilwain_l.min(), mcilwain_l.max(), np.quantile(pointing.rocking, 0.995)]
+    )

@@ -34,8 +34,13 @@ class GalacticCells(Pixels):
 
     def points(self, pixels: Array, across: Array, up: Array) -> tuple[Array, Array]:
         row, column = np.divmod(pixels, SHAPE[1])
-        low, high = (np.clip(GALACTIC_B.nodes[row] + side * self.width, -90, 90) for side in (-0.5, 0.5))
-        lat, lon = low + up * (high - low), GALACTIC_L.nodes[column] + (across - 0.5) * GALACTIC_L.step
+        low, high = (
+            np.clip(GALACTIC_B.nodes[row] + side * self.width, -90, 90) for side in (-0.5, 0.5)
+        )
+        lat, lon = (
+            low + up * (high - low),
+            GALACTIC_L.nodes[column] + (across - 0.5) * GALACTIC_L.step,
+        )
         area = np.radians(high - low) * np.radians(GALACTIC_L.step) * np.cos(np.radians(lat))
         return from_galactic(lon, lat), area
 
@@ -53,11 +58,17 @@ class CoveredCells:
     def of(cls, region: Region, widest_spacing: float) -> CoveredCells:
         grid, (patch,) = GalacticCells(), region.patches
         bounds, cells = patch.circle, np.arange(SIZE)
-        cells = cells[Circle(bounds.ra, bounds.dec, bounds.radius + 1).contains(grid.centres(cells))]
+        cells = cells[
+            Circle(bounds.ra, bounds.dec, bounds.radius + 1).contains(grid.centres(cells))
+        ]
         share = np.ones(len(cells))
         if bounds.radius < 180 or patch.shapes:
             offsets = (np.arange(_TESTS_PER_SIDE) + 0.5) / _TESTS_PER_SIDE
-            tests = [grid.points(cells, x + 0 * cells, y + 0 * cells)[0] for x in offsets for y in offsets]
+            tests = [
+                grid.points(cells, x + 0 * cells, y + 0 * cells)[0]
+                for x in offsets
+                for y in offsets
+            ]
             share = np.mean([region.contains(directions) for directions in tests], axis=0)
         cells, share = cells[share > 0], share[share > 0]
         spacing = min(max(bounds.radius / 8, 0.5), widest_spacing)
@@ -92,10 +103,14 @@ def sources_on_cells(model: Model, bounds: tuple[Circle, ...]) -> Array:
     return intensity.T.reshape(-1, *SHAPE)
 
 
-def exposure_scale_on_cells(model: Model, supplied: ExposureScale, samples: list[EventSample]) -> Array:
+def exposure_scale_on_cells(
+    model: Model, supplied: ExposureScale, samples: list[EventSample]
+) -> Array:
     """A supplied exposure over our own, with shape (energy, cell)."""
     scale = np.ones((SIZE, len(model.energy_bins)))
     for sample in {sample.cuts.circles: sample for sample in samples}.values():
         covered = CoveredCells.of(sample.region, 2.0)
-        scale[covered.cells] = covered.lattice.interpolate(supplied(model, covered.lattice.nodes, covered.spacing))
+        scale[covered.cells] = covered.lattice.interpolate(
+            supplied(model, covered.lattice.nodes, covered.spacing)
+        )
     return scale.T

@@ -59,16 +59,26 @@ def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> Reduced:
     archive = io.BytesIO()
     np.savez(archive, **arrays)  # type: ignore[arg-type]
     contents = {"events": packed.data, "npz": archive.getbuffer()}
-    write_outputs({Output("workdir", f"{stem}.{kind}"): content for kind, content in contents.items()})
+    write_outputs(
+        {Output("workdir", f"{stem}.{kind}"): content for kind, content in contents.items()}
+    )
     return Reduced(stem, was_reused=False)
 
 
 def _fingerprint(reducer: Reducer, sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> str:
     status, pointing = os.stat(sample.source.file.path), spacecraft.pointing
     settings = (VERSION, _REDUCTION_VERSION, reducer.__module__, status.st_size, status.st_mtime_ns)
-    digest = hashlib.sha256(repr((settings, sample.cuts, sample.masks.sunrad, sample.masks.digest)).encode())
+    digest = hashlib.sha256(
+        repr((settings, sample.cuts, sample.masks.sunrad, sample.masks.digest)).encode()
+    )
     used = gti.elapsed(spacecraft.stop) > gti.elapsed(spacecraft.start)
-    rows = pointing.z_axis, pointing.x_axis, pointing.zenith, pointing.mcilwain_l, spacecraft.live_fraction
+    rows = (
+        pointing.z_axis,
+        pointing.x_axis,
+        pointing.zenith,
+        pointing.mcilwain_l,
+        spacecraft.live_fraction,
+    )
     for values in (sample.edges, gti.start, gti.stop, *(column[used] for column in rows)):
         digest.update(np.ascontiguousarray(values).data)
     return digest.hexdigest()[:20]

@@ -32,7 +32,9 @@ class Workers:
         """
         problems = []
         results = self._results(partial(_attempt, work), tasks)
-        for result in tqdm(results, label, len(tasks), unit="file", disable=not self.shows_progress):
+        for result in tqdm(
+            results, label, len(tasks), unit="file", disable=not self.shows_progress
+        ):
             if isinstance(result, GtbkgError):
                 problems.append(result)
             else:
@@ -68,7 +70,9 @@ def _attempt(work: Callable[[Any], Any], task: Any) -> Any:
 
 
 @contextmanager
-def start_workers(nproc: int | None, scheduler: str | None, tasks: int, shows_progress: bool) -> Iterator[Workers]:
+def start_workers(
+    nproc: int | None, scheduler: str | None, tasks: int, shows_progress: bool
+) -> Iterator[Workers]:
     """`nproc` cores, or all of them, shared among at most one process per task.
 
     BLAS keeps to one thread meanwhile: its idle threads spin, and its sums depend on their number.

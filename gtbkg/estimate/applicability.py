@@ -34,7 +34,9 @@ def check_zenith_range(model: Model, observation: Observation, region: Region) -
         return beyond > 0
     total = region_exposure(one_bin, observation, region)[:, 0]
     if beyond.sum() > _BEYOND_ZMAX * total.sum():
-        cut = "no zenith cut" if cuts.zenith.high >= 180 else f"a zenith cut of {cuts.zenith.high:g}°"
+        cut = (
+            "no zenith cut" if cuts.zenith.high >= 180 else f"a zenith cut of {cuts.zenith.high:g}°"
+        )
         raise ModelError(
             f"zmax: with {cut}, {beyond.sum() / total.sum():.1%} of the exposure is at zenith "
             f"angles beyond the model's {zmax:g}°, where the Earth's limb outshines everything. "
@@ -62,7 +64,9 @@ def warn_about_conditions(model: Model, observation: Observation) -> None:
             f"The model was fitted to {validity.energy} MeV and is extrapolated outside that. "
             "Use emin and emax to stay inside."
         )
-    livetime = (gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)) * spacecraft.live_fraction
+    livetime = (
+        gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)
+    ) * spacecraft.live_fraction
     mcilwain_l, (low, high) = spacecraft.pointing.mcilwain_l, validity.mcilwain_l
     for rows, least, condition in (
         (spacecraft.data_quality <= 0, 0, "has DATA_QUAL of 0 or -1 (bad, or a solar flare)"),
@@ -107,7 +111,10 @@ def warn_about_result(components: Array, livetime: Array) -> None:
     totals = components.sum(axis=2)
     everything = totals.sum(axis=1)
     for rows, condition in (
-        (livetime == 0, "no good time (in the SAA, or outside the GTIs); RATE is 0 and QUALITY bad"),
+        (
+            livetime == 0,
+            "no good time (in the SAA, or outside the GTIs); RATE is 0 and QUALITY bad",
+        ),
         (
             (livetime > 0) & (everything == 0),
             "no exposure: the ROI is outside the field of view or cut away by zmax or thetamax",
@@ -119,5 +126,9 @@ def warn_about_result(components: Array, livetime: Array) -> None:
         ),
     ):
         if rows.any():
-            subject = "The interval has" if len(rows) == 1 else f"{rows.sum()} of {len(rows)} intervals have"
+            subject = (
+                "The interval has"
+                if len(rows) == 1
+                else f"{rows.sum()} of {len(rows)} intervals have"
+            )
             warn(f"{subject} {condition}.")

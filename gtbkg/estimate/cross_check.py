@@ -53,7 +53,9 @@ def warn_of_mismatch(selection: Selection) -> None:
         left = seen_out - most_out - spill * np.maximum(seen_in - most_in, 0)
         mismatch |= excess & (left > _SIGMAS * np.sqrt(seen_out + spill**2 * seen_in + 1))
 
-    for when, count, mean in zip(np.array(["before", "after"])[mismatch], seen[mismatch], predicted[mismatch], strict=True):
+    for when, count, mean in zip(
+        np.array(["before", "after"])[mismatch], seen[mismatch], predicted[mismatch], strict=True
+    ):
         warn(
             f"The model does not match the events {when} the requested time: {count} seen and "
             f"{mean:.1f} predicted ({cuts.energy} MeV, {cuts.roi.radius:g}°). The estimate is "
@@ -69,7 +71,9 @@ def _off_source(selection: Selection) -> Observation | None:
     start, stop = own.gti.span
     before, after = events.gti.elapsed(np.array([min(start, selection.trigtime or start), stop]))
     later = min(events.gti.duration - after, 1.5 * _NEARBY)
-    ends = events.gti.time_at(np.array([max(before - _NEARBY, 0), before, after + later / 3, after + later]))
+    ends = events.gti.time_at(
+        np.array([max(before - _NEARBY, 0), before, after + later / 3, after + later])
+    )
     periods = Bins(ends[::2], np.minimum(ends[1::2], [start, np.inf]))
     gti = events.gti & Gti.union(periods.low, periods.high)
     energy = events.cuts.energy & _ENERGY & model.energy_bins.span
@@ -90,6 +94,8 @@ def _off_source(selection: Selection) -> Observation | None:
 def _greatest_spill(selection: Selection, radius: float, energy: float) -> float:
     """Counts outside `radius` per count inside it, for the softest source, with a margin."""
     model = selection.model
-    softest = min(int(np.searchsorted(model.energy_bins.high, energy, "right")), len(model.energy_bins) - 1)
+    softest = min(
+        int(np.searchsorted(model.energy_bins.high, energy, "right")), len(model.energy_bins) - 1
+    )
     inside, both = model.response.containment(np.array([radius, 2 * radius]))[:, softest]
     return float(1.5 * (both - inside) / inside) if inside > 0 else 1.0

@@ -52,4 +52,6 @@ class Lattice:
     def deposit(self, values: Array) -> Array:
         """Share values of shape (directions, n) among the nodes: the transpose of `interpolate`."""
         corners = zip(self.index, self.weight, strict=True)
-        return np.sum([sum_rows(i, values * w[:, None], len(self.nodes)) for i, w in corners], axis=0)
+        return np.sum(
+            [sum_rows(i, values * w[:, None], len(self.nodes)) for i, w in corners], axis=0
+        )

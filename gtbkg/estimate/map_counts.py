@@ -44,13 +44,17 @@ class SampledMap:
         parts = []
         for block in chunks(pixels.size * per_side**2, 4 * _SAMPLES_AT_ONCE):
             pixel, within = np.divmod(np.arange(block.start, block.stop), per_side**2)
-            directions, area = pixels.points(pixel, offsets[within % per_side], offsets[within // per_side])
+            directions, area = pixels.points(
+                pixel, offsets[within % per_side], offsets[within // per_side]
+            )
             kept = np.isfinite(area)
             kept[kept] = region.contains(directions[kept])
             parts.append((directions[kept], area[kept] / per_side**2, pixel[kept]))
         directions, area, pixel = (np.concatenate(column) for column in zip(*parts, strict=True))
         spacing = _SHEAR * pixels.width / per_side
-        return cls(pixels, region, Samples(directions, area, spacing), pixel, _bounds(directions, spacing))
+        return cls(
+            pixels, region, Samples(directions, area, spacing), pixel, _bounds(directions, spacing)
+        )
 
     def locate(self, directions: Array) -> Array:
         """The pixel of each direction, or -1 outside the map or the region."""
@@ -85,7 +89,9 @@ class SampledMap:
         return lattice_spacing(self.bounds.radius / 2)
 
 
-def map_counts(model: Model, observation: Observation, sampled: SampledMap, channels: Bins) -> Array:
+def map_counts(
+    model: Model, observation: Observation, sampled: SampledMap, channels: Bins
+) -> Array:
     """Counts of shape (pixels, 3, channels), over the observation's whole good time."""
     rebin = Rebin(model, channels.clipped(observation.cuts.energy))
     model = model.restricted(rebin.bins)

@@ -41,11 +41,16 @@ def observed_map(selection: Selection) -> Array:
     assert selection.events is not None and selection.pixels is not None
     events = selection.events.read(selection.observation.cuts, selection.observation.gti)
     directions, channels = events.directions, selection.channels
-    pixel, counts = selection.pixels.locate(directions), np.zeros((len(channels), selection.pixels.size))
+    pixel, counts = (
+        selection.pixels.locate(directions),
+        np.zeros((len(channels), selection.pixels.size)),
+    )
     for region, numbers in selection.rois.groups:
         inside = region.contains(directions) & (pixel >= 0)
         for n in numbers:
-            chosen = inside & (events.energy >= channels.low[n]) & (events.energy < channels.high[n])
+            chosen = (
+                inside & (events.energy >= channels.low[n]) & (events.energy < channels.high[n])
+            )
             counts[n] = np.bincount(pixel[chosen], minlength=counts.shape[1])
     return counts
 

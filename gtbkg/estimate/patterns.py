@@ -36,9 +36,14 @@ def over_moments(
 def at_pairs(model: Model, pointing: Pointing, directions: Array) -> Array:
     """The patterns at one direction per moment, with shape (moments, 3, energy)."""
     axes = moving_axes(pointing)
-    cosines, east_west = dot(axes, directions.astype(np.float32)), model.isotropic.east_west.at(pointing.mcilwain_l)
+    cosines, east_west = (
+        dot(axes, directions.astype(np.float32)),
+        model.isotropic.east_west.at(pointing.mcilwain_l),
+    )
     patterns = _patterns(model, cosines, east_west, dot(axes[BORESIGHT], axes[ZENITH]))
-    return np.stack(patterns, axis=1) * (cosines[BORESIGHT] > _lowest_cos_theta(model))[:, None, None]
+    return (
+        np.stack(patterns, axis=1) * (cosines[BORESIGHT] > _lowest_cos_theta(model))[:, None, None]
+    )
 
 
 def _summed(
@@ -97,7 +102,9 @@ def _summed_in_blocks(
         if not len(kept):
             continue
         moment = kept + block.start if per_moment else summed
-        patterns = _patterns(model, cosines[:, kept, summed], east_west.take(moment, axis=0), cos_rocking[moment])
+        patterns = _patterns(
+            model, cosines[:, kept, summed], east_west.take(moment, axis=0), cos_rocking[moment]
+        )
         # One row per kept index, whose product with a pattern sums the pairs that belong to it.
         adder = np.zeros((len(passed), len(kept)), np.float32)
         adder[kept, np.arange(len(kept))] = passed[kept, summed]
@@ -106,7 +113,9 @@ def _summed_in_blocks(
     return total
 
 
-def _patterns(model: Model, cosines: Array, east_west: Array, cos_rocking: Array) -> tuple[Array, Array, Array]:
+def _patterns(
+    model: Model, cosines: Array, east_west: Array, cos_rocking: Array
+) -> tuple[Array, Array, Array]:
     """Each pattern, with shape (pairs, energy), from each pair's cosines to the moving axes."""
     cos_theta, folded = cosines[BORESIGHT], tan_phi(cosines[X], cosines[Y])
     shape = model.isotropic.instrument.at(cos_theta, folded)

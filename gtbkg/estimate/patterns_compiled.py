@@ -61,7 +61,12 @@ def _packed(model: Model) -> tuple[Array, Array]:
     for table in (iso.instrument, iso.earth, model.response.area, model.limb):
         values = np.pad(table.values, [(0, 1), (0, 1), (0, 0)], mode="edge")
         along_u = np.diff(values, axis=0)
-        parts = values[:-1, :-1], along_u[:, :-1], np.diff(values[:-1], axis=1), np.diff(along_u, axis=1)
+        parts = (
+            values[:-1, :-1],
+            along_u[:, :-1],
+            np.diff(values[:-1], axis=1),
+            np.diff(along_u, axis=1),
+        )
         cells.append(np.stack(parts, axis=2).reshape(-1, 4, values.shape[-1]))
         grids.append([first, *(x for a in table.axes for x in (a.start, 1 / a.step, a.size - 1))])
         first += len(cells[-1])
@@ -69,10 +74,12 @@ def _packed(model: Model) -> tuple[Array, Array]:
 
 
 @inlined
-def limb_cos_theta(cos_theta: float, cos_zenith: float, cos_rocking: float) -> float:
+def limb_cos_theta(cos_theta: Any, cos_zenith: Any, cos_rocking: Any) -> Any:
     """`coordinates.limb_cos_theta`, for one pair in single precision."""
     lowered, least = min(cos_zenith, np.float32(LIMB_COS)), np.float32(1e-6)
-    widening = np.sqrt(max(_ONE - lowered * lowered, least) / max(_ONE - cos_zenith * cos_zenith, least))
+    widening = np.sqrt(
+        max(_ONE - lowered * lowered, least) / max(_ONE - cos_zenith * cos_zenith, least)
+    )
     return lowered * cos_rocking + widening * (cos_theta - cos_zenith * cos_rocking)
 
 
@@ -85,8 +92,18 @@ def _cosines(out: Array, one: Array, many: Array, first: int, count: int) -> Non
 
 
 @compiled
-def _locate(grid: Array, us: Array, vs: Array, count: int, cell: Array, across: Array, along: Array) -> None:
-    first, u0, u_scale, u_last, v0, v_scale, v_last = grid[0], grid[1], grid[2], grid[3], grid[4], grid[5], grid[6]
+def _locate(
+    grid: Array, us: Array, vs: Array, count: int, cell: Array, across: Array, along: Array
+) -> None:
+    first, u0, u_scale, u_last, v0, v_scale, v_last = (
+        grid[0],
+        grid[1],
+        grid[2],
+        grid[3],
+        grid[4],
+        grid[5],
+        grid[6],
+    )
     for n in range(count):
         u = min(max((us[n] - u0) * u_scale, _ZERO), u_last)
         v = min(max((vs[n] - v0) * v_scale, _ZERO), v_last)
@@ -98,7 +115,11 @@ def _locate(grid: Array, us: Array, vs: Array, count: int, cell: Array, across: 
 def _value(cells: Array, cell: int, u: float, v: float, k: int) -> float:
     at = cell * np.uint64(4 * _LANES) + k
     lanes = np.uint64(_LANES)
-    return cells[at] + u * cells[at + lanes] + v * (cells[at + lanes + lanes] + u * cells[at + lanes + lanes + lanes])
+    return (
+        cells[at]
+        + u * cells[at + lanes]
+        + v * (cells[at + lanes + lanes] + u * cells[at + lanes + lanes + lanes])
+    )
 
 
 @compiled
@@ -155,7 +176,19 @@ def _sum_block(
                 dipoles = east_west[group, kept if per_moment else run :].ravel()
                 values, factors = cells[group].ravel(), weights[group, run:].ravel()
                 stride = 0 if per_moment else _LANES
-                _sum_run(sums, count, passed, cosines[EAST], cell, across, along, values, factors, dipoles, stride)
+                _sum_run(
+                    sums,
+                    count,
+                    passed,
+                    cosines[EAST],
+                    cell,
+                    across,
+                    along,
+                    values,
+                    factors,
+                    dipoles,
+                    stride,
+                )
                 for k in range(3 * _LANES):
                     total[group, kept, k // _LANES, k % _LANES] += sums[k]
 
@@ -186,7 +219,7 @@ def _sum_run(
 ) -> None:
     u64 = np.uint64
     lanes = u64(_LANES)
-    sums = numba.carray(_stack_space(), 3 * _LANES)
+    sums = numba.carray(_stack_space(), 3 * _LANES)  # type: ignore[call-arg]
     sums[:] = 0
     for n in range(count):
         share = passed[n]
@@ -201,6 +234,8 @@ def _sum_run(
             shape = _value(cells, c0, u0, v0, k) * _value(cells, c1, u1, v1, k)
             sums[k] += share * shape * (_ONE + dipoles[dipole + k] * eastward) * weights[row + k]
             sums[lanes + k] += share * _value(cells, c2, u2, v2, k) * weights[row + lanes + k]
-            sums[lanes + lanes + k] += share * _value(cells, c3, u3, v3, k) * weights[row + lanes + lanes + k]
+            sums[lanes + lanes + k] += (
+                share * _value(cells, c3, u3, v3, k) * weights[row + lanes + lanes + k]
+            )
     for k in range(3 * _LANES):
         out[k] = sums[k]

@@ -8,7 +8,12 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import ModelError, ParameterError, warn
-from gtbkg.estimate.applicability import check_zenith_range, warn_about_conditions, warn_about_result, warn_about_sky
+from gtbkg.estimate.applicability import (
+    check_zenith_range,
+    warn_about_conditions,
+    warn_about_result,
+    warn_about_sky,
+)
 from gtbkg.estimate.cross_check import warn_of_mismatch
 from gtbkg.estimate.observed import observed_counts
 from gtbkg.estimate.patterns import LIMB
@@ -42,7 +47,9 @@ class Prediction:
     def part(self, values: Array, component: str | None = None) -> Array:
         """One component of `components` or `maps`, by default the chosen one."""
         component = component or self.component
-        chosen = values.sum(axis=1) if component == "TOTAL" else values[:, COMPONENTS.index(component)]
+        chosen = (
+            values.sum(axis=1) if component == "TOTAL" else values[:, COMPONENTS.index(component)]
+        )
         # The paper's residual sky can be negative, and is left so when asked for alone.
         return chosen if component == "SKY" else np.maximum(chosen, 0)
 
@@ -58,7 +65,9 @@ class Prediction:
     def significance(self, per_interval: bool, with_systematic: bool) -> Array:
         """Of the counts observed in all channels, over the total background."""
         if self.observed is None:
-            raise ParameterError("A significance needs observed counts. Give evfile, phafile or cmap.")
+            raise ParameterError(
+                "A significance needs observed counts. Give evfile, phafile or cmap."
+            )
         observed, expected, error = (
             values.sum(axis=1 if per_interval else None)
             for values in (self.observed, self.counts("TOTAL"), self.error("TOTAL"))
@@ -83,7 +92,9 @@ def predict(selection: Selection, p: Parameters, checked: bool = True) -> Predic
         dubious = np.zeros(len(observation.intervals), bool)
         if checked:
             dubious = check_zenith_range(model, observation, _widest(selection))
-        parts = [region_counts(model, observation, r, channels[c]) for r, c in selection.rois.groups]
+        parts = [
+            region_counts(model, observation, r, channels[c]) for r, c in selection.rois.groups
+        ]
         components = selection.rois.per_channel(parts)
     else:
         maps, dubious = _predict_maps(replace(selection, observation=observation))
@@ -104,7 +115,15 @@ def predict(selection: Selection, p: Parameters, checked: bool = True) -> Predic
         limb_error = model.validity.limb_error
     observed = observed_counts(selection)
     return Prediction(
-        selection, p.component, components, maps, exposure, observed, systematic, limb_error, dubious
+        selection,
+        p.component,
+        components,
+        maps,
+        exposure,
+        observed,
+        systematic,
+        limb_error,
+        dubious,
     )
 
 
@@ -119,7 +138,9 @@ def _predict_maps(selection: Selection) -> tuple[Array, Array]:
     assert pixels is not None
     sampled = [SampledMap.build(pixels, region) for region, _ in selection.rois.groups]
     if not len(sampled[-1].pixel):
-        raise ParameterError("xref and yref: the map does not overlap the ROI. Check them and coordsys.")
+        raise ParameterError(
+            "xref and yref: the map does not overlap the ROI. Check them and coordsys."
+        )
     shown = Patch(sampled[-1].bounds, (lambda directions: sampled[-1].locate(directions) >= 0,))
     dubious = check_zenith_range(model, observation, Region((shown,)))
     parts = [
@@ -134,7 +155,9 @@ def _exposure(selection: Selection, livetime: Array) -> Array:
     spectrum = selection.template
     if not (isinstance(spectrum, Spectrum) and selection.matches_template):
         return livetime
-    if len(spectrum.exposure) != len(livetime) or np.allclose(spectrum.exposure, livetime, 1e-4, 1e-3):
+    if len(spectrum.exposure) != len(livetime) or np.allclose(
+        spectrum.exposure, livetime, 1e-4, 1e-3
+    ):
         return livetime
     warn(
         f"The EXPOSURE of {spectrum.file} ({spectrum.exposure.sum():.6g} s) is not the livetime in "

@@ -42,11 +42,15 @@ def counts_by_interval(
     return counts
 
 
-def counts_by_direction(model: Model, timeline: Timeline, directions: Array, window: Window) -> Array:
+def counts_by_direction(
+    model: Model, timeline: Timeline, directions: Array, window: Window
+) -> Array:
     """Shape (directions, 3, energy): counts per steradian, except that SKY is exposure in cm² s."""
     livetime, live_fraction = timeline.node_weights()
     weights = moment_factors(model, timeline.nodes) * efficiency(model, live_fraction)
-    return over_moments(model, timeline.nodes, directions, window, weights * livetime[:, None, None])
+    return over_moments(
+        model, timeline.nodes, directions, window, weights * livetime[:, None, None]
+    )
 
 
 def for_true_exposure(model: Model) -> Model:

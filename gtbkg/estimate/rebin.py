@@ -49,6 +49,9 @@ class Rebin:
 
 def bin_shares(model: Model, energy: Range) -> Array:
     """Roughly what share of each model bin's counts lies in this range."""
-    rebin, shares = Rebin(model, Bins.from_edges(np.array(energy))), np.zeros(len(model.energy_bins))
+    rebin, shares = (
+        Rebin(model, Bins.from_edges(np.array(energy))),
+        np.zeros(len(model.energy_bins)),
+    )
     shares[rebin.bins] = rebin.shares[:, 0]
     return shares

@@ -69,7 +69,9 @@ class Patch:
             shifts = (np.arange(_OUTLINE_TESTS) + 0.5) / _OUTLINE_TESTS
             inner = (np.cumsum(width) - width)[ring]
             out = (inner + width[ring] * shifts[:, None, None]).repeat(_OUTLINE_TESTS, axis=1)
-            round_ = np.broadcast_to(azimuth + (shifts[:, None] - 0.5) * 360 / count[ring], out.shape)
+            round_ = np.broadcast_to(
+                azimuth + (shifts[:, None] - 0.5) * 360 / count[ring], out.shape
+            )
             inside = self.contains(offset_by(centre, out, round_))
             solid_angle = solid_angle * inside.mean(axis=(0, 1))
         kept = solid_angle > 0

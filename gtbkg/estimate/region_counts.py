@@ -74,7 +74,9 @@ def region_exposure(
         samples, spacing = patch.samples(), coarseness * lattice_spacing(patch.circle.radius)
         lattice = Lattice.around(samples.directions, patch.circle.centre, spacing)
         area = lattice.deposit(samples.solid_angle[:, None])
-        total.append(_integrated(model, observation, lattice.nodes, spacing, area[:, 0], area)[:, SKY])
+        total.append(
+            _integrated(model, observation, lattice.nodes, spacing, area[:, 0], area)[:, SKY]
+        )
     return np.sum(total, axis=0)
 
 

@@ -29,7 +29,9 @@ def significance(
     systematic : array_like
         The fractional error of `expected`.
     """
-    n, mean, error = np.broadcast_arrays(*(np.asarray(x, float) for x in (observed, expected, systematic)))
+    n, mean, error = np.broadcast_arrays(
+        *(np.asarray(x, float) for x in (observed, expected, systematic))
+    )
     at_least, fewer = log_tails(np.maximum(n, 1), np.where(mean > 0, mean, 1), error)
     fewer = fewer - np.where(n == 0, math.log(2), 0)
     excess = (at_least < fewer) & (n > 0)
@@ -60,7 +62,11 @@ def _log_tails(n: Array, mean: Array, systematic: Array) -> list[Array]:
 
     def background_below(x: Array) -> Array:
         below = _log_survival((mean - x) / width)
-        return arrival(x) + below + np.log(np.maximum(-np.expm1(np.minimum(negative - below, 0)), 1e-300))
+        return (
+            arrival(x)
+            + below
+            + np.log(np.maximum(-np.expm1(np.minimum(negative - below, 0)), 1e-300))
+        )
 
     # Splitting at the mean puts the sharp edge of a small error at the end of a range.
     ranges = (0 * mean, mean), (mean, far)

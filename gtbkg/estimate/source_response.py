@@ -35,11 +35,22 @@ class SourceResponse:
 
 def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> SourceResponse:
     """Effective area × the PSF's share inside the ROI and the cuts × energy dispersion."""
-    observation, channels = selection.observation, selection.channels.clipped(selection.observation.cuts.energy)
-    if selection.rois.algorithm == "CIRCLE" and not observation.cuts.circles and selection.rois.centre == (0, 0):
-        raise ParameterError("rspfile needs the source's position, and there is no ROI. Give ra, dec and rad.")
+    observation, channels = (
+        selection.observation,
+        selection.channels.clipped(selection.observation.cuts.energy),
+    )
+    if (
+        selection.rois.algorithm == "CIRCLE"
+        and not observation.cuts.circles
+        and selection.rois.centre == (0, 0)
+    ):
+        raise ParameterError(
+            "rspfile needs the source's position, and there is no ROI. Give ra, dec and rad."
+        )
     low, high = np.clip([channels.span.low / _MARGIN, channels.span.high * _MARGIN], *_IRF_RANGE)
-    true = Bins.from_edges(np.geomspace(low, high, int(_BINS_PER_DECADE * np.log10(high / low)) + 2))
+    true = Bins.from_edges(
+        np.geomspace(low, high, int(_BINS_PER_DECADE * np.log10(high / low)) + 2)
+    )
     shape = len(observation.intervals), len(true), len(channels)
     limits.check_size(shape[0], limits.TYPE_I_FILES, "responses", "rspfile")
     limits.check_size(np.prod(shape, dtype=float), limits.MAP_VALUES, "matrix elements", "rspfile")
@@ -47,8 +58,13 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
     source, rings = unit_vectors(*selection.rois.centre), _rings(selection)
     azimuths = 360 * (np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS
     rays = offset_by(source, ((rings[1:] + rings[:-1]) / 2)[:, None], azimuths)
-    in_roi = np.stack([region.contains(rays) for region, _ in selection.rois.groups], axis=-1) / _AZIMUTHS
-    group = selection.rois.per_channel([np.full(len(c), n) for n, (_, c) in enumerate(selection.rois.groups)])
+    in_roi = (
+        np.stack([region.contains(rays) for region, _ in selection.rois.groups], axis=-1)
+        / _AZIMUTHS
+    )
+    group = selection.rois.per_channel(
+        [np.full(len(c), n) for n, (_, c) in enumerate(selection.rois.groups)]
+    )
 
     timeline = observation.timeline(_STEP)
     weights, energy = _node_weights(timeline, observation.intervals), true.log_centre
@@ -60,26 +76,37 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
         for block in chunks(len(timeline.nodes), 2_000_000 // max(counts.shape[1], rays.size)):
             pointing = timeline.nodes[block]
             area, mix = _area(part, pointing, source, energy)
-            passed = (_passes(selection, pointing, rays).transpose(1, 0, 2) @ in_roi).transpose(1, 0, 2)
+            passed = (_passes(selection, pointing, rays).transpose(1, 0, 2) @ in_roi).transpose(
+                1, 0, 2
+            )
             contained = np.tensordot(mix, in_ring, 1) @ passed
             at_nodes = area[..., None] * contained[..., group] * np.tensordot(mix, migration, 1)
             for weight, efficiency in zip(weights, irfs.efficiency(energy), strict=True):
                 counts += weight[:, block] @ (at_nodes * efficiency[:, None]).reshape(len(area), -1)
-    return SourceResponse(irfs.name, true, np.maximum(ratio(counts, exposure[:, None]), 0).reshape(shape))
+    return SourceResponse(
+        irfs.name, true, np.maximum(ratio(counts, exposure[:, None]), 0).reshape(shape)
+    )
 
 
 def _rings(selection: Selection) -> Array:
     """Edges of rings round the source, with one at every circular ROI's radius."""
     reach = min(selection.rois.bounds().radius, 90.0)
-    radii = [] if selection.rois.radii is None else np.minimum(selection.rois.radii, reach)
-    return distinct(np.concatenate([np.linspace(0, reach, 41), np.geomspace(reach / 1000, reach, 30), radii]))
+    radii = np.zeros(0) if selection.rois.radii is None else np.minimum(selection.rois.radii, reach)
+    return distinct(
+        np.concatenate([np.linspace(0, reach, 41), np.geomspace(reach / 1000, reach, 30), radii])
+    )
 
 
-def _area(part: TypeResponse, pointing: Pointing, source: Array, energy: Array) -> tuple[Array, Array]:
+def _area(
+    part: TypeResponse, pointing: Pointing, source: Array, energy: Array
+) -> tuple[Array, Array]:
     """The area (moments, energy), and the weights that mix the PSF grid's angles at each moment."""
     theta, phi, zenith, _ = pointing.angles(source)
     cos_theta = np.cos(np.radians(theta))
-    area = part.area(energy, cos_theta) * part.area.azimuth_factor(energy, cos_theta, phi[:, None])[:, 0]
+    area = (
+        part.area(energy, cos_theta)
+        * part.area.azimuth_factor(energy, cos_theta, phi[:, None])[:, 0]
+    )
     return area * (zenith < _HORIZON)[:, None], part.psf.grid.cos_weights(cos_theta)
 
 
@@ -93,12 +120,17 @@ def _passes(selection: Selection, pointing: Pointing, rays: Array) -> Array:
 
 def _node_weights(timeline: Timeline, intervals: Bins) -> list[sparse.csc_array]:
     """Shape (intervals, nodes): livetime, and livetime × live fraction."""
-    first, last = (np.searchsorted(timeline.middle, ends) for ends in (intervals.low, intervals.high))
+    first, last = (
+        np.searchsorted(timeline.middle, ends) for ends in (intervals.low, intervals.high)
+    )
     interval, offset = expand(last - first)
     piece = first[interval] + offset
     node, along = timeline.node[piece], timeline.along[piece]
     where = np.tile(interval, 2), np.append(node, node + 1)
     return [
-        sparse.csc_array((np.append(time * (1 - along), time * along), where), (len(intervals), len(timeline.nodes)))
+        sparse.csc_array(
+            (np.append(time * (1 - along), time * along), where),
+            (len(intervals), len(timeline.nodes)),
+        )
         for time in (timeline.livetime[piece], (timeline.livetime * timeline.live_fraction)[piece])
     ]

@@ -17,7 +17,12 @@ from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.files.inputs import input_file
 from gtbkg.lat.cuts import ANY_ANGLE, Cuts, Range
-from gtbkg.lat.exposure_products import ExposureMap, LivetimeCube, read_exposure_map, read_livetime_cube
+from gtbkg.lat.exposure_products import (
+    ExposureMap,
+    LivetimeCube,
+    read_exposure_map,
+    read_livetime_cube,
+)
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
@@ -55,7 +60,9 @@ class SuppliedExposure:
         ours = min(candidates, key=lambda found: np.abs(found - theirs[on_sky]).sum())
         overall = float(ratio(theirs[on_sky].sum(), ours.sum(), 1))
         if abs(overall - 1) > _SUSPICIOUS:
-            warn(f"{product.file} holds {overall:.2f} times the exposure that scfile gives. Check it.")
+            warn(
+                f"{product.file} holds {overall:.2f} times the exposure that scfile gives. Check it."
+            )
 
         # Where there is next to no exposure, the ratio is that of the whole.
         floor = 1e-3 * ours.max(axis=0, initial=0)
@@ -69,14 +76,19 @@ class SuppliedExposure:
         if isinstance(self.product, ExposureMap):
             return self.product.exposure(pixels, model.energy_bins.log_centre)
         cos_theta, area = self.product.cos_theta, model.response.true_area
-        return self.product.exposure(pixels, area.at(cos_theta, 0 * cos_theta), model.response.efficiency)
+        return self.product.exposure(
+            pixels, area.at(cos_theta, 0 * cos_theta), model.response.efficiency
+        )
 
 
-def supplied_exposure(p: Parameters, spacecraft: Spacecraft, gti: Gti, cuts: Cuts) -> SuppliedExposure:
+def supplied_exposure(
+    p: Parameters, spacecraft: Spacecraft, gti: Gti, cuts: Cuts
+) -> SuppliedExposure:
     """The product that expcube or bexpmap names, checked against the good time and the class."""
     cube = read_livetime_cube(input_file("expcube", p.expcube)) if p.given("expcube") else None
     binned = read_exposure_map(input_file("bexpmap", p.bexpmap)) if p.given("bexpmap") else None
-    for product in filter(None, (cube, binned)):
+    products: list[LivetimeCube | ExposureMap | None] = [cube, binned]
+    for product in filter(None, products):
         differing = (product.gti - gti).duration + (gti - product.gti).duration
         if differing > _TIME_TOLERANCE * gti.duration + 0.01:
             raise product.file.error(

@@ -76,7 +76,9 @@ class Timeline:
 
     def summed(self, piece_values: Array, intervals: Bins) -> Array:
         """The sum of a value over the pieces in each of the intervals that it was built with."""
-        first, last = (np.searchsorted(self.middle, ends) for ends in (intervals.low, intervals.high))
+        first, last = (
+            np.searchsorted(self.middle, ends) for ends in (intervals.low, intervals.high)
+        )
         running = np.zeros((len(piece_values) + 1, *piece_values.shape[1:]))
         np.cumsum(piece_values, axis=0, out=running[1:])
         return running[last] - running[first]

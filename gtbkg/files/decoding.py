@@ -29,4 +29,4 @@ def split_lines(text: str) -> list[str]:
 def content_lines(text: str) -> list[tuple[int, str]]:
     """The numbered, stripped lines that are neither blank nor a # comment."""
     stripped = enumerate((line.strip() for line in split_lines(text)), start=1)
-    return [(n, line) for n, line in stripped if line.strip(",;\t \"") and line[0] != "#"]
+    return [(n, line) for n, line in stripped if line.strip(',;\t "') and line[0] != "#"]

@@ -34,7 +34,7 @@ def set_cards(header: fits.Header, cards: Cards) -> None:
 
 
 def table_hdu(
-    name: str, columns: Mapping[str, Array | tuple[Array, str]], cards: Cards | None = None
+    name: str, columns: Mapping[str, Any], cards: Cards | None = None
 ) -> fits.BinTableHDU:
     """A binary table from arrays, or (array, unit) pairs. Bytes in rows make a bit column."""
     built = []

@@ -58,7 +58,9 @@ def input_files(parameter: str, value: str, fits_only: bool = True) -> list[Inpu
     Where only FITS makes sense, a text file is a list even without the @, as in gtselect.
     """
     if "\n" in value:  # Several paths, from Python.
-        return [file for path in value.split("\n") for file in input_files(parameter, path, fits_only)]
+        return [
+            file for path in value.split("\n") for file in input_files(parameter, path, fits_only)
+        ]
     if value.startswith("@") and not os.path.exists(value):
         return _listed(InputFile(parameter, os.path.expanduser(value[1:])))
     file = InputFile(parameter, os.path.expanduser(value))

@@ -66,16 +66,12 @@ def _with_class_cut(old: EventClass, kind: str, value: str) -> EventClass:
         return _with_class(old, EventClass(named or "P7V6").mask_of(int(match[2])))
     if kind == "CONVERSION_TYPE":
         low, high = _range(value)
-        return _with_types(old, {(0, 0): 1, (1, 1): 2}.get((low, high), _both_halves(low, high)))
+        return _with_types(old, (low <= 0 <= high) + 2 * (low <= 1 <= high))
     if kind in ("EVENT_CLASS", "CTBCLASSLEVEL") and old.pass_version in (None, "P6"):
         low, high = _range(value)
         if high >= 3 and low <= 4:
             return _with_class(replace(old, pass_version="P6"), 1 << int(max(low, 1)))
     raise ValueError("the model does not depend on it")
-
-
-def _both_halves(low: float, high: float) -> int:
-    return ALL_TYPES if low <= 0 and high >= 1 else 0
 
 
 def _with_class(old: EventClass, mask: int) -> EventClass:

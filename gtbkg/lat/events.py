@@ -56,7 +56,10 @@ class Events:
     @classmethod
     def joined(cls, parts: list[Events]) -> Events:
         return cls(
-            *(np.concatenate([getattr(p, name) for p in parts] or [np.zeros(0)]) for name in COLUMNS)
+            *(
+                np.concatenate([getattr(p, name) for p in parts] or [np.zeros(0)])
+                for name in COLUMNS
+            )
         )
 
 

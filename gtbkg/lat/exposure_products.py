@@ -78,5 +78,7 @@ def read_exposure_map(file: InputFile) -> ExposureMap:
 
 def _finite(file: InputFile, values: Array) -> Array:
     if not (np.isfinite(values).all() and values.any()):
-        raise file.error("is all zero or holds NaN. Make it again with an FT2 that covers the time.")
+        raise file.error(
+            "is all zero or holds NaN. Make it again with an FT2 that covers the time."
+        )
     return values

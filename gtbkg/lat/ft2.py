@@ -59,7 +59,9 @@ def _table(file: InputFile, hdus: object) -> Columns:
 def _is_long_and_sorted(table: Columns) -> bool:
     if len(table) <= _LONG_TABLE:
         return False
-    return bool(np.all(np.diff(table.read("START", np.linspace(0, len(table) - 1, 32, dtype=int))) > 0))
+    return bool(
+        np.all(np.diff(table.read("START", np.linspace(0, len(table) - 1, 32, dtype=int))) > 0)
+    )
 
 
 def _span(table: Columns) -> tuple[float, float]:
@@ -118,6 +120,8 @@ def tidied(name: str, columns: dict[str, Array], extent: Gti) -> Spacecraft:
     ends = np.where(reach + _ROUNDING >= following, following, reach)
     kept = ends > start[rows]
     rows, ends = rows[kept], ends[kept]
-    pointing = Pointing(*(columns[c][rows] for c in ("START", "SCZ", "SCX", "ZENITH", "L_MCILWAIN")))
+    pointing = Pointing(
+        *(columns[c][rows] for c in ("START", "SCZ", "SCX", "ZENITH", "L_MCILWAIN"))
+    )
     quality, science = columns["DATA_QUAL"][rows], columns["LAT_CONFIG"][rows] == 1
     return Spacecraft(name, pointing, ends, live[rows], quality, science, extent, unusable)

@@ -5,10 +5,10 @@ import datetime
 import numpy as np
 from astropy.io import fits
 
+from gtbkg.arrays import Array
 from gtbkg.files.fits_output import Cards, table_hdu
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
-from gtbkg.arrays import Array
 
 MISSION = {"TELESCOP": "GLAST", "INSTRUME": "LAT"}
 _MJDREFI, _MJDREFF = 51910, 7.428703703703703e-4
@@ -46,7 +46,7 @@ def channel_cards(count: int) -> dict[str, object]:
     return {**MISSION, "FILTER": "NONE", "CHANTYPE": "PI", "DETCHANS": count, "HDUCLASS": "OGIP"}
 
 
-def ebounds_hdu(channels: Bins, numbers: Array, **more_columns: tuple[Array, str]) -> fits.BinTableHDU:
+def ebounds_hdu(channels: Bins, numbers: Array, **more_columns: object) -> fits.BinTableHDU:
     """Channels in keV, as gtbin writes them."""
     columns = {
         "CHANNEL": numbers.astype(np.int16),

@@ -38,7 +38,9 @@ class Shape:
 
         inside = self.bounds.contains(directions)
         if self.plane is not None and inside.any():
-            inside[inside] = self.outline.contains(PixCoord(*self.plane.coordinates(directions[inside])))
+            inside[inside] = self.outline.contains(
+                PixCoord(*self.plane.coordinates(directions[inside]))
+            )
         return inside
 
     def excludes(self, directions: Array) -> Array:
@@ -67,14 +69,18 @@ def read_shapes(file: InputFile) -> tuple[list[Shape], list[Shape]]:
 def _read_ds9(file: InputFile) -> Any:
     from regions import Regions
 
-    lines = [line.replace("\t", " ").strip().replace("\u2212", "-") for line in split_lines(file.text())]
+    lines = [
+        line.replace("\t", " ").strip().replace("\u2212", "-") for line in split_lines(file.text())
+    ]
     # `regions` warns of a line that it skips, and a missing shape would change the result.
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         try:
             return Regions.parse("\n".join(lines), format="ds9")
         except Exception as error:
-            raise file.error(f"is not a DS9 region file that can be read ({error}). Correct it.") from None
+            raise file.error(
+                f"is not a DS9 region file that can be read ({error}). Correct it."
+            ) from None
 
 
 def _read_fits(file: InputFile) -> tuple[Any, WcsPixels]:
@@ -90,7 +96,12 @@ def _read_fits(file: InputFile) -> tuple[Any, WcsPixels]:
         header = fits.Header({"NAXIS1": 1, "NAXIS2": 1})
         for axis, name in enumerate("XY", start=1):
             column = hdu.columns[name]
-            values = column.coord_type, column.coord_ref_point, column.coord_ref_value, column.coord_inc
+            values = (
+                column.coord_type,
+                column.coord_ref_point,
+                column.coord_ref_value,
+                column.coord_inc,
+            )
             if None in values:
                 raise file.error(
                     "is in pixels and has no WCS (TCTYPn, TCRPXn, TCRVLn, TCDLTn) for X and Y. "
@@ -115,7 +126,9 @@ def _on_sky(region: Any) -> Shape:
     if type(region).__name__ == "CircleSkyRegion":
         return Shape(Circle(ra, dec, min(region.radius.to_value("deg"), 180.0)))
     # TAN draws a polygon's great circles straight; ARC keeps distances from a shape's centre.
-    plane = WcsPixels.like_gtbin((1, 1), _SCALE, (ra, dec), False, "TAN" if is_polygon else "ARC", 0)
+    plane = WcsPixels.like_gtbin(
+        (1, 1), _SCALE, (ra, dec), False, "TAN" if is_polygon else "ARC", 0
+    )
     return _on_plane(region.to_pixel(plane.wcs), plane)
 
 

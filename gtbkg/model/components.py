@@ -128,14 +128,26 @@ class Model:
         edges, size = np.log(self.energy_edges), len(self.systematic)
         rate = self.isotropic.rate.values.mean(axis=0, dtype=float) + 1e-30
         inside = channels.clipped(self.energy_bins.span)
-        low, high = (np.interp(np.log(ends), edges, np.arange(size + 1))[:, None] for ends in (inside.low, inside.high))
-        weights = (np.clip(high - np.arange(size), 0, 1) - np.clip(low - np.arange(size), 0, 1)) * rate
+        low, high = (
+            np.interp(np.log(ends), edges, np.arange(size + 1))[:, None]
+            for ends in (inside.low, inside.high)
+        )
+        weights = (
+            np.clip(high - np.arange(size), 0, 1) - np.clip(low - np.arange(size), 0, 1)
+        ) * rate
         return ratio(weights @ self.systematic, weights.sum(axis=1), float(self.systematic.max()))
 
     def without_sky(self) -> Model:
         """A light copy, for work that needs only the exposure of the sky."""
         sky = self.sky
-        empty = Sky((), sky.blurs[:0], sky.weights[:0], sky.source_directions[:0], sky.source_flux[:0], sky.coverage)
+        empty = Sky(
+            (),
+            sky.blurs[:0],
+            sky.weights[:0],
+            sky.source_directions[:0],
+            sky.source_flux[:0],
+            sky.coverage,
+        )
         return replace(self, sky=empty)
 
     def restricted(self, bins: slice) -> Model:

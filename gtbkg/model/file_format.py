@@ -137,7 +137,10 @@ class _Reader:
             irfs=header["IRFS"],
             energy_edges=image("ENERGY_EDGES"),
             isotropic=Isotropic(
-                *(table(f"ISO_{part}") for part in ("RATE", "INSTRUMENT", "EARTH", "EAST_WEST")),
+                rate=table("ISO_RATE"),
+                instrument=table("ISO_INSTRUMENT"),
+                earth=table("ISO_EARTH"),
+                east_west=table("ISO_EAST_WEST"),
                 efficiency=image("ISO_EFFICIENCY"),
                 occultation=table("ISO_OCCULTATION") if "ISO_OCCULTATION" in self.hdus else None,
             ),
@@ -190,7 +193,9 @@ class _Reader:
     def table(self, name: str) -> Table:
         header = self.hdus[name].header
         axes = (
-            Axis(header[f"CRVAL{n}"], header[f"CDELT{n}"], header[f"NAXIS{n}"], f"WRAPS{n}" in header)
+            Axis(
+                header[f"CRVAL{n}"], header[f"CDELT{n}"], header[f"NAXIS{n}"], f"WRAPS{n}" in header
+            )
             for n in range(header["NAXIS"], 1, -1)
         )
         return Table(tuple(axes), self.image(name))

@@ -35,8 +35,15 @@ class Background:
         self.counts, self.error = prediction.counts(), prediction.error()
         self.components = {name: prediction.counts(name) for name in COMPONENTS}
         self.observed, self.exposure = prediction.observed, prediction.exposure
-        self.tstart, self.tstop = selection.observation.intervals.low, selection.observation.intervals.high
-        self.e_min, self.e_max, self.radii = selection.channels.low, selection.channels.high, selection.rois.radii
+        self.tstart, self.tstop = (
+            selection.observation.intervals.low,
+            selection.observation.intervals.high,
+        )
+        self.e_min, self.e_max, self.radii = (
+            selection.channels.low,
+            selection.channels.high,
+            selection.rois.radii,
+        )
 
     def __repr__(self) -> str:
         seen = "" if self.observed is None else f", {self.observed.sum()} observed"

@@ -31,11 +31,21 @@ class FileSet:
     def plan(cls, p: Parameters, selection: Selection) -> FileSet:
         asked = p.given("srcfile", "rspfile") + [name for name in ("split", "link") if p.get(name)]
         if asked and selection.algorithm not in ("PHA1", "PHA2"):
-            raise ParameterError(f"{asked[0]} goes with spectra, not with algorithm={selection.algorithm}. Drop it.")
-        if p.link and not (p.given("phafile") and p.given("outfile") and selection.matches_template):
-            raise ParameterError("link=yes needs phafile and outfile, and no cut that phafile lacks.")
-        named = {name: Output(name, p.get(name)) for name in p.given("outfile", "srcfile", "rspfile")}
-        rows = range(len(selection.observation.intervals) if p.split and selection.algorithm == "PHA2" else 0)
+            raise ParameterError(
+                f"{asked[0]} goes with spectra, not with algorithm={selection.algorithm}. Drop it."
+            )
+        if p.link and not (
+            p.given("phafile") and p.given("outfile") and selection.matches_template
+        ):
+            raise ParameterError(
+                "link=yes needs phafile and outfile, and no cut that phafile lacks."
+            )
+        named = {
+            name: Output(name, p.get(name)) for name in p.given("outfile", "srcfile", "rspfile")
+        }
+        rows = range(
+            len(selection.observation.intervals) if p.split and selection.algorithm == "PHA2" else 0
+        )
         limits.check_size(len(rows), limits.TYPE_I_FILES, "type I files", "split=yes")
         return cls(p, selection.algorithm, named, rows)
 
@@ -44,7 +54,11 @@ class FileSet:
         """Every new file."""
         singles = [output.tagged(row + 1) for output in self.named.values() for row in self.rows]
         parts = ("iso", "sky") if self.algorithm == "GTLIKE" else ()
-        return [*self.named.values(), *singles, *(o.tagged(part) for o in self.named.values() for part in parts)]
+        return [
+            *self.named.values(),
+            *singles,
+            *(o.tagged(part) for o in self.named.values() for part in parts),
+        ]
 
     def contents(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
         if self.algorithm in ("PHA1", "PHA2"):
@@ -60,34 +74,46 @@ class FileSet:
             from gtbkg.products.gtlike import gtlike_templates
 
             texts = gtlike_templates(prediction)
-            return {outfile: texts.pop("component")} | {outfile.tagged(part): text for part, text in texts.items()}
+            return {outfile: texts.pop("component")} | {
+                outfile.tagged(part): text for part, text in texts.items()
+            }
         from gtbkg.products.maps import map_bytes
 
         return {outfile: map_bytes(prediction, history)}
 
     def _spectra(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
         if "srcfile" in self.named and prediction.observed is None:
-            raise ParameterError("srcfile needs the events. Give the FT1 that holds them as evfile.")
+            raise ParameterError(
+                "srcfile needs the events. Give the FT1 that holds them as evfile."
+            )
         count, contents = len(prediction.exposure), {}
         for name in self.named.keys() - {"rspfile"}:
             output = self.named[name]
             if name == "outfile":
                 together = singly = spectra.background_spectra(prediction)
             else:
-                together = spectra.source_spectra(prediction, self._links(output.path, count, singly=False))
-                singly = spectra.source_spectra(prediction, self._links(output.path, len(self.rows), singly=True))
+                together = spectra.source_spectra(
+                    prediction, self._links(output.path, count, singly=False)
+                )
+                singly = spectra.source_spectra(
+                    prediction, self._links(output.path, len(self.rows), singly=True)
+                )
             if self.algorithm == "PHA1":
                 contents[output] = spectra.type_i_bytes(prediction, together, 0, history)
             else:
                 contents[output] = spectra.type_ii_bytes(prediction, together, history)
             for row in self.rows:
-                contents[output.tagged(row + 1)] = spectra.type_i_bytes(prediction, singly, row, history)
+                contents[output.tagged(row + 1)] = spectra.type_i_bytes(
+                    prediction, singly, row, history
+                )
         if self.p.link:
             from gtbkg.products.linking import linked_bytes
 
             assert prediction.selection.template is not None
             file = prediction.selection.template.file
-            contents[Output("phafile", file.path)] = linked_bytes(file, self._links(file.path, count, singly=False))
+            contents[Output("phafile", file.path)] = linked_bytes(
+                file, self._links(file.path, count, singly=False)
+            )
         return contents
 
     def _responses(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
@@ -96,22 +122,33 @@ class FileSet:
         from gtbkg.products.response import compute_response, response_bytes
 
         response, output = compute_response(prediction, self.p), self.named["rspfile"]
-        files = {output: range(len(prediction.exposure))} | {output.tagged(r + 1): range(r, r + 1) for r in self.rows}
-        return {file: response_bytes(prediction, response, rows, history) for file, rows in files.items()}
+        files = {output: range(len(prediction.exposure))} | {
+            output.tagged(r + 1): range(r, r + 1) for r in self.rows
+        }
+        return {
+            file: response_bytes(prediction, response, rows, history)
+            for file, rows in files.items()
+        }
 
     def _links(self, source: str, count: int, singly: bool) -> dict[str, list[str]]:
         """Names as seen from the source spectrum's directory, so that the set can be moved."""
         links = {}
         for link, parameter in _LINKED.items():
             if parameter in self.named:
-                path = os.path.relpath(self.named[parameter].path, os.path.dirname(os.path.abspath(source)))
+                path = os.path.relpath(
+                    self.named[parameter].path, os.path.dirname(os.path.abspath(source))
+                )
                 if printable(path) != path:
                     raise OutputError(
                         f"{self.named[parameter]} cannot be named in {link}: FITS allows only ASCII. "
                         "Choose a name without other characters."
                     )
                 if singly:
-                    links[link] = [Output(parameter, path).tagged(row + 1).path for row in range(count)]
+                    links[link] = [
+                        Output(parameter, path).tagged(row + 1).path for row in range(count)
+                    ]
                 else:
-                    links[link] = [path + f"{{{row + 1}}}" * (self.algorithm == "PHA2") for row in range(count)]
+                    links[link] = [
+                        path + f"{{{row + 1}}}" * (self.algorithm == "PHA2") for row in range(count)
+                    ]
         return links

@@ -45,7 +45,9 @@ def as_dataset(prediction: Prediction, p: Parameters, interval: int, name: str |
     return _map_dataset(prediction, name)
 
 
-def _spectrum_dataset(prediction: Prediction, p: Parameters, interval: int, name: str | None) -> Any:
+def _spectrum_dataset(
+    prediction: Prediction, p: Parameters, interval: int, name: str | None
+) -> Any:
     assert prediction.observed is not None
     selection, response = prediction.selection, compute_response(prediction, p)
     measured, true = _axis(selection.channels, "energy"), _axis(response.true_energy, "energy_true")
@@ -69,9 +71,13 @@ def _map_dataset(prediction: Prediction, name: str | None) -> Any:
     selection, background = prediction.selection, as_map(prediction)
     model, true = selection.model, _axis(selection.model.energy_bins, "energy_true")
     radii = np.append(0, np.geomspace(0.005, 30, 150))
-    density = np.diff(model.response.containment(radii), axis=0).T / -np.diff(2 * np.pi * np.cos(np.radians(radii)))
+    density = np.diff(model.response.containment(radii), axis=0).T / -np.diff(
+        2 * np.pi * np.cos(np.radians(radii))
+    )
     psf = PSFMap.from_geom(
-        WcsGeom.create(npix=(2, 1), binsz=180, axes=[MapAxis.from_edges(radii, name="rad", unit="deg"), true])
+        WcsGeom.create(
+            npix=(2, 1), binsz=180, axes=[MapAxis.from_edges(radii, name="rad", unit="deg"), true]
+        )
     )
     psf.psf_map.data[:] = density[..., None, None]
     psf.exposure_map.data[:] = 1
@@ -91,14 +97,20 @@ def _exposure_map(selection: Selection) -> Array:
     observation, bounds = selection.observation, selection.rois.bounds()
     centres = selection.pixels.centres(np.arange(selection.pixels.size))
     spacing = lattice_spacing(bounds.radius)
-    lattice = Lattice.around(np.where(np.isfinite(centres), centres, bounds.centre), bounds.centre, spacing)
+    lattice = Lattice.around(
+        np.where(np.isfinite(centres), centres, bounds.centre), bounds.centre, spacing
+    )
     model, timeline = for_true_exposure(selection.model), observation.timeline(spacing)
-    return lattice.interpolate(counts_by_direction(model, timeline, lattice.nodes, observation.window(spacing))[:, SKY])
+    return lattice.interpolate(
+        counts_by_direction(model, timeline, lattice.nodes, observation.window(spacing))[:, SKY]
+    )
 
 
 def _axis(bins: Bins, name: str) -> Any:
     if not np.allclose(bins.low[1:], bins.high[:-1], rtol=1e-5, atol=0):
-        raise ParameterError("gammapy needs channels that follow one another without gaps. Change ebinfile.")
+        raise ParameterError(
+            "gammapy needs channels that follow one another without gaps. Change ebinfile."
+        )
     return MapAxis.from_energy_edges(np.append(bins.low, bins.high[-1]) * u.MeV, name=name)
 
 

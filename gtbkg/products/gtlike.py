@@ -26,18 +26,26 @@ def gtlike_templates(prediction: Prediction) -> dict[str, bytes]:
                 "algorithm=GTLIKE: the ROI has no exposure in this interval, so it has no "
                 "intensity. Check tstart, tstop, ra and dec."
             )
-        by_group.append(log_interp(channels.log_centre[numbers], model.energy_bins.log_centre, exposure))
+        by_group.append(
+            log_interp(channels.log_centre[numbers], model.energy_bins.log_centre, exposure)
+        )
     per_count = 1 / (selection.rois.per_channel(by_group) * channels.width)[filled]
 
     def text(counts: Array, error: Array) -> bytes:
         intensity = np.maximum(counts[0, filled] * per_count, _FAINTEST)
-        rows = zip(channels.log_centre[filled], intensity, np.abs(error[0, filled]) * per_count, strict=True)
+        rows = zip(
+            channels.log_centre[filled],
+            intensity,
+            np.abs(error[0, filled]) * per_count,
+            strict=True,
+        )
         return "".join("{:.6e} {:.6e} {:.6e}\n".format(*row) for row in rows).encode()
 
     return {
         "component": text(prediction.counts(), prediction.error()),
         "sky": text(prediction.counts("SKY"), prediction.error("SKY")),
         "iso": text(
-            prediction.counts("ISO") + prediction.counts("LIMB"), prediction.error("ISO") + prediction.error("LIMB")
+            prediction.counts("ISO") + prediction.counts("LIMB"),
+            prediction.error("ISO") + prediction.error("LIMB"),
         ),
     }

@@ -15,20 +15,36 @@ def light_curve_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
     """Without events, the columns that need them are left out."""
     observation = prediction.selection.observation
     intervals = observation.intervals
-    columns: dict = {"TIME": (intervals.low + intervals.width / 2, "s"), "TIMEDEL": (intervals.width, "s")}
+    columns: dict = {
+        "TIME": (intervals.low + intervals.width / 2, "s"),
+        "TIMEDEL": (intervals.width, "s"),
+    }
     if prediction.observed is not None:
         counts = prediction.observed.sum(axis=1)
         # gtbin's error: Gehrels's at ten counts and below.
         error = np.where(counts > 10, np.sqrt(counts), 1 + np.sqrt(counts + 0.75))
-        columns |= {"COUNTS": (counts.astype(np.int32), "count"), "ERROR": (error.astype(np.float32), "count")}
+        columns |= {
+            "COUNTS": (counts.astype(np.int32), "count"),
+            "ERROR": (error.astype(np.float32), "count"),
+        }
     columns |= {
         "BACKGROUND": (prediction.counts().sum(axis=1), "count"),
         "BACKGROUND_ERR": (prediction.error().sum(axis=1), "count"),
     }
     if prediction.observed is not None:
         columns["SIGNIFICANCE"] = prediction.significance(per_interval=True, with_systematic=True)
-        columns["SIGNIFICANCE_STAT"] = prediction.significance(per_interval=True, with_systematic=False)
+        columns["SIGNIFICANCE_STAT"] = prediction.significance(
+            per_interval=True, with_systematic=False
+        )
     columns |= {"EXPOSURE": (prediction.exposure, "s"), "QUALITY": quality(prediction)}
     ogip = {"HDUCLASS": "OGIP", "HDUCLAS1": "LIGHTCURVE", "TIMEPIXR": 0.5}
-    rate = table_hdu("RATE", columns, {**ogip, **selection_cards(prediction), **model_cards(prediction)})
-    return fits_bytes([first_hdu(prediction, history), rate, gti_hdu(observation.gti, time_cards(*intervals.span))])
+    rate = table_hdu(
+        "RATE", columns, {**ogip, **selection_cards(prediction), **model_cards(prediction)}
+    )
+    return fits_bytes(
+        [
+            first_hdu(prediction, history),
+            rate,
+            gti_hdu(observation.gti, time_cards(*intervals.span)),
+        ]
+    )

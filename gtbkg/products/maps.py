@@ -36,7 +36,9 @@ def map_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
         return fits_bytes([first_hdu(prediction, history, cards, counts), gti])
     cards |= {"CTYPE3": "Energy", "CRPIX3": 1.0, "CUNIT3": "MeV"}
     cards |= {"CRVAL3": float(channels.low[0]), "CDELT3": float(channels.width[0])}
-    return fits_bytes([first_hdu(prediction, history, cards, counts), channels_hdu(prediction), gti])
+    return fits_bytes(
+        [first_hdu(prediction, history, cards, counts), channels_hdu(prediction), gti]
+    )
 
 
 def _skymap(pixels: HealpixPixels, counts: Array) -> object:

@@ -34,7 +34,9 @@ def selection_cards(prediction: Prediction) -> dict[str, object]:
 
 def model_cards(prediction: Prediction) -> dict[str, object]:
     model = prediction.selection.model
-    error = float(ratio(prediction.error().sum(), prediction.counts().sum(), model.typical_systematic))
+    error = float(
+        ratio(prediction.error().sum(), prediction.counts().sum(), model.typical_systematic)
+    )
     return {
         "CALFILE": (os.path.basename(model.name), "background model"),
         "PROVISIO": (model.validity.provisional, "model not fitted to events of this class"),
@@ -44,7 +46,10 @@ def model_cards(prediction: Prediction) -> dict[str, object]:
 
 
 def first_hdu(
-    prediction: Prediction, history: Sequence[str], cards: Cards | None = None, image: Array | None = None
+    prediction: Prediction,
+    history: Sequence[str],
+    cards: Cards | None = None,
+    image: Array | None = None,
 ) -> fits.PrimaryHDU:
     everything = {**(cards or {}), **selection_cards(prediction), **model_cards(prediction)}
     return primary_hdu("gtbkgest", history, everything, image)
@@ -55,4 +60,4 @@ def channels_hdu(prediction: Prediction) -> fits.BinTableHDU:
     selection = prediction.selection
     varies = selection.rois.radii is not None and selection.rois.algorithm != "CIRCLE"
     radii = {"ROI_RADIUS": (selection.rois.radii, "deg")} if varies else {}
-    return ebounds_hdu(selection.channels, selection.channel_numbers, **radii)  # type: ignore[arg-type]
+    return ebounds_hdu(selection.channels, selection.channel_numbers, **radii)

@@ -23,7 +23,9 @@ def compute_response(prediction: Prediction, p: Parameters) -> SourceResponse:
     return source_response(selection, irfs, prediction.exposure)
 
 
-def response_bytes(prediction: Prediction, response: SourceResponse, rows: Sequence[int], history: Sequence[str]) -> bytes:
+def response_bytes(
+    prediction: Prediction, response: SourceResponse, rows: Sequence[int], history: Sequence[str]
+) -> bytes:
     """One MATRIX extension for each of these intervals; XSPEC calls the n-th `file{n}`."""
     selection, true = prediction.selection, response.true_energy
     numbers, ones = selection.channel_numbers, np.ones(len(true), np.int16)
@@ -50,4 +52,10 @@ def response_bytes(prediction: Prediction, response: SourceResponse, rows: Seque
             **time_cards(*selection.observation.intervals[row : row + 1].span),
         }
         matrices.append(table_hdu("MATRIX", columns, cards))
-    return fits_bytes([first_hdu(prediction, history, {"DRM_NUM": len(rows)}), *matrices, channels_hdu(prediction)])
+    return fits_bytes(
+        [
+            first_hdu(prediction, history, {"DRM_NUM": len(rows)}),
+            *matrices,
+            channels_hdu(prediction),
+        ]
+    )

@@ -33,7 +33,10 @@ def ft1_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
         for field, name in COLUMNS.items()
         if field != "time"
     }
-    columns |= {name: (x.astype(np.float32), "deg") for name, x in zip("LB", galactic_lon_lat(events.directions), strict=True)}
+    columns |= {
+        name: (x.astype(np.float32), "deg")
+        for name, x in zip("LB", galactic_lon_lat(events.directions), strict=True)
+    }
     columns |= {"TIME": (events.time, "s"), "EVENT_ID": np.arange(len(events), dtype=np.int32)}
 
     # A model knows nothing of the types within it, so they are dealt out in turn.
@@ -41,15 +44,24 @@ def ft1_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
     types = masks[columns["EVENT_ID"] % len(masks)]
     back = (types == 2) if chosen.types <= ALL_TYPES else columns["EVENT_ID"] // len(masks) % 2 == 1
     columns["CONVERSION_TYPE"] = back.astype(np.int16)
-    classes = np.full(len(events), chosen.evclass if chosen.pass_version == "P6" else chosen.implied_bits(), np.int32)
+    classes = np.full(
+        len(events),
+        chosen.evclass if chosen.pass_version == "P6" else chosen.implied_bits(),
+        np.int32,
+    )
     if chosen.is_pass_8:
-        columns |= {"EVENT_CLASS": _bit_column(classes), "EVENT_TYPE": _bit_column(types | (1 + back))}
+        columns |= {
+            "EVENT_CLASS": _bit_column(classes),
+            "EVENT_TYPE": _bit_column(types | (1 + back)),
+        }
     else:
         columns["EVENT_CLASS"] = classes
 
     own = {"HDUCLASS": "OGIP", "HDUCLAS1": "EVENTS", "PASS_VER": chosen.pass_version or "NONE"}
     table = table_hdu("EVENTS", columns, cards | own | dss_cards(simulation.cuts))
-    return fits_bytes([primary_hdu("gtbkgsim", history, cards), table, gti_hdu(simulation.gti, cards)])
+    return fits_bytes(
+        [primary_hdu("gtbkgsim", history, cards), table, gti_hdu(simulation.gti, cards)]
+    )
 
 
 def _bit_column(values: Array) -> Array:
@@ -63,7 +75,9 @@ def ft2_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
     angles = {name: orbit[name] for name in ("LAT_GEO", "LON_GEO")}
     for name in ("ZENITH", "SCZ", "SCX", "NPOLE", "SUN"):
         angles[f"RA_{name}"], angles[f"DEC_{name}"] = lon_lat(orbit[name])
-    angles["ROCK_ANGLE"] = np.copysign(separation(orbit["SCZ"], orbit["ZENITH"]), angles["DEC_SCZ"] - angles["DEC_ZENITH"])
+    angles["ROCK_ANGLE"] = np.copysign(
+        separation(orbit["SCZ"], orbit["ZENITH"]), angles["DEC_SCZ"] - angles["DEC_ZENITH"]
+    )
     columns = {
         **{name: (orbit[name], "s") for name in ("START", "STOP", "LIVETIME")},
         "SC_POSITION": ((orbit["ZENITH"] * (EARTH_RADIUS + ALTITUDE)).astype(np.float32), "m"),
@@ -73,4 +87,6 @@ def ft2_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
         "IN_SAA": np.zeros(rows, bool),
         **{name: orbit[name].astype(np.int16) for name in ("LAT_CONFIG", "DATA_QUAL")},
     }
-    return fits_bytes([primary_hdu("gtbkgsim", history, cards), table_hdu("SC_DATA", columns, cards)])  # type: ignore[arg-type]
+    return fits_bytes(
+        [primary_hdu("gtbkgsim", history, cards), table_hdu("SC_DATA", columns, cards)]
+    )

@@ -51,7 +51,9 @@ def source_spectra(prediction: Prediction, links: dict[str, list[str]]) -> Spect
     return Spectra(columns, {"HDUCLAS2": "TOTAL", "HDUCLAS3": "COUNT", "POISSERR": True}, links)
 
 
-def type_i_bytes(prediction: Prediction, spectra: Spectra, row: int, history: Sequence[str]) -> bytes:
+def type_i_bytes(
+    prediction: Prediction, spectra: Spectra, row: int, history: Sequence[str]
+) -> bytes:
     """One interval's spectrum."""
     selection = prediction.selection
     interval = selection.observation.intervals[row : row + 1].span
@@ -78,14 +80,19 @@ def type_ii_bytes(prediction: Prediction, spectra: Spectra, history: Sequence[st
     columns = {
         "TSTART": (intervals.low, "s"),
         "TELAPSE": (intervals.width, "s"),
-        "SPEC_NUM": np.arange(1, len(intervals) + 1, dtype=np.int16 if len(intervals) < 2**15 else np.int32),
+        "SPEC_NUM": np.arange(
+            1, len(intervals) + 1, dtype=np.int16 if len(intervals) < 2**15 else np.int32
+        ),
         "CHANNEL": np.tile(selection.channel_numbers.astype(np.int16), (len(intervals), 1)),
         **spectra.columns,
         "QUALITY": quality(prediction)[:, None].repeat(len(selection.channels), axis=1),
         "EXPOSURE": (prediction.exposure, "s"),
         **{link: np.array(names) for link, names in spectra.links.items()},
     }
-    cards = {"HDUCLAS4": "TYPE:II", **{link: "NONE" for link in _LINKS if link not in spectra.links}}
+    cards = {
+        "HDUCLAS4": "TYPE:II",
+        **{link: "NONE" for link in _LINKS if link not in spectra.links},
+    }
     return _file(prediction, spectra, columns, cards, selection.observation.gti, history)
 
 
@@ -96,7 +103,12 @@ def quality(prediction: Prediction) -> Array:
 
 
 def _file(
-    prediction: Prediction, spectra: Spectra, columns: dict, cards: dict, gti: Gti, history: Sequence[str]
+    prediction: Prediction,
+    spectra: Spectra,
+    columns: dict,
+    cards: dict,
+    gti: Gti,
+    history: Sequence[str],
 ) -> bytes:
     numbers = prediction.selection.channel_numbers
     position = list(columns).index("CHANNEL") + 1

@@ -73,5 +73,7 @@ def _by_interval(prediction: Prediction) -> list[str]:
             ("with syst", "10.2f", prediction.significance(True, True)),
         ]
     titles, forms, values = zip(*columns, strict=True)
-    head = " ".join(title.rjust(int(float(form[:-1]))) for title, form in zip(titles, forms, strict=True))
+    head = " ".join(
+        title.rjust(int(float(form[:-1]))) for title, form in zip(titles, forms, strict=True)
+    )
     return ["", head, *(" ".join(map(format, row, forms)) for row in np.transpose(values))]

@@ -22,7 +22,9 @@ def as_table(prediction: Prediction) -> Table:
         **{name.lower(): (prediction.counts(name), None) for name in COMPONENTS},
         "observed": (prediction.observed, None),
     }
-    table = Table(meta={"model": str(selection.model.event_class), "component": prediction.component})
+    table = Table(
+        meta={"model": str(selection.model.event_class), "component": prediction.component}
+    )
     for name, (values, unit) in columns.items():
         if values is not None:
             table[name] = np.broadcast_to(values, (len(intervals), len(channels))).ravel()

@@ -13,7 +13,18 @@ from gtbkg.validate.profiles import profiles
 from gtbkg.validate.validation import Validation
 
 _UNITS = dict.fromkeys(("TSTART", "TSTOP", "EXPOSURE"), "s") | dict.fromkeys(
-    ("RA", "DEC", "GLON", "GLAT", "THETA", "PHI", "ZENITH_ANGLE", "EARTH_AZIMUTH_ANGLE", "ROCK_ANGLE"), "deg"
+    (
+        "RA",
+        "DEC",
+        "GLON",
+        "GLAT",
+        "THETA",
+        "PHI",
+        "ZENITH_ANGLE",
+        "EARTH_AZIMUTH_ANGLE",
+        "ROCK_ANGLE",
+    ),
+    "deg",
 )
 # The one-sided chance of exceeding so many sigmas.
 _PROMISED = {2: 0.02275, 3: 0.00135}
@@ -33,22 +44,38 @@ def _cards(result: Validation) -> dict[str, tuple[Any, str]]:
     for short, name, fitted in (("B", "BIAS", result.bias), ("W", "WIDTH", result.width)):
         cards[f"ML{name}"] = fitted.value, f"maximum-likelihood {name.lower()}"
         for level, ends in ((68, fitted.interval_68), (95, fitted.interval_95)):
-            cards |= {f"ML{short}{level}{side}": (end, f"{level}% interval") for side, end in zip(("LO", "HI"), ends, strict=True)}
+            cards |= {
+                f"ML{short}{level}{side}": (end, f"{level}% interval")
+                for side, end in zip(("LO", "HI"), ends, strict=True)
+            }
     return cards
 
 
 def validation_bytes(result: Validation, history: Sequence[str]) -> bytes:
-    trials = {name: (values, _UNITS[name]) if name in _UNITS else values for name, values in result.columns.items()}
+    trials = {
+        name: (values, _UNITS[name]) if name in _UNITS else values
+        for name, values in result.columns.items()
+    }
     rows = [
-        (np.full(len(profile.bins), name), profile.bins.low, profile.bins.high, profile.estimated, profile.rho, profile.error)
+        (
+            np.full(len(profile.bins), name),
+            profile.bins.low,
+            profile.bins.high,
+            profile.estimated,
+            profile.rho,
+            profile.error,
+        )
         for name, profile in profiles(result).items()
     ]
     names = ("QUANTITY", "LOW", "HIGH", "N_EST", "RHO", "RHO_ERR")
     return fits_bytes(
         [
             primary_hdu("gtbkgval", history, {**MISSION, **_cards(result)}),
-            table_hdu("TRIALS", trials, dss_cards(result.cuts)),  # type: ignore[arg-type]
-            table_hdu("PROFILES", dict(zip(names, map(np.concatenate, zip(*rows, strict=True)), strict=True))),
+            table_hdu("TRIALS", trials, dss_cards(result.cuts)),
+            table_hdu(
+                "PROFILES",
+                dict(zip(names, map(np.concatenate, zip(*rows, strict=True)), strict=True)),
+            ),
             table_hdu("KS_SCAN", dict(zip(("SYSERR", "KS_DISTANCE"), result.scan, strict=True))),
             ebounds_hdu(result.bands, np.arange(1, len(result.bands) + 1)),
         ]
@@ -58,7 +85,11 @@ def validation_bytes(result: Validation, history: Sequence[str]) -> bytes:
 def as_table(result: Validation) -> Any:
     from astropy.table import Table
 
-    return Table(result.columns, units=_UNITS, meta={key: value for key, (value, _) in _cards(result).items()})
+    return Table(
+        result.columns,
+        units=_UNITS,
+        meta={key: value for key, (value, _) in _cards(result).items()},
+    )
 
 
 def summary(result: Validation) -> list[str]:
@@ -74,12 +105,19 @@ def summary(result: Validation) -> list[str]:
         "  width    {:.1%}, 68% interval {:.1%} to {:.1%}".format(width.value, *width.interval_68),
     ]
     if not result.has_enough_counts or width.interval_95[0] == 0:
-        lines.append(f"The counts are too few to tell the width from zero; it is under {width.interval_95[1]:.1%} (95%).")
+        lines.append(
+            f"The counts are too few to tell the width from zero; "
+            f"it is under {width.interval_95[1]:.1%} (95%)."
+        )
     for sigma, chance in _PROMISED.items():
         share = np.mean(columns["SIGNIFICANCE"][independent] > sigma)
-        lines.append(f"Above {sigma} sigma: {share:.2%} of the separate trials; chance gives {chance:.2%}")
+        lines.append(
+            f"Above {sigma} sigma: {share:.2%} of the separate trials; chance gives {chance:.2%}"
+        )
     lines.append("Largest departure of rho from zero, against:")
     for name, profile in profiles(result).items():
         n = np.argmax(np.abs(profile.rho / profile.error))
-        lines.append(f"  {name:<20}{profile.rho[n]:+7.1%} +/- {profile.error[n]:.1%} at {profile.bins[n : n + 1].span}")
+        lines.append(
+            f"  {name:<20}{profile.rho[n]:+7.1%} +/- {profile.error[n]:.1%} at {profile.bins[n : n + 1].span}"
+        )
     return lines

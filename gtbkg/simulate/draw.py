@@ -47,7 +47,12 @@ class Drawing:
         by_bin = []
         for n, k in enumerate(range(rebin.bins.start, rebin.bins.stop)):
             model = self.model.restricted(slice(k, k + 1))
-            by_bin.append([_Stream(self, model, emitter, nodes.time, factors[..., n]) for emitter in emitters_of(model)])
+            by_bin.append(
+                [
+                    _Stream(self, model, emitter, nodes.time, factors[..., n])
+                    for emitter in emitters_of(model)
+                ]
+            )
 
         means = np.array([[stream.mean for stream in streams] for streams in by_bin]).T
         limits.check_size(means.sum(), _MOST_EVENTS, "events", "tstart, tstop and burstflux")
@@ -67,7 +72,9 @@ class Drawing:
 class _Stream:
     """One emitter's events in one energy bin."""
 
-    def __init__(self, drawing: Drawing, model: Model, emitter: Emitter, times: Array, factors: Array) -> None:
+    def __init__(
+        self, drawing: Drawing, model: Model, emitter: Emitter, times: Array, factors: Array
+    ) -> None:
         self.drawing, self.model, self._emitter = drawing, model, emitter
         self._times, self._factors = times, factors[:, emitter.component]
         counts = self._trials(_PILOT)[1] if emitter.weight > 0 else np.zeros(1)
@@ -81,10 +88,19 @@ class _Stream:
         live = drawing.spacecraft.live_fraction[drawing.spacecraft.row_at(time)]
         directions = self._emitter.propose(pointing)
         # Cuts are tested on the single-precision values that the file will hold.
-        angles = (values.astype(np.float32) for values in (*lon_lat(directions), *pointing.angles(directions)))
-        events, cuts = Events(time, np.zeros(size), *angles), drawing.cuts  # type: ignore[call-arg]
-        passes = cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta) & cuts.contains(directions)
-        rate = (at_pairs(self.model, pointing, directions) * efficiency(self.model, live))[:, component, 0]
+        angles = (
+            values.astype(np.float32)
+            for values in (*lon_lat(directions), *pointing.angles(directions))
+        )
+        events, cuts = Events(time, np.zeros(size), *angles), drawing.cuts
+        passes = (
+            cuts.zenith.contains(events.zenith)
+            & cuts.theta.contains(events.theta)
+            & cuts.contains(directions)
+        )
+        rate = (at_pairs(self.model, pointing, directions) * efficiency(self.model, live))[
+            :, component, 0
+        ]
         rate *= np.interp(time, self._times, self._factors) * live * passes
         return events, rate * self._emitter.weight * drawing.gti.duration
 
@@ -97,6 +113,8 @@ class _Stream:
             copies = np.floor(counts / self._ceiling + rng.random(len(counts))).astype(int)
             events = trials[np.repeat(np.arange(len(counts)), copies)]
             logs = np.log(np.append(steps.low, steps.high[-1]))
-            events.energy[:] = np.exp(np.interp(rng.random(len(events)) * running[-1], running, logs))
+            events.energy[:] = np.exp(
+                np.interp(rng.random(len(events)) * running[-1], running, logs)
+            )
             parts.append(events[self.drawing.cuts.energy.contains(events.energy)])
         return parts

@@ -42,7 +42,9 @@ def emitters(model: Model, roi: Circle, rng: np.random.Generator) -> list[Emitte
     return [*even, _diffuse(model, roi, rng), sources]
 
 
-def point_sources(model: Model, directions: Array, flux: Array, rng: np.random.Generator) -> Emitter:
+def point_sources(
+    model: Model, directions: Array, flux: Array, rng: np.random.Generator
+) -> Emitter:
     widths, shares = model.response.psf_widths, model.response.psf_weights[:, 0]
 
     def propose(pointing: Pointing) -> Array:
@@ -56,7 +58,9 @@ def point_sources(model: Model, directions: Array, flux: Array, rng: np.random.G
 
 
 def _diffuse(model: Model, roi: Circle, rng: np.random.Generator) -> Emitter:
-    lat, lon = (grid.ravel() for grid in np.meshgrid(GALACTIC_B.nodes, GALACTIC_L.nodes, indexing="ij"))
+    lat, lon = (
+        grid.ravel() for grid in np.meshgrid(GALACTIC_B.nodes, GALACTIC_L.nodes, indexing="ij")
+    )
     area = sky_cell_areas().repeat(GALACTIC_L.size)
     near = separation(from_galactic(lon, lat), roi.centre) < roi.radius + 2
     lat, lon = lat[near], lon[near]
@@ -64,7 +68,10 @@ def _diffuse(model: Model, roi: Circle, rng: np.random.Generator) -> Emitter:
 
     def propose(pointing: Pointing) -> Array:
         # A triangular spread round each node is the bilinear map.
-        node, (across, up) = _pick(flux, len(pointing), rng), rng.triangular(-1, 0, 1, (2, len(pointing)))
+        node, (across, up) = (
+            _pick(flux, len(pointing), rng),
+            rng.triangular(-1, 0, 1, (2, len(pointing))),
+        )
         return from_galactic(lon[node] + across * GALACTIC_L.step, lat[node] + up * GALACTIC_B.step)
 
     return Emitter(SKY, float(flux.sum()), propose)

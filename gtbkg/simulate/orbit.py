@@ -24,7 +24,9 @@ class Repoint:
     target: Array
 
 
-def orbit_columns(start: float, stop: float, step: float, rocking: float, repoint: Repoint | None) -> dict[str, Array]:
+def orbit_columns(
+    start: float, stop: float, step: float, rocking: float, repoint: Repoint | None
+) -> dict[str, Array]:
     """FT2 columns, with directions as unit vectors. The state depends only on MET."""
     time = start + step * np.arange(np.ceil((stop - start) / step))
     node, phase = -2 * np.pi * time / _PRECESSION_PERIOD, 2 * np.pi * time / _PERIOD
@@ -44,7 +46,9 @@ def orbit_columns(start: float, stop: float, step: float, rocking: float, repoin
     offset = unit_vectors(lon, lat) * (1 + ALTITUDE / EARTH_RADIUS) - _DIPOLE_OFFSET
     mcilwain_l = np.linalg.norm(offset, axis=1) / (1 - (normalised(offset) @ _DIPOLE_AXIS) ** 2)
     mcilwain_l = np.clip(mcilwain_l - 0.02, 0.98, 1.73)
-    in_saa = np.hypot((lon - _SAA_CENTRE[0]) / _SAA_SIZE[0], (lat - _SAA_CENTRE[1]) / _SAA_SIZE[1]) < 1
+    in_saa = (
+        np.hypot((lon - _SAA_CENTRE[0]) / _SAA_SIZE[0], (lat - _SAA_CENTRE[1]) / _SAA_SIZE[1]) < 1
+    )
     columns = {
         "START": time,
         "STOP": time + step,

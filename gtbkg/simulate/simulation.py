@@ -43,10 +43,22 @@ class Simulation:
 
 
 def simulate(p: Parameters) -> Simulation:
-    says_class = named_irfs(p) or p.given("evclass") or p.required("calfile", "").upper() != "DEFAULT"
-    model, event_class = choose_model(p if says_class else p.changed(irfs="P8R3_SOURCE_V3"), EventClass(), "evfile=none")
-    modelled = Cuts(event_class, energy=model.energy_bins.span, zenith=Range(0.0, model.validity.zmax))
-    cuts = choose_cuts(p.changed(zmax=p.get("zmax", min(_USUAL_ZMAX, model.validity.zmax)), rad=p.get("rad", 180.0)), modelled, "the model")
+    says_class = (
+        named_irfs(p) or p.given("evclass") or p.required("calfile", "").upper() != "DEFAULT"
+    )
+    model, event_class = choose_model(
+        p if says_class else p.changed(irfs="P8R3_SOURCE_V3"), EventClass(), "evfile=none"
+    )
+    modelled = Cuts(
+        event_class, energy=model.energy_bins.span, zenith=Range(0.0, model.validity.zmax)
+    )
+    cuts = choose_cuts(
+        p.changed(
+            zmax=p.get("zmax", min(_USUAL_ZMAX, model.validity.zmax)), rad=p.get("rad", 180.0)
+        ),
+        modelled,
+        "the model",
+    )
     if any(plane.values.min() < 0 for plane in model.sky.planes):
         warn("The model's sky is negative in places and is drawn as zero there, which adds events.")
 
@@ -73,11 +85,16 @@ def _generated(p: Parameters, cuts: Cuts) -> tuple[dict[str, Array], Gti, Spacec
     start = origin + p.tstart if p.given("tstart") else usual_start
     stop = origin + p.tstop if p.given("tstop") else start + _USUAL_LENGTH
     if stop <= start:
-        raise ParameterError(f"tstart and tstop: MET {start:.3f} to {stop:.3f} is empty. Correct them.")
+        raise ParameterError(
+            f"tstart and tstop: MET {start:.3f} to {stop:.3f} is empty. Correct them."
+        )
     limits.check_size((stop - start) / p.scstep, _MOST_ROWS, "FT2 rows", "tstart, tstop and scstep")
     repoint = None
     if p.repoint:
-        repoint = Repoint(p.required("trigtime", "with repoint=yes"), unit_vectors(*roi_centre(p, cuts, "with repoint=yes")))
+        repoint = Repoint(
+            p.required("trigtime", "with repoint=yes"),
+            unit_vectors(*roi_centre(p, cuts, "with repoint=yes")),
+        )
     orbit, gti = orbit_columns(start, stop, p.scstep, p.rocking, repoint), Gti.union(start, stop)
     return orbit, gti, tidied("the generated orbit", orbit, gti)
 

@@ -8,7 +8,17 @@ from gtbkg.parameters import Parameters
 from gtbkg.tools.outputs import check_against_inputs, named_outputs, plot_format
 from gtbkg.tools.runner import run_tool
 
-_INPUTS = ("evfile", "scfile", "infile", "expcube", "bexpmap", "isofile", "srcfile", "maskfile", "exclude")
+_INPUTS = (
+    "evfile",
+    "scfile",
+    "infile",
+    "expcube",
+    "bexpmap",
+    "isofile",
+    "srcfile",
+    "maskfile",
+    "exclude",
+)
 
 
 def run(p: Parameters) -> Calibration:

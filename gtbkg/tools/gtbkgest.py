@@ -21,7 +21,9 @@ def run(p: Parameters) -> tuple[Prediction, list[Output]]:
     with recorded_warnings() as warnings:
         selection = select(p)
         files = FileSet.plan(p, selection)
-        check_against_inputs(p.changed(calfile=selection.model.name), [*files.outputs, *plots.values()], *_INPUTS)
+        check_against_inputs(
+            p.changed(calfile=selection.model.name), [*files.outputs, *plots.values()], *_INPUTS
+        )
         prediction = predict(selection, p)
     contents = files.contents(prediction, [*p.record(), *warnings])
     if plots:

@@ -13,14 +13,18 @@ def run(p: Parameters) -> tuple[Simulation, list[Output]]:
     """The simulation, and the files written."""
     p.required("outfile", "to name the event file")
     if p.given("scfile") and (p.given("scoutfile") or p.repoint):
-        raise ParameterError("scoutfile and repoint are for a generated orbit. Set scfile=none, or drop them.")
+        raise ParameterError(
+            "scoutfile and repoint are for a generated orbit. Set scfile=none, or drop them."
+        )
     outputs = named_outputs(p, "outfile", "scoutfile")
     if not p.given("scfile", "scoutfile"):
         outputs["scoutfile"] = outputs["outfile"].tagged("ft2")
     check_against_inputs(p, outputs.values(), "scfile", "calfile")
     simulation = simulate(p)
     writers = {"outfile": ft1_bytes, "scoutfile": ft2_bytes}
-    write_outputs({output: writers[name](simulation, p.record()) for name, output in outputs.items()})
+    write_outputs(
+        {output: writers[name](simulation, p.record()) for name, output in outputs.items()}
+    )
     return simulation, list(outputs.values())
 
 

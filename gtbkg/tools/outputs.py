@@ -24,7 +24,10 @@ def check_against_inputs(p: Parameters, outputs: Iterable[Output], *input_names:
     for name in p.given(*input_names):
         paths.append(p.get(name).removeprefix("@"))
         try:
-            paths += [file.path for file in input_files(name, p.get(name), fits_only=name in ("evfile", "scfile"))]
+            paths += [
+                file.path
+                for file in input_files(name, p.get(name), fits_only=name in ("evfile", "scfile"))
+            ]
         except GtbkgError:
             continue  # It may be a keyword such as DEFAULT; if not, reading it will say what is wrong.
     check_outputs(outputs, paths, p.clobber)
@@ -33,7 +36,9 @@ def check_against_inputs(p: Parameters, outputs: Iterable[Output], *input_names:
 def plot_format(path: str) -> str:
     suffix = path.rpartition(".")[2].lower()
     if suffix not in _PLOT_FORMATS:
-        raise ParameterError(f"plotfile '{path}' has no known format. End it in .png, .pdf or .svg.")
+        raise ParameterError(
+            f"plotfile '{path}' has no known format. End it in .png, .pdf or .svg."
+        )
     return suffix
 
 
@@ -50,4 +55,6 @@ def recorded_warnings() -> Iterator[list[str]]:
         for warning in {str(w.message): w for w in caught}.values():
             if issubclass(warning.category, GtbkgWarning):
                 messages.append(f"Warning: {warning.message}")
-            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )

@@ -39,7 +39,9 @@ def run_tool(tool: str, work: Callable[[Parameters], str], words: list[str] | No
         if debug:
             raise
         # GtApp detects a failure by this phrase, not by the exit status.
-        print(f"Caught {type(error).__name__} at the top level: {_explained(error)}", file=sys.stderr)
+        print(
+            f"Caught {type(error).__name__} at the top level: {_explained(error)}", file=sys.stderr
+        )
         return 1
     return 0
 

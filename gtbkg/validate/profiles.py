@@ -35,10 +35,25 @@ def profiles(validation: Validation) -> dict[str, Profile]:
     def profile(bins: Bins, estimated: Array, actual: Array) -> Profile:
         filled = estimated > 0
         estimated, actual = estimated[filled], actual[filled]
-        return Profile(bins[filled], estimated, 1 - actual / estimated, (estimated * columns["INDEPENDENT"].mean()) ** -0.5)
+        return Profile(
+            bins[filled],
+            estimated,
+            1 - actual / estimated,
+            (estimated * columns["INDEPENDENT"].mean()) ** -0.5,
+        )
 
     found = {
-        name: profile(Bins.from_edges(edges), *(np.histogram(columns[name], edges, weights=columns[n])[0] for n in ("N_EST", "N_ACT")))
+        name: profile(
+            Bins.from_edges(edges),
+            *(
+                np.histogram(columns[name], edges, weights=columns[n])[0]
+                for n in ("N_EST", "N_ACT")
+            ),
+        )
         for name, edges in _EDGES.items()
     }
-    return found | {"ENERGY": profile(validation.bands, columns["N_EST_BAND"].sum(axis=0), columns["N_ACT_BAND"].sum(axis=0))}
+    return found | {
+        "ENERGY": profile(
+            validation.bands, columns["N_EST_BAND"].sum(axis=0), columns["N_ACT_BAND"].sum(axis=0)
+        )
+    }

@@ -36,7 +36,12 @@ def log_probability(observed: Array, mean: Array, sigma: Array) -> Array:
     spread = (n + 1 + peak**2 / variance) ** -0.5
     x = peak * np.exp(spread * _NODES)
     terms = (n + 1) * np.log(x) - x - (x - mean) ** 2 / (2 * variance) + _NODES**2 / 2
-    scale = np.log(spread) - np.log(variance) / 2 - special.gammaln(n + 1) - special.log_ndtr(mean / np.sqrt(variance))
+    scale = (
+        np.log(spread)
+        - np.log(variance) / 2
+        - special.gammaln(n + 1)
+        - special.log_ndtr(mean / np.sqrt(variance))
+    )
     return special.logsumexp(terms, axis=1, b=_WEIGHTS) + scale[:, 0]
 
 
@@ -47,7 +52,7 @@ def randomised_p_values(observed: Array, estimated: Array, width: float, uniform
     by_mean = sigma[:, 0] ** 2 < observed + 1
     above = np.empty(len(observed))
     true = (mean + sigma * _NODES)[by_mean]
-    above[by_mean] = (special.pdtrc(n[by_mean], np.maximum(true, 0)) @ _WEIGHTS)
+    above[by_mean] = special.pdtrc(n[by_mean], np.maximum(true, 0)) @ _WEIGHTS
     if not by_mean.all():
         count = n[~by_mean] + 1
         arrival = count * np.maximum(1 - 1 / (9 * count) + _NODES / (3 * np.sqrt(count)), 0) ** 3
@@ -69,23 +74,33 @@ def ks_scan(observed: Array, estimated: Array, rng: np.random.Generator) -> tupl
 
     scan = {round(width, 4): distance(width) for width in np.linspace(0, 0.5, 26)}
     best = min(scan, key=scan.__getitem__)
-    scan |= {round(width, 4): distance(width) for width in best + np.linspace(-0.0175, 0.0175, 15) if width > 0}
+    scan |= {
+        round(width, 4): distance(width)
+        for width in best + np.linspace(-0.0175, 0.0175, 15)
+        if width > 0
+    }
     widths = np.array(sorted(scan))
     return widths, np.array([scan[width] for width in widths])
 
 
-def fit_bias_and_width(observed: Array, estimated: Array, independent_share: float = 1.0) -> tuple[Fitted, Fitted]:
+def fit_bias_and_width(
+    observed: Array, estimated: Array, independent_share: float = 1.0
+) -> tuple[Fitted, Fitted]:
     """Overlapping trials repeat information; `independent_share` widens the intervals for that."""
 
     def cost(bias: float, width: float) -> float:
-        return -independent_share * float(log_probability(observed, estimated * (1 - bias), estimated * width).sum())
+        return -independent_share * float(
+            log_probability(observed, estimated * (1 - bias), estimated * width).sum()
+        )
 
     overall = 1 - (observed.sum() + 0.5) / estimated.sum()
     reach = (1 - overall) * (0.3 + 4 / np.sqrt(independent_share * observed.sum() + 1))
     ranges = (overall - reach, min(overall + reach, 0.999)), (0.0, _WIDEST * max(1 - overall, 1))
 
     def best(function: object, bounds: tuple[float, float]) -> optimize.OptimizeResult:
-        return optimize.minimize_scalar(function, bounds=bounds, method="bounded", options={"xatol": 2e-4})
+        return optimize.minimize_scalar(
+            function, bounds=bounds, method="bounded", options={"xatol": 2e-4}
+        )
 
     profiles = (
         lambda bias: best(lambda width: cost(bias, width), ranges[1]).fun,
@@ -98,7 +113,9 @@ def fit_bias_and_width(observed: Array, estimated: Array, independent_share: flo
         def crossing(end: float, drop: float, profile=profile, peak=peak) -> float:  # type: ignore[no-untyped-def]
             if profile(end) < peak.fun + drop:
                 return end
-            return float(optimize.brentq(lambda x: profile(x) - peak.fun - drop, peak.x, end, xtol=2e-4))
+            return float(
+                optimize.brentq(lambda x: profile(x) - peak.fun - drop, peak.x, end, xtol=2e-4)
+            )
 
         narrow, wide = ((crossing(bounds[0], drop), crossing(bounds[1], drop)) for drop in _DROPS)
         fitted.append(Fitted(float(peak.x), narrow, wide))

@@ -34,7 +34,13 @@ class Trials:
 
 
 def choose_trials(
-    gti: Gti, scfiles: list[InputFile], cuts: Cuts, duration: float, radius: float, count: int, rng: np.random.Generator
+    gti: Gti,
+    scfiles: list[InputFile],
+    cuts: Cuts,
+    duration: float,
+    radius: float,
+    count: int,
+    rng: np.random.Generator,
 ) -> Trials:
     """Separate trials as far as the data allow, and overlapping ones to make up the number."""
     slots = rng.permutation(_slots(gti, duration))[: 8 * count]
@@ -75,7 +81,9 @@ def _slots(gti: Gti, duration: float) -> Array:
     return runs.start[run] + duration * position
 
 
-def _candidates(spacecraft: Spacecraft, middle: Array, cuts: Cuts, radius: float, rng: np.random.Generator) -> tuple[Array, Array]:
+def _candidates(
+    spacecraft: Spacecraft, middle: Array, cuts: Cuts, radius: float, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """A centre for each moment, and whether it is in view with its circle inside the file's ROI."""
     pointing, roi = spacecraft.at(middle), cuts.roi
     uniform, azimuth = rng.random(len(middle)), rng.uniform(0, 360, len(middle))

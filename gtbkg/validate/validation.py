@@ -63,11 +63,16 @@ def validate(p: Parameters) -> Validation:
     files = input_files("evfile", p.required("evfile", "to name the events to test on"))
     events, source = EventList.open(files), describe(files)
     model, event_class = choose_model(p, events.cuts.event_class, source)
-    found, usual = replace(events.cuts, event_class=event_class), min(_USUAL_ZMAX, model.validity.zmax)
+    found, usual = (
+        replace(events.cuts, event_class=event_class),
+        min(_USUAL_ZMAX, model.validity.zmax),
+    )
     zmax = p.get("zmax", found.zenith.high if found.zenith.high <= model.validity.zmax else usual)
     cuts = choose_cuts(p.changed(zmax=zmax, rad=None), found, source)
     if cuts.zenith.high > model.validity.zmax:
-        raise ModelError(f"zmax={zmax:g} is beyond the model's zenith range. Give {model.validity.zmax:g} or less.")
+        raise ModelError(
+            f"zmax={zmax:g} is beyond the model's zenith range. Give {model.validity.zmax:g} or less."
+        )
     span = choose_channels(p, cuts.energy, model.energy_bins.span, source).span & cuts.energy
     count = max(round(_BANDS_PER_DECADE * np.log10(span.high / span.low)), 1)
     cuts, bands = replace(cuts, energy=span), Bins.from_edges(np.geomspace(*span, count + 1))
@@ -92,10 +97,28 @@ def validate(p: Parameters) -> Validation:
             f"trials of over {_ENOUGH_COUNTS} counts. Rely on the upper limit, or raise duration and rad."
         )
     bias, width = fit_bias_and_width(observed, estimated, float(independent.mean()))
-    return Validation(model, cuts, bands, radius, columns, bias, width, ks_scan(observed, estimated, rng), bool(has_enough))
+    return Validation(
+        model,
+        cuts,
+        bands,
+        radius,
+        columns,
+        bias,
+        width,
+        ks_scan(observed, estimated, rng),
+        bool(has_enough),
+    )
 
 
-def _run(model: Model, files: EventList, cuts: Cuts, bands: Bins, trials: Trials, radius: float, p: Parameters) -> dict[str, Array]:
+def _run(
+    model: Model,
+    files: EventList,
+    cuts: Cuts,
+    bands: Bins,
+    trials: Trials,
+    radius: float,
+    p: Parameters,
+) -> dict[str, Array]:
     events = files.read(cuts, trials.gti & Gti.union(trials.start, trials.start + p.duration))
     events = events[np.argsort(events.time)]
     ra, dec = lon_lat(trials.centre)
@@ -103,8 +126,17 @@ def _run(model: Model, files: EventList, cuts: Cuts, bands: Bins, trials: Trials
     for n, start in enumerate(tqdm(trials.start, "Trials", disable=p.chatter < 2)):
         stop, circle = start + p.duration, Circle(ra[n], dec[n], radius)
         interval = Bins.from_edges(np.array([start, stop]))
-        observation = Observation(trials.spacecraft.around(start, stop), trials.gti & Gti.union(start, stop), interval, cuts)
-        parts.append(region_counts(model, observation, Region.of_circles(*with_circle(cuts.circles, circle)), bands)[0])
+        observation = Observation(
+            trials.spacecraft.around(start, stop),
+            trials.gti & Gti.union(start, stop),
+            interval,
+            cuts,
+        )
+        parts.append(
+            region_counts(
+                model, observation, Region.of_circles(*with_circle(cuts.circles, circle)), bands
+            )[0]
+        )
         during = events[np.arange(*np.searchsorted(events.time, [start, stop]))]
         observed.append(bands.count(during.energy[circle.contains(during.directions)]))
         livetime.append(observation.livetime()[0])
@@ -121,7 +153,13 @@ def _run(model: Model, files: EventList, cuts: Cuts, bands: Bins, trials: Trials
         "EXPOSURE": np.array(livetime),
         "RA": ra,
         "DEC": dec,
-        **dict(zip(angles, (*pointing.angles(trials.centre), *galactic_lon_lat(trials.centre)), strict=True)),
+        **dict(
+            zip(
+                angles,
+                (*pointing.angles(trials.centre), *galactic_lon_lat(trials.centre)),
+                strict=True,
+            )
+        ),
         "L_MCILWAIN": pointing.mcilwain_l,
         "ROCK_ANGLE": pointing.rocking,
         "N_EST": estimated,

@@ -12,7 +12,14 @@ from gtbkg.arrays import Array
 from gtbkg.calibrate.sky_cells import diffuse_on_cells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.model.components import Model
-from gtbkg.model.coordinates import COS_THETA, COS_ZENITH, EARTH_PLANE, MCILWAIN_L, TAN_PHI, earth_direction
+from gtbkg.model.coordinates import (
+    COS_THETA,
+    COS_ZENITH,
+    EARTH_PLANE,
+    MCILWAIN_L,
+    TAN_PHI,
+    earth_direction,
+)
 from gtbkg.model.table import Axis, Table
 
 Tables = dict[str, Array]

@@ -9,7 +9,15 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.joint.cells import EARTH_BITS, EAST, LIVE_CELLS, PHI_CELLS, USUAL_LIVE, Tables, at_usual_live
+from gtbkg.calibrate.joint.cells import (
+    EARTH_BITS,
+    EAST,
+    LIVE_CELLS,
+    PHI_CELLS,
+    USUAL_LIVE,
+    Tables,
+    at_usual_live,
+)
 from gtbkg.calibrate.joint.reduction import ISO_SHAPE, SPACING
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
@@ -47,11 +55,15 @@ class Tallies:
             arrays = reduced.load()
             iso[arrays["iso_cells"]] += arrays["iso"]
             limb += arrays["limb"]
-            total = by_region.setdefault(sample.cuts.circles, (sample, np.zeros(arrays["cube"].shape)))[1]
+            total = by_region.setdefault(
+                sample.cuts.circles, (sample, np.zeros(arrays["cube"].shape))
+            )[1]
             total += arrays["cube"]
         cube = np.zeros((sky_cells.SIZE, 2 * _MU))
         for sample, total in by_region.values():
-            CoveredCells.of(sample.region, SPACING).add_to(cube, total.transpose(0, 2, 1).reshape(len(total), -1))
+            CoveredCells.of(sample.region, SPACING).add_to(
+                cube, total.transpose(0, 2, 1).reshape(len(total), -1)
+            )
 
         share = bin_shares(model, files[0][0].cuts.energy)
         return cls(share, iso.T.reshape(2, *ISO_SHAPE).copy(), np.moveaxis(limb, -1, 0), cube)
@@ -60,17 +72,23 @@ class Tallies:
 class EventTerm:
     """Gradients are with respect to each table's logarithm, or for the two slopes their value."""
 
-    def __init__(self, model: Model, files: list[tuple[EventSample, Reduced]], exposure_scale: Array | None) -> None:
+    def __init__(
+        self, model: Model, files: list[tuple[EventSample, Reduced]], exposure_scale: Array | None
+    ) -> None:
         groups: dict[object, list[tuple[EventSample, Reduced]]] = {}
         for sample, reduced in files:
             groups.setdefault(sample.cuts.energy, []).append((sample, reduced))
         self.tallies = [Tallies.merged(model, group) for group in groups.values()]
         self._files = [reduced for _, reduced in files]
-        counts = np.array([reduced.load("observed")["observed"].sum(axis=0) for reduced in self._files])
+        counts = np.array(
+            [reduced.load("observed")["observed"].sum(axis=0) for reduced in self._files]
+        )
         self._ends, self._counts = np.cumsum(counts, axis=1), counts
         self.observed = counts.sum(axis=0)
         fits_memory = self.observed.sum() <= _HELD_EVENTS
-        self._held = [list(self._events(k)) for k in range(len(self.observed))] if fits_memory else None
+        self._held = (
+            [list(self._events(k)) for k in range(len(self.observed))] if fits_memory else None
+        )
         bounds = tuple({sample.cuts.roi for sample, _ in files})
         self.sources = sky_cells.sources_on_cells(model, bounds).reshape(len(self.observed), -1)
         self._scale = exposure_scale
@@ -97,20 +115,28 @@ class EventTerm:
         exposure = self.sky_exposure()
         others = np.outer(totals[0], ratio(exposure, exposure.sum()))
         diffuse = expected["diffuse"].reshape(len(others), -1)
-        limb_exposure = np.sum([tallies.limb[0] for tallies in self.tallies], axis=0) * COS_THETA.nodes**2
-        in_limb_cells = np.multiply.outer(totals[0] + totals[1], ratio(limb_exposure, limb_exposure.sum()))
+        limb_exposure = (
+            np.sum([tallies.limb[0] for tallies in self.tallies], axis=0) * COS_THETA.nodes**2
+        )
+        in_limb_cells = np.multiply.outer(
+            totals[0] + totals[1], ratio(limb_exposure, limb_exposure.sum())
+        )
         return {
             **{name: expected[name] for name in ("rate", "instrument", "earth")},
             "east_west": 0.25 * expected["rate"],
             "live_slope": 1e-3 * totals[0],
             "area": expected["area"] * np.sqrt(share[1])[:, None, None],
-            "diffuse": (diffuse * ratio(diffuse, diffuse + others)).reshape(expected["diffuse"].shape),
+            "diffuse": (diffuse * ratio(diffuse, diffuse + others)).reshape(
+                expected["diffuse"].shape
+            ),
             "limb": expected["limb"] * ratio(expected["limb"], expected["limb"] + in_limb_cells),
         }
 
     def sky_exposure(self) -> Array:
         """In each sky cell, something in proportion to exposure × solid angle."""
-        return np.sum([tallies.cube[:, :_MU] @ COS_THETA.nodes**2 for tallies in self.tallies], axis=0)
+        return np.sum(
+            [tallies.cube[:, :_MU] @ COS_THETA.nodes**2 for tallies in self.tallies], axis=0
+        )
 
     def sky(self, tables: Tables) -> Array:
         """The sky's intensity with shape (energy, cell)."""
@@ -130,11 +156,15 @@ class EventTerm:
         assigned = {name: np.zeros(tables[name].shape) for name in _NAMES}
 
         def one_bin(k: int) -> float:
-            values = [(sky if name == "diffuse" else tables[name])[k : k + 1].ravel() for name in _NAMES]
+            values = [
+                (sky if name == "diffuse" else tables[name])[k : k + 1].ravel() for name in _NAMES
+            ]
             sums = [assigned[name][k : k + 1].reshape(-1) for name in _NAMES]
             constants = self._iso_level[k], *self._photons[k]
             parts = self._held[k] if self._held else self._events(k)
-            return sum(_assign_events(part, *constants, tuple(values), tuple(sums)) for part in parts)
+            return sum(
+                _assign_events(part, *constants, tuple(values), tuple(sums)) for part in parts
+            )
 
         log_rates = sum(on_all_cores(one_bin, range(len(self.observed))))
         assigned["diffuse"] = self._diffuse_part(tables, assigned["diffuse"].reshape(sky.shape))
@@ -143,15 +173,25 @@ class EventTerm:
     def expect(self, tables: Tables, sky: Array | None = None) -> tuple[Array, Tables]:
         """Expected counts by (component, energy), and their derivative for each table's cells."""
         sky = self.sky(tables) if sky is None else sky
-        totals, expected = np.zeros((3, len(sky))), {}
+        totals = np.zeros((3, len(sky)))
+        expected: Tables = {}
         for tallies in self.tallies:
-            for part in (self._expect_iso(tables, tallies, totals), self._expect_photons(tables, sky, tallies, totals)):
-                expected |= {name: expected[name] + value if name in expected else value for name, value in part.items()}
+            for part in (
+                self._expect_iso(tables, tallies, totals),
+                self._expect_photons(tables, sky, tallies, totals),
+            ):
+                expected |= {
+                    name: expected[name] + value if name in expected else value
+                    for name, value in part.items()
+                }
         return totals, expected
 
     def _expect_iso(self, tables: Tables, tallies: Tallies, totals: Array) -> Tables:
         size = len(tallies.share)
-        instrument, earth = tables["instrument"].reshape(size, -1), tables["earth"].reshape(size, -1)
+        instrument, earth = (
+            tables["instrument"].reshape(size, -1),
+            tables["earth"].reshape(size, -1),
+        )
         rate = tables["rate"] * tallies.share[:, None]
         # Indices: k energy, d plain or east-weighted, w weighting, l L, i instrument, e Earth.
         patterns = np.stack([earth, earth * EAST], axis=1)
@@ -168,20 +208,28 @@ class EventTerm:
         totals[0] += counts.sum(axis=1)
         return {
             "rate": counts,
-            "instrument": ((weights.reshape(size, 1, -1) @ seen)[:, 0] * instrument).reshape(size, _MU, _PHI),
+            "instrument": ((weights.reshape(size, 1, -1) @ seen)[:, 0] * instrument).reshape(
+                size, _MU, _PHI
+            ),
             "earth": (by_earth * patterns).sum(axis=1).reshape(tables["earth"].shape),
             "east_west": np.einsum("kwl,kw,kl->kl", by_l[:, 1], live, rate),
             "live_slope": np.einsum("kdl,kdl,kl->k", by_l[:, :, 1], dipole, rate),
         }
 
-    def _expect_photons(self, tables: Tables, sky: Array, tallies: Tallies, totals: Array) -> Tables:
+    def _expect_photons(
+        self, tables: Tables, sky: Array, tallies: Tallies, totals: Array
+    ) -> Tables:
         # The tallies do not resolve φ, which every direction samples evenly in time.
         phi_share = np.diff(np.arctan(np.linspace(0, 1, _PHI + 1))) * 4 / np.pi
         area = tables["area"] * phi_share * tallies.share[:, None, None]
         weighted = self._photons[:, :, None] * area.sum(axis=2)[:, None]
         exposure = weighted.reshape(len(sky), -1) @ tallies.cube.T
-        by_angle = np.einsum("kwm,kw->km", (sky @ tallies.cube).reshape(weighted.shape), self._photons)
-        limb = np.tensordot(self._photons * tallies.share[:, None], tallies.limb, 1) * tables["limb"]
+        by_angle = np.einsum(
+            "kwm,kw->km", (sky @ tallies.cube).reshape(weighted.shape), self._photons
+        )
+        limb = (
+            np.tensordot(self._photons * tallies.share[:, None], tallies.limb, 1) * tables["limb"]
+        )
         totals[1] += (by_angle * area.sum(axis=2)).sum(axis=1)
         totals[2] += limb.sum(axis=(1, 2))
         return {
@@ -193,7 +241,12 @@ class EventTerm:
 
 @compiled
 def _assign_events(
-    events: Array, iso_level: float, photon_level: float, photon_slope: float, values: tuple, sums: tuple
+    events: Array,
+    iso_level: float,
+    photon_level: float,
+    photon_slope: float,
+    values: tuple,
+    sums: tuple,
 ) -> float:
     rate, instrument, earth, east_west, live_slope, area, sky, limb = values
     to_rate, to_instrument, to_earth, to_east_west, to_live_slope, to_area, to_sky, to_limb = sums
@@ -203,11 +256,16 @@ def _assign_events(
         in_l, live = event & byte, _LIVE[(event >> np.uint64(8)) & byte]
         in_lat = (event >> np.uint64(16)) & byte
         shared, in_sky = (event >> np.uint64(32)) & word, event >> np.uint64(48)
-        in_limb = ((event >> np.uint64(24)) & byte) * np.uint64(_MU) + (shared >> np.uint64(EARTH_BITS))
+        in_limb = ((event >> np.uint64(24)) & byte) * np.uint64(_MU) + (
+            shared >> np.uint64(EARTH_BITS)
+        )
         in_earth = shared & np.uint64(2**EARTH_BITS - 1)
 
         common = rate[in_l] * instrument[in_lat] * earth[in_earth]
-        dipole, efficiency = 1 + east_west[in_l] * EAST[in_earth], max(iso_level + live_slope[0] * live, 0.01)
+        dipole, efficiency = (
+            1 + east_west[in_l] * EAST[in_earth],
+            max(iso_level + live_slope[0] * live, 0.01),
+        )
         iso = common * dipole * efficiency
         photons = max(photon_level + photon_slope * live, 0.01)
         seen, glow = area[in_lat] * photons, limb[in_limb] * photons

@@ -30,17 +30,24 @@ class Scale(NamedTuple):
 class Field:
     """A linear map from coefficients with unit priors to a table of `shape`."""
 
-    def __init__(self, shape: tuple[int, ...], scales: Sequence[Scale], wraps_last: bool = False) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], scales: Sequence[Scale], wraps_last: bool = False
+    ) -> None:
         self.shape = shape
         # Scales that share their first axis's knots are summed before that axis is expanded.
-        self._groups: dict[float, list[tuple[slice, tuple[int, ...], float, list[Array | None]]]] = {}
+        self._groups: dict[
+            float, list[tuple[slice, tuple[int, ...], float, list[Array | None]]]
+        ] = {}
         self.size = 0
         for sigma, spacings in scales:
             bases = [
                 _tents(size, spacing, wraps_last and axis == len(shape) - 1)
                 for axis, (size, spacing) in enumerate(zip(shape, spacings, strict=True))
             ]
-            knots = tuple(n if basis is None else basis.shape[1] for n, basis in zip(shape, bases, strict=True))
+            knots = tuple(
+                n if basis is None else basis.shape[1]
+                for n, basis in zip(shape, bases, strict=True)
+            )
             rows = slice(self.size, self.size + math.prod(knots))
             self._groups.setdefault(spacings[0], []).append((rows, knots, sigma, bases))
             self.size = rows.stop
@@ -63,12 +70,27 @@ class Field:
         """
         total = max(float(information.sum()), 1e-300)
         axes = range(information.ndim)
-        margins = [information.sum(axis=tuple(a for a in axes if a != axis)) / total for axis in axes]
+        margins = [
+            information.sum(axis=tuple(a for a in axes if a != axis)) / total for axis in axes
+        ]
         diagonal, blocks = 1 + self.transposed(information, 2), []
-        for rows, knots, sigma, bases in (scale for group in self._groups.values() for scale in group):
+        for rows, knots, sigma, bases in (
+            scale for group in self._groups.values() for scale in group
+        ):
             values, vectors, diagonals = zip(*map(_modes, bases, margins), strict=True)
-            modes, separable = (1 + sigma**2 * total * reduce(np.multiply.outer, parts) for parts in (values, diagonals))
-            blocks.append((rows, np.sqrt(separable / diagonal[rows].reshape(knots)), vectors, _turned(vectors, 1), modes))
+            modes, separable = (
+                1 + sigma**2 * total * reduce(np.multiply.outer, parts)
+                for parts in (values, diagonals)
+            )
+            blocks.append(
+                (
+                    rows,
+                    np.sqrt(separable / diagonal[rows].reshape(knots)),
+                    vectors,
+                    _turned(vectors, 1),
+                    modes,
+                )
+            )
 
         def solve(gradient: Array) -> Array:
             result = np.empty(self.size)
@@ -85,7 +107,9 @@ class Field:
         for group in self._groups.values():
             inner = _along(table, _turned(group[0][3][:1], power))
             for rows, _, sigma, bases in group:
-                result[rows] = sigma**power * _along(inner, _turned([None, *bases[1:]], power)).ravel()
+                result[rows] = (
+                    sigma**power * _along(inner, _turned([None, *bases[1:]], power)).ravel()
+                )
         return result
 
 

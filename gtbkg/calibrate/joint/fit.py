@@ -34,13 +34,19 @@ _DRIFT_SPACING = 9.0
 
 
 def fit_jointly(
-    plan: Plan, reduced: list[Reduced], components: tuple[str, ...], workers: Workers, supplied: ExposureScale | None
+    plan: Plan,
+    reduced: list[Reduced],
+    components: tuple[str, ...],
+    workers: Workers,
+    supplied: ExposureScale | None,
 ) -> Calibration:
     start, has_events = replace(plan.start, model=fittable(plan.start.model)), bool(plan.events)
     model = start.model
     events = None
     if has_events:
-        scale = sky_cells.exposure_scale_on_cells(model, supplied, plan.events) if supplied else None
+        scale = (
+            sky_cells.exposure_scale_on_cells(model, supplied, plan.events) if supplied else None
+        )
         events = EventTerm(model, list(zip(plan.events, reduced, strict=True)), scale)
         if start.is_blank and "ISO" in components:
             model = _with_observed_level(model, events)
@@ -55,9 +61,14 @@ def fit_jointly(
     maps = []
     if plan.maps:
         # With events, the maps take the isotropic part that those give, and inform the rest.
-        reference = fitted_model(model, problem, maximum.position, free_sources) if maximum else model
+        reference = (
+            fitted_model(model, problem, maximum.position, free_sources) if maximum else model
+        )
         follows = ("limb",) if has_events else ("rate", "limb")
-        maps = [MapTerm(reference, group, workers, free_sources, follows, supplied) for group in _grouped(plan.maps)]
+        maps = [
+            MapTerm(reference, group, workers, free_sources, follows, supplied)
+            for group in _grouped(plan.maps)
+        ]
         in_maps = int(sum(term.counts.sum() for term in maps))
         counts += in_maps
         # The limb is a small part of a map's counts.
@@ -72,7 +83,9 @@ def fit_jointly(
 
     tables = problem.tables(maximum.position)
     model = fitted_model(model, problem, maximum.position, free_sources)
-    conditions = [file.load("conditions")["conditions"] for file in reduced] + [row for term in maps for row in term.conditions]
+    conditions = [file.load("conditions")["conditions"] for file in reduced] + [
+        row for term in maps for row in term.conditions
+    ]
     depth = sum(term.sky_exposure() for term in [*terms, *maps]) if "SKY" in components else None
     energy = model.validity.energy
     model = with_experience(model, plan.cuts, np.array(conditions), depth)  # type: ignore[arg-type]
@@ -82,14 +95,24 @@ def fit_jointly(
     model = with_notes(replace(model, method="JOINT"), [*found, f"FIT: {maximum}"])
     result = Calibration(model, [f"{counts:,} events", *found, str(maximum)], counts)
     if events is None:
-        return replace(result, observations=np.concatenate([_map_totals(term, tables) for term in maps]))
+        return replace(
+            result, observations=np.concatenate([_map_totals(term, tables) for term in maps])
+        )
     result = _with_event_diagnostics(result, events, tables)
     if "ISO" not in components:
         return result
     observed = [file.load("observed")["observed"] for file in reduced]
     history = History.of(model, events.sky(tables), plan.events, observed, _DRIFT_SPACING, workers)
+    # The fit has settled the mean level already, on a finer lattice than the history's.
+    history = replace(
+        history,
+        expected=history.expected
+        * ratio(events.expect(tables)[0].sum(axis=0), history.expected.sum(axis=0), 1),
+    )
     if spans_weeks(plan.events):
-        model = with_notes(replace(model, drift=_fitted_drift(model, history)), [history.describe()])
+        model = with_notes(
+            replace(model, drift=_fitted_drift(model, history)), [history.describe()]
+        )
     return replace(result, model=model, observations=history.totals())
 
 
@@ -97,9 +120,13 @@ def _with_observed_level(model: Model, events: EventTerm) -> Model:
     """Bring a blank model's rate near the data's, so that the fit need not travel far."""
     isotropic, *others = events.expect(tabulate(model))[0]
     left = np.maximum(events.observed - np.sum(others, axis=0), 0.3 * events.observed)
-    gain = np.where(left >= 3, ratio(left, isotropic, 1), ratio(left.sum() + 1, isotropic.sum() + 1))
+    gain = np.where(
+        left >= 3, ratio(left, isotropic, 1), ratio(left.sum() + 1, isotropic.sum() + 1)
+    )
     rate = model.isotropic.rate
-    return replace(model, isotropic=replace(model.isotropic, rate=rate.with_values(rate.values * gain)))
+    return replace(
+        model, isotropic=replace(model.isotropic, rate=rate.with_values(rate.values * gain))
+    )
 
 
 def _brightest(model: Model, count: int) -> Array:
@@ -116,7 +143,10 @@ def _grouped(samples: list[MapSample]) -> list[list[MapSample]]:
 
 
 def _map_totals(term: MapTerm, tables: Tables) -> Array:
-    observed, expected = term.counts.sum(axis=(0, 2)), (term.predict(tables) * term.usable).sum(axis=(0, 2))
+    observed, expected = (
+        term.counts.sum(axis=(0, 2)),
+        (term.predict(tables) * term.usable).sum(axis=(0, 2)),
+    )
     return np.column_stack([term.times, observed, expected])
 
 
@@ -152,11 +182,13 @@ class _WeeklyCounts:
 def _fitted_drift(model: Model, history: History) -> Table:
     """A factor about 1, which it returns to before and after the data."""
     axis, observed, expected = history.by_week()
-    # The fit has settled the mean level already, on a finer lattice than the history's.
-    expected = expected * ratio(observed.sum(axis=0), expected.sum(axis=0), 1)
     ones = np.ones(observed.T.shape)
-    problem = Problem({}, {"drift": Factor(ones, prior_field("drift", ones.shape, model.energy_bins, False))})
-    maximum = problem.solve([_WeeklyCounts(observed.T, expected.T)], 0.01, None, shows_progress=False)
+    problem = Problem(
+        {}, {"drift": Factor(ones, prior_field("drift", ones.shape, model.energy_bins, False))}
+    )
+    maximum = problem.solve(
+        [_WeeklyCounts(observed.T, expected.T)], 0.01, None, shows_progress=False
+    )
     drift = problem.tables(maximum.position)["drift"].T
     drift[[0, -1]] = 1
     return Table((axis,), drift)

@@ -40,7 +40,9 @@ def zones() -> dict[str, Array]:
     """Each zone's weight in each cell of the rate and limb tables, with the zones first."""
     by_zenith = linear_weights(COS_ZENITH.nodes, _COS_ZENITH_KNOTS)
     by_theta = linear_weights(COS_THETA.nodes, _COS_THETA_KNOTS)
-    limb = np.einsum("za,mb->abzm", by_zenith, by_theta).reshape(-1, COS_ZENITH.size, COS_THETA.size)
+    limb = np.einsum("za,mb->abzm", by_zenith, by_theta).reshape(
+        -1, COS_ZENITH.size, COS_THETA.size
+    )
     return {"rate": linear_weights(MCILWAIN_L.nodes, _L_KNOTS).T, "limb": limb}
 
 
@@ -57,11 +59,16 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
     cuts, gti = sample.counts.cuts, sample.counts.gti
     spacecraft = read_spacecraft(sample.scfiles, gti)
     spacecraft.require(gti)
-    timeline, window = Timeline.build(spacecraft, gti, spacing), Window(spacing, cuts.zenith, cuts.theta)
+    timeline, window = (
+        Timeline.build(spacecraft, gti, spacing),
+        Window(spacing, cuts.zenith, cuts.theta),
+    )
     components = counts_by_direction(model, timeline, nodes, window)
     by_zone = counts_by_direction(_zone_model(model, in_band), timeline, nodes, window)
     shares = {
-        name: ratio(by_zone[:, part], by_zone[:, part].sum(axis=1, keepdims=True), 1 / by_zone.shape[2])
+        name: ratio(
+            by_zone[:, part], by_zone[:, part].sum(axis=1, keepdims=True), 1 / by_zone.shape[2]
+        )
         for name, part in (("rate", ISO), ("limb", LIMB))
     }
     return MapExposure(components.astype(np.float32), shares, conditions_seen(spacecraft, gti))
@@ -70,7 +77,9 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
 def _zone_model(model: Model, in_band: Array) -> Model:
     """A model whose "energy bins" are the zones, each with the band's mean response."""
     count, spectrum = len(_L_KNOTS), model.isotropic.rate.values.mean(axis=0) * in_band
-    mean = map_energy(model, lambda values: (values @ spectrum / spectrum.sum())[..., None].repeat(count, -1))
+    mean = map_energy(
+        model, lambda values: (values @ spectrum / spectrum.sum())[..., None].repeat(count, -1)
+    )
     by_zone = {name: np.moveaxis(weights, 0, -1) for name, weights in zones().items()}
     limb = (model.limb.on(*AXES["limb"]) @ in_band)[..., None] * by_zone["limb"]
     rate = Table(AXES["rate"], mean.isotropic.rate.on(MCILWAIN_L) * by_zone["rate"])

@@ -36,23 +36,39 @@ class MapGeometry:
 
     @classmethod
     def of(cls, sample: MapSample) -> MapGeometry:
-        sampled = SampledMap.build(sample.counts.pixels, Region.of_circles(*sample.counts.cuts.circles))
+        sampled = SampledMap.build(
+            sample.counts.pixels, Region.of_circles(*sample.counts.cuts.circles)
+        )
         directions, area = sampled.samples.directions, sampled.samples.solid_angle
         size, spacing = sampled.pixels.size, 1.5 * sampled.lattice_spacing()
         solid_angle = np.bincount(sampled.pixel, area, size)
 
         def matrix(index: Array, weight: Array, columns: int) -> sparse.csr_array:
             rows = np.tile(sampled.pixel, len(index))
-            return sparse.csr_array(((weight * area).ravel(), (rows, index.ravel())), (size, columns))
+            return sparse.csr_array(
+                ((weight * area).ravel(), (rows, index.ravel())), (size, columns)
+            )
 
         lattice = Lattice.around(directions, sampled.bounds.centre, spacing)
-        from_nodes = matrix(lattice.index, lattice.weight / solid_angle[sampled.pixel], len(lattice.nodes))
+        from_nodes = matrix(
+            lattice.index, lattice.weight / solid_angle[sampled.pixel], len(lattice.nodes)
+        )
         lon, lat = galactic_lon_lat(directions)
         (south, north, up), (west, east, along) = GALACTIC_B.bracket(lat), GALACTIC_L.bracket(lon)
-        index = np.array([b * GALACTIC_L.size + side for b in (south, north) for side in (west, east)])
+        index = np.array(
+            [b * GALACTIC_L.size + side for b in (south, north) for side in (west, east)]
+        )
         weight = np.array([b * side for b in (1 - up, up) for side in (1 - along, along)])
         centres = normalised(from_nodes @ lattice.nodes + 1e-30)
-        return cls(sampled, lattice.nodes, spacing, solid_angle, centres, from_nodes, matrix(index, weight, sky_cells.SIZE))
+        return cls(
+            sampled,
+            lattice.nodes,
+            spacing,
+            solid_angle,
+            centres,
+            from_nodes,
+            matrix(index, weight, sky_cells.SIZE),
+        )
 
     def usable(self, sample: MapSample) -> Array:
         """Whole pixels that no mask reaches; the Sun's is drawn all along its track."""
@@ -74,14 +90,31 @@ class MapGeometry:
         flux = model.sky.source_flux[sources] * per_flux
         by_width = flux @ model.response.psf_weights.T
         sampled, entries = self.sampled, []
-        resolved = [j for j, width in enumerate(model.response.psf_widths) if is_resolved(width, sampled.samples.spacing)]
+        resolved = [
+            j
+            for j, width in enumerate(model.response.psf_widths)
+            if is_resolved(width, sampled.samples.spacing)
+        ]
         for column, direction in enumerate(model.sky.source_directions[sources]):
             in_reach = self.centres @ direction > np.cos(np.radians(_SOURCE_REACH))
             near = np.flatnonzero(in_reach[sampled.pixel])
             cosine = sampled.samples.directions[near] @ direction
-            light = sum(gaussian_density(cosine, model.response.psf_widths[j]) * by_width[column, j] for j in resolved)
-            entries.append((sampled.pixel[near], np.full(len(near), column), light * sampled.samples.solid_angle[near]))
-        chosen = replace(model.sky, source_directions=model.sky.source_directions[sources], source_flux=flux)
+            light = sum(
+                gaussian_density(cosine, model.response.psf_widths[j]) * by_width[column, j]
+                for j in resolved
+            )
+            entries.append(
+                (
+                    sampled.pixel[near],
+                    np.full(len(near), column),
+                    light * sampled.samples.solid_angle[near],
+                )
+            )
+        chosen = replace(
+            model.sky, source_directions=model.sky.source_directions[sources], source_flux=flux
+        )
         pixel, source, narrow = sampled.unresolved(replace(model, sky=chosen))
-        rows, columns, values = map(np.concatenate, zip(*entries, (pixel, source, narrow.sum(axis=1)), strict=True))
+        rows, columns, values = map(
+            np.concatenate, zip(*entries, (pixel, source, narrow.sum(axis=1)), strict=True)
+        )
         return sparse.csr_array((values, (rows, columns)), (len(self.centres), len(sources)))

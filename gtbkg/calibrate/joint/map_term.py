@@ -41,7 +41,10 @@ class MapTerm:
         usable = np.transpose([geometry.usable(sample) for sample in samples])
         self._pixels = pixels = np.flatnonzero(usable.any(axis=1))
         self.usable = usable[pixels, :, None]
-        self.counts = np.array([s.counts.counts[kept][:, pixels] for s in samples]).transpose(2, 0, 1) * self.usable
+        self.counts = (
+            np.array([s.counts.counts[kept][:, pixels] for s in samples]).transpose(2, 0, 1)
+            * self.usable
+        )
         self._from_grid = geometry.from_grid[pixels]
         self._sources = geometry.sampled.source_flux(model)[pixels]
 
@@ -50,18 +53,25 @@ class MapTerm:
         tasks = [(sample, model, in_band, geometry.nodes, geometry.spacing) for sample in samples]
         self._exposure = np.empty((len(pixels), len(samples), len(in_band)), np.float32)
         self._smooth = {name: np.empty(self.counts.shape) for name in _PARTS}
-        self._shares = {name: np.empty((*usable[pixels].shape, len(zone)), np.float32) for name, zone in zones().items()}
+        self._shares = {
+            name: np.empty((*usable[pixels].shape, len(zone)), np.float32)
+            for name, zone in zones().items()
+        }
         self.conditions, self.times = [], [np.mean(sample.counts.gti.span) for sample in samples]
         for n, found in enumerate(workers.map(map_exposure, tasks, "Exposure of maps")):
             self._exposure[:, n] = from_nodes @ (found.components[:, SKY] * scale)
             for name, part in _PARTS.items():
-                self._smooth[name][:, n] = from_nodes @ (found.components[:, part] @ self._bands) * area
+                self._smooth[name][:, n] = (
+                    from_nodes @ (found.components[:, part] @ self._bands) * area
+                )
                 self._shares[name][:, n] = from_nodes @ found.zone_shares[name]
             self.conditions.append(found.conditions)
 
         self._follows, self._reference = follows, tabulate(model)
         weights = cell_weights(model, samples[0].counts.cuts, in_band)
-        self._zone_means = {name: _zone_means(zone, weights[name]) for name, zone in zones().items()}
+        self._zone_means = {
+            name: _zone_means(zone, weights[name]) for name, zone in zones().items()
+        }
         self._prepare_sources(model, free_sources)
 
     def _prepare_sources(self, model: Model, free: Array) -> None:
@@ -71,26 +81,41 @@ class MapTerm:
             mean = self._exposure.mean(axis=(0, 1), dtype=float)[:, None]
             flux = model.sky.source_flux[free].sum(axis=0)[:, None] * self._bands
             self._relative = ratio(self._exposure @ flux, (flux * mean).sum(axis=0))
-            self._profiles = [self.geometry.source_profiles(model, free, band)[self._pixels] for band in (mean * self._bands).T]
+            self._profiles = [
+                self.geometry.source_profiles(model, free, band)[self._pixels]
+                for band in (mean * self._bands).T
+            ]
 
     def predict(self, tables: Tables) -> Array:
         """Counts of shape (pixel, map, band)."""
         diffuse = self._from_grid @ tables["diffuse"].reshape(len(self._bands), -1).T
-        counts = (self._exposure @ ((diffuse + self._sources)[..., None] * self._bands).astype(np.float32)).astype(float)
+        counts = (
+            self._exposure @ ((diffuse + self._sources)[..., None] * self._bands).astype(np.float32)
+        ).astype(float)
         for name, smooth in self._smooth.items():
             counts += smooth
             if name in self._follows:
-                change = np.tensordot(self._zone_means[name], self._change(tables, name) - 1, tables[name].ndim)
+                change = np.tensordot(
+                    self._zone_means[name], self._change(tables, name) - 1, tables[name].ndim
+                )
                 counts += smooth * (self._shares[name] @ change.astype(np.float32))[..., None]
         for band, profile in enumerate(self._profiles):
-            counts[..., band] += self._relative[..., band] * (profile @ (tables["source_scale"] - 1))[:, None]
+            counts[..., band] += (
+                self._relative[..., band] * (profile @ (tables["source_scale"] - 1))[:, None]
+            )
         return np.maximum(counts, 1e-12)
 
     def evaluate(self, tables: Tables) -> tuple[float, Tables]:
         predicted = self.predict(tables)
         # Counted from the saturated model, the sum stays small enough for single precision.
-        surplus = self.counts * np.log(predicted / np.maximum(self.counts, 1e-12)) + self.counts - predicted
-        return float((surplus * self.usable).sum()), self._back(tables, (self.counts / predicted - 1) * self.usable)
+        surplus = (
+            self.counts * np.log(predicted / np.maximum(self.counts, 1e-12))
+            + self.counts
+            - predicted
+        )
+        return float((surplus * self.usable).sum()), self._back(
+            tables, (self.counts / predicted - 1) * self.usable
+        )
 
     def information(self, tables: Tables) -> Tables:
         counts = self._back(tables, np.broadcast_to(self.usable, self.counts.shape).astype(float))
@@ -101,12 +126,19 @@ class MapTerm:
 
     def _back(self, tables: Tables, weights: Array) -> Tables:
         """The derivative of Σ weights × counts with respect to each table's logarithm."""
-        by_energy = (weights.astype(np.float32).transpose(0, 2, 1) @ self._exposure * self._bands.T).sum(axis=1)
-        result = {"diffuse": (self._from_grid.T @ by_energy).T.reshape(tables["diffuse"].shape) * tables["diffuse"]}
+        by_energy = (
+            weights.astype(np.float32).transpose(0, 2, 1) @ self._exposure * self._bands.T
+        ).sum(axis=1)
+        result = {
+            "diffuse": (self._from_grid.T @ by_energy).T.reshape(tables["diffuse"].shape)
+            * tables["diffuse"]
+        }
         for name in self._follows:
             pulls = (weights * self._smooth[name]).sum(axis=2).ravel().astype(np.float32)
             by_zone = pulls @ self._shares[name].reshape(len(pulls), -1)
-            result[name] = np.tensordot(by_zone, self._zone_means[name], 1) * self._change(tables, name)
+            result[name] = np.tensordot(by_zone, self._zone_means[name], 1) * self._change(
+                tables, name
+            )
         if self._profiles:
             pulls = (weights * self._relative).sum(axis=1)
             result["source_scale"] = tables["source_scale"] * sum(
@@ -116,7 +148,9 @@ class MapTerm:
 
     def sky_exposure(self) -> Array:
         """Exposure × solid angle on the sky grid, summed over the energies that the maps hold."""
-        return self._from_grid.T @ ((self._exposure * self.usable).sum(axis=1) @ self._bands.sum(axis=1))
+        return self._from_grid.T @ (
+            (self._exposure * self.usable).sum(axis=1) @ self._bands.sum(axis=1)
+        )
 
 
 def _band_shares(model: Model, sample: MapSample) -> tuple[Array, Array]:
@@ -124,7 +158,9 @@ def _band_shares(model: Model, sample: MapSample) -> tuple[Array, Array]:
     held = sample.counts.cuts.energy
     bands = (sample.counts.channels or Bins.from_edges(np.array(held))).clipped(held)
     span = model.energy_bins.span
-    kept = np.flatnonzero([span.covers(bands[n : n + 1].span) for n in range(len(bands))] & (bands.width > 0))
+    kept = np.flatnonzero(
+        [span.covers(bands[n : n + 1].span) for n in range(len(bands))] & (bands.width > 0)
+    )
     if not len(kept):
         raise sample.counts.file.error(
             f"holds {bands.span} MeV, which the model's {span} MeV does not cover. Widen emin and emax."

@@ -7,8 +7,6 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from gtbkg.arrays import Array
 
 Objective = Callable[[Array], tuple[float, Array]]
@@ -71,7 +69,9 @@ def maximise(
     return Maximum(position, values, converged=False)
 
 
-def _direction(gradient: Array, inverse: Solver, memory: deque[tuple[Array, Array, float]]) -> Array:
+def _direction(
+    gradient: Array, inverse: Solver, memory: deque[tuple[Array, Array, float]]
+) -> Array:
     """The two-loop recursion (Nocedal 1980)."""
     direction, weights = gradient.copy(), []
     for step, change, bend in reversed(memory):

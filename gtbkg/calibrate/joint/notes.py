@@ -14,7 +14,11 @@ ENOUGH = 100
 
 
 def describe_fit(
-    model: Model, tables: Tables, events: EventTerm | None, maps: list[MapTerm], components: tuple[str, ...]
+    model: Model,
+    tables: Tables,
+    events: EventTerm | None,
+    maps: list[MapTerm],
+    components: tuple[str, ...],
 ) -> list[str]:
     notes = _of_events(model, tables, events) if events else _of_maps(model, maps)
     return [f"{name}: {notes[name]}" for name in components]
@@ -24,17 +28,26 @@ def _of_events(model: Model, tables: Tables, events: EventTerm) -> dict[str, str
     totals, expected = events.expect(tables)
     bins = model.energy_bins
     rich = totals[0] >= ENOUGH
-    energy = f"{bins.low[rich].min():.3g}-{bins.high[rich].max():.3g} MeV" if rich.any() else "no energy bin"
+    energy = (
+        f"{bins.low[rich].min():.3g}-{bins.high[rich].max():.3g} MeV"
+        if rich.any()
+        else "no energy bin"
+    )
     mcilwain_l = _well_filled(MCILWAIN_L.nodes, expected["rate"].sum(axis=0), "{:.2f}")
-    theta = _well_filled(np.degrees(np.arccos(COS_THETA.nodes)), expected["instrument"].sum(axis=(0, 2)), "{:.0f}")
+    theta = _well_filled(
+        np.degrees(np.arccos(COS_THETA.nodes)), expected["instrument"].sum(axis=(0, 2)), "{:.0f}"
+    )
     earth = np.sum(expected["earth"].sum(axis=0) >= ENOUGH)
     limb = totals[2].sum()
     return {
         "ISO": f"fitted to {totals[0].sum():,.0f} events. Cells with {ENOUGH} or more: {energy}; L "
-        f"{mcilwain_l}; theta {theta}; {earth} of the Earth frame. Other cells follow their neighbours and the start.",
-        "SKY": f"fitted to {totals[1].sum():,.0f} events over {_seen_share(events.sky_exposure()):.1%} of the "
-        "sky. The rest of it, and the fluxes of catalogued sources, are the start's.",
-        "LIMB": f"fitted to events, {limb:,.0f} of them." if limb >= ENOUGH else f"not constrained ({limb:.0f} events).",
+        f"{mcilwain_l}; theta {theta}; {earth} of the Earth frame. "
+        "Other cells follow their neighbours and the start.",
+        "SKY": f"fitted to {totals[1].sum():,.0f} events over {_seen_share(events.sky_exposure()):.1%} "
+        "of the sky. The rest of it, and the fluxes of catalogued sources, are the start's.",
+        "LIMB": f"fitted to events, {limb:,.0f} of them."
+        if limb >= ENOUGH
+        else f"not constrained ({limb:.0f} events).",
     }
 
 

@@ -1,5 +1,7 @@
 """One FT1 reduced to what the likelihood needs: packed events, and exposure in the same cells."""
 
+from typing import Any
+
 import numpy as np
 
 from gtbkg.arrays import Array
@@ -45,24 +47,41 @@ def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict
             events, energy_bin = events[kept], energy_bin[kept]
         counts = sample.count_observations(events.time, energy_bin)
         observed += counts
-        ordered = _packed(events, spacecraft)[np.argsort(energy_bin.astype(np.int16), kind="stable")]
-        for parts, part in zip(by_bin, np.split(ordered, np.cumsum(counts.sum(axis=0))[:-1]), strict=True):
+        ordered = _packed(events, spacecraft)[
+            np.argsort(energy_bin.astype(np.int16), kind="stable")
+        ]
+        for parts, part in zip(
+            by_bin, np.split(ordered, np.cumsum(counts.sum(axis=0))[:-1]), strict=True
+        ):
             parts.append(part)
     # Sorted, a bin's events run through the sky's cells in order, which the cache rewards.
-    packed = np.concatenate([np.sort(np.concatenate([np.zeros(0, np.uint64), *parts])) for parts in by_bin])
+    packed = np.concatenate(
+        [np.sort(np.concatenate([np.zeros(0, np.uint64), *parts])) for parts in by_bin]
+    )
     return {"events": packed, "observed": observed, **_exposure(sample, spacecraft, gti)}
 
 
 def _packed(events: Events, spacecraft: Spacecraft) -> Array:
     theta, phi, zenith, azimuth, ra, dec = (
-        np.radians(getattr(events, name)) for name in ("theta", "phi", "zenith", "azimuth", "ra", "dec")
+        np.radians(getattr(events, name))
+        for name in ("theta", "phi", "zenith", "azimuth", "ra", "dec")
     )
     record = np.empty(len(events), RECORD)
     row = spacecraft.row_at(events.time)
-    middle = spacecraft.at((spacecraft.start + spacecraft.stop) / 2) if len(events) else spacecraft.pointing
+    middle = (
+        spacecraft.at((spacecraft.start + spacecraft.stop) / 2)
+        if len(events)
+        else spacecraft.pointing
+    )
     # L is taken at the event's own time: it can cross half a cell within one row.
-    slope = 2 * (middle.mcilwain_l - spacecraft.pointing.mcilwain_l) / (spacecraft.stop - spacecraft.start)
-    mcilwain_l = spacecraft.pointing.mcilwain_l[row] + slope[row] * (events.time - spacecraft.start[row])
+    slope = (
+        2
+        * (middle.mcilwain_l - spacecraft.pointing.mcilwain_l)
+        / (spacecraft.stop - spacecraft.start)
+    )
+    mcilwain_l = spacecraft.pointing.mcilwain_l[row] + slope[row] * (
+        events.time - spacecraft.start[row]
+    )
     record["l"] = MCILWAIN_L.nearest(mcilwain_l)
     record["live"] = LIVE_CELLS.nearest(spacecraft.live_fraction)[row]
     folded = PHI_CELLS.nearest(tan_phi(np.cos(phi), np.sin(phi)))
@@ -74,7 +93,9 @@ def _packed(events: Events, spacecraft: Spacecraft) -> Array:
     below = COS_THETA.nearest(limb_cos_theta(np.cos(theta), np.cos(zenith), cos_rocking))
     record["earth"] = east * _EARTH + north + (below << EARTH_BITS)
     across = np.cos(dec)
-    x, y, z = GALACTIC.astype(np.float32) @ np.array([across * np.cos(ra), across * np.sin(ra), np.sin(dec)])
+    x, y, z = GALACTIC.astype(np.float32) @ np.array(
+        [across * np.cos(ra), across * np.sin(ra), np.sin(dec)]
+    )
     lat, lon = np.degrees(np.arcsin(np.clip(z, -1, 1))), np.degrees(np.arctan2(y, x))
     record["sky"] = GALACTIC_B.nearest(lat) * GALACTIC_L.size + GALACTIC_L.nearest(lon)
     return record.view(np.uint64)
@@ -97,7 +118,12 @@ def _exposure(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str
     edges, area = sample.window(_SHARP).edges(), covered.node_solid_angle.astype(np.float32)
     _tally(axes, l_cell[order], weights.astype(np.float32), nodes, area, edges, iso, limb, cube)
     filled = np.flatnonzero(iso[..., 0])
-    return {"iso_cells": filled.astype(np.int32), "iso": iso.reshape(-1, 2)[filled], "limb": limb, "cube": cube}
+    return {
+        "iso_cells": filled.astype(np.int32),
+        "iso": iso.reshape(-1, 2)[filled],
+        "limb": limb,
+        "cube": cube,
+    }
 
 
 @inlined
@@ -106,8 +132,8 @@ def _cosine(axis: Array, nodes: Array, n: int) -> float:
 
 
 @inlined
-def _cell(position: float, size: int) -> int:
-    return np.int32(min(max(position, np.float32(0)), np.float32(size - 0.5)))  # type: ignore[return-value]
+def _cell(position: Any, size: int) -> Any:
+    return np.int32(min(max(position, np.float32(0)), np.float32(size - 0.5)))
 
 
 @compiled
@@ -125,7 +151,11 @@ def _tally(
     f, count = np.float32, nodes.shape[1]
     passed = np.empty(count, np.float32)
     mu, lat = np.empty(count, np.int32), np.empty(count, np.int32)
-    earth, zenith, below = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int32)
+    earth, zenith, below = (
+        np.empty(count, np.int32),
+        np.empty(count, np.int32),
+        np.empty(count, np.int32),
+    )
     for t in range(len(axes)):
         # The cells come first, in loops without branches that the compiler can vectorise.
         x_axis, y_axis, z_axis = axes[t, window.X], axes[t, window.Y], axes[t, window.BORESIGHT]
@@ -135,7 +165,11 @@ def _tally(
             passed[n] = cos_theta > f(LOWEST_COS_THETA)
             mu[n] = _cell(cos_theta * f(_MU), _MU)
             lat[n] = mu[n] * _PHI + _cell(f(_PHI) * min(a, b) / max(a, b, f(1e-12)), _PHI)
-        east_axis, north_axis, up_axis = axes[t, window.EAST], axes[t, window.NORTH], axes[t, window.ZENITH]
+        east_axis, north_axis, up_axis = (
+            axes[t, window.EAST],
+            axes[t, window.NORTH],
+            axes[t, window.ZENITH],
+        )
         for n in range(count):
             up = _cosine(up_axis, nodes, n)
             flat, shift = f(1 / _EARTH_STEP) / max(f(1) + up, f(1e-6)), f(-_EARTH_LOW / _EARTH_STEP)
@@ -145,7 +179,9 @@ def _tally(
         for n in range(count):
             up = _cosine(up_axis, nodes, n)
             zenith[n] = _cell((up + f(1)) * f(1 / _ZENITH_STEP), _ZENITH)
-            below[n] = _cell(_limb_cos_theta(_cosine(z_axis, nodes, n), up, cos_rocking) * f(_MU), _MU)
+            below[n] = _cell(
+                _limb_cos_theta(_cosine(z_axis, nodes, n), up, cos_rocking) * f(_MU), _MU
+            )
         for edge in range(len(edges)):
             axis, offset, slope = axes[t, int(edges[edge, 0])], edges[edge, 1], edges[edge, 2]
             for n in range(count):

@@ -29,9 +29,9 @@ class Unknown(Protocol):
 
 @dataclass(eq=False)
 class Factor:
-    """start × exp(field). With `anchor` weights, the field's weighted mean is held at zero.
+    """start × exp(field). With `anchor` weights, the factor's weighted mean is held at one.
 
-    The mean is taken off in proportion to `reach`, which is 1 wherever there is weight.
+    The field is shifted for that in proportion to `reach`, which is 1 wherever there is weight.
     """
 
     start: Array
@@ -41,24 +41,23 @@ class Factor:
 
     def factor(self, coefficients: Array) -> Array:
         log = self.field(coefficients)
+        self._factor = np.exp(np.clip(log, -_LARGEST_LOG, _LARGEST_LOG, out=log), out=log)
         if self.anchor is not None:
-            log -= self._summed(log, self.anchor) * self.reach
-        return np.exp(np.clip(log, -_LARGEST_LOG, _LARGEST_LOG, out=log), out=log)
+            self._factor /= self._summed(self._factor, self.anchor) ** self.reach
+        return self._factor
 
     def table(self, coefficients: Array) -> Array:
         return self.start * self.factor(coefficients)
 
     def back(self, derivative: Array, power: int) -> Array:
         if self.anchor is not None and power == 1:
-            return derivative - self.anchor * self._summed(derivative, self.reach)
+            return derivative - self.anchor * self._factor * self._summed(derivative, self.reach)
         return derivative
 
     @staticmethod
     def _summed(values: Array, weights: Array | float) -> Array:
         """Each energy's weighted sum."""
-        rows = values.reshape(len(values), -1)
-        sums = np.einsum("kc,kc->k", rows, np.broadcast_to(weights, values.shape).reshape(rows.shape))
-        return sums.reshape(-1, *[1] * (values.ndim - 1))
+        return (values * weights).sum(axis=tuple(range(1, values.ndim)), keepdims=True)
 
 
 @dataclass(eq=False)
@@ -91,7 +90,9 @@ class BlurredFactor:
         self._gain = ratio(planes, np.array([blur(self._true, width) for width in sky.blurs]))
 
     def planes(self, coefficients: Array) -> Array:
-        self._corrected = self._true * np.exp(np.clip(self.field(coefficients), -_LARGEST_LOG, _LARGEST_LOG))
+        self._corrected = self._true * np.exp(
+            np.clip(self.field(coefficients), -_LARGEST_LOG, _LARGEST_LOG)
+        )
         return self._gain * np.array([blur(self._corrected, width) for width in self._sky.blurs])
 
     def table(self, coefficients: Array) -> Array:
@@ -100,5 +101,8 @@ class BlurredFactor:
 
     def back(self, derivative: Array, power: int) -> Array:
         by_plane = self._gain * np.tensordot(self._sky.weights, ratio(derivative, self._table), 1)
-        spread = sum(blur(part, width, transposed=True) for part, width in zip(by_plane, self._sky.blurs, strict=True))
+        spread = sum(
+            blur(part, width, transposed=True)
+            for part, width in zip(by_plane, self._sky.blurs, strict=True)
+        )
         return self._corrected * spread

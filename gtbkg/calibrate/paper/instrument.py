@@ -28,25 +28,37 @@ def instrument_pattern(away: Array, start: Table) -> Table:
     by_slice = Table((COS_THETA, FOLDED_PHI), counts + prior)
     cos, tan = (grid.ravel() for grid in np.meshgrid(COS_THETA.nodes, TAN_PHI.nodes, indexing="ij"))
     values = by_slice.at(cos, np.degrees(np.arctan(tan))).reshape(COS_THETA.size, TAN_PHI.size, -1)
-    return Table((COS_THETA, TAN_PHI), values / instrument_integral(Table((COS_THETA, TAN_PHI), values)))
+    return Table(
+        (COS_THETA, TAN_PHI), values / instrument_integral(Table((COS_THETA, TAN_PHI), values))
+    )
 
 
 def occultation(pattern: Table, zmax: float) -> Table:
     """ε_occ: the share of P_lat inside the zenith cut, with the zenith at φ = 0."""
-    theta, phi = np.radians(np.meshgrid(Axis.of_cells(0, 90, 180).nodes, Axis.of_cells(0, 180, 120).nodes))
+    theta, phi = np.radians(
+        np.meshgrid(Axis.of_cells(0, 90, 180).nodes, Axis.of_cells(0, 180, 120).nodes)
+    )
     theta, phi = theta.ravel(), phi.ravel()
     folded = np.tan(np.pi / 4 - np.abs(phi % (np.pi / 2) - np.pi / 4))
     weights = pattern.at(np.cos(theta), folded).astype(float) * np.sin(theta)[:, None]
     rocking = np.radians(ROCKING.nodes)[:, None]
     cos_zenith = np.cos(rocking) * np.cos(theta) + np.sin(rocking) * np.sin(theta) * np.cos(phi)
-    return Table((ROCKING,), ratio((cos_zenith > np.cos(np.radians(zmax))) @ weights, weights.sum(axis=0)))
+    return Table(
+        (ROCKING,), ratio((cos_zenith > np.cos(np.radians(zmax))) @ weights, weights.sum(axis=0))
+    )
 
 
 def inner_share(pattern: Table) -> Array:
     """The share of P_lat within 50° of the boresight."""
     phi, inner = np.radians(Axis.of_cells(0, 45, 15).nodes), np.cos(np.radians(INNER_THETA))
     cos, tan = np.meshgrid(Axis.of_cells(inner, 1, 100).nodes, np.tan(phi))
-    return 2 * np.pi * (1 - inner) * pattern.at(cos.ravel(), tan.ravel()).mean(axis=0) / instrument_integral(pattern)
+    return (
+        2
+        * np.pi
+        * (1 - inner)
+        * pattern.at(cos.ravel(), tan.ravel()).mean(axis=0)
+        / instrument_integral(pattern)
+    )
 
 
 def measured_rates(counts: Array, livetime: Array, pattern: Table) -> tuple[Array, Array]:

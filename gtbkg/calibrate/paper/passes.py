@@ -30,10 +30,17 @@ _FALLBACK = 5.0
 _LEAST_EXPOSURE = 0.01
 
 
-def earth_pattern(model: Model, observed: Array, samples: list[EventSample], workers: Workers) -> Table:
+def earth_pattern(
+    model: Model, observed: Array, samples: list[EventSample], workers: Workers
+) -> Table:
     """P_earth: observed over predicted counts of the isotropic data set, in Earth coordinates."""
-    predicted = sum(workers.map(partial(_predict_in_earth_frame, model.without_sky()), samples, "Earth frame"))
-    return Table((EARTH_PLANE, EARTH_PLANE), (np.moveaxis(observed, 0, -1) + _FALLBACK) / (predicted + _FALLBACK))
+    predicted = sum(
+        workers.map(partial(_predict_in_earth_frame, model.without_sky()), samples, "Earth frame")
+    )
+    return Table(
+        (EARTH_PLANE, EARTH_PLANE),
+        (np.moveaxis(observed, 0, -1) + _FALLBACK) / (predicted + _FALLBACK),
+    )
 
 
 def _predict_in_earth_frame(model: Model, sample: EventSample) -> Array:
@@ -50,9 +57,13 @@ def _predict_in_earth_frame(model: Model, sample: EventSample) -> Array:
     x, y = (grid.ravel() for grid in np.meshgrid(fine.nodes, fine.nodes, indexing="ij"))
     east, north, up = earth_direction(x, y)
     window = Window(_SOFTNESS, sample.cuts.zenith, sample.cuts.theta)
-    counts = counts_by_direction(model, timeline, np.column_stack([up, east, north]), window)[:, ISO]
+    counts = counts_by_direction(model, timeline, np.column_stack([up, east, north]), window)[
+        :, ISO
+    ]
     counts *= ((1 + up) * fine.step)[:, None] ** 2 * bin_shares(model, sample.cuts.energy)
-    return counts.reshape(EARTH_PLANE.size, _POINTS_PER_SIDE, EARTH_PLANE.size, _POINTS_PER_SIDE, -1).sum(axis=(1, 3))
+    return counts.reshape(
+        EARTH_PLANE.size, _POINTS_PER_SIDE, EARTH_PLANE.size, _POINTS_PER_SIDE, -1
+    ).sum(axis=(1, 3))
 
 
 def residual_sky(
@@ -61,16 +72,20 @@ def residual_sky(
     """(observed - isotropic counts) / exposure as (energy, cell), NaN where unseen; and the exposure."""
     covered = CoveredCells.of(samples[0].region, _SKY_SPACING)
     work = partial(_predict_on_sky, model.without_sky(), covered.lattice.nodes, covered.spacing)
-    at_nodes = sum(workers.map(work, samples, "Residual sky"))
+    at_nodes = np.asarray(sum(workers.map(work, samples, "Residual sky")))
     isotropic, exposure = np.zeros((2, sky_cells.SIZE, len(observed)))
     covered.add_to(isotropic, at_nodes[:, ISO])
     covered.add_to(exposure, at_nodes[:, SKY])
     exposure = exposure.T * (1 if scale is None else scale)
     depth = exposure / np.broadcast_to(sky_cells.sky_cell_areas(), sky_cells.SHAPE).ravel()
     is_seen = depth > _LEAST_EXPOSURE * depth.mean(axis=1, keepdims=True)
-    return ratio(observed - isotropic.T, exposure * is_seen, np.nan), (exposure * is_seen).sum(axis=0)
+    return ratio(observed - isotropic.T, exposure * is_seen, np.nan), (exposure * is_seen).sum(
+        axis=0
+    )
 
 
 def _predict_on_sky(model: Model, nodes: Array, spacing: float, sample: EventSample) -> Array:
     timeline = Timeline.build(*sample.usable(), spacing)
-    return counts_by_direction(model, timeline, nodes, sample.window(spacing)) * bin_shares(model, sample.cuts.energy)
+    return counts_by_direction(model, timeline, nodes, sample.window(spacing)) * bin_shares(
+        model, sample.cuts.energy
+    )

@@ -74,7 +74,11 @@ def reduce_for_paper(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> d
 
     def add(name: str, chosen: Array, *cells: Array) -> None:
         flat = np.ravel_multi_index([cell[chosen] for cell in cells], found[name].shape)
-        found[name] += np.bincount(flat, minlength=found[name].size).reshape(found[name].shape).astype(np.int32)
+        found[name] += (
+            np.bincount(flat, minlength=found[name].size)
+            .reshape(found[name].shape)
+            .astype(np.int32)
+        )
 
     for events, energy_bin in sample.events(gti):
         # Masks bear on the sky and the drift; the other steps have no exposure to mask with them.
@@ -89,7 +93,12 @@ def reduce_for_paper(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> d
         away = _faces_away(events, pointing, sample.cuts.zenith.high)
         add("away", away, energy_bin, FOLDED_PHI.nearest(45 - np.abs(events.phi % 90 - 45)), theta)
         add("towards", ~away, energy_bin, theta)
-        add("inner", is_upright[step] & (events.theta < INNER_THETA), energy_bin, MCILWAIN_L.nearest(pointing.mcilwain_l))
+        add(
+            "inner",
+            is_upright[step] & (events.theta < INNER_THETA),
+            energy_bin,
+            MCILWAIN_L.nearest(pointing.mcilwain_l),
+        )
         radius, azimuth = np.tan(np.radians(events.zenith) / 2), np.radians(events.azimuth)
         cells = (EARTH_PLANE.nearest(radius * turn(azimuth)) for turn in (np.sin, np.cos))
         add("earth", theta >= 0, energy_bin, *cells)
@@ -103,4 +112,6 @@ def _faces_away(events: Events, pointing: Pointing, zmax: float) -> Array:
     """Whether the event would pass the zenith cut even at the edge of the field of view."""
     x, y, z = dot(pointing.axes()[:3], pointing.zenith)
     phi, edge = np.radians(events.phi), np.radians(EDGE_THETA)
-    return np.cos(edge) * z + np.sin(edge) * (np.cos(phi) * x + np.sin(phi) * y) > np.cos(np.radians(zmax))
+    return np.cos(edge) * z + np.sin(edge) * (np.cos(phi) * x + np.sin(phi) * y) > np.cos(
+        np.radians(zmax)
+    )

@@ -35,14 +35,21 @@ def check_all_sky(plan: Plan, components: tuple[str, ...]) -> None:
     first = plan.events[0].cuts
     for sample in plan.events:
         cuts = sample.cuts
-        if cuts.circles or cuts.theta != ANY_ANGLE or cuts.zenith.low or (cuts.zenith, cuts.energy) != (first.zenith, first.energy):
+        if (
+            cuts.circles
+            or cuts.theta != ANY_ANGLE
+            or cuts.zenith.low
+            or (cuts.zenith, cuts.energy) != (first.zenith, first.energy)
+        ):
             raise sample.source.file.error(
                 "does not suit method=PAPER, which needs all-sky events with no cut on THETA, and "
                 "the same zenith and energy cuts in every file. Use method=JOINT."
             )
 
 
-def follow_paper(plan: Plan, reduced: list[Reduced], workers: Workers, supplied: ExposureScale | None) -> Calibration:
+def follow_paper(
+    plan: Plan, reduced: list[Reduced], workers: Workers, supplied: ExposureScale | None
+) -> Calibration:
     start, samples = plan.start.model, plan.events
     counts = _merged(reduced)
     if not counts["inner"].any():
@@ -67,7 +74,9 @@ def follow_paper(plan: Plan, reduced: list[Reduced], workers: Workers, supplied:
         response=replace(start.response, area=start.response.true_area),
         limb=Table.constant(0 * flat, 2),
         drift=Table.constant(flat),
-        validity=replace(NOTHING_FITTED, zmax=zmax, limb_error=0.0, provisional=start.validity.provisional),
+        validity=replace(
+            NOTHING_FITTED, zmax=zmax, limb_error=0.0, provisional=start.validity.provisional
+        ),
         method="PAPER",
     )
     earth = passes.earth_pattern(model, counts["earth"], samples, workers)
@@ -76,11 +85,15 @@ def follow_paper(plan: Plan, reduced: list[Reduced], workers: Workers, supplied:
     scale = sky_cells.exposure_scale_on_cells(model, supplied, samples) if supplied else None
     sky, depth = passes.residual_sky(model, counts["sky"], samples, workers, scale)
     sky = np.where(np.isnan(sky), 0 if plan.start.is_blank else _whole_sky(start), sky)
-    bare = replace(start.sky, source_directions=np.zeros((0, 3)), source_flux=start.sky.source_flux[:0])
+    bare = replace(
+        start.sky, source_directions=np.zeros((0, 3)), source_flux=start.sky.source_flux[:0]
+    )
     model = replace(model, sky=sky_by_energy(bare, sky.reshape(-1, *sky_cells.SHAPE)))
 
     observed = [file.load("observed")["observed"] for file in reduced]
-    history = History.of(model, sky * (1 if scale is None else scale), samples, observed, _DRIFT_SPACING, workers)
+    history = History.of(
+        model, sky * (1 if scale is None else scale), samples, observed, _DRIFT_SPACING, workers
+    )
     conditions = np.array([file.load("conditions")["conditions"] for file in reduced])
     conditions[:, 3] = np.minimum(conditions[:, 3], _TRUSTED_ROCKING)
     model = with_experience(replace(model, drift=_drift(history)), plan.cuts, conditions, depth)
@@ -101,7 +114,9 @@ def follow_paper(plan: Plan, reduced: list[Reduced], workers: Workers, supplied:
 def _merged(reduced: list[Reduced]) -> dict[str, Array]:
     totals: dict[str, Array] = {}
     for file in reduced:
-        for name, values in file.load("away", "towards", "inner", "inner_time", "earth", "sky").items():
+        for name, values in file.load(
+            "away", "towards", "inner", "inner_time", "earth", "sky"
+        ).items():
             totals[name] = totals.get(name, 0) + values.astype(float)
     return totals
 

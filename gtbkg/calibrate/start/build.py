@@ -25,7 +25,9 @@ UNMEASURED_ERROR = 0.15
 NOTHING_FITTED = Validity(0.0, Range(np.inf, 0), Range(np.inf, 0), 0.0)
 
 
-def blank_model(event_class: EventClass, edges: Array, folding: Folding | None, with_ladder: bool) -> Model:
+def blank_model(
+    event_class: EventClass, edges: Array, folding: Folding | None, with_ladder: bool
+) -> Model:
     """Photons only, a rough Galaxy and a rough limb. `with_ladder` prepares the sky for maps."""
     bins = Bins.from_edges(edges)
     centres = bins.log_centre
@@ -37,10 +39,16 @@ def blank_model(event_class: EventClass, edges: Array, folding: Folding | None, 
         response = generic_response(len(bins))
         spectrum = diffuse_spectrum(centres) * bins.width
         nearest = np.abs(np.log(PSF_WIDTHS[:, None] / np.hypot(4 * (centres / 100) ** -0.8, 0.3)))
-        psf = np.tile(np.exp(-2 * nearest**2) / np.exp(-2 * nearest**2).sum(axis=0), (LIMB_COS_THETA.size, 1, 1))
+        psf = np.tile(
+            np.exp(-2 * nearest**2) / np.exp(-2 * nearest**2).sum(axis=0),
+            (LIMB_COS_THETA.size, 1, 1),
+        )
         limb = limb_table(limb_spectrum(centres) * bins.width, centres, psf, response.area)
 
-    unseen, no_sources = Table.constant(np.zeros(1), 2), (np.zeros((0, 3)), np.zeros((0, len(bins))))
+    unseen, no_sources = (
+        Table.constant(np.zeros(1), 2),
+        (np.zeros((0, 3)), np.zeros((0, len(bins)))),
+    )
     sky = Sky((stored_plane(rough_galaxy(), 0),), np.zeros(1), spectrum[None], *no_sources, unseen)
     if with_ladder and folding:
         sky = ladder_sky(sky, response, spectrum, centres)
@@ -62,16 +70,25 @@ def blank_model(event_class: EventClass, edges: Array, folding: Folding | None, 
 
 def folded_limb(folding: Folding) -> Table:
     flux = folding.intensity(limb_spectrum(folding.energy))
-    return limb_table(flux, Bins.from_edges(folding.edges).log_centre, folding.psf_by_angle(), folding.response.area)
+    return limb_table(
+        flux,
+        Bins.from_edges(folding.edges).log_centre,
+        folding.psf_by_angle(),
+        folding.response.area,
+    )
 
 
-def template_component(response: Response, folding: Folding, isofile: InputFile) -> tuple[Isotropic, Array]:
+def template_component(
+    response: Response, folding: Folding, isofile: InputFile
+) -> tuple[Isotropic, Array]:
     """The isotropic component that a template implies, and the share of particles in each bin."""
     intensity = isotropic_intensity(isofile, folding.energy)
     rate = folding.undispersed_rate(intensity)
     photons = folding.undispersed_rate(np.minimum(photon_floor(folding.energy), intensity))
     share = 1 - ratio(photons, rate, 1)
-    return isotropic_component(response, rate, share, Bins.from_edges(folding.edges).log_centre), share
+    return isotropic_component(
+        response, rate, share, Bins.from_edges(folding.edges).log_centre
+    ), share
 
 
 def with_catalogue(sky: Sky, folding: Folding, srcfile: InputFile) -> Sky:

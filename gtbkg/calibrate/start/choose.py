@@ -32,7 +32,9 @@ class Start:
     is_blank: bool
 
 
-def choose_start(p: Parameters, event_class: EventClass, held: list[Range], has_events: bool) -> Start:
+def choose_start(
+    p: Parameters, event_class: EventClass, held: list[Range], has_events: bool
+) -> Start:
     """`held` are the input files' energy ranges."""
     check_irfs(p, event_class, "evfile")
     earlier = _earlier_model(p, event_class)
@@ -74,22 +76,32 @@ def _earlier_model(p: Parameters, event_class: EventClass) -> Model | None:
     return read_model(shipped_model("infile", p.infile) or input_file("infile", p.infile))
 
 
-def _from_nothing(p: Parameters, event_class: EventClass, held: list[Range], has_events: bool) -> Model:
+def _from_nothing(
+    p: Parameters, event_class: EventClass, held: list[Range], has_events: bool
+) -> Model:
     if not held:
-        raise ParameterError("evfile=none leaves nothing to build a model from. Give data or infile.")
+        raise ParameterError(
+            "evfile=none leaves nothing to build a model from. Give data or infile."
+        )
     if not has_events:
-        p.required("isofile", "to fit counts maps without infile: they cannot tell particles from sky")
+        p.required(
+            "isofile", "to fit counts maps without infile: they cannot tell particles from sky"
+        )
     low, high = min(r.low for r in held), max(r.high for r in held)
     usual = Range(low or _PAPER_RANGE.low, high if np.isfinite(high) else _PAPER_RANGE.high)
     edges = _edges(p, usual & _LAT_RANGE)
 
     if event_class.mask is None and not named_irfs(p):
-        raise ParameterError("evfile does not say which event class it holds. Give irfs or evclass.")
+        raise ParameterError(
+            "evfile does not say which event class it holds. Give irfs or evclass."
+        )
     if event_class.pass_version == "P6" and not named_irfs(p) and not p.given("isofile", "srcfile"):
         warn("There are no IRFs for Pass 6: the model gets a generic effective area and no PSF.")
         return build.blank_model(event_class, edges, None, with_ladder=False)
     folding = _folding(p, event_class, edges)
-    return _with_templates(p, build.blank_model(event_class, edges, folding, not has_events), folding)
+    return _with_templates(
+        p, build.blank_model(event_class, edges, folding, not has_events), folding
+    )
 
 
 def _edges(p: Parameters, usual: Range) -> Array:
@@ -105,7 +117,9 @@ def _folding(p: Parameters, event_class: EventClass, edges: Array) -> Folding:
 
 def _with_templates(p: Parameters, model: Model, folding: Folding) -> Model:
     if p.given("srcfile"):
-        model = replace(model, sky=build.with_catalogue(model.sky, folding, input_file("srcfile", p.srcfile)))
+        model = replace(
+            model, sky=build.with_catalogue(model.sky, folding, input_file("srcfile", p.srcfile))
+        )
     if not p.given("isofile"):
         return model
     isofile = input_file("isofile", p.isofile, fits_only=False)
@@ -113,7 +127,9 @@ def _with_templates(p: Parameters, model: Model, folding: Folding) -> Model:
     return replace(
         model,
         isotropic=isotropic,
-        systematic=np.hypot(np.maximum(model.systematic, _PHOTON_ERROR), _PARTICLE_ERROR * particle_share),
+        systematic=np.hypot(
+            np.maximum(model.systematic, _PHOTON_ERROR), _PARTICLE_ERROR * particle_share
+        ),
         validity=replace(model.validity, provisional=True),
         method="TEMPLATE",
         notes=(

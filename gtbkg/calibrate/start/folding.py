@@ -38,7 +38,9 @@ class Folding:
         steps = max(_STEPS_PER_BIN, int(np.ceil(np.diff(logs).max() / 0.1)))
         inner = np.interp(np.arange(0, len(logs) - 1 + 1e-9, 1 / steps), np.arange(len(logs)), logs)
         margin = np.linspace(0.1, 1.5, 15)
-        return Bins.from_edges(np.exp(np.concatenate([logs[0] - margin[::-1], inner, logs[-1] + margin])))
+        return Bins.from_edges(
+            np.exp(np.concatenate([logs[0] - margin[::-1], inner, logs[-1] + margin]))
+        )
 
     @property
     def energy(self) -> Array:

@@ -7,7 +7,16 @@ from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
 
 # ln(E² dN/dE) as a polynomial in ln(E / 1 GeV), lowest power first. It is a fit to the mean
 # spectral shape of the LAT Collaboration's gll_iem_v07 within 5° of the Galactic centre.
-_SPECTRUM = (0.0226258, -0.126709, -0.179031, 0.0182052, 0.0053273, -0.00107641, 2.75944e-05, 2.81e-06)
+_SPECTRUM = (
+    0.0226258,
+    -0.126709,
+    -0.179031,
+    0.0182052,
+    0.0053273,
+    -0.00107641,
+    2.75944e-05,
+    2.81e-06,
+)
 _FITTED = np.geomspace(50, 8e5, 200)
 
 

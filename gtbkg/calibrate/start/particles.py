@@ -10,7 +10,9 @@ from gtbkg.model.table import Table
 from gtbkg.resources import shipped
 
 # Twelve values of McIlwain L that Fermi spends equal shares of its livetime near.
-ORBIT_L = np.array([1.01, 1.05, 1.072, 1.093, 1.115, 1.139, 1.168, 1.203, 1.256, 1.332, 1.44, 1.564])
+ORBIT_L = np.array(
+    [1.01, 1.05, 1.072, 1.093, 1.115, 1.139, 1.168, 1.203, 1.256, 1.332, 1.44, 1.564]
+)
 _L_CENTRE = 1.2
 
 
@@ -19,7 +21,9 @@ def photon_floor(energy: Array) -> Array:
     return 9e-8 * (energy / 100) ** -2.28 * np.exp(-energy / 3e5)
 
 
-def isotropic_component(response: Response, rate: Array, particle_share: Array, centres: Array) -> Isotropic:
+def isotropic_component(
+    response: Response, rate: Array, particle_share: Array, centres: Array
+) -> Isotropic:
     """A component whose orbit average is `rate`, arriving over the field of view as photons do."""
     behaviour = np.loadtxt(shipped("data") / "particles.txt")
     *cubic, dipole = (linear_weights(np.log(centres), np.log(behaviour[:, 0])) @ behaviour[:, 1:]).T

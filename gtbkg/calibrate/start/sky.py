@@ -30,13 +30,18 @@ def ladder_sky(sky: Sky, response: Response, spectrum: Array, centres: Array) ->
     galaxy, softened = rough_galaxy(), spectrum * local_softening(centres)
     planes = [blur(galaxy, width) for width in _LADDER] + [galaxy * inner_share()]
     weights = ladder_weights(response, softened, spectrum - softened)
-    return replace(sky, planes=tuple(map(stored_plane, planes, _BLURS)), blurs=_BLURS, weights=weights)
+    return replace(
+        sky, planes=tuple(map(stored_plane, planes, _BLURS)), blurs=_BLURS, weights=weights
+    )
 
 
 def sky_by_energy(sky: Sky, diffuse: Array) -> Sky:
     """`sky` with its diffuse part replaced by one plane per bin, from shape (energy, b, l)."""
     size = np.abs(diffuse).max(axis=(1, 2))
-    planes = tuple(Table((GALACTIC_B, GALACTIC_L), ratio(plane, s)[..., None]) for plane, s in zip(diffuse, size, strict=True))
+    planes = tuple(
+        Table((GALACTIC_B, GALACTIC_L), ratio(plane, s)[..., None])
+        for plane, s in zip(diffuse, size, strict=True)
+    )
     return replace(sky, planes=planes, blurs=np.zeros(len(size)), weights=np.diag(size))
 
 

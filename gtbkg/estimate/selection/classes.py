@@ -18,7 +18,9 @@ def named_irfs(p: Parameters) -> str | None:
     return None if name.upper() in ("CALDB", "INDEF") else str(name)
 
 
-def choose_class(p: Parameters, found: EventClass, source: str, hint: EventClass | None = None) -> EventClass:
+def choose_class(
+    p: Parameters, found: EventClass, source: str, hint: EventClass | None = None
+) -> EventClass:
     """Apply irfs, evclass and evtype on top of the class that `source` was cut to.
 
     What none of them says is taken from `hint`.

@@ -39,7 +39,9 @@ def roi_centre(p: Parameters, found: Cuts, reason: str) -> tuple[float, float]:
     return found.roi.ra, found.roi.dec
 
 
-def within(circles: tuple[Circle, ...], new: Circle, setting: str, source: str) -> tuple[Circle, ...]:
+def within(
+    circles: tuple[Circle, ...], new: Circle, setting: str, source: str
+) -> tuple[Circle, ...]:
     """Add a circle to a file's, which it must overlap."""
     if new.radius <= 0:
         raise ParameterError(f"{setting} leaves no sky. Give a radius above 0.")

@@ -42,12 +42,16 @@ class Rois:
         return np.concatenate(values, axis=-1)[..., order]
 
 
-def choose_rois(p: Parameters, found: Cuts, cuts: Cuts, channels: Bins, model: Model, source: str) -> Rois:
+def choose_rois(
+    p: Parameters, found: Cuts, cuts: Cuts, channels: Bins, model: Model, source: str
+) -> Rois:
     """`found` are the file's own cuts and `cuts` include the parameters'."""
     algorithm = p.get("roialg", "CIRCLE")
     for name, owner in (("roifile", "FILE"), ("regfile", "REGION")):
         if p.given(name) and algorithm != owner:
-            raise ParameterError(f"{name} is used only with roialg={owner}. Add that or drop {name}.")
+            raise ParameterError(
+                f"{name} is used only with roialg={owner}. Add that or drop {name}."
+            )
     everything = np.arange(len(channels))
     if algorithm == "REGION":
         file = input_file("regfile", p.required("regfile", "with roialg=REGION"), fits_only=False)

@@ -76,10 +76,16 @@ def select(p: Parameters) -> Selection:
         p.required("rad", "with evfile=none, along with ra and dec (180 is the whole sky)")
 
     own_bins = template.intervals if isinstance(template, Spectrum) else None
-    bins, gti, spacecraft = choose_times(p, scfiles, origin.gti if origin else None, source, own_bins)
+    bins, gti, spacecraft = choose_times(
+        p, scfiles, origin.gti if origin else None, source, own_bins
+    )
     intervals = bins if algorithm in _PER_INTERVAL else Bins.from_edges(np.array(bins.span))
     is_one_band = algorithm == "CMAP" or (algorithm == "HEALPIX" and not p.hpx_ebin)
-    if is_one_band and p.roialg in ("CIRCLE", "REGION") and not p.given("ebinfile", "phafile", "cmap"):
+    if (
+        is_one_band
+        and p.roialg in ("CIRCLE", "REGION")
+        and not p.given("ebinfile", "phafile", "cmap")
+    ):
         p = p.changed(ebinalg="LOG", enumbins=1, denergy=None)
     channels = choose_channels(
         p, cuts.energy, model.energy_bins.span, source, _own_channels(template, cuts)
@@ -114,7 +120,13 @@ def _read_template(p: Parameters) -> Spectrum | CountsMap | None:
 
 def _algorithm(p: Parameters, template: Spectrum | CountsMap | None) -> str:
     if isinstance(template, CountsMap):
-        own = "HEALPIX" if isinstance(template.pixels, HealpixPixels) else "CCUBE" if template.channels else "CMAP"
+        own = (
+            "HEALPIX"
+            if isinstance(template.pixels, HealpixPixels)
+            else "CCUBE"
+            if template.channels
+            else "CMAP"
+        )
         if p.algorithm not in ("AUTO", own):
             raise ParameterError(
                 f"algorithm={p.algorithm} does not match {template.file}, which is a {own}. "

@@ -20,7 +20,11 @@ _ROUNDING = 1.0
 
 
 def choose_times(
-    p: Parameters, scfiles: list[InputFile], gti: Gti | None, source: str, given_bins: Bins | None = None
+    p: Parameters,
+    scfiles: list[InputFile],
+    gti: Gti | None,
+    source: str,
+    given_bins: Bins | None = None,
 ) -> tuple[Bins, Gti, Spacecraft]:
     """The intervals in MET, the good time inside them, and FT2 rows that cover it.
 

@@ -46,7 +46,10 @@ class EffectiveArea:
             return np.array([np.ones(len(energy)), np.zeros(len(energy))])
         x = np.log10(energy)
         slope, offset = (
-            b0 + a0 * np.minimum(x, x1) + a1 * (np.clip(x, x1, x2) - x1) + a2 * np.maximum(x - x2, 0)
+            b0
+            + a0 * np.minimum(x, x1)
+            + a1 * (np.clip(x, x1, x2) - x1)
+            + a2 * np.maximum(x - x2, 0)
             for a0, b0, a1, x1, a2, x2 in self.efficiency_parameters
         )
         return np.array([offset, slope])

@@ -26,7 +26,7 @@ class Dispersion:
         below = self._node_cumulative(node, deviation)
         below = ratio(below[..., 1:] - below[..., :1], 1 - below[..., :1])
         mixed = np.zeros((len(below), len(energy), len(measured)))
-        np.add.at(mixed, (slice(None), true), below * weights[true, node, None])
+        np.add.at(mixed.swapaxes(0, 1), true, (below * weights[true, node, None]).swapaxes(0, 1))
         return np.tensordot(self.grid.cos_weights(cos_theta), mixed, 1)
 
     def _node_cumulative(self, node: Array, deviation: Array) -> Array:

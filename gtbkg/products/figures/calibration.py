@@ -18,8 +18,10 @@ _ENERGIES = (100, 300, 1000, 10_000)
 
 def calibration_figure(result: Calibration, file_format: str) -> bytes:
     model = result.model
-    figure = new_figure(15, 15, f"{model.event_class}, method {model.method}: {result.events:,} events")
-    layout = [
+    figure = new_figure(
+        15, 15, f"{model.event_class}, method {model.method}: {result.events:,} events"
+    )
+    layout: Any = [
         ["theta", "profile", "instrument"],
         ["occultation", "rate", "limb"],
         ["earth 0", "earth 1", "drift"],
@@ -28,14 +30,22 @@ def calibration_figure(result: Calibration, file_format: str) -> bytes:
     axes = figure.subplot_mosaic(layout)
     centres = model.energy_bins.log_centre
     shown = sorted({int(np.argmin(np.abs(np.log(centres / energy)))) for energy in _ENERGIES})
-    labels = {k: f"{model.energy_bins.low[k]:.0f}-{model.energy_bins.high[k]:.0f} MeV" for k in shown}
+    labels = {
+        k: f"{model.energy_bins.low[k]:.0f}-{model.energy_bins.high[k]:.0f} MeV" for k in shown
+    }
 
     for label, curve in result.theta.items():
         axes["theta"].plot(*curve, "." if label == "observed" else "-", label=label)
-    axes["theta"].set(title="θ distribution" if result.theta else "θ distribution: no events", xlabel="θ (deg)", ylabel="Events per degree")
+    axes["theta"].set(
+        title="θ distribution" if result.theta else "θ distribution: no events",
+        xlabel="θ (deg)",
+        ylabel="Events per degree",
+    )
     _curves(axes, model, result, labels)
     _instrument(axes["instrument"], model, shown[0], labels[shown[0]])
-    for axis, k in zip((axes["earth 0"], axes["earth 1"]), (shown[0], shown[max(len(shown) - 2, 0)]), strict=True):
+    for axis, k in zip(
+        (axes["earth 0"], axes["earth 1"]), (shown[0], shown[max(len(shown) - 2, 0)]), strict=True
+    ):
         _earth(axis, model, k, labels[k])
     _sky(axes["sky"], axes["spectrum"], model)
     _drift(axes["drift"], model, result.observations)
@@ -45,12 +55,19 @@ def calibration_figure(result: Calibration, file_format: str) -> bytes:
     return figure_bytes(figure, file_format)
 
 
-def _curves(axes: dict[str, Any], model: Model, result: Calibration, labels: dict[int, str]) -> None:
+def _curves(
+    axes: dict[str, Any], model: Model, result: Calibration, labels: dict[int, str]
+) -> None:
     iso, theta, zenith = model.isotropic, np.linspace(0, 90, 91), np.linspace(70, 130, 121)
     cos_theta = np.cos(np.radians(theta))
     side, corner = (iso.instrument.at(cos_theta, np.full(len(theta), tan)) for tan in (0.0, 1.0))
-    visible = (iso.occultation or occultation(iso.instrument, min(model.validity.zmax, 100))).on(ROCKING)
-    limb, rate = model.limb.at(np.cos(np.radians(zenith)), np.full(len(zenith), 0.6)), iso.rate.on(MCILWAIN_L)
+    visible = (iso.occultation or occultation(iso.instrument, min(model.validity.zmax, 100))).on(
+        ROCKING
+    )
+    limb, rate = (
+        model.limb.at(np.cos(np.radians(zenith)), np.full(len(zenith), 0.6)),
+        iso.rate.on(MCILWAIN_L),
+    )
     for n, (k, label) in enumerate(labels.items()):
         colour, usual = f"C{n}", np.interp(1.2, MCILWAIN_L.nodes, rate[:, k])
         axes["profile"].plot(theta, side[:, k], colour, label=label)
@@ -59,13 +76,21 @@ def _curves(axes: dict[str, Any], model: Model, result: Calibration, labels: dic
         axes["rate"].plot(MCILWAIN_L.nodes, rate[:, k] / usual, colour)
         if result.rates:
             mcilwain_l, measured, error = result.rates
-            axes["rate"].errorbar(mcilwain_l, measured[:, k] / usual, error[:, k] / usual, fmt=colour + ".")
+            axes["rate"].errorbar(
+                mcilwain_l, measured[:, k] / usual, error[:, k] / usual, fmt=colour + "."
+            )
         if limb[:, k].any():
             axes["limb"].semilogy(zenith, np.maximum(limb[:, k], 1e-7), colour)
-    axes["profile"].set(title="P_lat towards a side (solid) and a corner", xlabel="θ (deg)", ylabel="Per steradian")
+    axes["profile"].set(
+        title="P_lat towards a side (solid) and a corner", xlabel="θ (deg)", ylabel="Per steradian"
+    )
     axes["occultation"].set(title="ε_occ", xlabel="Rocking angle (deg)")
     axes["rate"].set(title="R(L) relative to L = 1.2", xlabel="McIlwain L")
-    axes["limb"].set(title="Limb at θ = 53°" if limb.any() else "No limb", xlabel="Zenith angle (deg)", ylabel="Hz per steradian")
+    axes["limb"].set(
+        title="Limb at θ = 53°" if limb.any() else "No limb",
+        xlabel="Zenith angle (deg)",
+        ylabel="Hz per steradian",
+    )
 
 
 def _polar_grid(reach: float) -> tuple[Array, Array, Array]:
@@ -78,7 +103,9 @@ def _polar_grid(reach: float) -> tuple[Array, Array, Array]:
 
 def _show_polar(axis: Any, values: Array, up: Array, reach: float, **style: Any) -> None:
     image = np.where(up > np.cos(np.radians(reach)), values, np.nan).reshape(120, 120)
-    axis.figure.colorbar(axis.imshow(image, origin="lower", extent=[-reach, reach] * 2, **style), ax=axis)
+    axis.figure.colorbar(
+        axis.imshow(image, origin="lower", extent=[-reach, reach] * 2, **style), ax=axis
+    )
 
 
 def _instrument(axis: Any, model: Model, k: int, label: str) -> None:
@@ -94,16 +121,31 @@ def _earth(axis: Any, model: Model, k: int, label: str) -> None:
     values = model.isotropic.earth.at(*earth_plane(east, north, up))[:, k] * (1 + dipole * east)
     values /= values[up > 0].mean()
     _show_polar(axis, values, up, reach, cmap="RdBu_r", norm=TwoSlopeNorm(1, 0.5, 1.5))
-    axis.set(title=f"P_earth at L = 1.2, {label}", xlabel="ζ sin ψ (deg, east)", ylabel="ζ cos ψ (deg, north)")
+    axis.set(
+        title=f"P_earth at L = 1.2, {label}",
+        xlabel="ζ sin ψ (deg, east)",
+        ylabel="ζ cos ψ (deg, north)",
+    )
 
 
 def _sky(image: Any, spectrum: Any, model: Model) -> None:
     diffuse, bins = diffuse_on_cells(model), model.energy_bins
     total = np.roll(diffuse.sum(axis=0), 180, axis=1)
     top = max(total.max(), 1e-12)
-    drawn = image.imshow(np.maximum(total, top / 1000), origin="lower", extent=[-180.5, 179.5, -90.5, 90.5], norm=LogNorm(top / 1000, top), cmap="inferno")
+    drawn = image.imshow(
+        np.maximum(total, top / 1000),
+        origin="lower",
+        extent=[-180.5, 179.5, -90.5, 90.5],
+        norm=LogNorm(top / 1000, top),
+        cmap="inferno",
+    )
     image.figure.colorbar(drawn, ax=image, label="cm⁻² s⁻¹ sr⁻¹")
-    image.set(title="Sky, without catalogued sources", xlabel="l (deg)", ylabel="b (deg)", xlim=(179.5, -180.5))
+    image.set(
+        title="Sky, without catalogued sources",
+        xlabel="l (deg)",
+        ylabel="b (deg)",
+        xlim=(179.5, -180.5),
+    )
     spectrum.loglog(bins.log_centre, model.isotropic.rate.at(np.array([1.2]))[0], "o-")
     spectrum.set(title="Isotropic rate at L = 1.2", xlabel="Energy (MeV)", ylabel="Hz per bin")
 
@@ -114,7 +156,21 @@ def _drift(axis: Any, model: Model, observations: Array | None) -> None:
     if observations is None:
         return
     time, observed, expected = observations.T
-    axis.plot((time - time.min()) / 86400, ratio(expected - observed, expected, np.nan), ".", color="grey", label="before the drift")
-    moments, rate = np.linspace(time.min(), time.max(), 300), model.isotropic.rate.values.mean(axis=0)
-    axis.plot((moments - time.min()) / 86400, 1 - model.drift.at(moments) @ rate / rate.sum(), "C3", label="model")
+    axis.plot(
+        (time - time.min()) / 86400,
+        ratio(expected - observed, expected, np.nan),
+        ".",
+        color="grey",
+        label="before the drift",
+    )
+    moments, rate = (
+        np.linspace(time.min(), time.max(), 300),
+        model.isotropic.rate.values.mean(axis=0),
+    )
+    axis.plot(
+        (moments - time.min()) / 86400,
+        1 - model.drift.at(moments) @ rate / rate.sum(),
+        "C3",
+        label="model",
+    )
     axis.set_xlabel(f"Days from MET {time.min():.0f}")

@@ -22,15 +22,21 @@ _LIGHT_CURVE_BINS = 30
 def estimate_figure(prediction: Prediction, p: Parameters, file_format: str) -> bytes:
     selection = prediction.selection
     seen = "" if prediction.observed is None else f", {prediction.observed.sum()} observed"
-    title = "{} at ({:.2f}°, {:.2f}°): {:.1f} counts predicted{}".format(
-        selection.model.event_class, *selection.rois.centre, prediction.counts("TOTAL").sum(), seen
-    )
+    ra, dec = selection.rois.centre
+    total = prediction.counts("TOTAL").sum()
+    title = f"{selection.model.event_class} at ({ra:.2f}°, {dec:.2f}°): {total:.1f} counts predicted{seen}"
     figure = new_figure(12, 7.5, title)
-    layout = [["spectrum", "curve"], ["spectrum residual", "curve residual"], ["mcilwain", "angles"]]
+    layout: Any = [
+        ["spectrum", "curve"],
+        ["spectrum residual", "curve residual"],
+        ["mcilwain", "angles"],
+    ]
     axes = figure.subplot_mosaic(layout, height_ratios=[3, 1.1, 1.8])
 
     channels = selection.channels
-    _counts(axes["spectrum"], axes["spectrum residual"], prediction, channels, 0, np.ones(len(channels)))
+    _counts(
+        axes["spectrum"], axes["spectrum residual"], prediction, channels, 0, np.ones(len(channels))
+    )
     axes["spectrum"].set(xscale="log", ylabel="Counts per channel")
     axes["spectrum residual"].set_xlabel("Energy (MeV)")
     axes["spectrum"].legend()
@@ -39,7 +45,14 @@ def estimate_figure(prediction: Prediction, p: Parameters, file_format: str) -> 
     intervals = resolved.selection.observation.intervals
     origin = selection.trigtime or intervals.span.low
     shifted = Bins(intervals.low - origin, intervals.high - origin)
-    _counts(axes["curve"], axes["curve residual"], resolved, shifted, 1, ratio(1.0, resolved.exposure, np.nan))
+    _counts(
+        axes["curve"],
+        axes["curve residual"],
+        resolved,
+        shifted,
+        1,
+        ratio(1.0, resolved.exposure, np.nan),
+    )
     axes["curve"].set_ylabel("Counts per second of livetime")
     _conditions(axes["angles"], axes["mcilwain"], prediction, origin)
     for name in ("curve residual", "angles", "mcilwain"):
@@ -52,14 +65,22 @@ def _resolved_in_time(prediction: Prediction, p: Parameters) -> Prediction:
     selection = prediction.selection
     if len(selection.observation.intervals) > 1:
         return prediction
-    bins = Bins.from_edges(np.linspace(*selection.observation.intervals.span, _LIGHT_CURVE_BINS + 1))
+    bins = Bins.from_edges(
+        np.linspace(*selection.observation.intervals.span, _LIGHT_CURVE_BINS + 1)
+    )
     observation = replace(selection.observation, intervals=bins)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GtbkgWarning)
-        return predict(replace(selection, observation=observation, pixels=None, template=None), p, checked=False)
+        return predict(
+            replace(selection, observation=observation, pixels=None, template=None),
+            p,
+            checked=False,
+        )
 
 
-def _counts(main: Any, residual: Any, prediction: Prediction, bins: Bins, axis: int, scale: Array) -> None:
+def _counts(
+    main: Any, residual: Any, prediction: Prediction, bins: Bins, axis: int, scale: Array
+) -> None:
     """Sum over `axis`, and draw what is left against `bins`."""
     order = np.argsort(bins.low)
     x, middle = np.column_stack([bins.low, bins.high])[order].ravel(), (bins.low + bins.high) / 2
@@ -67,18 +88,27 @@ def _counts(main: Any, residual: Any, prediction: Prediction, bins: Bins, axis: 
     def steps(values: Array) -> Array:
         return (values * scale)[order].repeat(2)
 
-    total, error = prediction.counts("TOTAL").sum(axis=axis), prediction.error("TOTAL").sum(axis=axis)
+    total, error = (
+        prediction.counts("TOTAL").sum(axis=axis),
+        prediction.error("TOTAL").sum(axis=axis),
+    )
     for name, colour in _COLOURS.items():
         counts = prediction.counts(name).sum(axis=axis)
-        main.plot(x, steps(counts), color=colour, lw=2 if name == "TOTAL" else 1, label=name.lower())
-    main.fill_between(x, steps(total - error), steps(total + error), color=_COLOURS["TOTAL"], alpha=0.2, lw=0)
+        main.plot(
+            x, steps(counts), color=colour, lw=2 if name == "TOTAL" else 1, label=name.lower()
+        )
+    main.fill_between(
+        x, steps(total - error), steps(total + error), color=_COLOURS["TOTAL"], alpha=0.2, lw=0
+    )
     shown = total * scale
     residual.sharex(main)
     residual.axhline(0, color="grey", lw=0.8)
     residual.set_ylabel("Excess (σ)")
     if prediction.observed is not None:
         observed = prediction.observed.sum(axis=axis)
-        main.errorbar(middle, observed * scale, np.sqrt(observed) * scale, fmt="k.", label="observed")
+        main.errorbar(
+            middle, observed * scale, np.sqrt(observed) * scale, fmt="k.", label="observed"
+        )
         residual.plot(middle, significance(observed, total, ratio(error, total)), "k.")
         shown = np.append(shown, observed * scale)
     shown = shown[shown > 0]

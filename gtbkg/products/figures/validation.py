@@ -18,7 +18,8 @@ _LABELS = {
 
 def validation_figure(result: Validation, file_format: str) -> bytes:
     columns, by_condition = result.columns, profiles(result)
-    title = f"{result.model.event_class}: {len(columns['RHO'])} trials, bias {result.overall_bias:+.1%}, systematic error {result.systematic:.1%}"
+    found = f"bias {result.overall_bias:+.1%}, systematic error {result.systematic:.1%}"
+    title = f"{result.model.event_class}: {len(columns['RHO'])} trials, {found}"
     figure = new_figure(14, 10, title)
     *panels, sky, sigmas, scan = figure.subplots(3, 3).ravel()
     reach = max(float(np.quantile(np.abs(columns["RHO"]), 0.98)), 0.05)
@@ -28,20 +29,41 @@ def validation_figure(result: Validation, file_format: str) -> bytes:
             axis.plot(columns[name], columns["RHO"], ".", color="0.7", ms=3)
             axis.autoscale_view()
             axis.set_autoscalex_on(False)
-        middle = profile.bins.log_centre if name == "ENERGY" else (profile.bins.low + profile.bins.high) / 2
-        axis.errorbar(middle, profile.rho, profile.error, [middle - profile.bins.low, profile.bins.high - middle], fmt="o", color="C3", ms=4)
+        middle = (
+            profile.bins.log_centre
+            if name == "ENERGY"
+            else (profile.bins.low + profile.bins.high) / 2
+        )
+        axis.errorbar(
+            middle,
+            profile.rho,
+            profile.error,
+            [middle - profile.bins.low, profile.bins.high - middle],
+            fmt="o",
+            color="C3",
+            ms=4,
+        )
         axis.axhline(0, color="k", lw=0.8)
         axis.set(xlabel=label, ylabel="ρ = (est - act) / est", ylim=(-reach, reach))
     panels[-1].set_xscale("log")
 
     lon = (columns["GLON"] + 180) % 360 - 180
-    figure.colorbar(sky.scatter(lon, columns["GLAT"], 12, columns["RHO"], cmap="RdBu", vmin=-reach, vmax=reach), ax=sky, label="ρ")
+    figure.colorbar(
+        sky.scatter(lon, columns["GLAT"], 12, columns["RHO"], cmap="RdBu", vmin=-reach, vmax=reach),
+        ax=sky,
+        label="ρ",
+    )
     sky.set(xlabel="l (deg)", ylabel="b (deg)", facecolor="0.85")
     sky.invert_xaxis()
 
     edges = np.linspace(-5, 5, 31)
-    for name, label in (("SIGNIFICANCE_STAT", "Poisson"), ("SIGNIFICANCE", "with the model's error")):
-        sigmas.hist(np.clip(columns[name], -4.99, 4.99), edges, histtype="step", density=True, label=label)
+    for name, label in (
+        ("SIGNIFICANCE_STAT", "Poisson"),
+        ("SIGNIFICANCE", "with the model's error"),
+    ):
+        sigmas.hist(
+            np.clip(columns[name], -4.99, 4.99), edges, histtype="step", density=True, label=label
+        )
     x = np.linspace(-5, 5, 200)
     sigmas.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), "k", lw=0.8, label="standard normal")
     sigmas.set_xlabel("Significance (σ)")

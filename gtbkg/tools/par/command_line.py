@@ -9,7 +9,9 @@ _ASSIGNMENT = re.compile(r"\s*([A-Za-z_]\w*)\s*=(.*)", re.DOTALL | re.ASCII)
 _SWITCH = re.compile(r"([A-Za-z_]\w*)([+-])", re.ASCII)
 
 
-def parse_command_line(tool: str, words: list[str], parameters: dict[str, Parameter]) -> dict[str, str]:
+def parse_command_line(
+    tool: str, words: list[str], parameters: dict[str, Parameter]
+) -> dict[str, str]:
     """The text given for each parameter."""
     positional = [name for name, parameter in parameters.items() if not parameter.is_hidden]
     given: dict[str, str] = {}
@@ -69,7 +71,9 @@ def _starts_with_equals(words: list[str]) -> bool:
 
 
 def _is_named(words: list[str]) -> bool:
-    return bool(_ASSIGNMENT.fullmatch(words[0]) or _SWITCH.fullmatch(words[0])) or _starts_with_equals(words[1:])
+    return bool(
+        _ASSIGNMENT.fullmatch(words[0]) or _SWITCH.fullmatch(words[0])
+    ) or _starts_with_equals(words[1:])
 
 
 def _unquoted(value: str) -> str:

@@ -43,7 +43,9 @@ class ParFile:
         return ParFile(tuple(map(updated, self.lines)))
 
     def __str__(self) -> str:
-        return "".join(f"{line if isinstance(line, str) else _format(line)}\n" for line in self.lines)
+        return "".join(
+            f"{line if isinstance(line, str) else _format(line)}\n" for line in self.lines
+        )
 
 
 def can_store(value: str) -> bool:

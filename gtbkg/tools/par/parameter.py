@@ -9,7 +9,9 @@ from typing import Any
 from gtbkg.errors import ParameterError
 
 _UNDEFINED = ("", "INDEF", "NONE", "UNDEF", "UNDEFINED")
-_BOOLEANS = dict.fromkeys(("YES", "Y", "TRUE", "T"), True) | dict.fromkeys(("NO", "N", "FALSE", "F"), False)
+_BOOLEANS = dict.fromkeys(("YES", "Y", "TRUE", "T"), True) | dict.fromkeys(
+    ("NO", "N", "FALSE", "F"), False
+)
 _REAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(E[+-]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"([+-]?)(?:0X([0-9A-F]{1,16})|0([0-7]{0,22})|([1-9]\d{0,19}))", re.ASCII)
 _VARIABLE = re.compile(r"\$(?:ENV)?\{(\w+)\}")
@@ -18,7 +20,9 @@ _FILE_CHECKS = {
     "e": (os.path.exists, "does not exist"),
     "n": (lambda path: not os.path.exists(path), "exists already"),
     "w": (
-        lambda path: os.access(path if os.path.exists(path) else os.path.dirname(path) or ".", os.W_OK),
+        lambda path: os.access(
+            path if os.path.exists(path) else os.path.dirname(path) or ".", os.W_OK
+        ),
         "cannot be written",
     ),
 }
@@ -87,7 +91,9 @@ class Parameter:
             raise self._rejection(text, "a number, or INDEF")
         if self.choices and value not in map(float, self.choices):
             raise self._rejection(text, f"one of {self.allowed}")
-        if not self.choices and not float(self.minimum or "-inf") <= value <= float(self.maximum or "inf"):
+        if not self.choices and not float(self.minimum or "-inf") <= value <= float(
+            self.maximum or "inf"
+        ):
             raise self._rejection(text, f"a value in the range {self.allowed}")
         return value
 

@@ -28,7 +28,9 @@ class ParStore:
     def find(cls, tool: str) -> ParStore:
         name = f"{tool}.par"
         local_side, _, system_side = os.environ.get("PFILES", _usual_folder()).partition(";")
-        local_dirs, system_dirs = (list(filter(None, side.split(":"))) for side in (local_side, system_side))
+        local_dirs, system_dirs = (
+            list(filter(None, side.split(":"))) for side in (local_side, system_side)
+        )
         local, system = _first(local_dirs, name), _first(system_dirs, name)
         if local is None and system is None:
             local = _first(["."], name)
@@ -40,7 +42,9 @@ class ParStore:
             newer = [p for key, p in current.parameters.items() if key not in found.parameters]
             current = ParFile((*found.lines, *newer))
         if local is not None:
-            is_stale = os.path.getmtime(system or shipped("pfiles") / name) > os.path.getmtime(local)
+            is_stale = os.path.getmtime(system or shipped("pfiles") / name) > os.path.getmtime(
+                local
+            )
             current = _merged(current, ParFile.read(local), is_stale)
         return cls(current, local or next((os.path.join(d, name) for d in local_dirs), None))
 

@@ -1,0 +1,127 @@
+"""gtbkgest's speed and memory, as ratios. It needs the test data and 3 GB of temporary disk.
+
+Usage: python benchmarks/estimate_speed.py
+"""
+
+import os
+import statistics
+import tempfile
+import timeit
+
+import numpy as np
+from astropy.io import fits
+from timing import IMPORT, compare, tool
+
+# isort: split
+from flight import data_path, week
+from paper_recipe import paper_estimate
+from running import load, model_path
+
+import gtbkg
+
+FT2 = data_path("bursts/gll_pt_bn090323002_v01.fit")
+START, POSITION = 259459364.6, {"ra": 190.71, "dec": 17.05, "rad": 12}
+BURST = [f"trigtime={START}", "tstart=0", "tstop=1000"]
+
+
+def mission_ft2(path, rows=16_000_000):
+    """A real week's rows, repeated end to end, written without holding them all."""
+    with fits.open(week(82)[1]) as hdus:
+        header, block = hdus[1].header.copy(), np.array(hdus[1].data.view(np.ndarray))
+    header["NAXIS2"], length = rows, block["STOP"][-1] - block["START"][0] + 30
+    with open(path, "wb") as stream:
+        stream.write((fits.PrimaryHDU().header.tostring() + header.tostring()).encode())
+        for first in range(0, rows, len(block)):
+            stream.write(block[: rows - first].tobytes())
+            block["START"] += length
+            block["STOP"] += length
+        stream.write(bytes(-stream.tell() % 2880))
+    return block["START"][0] - 400 * length
+
+
+def against_the_literal_recipe():
+    edges = load(model_path()).energy_edges
+    bins, request = (
+        list(range(3, 23)),
+        {"tstart": START, "tstop": START + 1000, "zmax": 100, **POSITION},
+    )
+
+    def ours():
+        channels = {"emin": edges[3], "emax": edges[23], "enumbins": 20}
+        return gtbkg.estimate_background(
+            None, FT2, calfile=model_path(), **request, **channels
+        ).counts[0]
+
+    fast, start = statistics.median(timeit.repeat(ours, number=1, repeat=9)), timeit.default_timer()
+    literal = paper_estimate(model_path(), FT2, START, START + 1000, *POSITION.values(), 100, bins)
+    slow, difference = timeit.default_timer() - start, ours().sum() / literal.sum() - 1
+    print(
+        f"literal recipe / estimate: {slow / fast:.0f} (target 200); {fast:.3f} s, totals differ by {difference:+.2%}"
+    )
+
+
+def main():
+    gtbkg.simulate_events(FT2, "ft1.fits", emin=100, emax=1e5, seed=1, **POSITION)
+    burst = tool("gtbkgest", "ft1.fits", FT2, "out.bak", *BURST)
+    compare("one burst / import", burst, IMPORT, 1.6, repeats=21)
+    compare("1,000 intervals / one", [*burst, "dtime=1"], burst, 1.5)
+    against_the_literal_recipe()
+
+    source = ["irfs=P8R3_SOURCE_V3", "zmax=100"]
+    late, early = mission_ft2("mission.fits"), fits.getdata(week(82)[1])["START"][0]
+    with fits.open(week(82)[1]) as hdus:
+        fits.BinTableHDU(hdus[1].data[:200], name="SC_DATA").writeto("small.fits")
+        ra, dec = hdus[1].data["RA_SCZ"][10], hdus[1].data["DEC_SCZ"][10]
+
+    def circle(ft2, start, length, *more):
+        times = f"tstart={start + 300}", f"tstop={start + 300 + length}"
+        return tool(
+            "gtbkgest",
+            "none",
+            ft2,
+            "out.bak",
+            *source,
+            f"ra={ra}",
+            f"dec={dec}",
+            "rad=12",
+            *times,
+            *more,
+        )
+
+    compare(
+        "16 million FT2 rows / 200",
+        circle("mission.fits", late, 100),
+        circle("small.fits", early, 100),
+        1.3,
+    )
+    cmap, ft2 = week(82)
+    compare(
+        "all-sky map of a week / import",
+        tool("gtbkgest", "none", ft2, "map.fits", f"cmap={cmap}"),
+        IMPORT,
+        30,
+        5,
+    )
+
+    compare(
+        "10 x the duration",
+        circle("mission.fits", late, 6e6),
+        circle("mission.fits", late, 6e5),
+        10,
+        3,
+    )
+    compare(
+        "10 x the channels", *([*burst, "dtime=10", f"enumbins={n}"] for n in (10_000, 1000)), 10, 3
+    )
+    compare(
+        "10 x the pixels",
+        *([*burst, "algorithm=CCUBE", f"binsz={size}"] for size in (0.02, 0.0632)),
+        10,
+        3,
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        main()

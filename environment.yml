@@ -1,0 +1,22 @@
+# gtbkg beside the Fermitools. NOT TESTED: the Fermitools could not be installed during development.
+# From this directory: conda env create -f environment.yml
+name: fermi-gtbkg
+channels:
+  - conda-forge
+  - fermi
+dependencies:
+  - fermitools
+  - python>=3.11
+  - astropy>=6.1
+  - astropy-healpix
+  - matplotlib
+  - numba
+  - regions
+  - scipy
+  - threadpoolctl
+  - tqdm
+  # GtApp runs every tool through the time program.
+  - time
+  - pip
+  - pip:
+      - .

@@ -1,0 +1,113 @@
+"""The BKGE's arguments, turned into runs of gtbkgest."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gtbkg.errors import ParameterError
+from gtbkg.estimate.prediction import Prediction, predict
+from gtbkg.estimate.selection.selection import select
+from gtbkg.files.inputs import input_file, input_files
+from gtbkg.files.outputs import Output, write_outputs
+from gtbkg.lat.bins import read_time_bins
+from gtbkg.lat.events import EventList
+from gtbkg.products.gtlike import gtlike_templates
+from gtbkg.products.summary import summary
+from gtbkg.tools.gtbkgest import run
+from gtbkg.tools.par.session import from_python
+
+# The BKGE's own energy range (MeV) and zenith cut.
+_EMIN, _EMAX, _ZMAX = 50.0, 150_000.0, 100.0
+
+
+def estimate(
+    options: dict[str, Any], outfile: str | None, parameters: dict[str, Any]
+) -> Prediction:
+    cuts = EventList.open(input_files("evfile", os.fspath(options["FT1"]))).cuts
+    common = {
+        "evfile": options["FT1"],
+        "scfile": options["FT2"],
+        "outfile": outfile,
+        "trigtime": options["grb_trigger_time"],
+        "ra": options["RA"],
+        "dec": options["DEC"],
+        "emin": _given(options["emin"], max(_EMIN, cuts.energy.low)),
+        "emax": _given(options["emax"], min(_EMAX, cuts.energy.high)),
+        "enumbins": _given(int(options["ebins"]), None),
+        "zmax": min(_ZMAX, cuts.zenith.high),
+    }
+    if outfile:
+        os.makedirs(os.path.dirname(outfile), exist_ok=True)
+    prediction, _ = run(from_python("gtbkgest", common | _roi(options) | parameters))
+    _report(prediction, options["chatter"])
+    return prediction
+
+
+def time_bins(path: str, start: float, stop: float, width: float, trigger: float) -> dict[str, Any]:
+    """Parameters for Make_BKG_PHA2's bins. gtbindef's files hold MET, so those may too."""
+    if not path:
+        return {
+            "tstart": _given(start, None),
+            "tstop": _given(stop, None),
+            "dtime": _given(width, None),
+        }
+    is_met = (
+        read_time_bins(input_file("tbinfile", os.fspath(path), fits_only=False)).low.min()
+        > trigger / 2
+    )
+    return {"tbinfile": path, "trigtime": None if is_met else trigger}
+
+
+def write_template(
+    ft1: str, ft2: str, folder: str, ending: str, chatter: int, parameters: dict[str, Any]
+) -> str:
+    p = from_python("gtbkgest", {"evfile": ft1, "scfile": ft2, "algorithm": "GTLIKE", **parameters})
+    selection = select(p)
+    model, observation = selection.model, selection.observation
+    # gtlike may evaluate the template beyond the events' energies, so it spans the whole model.
+    channels, (region, _), rois = model.energy_bins, selection.rois.groups[0], selection.rois
+    checked = predict(selection, p)
+    whole = replace(
+        selection,
+        observation=replace(observation, cuts=replace(observation.cuts, energy=channels.span)),
+        channels=channels,
+        rois=replace(rois, groups=[(region, np.arange(len(channels)))], radii=None),
+        events=None,
+    )
+    text = gtlike_templates(predict(whole, p, checked=False))["iso"]
+    path = os.path.join(folder, parameters.get("irfs", model.irfs) + ending)
+    os.makedirs(folder, exist_ok=True)
+    write_outputs({Output("OUTPUT_DIR", path): text})
+    _report(checked, chatter)
+    return path
+
+
+def _roi(options: dict[str, Any]) -> dict[str, Any]:
+    choices = {
+        0: {"rad": options["ROI_Radius"]},
+        1: {
+            "roialg": "PSF",
+            "rad": options["ROI_Max_Radius"],
+            "containment": options["ROI_Containment"],
+            "locerr": options["ROI_Localization_Error"],
+        },
+        2: {"roialg": "FILE", "roifile": options["ROI_RadiusFile"]},
+    }
+    choice = _given(options["ROI_Calculate"], 1)
+    if choice not in choices:
+        raise ParameterError(
+            f"ROI_Calculate={choice} is not allowed. Give 0 (fixed), 1 (PSF) or 2 (file)."
+        )
+    usual = {"rad": 12}
+    return {name: _given(value, usual.get(name)) for name, value in choices[choice].items()}
+
+
+def _given(value: Any, default: Any) -> Any:
+    return default if value == -1 else value
+
+
+def _report(prediction: Prediction, chatter: int) -> None:
+    if chatter > 0:
+        print("\n".join(summary(prediction, 2)))

@@ -1,0 +1,171 @@
+"""Our files in the programs that people fit with."""
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from burst_photons import draw_burst
+from flight import data_path, field
+from running import DEC, FT2, RA, TRIGGER, example, needs
+from sky import Orbit, unit, write_ft1
+
+import gtbkg
+
+FILES = {"srcfile": "grb.pha", "rspfile": "grb.rsp"}
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.fixture(autouse=True)
+def caldb(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    data_path("caldb")
+
+
+def fit_in_threeml(shape, path="grb.pha"):
+    threeml = needs("threeML")
+    model = threeml.Model(threeml.PointSource("source", 0, 0, spectral_shape=shape))
+    likelihood = threeml.JointLikelihood(
+        model, threeml.DataList(threeml.OGIPLike("lat", path, verbose=False)), verbose=False
+    )
+    return likelihood.fit(quiet=True)[0]
+
+
+@pytest.mark.parametrize("times, path, row", [({}, "grb.pha", 0), ({"dtime": 30}, "grb.pha{2}", 1)])
+def test_threeml_sees_our_counts_and_likelihood(times, path, row):
+    threeml = needs("threeML")
+    result = example(
+        "grb.bak", trigtime=TRIGGER, tstart=-30, tstop=60, roialg="PSF", **FILES, **times
+    )
+    plugin = threeml.OGIPLike("lat", path, verbose=False)
+    np.testing.assert_allclose(
+        plugin.background_counts * plugin.scale_factor, result.counts[row], rtol=1e-6
+    )
+    np.testing.assert_allclose(plugin.background_count_errors, result.error[row], rtol=1e-6)
+    np.testing.assert_array_equal(plugin.observed_counts, result.observed[row])
+    assert (plugin.observation_noise_model, plugin.background_noise_model) == ("poisson", "normal")
+    np.testing.assert_array_equal(
+        plugin.response.matrix.T, fits.getdata("grb.rsp", ("MATRIX", row + 1))["MATRIX"]
+    )
+
+
+def test_a_burst_on_the_grb_090323_repoint_is_recovered(full):
+    threeml = needs("threeML")
+    ft2, irfs, position = (
+        data_path("bursts/gll_pt_bn090323002_v01.fit"),
+        "P8R3_TRANSIENT020E_V3",
+        (190.71, 17.05),
+    )
+    orbit, start, stop, flux, index = Orbit(ft2), 259459364.6, 259460064.6, 1e-4, 2.2
+    cuts = [("BIT_MASK(EVENT_CLASS,8,P8R3)", "1:1")]
+    selection = {
+        "ra": position[0],
+        "dec": position[1],
+        "rad": 12,
+        "zmax": 100,
+        "emin": 100,
+        "emax": 1e5,
+    }
+    pulls = []
+    for seed in range(200 if full else 25):
+        gtbkg.simulate_events(
+            ft2, "background.fits", irfs=irfs, tstart=start, tstop=stop, seed=seed, **selection
+        )
+        rows = fits.getdata("background.fits", memmap=False)
+        burst = draw_burst(
+            irfs, orbit, start, stop, unit(*position), flux, index, np.random.default_rng(seed)
+        )
+        events = map(
+            np.concatenate,
+            zip(burst, (rows["TIME"], rows["ENERGY"], unit(rows["RA"], rows["DEC"])), strict=True),
+        )
+        write_ft1("ft1.fits", orbit, *events, cuts, "P8R3", gti=([start], [stop]))
+        gtbkg.estimate_background(
+            "ft1.fits", ft2, "grb.bak", roialg="PSF", enumbins=12, syserr=0.01, **selection, **FILES
+        )
+
+        true_density = flux * (index - 1) / 1e5 * 3**-index
+        shape = threeml.Powerlaw(piv=3e5, index=-2)
+        shape.K.bounds, shape.K.value = (1e-14, 1e-6), 1e-10
+        fitted = fit_in_threeml(shape)
+        pulls.append(
+            (fitted["value"].to_numpy() - [true_density, -index]) / fitted["error"].to_numpy()
+        )
+    mean, spread = np.mean(pulls, axis=0), np.std(pulls, axis=0)
+    print(
+        f"\n{len(pulls)} bursts: pulls of flux and index have means {mean.round(2)} and widths {spread.round(2)}"
+    )
+    assert np.all(np.abs(mean) < 3 / np.sqrt(len(pulls))) and np.all(
+        (spread > 0.65) & (spread < 1.35)
+    )
+
+
+def test_the_tutorials_solar_flare_converges():
+    threeml = needs("threeML")
+    gtbkg.estimate_background(
+        *field("solar_flare"), "grb.bak", zmax=100, emax=1e4, roialg="PSF", **FILES
+    )
+    shape = threeml.Cutoff_powerlaw(piv=2e5, index=-1)
+    shape.K.bounds, shape.K.value, shape.xc.bounds, shape.xc.value = (
+        (1e-12, 1e-4),
+        1e-8,
+        (1e4, 1e7),
+        3e5,
+    )
+    fitted = fit_in_threeml(shape)
+    print("\n", fitted)
+    assert 1e5 < shape.xc.value < 5e5 and np.all(
+        fitted["error"].to_numpy()[[0, 2]] < 0.1 * fitted["value"].to_numpy()[[0, 2]]
+    )
+
+
+def test_sherpa_fits_a_type_i_file():
+    ui = needs("sherpa.astro.ui")
+    result = example("grb.bak", trigtime=TRIGGER, tstart=0, tstop=40, dtime=20, split=True, **FILES)
+    ui.clean()
+    ui.load_pha("grb_1.pha", use_errors=True)
+    np.testing.assert_allclose(ui.get_bkg().counts, result.counts[0], rtol=1e-6)
+    np.testing.assert_allclose(ui.get_bkg().staterror, result.error[0], rtol=1e-6)
+    power_law = ui.create_model_component("powlaw1d", "burst")
+    power_law.ref, power_law.gamma, power_law.ampl = 1e5, 2, 1e-9
+    ui.set_source(power_law)
+    ui.set_stat("cstat")
+    ui.set_method("neldermead")
+    ui.fit()
+    assert ui.get_fit_results().succeeded
+    assert power_law.gamma.val == pytest.approx(2.1, abs=0.4)
+    assert power_law.ampl.val == pytest.approx(3e-4 * 1.1 / 1e5, rel=0.6)
+
+
+@pytest.mark.parametrize("algorithm", ["CMAP", "CCUBE", "HEALPIX"])
+def test_gammapy_reads_our_maps(algorithm):
+    maps = needs("gammapy.maps")
+    result = example("map.fits", algorithm=algorithm, enumbins=3, coordsys="GAL")
+    read, converted = maps.Map.read("map.fits"), result.to_gammapy_map()
+    np.testing.assert_allclose(read.data, result.map)
+    coordinates = {"skycoord": needs("astropy.coordinates").SkyCoord(RA + 3, DEC - 4, unit="deg")}
+    np.testing.assert_allclose(
+        *(
+            image.sum_over_axes(keepdims=False).get_by_coord(coordinates)
+            for image in (read, converted)
+        ),
+        rtol=1e-5,
+    )
+
+
+@pytest.mark.parametrize("layout", [{"roialg": "PSF"}, {"algorithm": "CCUBE", "binsz": 0.25}])
+def test_gammapy_fits_a_dataset(layout):
+    models, modeling = needs("gammapy.modeling.models"), needs("gammapy.modeling")
+    burst = {"trigtime": TRIGGER, "tstart": 0, "tstop": 20, "emin": 200, "emax": 2e4}
+    gtbkg.simulate_events(
+        FT2, "ft1.fits", ra=RA, dec=DEC, rad=10, burstflux=0.03, burstindex=2.3, seed=2, **burst
+    )
+    dataset = gtbkg.estimate_background("ft1.fits", FT2, enumbins=8, **layout).to_gammapy_dataset()
+    spectrum = models.PowerLawSpectralModel(amplitude="1e-5 cm-2 s-1 MeV-1", reference="400 MeV")
+    point = (
+        models.PointSpatialModel(lon_0=f"{RA} deg", lat_0=f"{DEC} deg")
+        if "binsz" in layout
+        else None
+    )
+    dataset.models = [models.SkyModel(spectrum, point)]
+    assert modeling.Fit().run([dataset]).success
+    assert spectrum.index.value == pytest.approx(2.3, abs=0.12)
+    assert spectrum.amplitude.value == pytest.approx(0.03 * 1.3 / 100 * 4**-2.3, rel=0.12)

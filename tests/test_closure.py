@@ -1,0 +1,160 @@
+"""Calibrating on simulated events whose truth is not of the model's own class."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from flight import week
+from running import load, save, with_rows
+from sky import Orbit, angles_of, unit
+from truth import Truth, around
+
+import gtbkg
+
+WEEKS, OTHER_WEEK = (82, 150, 301), 324
+BLANK = {"infile": "none", "irfs": "P7REP_TRANSIENT_V15"}
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("closure")]
+
+
+@pytest.fixture(scope="module")
+def truth(full):
+    return Truth(1.0 if full else 0.25)
+
+
+@pytest.fixture(scope="module")
+def models(truth, tmp_path_factory):
+    folder, ft2s = tmp_path_factory.mktemp("closure"), [week(number)[1] for number in WEEKS]
+    ft1s = [folder / f"w{number}.fits" for number in WEEKS]
+    print(f"\n{sum(map(truth.write, ft2s, ft1s, WEEKS)):,} events")
+    for method in ("JOINT", "PAPER"):
+        gtbkg.calibrate_model(
+            ft1s,
+            ft2s,
+            folder / f"{method}.fits",
+            method=method,
+            plotfile=folder / f"{method}.png",
+            **BLANK,
+        )
+    for path in ft1s:
+        path.unlink()
+    return {method: str(folder / f"{method}.fits") for method in ("JOINT", "PAPER")}
+
+
+def trials(orbit, count, wanted):
+    rng = np.random.default_rng(1)
+    while count:
+        start = rng.uniform(orbit.start[0], orbit.stop[-1] - 600)
+        state = orbit.at(np.array([start + 300]))
+        centre = around(
+            state.z, np.cos(np.radians(rng.uniform(0, 70, 1))), rng.uniform(0, 2 * np.pi, 1)
+        )
+        if (
+            orbit.covers(start + np.arange(0, 601.0)).all()
+            and state.angles(centre)[2] < 100
+            and wanted(state.rocking)
+        ):
+            count -= 1
+            yield start, centre[0]
+
+
+def errors(truth, models, count, wanted):
+    """Each method's (bias, rms) in 600 s, 30° observations of another week."""
+    ft2, rows = week(OTHER_WEEK)[1], []
+    orbit = Orbit(ft2)
+    for start, centre in trials(orbit, count, wanted):
+        request = dict(
+            zip(("ra", "dec"), angles_of(centre), strict=True),
+            tstart=start,
+            tstop=start + 600,
+            rad=30,
+            zmax=100,
+            enumbins=1,
+        )
+        estimates = [
+            gtbkg.estimate_background(None, ft2, calfile=path, **request).counts.sum()
+            for path in models.values()
+        ]
+        rows.append([truth.expected(orbit, start, start + 600, centre, 30, 50_000), *estimates])
+    true, *estimates = np.transpose(rows)
+    found = {
+        m: (1 - true.sum() / e.sum(), np.sqrt(np.mean((1 - true / e) ** 2)))
+        for m, e in zip(models, estimates, strict=True)
+    }
+    print(
+        "\n"
+        + "; ".join(
+            f"{method}: bias {bias:+.2%}, rms {rms:.2%}" for method, (bias, rms) in found.items()
+        )
+    )
+    return found
+
+
+def test_joint_closes_and_beats_the_paper(truth, models, full):
+    found = errors(truth, models, 300 if full else 60, lambda rocking: True)
+    assert abs(found["JOINT"][0]) < 0.01 and found["JOINT"][1] < 0.03
+    assert found["JOINT"][1] < found["PAPER"][1] < 0.12
+
+
+def test_above_70_degrees_of_rocking(truth, models, full):
+    found = errors(truth, models, 150 if full else 30, lambda rocking: rocking > 70)
+    assert abs(found["JOINT"][0]) < 0.03 < abs(found["PAPER"][0])
+
+
+def test_the_models_are_sound(models, fitsverify):
+    joint = load(models["JOINT"])
+    assert "Converged" in " ".join(joint.notes) and not joint.validity.provisional
+    rates = joint.isotropic.rate.at(np.array([0.5, 1.2, 3.0]))
+    assert np.all((rates > 0.2 * rates[1]) & (rates < 10 * rates[1]))
+    assert all(Path(path).with_suffix(".png").stat().st_size > 50_000 for path in models.values())
+    fitsverify(*models.values())
+
+
+def test_a_bursts_own_hours_mend_a_wrong_rate(truth, models):
+    truth = Truth()
+    rows = fits.getdata(week(187)[1])
+    ft2 = with_rows(
+        week(187)[1], "ft2.fits", np.flatnonzero(rows["STOP"] < rows["START"][0] + 20_000)
+    )
+    orbit, burst = Orbit(ft2), rows["START"][300]
+    centre = angles_of(orbit.at(np.array([burst])).z[0])
+    truth.write(ft2, "ft1.fits", 5, keep=(*centre, 60))
+
+    # The fitted model, brought to this truth's scale and then 30% too high in particles.
+    model = load(models["JOINT"])
+    request = {"tstart": burst, "tstop": burst + 600, "rad": 15}
+    expected = truth.expected(orbit, burst, burst + 600, unit(*centre), 15, 100_000)
+    scale = round(
+        expected
+        / gtbkg.estimate_background(
+            "ft1.fits", ft2, calfile=models["JOINT"], **request
+        ).counts.sum()
+    )
+    rate = model.isotropic.rate
+    start = replace(
+        model,
+        isotropic=replace(model.isotropic, rate=rate.with_values(1.3 * scale * rate.values)),
+        sky=replace(model.sky, weights=scale * model.sky.weights),
+        limb=model.limb.with_values(scale * model.limb.values),
+    )
+    gtbkg.calibrate_model(
+        "ft1.fits",
+        ft2,
+        "own.fits",
+        infile=save(start, "start.fits"),
+        exclude=f"{burst}:{burst + 600}",
+    )
+    with pytest.warns(gtbkg.GtbkgWarning, match="does not match"):
+        before = (
+            gtbkg.estimate_background("ft1.fits", ft2, calfile="start.fits", **request).counts.sum()
+            / expected
+            - 1
+        )
+    after = (
+        gtbkg.estimate_background("ft1.fits", ft2, calfile="own.fits", **request).counts.sum()
+        / expected
+        - 1
+    )
+    print(f"\nerror on the left-out interval: {before:+.1%} before, {after:+.1%} after")
+    assert before > 0.2 and abs(after) < 0.05

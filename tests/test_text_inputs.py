@@ -1,0 +1,97 @@
+"""Text as people, Windows and spreadsheets save it."""
+
+import contextlib
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from running import FT1, FT2, TRIGGER, example
+
+import gtbkg
+from gtbkg.errors import InputError
+from gtbkg.files.inputs import InputFile
+from gtbkg.files.numbers import read_numbers
+from gtbkg.tools.par.session import from_command_line
+
+SAVINGS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
+    "comments": lambda text: ("# d\xe9but\n\n" + text.replace("\n", "\n\n  \n")).encode("latin-1"),
+}
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+def test_every_kind_of_text_file(saving):
+    shutil.copy(FT1, "my events.fits")
+    files = {
+        "list.txt": "my events.fits\n",
+        "times.txt": "0 10.5\n10.5 40\n",
+        "radii.txt": "10\n4.5\n",
+        "roi.reg": "fk5\ncircle(80,-35,6)\n",
+        "pfiles/gtbkgest.par": 'zmax,r,h,95,0,180,"Zenith"\n',
+    }
+    for name, text in files.items():
+        Path(name).write_bytes(SAVINGS[saving](text))
+    found = gtbkg.estimate_background(
+        "@list.txt",
+        FT2,
+        trigtime=TRIGGER,
+        tbinfile="times.txt",
+        roialg="FILE",
+        roifile="radii.txt",
+        enumbins=2,
+    )
+    assert list(found.tstop - TRIGGER) == [10.5, 40] and list(found.radii) == [10, 4.5]
+    np.testing.assert_allclose(
+        example(roialg="REGION", regfile="roi.reg").counts, example(rad=6).counts, rtol=1e-6
+    )
+    assert from_command_line("gtbkgest", ["mode=h"])[0].zmax == 95
+
+
+def numbers(text):
+    Path("table.txt").write_text(text)
+    return read_numbers(InputFile("tbinfile", "table.txt"), (2,), "two times").tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["-1 2.5\n3 4", "-1,2.5\n3,4", "-1\t2.5\n3\t4\t", "-1;2.5\n3;4\n;", "start, stop\n-1, 2.5\n3, 4", '"-1","2.5"\n"3","4"',
+     "GRB 090323 bins\nT1 T2\n\u22121 25d-1 # first\n3 4"],
+)  # fmt: skip
+def test_separators_and_titles(text):
+    assert numbers(text) == [[-1, 2.5], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,5;2,5",
+        "1,5 2,5",
+        "1 2\n3",
+        "1 2\nthree 4",
+        "1 nan",
+        "1O 20\n20 30",
+        "O 10\n10 20",
+        "",
+        "1 2 3",
+    ],
+)
+def test_what_is_ambiguous_is_refused(text):
+    with pytest.raises(InputError, match="tbinfile 'table.txt'"):
+        numbers(text)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.binary(max_size=40) | st.text("0123456789.,;eE+- \t\n#x", max_size=40).map(str.encode))
+def test_any_bytes_give_numbers_or_a_refusal(content):
+    Path("table.txt").write_bytes(content)
+    with contextlib.suppress(InputError):
+        assert np.isfinite(
+            read_numbers(InputFile("tbinfile", "table.txt"), (1, 2), "numbers")
+        ).all()

@@ -1,0 +1,114 @@
+"""The shipped sky's recipe, repeated with weeks left out and tested on those."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.wcs import WCS
+from flight import data_path, week
+from running import load, save
+from sky import unit
+
+import gtbkg
+from gtbkg.validate.statistics import fit_bias_and_width
+
+GRB_WEEK, HIGH_ROCKING = 256, (150, 301, 324)
+RADIUS = 15
+
+
+def fit_sky(weeks, path, **parameters):
+    maps, ft2s = zip(*map(week, weeks), strict=True)
+    gtbkg.calibrate_model(
+        maps, ft2s, path, infile="none", emin=30, emax=1e6, enumbins=26, sunrad=15,
+        isofile=data_path("sky/iso_P8R3_SOURCE_V2_v1.txt"), srcfile=data_path("sky/gll_psc_v27.fit.gz"), **parameters,
+    )  # fmt: skip
+    return path
+
+
+def circles(calfile, number):
+    """Rows of (observed, predicted, predicted limb) in 15° circles that the Sun stays out of."""
+    cmap, ft2 = week(number)
+    result = gtbkg.estimate_background(None, ft2, cmap=cmap, calfile=calfile)
+    limb = result._prediction.maps[:, 2, 0]
+    observed, header = fits.getdata(cmap, header=True)
+    pixels = np.nan_to_num(
+        unit(*WCS(header).wcs_pix2world(*np.indices(observed.shape)[::-1], 0))
+    ).reshape(-1, 3)
+    rank = np.arange(150) + 0.5
+    centres = unit(137.508 * rank, np.degrees(np.arcsin(2 * rank / 150 - 1)))
+    rows = fits.getdata(ft2)[::500]
+    centres = centres[
+        (centres @ unit(rows["RA_SUN"], rows["DEC_SUN"]).T).max(axis=1)
+        < np.cos(np.radians(2 * RADIUS))
+    ]
+    inside = centres @ pixels.T > np.cos(np.radians(RADIUS))
+    found = inside @ np.column_stack([observed.ravel(), result.map.ravel(), limb])
+    return found[found[:, 1] > 100]
+
+
+def describe(rows):
+    rho = 1 - rows[:, 0] / rows[:, 1]
+    return np.median(rho), 1.4826 * np.median(np.abs(rho - np.median(rho)))
+
+
+@pytest.mark.slow
+def test_weeks_left_out_of_the_fit(full):
+    weeks = sorted(int(path.stem[-3:]) for path in Path(data_path("weekly")).glob("cmap_*"))
+    weeks.remove(GRB_WEEK)
+    folds = [(sorted(set(weeks) - set(weeks[n::4])), weeks[n::4]) for n in range(4)]
+    if not full:
+        folds = [([107, 144, 150, 185, 211, 275, 287, 313, 370, 482], [222, 324])]
+    found = {}
+    for fitted, left_out in folds:
+        found |= {
+            number: circles(
+                fit_sky(fitted, "sky.fits") if number == left_out[0] else "sky.fits", number
+            )
+            for number in left_out
+        }
+
+    rows = np.concatenate(list(found.values()))
+    median, scatter = describe(rows)
+    bias, width = fit_bias_and_width(rows[:, 0], rows[:, 1])
+    print(
+        f"\n{len(found)} weeks, {len(rows)} circles: median bias {median:+.2%}, robust scatter {scatter:.2%}"
+    )
+    print(
+        f"Poisson part {np.median(rows[:, 1]) ** -0.5:.2%}; likelihood bias {bias.value:+.2%}, width {width.value:.2%}"
+    )
+    assert abs(median) < 0.015
+    assert scatter <= 0.035
+
+    # Where the limb matters, leaving it out as the paper does is worse.
+    rocked = np.concatenate([found[number] for number in HIGH_ROCKING if number in found])
+    rocked = rocked[rocked[:, 2] > 0.05 * rocked[:, 1]]
+    with_limb, without = (
+        1 - rocked[:, 0].sum() / (rocked[:, 1] - share * rocked[:, 2]).sum() for share in (0, 1)
+    )
+    print(
+        f"High-rocking weeks, {len(rocked)} circles with over 5% limb: bias {with_limb:+.2%}; without it {without:+.2%}"
+    )
+    assert abs(with_limb) < 0.03 < abs(without)
+
+    if full:
+        usual = [number for number in weeks if number not in HIGH_ROCKING]
+        limb_free = load(fit_sky(usual, "joint.fits"))
+        save(
+            replace(limb_free, limb=limb_free.limb.with_values(0 * limb_free.limb.values)),
+            "start.fits",
+        )
+        maps, ft2s = zip(*map(week, usual), strict=True)
+        gtbkg.calibrate_model(
+            maps, ft2s, "no_limb.fits", infile="start.fits", component="SKY", sunrad=15
+        )
+        joint, plain = (
+            np.concatenate([circles(path, n) for n in HIGH_ROCKING])
+            for path in ("joint.fits", "no_limb.fits")
+        )
+        chosen = joint[:, 2] > 0.05 * joint[:, 1]
+        for label, rows in (("with a limb", joint), ("with none", plain)):
+            print(
+                f"Fitted without those weeks, {label}: bias {1 - rows[chosen, 0].sum() / rows[chosen, 1].sum():+.2%} in {chosen.sum()} circles"
+            )
