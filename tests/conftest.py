@@ -38,7 +38,7 @@ def refused(capsys):
     from running import main_of
 
     def run(*words, tool="gtbkgest"):
-        before = {path for path in Path().iterdir()}
+        before = set(Path().iterdir())
         assert main_of(tool)([*map(str, words), "mode=h"]) == 1
         message = capsys.readouterr().err.splitlines()[-1]
         assert "Error at the top level: " in message

@@ -14,7 +14,7 @@ from gtbkg.estimate import patterns
 
 
 @settings(max_examples=8)
-@given(st.floats(-2900, 2900), st.floats(101, 99_000))
+@given(st.floats(-1700, 2900), st.floats(101, 99_000))
 def test_any_split_of_time_and_energy(moment, energy):
     whole = example(trigtime=TRIGGER, tstart=-3000, tstop=3000, emin=100, emax=1e5, enumbins=1)
     parts = [

@@ -57,6 +57,7 @@ def paper_style_model():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("style", ["shipped", "paper"])
 def test_agrees_with_the_literal_recipe(case, style):

@@ -117,7 +117,7 @@ def test_damaged_contents(refused):
         gtbkg.estimate_background(FT1, "nan.fits", tstart=TRIGGER).counts.sum()
         == example(tstart=TRIGGER).counts.sum()
     )
-    assert "does not cover 30 s" in refused(
+    assert "does not cover 29.9 s" in refused(
         FT1, with_rows(FT2, "hole.fits", np.arange(len(fits.getdata(FT2))) != 50), "out.bak"
     )
     with edited(model_path(), "future.fits") as hdus:

@@ -101,6 +101,8 @@ def test_a_supplied_exposure_sets_the_skys_units(method):
     gtbkg.simulate_events(
         ft2, "ft1.fits", tstart=239557417.5, tstop=239643817.5, emin=300, emax=3000, seed=1
     )
+    with edited("ft1.fits", "ft1.fits") as hdus:
+        hdus["GTI"] = fits.BinTableHDU(fits.getdata(cube, "GTI"), name="GTI")
     with edited(cube, "doubled.fits") as hdus:
         for hdu in hdus[1:3]:
             hdu.data["COSBINS"] *= 2

@@ -130,7 +130,17 @@ def test_unsorted_overlapping_and_split_ft2s():
 
 
 def test_an_ft2_without_optional_columns():
-    needed = ["START", "STOP", "LIVETIME", "SC_POSITION", "RA_SCZ", "DEC_SCZ", "RA_SCX", "DEC_SCX", "L_MCILWAIN"]
+    needed = [
+        "START",
+        "STOP",
+        "LIVETIME",
+        "SC_POSITION",
+        "RA_SCZ",
+        "DEC_SCZ",
+        "RA_SCX",
+        "DEC_SCX",
+        "L_MCILWAIN",
+    ]
     with edited(FT2, "bare.fits") as hdus:
         hdus[1] = fits.BinTableHDU.from_columns(
             [hdus[1].columns[name] for name in needed], name="SC_DATA"

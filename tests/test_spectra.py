@@ -11,7 +11,24 @@ from running import FT1, FT2, TRIGGER, collected_warnings, edited, example, main
 
 import gtbkg
 
-MANDATORY = ["TELESCOP", "INSTRUME", "FILTER", "HDUCLASS", "HDUCLAS1", "HDUVERS", "DETCHANS", "CHANTYPE", "POISSERR", "AREASCAL", "BACKSCAL", "CORRSCAL", "BACKFILE", "CORRFILE", "RESPFILE", "ANCRFILE"]
+MANDATORY = [
+    "TELESCOP",
+    "INSTRUME",
+    "FILTER",
+    "HDUCLASS",
+    "HDUCLAS1",
+    "HDUVERS",
+    "DETCHANS",
+    "CHANTYPE",
+    "POISSERR",
+    "AREASCAL",
+    "BACKSCAL",
+    "CORRSCAL",
+    "BACKFILE",
+    "CORRFILE",
+    "RESPFILE",
+    "ANCRFILE",
+]
 
 
 def background_of(phafile, outfile="out.bak", evfile=True, **parameters):

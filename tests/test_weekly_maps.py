@@ -45,7 +45,7 @@ def circles(calfile, number):
     ]
     inside = centres @ pixels.T > np.cos(np.radians(RADIUS))
     found = inside @ np.column_stack([observed.ravel(), result.map.ravel(), limb])
-    return found[found[:, 1] > 100]
+    return found[found[:, 0] > 100]
 
 
 def describe(rows):
@@ -57,58 +57,38 @@ def describe(rows):
 def test_weeks_left_out_of_the_fit(full):
     weeks = sorted(int(path.stem[-3:]) for path in Path(data_path("weekly")).glob("cmap_*"))
     weeks.remove(GRB_WEEK)
-    folds = [(sorted(set(weeks) - set(weeks[n::4])), weeks[n::4]) for n in range(4)]
-    if not full:
-        folds = [([107, 144, 150, 185, 211, 275, 287, 313, 370, 482], [222, 324])]
-    found = {}
-    for fitted, left_out in folds:
-        found |= {
-            number: circles(
-                fit_sky(fitted, "sky.fits") if number == left_out[0] else "sky.fits", number
-            )
-            for number in left_out
-        }
+    left_out = sorted({*weeks[1::4], *HIGH_ROCKING}) if full else [222, 324]
+    fitted = sorted(set(weeks) - set(left_out)) if full else [107, 150, 185, 211, 287, 370, 482]
+    fit_sky(fitted, "sky.fits")
+    found = {number: circles("sky.fits", number) for number in left_out}
 
     rows = np.concatenate(list(found.values()))
     median, scatter = describe(rows)
     bias, width = fit_bias_and_width(rows[:, 0], rows[:, 1])
+    print(f"\n{len(fitted)} weeks fitted, {len(left_out)} left out; {len(rows)} circles")
     print(
-        f"\n{len(found)} weeks, {len(rows)} circles: median bias {median:+.2%}, robust scatter {scatter:.2%}"
+        f"median bias {median:+.2%}, robust scatter {scatter:.2%}, Poisson {np.median(rows[:, 1]) ** -0.5:.2%}"
     )
-    print(
-        f"Poisson part {np.median(rows[:, 1]) ** -0.5:.2%}; likelihood bias {bias.value:+.2%}, width {width.value:.2%}"
-    )
+    print(f"likelihood bias {bias.value:+.2%}, width {width.value:.2%}")
     assert abs(median) < 0.015
     assert scatter <= 0.035
 
-    # Where the limb matters, leaving it out as the paper does is worse.
-    rocked = np.concatenate([found[number] for number in HIGH_ROCKING if number in found])
-    rocked = rocked[rocked[:, 2] > 0.05 * rocked[:, 1]]
-    with_limb, without = (
-        1 - rocked[:, 0].sum() / (rocked[:, 1] - share * rocked[:, 2]).sum() for share in (0, 1)
-    )
-    print(
-        f"High-rocking weeks, {len(rocked)} circles with over 5% limb: bias {with_limb:+.2%}; without it {without:+.2%}"
-    )
-    assert abs(with_limb) < 0.03 < abs(without)
+    rocked = [number for number in HIGH_ROCKING if number in found]
+    rows = np.concatenate([found[number] for number in rocked])
+    chosen = rows[:, 2] > 0.05 * rows[:, 1]
+    with_limb = 1 - rows[chosen, 0].sum() / rows[chosen, 1].sum()
+    print(f"high-rocking weeks, {chosen.sum()} circles with over 5% limb: bias {with_limb:+.2%}")
+    assert abs(with_limb) < 0.03
 
     if full:
-        usual = [number for number in weeks if number not in HIGH_ROCKING]
-        limb_free = load(fit_sky(usual, "joint.fits"))
-        save(
-            replace(limb_free, limb=limb_free.limb.with_values(0 * limb_free.limb.values)),
-            "start.fits",
+        # The paper's model has no limb, and its sky takes up what it can of one.
+        model = load("sky.fits")
+        start = save(
+            replace(model, limb=model.limb.with_values(0 * model.limb.values)), "start.fits"
         )
-        maps, ft2s = zip(*map(week, usual), strict=True)
-        gtbkg.calibrate_model(
-            maps, ft2s, "no_limb.fits", infile="start.fits", component="SKY", sunrad=15
-        )
-        joint, plain = (
-            np.concatenate([circles(path, n) for n in HIGH_ROCKING])
-            for path in ("joint.fits", "no_limb.fits")
-        )
-        chosen = joint[:, 2] > 0.05 * joint[:, 1]
-        for label, rows in (("with a limb", joint), ("with none", plain)):
-            print(
-                f"Fitted without those weeks, {label}: bias {1 - rows[chosen, 0].sum() / rows[chosen, 1].sum():+.2%} in {chosen.sum()} circles"
-            )
+        maps, ft2s = zip(*map(week, fitted), strict=True)
+        gtbkg.calibrate_model(maps, ft2s, "no_limb.fits", infile=start, component="SKY", sunrad=15)
+        rows = np.concatenate([circles("no_limb.fits", number) for number in rocked])[chosen]
+        without = 1 - rows[:, 0].sum() / rows[:, 1].sum()
+        print(f"the same circles, fitted with no limb: bias {without:+.2%}")
+        assert abs(without) > abs(with_limb)

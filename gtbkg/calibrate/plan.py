@@ -157,7 +157,7 @@ def _counted_already(earlier: list[EventSample], cuts: Cuts, gti: Gti) -> Gti:
             and other.cuts.roi.overlaps(cuts.roi)
             and not (other.cuts.energy & cuts.energy).is_empty
         ):
-            counted |= other.source.gti.widened(1e-6)
+            counted |= (other.source.gti & gti).widened(1e-6)
     return counted
 
 

@@ -18,8 +18,8 @@ from gtbkg.lat.gti import Gti
 _NEARBY, _WIDEST = 10_000.0, 30.0
 _SHORTEST = 20.0
 _ENERGY = Range(100.0, 10_000.0)
-# A mismatch is a ratio this many Poisson sigmas beyond the tolerance.
-_SIGMAS = 3.0
+# A mismatch exceeds this many Poisson sigmas and the tolerance, in quadrature.
+_SIGMAS = 3.5
 _TOLERANCE = Range(0.1, 0.15)
 _COARSENESS = 2.5
 
@@ -38,44 +38,45 @@ def warn_of_mismatch(selection: Selection) -> None:
     events = selection.events.read(cuts, observation.gti)
     seen, predicted = periods.count(events.time), expected(Region.of_circles(*cuts.circles))
     tolerance = float(np.clip(2 * model.typical_systematic, *_TOLERANCE))
-    least, most = (1 - tolerance) * predicted, (1 + tolerance) * predicted
-    mismatch = seen < least - _SIGMAS * np.sqrt(least)
-    excess = seen > most + _SIGMAS * np.sqrt(most + 1)
+    allowed = np.hypot(tolerance * predicted, _SIGMAS * np.sqrt(np.maximum(seen, predicted) + 1))
+    mismatch, excess = seen < predicted - allowed, seen > predicted + allowed
 
     if excess.any():
         # A burst or its afterglow is an excess too, but one that gathers at the centre. So the
         # excess must remain in the outer zone after all that the PSF could spill there is taken off.
         inner = Circle(*selection.rois.centre, cuts.roi.radius / 2)
         seen_in = periods.count(events.time[inner.contains(events.directions)])
-        most_in = (1 + tolerance) * expected(Region.of_circles(*with_circle(cuts.circles, inner)))
+        inside = expected(Region.of_circles(*with_circle(cuts.circles, inner)))
         spill = _greatest_spill(selection, inner.radius, cuts.energy.low)
-        seen_out, most_out = seen - seen_in, most - most_in
-        left = seen_out - most_out - spill * np.maximum(seen_in - most_in, 0)
-        mismatch |= excess & (left > _SIGMAS * np.sqrt(seen_out + spill**2 * seen_in + 1))
+        seen_out, outside = seen - seen_in, predicted - inside
+        left = seen_out - outside - spill * np.maximum(seen_in - (1 + tolerance) * inside, 0)
+        noise = np.sqrt(seen_out + spill**2 * seen_in + 1)
+        mismatch |= excess & (left > np.hypot(tolerance * outside, _SIGMAS * noise))
 
-    for when, count, mean in zip(
-        np.array(["before", "after"])[mismatch], seen[mismatch], predicted[mismatch], strict=True
-    ):
+    if mismatch.any():
+        n = np.flatnonzero(mismatch)[-1]
         warn(
-            f"The model does not match the events {when} the requested time: {count} seen and "
-            f"{mean:.1f} predicted ({cuts.energy} MeV, {cuts.roi.radius:g}°). The estimate is "
-            "unchanged; gtbkgcalib can adjust the model to these data."
+            f"The model does not match the events {('before', 'after', 'outside')[n]} the requested "
+            f"time: {seen[n]} seen and {predicted[n]:.1f} predicted ({cuts.energy} MeV, "
+            f"{cuts.roi.radius:g}°). The estimate is unchanged; gtbkgcalib can adjust the model "
+            "to these data."
         )
 
 
 def _off_source(selection: Selection) -> Observation | None:
-    """The time before the request, and the later part of that after, in the FT1's own ROI."""
+    """The time before the request, that after it, and both, in the FT1's own ROI."""
     events, own, model = selection.events, selection.observation, selection.model
     if events is None or not len(own.gti):
         return None
     start, stop = own.gti.span
-    before, after = events.gti.elapsed(np.array([min(start, selection.trigtime or start), stop]))
-    later = min(events.gti.duration - after, 1.5 * _NEARBY)
-    ends = events.gti.time_at(
-        np.array([max(before - _NEARBY, 0), before, after + later / 3, after + later])
+    start = min(start, selection.trigtime or start)
+    before, after = events.gti.elapsed(np.array([start, stop]))
+    first, last = events.gti.time_at(
+        np.clip([before - _NEARBY, after + _NEARBY], 0, events.gti.duration)
     )
-    periods = Bins(ends[::2], np.minimum(ends[1::2], [start, np.inf]))
-    gti = events.gti & Gti.union(periods.low, periods.high)
+    first, last = min(first, start), max(last, stop)
+    periods = Bins(np.array([first, stop, first]), np.array([start, last, last]))
+    gti = events.gti & Gti.union(periods.low[:2], periods.high[:2])
     energy = events.cuts.energy & _ENERGY & model.energy_bins.span
     if gti.duration < _SHORTEST or energy.is_empty:
         return None

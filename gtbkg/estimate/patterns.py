@@ -3,6 +3,8 @@
 The three patterns are the isotropic component's shape, the effective area, and the limb's rate.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
@@ -11,6 +13,7 @@ from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import earth_plane, limb_cos_theta, tan_phi
+from gtbkg.model.table import Table
 
 ISO, SKY, LIMB = range(3)
 # Beyond this many pairs of direction and moment, the compiled loop repays numba's import.
@@ -54,6 +57,7 @@ def _summed(
     weights: Array,
     per_moment: bool,
 ) -> Array:
+    model = replace(model, limb=_limb_inside_cut(model.limb, window))
     axes, edges, directions = moving_axes(pointing), window.edges(), directions.astype(np.float32)
     east_west = model.isotropic.east_west.at(pointing.mcilwain_l)
     # Fluxes are so small that their products would underflow in single precision.
@@ -66,6 +70,21 @@ def _summed(
 
         return summed_compiled(*arguments) * scale
     return _summed_in_blocks(*arguments) * scale
+
+
+def _limb_inside_cut(limb: Table, window: Window) -> Table:
+    """The limb, taken a little higher up in the cells that straddle the zenith cut.
+
+    It rises so steeply there that a soft cut would let in more than it keeps out. A shift of a
+    quarter of the cell's failing width cancels that to first order.
+    """
+    if window.zenith.high >= 180 or limb.axes[0].size == 1:
+        return limb
+    zenith = np.degrees(np.arccos(limb.axes[0].nodes))
+    failing = np.clip(zenith + window.softness / 2 - window.zenith.high, 0, 2 * window.softness)
+    below, above, along = limb.axes[0].bracket(np.cos(np.radians(zenith - failing / 4)))
+    along = along[:, None, None].astype(np.float32)
+    return limb.with_values(limb.values[below] * (1 - along) + limb.values[above] * along)
 
 
 def _lowest_cos_theta(model: Model) -> float:

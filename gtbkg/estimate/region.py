@@ -52,10 +52,11 @@ class Patch:
                 inside[inside] = shape(directions[inside])
         return inside
 
-    def samples(self) -> Samples:
+    def samples(self, coarseness: float = 1.0) -> Samples:
         """Gauss-Legendre rings, each of evenly spaced points."""
         radius, centre = self.circle.radius, self.circle.centre
         spacing = min(radius / (_RINGS_WITH_OUTLINE if self.shapes else _RINGS), _WIDEST_SPACING)
+        spacing *= coarseness
         roots, weights = np.polynomial.legendre.leggauss(math.ceil(np.pi / 2 * radius / spacing))
         distance, width = radius * (roots + 1) / 2, radius * weights / 2
         circumference = 360 * np.sin(np.radians(distance))

@@ -81,7 +81,7 @@ def region_exposure(
 
 
 def _patch_counts(model: Model, observation: Observation, patch: Patch, coarseness: float) -> Array:
-    samples, bounds = patch.samples(), patch.circle
+    samples, bounds = patch.samples(coarseness), patch.circle
     intensity = diffuse_intensity(model, samples.directions)
     intensity += resolved_intensity(model, samples.directions, samples.spacing, bounds)
     _, source, narrow = unresolved_flux(

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.arrays import Array, chunks
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import galactic_lon_lat, normalised, offset_by
@@ -18,7 +18,7 @@ from gtbkg.model.components import Model, gaussian_density
 _RESOLVED = 1.45
 # Widths beyond which a Gaussian is neglected.
 _REACH = 4.2
-_PAIRS_AT_ONCE = 100_000
+_PAIRS_AT_ONCE = 30_000
 _RAYS = 128
 
 
@@ -39,8 +39,13 @@ def diffuse_intensity(model: Model, directions: Array) -> Array:
 def resolved_intensity(model: Model, directions: Array, spacing: float, bounds: Circle) -> Array:
     """The sources' intensity at points `spacing` apart, without the PSF's narrow Gaussians."""
     total = np.zeros((len(directions), len(model.energy_bins)))
+    if not len(directions):
+        return total
     for width, near, share in _levels(model, bounds, lambda width: is_resolved(width, spacing)):
-        sources, flux = model.sky.source_directions[near], model.sky.source_flux[near] * share
+        sources, flux = (
+            model.sky.source_directions[near],
+            model.sky.source_flux[near] * share.astype(float),
+        )
         coarse = min(width / 3, bounds.radius / 4)
         if coarse > spacing:
             lattice = Lattice.around(directions, bounds.centre, coarse)
@@ -88,8 +93,11 @@ def _levels(
 
 def _sum_gaussians(points: Array, sources: Array, flux: Array, width: float) -> Array:
     """Halve the points until each group is small, or compact enough to see few sources."""
-    if len(points) * len(sources) <= _PAIRS_AT_ONCE or len(points) <= 16:
-        return gaussian_density(points @ sources.T, width) @ flux
+    is_compact = (points @ points[0]).min(initial=1) > _cosine(_REACH * width / 2)
+    if is_compact or len(points) * len(sources) <= _PAIRS_AT_ONCE:
+        blocks = chunks(len(points), _PAIRS_AT_ONCE // max(len(sources), 1))
+        across = np.ascontiguousarray(sources.T)
+        return np.concatenate([gaussian_density(points[b] @ across, width) @ flux for b in blocks])
     total = np.empty((len(points), flux.shape[1]))
     widest = points[:, np.argmax([np.ptp(points[:, axis]) for axis in range(3)])]
     order = np.argpartition(widest, len(points) // 2)

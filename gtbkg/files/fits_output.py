@@ -49,7 +49,9 @@ def table_hdu(
         else:
             form = f"{values.shape[1] if values.ndim > 1 else ''}{_FORMATS[values.dtype.str[1:]]}"
         built.append(fits.Column(label, form, unit, array=values))
-    hdu = fits.BinTableHDU.from_columns(built, name=name)
+    # Given its data at once, the HDU would import astropy.table: a third of a run's time.
+    hdu = fits.BinTableHDU(name=name)
+    hdu.data = fits.FITS_rec.from_columns(built)
     set_cards(hdu.header, cards or {})
     return hdu
 

@@ -178,5 +178,6 @@ def gaussian_containment(radii: Array, widths: Array) -> Array:
 def gaussian_density(cosine: Array, width: float) -> Array:
     """The density per steradian of such a Gaussian, at these cosines of the distance."""
     concentration = np.radians(width) ** -2
-    exponent = np.maximum((cosine - 1) * concentration, -40)
-    return np.exp(exponent) * (concentration / (-2 * np.pi * np.expm1(-2 * concentration)))
+    exponent = cosine * concentration
+    exponent += np.log(concentration / (-2 * np.pi * np.expm1(-2 * concentration))) - concentration
+    return np.exp(np.maximum(exponent, -40, out=exponent), out=exponent)
