@@ -12,6 +12,8 @@ from sky import Orbit, angles_of, unit
 from truth import Truth, around
 
 import gtbkg
+from gtbkg.lat.event_class import EventClass
+from gtbkg.lat.irfs.caldb import load_irfs
 
 WEEKS, OTHER_WEEK = (82, 150, 301), 324
 BLANK = {"infile": "none", "irfs": "P7REP_TRANSIENT_V15"}
@@ -158,3 +160,40 @@ def test_a_bursts_own_hours_mend_a_wrong_rate(truth, models):
     )
     print(f"\nerror on the left-out interval: {before:+.1%} before, {after:+.1%} after")
     assert before > 0.2 and abs(after) < 0.05
+
+
+def test_the_provisional_recipe_keeps_to_its_error():
+    """Given only the mean spectrum of real Pass 7 particles, how well does the recipe predict them?"""
+    truth, ft2 = Truth(), week(OTHER_WEEK)[1]
+    truth.band[:] = truth.limb[:] = 0
+    orbit, irfs = Orbit(ft2), load_irfs("P7REP_TRANSIENT_V15", EventClass())
+    mean_rate = np.polynomial.polynomial.polyval(orbit.values[:, 9], truth.polynomials.T).mean(
+        axis=1
+    )
+    acceptance = 2 * np.pi * irfs.area(truth.energy, np.linspace(0.005, 0.995, 100)).mean(axis=0)
+    intensity = mean_rate / orbit.live_fraction.mean() / acceptance / np.diff(truth.edges)
+    np.savetxt("iso.txt", np.column_stack([truth.energy, intensity]))
+    gtbkg.calibrate_model(
+        None, None, "recipe.fits", infile="P8R3_SOURCE", irfs=irfs.name, isofile="iso.txt"
+    )
+
+    rho = []
+    for start, centre in trials(orbit, 100, lambda rocking: True):
+        ra, dec = angles_of(centre)
+        request = {
+            "ra": ra,
+            "dec": dec,
+            "rad": 12,
+            "zmax": 100,
+            "tstart": start,
+            "tstop": start + 100,
+        }
+        found = gtbkg.estimate_background(
+            None, ft2, calfile="recipe.fits", emin=50, emax=1.5e5, component="ISO", **request
+        )
+        rho.append(
+            1 - truth.expected(orbit, start, start + 100, centre, 12, 5000) / found.counts.sum()
+        )
+    bias, scatter = np.median(rho), np.subtract(*np.percentile(rho, [84, 16])) / 2
+    print(f"\nrecipe against the Pass 7 tables: median {bias:+.0%}, 68% half-width {scatter:.0%}")
+    assert np.hypot(bias, scatter) < 0.35

@@ -80,6 +80,8 @@ def test_separators_and_titles(text):
         "O 10\n10 20",
         "",
         "1 2 3",
+        "#DIV/0!,10\n10,20",
+        "about 0,10\n10,20",
     ],
 )
 def test_what_is_ambiguous_is_refused(text):

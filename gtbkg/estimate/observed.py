@@ -4,21 +4,17 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.estimate.selection.selection import Selection
-from gtbkg.lat.binned import CountsMap, Spectrum
+from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.events import Events
 
 
 def observed_counts(selection: Selection) -> Array | None:
     """Counts of shape (intervals, channels), from the gtbin product or else the FT1."""
     observation, template = selection.observation, selection.template
-    if template is not None and selection.matches_template:
-        if isinstance(template, Spectrum) and selection.pixels is None:
-            if template.intervals is observation.intervals:
-                return template.counts.astype(int)
-            if template.intervals is None and len(observation.intervals) == 1:
-                return template.counts.astype(int)
-        elif not isinstance(template, Spectrum):
-            return template.counts.sum(axis=1)[None].astype(int)
+    if template is not None and selection.mirrors_spectrum:
+        return template.counts.astype(int)
+    if isinstance(template, CountsMap) and selection.matches_template:
+        return template.counts.sum(axis=1)[None].astype(int)
     if selection.events is None:
         return None
 

@@ -153,11 +153,9 @@ def _predict_maps(selection: Selection) -> tuple[Array, Array]:
 def _exposure(selection: Selection, livetime: Array) -> Array:
     """XSPEC multiplies RATE by the source's EXPOSURE, so ours must be the same as that."""
     spectrum = selection.template
-    if not (isinstance(spectrum, Spectrum) and selection.matches_template):
+    if not (isinstance(spectrum, Spectrum) and selection.mirrors_spectrum):
         return livetime
-    if len(spectrum.exposure) != len(livetime) or np.allclose(
-        spectrum.exposure, livetime, 1e-4, 1e-3
-    ):
+    if np.allclose(spectrum.exposure, livetime, 1e-4, 1e-3):
         return livetime
     warn(
         f"The EXPOSURE of {spectrum.file} ({spectrum.exposure.sum():.6g} s) is not the livetime in "

@@ -9,6 +9,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A spreadsheet's failed cell begins with # too, and must not pass for a comment.
+_COMMENT = re.compile(r"#(?!N/A\b|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
 _INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None}
 
 
@@ -29,4 +31,4 @@ def split_lines(text: str) -> list[str]:
 def content_lines(text: str) -> list[tuple[int, str]]:
     """The numbered, stripped lines that are neither blank nor a # comment."""
     stripped = enumerate((line.strip() for line in split_lines(text)), start=1)
-    return [(n, line) for n, line in stripped if line.strip(',;\t "') and line[0] != "#"]
+    return [(n, line) for n, line in stripped if line.strip(',;\t "') and not _COMMENT.match(line)]

@@ -96,8 +96,8 @@ def _listed(listing: InputFile) -> list[InputFile]:
         path = _existing_path(line)
         if path is not None:
             paths.append(path)
-        # A first line that cannot be a file's name is a column title.
-        elif position > 0 or any(mark in line for mark in "./\\"):
+        # A first line of plain words is a column title.
+        elif position > 0 or not line.strip('"').replace(" ", "").isalpha():
             raise listing.error(
                 f"line {number} names '{line}', which does not exist. Correct the list; "
                 "relative paths count from the working directory."

@@ -38,7 +38,7 @@ def read_numbers(file: InputFile, widths: tuple[int, ...], layout: str) -> Array
 
 
 def _fields(line: str) -> list[str]:
-    line = line.split("#")[0].translate(_SPELLINGS).strip()
+    line = (line if line.startswith("#") else line.split("#")[0]).translate(_SPELLINGS).strip()
     # Where something else separates the fields, a comma is a decimal or a thousands mark. Those
     # cannot be told apart, so it stays in the field and the line is refused.
     separators = r"[\s;|]+" if re.search(r"\d,\d", line) and re.search(r"[;\t|]", line) else None
@@ -46,12 +46,12 @@ def _fields(line: str) -> list[str]:
 
 
 def _is_title(fields: list[str]) -> bool:
-    """A line that starts with a word; one that starts with a digit is data, however damaged."""
+    """A line mostly of words; one that starts with a digit is data, however damaged."""
     if not fields:
         return True
     numeric = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
-    starts_as_data = re.match(r"[+-]?(\.?\d|nan$|inf$)", fields[0], re.IGNORECASE)
-    return not starts_as_data and numeric < len(fields) / 2 + (len(fields) > 2)
+    starts_as_data = re.match(r"#|[+-]?(\.?\d|nan$|inf$)", fields[0], re.IGNORECASE)
+    return not starts_as_data and numeric < len(fields) / 2
 
 
 def _number(field: str) -> float:

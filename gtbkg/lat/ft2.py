@@ -21,32 +21,21 @@ _ALL_TIME = Gti.union(-np.inf, np.inf)
 
 def read_spacecraft(files: list[InputFile], wanted: Gti = _ALL_TIME) -> Spacecraft:
     """The rows in and around `wanted`, from files in any order, which may overlap."""
-    spacecraft, searched = _read(files, wanted, search=True)
-    # Searching a long table assumes that it is sorted. Make sure before reporting a gap.
-    if searched and (wanted - spacecraft.coverage).duration > 1:
-        return _read(files, wanted, search=False)[0]
-    return spacecraft
+    wanted, parts, spans = wanted.widened(NEIGHBOURS), [], []
+    for file in files:
+        with open_fits(file, SPACECRAFT_FILE) as hdus:
+            table = _table(file, hdus)
+            rows = np.concatenate([np.zeros(0, int), *_overlapping(table, wanted)])
+            parts.append(_columns(table, rows))
+            spans.append(_span(table))
+    merged = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return tidied(describe(files), merged, Gti.union(*np.transpose(spans)))
 
 
 def time_span(file: InputFile) -> tuple[float, float]:
     """The first and last moment in a file."""
     with open_fits(file, SPACECRAFT_FILE) as hdus:
         return _span(_table(file, hdus))
-
-
-def _read(files: list[InputFile], wanted: Gti, search: bool) -> tuple[Spacecraft, bool]:
-    wanted, parts, spans, searched = wanted.widened(NEIGHBOURS), [], [], False
-    for file in files:
-        with open_fits(file, SPACECRAFT_FILE) as hdus:
-            table = _table(file, hdus)
-            quick = search and _is_long_and_sorted(table)
-            blocks = _search(table, wanted) if quick else chunks(len(table), _LONG_TABLE)
-            rows = np.concatenate([np.zeros(0, int), *_overlapping(table, blocks, wanted)])
-            parts.append(_columns(table, rows))
-            spans.append(_span(table))
-            searched |= quick
-    merged = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return tidied(describe(files), merged, Gti.union(*np.transpose(spans))), searched
 
 
 def _table(file: InputFile, hdus: object) -> Columns:
@@ -69,17 +58,21 @@ def _span(table: Columns) -> tuple[float, float]:
     return float(np.nanmin(table.read("START", rows))), float(np.nanmax(table.read("STOP", rows)))
 
 
-def _search(table: Columns, wanted: Gti) -> Iterator[slice]:
-    """The blocks of a sorted table that span `wanted`. np.searchsorted would copy the column."""
-    if len(wanted):
-        first = bisect.bisect_left(table.stored("STOP"), wanted.span[0])
-        count = bisect.bisect_right(table.stored("START"), wanted.span[1]) - first
-        for block in chunks(count, _LONG_TABLE):
-            yield slice(first + block.start, first + block.stop)
+def _candidates(table: Columns, wanted: Gti) -> range:
+    """The rows that span `wanted` if the table is sorted, and otherwise all of them."""
+    if len(wanted) and _is_long_and_sorted(table):
+        # np.searchsorted would copy the whole column.
+        first = max(bisect.bisect_left(table.stored("STOP"), wanted.span[0]) - 1, 0)
+        last = min(bisect.bisect_right(table.stored("START"), wanted.span[1]) + 1, len(table))
+        if np.all(np.diff(table.read("START", slice(first, last))) >= 0):
+            return range(first, last)
+    return range(len(table) if len(wanted) else 0)
 
 
-def _overlapping(table: Columns, blocks: Iterator[slice], wanted: Gti) -> Iterator[Array]:
-    for block in blocks:
+def _overlapping(table: Columns, wanted: Gti) -> Iterator[Array]:
+    rows = _candidates(table, wanted)
+    for block in chunks(len(rows), _LONG_TABLE):
+        block = slice(rows.start + block.start, rows.start + block.stop)
         start, stop = table.read("START", block), table.read("STOP", block)
         overlaps = np.searchsorted(wanted.start, stop) > np.searchsorted(wanted.stop, start)
         yield block.start + np.flatnonzero(overlaps & (stop > start))

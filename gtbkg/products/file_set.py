@@ -34,11 +34,9 @@ class FileSet:
             raise ParameterError(
                 f"{asked[0]} goes with spectra, not with algorithm={selection.algorithm}. Drop it."
             )
-        if p.link and not (
-            p.given("phafile") and p.given("outfile") and selection.matches_template
-        ):
+        if p.link and not (p.given("outfile") and selection.mirrors_spectrum):
             raise ParameterError(
-                "link=yes needs phafile and outfile, and no cut that phafile lacks."
+                "link=yes needs phafile and outfile, with no cut or time bins that phafile lacks."
             )
         named = {
             name: Output(name, p.get(name)) for name in p.given("outfile", "srcfile", "rspfile")

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 from importlib import import_module
 
 
@@ -10,7 +11,10 @@ def _launch(tool: str) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage among freshly imported modules finds none, at a tenth of a short run's time.
     gc.disable()
-    main = import_module(f"gtbkg.tools.{tool}").main
+    try:
+        main = import_module(f"gtbkg.tools.{tool}").main
+    except KeyboardInterrupt:
+        sys.exit("Caught KeyboardInterrupt at the top level: interrupted before starting.")
     gc.freeze()
     gc.enable()
     status: int = main()

@@ -51,6 +51,16 @@ class Selection:
     trigtime: float | None
 
     @property
+    def mirrors_spectrum(self) -> bool:
+        """Whether the template is a spectrum with exactly these events, rows and channels."""
+        if not (isinstance(self.template, Spectrum) and self.matches_template) or self.pixels:
+            return False
+        intervals = self.observation.intervals
+        if self.template.intervals is None:
+            return self.algorithm != "PHA2" and len(intervals) == 1
+        return self.template.intervals is intervals
+
+    @property
     def channel_numbers(self) -> Array:
         if isinstance(self.template, Spectrum):
             return self.template.channel_numbers
