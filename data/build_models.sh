@@ -16,7 +16,7 @@ grb130427a=388741600:388830000
 # The sky, from the weekly maps. syserr is the scatter measured on weeks left out of this same fit.
 gtbkgcalib "@$work/maps.txt" "@$work/ft2.txt" "$work/sky.fits" infile=none \
     isofile="$data/sky/iso_P8R3_SOURCE_V2_v1.txt" srcfile="$data/sky/gll_psc_v27.fit.gz" \
-    emin=30 emax=1e6 enumbins=26 sunrad=15 exclude=$grb130427a syserr=0.04
+    emin=30 emax=1e6 enumbins=26 sunrad=15 exclude=$grb130427a syserr=0.05
 
 # The limb: its tail from the same maps, and the rest from events beyond their zenith cut.
 ls "$data"/3c279_flare/PH00.fits "$data"/highlat_p8r2/PH0?.fits >> "$work/maps.txt"

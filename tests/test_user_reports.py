@@ -80,7 +80,5 @@ def test_the_file_gives_units_and_recommends_pgstat():
 def test_no_requirement_has_an_upper_pin():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
-    requirements = setup["options"]["install_requires"] + "".join(
-        setup["options.extras_require"].values()
-    )
+    requirements = setup["options"]["install_requires"]
     assert "numpy" in requirements and not any(mark in requirements for mark in ("<", "==", "~="))

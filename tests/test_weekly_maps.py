@@ -34,7 +34,7 @@ def circles(calfile, number):
     limb = result._prediction.maps[:, 2, 0]
     observed, header = fits.getdata(cmap, header=True)
     pixels = np.nan_to_num(
-        unit(*WCS(header).wcs_pix2world(*np.indices(observed.shape)[::-1], 0))
+        unit(*WCS(header, fix=False).wcs_pix2world(*np.indices(observed.shape)[::-1], 0))
     ).reshape(-1, 3)
     rank = np.arange(150) + 0.5
     centres = unit(137.508 * rank, np.degrees(np.arcsin(2 * rank / 150 - 1)))
@@ -75,9 +75,9 @@ def test_weeks_left_out_of_the_fit(full):
 
     rocked = [number for number in HIGH_ROCKING if number in found]
     rows = np.concatenate([found[number] for number in rocked])
-    chosen = rows[:, 2] > 0.05 * rows[:, 1]
+    chosen = rows[:, 2] > 0.01 * rows[:, 1]
     with_limb = 1 - rows[chosen, 0].sum() / rows[chosen, 1].sum()
-    print(f"high-rocking weeks, {chosen.sum()} circles with over 5% limb: bias {with_limb:+.2%}")
+    print(f"high-rocking weeks, {chosen.sum()} circles with over 1% limb: bias {with_limb:+.2%}")
     assert abs(with_limb) < 0.03
 
     if full:

@@ -100,7 +100,8 @@ def _counts(
     main.fill_between(
         x, steps(total - error), steps(total + error), color=_COLOURS["TOTAL"], alpha=0.2, lw=0
     )
-    shown = total * scale
+    # Bins that graze the field of view would stretch the axis over decades of nothing.
+    shown = (total * scale)[total > min(0.1, total.max() / 1000)]
     residual.sharex(main)
     residual.axhline(0, color="grey", lw=0.8)
     residual.set_ylabel("Excess (σ)")
