@@ -81,4 +81,5 @@ def test_no_requirement_has_an_upper_pin():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
     requirements = setup["options"]["install_requires"]
-    assert "numpy" in requirements and not any(mark in requirements for mark in ("<", "==", "~="))
+    specifiers = "".join(line.split(";")[0] for line in requirements.splitlines())
+    assert "numpy" in specifiers and not any(mark in specifiers for mark in ("<", "==", "~="))

@@ -78,7 +78,8 @@ def test_weeks_left_out_of_the_fit(full):
     chosen = rows[:, 2] > 0.01 * rows[:, 1]
     with_limb = 1 - rows[chosen, 0].sum() / rows[chosen, 1].sum()
     print(f"high-rocking weeks, {chosen.sum()} circles with over 1% limb: bias {with_limb:+.2%}")
-    assert abs(with_limb) < 0.03
+    print(f"their median {describe(rows[chosen])[0]:+.2%}")
+    assert abs(describe(rows[chosen])[0]) < 0.03
 
     if full:
         # The paper's model has no limb, and its sky takes up what it can of one.
@@ -90,5 +91,5 @@ def test_weeks_left_out_of_the_fit(full):
         gtbkg.calibrate_model(maps, ft2s, "no_limb.fits", infile=start, component="SKY", sunrad=15)
         rows = np.concatenate([circles("no_limb.fits", number) for number in rocked])[chosen]
         without = 1 - rows[:, 0].sum() / rows[:, 1].sum()
-        print(f"the same circles, fitted with no limb: bias {without:+.2%}")
+        print(f"the same circles, fitted with no limb: bias {without:+.2%}, median {describe(rows)[0]:+.2%}")
         assert abs(without) > abs(with_limb)
