@@ -41,7 +41,10 @@ def test_threeml_sees_our_counts_and_likelihood(times, path, row):
     )
     np.testing.assert_allclose(plugin.background_count_errors, result.error[row], rtol=1e-6)
     np.testing.assert_array_equal(plugin.observed_counts, result.observed[row])
-    assert (plugin.observation_noise_model, plugin.background_noise_model) == ("poisson", "gaussian")
+    assert (plugin.observation_noise_model, plugin.background_noise_model) == (
+        "poisson",
+        "gaussian",
+    )
     np.testing.assert_array_equal(
         plugin.response.matrix.T, fits.getdata("grb.rsp", ("MATRIX", row + 1))["MATRIX"]
     )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from flight import field
+from running import collected_warnings
 
 import gtbkg
 
@@ -74,3 +75,10 @@ def test_gtbkgval_on_field2021():
     )
     assert abs(trials.meta["BIAS"]) < 0.04
     assert max(trials.meta["SYSERR"], trials.meta["SYSERRKS"]) < 0.08
+
+
+@pytest.mark.parametrize("zmax, warns", [(90, False), (105, False), (110, True)])
+def test_a_zenith_cut_beyond_the_tested_range_is_warned_of(zmax, warns):
+    with collected_warnings() as messages:
+        gtbkg.estimate_background(*field("3c279_flare"), zmax=zmax)
+    assert any("tested zenith range" in message for message in messages) == warns

@@ -91,5 +91,7 @@ def test_weeks_left_out_of_the_fit(full):
         gtbkg.calibrate_model(maps, ft2s, "no_limb.fits", infile=start, component="SKY", sunrad=15)
         rows = np.concatenate([circles("no_limb.fits", number) for number in rocked])[chosen]
         without = 1 - rows[:, 0].sum() / rows[:, 1].sum()
-        print(f"the same circles, fitted with no limb: bias {without:+.2%}, median {describe(rows)[0]:+.2%}")
+        print(
+            f"the same circles, fitted with no limb: bias {without:+.2%}, median {describe(rows)[0]:+.2%}"
+        )
         assert abs(without) > abs(with_limb)

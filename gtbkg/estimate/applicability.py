@@ -12,6 +12,7 @@ from gtbkg.estimate.region_counts import Observation, region_exposure
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.model.components import Model
+from gtbkg.model.coordinates import LIMB_ZENITH
 
 # The share of the exposure that may lie beyond the model's zenith range.
 _BEYOND_ZMAX = 0.01
@@ -33,7 +34,9 @@ def check_zenith_range(model: Model, observation: Observation, region: Region) -
     if not beyond.any():
         return beyond > 0
     total = region_exposure(one_bin, observation, region)[:, 0]
-    if beyond.sum() > _BEYOND_ZMAX * total.sum():
+    # A cut that still keeps out the limb itself leaves the model's own limb something to stand on.
+    is_bearable = cuts.zenith.high < LIMB_ZENITH and model.limb.values.any()
+    if beyond.sum() > _BEYOND_ZMAX * total.sum() and not is_bearable:
         cut = (
             "no zenith cut" if cuts.zenith.high >= 180 else f"a zenith cut of {cuts.zenith.high:g}°"
         )
@@ -45,8 +48,8 @@ def check_zenith_range(model: Model, observation: Observation, region: Region) -
     doubtful = beyond > _BEYOND_ZMAX * total
     if doubtful.any():
         warn(
-            f"{doubtful.sum()} of the intervals look beyond the model's zenith range ({zmax:g}°) "
-            f"and are marked dubious. Add zmax={min(zmax, 100):g}."
+            f"{doubtful.sum()} of the intervals look beyond the model's tested zenith range "
+            f"({zmax:g}°) and are marked dubious. Add zmax={min(zmax, 100):g}."
         )
     return doubtful
 
