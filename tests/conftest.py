@@ -9,6 +9,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+# Tests run side by side, where BLAS threads only get in one another's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["CALDB"] = str(DATA / "caldb")
 
 

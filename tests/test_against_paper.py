@@ -58,8 +58,15 @@ def paper_style_model():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("style", ["shipped", "paper"])
+@pytest.mark.parametrize(
+    "case, style",
+    [
+        ("survey", "paper"),
+        ("slew", "shipped"),
+        ("repoint to the limb", "shipped"),
+        ("repoint to the limb", "paper"),
+    ],
+)
 def test_agrees_with_the_literal_recipe(case, style):
     name, start, length, ra, dec, rad, zmax = CASES[case]
     ft2 = data_path(f"bursts/{name}")

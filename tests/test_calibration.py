@@ -66,6 +66,7 @@ def test_the_built_in_spectra_follow_their_sources():
         ("field2021", {"emin": 100}, {"rad": 20}),
     ],
 )
+@pytest.mark.slow
 def test_flight_data_predict_their_own_remainder(name, parameters, trial):
     ft1, ft2 = allsky() if name == "allsky2008" else field(name)
     gti = fits.getdata(ft1, "GTI")
@@ -95,6 +96,7 @@ def test_the_papers_method_survives_thin_data():
 
 
 @pytest.mark.parametrize("method", ["JOINT", "PAPER"])
+@pytest.mark.slow
 def test_a_supplied_exposure_sets_the_skys_units(method):
     """With twice the exposure, the same counts need half the intensity."""
     ft2, cube = data_path("crab_p8r2/ft2.fits.gz"), data_path("crab_p8r2/ltcube.fits.gz")
@@ -214,6 +216,7 @@ def test_a_model_says_where_it_is_a_guess(parts):
         assert any("a guess" in message for message in messages) == is_guess
 
 
+@pytest.mark.slow
 def test_excluded_time_and_masked_sky_leave_a_burst_out():
     gtbkg.simulate_events(
         FT2,
@@ -281,6 +284,7 @@ def test_a_type_without_a_shipped_model_can_be_derived():
 
 
 @pytest.mark.parametrize("kinds", ["events", "map", "both"])
+@pytest.mark.slow
 def test_the_gradient_is_the_objectives(kinds, monkeypatch):
     class Checked(Exception):
         pass

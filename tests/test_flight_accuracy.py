@@ -64,6 +64,7 @@ def test_3c279_needs_a_zenith_cut(refused):
     assert "Add zmax=100" in refused(*field("3c279_flare"), "out.bak")
 
 
+@pytest.mark.slow
 def test_gtbkgval_on_field2021():
     trials = gtbkg.validate_model(*field("field2021"), duration=600, rad=15, emin=100, nobs=139)
     print(

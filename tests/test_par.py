@@ -254,6 +254,7 @@ def test_debug_shows_the_traceback():
     assert "Traceback" in shell("missing.fits", FT2, "out.bak", "debug=yes").stderr
 
 
+@pytest.mark.slow
 def test_32_runs_share_one_pfiles_directory():
     runs = [
         subprocess.Popen(

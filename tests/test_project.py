@@ -61,6 +61,7 @@ def test_the_help_page_matches_the_par_file_and_the_contract(tool):
     [page for page in PAGES if re.search("```(bash|python)", page.read_text())],
     ids=lambda page: page.name,
 )
+@pytest.mark.slow
 def test_the_docs_examples_run(page, monkeypatch):
     shutil.copytree(ROOT / "data", "data")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")

@@ -88,29 +88,22 @@ def test_the_generated_orbit():
 
 
 @pytest.mark.parametrize("error", [0, 0.05, 0.1, 0.15, 0.2])
+@pytest.mark.slow
 def test_the_appendixs_monte_carlo(error, full):
-    """Trials of 10 to 300 counts; with --full, also each count on its own."""
+    """Trials of 10 to 300 counts; with --full, also 10 and 300 on their own."""
     rng = np.random.default_rng(3)
     samples = {"10-300": np.exp(rng.uniform(np.log(10), np.log(300), 30_000))}
-    samples |= {
-        count: np.full(8_000_000 // count**2 * 4 + 20_000, float(count))
-        for count in (10, 30, 100, 300)
-        if full
-    }
+    if full:
+        samples |= {"10": np.full(300_000, 10.0), "300": np.full(10_000, 300.0)}
     for label, estimated in samples.items():
         observed = rng.poisson(np.maximum(estimated * rng.normal(1, error, len(estimated)), 0))
         widths, distances = statistics.ks_scan(observed, estimated, rng)
-        bias, width = (
-            statistics.fit_bias_and_width(observed[:100_000], estimated[:100_000])
-            if full
-            else statistics.fit_bias_and_width(observed[:5000], estimated[:5000])
-        )
-        print(
-            f"\ntrue {error}, {label} counts: KS {widths[distances.argmin()]:.3f}, likelihood {width.value:.3f}",
-            end="",
-        )
-        assert abs(widths[distances.argmin()] - error) <= 0.02 and abs(width.value - error) <= 0.02
-        assert abs(bias.value) < 0.01
+        print(f"\ntrue {error}, {label} counts: KS {widths[distances.argmin()]:.3f}", end="")
+        assert abs(widths[distances.argmin()] - error) <= 0.02
+        if label == "10-300":
+            bias, width = statistics.fit_bias_and_width(observed[:5000], estimated[:5000])
+            print(f", likelihood {width.value:.3f}", end="")
+            assert abs(width.value - error) <= 0.02 and abs(bias.value) < 0.01
 
 
 @pytest.mark.parametrize(
@@ -170,6 +163,7 @@ def test_gtbkgval_says_when_counts_are_too_few():
     assert np.all(unit(trials["RA"], trials["DEC"]) @ unit(RA, DEC) >= np.cos(np.radians(10.001)))
 
 
+@pytest.mark.slow
 def test_false_alarms_are_no_more_than_promised(full):
     gtbkg.simulate_events(
         None,

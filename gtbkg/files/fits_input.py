@@ -58,9 +58,7 @@ def open_fits(file: InputFile, *kinds: str) -> Iterator[fits.HDUList]:
 
 
 def _load(file: InputFile) -> fits.HDUList:
-    with open(file.path, "rb") as stream:
-        compressed = stream.read(2) == b"\x1f\x8b"
-    if compressed:
+    if file.is_gzipped:
         # astropy would inflate the stream anew at every backward seek.
         content = file.head(-1)
         size, hdus = len(content), fits.open(io.BytesIO(content), lazy_load_hdus=False)
@@ -93,6 +91,14 @@ def _hint(found: str, wanted: tuple[str, ...]) -> str:
     return f" Give {wanted[0]}."
 
 
+def _records(file: InputFile, hdu: fits.BinTableHDU) -> Array:
+    """A table's raw rows. astropy's own would be copied whole when the file is closed."""
+    layout, rows = hdu.columns.dtype.newbyteorder(">"), hdu.header["NAXIS2"]
+    if file.is_gzipped or rows == 0 or layout.itemsize != hdu.header["NAXIS1"]:
+        return hdu.data.view(np.ndarray)
+    return np.memmap(file.path, layout, "r", hdu.fileinfo()["datLoc"], (rows,)).view(np.ndarray)
+
+
 class Columns:
     """A binary table's columns as native arrays, reading only the rows asked for."""
 
@@ -103,7 +109,7 @@ class Columns:
         self.header = hdu.header
         self._file, self._extension = file, hdu.name
         self._columns = {column.name.upper(): column for column in hdu.columns}
-        self._records = hdu.data.view(np.ndarray)
+        self._records = _records(file, hdu)
 
     def __len__(self) -> int:
         return len(self._records)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from gtbkg.errors import InputError
 from gtbkg.files.decoding import content_lines, decode
 
-_FITS_MAGIC = b"SIMPLE  ="
+_FITS_MAGIC, _GZIP_MAGIC = b"SIMPLE  =", b"\x1f\x8b"
 _LARGEST_TEXT = 256 * 2**20
 
 
@@ -30,7 +30,7 @@ class InputFile:
         """The first bytes, after any gzip compression is undone."""
         try:
             with open(self.path, "rb") as stream:
-                if stream.peek(2)[:2] != b"\x1f\x8b":
+                if stream.peek(2)[:2] != _GZIP_MAGIC:
                     return stream.read(size)
                 return gzip.GzipFile(fileobj=stream).read(size)
         except FileNotFoundError:
@@ -38,6 +38,11 @@ class InputFile:
         except (OSError, EOFError, ValueError, zlib.error) as error:
             reason = getattr(error, "strerror", None) or error
             raise self.error(f"cannot be read ({reason}). Give an intact file.") from None
+
+    @property
+    def is_gzipped(self) -> bool:
+        with open(self.path, "rb") as stream:
+            return stream.read(2) == _GZIP_MAGIC
 
     @property
     def is_fits(self) -> bool:
