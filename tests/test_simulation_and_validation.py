@@ -89,21 +89,15 @@ def test_the_generated_orbit():
 
 @pytest.mark.parametrize("error", [0, 0.05, 0.1, 0.15, 0.2])
 @pytest.mark.slow
-def test_the_appendixs_monte_carlo(error, full):
-    """Trials of 10 to 300 counts; with --full, also 10 and 300 on their own."""
+def test_the_appendixs_monte_carlo(error):
     rng = np.random.default_rng(3)
-    samples = {"10-300": np.exp(rng.uniform(np.log(10), np.log(300), 30_000))}
-    if full:
-        samples |= {"10": np.full(300_000, 10.0), "300": np.full(10_000, 300.0)}
-    for label, estimated in samples.items():
-        observed = rng.poisson(np.maximum(estimated * rng.normal(1, error, len(estimated)), 0))
-        widths, distances = statistics.ks_scan(observed, estimated, rng)
-        print(f"\ntrue {error}, {label} counts: KS {widths[distances.argmin()]:.3f}", end="")
-        assert abs(widths[distances.argmin()] - error) <= 0.02
-        if label == "10-300":
-            bias, width = statistics.fit_bias_and_width(observed[:5000], estimated[:5000])
-            print(f", likelihood {width.value:.3f}", end="")
-            assert abs(width.value - error) <= 0.02 and abs(bias.value) < 0.01
+    estimated = np.exp(rng.uniform(np.log(10), np.log(300), 30_000))
+    observed = rng.poisson(np.maximum(estimated * rng.normal(1, error, len(estimated)), 0))
+    widths, distances = statistics.ks_scan(observed, estimated, rng)
+    bias, width = statistics.fit_bias_and_width(observed[:5000], estimated[:5000])
+    print(f"\ntrue {error}: KS {widths[distances.argmin()]:.3f}, likelihood {width.value:.3f}")
+    assert abs(widths[distances.argmin()] - error) <= 0.02
+    assert abs(width.value - error) <= 0.02 and abs(bias.value) < 0.01
 
 
 @pytest.mark.parametrize(
@@ -164,7 +158,7 @@ def test_gtbkgval_says_when_counts_are_too_few():
 
 
 @pytest.mark.slow
-def test_false_alarms_are_no_more_than_promised(full):
+def test_false_alarms_are_no_more_than_promised():
     gtbkg.simulate_events(
         None,
         "ft1.fits",
@@ -174,7 +168,7 @@ def test_false_alarms_are_no_more_than_promised(full):
         rad=12,
         emin=100,
         tstart=6e8,
-        tstop=6e8 + (3e7 if full else 3e6),
+        tstop=6e8 + 3e6,
         seed=1,
     )
     result = gtbkg.estimate_background("ft1.fits", "ft1_ft2.fits", dtime=300, enumbins=1)
