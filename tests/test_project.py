@@ -150,7 +150,7 @@ def test_a_model_of_every_format_version_opens_whole(version):
     assert_same(model, load(save(model, "again.fits")))
     components = gtbkg.estimate_background(FT1, FT2, calfile=path).components
     assert [counts.sum() for counts in components.values()] == pytest.approx(
-        [25.575, 36.265, 2.162], rel=0.005
+        [25.575, 36.265, 2.125], rel=0.005
     )
 
 

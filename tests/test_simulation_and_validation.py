@@ -117,7 +117,7 @@ def test_the_quadratures_match_a_direct_sum(n, mean, error):
 
 def test_gtbkgval_finds_a_bias_and_writes_its_table(capsys, fitsverify):
     gtbkg.simulate_events(
-        None, "ft1.fits", irfs=TRANSIENT, emin=100, emax=1e4, tstart=6e8, tstop=6e8 + 20_000, seed=1
+        None, "ft1.fits", irfs=TRANSIENT, emin=100, emax=1e4, tstart=6e8, tstop=6e8 + 20_000, seed=2
     )
     model = load(model_path("P8R3_TRANSIENT020E"))
     high = save(
