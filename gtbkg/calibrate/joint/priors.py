@@ -1,7 +1,7 @@
 """How far, and how smoothly, each table may depart from the start.
 
 A scale is the width of a natural logarithm (or of a slope), with knot spacings: in decades of
-energy, then in cells of the table's own axes. They were chosen by held-out likelihood.
+energy, then in cells of the table's own axes. They are set by judgement, not tuned.
 """
 
 import numpy as np
