@@ -113,7 +113,7 @@ def test_the_models_are_sound(models, fitsverify):
     fitsverify(*models.values())
 
 
-def test_a_bursts_own_hours_mend_a_wrong_rate(truth, models):
+def test_a_bursts_own_hours_mend_a_wrong_rate(models, full):
     truth = Truth()
     rows = fits.getdata(week(187)[1])
     ft2 = with_rows(
@@ -127,12 +127,7 @@ def test_a_bursts_own_hours_mend_a_wrong_rate(truth, models):
     model = load(models["JOINT"])
     request = {"tstart": burst, "tstop": burst + 600, "rad": 15}
     expected = truth.expected(orbit, burst, burst + 600, unit(*centre), 15, 100_000)
-    scale = round(
-        expected
-        / gtbkg.estimate_background(
-            "ft1.fits", ft2, calfile=models["JOINT"], **request
-        ).counts.sum()
-    )
+    scale = 1 if full else 4
     rate = model.isotropic.rate
     start = replace(
         model,
