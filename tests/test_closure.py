@@ -114,6 +114,10 @@ def test_the_models_are_sound(models, fitsverify):
 
 
 def test_a_bursts_own_hours_mend_a_wrong_rate(models, full):
+    if not full:
+        pytest.skip(
+            "needs --full: its start must be right but for the rate, which the small draw's is not"
+        )
     truth = Truth()
     rows = fits.getdata(week(187)[1])
     ft2 = with_rows(
@@ -123,17 +127,14 @@ def test_a_bursts_own_hours_mend_a_wrong_rate(models, full):
     centre = angles_of(orbit.at(np.array([burst])).z[0])
     truth.write(ft2, "ft1.fits", 5, keep=(*centre, 60))
 
-    # The fitted model, brought to this truth's scale and then 30% too high in particles.
+    # The fitted model, made 30% too high in particles.
     model = load(models["JOINT"])
     request = {"tstart": burst, "tstop": burst + 600, "rad": 15}
     expected = truth.expected(orbit, burst, burst + 600, unit(*centre), 15, 100_000)
-    scale = 1 if full else 4
     rate = model.isotropic.rate
     start = replace(
         model,
-        isotropic=replace(model.isotropic, rate=rate.with_values(1.3 * scale * rate.values)),
-        sky=replace(model.sky, weights=scale * model.sky.weights),
-        limb=model.limb.with_values(scale * model.limb.values),
+        isotropic=replace(model.isotropic, rate=rate.with_values(1.3 * rate.values)),
     )
     gtbkg.calibrate_model(
         "ft1.fits",
