@@ -283,21 +283,24 @@ def test_a_type_without_a_shipped_model_can_be_derived():
     assert result.counts.sum() == pytest.approx(result.observed.sum(), rel=0.08)
 
 
-@pytest.mark.parametrize("kinds", ["events", "map", "both"])
+@pytest.mark.parametrize("kinds", ["events", "events from nothing", "map", "both"])
 @pytest.mark.slow
 def test_the_gradient_is_the_objectives(kinds, monkeypatch):
+    data_path("caldb")
+
     class Checked(Exception):
         pass
 
-    def check(objective, preconditioner, position, *_):
+    def check(objective, refresh, position, *_):
         if kinds == "both" and not calls:
             calls.append(1)
-            return original(objective, preconditioner, position, 1e9)
+            return original(objective, refresh, position, 1e9)
         rng = np.random.default_rng(0)
         position = 0.2 * rng.normal(size=len(position))
+        inverse = refresh(position)
         gradient = objective(position)[1]
         for _ in range(4):
-            step = 0.003 * preconditioner(position)(gradient * rng.random(len(position)))
+            step = 0.003 * inverse(gradient * rng.random(len(position)))
             difference = objective(position + step)[0] - objective(position - step)[0]
             assert difference == pytest.approx(2 * gradient @ step, rel=0.01)
         raise Checked
@@ -307,10 +310,11 @@ def test_the_gradient_is_the_objectives(kinds, monkeypatch):
     monkeypatch.setattr(problem, "maximise", check)
     with pytest.raises(Checked):
         gtbkg.calibrate_model(
-            {"events": FT1, "map": "cube.fits", "both": [FT1, "cube.fits"]}[kinds],
+            {"map": "cube.fits", "both": [FT1, "cube.fits"]}.get(kinds, FT1),
             FT2,
             "model.fits",
             enumbins=8,
+            infile="none" if "nothing" in kinds else "DEFAULT",
         )
 
 

@@ -8,7 +8,7 @@ import pytest
 from astropy.io import fits
 from flight import week
 from running import load, save, with_rows
-from sky import Orbit, angles_of, unit
+from sky import Orbit, angles_of, galactic, unit
 from truth import Truth, around
 
 import gtbkg
@@ -44,7 +44,7 @@ def models(truth, tmp_path_factory):
     return {method: str(folder / f"{method}.fits") for method in ("JOINT", "PAPER")}
 
 
-def trials(orbit, count, wanted):
+def trials(orbit, count, wanted=lambda rocking, latitude: True):
     rng = np.random.default_rng(1)
     while count:
         start = rng.uniform(orbit.start[0], orbit.stop[-1] - 600)
@@ -55,17 +55,17 @@ def trials(orbit, count, wanted):
         if (
             orbit.covers(start + np.arange(0, 601.0)).all()
             and state.angles(centre)[2] < 100
-            and wanted(state.rocking)
+            and wanted(state.rocking, galactic(centre)[1])
         ):
             count -= 1
             yield start, centre[0]
 
 
-def errors(truth, models, count, wanted):
+def errors(truth, models, count, *wanted):
     """Each method's (bias, rms) in 600 s, 30° observations of another week."""
     ft2, rows = week(OTHER_WEEK)[1], []
     orbit = Orbit(ft2)
-    for start, centre in trials(orbit, count, wanted):
+    for start, centre in trials(orbit, count, *wanted):
         request = dict(
             zip(("ra", "dec"), angles_of(centre), strict=True),
             tstart=start,
@@ -94,14 +94,20 @@ def errors(truth, models, count, wanted):
 
 
 def test_joint_closes_and_beats_the_paper(truth, models, full):
-    found = errors(truth, models, 300 if full else 60, lambda rocking: True)
+    found = errors(truth, models, 300 if full else 60)
     assert abs(found["JOINT"][0]) < 0.01 and found["JOINT"][1] < 0.03
     assert found["JOINT"][1] < found["PAPER"][1] < 0.12
 
 
 def test_above_70_degrees_of_rocking(truth, models, full):
-    found = errors(truth, models, 150 if full else 30, lambda rocking: rocking > 70)
+    found = errors(truth, models, 150 if full else 30, lambda rocking, latitude: rocking > 70)
     assert abs(found["JOINT"][0]) < 0.03 < abs(found["PAPER"][0])
+
+
+def test_far_from_the_galactic_plane(truth, models, full):
+    """Here a sky that has taken counts from the particles, to fit noise with, leaves too few."""
+    found = errors(truth, models, 100 if full else 20, lambda _, latitude: abs(latitude) > 60)
+    assert abs(found["JOINT"][0]) < (0.01 if full else 0.025)
 
 
 def test_the_models_are_sound(models, fitsverify):
@@ -113,12 +119,8 @@ def test_the_models_are_sound(models, fitsverify):
     fitsverify(*models.values())
 
 
-def test_a_bursts_own_hours_mend_a_wrong_rate(models, full):
-    if not full:
-        pytest.skip(
-            "needs --full: its start must be right but for the rate, which the small draw's is not"
-        )
-    truth = Truth()
+@pytest.mark.parametrize("factor", [0.7, 1.3])
+def test_a_bursts_own_hours_mend_a_wrong_rate(truth, models, factor):
     rows = fits.getdata(week(187)[1])
     ft2 = with_rows(
         week(187)[1], "ft2.fits", np.flatnonzero(rows["STOP"] < rows["START"][0] + 20_000)
@@ -127,14 +129,13 @@ def test_a_bursts_own_hours_mend_a_wrong_rate(models, full):
     centre = angles_of(orbit.at(np.array([burst])).z[0])
     truth.write(ft2, "ft1.fits", 5, keep=(*centre, 60))
 
-    # The fitted model, made 30% too high in particles.
     model = load(models["JOINT"])
     request = {"tstart": burst, "tstop": burst + 600, "rad": 15}
     expected = truth.expected(orbit, burst, burst + 600, unit(*centre), 15, 100_000)
     rate = model.isotropic.rate
     start = replace(
         model,
-        isotropic=replace(model.isotropic, rate=rate.with_values(1.3 * rate.values)),
+        isotropic=replace(model.isotropic, rate=rate.with_values(factor * rate.values)),
     )
     gtbkg.calibrate_model(
         "ft1.fits",
@@ -155,7 +156,7 @@ def test_a_bursts_own_hours_mend_a_wrong_rate(models, full):
         - 1
     )
     print(f"\nerror on the left-out interval: {before:+.1%} before, {after:+.1%} after")
-    assert before > 0.2 and abs(after) < 0.05
+    assert abs(before) > 0.2 and abs(after) < 0.05
 
 
 def test_the_provisional_recipe_keeps_to_its_error():
@@ -174,7 +175,7 @@ def test_the_provisional_recipe_keeps_to_its_error():
     )
 
     rho = []
-    for start, centre in trials(orbit, 100, lambda rocking: True):
+    for start, centre in trials(orbit, 100):
         ra, dec = angles_of(centre)
         request = {
             "ra": ra,

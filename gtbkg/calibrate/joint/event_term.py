@@ -18,6 +18,7 @@ from gtbkg.calibrate.joint.cells import (
     Tables,
     at_usual_live,
 )
+from gtbkg.calibrate.joint.problem import Term
 from gtbkg.calibrate.joint.reduction import ISO_SHAPE, SPACING
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
@@ -69,7 +70,7 @@ class Tallies:
         return cls(share, iso.T.reshape(2, *ISO_SHAPE).copy(), np.moveaxis(limb, -1, 0), cube)
 
 
-class EventTerm:
+class EventTerm(Term):
     """Gradients are with respect to each table's logarithm, or for the two slopes their value."""
 
     def __init__(
@@ -92,6 +93,7 @@ class EventTerm:
         bounds = tuple({sample.cuts.roi for sample, _ in files})
         self.sources = sky_cells.sources_on_cells(model, bounds).reshape(len(self.observed), -1)
         self._scale = exposure_scale
+        self._sky_variance = np.zeros(self.sources.shape)
         self._iso_level = at_usual_live(model.isotropic.efficiency)
         efficiency = model.response.efficiency
         self._photons = np.column_stack([at_usual_live(efficiency), efficiency[1]])
@@ -132,6 +134,17 @@ class EventTerm:
             "limb": expected["limb"] * ratio(expected["limb"], expected["limb"] + in_limb_cells),
         }
 
+    def average_over(self, tables: Tables, variances: Tables) -> None:
+        """From now on, average the likelihood over what the data leave unknown of the fine sky.
+
+        A brighter sky has more room to follow Poisson noise from cell to cell. At the bare maximum
+        it takes counts from the particles for that, and leaves too few where it is itself faint.
+        """
+        if "diffuse" in variances:
+            diffuse = tables["diffuse"].reshape(self.sources.shape)
+            share = ratio(diffuse, diffuse + self.sources)
+            self._sky_variance = variances["diffuse"].reshape(share.shape) * share**2
+
     def sky_exposure(self) -> Array:
         """In each sky cell, something in proportion to exposure × solid angle."""
         return np.sum(
@@ -160,7 +173,7 @@ class EventTerm:
                 (sky if name == "diffuse" else tables[name])[k : k + 1].ravel() for name in _NAMES
             ]
             sums = [assigned[name][k : k + 1].reshape(-1) for name in _NAMES]
-            constants = self._iso_level[k], *self._photons[k]
+            constants = self._iso_level[k], *self._photons[k], self._sky_variance[k]
             parts = self._held[k] if self._held else self._events(k)
             return sum(
                 _assign_events(part, *constants, tuple(values), tuple(sums)) for part in parts
@@ -245,6 +258,7 @@ def _assign_events(
     iso_level: float,
     photon_level: float,
     photon_slope: float,
+    sky_variance: Array,
     values: tuple,
     sums: tuple,
 ) -> float:
@@ -276,14 +290,20 @@ def _assign_events(
             log_rates, product = log_rates + np.log(product), 1.0
 
         inverse = 1 / total
+        # To second order, the sky's variance takes half of this from the event's log(rate).
+        pull = sky_variance[in_sky] * seen * sky[in_sky] * inverse
+        doubt = pull * seen * sky[in_sky] * inverse
+        log_rates -= doubt / 2
+        per_sky = seen * inverse * (1 + doubt - pull)
+        inverse *= 1 + doubt
         share = iso * inverse
         to_rate[in_l] += share
         to_instrument[in_lat] += share
         to_earth[in_earth] += share
         to_east_west[in_l] += common * efficiency * EAST[in_earth] * inverse
         live_sum += common * dipole * live * inverse
-        to_area[in_lat] += seen * sky[in_sky] * inverse
-        to_sky[in_sky] += seen * inverse
+        to_area[in_lat] += per_sky * sky[in_sky]
+        to_sky[in_sky] += per_sky
         to_limb[in_limb] += glow * inverse
     to_live_slope[0] += live_sum
     return log_rates + np.log(product)

@@ -52,15 +52,23 @@ class Field:
             self._groups.setdefault(spacings[0], []).append((rows, knots, sigma, bases))
             self.size = rows.stop
 
-    def __call__(self, coefficients: Array) -> Array:
+    def __call__(self, coefficients: Array, power: int = 1) -> Array:
+        """The table; with power=2, its variance from those of independent coefficients."""
         total = np.zeros(self.shape)
         for group in self._groups.values():
             inner = sum(
-                _along(sigma * coefficients[rows].reshape(knots), [None, *bases[1:]])
+                _along(
+                    sigma**power * coefficients[rows].reshape(knots),
+                    _raised([None, *bases[1:]], power),
+                )
                 for rows, knots, sigma, bases in group
             )
-            total += _along(np.asarray(inner), group[0][3][:1])
+            total += _along(np.asarray(inner), _raised(group[0][3][:1], power))
         return total
+
+    def variance(self, information: Array) -> Array:
+        """What is left of the prior's variance in each cell, after data with this curvature."""
+        return self(1 / (1 + self.transposed(information, 2)), 2)
 
     def preconditioner(self, information: Array) -> Callable[[Array], Array]:
         """Roughly the inverse of the curvature, given its diagonal in the table's cells.
@@ -120,6 +128,10 @@ def _modes(basis: Array | None, weights: Array) -> tuple[Array, Array | None, Ar
     overlaps = basis.T @ (weights[:, None] * basis)
     values, vectors = np.linalg.eigh(overlaps)
     return np.maximum(values, 0), vectors, np.diag(overlaps)
+
+
+def _raised(bases: Sequence[Array | None], power: int) -> list[Array | None]:
+    return [None if basis is None else basis**power for basis in bases]
 
 
 def _turned(bases: Sequence[Array | None], power: int) -> list[Array | None]:

@@ -12,7 +12,7 @@ from gtbkg.calibrate.joint.cells import Tables, fittable, tabulate
 from gtbkg.calibrate.joint.event_term import EventTerm
 from gtbkg.calibrate.joint.map_term import MapTerm
 from gtbkg.calibrate.joint.priors import prior_field
-from gtbkg.calibrate.joint.problem import Problem
+from gtbkg.calibrate.joint.problem import Problem, Term
 from gtbkg.calibrate.joint.unknowns import Factor
 from gtbkg.calibrate.joint.update import fitted_model, make_problem
 from gtbkg.calibrate.plan import MapSample, Plan
@@ -166,7 +166,7 @@ def _with_event_diagnostics(result: Calibration, events: EventTerm, tables: Tabl
 
 
 @dataclass(frozen=True, eq=False)
-class _WeeklyCounts:
+class _WeeklyCounts(Term):
     observed: Array
     expected: Array
 

@@ -8,6 +8,7 @@ from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.joint.cells import Tables, tabulate
 from gtbkg.calibrate.joint.map_exposure import cell_weights, map_exposure, zones
 from gtbkg.calibrate.joint.map_geometry import MapGeometry
+from gtbkg.calibrate.joint.problem import Term
 from gtbkg.calibrate.plan import MapSample
 from gtbkg.calibrate.workers import Workers
 from gtbkg.estimate.patterns import ISO, LIMB, SKY
@@ -19,7 +20,7 @@ from gtbkg.model.components import Model
 _PARTS = {"rate": ISO, "limb": LIMB}
 
 
-class MapTerm:
+class MapTerm(Term):
     """Predictions are the estimator's for `model`, changed in proportion as the tables change.
 
     Arrays run over (pixel, map, ...). `free_sources` are those whose flux may be scaled, and

@@ -22,32 +22,35 @@ MAX_ITERATIONS = 1000
 @dataclass(frozen=True, eq=False)
 class Maximum:
     position: Array
-    values: list[float]
+    gains: list[float]
     converged: bool
 
     def __str__(self) -> str:
-        recent = self.values[-1] - self.values[max(len(self.values) - 1 - _WINDOW, 0)]
+        recent = self.gains[-1] - self.gains[max(len(self.gains) - 1 - _WINDOW, 0)]
         return (
-            f"{'Converged' if self.converged else 'NOT converged'} after {len(self.values) - 1} "
-            f"iterations: the log-likelihood rose by {self.values[-1] - self.values[0]:.1f}, and "
+            f"{'Converged' if self.converged else 'NOT converged'} after {len(self.gains) - 1} "
+            f"iterations: the log-likelihood rose by {self.gains[-1]:.1f}, and "
             f"by {recent:.2f} in the last {_WINDOW}."
         )
 
 
 def maximise(
     objective: Objective,
-    preconditioner: Callable[[Array], Solver],
+    refresh: Callable[[Array], Solver],
     position: Array,
     tolerance: float,
     on_step: Callable[[], object] = lambda: None,
 ) -> Maximum:
-    """Climb until the objective gains less than `tolerance` over the last few iterations."""
-    value, gradient = objective(position)
-    values = [value]
+    """Climb until the objective gains less than `tolerance` over the last few iterations.
+
+    `refresh` gives a preconditioner and may shift the objective, so only the gains are recorded.
+    """
+    gains = [0.0]
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
     for iteration in range(MAX_ITERATIONS):
         if iteration in _REFRESH_AT:
-            inverse = preconditioner(position)
+            inverse = refresh(position)
+            value, gradient = objective(position)
         direction = _direction(gradient, inverse, memory)
         slope, length = float(gradient @ direction), 1.0
         while length * slope > 1e-4 * tolerance:
@@ -56,17 +59,17 @@ def maximise(
                 break
             length /= 3
         else:
-            return Maximum(position, values, converged=slope < tolerance)
+            return Maximum(position, gains, converged=slope < tolerance)
 
         step, change = length * direction, gradient - new_gradient
         if (bend := float(step @ change)) > 0:
             memory.append((step, change, bend))
+        gains.append(gains[-1] + new_value - value)
         position, value, gradient = position + step, new_value, new_gradient
-        values.append(value)
         on_step()
-        if len(values) > _WINDOW and value - values[-1 - _WINDOW] < tolerance:
-            return Maximum(position, values, converged=True)
-    return Maximum(position, values, converged=False)
+        if len(gains) > _WINDOW and gains[-1] - gains[-1 - _WINDOW] < tolerance:
+            return Maximum(position, gains, converged=True)
+    return Maximum(position, gains, converged=False)
 
 
 def _direction(

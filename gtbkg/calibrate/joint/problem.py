@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
 
 import numpy as np
 from tqdm import tqdm
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate.joint.cells import Tables
-from gtbkg.calibrate.joint.maximise import Maximum, maximise
+from gtbkg.calibrate.joint.maximise import Maximum, Solver, maximise
 from gtbkg.calibrate.joint.unknowns import Unknown
 
 
-class Term(Protocol):
+class Term(ABC):
+    """The part of the likelihood that some of the data give."""
+
+    @abstractmethod
     def evaluate(self, tables: Tables) -> tuple[float, Tables]:
         """The log-likelihood and its gradient."""
 
+    @abstractmethod
     def information(self, tables: Tables) -> Tables:
         """Roughly the diagonal of its curvature."""
+
+    def average_over(self, tables: Tables, variances: Tables) -> None:  # noqa: B027
+        """Take note of each free table's posterior variance, if it matters to this term."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,27 +61,31 @@ class Problem:
     def solve(
         self, terms: Sequence[Term], tolerance: float, position: Array | None, shows_progress: bool
     ) -> Maximum:
-        def preconditioner(position: Array) -> Callable[[Array], Array]:
-            tables = self.tables(position)
-            information = self._back([term.information(tables) for term in terms], 2)
-            solvers = {
-                name: u.field.preconditioner(np.abs(information[name]))
-                for name, u in self.unknowns.items()
-            }
-            return lambda gradient: np.concatenate(
-                [solvers[name](part) for name, part in self.split(gradient).items()]
-            )
-
         if position is None:
             position = np.zeros(sum(unknown.field.size for unknown in self.unknowns.values()))
         with tqdm(desc="Fitting", unit=" iterations", disable=not shows_progress) as progress:
             return maximise(
-                lambda x: self.objective(terms, x),
-                preconditioner,
+                partial(self.objective, terms),
+                partial(self._refresh, terms),
                 position,
                 tolerance,
                 progress.update,
             )
+
+    def _refresh(self, terms: Sequence[Term], position: Array) -> Solver:
+        """Measure the curvature here: tell the terms what it leaves unknown, and invert it."""
+        tables = self.tables(position)
+        information = self._back([term.information(tables) for term in terms], 2)
+        solvers, variances = {}, {}
+        for name, unknown in self.unknowns.items():
+            curvature = np.abs(information[name])
+            solvers[name] = unknown.field.preconditioner(curvature)
+            variances[name] = unknown.field.variance(curvature)
+        for term in terms:
+            term.average_over(tables, variances)
+        return lambda gradient: np.concatenate(
+            [solvers[name](part) for name, part in self.split(gradient).items()]
+        )
 
     def _back(self, derivatives: Sequence[Tables], power: int) -> dict[str, Array]:
         """The terms' sum, in each field's values. A table that no term depends on gets zeros."""
