@@ -47,3 +47,8 @@ def log_interp(x: Array, nodes: Array, values: Array) -> Array:
     left = np.clip(np.searchsorted(log_nodes, log_x) - 1, 0, len(nodes) - 2)
     along = (log_x - log_nodes[left]) / np.diff(log_nodes)[left]
     return np.exp(log_values[..., left] * (1 - along) + log_values[..., left + 1] * along)
+
+
+def linear_weights(x: Array, nodes: Array) -> Array:
+    """The matrix that interpolates values at `nodes` to `x`, holding them beyond the ends."""
+    return np.stack([np.interp(x, nodes, unit) for unit in np.eye(len(nodes))], axis=-1)

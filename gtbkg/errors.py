@@ -1,6 +1,8 @@
 """What gtbkg raises and warns. Each message names the parameter, the file and the remedy."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class GtbkgError(Exception):
@@ -30,3 +32,21 @@ class GtbkgWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `GtbkgWarning`; the executables print these on stderr."""
     warnings.warn(message, GtbkgWarning, stacklevel=2)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Pass gtbkg's warnings on as usual, once each, and list them for an output's history."""
+    messages: list[str] = []
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GtbkgWarning)
+            yield messages
+    finally:
+        for warning in {str(w.message): w for w in caught}.values():
+            if issubclass(warning.category, GtbkgWarning):
+                messages.append(f"Warning: {warning.message}")
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )

@@ -1,44 +1,25 @@
 """From gtbkgcalib's parameters to a model."""
 
-import os
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gtbkg.calibrate.plan import Plan, make_plan
-from gtbkg.calibrate.result import Calibration, with_notes
-from gtbkg.calibrate.start.build import UNMEASURED_ERROR
+from gtbkg.calibrate.result import Calibration
+from gtbkg.calibrate.standing import with_standing
 from gtbkg.calibrate.workdir import Reduced, Reducer, reduce_once, working_folder
 from gtbkg.calibrate.workers import Workers, raise_together, start_workers
 from gtbkg.errors import GtbkgError, InputError, warn
-from gtbkg.estimate.region_counts import ExposureScale
+from gtbkg.estimate.observation import ExposureScale
 from gtbkg.estimate.supplied_exposure import supplied_exposure
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
-from gtbkg.model.components import COMPONENTS, Model
+from gtbkg.model.components import COMPONENTS
 from gtbkg.parameters import Parameters
-from gtbkg.version import VERSION
 
 # With this many events the overall rate is known to 3%, and a model is no longer provisional.
 _CONVINCING = 1000
-# The least error claimed for energies that no data reached.
-_EXTRAPOLATED_ERROR = 0.3
-# A broad band of counts says next to nothing about energies (MeV) above this.
-_MAPS_REACH = 10_000.0
-_RECORDED = (
-    "method",
-    "component",
-    "irfs",
-    "infile",
-    "isofile",
-    "srcfile",
-    "maskfile",
-    "exclude",
-    "sunrad",
-    "zmin",
-    "zmax",
-)
 
 
 def calibrate(p: Parameters) -> Calibration:
@@ -48,7 +29,7 @@ def calibrate(p: Parameters) -> Calibration:
         result = Calibration(
             plan.start.model, ["No data: the model is its start.", *plan.start.model.notes]
         )
-        return replace(result, model=_finished(p, plan, result.model, was_fitted=False))
+        return replace(result, model=with_standing(p, plan, result.model, was_fitted=False))
 
     tasks = max(len(plan.events), len(plan.maps))
     with (
@@ -74,7 +55,9 @@ def calibrate(p: Parameters) -> Calibration:
     )
     was_fitted = "ISO" in components and result.events >= _CONVINCING
     return replace(
-        result, model=_finished(p, plan, result.model, was_fitted), summary=[files, *result.summary]
+        result,
+        model=with_standing(p, plan, result.model, was_fitted),
+        summary=[files, *result.summary],
     )
 
 
@@ -116,37 +99,3 @@ def _supplied(p: Parameters, plan: Plan) -> ExposureScale | None:
     spacecraft = read_spacecraft(plan.scfiles, gti)
     spacecraft.require(gti)
     return supplied_exposure(p, spacecraft, gti, plan.cuts[0])
-
-
-def _finished(p: Parameters, plan: Plan, model: Model, was_fitted: bool) -> Model:
-    """Settle the model's error and standing, and record how it was made."""
-    if was_fitted and (model.validity.provisional or plan.start.is_blank):
-        systematic = np.full(len(model.systematic), UNMEASURED_ERROR)
-        model = replace(
-            model, systematic=systematic, validity=replace(model.validity, provisional=False)
-        )
-        note = (
-            f"SYSERR: not measured; {UNMEASURED_ERROR} is assumed. Run gtbkgval, then set syserr."
-        )
-        model = with_notes(model, [note])
-    if p.given("syserr"):
-        model = replace(model, systematic=np.full(len(model.systematic), p.syserr))
-        model = with_notes(model, [f"SYSERR: {p.syserr:g}, as given to gtbkgcalib."])
-    is_fitted = model.validity.energy.contains(model.energy_bins.log_centre)
-    if plan.start.is_blank and not plan.events:
-        is_fitted &= model.energy_bins.log_centre < _MAPS_REACH
-    systematic = np.where(
-        is_fitted, model.systematic, np.maximum(model.systematic, _EXTRAPOLATED_ERROR)
-    )
-
-    files = [sample.source.file for sample in plan.events] + [
-        sample.counts.file for sample in plan.maps
-    ]
-    settings = " ".join(
-        f"{name}={os.path.basename(str(p.get(name)))}" for name in p.given(*_RECORDED)
-    )
-    made = [
-        f"gtbkgcalib {VERSION} {settings}",
-        *(f"  {os.path.basename(file.path)}" for file in files),
-    ]
-    return replace(model, systematic=systematic, history=(*model.history, *made))

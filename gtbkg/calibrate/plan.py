@@ -2,40 +2,29 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.calibrate.samples import EventSample, Masks
+from gtbkg.calibrate.exclusions import chosen_masks, excluded_time
+from gtbkg.calibrate.samples import EventSample, MapSample
 from gtbkg.calibrate.start.choose import Start, choose_start
 from gtbkg.calibrate.workers import raise_together
-from gtbkg.errors import GtbkgError, InputError, ParameterError, warn
+from gtbkg.errors import GtbkgError, InputError, warn
 from gtbkg.estimate.selection.classes import choose_class
 from gtbkg.files.fits_input import COUNTS_MAP, EVENT_FILE, kind_of, open_fits
-from gtbkg.files.inputs import InputFile, input_file, input_files
+from gtbkg.files.inputs import InputFile, input_files
 from gtbkg.lat.binned import CountsMap, read_counts_map
-from gtbkg.lat.bins import Bins, checked, read_time_bins
-from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.cuts import USUAL_ZMAX, Cuts, Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.events import EventFile, open_event_file
 from gtbkg.lat.ft2 import time_span
 from gtbkg.lat.gti import Gti
 from gtbkg.parameters import Parameters
 
-_PAPER_ZMAX = 100.0
 # A file's own zenith cut is followed up to here; a looser one leaves the limb itself in.
 _LOOSEST_ZMAX = 110.0
-_INLINE_INTERVAL = re.compile(r"(\d+\.?\d*(?:e\+?\d+)?)\s*[:,\s-]\s*(\d+\.?\d*(?:e\+?\d+)?)", re.I)
-
-
-@dataclass(frozen=True, eq=False)
-class MapSample:
-    counts: CountsMap
-    scfiles: list[InputFile]
-    masks: Masks
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +63,7 @@ def make_plan(p: Parameters) -> Plan:
     start = choose_start(p, first, held, has_events)
     _check_classes(p, opened, classes, start.model.event_class)
 
-    masks, excluded = _masks(p), _excluded(p)
+    masks, excluded = chosen_masks(p), excluded_time(p)
     events: list[EventSample] = []
     maps = []
     for item, event_class in zip(opened, classes, strict=True):
@@ -138,9 +127,9 @@ def _check_classes(
 
 
 def _event_cuts(p: Parameters, cuts: Cuts, start: Start) -> Cuts:
-    usual = start.model.validity.zmax or _PAPER_ZMAX
+    usual = start.model.validity.zmax or USUAL_ZMAX
     own = cuts.zenith.high if cuts.zenith.high <= _LOOSEST_ZMAX else usual
-    zmax = p.get("zmax", min(own, _PAPER_ZMAX) if p.method == "PAPER" else own)
+    zmax = p.get("zmax", min(own, USUAL_ZMAX) if p.method == "PAPER" else own)
     asked = Range(p.get("emin", 0), p.get("emax", np.inf)) & start.model.energy_bins.span
     return replace(
         cuts, energy=cuts.energy & asked, zenith=cuts.zenith & Range(p.get("zmin", 0.0), zmax)
@@ -173,33 +162,3 @@ def _check_map(p: Parameters, item: CountsMap, event_class: EventClass) -> None:
         )
     if item.cuts.zenith.high > _LOOSEST_ZMAX and p.component != "LIMB":
         raise item.file.error("has the Earth's limb in it. Bin it again after gtselect zmax=100.")
-
-
-def _masks(p: Parameters) -> Masks:
-    if not p.given("maskfile"):
-        return Masks(sunrad=p.get("sunrad", 0.0))
-    from gtbkg.lat.region_file import read_shapes
-
-    files = input_files("maskfile", p.maskfile, fits_only=False)
-    # Whichever way a shape is marked, it is one to leave out.
-    shapes = tuple(shape for file in files for group in read_shapes(file) for shape in group)
-    digest = hashlib.sha256(b"".join(file.head(-1) for file in files)).hexdigest()
-    return Masks(shapes, p.get("sunrad", 0.0), digest)
-
-
-def _excluded(p: Parameters) -> Gti:
-    """From a file of intervals, or from start:stop pairs written out."""
-    if not p.given("exclude"):
-        return Gti.union(0, 0)
-    pairs = _INLINE_INTERVAL.findall(p.exclude)
-    if (
-        pairs
-        and not _INLINE_INTERVAL.sub("", p.exclude).strip(" ,;\n")
-        and not os.path.exists(p.exclude)
-    ):
-        bins = checked(InputFile("exclude", p.exclude), Bins(*np.array(pairs, float).T))
-    else:
-        bins = read_time_bins(input_file("exclude", p.exclude, fits_only=False))
-    if bins.high.max() < 1e7:
-        raise ParameterError(f"exclude '{p.exclude}' holds times from a trigger. Give them in MET.")
-    return Gti.union(bins.low, bins.high)

@@ -9,47 +9,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.estimate.region import Patch, Region
+from gtbkg.calibrate.exclusions import Masks
+from gtbkg.estimate.region import Region
 from gtbkg.estimate.window import Window
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts, Range
 from gtbkg.lat.events import EventFile, Events
-from gtbkg.lat.frames import dot, sun_direction
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 
 if TYPE_CHECKING:
-    from gtbkg.lat.region_file import Shape
+    pass
 
 # The length in seconds of the observations that the drift is measured from.
 OBSERVATION = 10_000.0
-
-
-@dataclass(frozen=True, eq=False)
-class Masks:
-    """Sky to leave out: fixed shapes, and `sunrad` degrees round the Sun."""
-
-    shapes: tuple[Shape, ...] = ()
-    sunrad: float = 0.0
-    digest: str = ""
-
-    def region(self, cuts: Cuts) -> Region:
-        near = [shape.excludes for shape in self.shapes if shape.bounds.overlaps(cuts.roi)]
-        return Region((Patch.of_circles(cuts.circles, *near),))
-
-    def keeps(self, events: Events) -> Array:
-        kept = np.ones(len(events), bool)
-        if self.shapes or self.sunrad:
-            directions = events.directions
-            for shape in self.shapes:
-                kept &= shape.excludes(directions)
-            if self.sunrad:
-                kept &= dot(directions, sun_direction(events.time)) < np.cos(
-                    np.radians(self.sunrad)
-                )
-        return kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,3 +85,10 @@ def conditions_seen(spacecraft: Spacecraft, gti: Gti) -> Array:
     return np.array(
         [seconds.sum(), mcilwain_l.min(), mcilwain_l.max(), np.quantile(pointing.rocking, 0.995)]
     )
+
+
+@dataclass(frozen=True, eq=False)
+class MapSample:
+    counts: CountsMap
+    scfiles: list[InputFile]
+    masks: Masks

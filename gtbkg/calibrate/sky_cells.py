@@ -10,8 +10,8 @@ from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.estimate.map_counts import SampledMap
+from gtbkg.estimate.observation import ExposureScale
 from gtbkg.estimate.region import Region
-from gtbkg.estimate.region_counts import ExposureScale
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import from_galactic, galactic_lon_lat
 from gtbkg.lat.pixels import Pixels

@@ -6,10 +6,11 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import ModelError, warn
+from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.patterns import LIMB
 from gtbkg.estimate.region import Region
-from gtbkg.estimate.region_counts import Observation, region_exposure
-from gtbkg.lat.cuts import Range
+from gtbkg.estimate.region_counts import region_exposure
+from gtbkg.lat.cuts import USUAL_ZMAX, Range
 from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import LIMB_ZENITH
@@ -43,13 +44,13 @@ def check_zenith_range(model: Model, observation: Observation, region: Region) -
         raise ModelError(
             f"zmax: with {cut}, {beyond.sum() / total.sum():.1%} of the exposure is at zenith "
             f"angles beyond the model's {zmax:g}°, where the Earth's limb outshines everything. "
-            f"Add zmax={min(zmax, 100):g}, and make the source spectrum with the same cut."
+            f"Add zmax={min(zmax, USUAL_ZMAX):g}, and make the source spectrum with the same cut."
         )
     doubtful = beyond > _BEYOND_ZMAX * total
     if doubtful.any():
         warn(
             f"{doubtful.sum()} of the intervals look beyond the model's tested zenith range "
-            f"({zmax:g}°) and are marked dubious. Add zmax={min(zmax, 100):g}."
+            f"({zmax:g}°) and are marked dubious. Add zmax={min(zmax, USUAL_ZMAX):g}."
         )
     return doubtful
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.errors import warn
+from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.region import Region
-from gtbkg.estimate.region_counts import Observation, region_counts
+from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Circle, Range, with_circle
+from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Range, with_circle
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 
@@ -87,7 +88,7 @@ def _off_source(selection: Selection) -> Observation | None:
         own.cuts,
         circles=with_circle(events.cuts.circles, Circle(*selection.rois.centre, _WIDEST)),
         energy=energy,
-        zenith=own.cuts.zenith & Range(0.0, min(model.validity.zmax, 100.0)),
+        zenith=own.cuts.zenith & Range(0.0, min(model.validity.zmax, USUAL_ZMAX)),
     )
     return Observation(spacecraft, gti, periods, cuts) if gti.duration >= _SHORTEST else None
 

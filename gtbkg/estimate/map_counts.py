@@ -10,11 +10,11 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
+from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.patterns import SKY
 from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Region, Samples
-from gtbkg.estimate.region_counts import Observation
 from gtbkg.estimate.sky_light import diffuse_intensity, resolved_intensity, unresolved_flux
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle

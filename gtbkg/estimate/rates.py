@@ -10,7 +10,7 @@ from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
-from gtbkg.lat.frames import unit_vectors
+from gtbkg.lat.frames import sphere_points
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
 from gtbkg.model.table import Table
@@ -78,12 +78,6 @@ def efficiency(model: Model, live_fraction: Array, bins: slice = slice(None)) ->
     photons = model.response.efficiency
     offset, slope = np.stack([model.isotropic.efficiency, photons, photons], axis=1)[..., bins]
     return np.maximum(offset + slope * live_fraction[:, None, None], 0)
-
-
-def sphere_points(count: int) -> Array:
-    """Directions spread evenly over the sphere, along a Fibonacci spiral."""
-    rank = np.arange(count) + 0.5
-    return unit_vectors(137.50776405 * rank, np.degrees(np.arcsin(2 * rank / count - 1)))
 
 
 def _pattern_in_view(model: Model, pointing: Pointing) -> Array:

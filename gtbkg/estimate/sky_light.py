@@ -12,7 +12,8 @@ from gtbkg.arrays import Array, chunks
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import galactic_lon_lat, normalised, offset_by
-from gtbkg.model.components import Model, gaussian_density
+from gtbkg.model.components import Model
+from gtbkg.model.gaussians import gaussian_density
 
 # Points this many widths apart sum a Gaussian to better than 0.1%.
 _RESOLVED = 1.45

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.files.fits_input import COUNTS_MAP, SPECTRUM, Columns, open_fits
+from gtbkg.files.columns import Columns
+from gtbkg.files.fits_input import COUNTS_MAP, SPECTRUM, open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins, checked, energy_bins
 from gtbkg.lat.cuts import Cuts

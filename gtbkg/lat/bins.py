@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.files.fits_input import BIN_DEFINITION, Columns, open_fits
+from gtbkg.files.columns import Columns
+from gtbkg.files.fits_input import BIN_DEFINITION, open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
 from gtbkg.lat.cuts import Range

@@ -42,6 +42,8 @@ class Range(NamedTuple):
 
 
 ANY_ANGLE = Range(0.0, 180.0)
+# The zenith cut, in degrees, of the paper and of most analyses.
+USUAL_ZMAX = 100.0
 UNBOUNDED = Range(0.0, math.inf)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.files.fits_input import EVENT_FILE, Columns, open_fits
+from gtbkg.files.columns import Columns
+from gtbkg.files.fits_input import EVENT_FILE, open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.cuts import UNBOUNDED, Cuts
 from gtbkg.lat.dss import read_cuts

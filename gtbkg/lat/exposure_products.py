@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array, log_interp
-from gtbkg.files.fits_input import EXPOSURE_MAP, LIVETIME_CUBE, Columns, open_fits
+from gtbkg.files.columns import Columns
+from gtbkg.files.fits_input import EXPOSURE_MAP, LIVETIME_CUBE, open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.dss import read_cuts

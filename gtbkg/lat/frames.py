@@ -71,3 +71,9 @@ def sun_direction(met: Array) -> Array:
     centre = 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
     lon, tilt = np.radians(280.459 + 0.9856091 * days + centre), np.radians(23.439)
     return np.stack([np.cos(lon), np.sin(lon) * np.cos(tilt), np.sin(lon) * np.sin(tilt)], axis=-1)
+
+
+def sphere_points(count: int) -> Array:
+    """Directions spread evenly over the sphere, along a Fibonacci spiral."""
+    rank = np.arange(count) + 0.5
+    return unit_vectors(137.50776405 * rank, np.degrees(np.arcsin(2 * rank / count - 1)))

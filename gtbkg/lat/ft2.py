@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.files.fits_input import SPACECRAFT_FILE, Columns, open_fits
+from gtbkg.files.columns import Columns
+from gtbkg.files.fits_input import SPACECRAFT_FILE, open_fits
 from gtbkg.files.inputs import InputFile, describe
 from gtbkg.lat.frames import dot, normalised, unit_vectors
 from gtbkg.lat.gti import Gti

@@ -8,7 +8,7 @@ import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array, expand
-from gtbkg.files.fits_input import Columns
+from gtbkg.files.columns import Columns
 from gtbkg.files.inputs import InputFile
 
 

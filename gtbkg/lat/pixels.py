@@ -12,7 +12,7 @@ import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array
-from gtbkg.files.fits_input import Columns
+from gtbkg.files.columns import Columns
 from gtbkg.lat.frames import GALACTIC, lon_lat, unit_vectors
 
 _WCS_KEYS = [

@@ -11,6 +11,7 @@ from gtbkg.arrays import Array, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
+from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.table import Table
 
 COMPONENTS = ("ISO", "SKY", "LIMB")
@@ -166,18 +167,3 @@ def map_energy(part: Any, change: Any) -> Any:
         return part
     names = [f.name for f in fields(part) if f.metadata.get("energy", True)]
     return replace(part, **{name: map_energy(getattr(part, name), change) for name in names})
-
-
-def gaussian_containment(radii: Array, widths: Array) -> Array:
-    """The fraction within each radius of Gaussians on the sphere (von Mises-Fisher profiles)."""
-    concentration = np.radians(widths) ** -2
-    drop = 2 * np.sin(np.radians(radii)[:, None] / 2) ** 2
-    return np.expm1(-concentration * drop) / np.expm1(-2 * concentration)
-
-
-def gaussian_density(cosine: Array, width: float) -> Array:
-    """The density per steradian of such a Gaussian, at these cosines of the distance."""
-    concentration = np.radians(width) ** -2
-    exponent = cosine * concentration
-    exponent += np.log(concentration / (-2 * np.pi * np.expm1(-2 * concentration))) - concentration
-    return np.exp(np.maximum(exponent, -40, out=exponent), out=exponent)

@@ -11,7 +11,7 @@ from gtbkg.estimate.selection.classes import choose_model, named_irfs
 from gtbkg.estimate.selection.cuts import choose_cuts, roi_centre
 from gtbkg.estimate.selection.times import choose_times
 from gtbkg.files.inputs import input_files
-from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.cuts import USUAL_ZMAX, Cuts, Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import unit_vectors
@@ -24,8 +24,8 @@ from gtbkg.simulate.draw import Drawing
 from gtbkg.simulate.emitters import Emitter, emitters, point_sources
 from gtbkg.simulate.orbit import Repoint, orbit_columns
 
-# A generated orbit's start (MET) and length (s), and the zenith cut, unless they are given.
-_USUAL_START, _USUAL_LENGTH, _USUAL_ZMAX = 6e8, 86400.0, 100.0
+# A generated orbit's start (MET) and length (s), unless they are given.
+_USUAL_START, _USUAL_LENGTH = 6e8, 86400.0
 _MOST_ROWS = 20_000_000
 
 
@@ -54,7 +54,7 @@ def simulate(p: Parameters) -> Simulation:
     )
     cuts = choose_cuts(
         p.changed(
-            zmax=p.get("zmax", min(_USUAL_ZMAX, model.validity.zmax)), rad=p.get("rad", 180.0)
+            zmax=p.get("zmax", min(USUAL_ZMAX, model.validity.zmax)), rad=p.get("rad", 180.0)
         ),
         modelled,
         "the model",

@@ -12,14 +12,15 @@ from gtbkg.estimate.selection.selection import select
 from gtbkg.files.inputs import input_file, input_files
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.bins import read_time_bins
+from gtbkg.lat.cuts import USUAL_ZMAX
 from gtbkg.lat.events import EventList
 from gtbkg.products.gtlike import gtlike_templates
 from gtbkg.products.summary import summary
 from gtbkg.tools.gtbkgest import run
 from gtbkg.tools.par.session import from_python
 
-# The BKGE's own energy range (MeV) and zenith cut.
-_EMIN, _EMAX, _ZMAX = 50.0, 150_000.0, 100.0
+# The BKGE's own energy range (MeV).
+_EMIN, _EMAX = 50.0, 150_000.0
 
 
 def estimate(
@@ -36,7 +37,7 @@ def estimate(
         "emin": _given(options["emin"], max(_EMIN, cuts.energy.low)),
         "emax": _given(options["emax"], min(_EMAX, cuts.energy.high)),
         "enumbins": _given(int(options["ebins"]), None),
-        "zmax": min(_ZMAX, cuts.zenith.high),
+        "zmax": min(USUAL_ZMAX, cuts.zenith.high),
     }
     if outfile:
         os.makedirs(os.path.dirname(outfile), exist_ok=True)

@@ -1,12 +1,13 @@
 """gtbkgest: predict the background."""
 
+from gtbkg.errors import recorded_warnings
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.selection.selection import select
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.parameters import Parameters
 from gtbkg.products.file_set import FileSet
 from gtbkg.products.summary import summary
-from gtbkg.tools.outputs import check_against_inputs, named_outputs, plot_format, recorded_warnings
+from gtbkg.tools.outputs import check_against_inputs, named_outputs, plot_format
 from gtbkg.tools.runner import run_tool
 
 _INPUTS = (

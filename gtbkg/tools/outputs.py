@@ -1,10 +1,8 @@
-"""What the tools share about their outputs: the check before the work, and the history."""
+"""The check of a tool's outputs, made before its work."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
-from gtbkg.errors import GtbkgError, GtbkgWarning, ParameterError
+from gtbkg.errors import GtbkgError, ParameterError
 from gtbkg.files.inputs import input_files
 from gtbkg.files.outputs import Output, check_outputs
 from gtbkg.parameters import Parameters
@@ -40,21 +38,3 @@ def plot_format(path: str) -> str:
             f"plotfile '{path}' has no known format. End it in .png, .pdf or .svg."
         )
     return suffix
-
-
-@contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """Pass gtbkg's warnings on as usual, once each, and list them for an output's history."""
-    messages: list[str] = []
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", GtbkgWarning)
-            yield messages
-    finally:
-        for warning in {str(w.message): w for w in caught}.values():
-            if issubclass(warning.category, GtbkgWarning):
-                messages.append(f"Warning: {warning.message}")
-            warnings.warn_explicit(
-                warning.message, warning.category, warning.filename, warning.lineno
-            )

@@ -9,7 +9,7 @@ from typing import Any
 
 from gtbkg.errors import GtbkgError, GtbkgWarning, warn
 from gtbkg.parameters import Parameters
-from gtbkg.tools.par.pfiles import packaged
+from gtbkg.tools.par.help_text import help_text
 from gtbkg.tools.par.session import from_command_line
 from gtbkg.version import VERSION
 
@@ -44,21 +44,6 @@ def run_tool(tool: str, work: Callable[[Parameters], str], words: list[str] | No
         )
         return 1
     return 0
-
-
-def help_text(tool: str) -> str:
-    """Usage, from the .par file: its first comment says what the tool does."""
-    par_file = packaged(tool)
-    positional = [name for name, p in par_file.parameters.items() if not p.is_hidden]
-    lines = [f"Usage: {tool} {' '.join(positional)} [name=value ...]", ""]
-    for line in par_file.lines:
-        if isinstance(line, str):
-            lines.append(line.lstrip("# "))
-        else:
-            allowed = f" ({line.allowed})" if line.allowed else ""
-            setting = f"{line.name}={line.value}" if line.is_hidden else line.name
-            lines.append(f"  {setting:<26}{line.prompt}{allowed}")
-    return "\n".join(lines)
 
 
 def _explained(error: BaseException) -> str:

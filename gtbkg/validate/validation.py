@@ -7,16 +7,17 @@ from tqdm import tqdm
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import InputError, ModelError, warn
+from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.patterns import LIMB
 from gtbkg.estimate.region import Region
-from gtbkg.estimate.region_counts import Observation, region_counts
+from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.selection.channels import choose_channels
 from gtbkg.estimate.selection.classes import choose_model
 from gtbkg.estimate.selection.cuts import choose_cuts
 from gtbkg.estimate.significance import significance
 from gtbkg.files.inputs import describe, input_files
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Circle, Cuts, with_circle
+from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, with_circle
 from gtbkg.lat.events import EventList
 from gtbkg.lat.frames import galactic_lon_lat, lon_lat
 from gtbkg.lat.gti import Gti
@@ -25,7 +26,6 @@ from gtbkg.parameters import Parameters
 from gtbkg.validate.statistics import Fitted, fit_bias_and_width, ks_scan
 from gtbkg.validate.trials import Trials, choose_trials
 
-_USUAL_ZMAX = 100.0
 _BANDS_PER_DECADE = 2
 # The paper measures a systematic error only from this many trials of this many counts.
 _ENOUGH_TRIALS, _ENOUGH_COUNTS = 30, 20
@@ -65,7 +65,7 @@ def validate(p: Parameters) -> Validation:
     model, event_class = choose_model(p, events.cuts.event_class, source)
     found, usual = (
         replace(events.cuts, event_class=event_class),
-        min(_USUAL_ZMAX, model.validity.zmax),
+        min(USUAL_ZMAX, model.validity.zmax),
     )
     zmax = p.get("zmax", found.zenith.high if found.zenith.high <= model.validity.zmax else usual)
     cuts = choose_cuts(p.changed(zmax=zmax, rad=None), found, source)

@@ -3,71 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.cells import (
-    EARTH_BITS,
     EAST,
-    LIVE_CELLS,
     PHI_CELLS,
-    USUAL_LIVE,
     Tables,
     at_usual_live,
 )
+from gtbkg.calibrate.joint.event_shares import assign_events
+from gtbkg.calibrate.joint.file_exposure import ISO_SHAPE
 from gtbkg.calibrate.joint.problem import Term
-from gtbkg.calibrate.joint.reduction import ISO_SHAPE, SPACING
+from gtbkg.calibrate.joint.tallies import Tallies
 from gtbkg.calibrate.samples import EventSample
-from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.workdir import Reduced
-from gtbkg.compiled import compiled, on_all_cores
-from gtbkg.estimate.rebin import bin_shares
+from gtbkg.compiled import on_all_cores
 from gtbkg.model.components import Model
-from gtbkg.model.coordinates import COS_THETA, COS_ZENITH
+from gtbkg.model.coordinates import COS_THETA
 
 _NAMES = ("rate", "instrument", "earth", "east_west", "live_slope", "area", "diffuse", "limb")
 # More events than this are read from disk again at every pass.
 _HELD_EVENTS = 150_000_000
-_LIVE = LIVE_CELLS.nodes - USUAL_LIVE
 _PHI, _MU = PHI_CELLS.size, COS_THETA.size
-
-
-@dataclass(frozen=True, eq=False)
-class Tallies:
-    """Exposure summed over files with one energy range; `share` is how much of each bin that covers.
-
-    Each tally counts livetime × solid angle, plain and weighted by the live fraction: `iso` in
-    (weighting, L, instrument, Earth), `limb` in (weighting, ζ, θ), `cube` in (sky, weighting, θ).
-    """
-
-    share: Array
-    iso: Array
-    limb: Array
-    cube: Array
-
-    @classmethod
-    def merged(cls, model: Model, files: list[tuple[EventSample, Reduced]]) -> Tallies:
-        iso, limb = np.zeros((int(np.prod(ISO_SHAPE)), 2)), np.zeros((COS_ZENITH.size, _MU, 2))
-        by_region: dict[object, tuple[EventSample, Array]] = {}
-        for sample, reduced in files:
-            arrays = reduced.load()
-            iso[arrays["iso_cells"]] += arrays["iso"]
-            limb += arrays["limb"]
-            total = by_region.setdefault(
-                sample.cuts.circles, (sample, np.zeros(arrays["cube"].shape))
-            )[1]
-            total += arrays["cube"]
-        cube = np.zeros((sky_cells.SIZE, 2 * _MU))
-        for sample, total in by_region.values():
-            CoveredCells.of(sample.region, SPACING).add_to(
-                cube, total.transpose(0, 2, 1).reshape(len(total), -1)
-            )
-
-        share = bin_shares(model, files[0][0].cuts.energy)
-        return cls(share, iso.T.reshape(2, *ISO_SHAPE).copy(), np.moveaxis(limb, -1, 0), cube)
 
 
 class EventTerm(Term):
@@ -176,7 +136,7 @@ class EventTerm(Term):
             constants = self._iso_level[k], *self._photons[k], self._sky_variance[k]
             parts = self._held[k] if self._held else self._events(k)
             return sum(
-                _assign_events(part, *constants, tuple(values), tuple(sums)) for part in parts
+                assign_events(part, *constants, tuple(values), tuple(sums)) for part in parts
             )
 
         log_rates = sum(on_all_cores(one_bin, range(len(self.observed))))
@@ -250,60 +210,3 @@ class EventTerm(Term):
             "diffuse": self._diffuse_part(tables, exposure),
             "limb": limb,
         }
-
-
-@compiled
-def _assign_events(
-    events: Array,
-    iso_level: float,
-    photon_level: float,
-    photon_slope: float,
-    sky_variance: Array,
-    values: tuple,
-    sums: tuple,
-) -> float:
-    rate, instrument, earth, east_west, live_slope, area, sky, limb = values
-    to_rate, to_instrument, to_earth, to_east_west, to_live_slope, to_area, to_sky, to_limb = sums
-    log_rates, product, live_sum = 0.0, 1.0, 0.0
-    byte, word = np.uint64(0xFF), np.uint64(0xFFFF)
-    for event in events:
-        in_l, live = event & byte, _LIVE[(event >> np.uint64(8)) & byte]
-        in_lat = (event >> np.uint64(16)) & byte
-        shared, in_sky = (event >> np.uint64(32)) & word, event >> np.uint64(48)
-        in_limb = ((event >> np.uint64(24)) & byte) * np.uint64(_MU) + (
-            shared >> np.uint64(EARTH_BITS)
-        )
-        in_earth = shared & np.uint64(2**EARTH_BITS - 1)
-
-        common = rate[in_l] * instrument[in_lat] * earth[in_earth]
-        dipole, efficiency = (
-            1 + east_west[in_l] * EAST[in_earth],
-            max(iso_level + live_slope[0] * live, 0.01),
-        )
-        iso = common * dipole * efficiency
-        photons = max(photon_level + photon_slope * live, 0.01)
-        seen, glow = area[in_lat] * photons, limb[in_limb] * photons
-        total = max(iso + seen * sky[in_sky] + glow, 1e-40)
-        # One logarithm serves many events.
-        product *= total
-        if not 1e-200 < product < 1e200:
-            log_rates, product = log_rates + np.log(product), 1.0
-
-        inverse = 1 / total
-        # To second order, the sky's variance takes half of this from the event's log(rate).
-        pull = sky_variance[in_sky] * seen * sky[in_sky] * inverse
-        doubt = pull * seen * sky[in_sky] * inverse
-        log_rates -= doubt / 2
-        per_sky = seen * inverse * (1 + doubt - pull)
-        inverse *= 1 + doubt
-        share = iso * inverse
-        to_rate[in_l] += share
-        to_instrument[in_lat] += share
-        to_earth[in_earth] += share
-        to_east_west[in_l] += common * efficiency * EAST[in_earth] * inverse
-        live_sum += common * dipole * live * inverse
-        to_area[in_lat] += per_sky * sky[in_sky]
-        to_sky[in_sky] += per_sky
-        to_limb[in_limb] += glow * inverse
-    to_live_slope[0] += live_sum
-    return log_rates + np.log(product)

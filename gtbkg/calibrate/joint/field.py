@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.irfs.grid import linear_weights
+from gtbkg.arrays import Array, linear_weights
 
 FLAT = math.inf
 

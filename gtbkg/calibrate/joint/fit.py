@@ -1,6 +1,6 @@
 """The whole of a JOINT calibration."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,22 +8,21 @@ from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.drift import History, spans_weeks
 from gtbkg.calibrate.joint import notes
-from gtbkg.calibrate.joint.cells import Tables, fittable, tabulate
+from gtbkg.calibrate.joint.cells import fittable, tabulate
+from gtbkg.calibrate.joint.diagnostics import map_totals, with_event_diagnostics
 from gtbkg.calibrate.joint.event_term import EventTerm
+from gtbkg.calibrate.joint.fitted_model import fitted_model
+from gtbkg.calibrate.joint.free_tables import make_problem
 from gtbkg.calibrate.joint.map_term import MapTerm
-from gtbkg.calibrate.joint.priors import prior_field
-from gtbkg.calibrate.joint.problem import Problem, Term
-from gtbkg.calibrate.joint.unknowns import Factor
-from gtbkg.calibrate.joint.update import fitted_model, make_problem
-from gtbkg.calibrate.plan import MapSample, Plan
+from gtbkg.calibrate.joint.smooth_drift import fitted_drift
+from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration, with_experience, with_notes
+from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.workdir import Reduced
 from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, warn
-from gtbkg.estimate.region_counts import ExposureScale
+from gtbkg.estimate.observation import ExposureScale
 from gtbkg.model.components import Model
-from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L
-from gtbkg.model.table import Table
 
 # How many of the brightest sources have their flux fitted to counts maps.
 _FREE_SOURCES = 400
@@ -96,9 +95,9 @@ def fit_jointly(
     result = Calibration(model, [f"{counts:,} events", *found, str(maximum)], counts)
     if events is None:
         return replace(
-            result, observations=np.concatenate([_map_totals(term, tables) for term in maps])
+            result, observations=np.concatenate([map_totals(term, tables) for term in maps])
         )
-    result = _with_event_diagnostics(result, events, tables)
+    result = with_event_diagnostics(result, events, tables)
     if "ISO" not in components:
         return result
     observed = [file.load("observed")["observed"] for file in reduced]
@@ -110,9 +109,7 @@ def fit_jointly(
         * ratio(events.expect(tables)[0].sum(axis=0), history.expected.sum(axis=0), 1),
     )
     if spans_weeks(plan.events):
-        model = with_notes(
-            replace(model, drift=_fitted_drift(model, history)), [history.describe()]
-        )
+        model = with_notes(replace(model, drift=fitted_drift(model, history)), [history.describe()])
     return replace(result, model=model, observations=history.totals())
 
 
@@ -140,55 +137,3 @@ def _grouped(samples: list[MapSample]) -> list[list[MapSample]]:
         bands = counts.channels and (tuple(counts.channels.low), tuple(counts.channels.high))
         groups.setdefault((counts.pixels, counts.cuts, bands), []).append(sample)
     return list(groups.values())
-
-
-def _map_totals(term: MapTerm, tables: Tables) -> Array:
-    observed, expected = (
-        term.counts.sum(axis=(0, 2)),
-        (term.predict(tables) * term.usable).sum(axis=(0, 2)),
-    )
-    return np.column_stack([term.times, observed, expected])
-
-
-def _with_event_diagnostics(result: Calibration, events: EventTerm, tables: Tables) -> Calibration:
-    surplus, expected = events.evaluate(tables)[1], events.expect(tables)[1]
-    fitted = (expected["instrument"] + expected["area"]).sum(axis=(0, 2))
-    observed = fitted + (surplus["instrument"] + surplus["area"]).sum(axis=(0, 2))
-    edges = np.degrees(np.arccos(np.linspace(0, 1, COS_THETA.size + 1)))
-    degrees, width = (edges[1:] + edges[:-1]) / 2, -np.diff(edges)
-    rate, counts = result.model.isotropic.rate.on(MCILWAIN_L), expected["rate"].T
-    measured = rate * ratio(counts + surplus["rate"].T, counts, np.nan)
-    return replace(
-        result,
-        theta={"observed": (degrees, observed / width), "fitted": (degrees, fitted / width)},
-        rates=(MCILWAIN_L.nodes, measured, ratio(rate, np.sqrt(counts), np.nan)),
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class _WeeklyCounts(Term):
-    observed: Array
-    expected: Array
-
-    def evaluate(self, tables: Tables) -> tuple[float, Tables]:
-        predicted = self.expected * tables["drift"]
-        value = (self.observed * np.log(tables["drift"]) - predicted).sum()
-        return float(value), {"drift": self.observed - predicted}
-
-    def information(self, tables: Tables) -> Tables:
-        return {"drift": self.expected}
-
-
-def _fitted_drift(model: Model, history: History) -> Table:
-    """A factor about 1, which it returns to before and after the data."""
-    axis, observed, expected = history.by_week()
-    ones = np.ones(observed.T.shape)
-    problem = Problem(
-        {}, {"drift": Factor(ones, prior_field("drift", ones.shape, model.energy_bins, False))}
-    )
-    maximum = problem.solve(
-        [_WeeklyCounts(observed.T, expected.T)], 0.01, None, shows_progress=False
-    )
-    drift = problem.tables(maximum.position)["drift"].T
-    drift[[0, -1]] = 1
-    return Table((axis,), drift)

@@ -6,17 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
+from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate.joint.cells import AXES, tabulate
-from gtbkg.calibrate.plan import MapSample
-from gtbkg.calibrate.samples import conditions_seen
+from gtbkg.calibrate.samples import MapSample, conditions_seen
 from gtbkg.estimate.patterns import ISO, LIMB
 from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ft2 import read_spacecraft
-from gtbkg.lat.irfs.grid import linear_weights
 from gtbkg.model.components import Model, map_energy
 from gtbkg.model.coordinates import COS_THETA, COS_ZENITH, MCILWAIN_L
 from gtbkg.model.table import Table

@@ -9,14 +9,15 @@ from scipy import sparse
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.plan import MapSample
+from gtbkg.calibrate.samples import MapSample
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.estimate.map_counts import SampledMap
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.sky_light import is_resolved
 from gtbkg.lat.frames import galactic_lon_lat, normalised, sun_direction
-from gtbkg.model.components import Model, gaussian_density
+from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
+from gtbkg.model.gaussians import gaussian_density
 
 # Degrees out to which a source's own scale is followed.
 _SOURCE_REACH = 20.0

@@ -9,11 +9,11 @@ from gtbkg.calibrate.joint.cells import Tables, tabulate
 from gtbkg.calibrate.joint.map_exposure import cell_weights, map_exposure, zones
 from gtbkg.calibrate.joint.map_geometry import MapGeometry
 from gtbkg.calibrate.joint.problem import Term
-from gtbkg.calibrate.plan import MapSample
+from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.workers import Workers
+from gtbkg.estimate.observation import ExposureScale
 from gtbkg.estimate.patterns import ISO, LIMB, SKY
 from gtbkg.estimate.rebin import bin_shares
-from gtbkg.estimate.region_counts import ExposureScale
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import Model
 

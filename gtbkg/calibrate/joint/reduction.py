@@ -1,40 +1,14 @@
 """One FT1 reduced to what the likelihood needs: packed events, and exposure in the same cells."""
 
-from typing import Any
-
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.joint.cells import EARTH_BITS, LIVE_CELLS, PHI_CELLS, RECORD, USUAL_LIVE
+from gtbkg.calibrate.joint.file_exposure import tally_exposure
+from gtbkg.calibrate.joint.packing import packed_events
 from gtbkg.calibrate.samples import EventSample
-from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
-from gtbkg.compiled import compiled, inlined
-from gtbkg.estimate import patterns_compiled, window
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.lat.events import Events
-from gtbkg.lat.frames import GALACTIC, dot
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
-from gtbkg.model.coordinates import (
-    COS_THETA,
-    COS_ZENITH,
-    EARTH_PLANE,
-    GALACTIC_B,
-    GALACTIC_L,
-    MCILWAIN_L,
-    limb_cos_theta,
-    tan_phi,
-)
-
-# The widest spacing in degrees of the directions at which exposure is tallied.
-SPACING = 4.0
-# The tallies resolve the angles that are cut on, so their cuts must be as sharp as the events'.
-_SHARP = 0.01
-ISO_SHAPE = MCILWAIN_L.size, COS_THETA.size * PHI_CELLS.size, EARTH_PLANE.size**2
-_MU, _PHI, _ZENITH, _EARTH = COS_THETA.size, PHI_CELLS.size, COS_ZENITH.size, EARTH_PLANE.size
-_ZENITH_STEP, _limb_cos_theta = COS_ZENITH.step, patterns_compiled.limb_cos_theta
-_EARTH_LOW, _EARTH_STEP = EARTH_PLANE.start - EARTH_PLANE.step / 2, EARTH_PLANE.step
 
 
 def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
@@ -47,7 +21,7 @@ def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict
             events, energy_bin = events[kept], energy_bin[kept]
         counts = sample.count_observations(events.time, energy_bin)
         observed += counts
-        ordered = _packed(events, spacecraft)[
+        ordered = packed_events(events, spacecraft)[
             np.argsort(energy_bin.astype(np.int16), kind="stable")
         ]
         for parts, part in zip(
@@ -58,140 +32,4 @@ def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict
     packed = np.concatenate(
         [np.sort(np.concatenate([np.zeros(0, np.uint64), *parts])) for parts in by_bin]
     )
-    return {"events": packed, "observed": observed, **_exposure(sample, spacecraft, gti)}
-
-
-def _packed(events: Events, spacecraft: Spacecraft) -> Array:
-    theta, phi, zenith, azimuth, ra, dec = (
-        np.radians(getattr(events, name))
-        for name in ("theta", "phi", "zenith", "azimuth", "ra", "dec")
-    )
-    record = np.empty(len(events), RECORD)
-    row = spacecraft.row_at(events.time)
-    middle = (
-        spacecraft.at((spacecraft.start + spacecraft.stop) / 2)
-        if len(events)
-        else spacecraft.pointing
-    )
-    # L is taken at the event's own time: it can cross half a cell within one row.
-    slope = (
-        2
-        * (middle.mcilwain_l - spacecraft.pointing.mcilwain_l)
-        / (spacecraft.stop - spacecraft.start)
-    )
-    mcilwain_l = spacecraft.pointing.mcilwain_l[row] + slope[row] * (
-        events.time - spacecraft.start[row]
-    )
-    record["l"] = MCILWAIN_L.nearest(mcilwain_l)
-    record["live"] = LIVE_CELLS.nearest(spacecraft.live_fraction)[row]
-    folded = PHI_CELLS.nearest(tan_phi(np.cos(phi), np.sin(phi)))
-    record["lat"] = COS_THETA.nearest(np.cos(theta)) * _PHI + folded
-    record["zenith"] = COS_ZENITH.nearest(np.cos(zenith))
-    radius = np.minimum(np.abs(np.tan(zenith / 2)), 1e3)
-    east, north = (EARTH_PLANE.nearest(radius * turn(azimuth)) for turn in (np.sin, np.cos))
-    cos_rocking = dot(middle.z_axis, middle.zenith).astype(np.float32)[row]
-    below = COS_THETA.nearest(limb_cos_theta(np.cos(theta), np.cos(zenith), cos_rocking))
-    record["earth"] = east * _EARTH + north + (below << EARTH_BITS)
-    across = np.cos(dec)
-    x, y, z = GALACTIC.astype(np.float32) @ np.array(
-        [across * np.cos(ra), across * np.sin(ra), np.sin(dec)]
-    )
-    lat, lon = np.degrees(np.arcsin(np.clip(z, -1, 1))), np.degrees(np.arctan2(y, x))
-    record["sky"] = GALACTIC_B.nearest(lat) * GALACTIC_L.size + GALACTIC_L.nearest(lon)
-    return record.view(np.uint64)
-
-
-def _exposure(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
-    """Each tally's last axis holds livetime, and livetime × (live fraction - the usual one)."""
-    covered = CoveredCells.of(sample.region, SPACING)
-    timeline = Timeline.build(spacecraft, gti, covered.spacing)
-    livetime, live_fraction = timeline.node_weights()
-    l_cell = MCILWAIN_L.nearest(timeline.nodes.mcilwain_l)
-    # Taken in order of L, the moments keep one slab of the largest tally in the cache.
-    order = np.argsort(l_cell, kind="stable")
-    axes = window.moving_axes(timeline.nodes[order]).transpose(1, 0, 2).copy()
-    weights = np.column_stack([livetime, livetime * (live_fraction - USUAL_LIVE)])[order]
-    nodes = covered.lattice.nodes.T.astype(np.float32, order="C")
-
-    iso, limb = np.zeros((*ISO_SHAPE, 2), np.float32), np.zeros((_ZENITH, _MU, 2))
-    cube = np.zeros((nodes.shape[1], _MU, 2), np.float32)
-    edges, area = sample.window(_SHARP).edges(), covered.node_solid_angle.astype(np.float32)
-    _tally(axes, l_cell[order], weights.astype(np.float32), nodes, area, edges, iso, limb, cube)
-    filled = np.flatnonzero(iso[..., 0])
-    return {
-        "iso_cells": filled.astype(np.int32),
-        "iso": iso.reshape(-1, 2)[filled],
-        "limb": limb,
-        "cube": cube,
-    }
-
-
-@inlined
-def _cosine(axis: Array, nodes: Array, n: int) -> float:
-    return axis[0] * nodes[0, n] + axis[1] * nodes[1, n] + axis[2] * nodes[2, n]
-
-
-@inlined
-def _cell(position: Any, size: int) -> Any:
-    return np.int32(min(max(position, np.float32(0)), np.float32(size - 0.5)))
-
-
-@compiled
-def _tally(
-    axes: Array,
-    l_cell: Array,
-    weights: Array,
-    nodes: Array,
-    solid_angle: Array,
-    edges: Array,
-    iso: Array,
-    limb: Array,
-    cube: Array,
-) -> None:
-    f, count = np.float32, nodes.shape[1]
-    passed = np.empty(count, np.float32)
-    mu, lat = np.empty(count, np.int32), np.empty(count, np.int32)
-    earth, zenith, below = (
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-    )
-    for t in range(len(axes)):
-        # The cells come first, in loops without branches that the compiler can vectorise.
-        x_axis, y_axis, z_axis = axes[t, window.X], axes[t, window.Y], axes[t, window.BORESIGHT]
-        for n in range(count):
-            cos_theta = _cosine(z_axis, nodes, n)
-            a, b = abs(_cosine(x_axis, nodes, n)), abs(_cosine(y_axis, nodes, n))
-            passed[n] = cos_theta > f(LOWEST_COS_THETA)
-            mu[n] = _cell(cos_theta * f(_MU), _MU)
-            lat[n] = mu[n] * _PHI + _cell(f(_PHI) * min(a, b) / max(a, b, f(1e-12)), _PHI)
-        east_axis, north_axis, up_axis = (
-            axes[t, window.EAST],
-            axes[t, window.NORTH],
-            axes[t, window.ZENITH],
-        )
-        for n in range(count):
-            up = _cosine(up_axis, nodes, n)
-            flat, shift = f(1 / _EARTH_STEP) / max(f(1) + up, f(1e-6)), f(-_EARTH_LOW / _EARTH_STEP)
-            east = _cell(_cosine(east_axis, nodes, n) * flat + shift, _EARTH)
-            earth[n] = east * _EARTH + _cell(_cosine(north_axis, nodes, n) * flat + shift, _EARTH)
-        cos_rocking = (z_axis * up_axis).sum()
-        for n in range(count):
-            up = _cosine(up_axis, nodes, n)
-            zenith[n] = _cell((up + f(1)) * f(1 / _ZENITH_STEP), _ZENITH)
-            below[n] = _cell(
-                _limb_cos_theta(_cosine(z_axis, nodes, n), up, cos_rocking) * f(_MU), _MU
-            )
-        for edge in range(len(edges)):
-            axis, offset, slope = axes[t, int(edges[edge, 0])], edges[edge, 1], edges[edge, 2]
-            for n in range(count):
-                passed[n] *= min(max(offset + slope * _cosine(axis, nodes, n), f(0)), f(1))
-
-        slab = iso[l_cell[t]]
-        for n in range(count):
-            if passed[n] > 0:
-                for kind in range(2):
-                    time = passed[n] * weights[t, kind]
-                    cube[n, mu[n], kind] += time
-                    slab[lat[n], earth[n], kind] += time * solid_angle[n]
-                    limb[zenith[n], below[n], kind] += time * solid_angle[n]
+    return {"events": packed, "observed": observed, **tally_exposure(sample, spacecraft, gti)}

@@ -11,12 +11,12 @@ from gtbkg.calibrate.paper import instrument, passes
 from gtbkg.calibrate.paper.reduction import INNER_THETA, THETA
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration, with_experience
-from gtbkg.calibrate.start.build import NOTHING_FITTED
+from gtbkg.calibrate.start.blank import NOTHING_FITTED
 from gtbkg.calibrate.start.sky import sky_by_energy
 from gtbkg.calibrate.workdir import Reduced
 from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, ParameterError
-from gtbkg.estimate.region_counts import ExposureScale
+from gtbkg.estimate.observation import ExposureScale
 from gtbkg.lat.cuts import ANY_ANGLE, WHOLE_SKY
 from gtbkg.model.components import COMPONENTS, Isotropic, Model
 from gtbkg.model.coordinates import MCILWAIN_L

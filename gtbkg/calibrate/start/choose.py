@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.start import build
+from gtbkg.calibrate.start.blank import blank_model
+from gtbkg.calibrate.start.derived import for_other_class, rebinned
 from gtbkg.calibrate.start.folding import Folding
+from gtbkg.calibrate.start.particles import template_component
+from gtbkg.calibrate.start.sky import with_catalogue
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.estimate.selection.classes import check_irfs, named_irfs
 from gtbkg.files.inputs import input_file
@@ -57,12 +60,12 @@ def choose_start(
                 f"emin and emax reach beyond infile '{earlier.name}' ({earlier.energy_bins.span} "
                 "MeV). Stay inside it, or set infile=none."
             )
-        model = build.rebinned(earlier, edges)
+        model = rebinned(earlier, edges)
     if p.given("isofile", "srcfile"):
         folding = _folding(p, event_class, model.energy_edges)
         if is_other_class:
             old = Folding(load_irfs(model.irfs, model.event_class), model.energy_edges)
-            model = build.for_other_class(model, event_class, old, folding)
+            model = for_other_class(model, event_class, old, folding)
         model = _with_templates(p, model, folding)
     return Start(model, is_blank=False)
 
@@ -97,11 +100,9 @@ def _from_nothing(
         )
     if event_class.pass_version == "P6" and not named_irfs(p) and not p.given("isofile", "srcfile"):
         warn("There are no IRFs for Pass 6: the model gets a generic effective area and no PSF.")
-        return build.blank_model(event_class, edges, None, with_ladder=False)
+        return blank_model(event_class, edges, None, with_ladder=False)
     folding = _folding(p, event_class, edges)
-    return _with_templates(
-        p, build.blank_model(event_class, edges, folding, not has_events), folding
-    )
+    return _with_templates(p, blank_model(event_class, edges, folding, not has_events), folding)
 
 
 def _edges(p: Parameters, usual: Range) -> Array:
@@ -118,12 +119,12 @@ def _folding(p: Parameters, event_class: EventClass, edges: Array) -> Folding:
 def _with_templates(p: Parameters, model: Model, folding: Folding) -> Model:
     if p.given("srcfile"):
         model = replace(
-            model, sky=build.with_catalogue(model.sky, folding, input_file("srcfile", p.srcfile))
+            model, sky=with_catalogue(model.sky, folding, input_file("srcfile", p.srcfile))
         )
     if not p.given("isofile"):
         return model
     isofile = input_file("isofile", p.isofile, fits_only=False)
-    isotropic, particle_share = build.template_component(model.response, folding, isofile)
+    isotropic, particle_share = template_component(model.response, folding, isofile)
     return replace(
         model,
         isotropic=isotropic,

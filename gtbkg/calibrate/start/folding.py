@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import nnls
 
-from gtbkg.arrays import Array, ratio
+from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate.start.galaxy import diffuse_spectrum
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.lat.irfs.grid import linear_weights
-from gtbkg.model.components import Response, gaussian_containment
+from gtbkg.model.components import Response
 from gtbkg.model.coordinates import COS_THETA, LIMB_COS_THETA, TAN_PHI
+from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.table import CONSTANT, Table
 
 PSF_WIDTHS = 0.03 * 1.8 ** np.arange(13)

@@ -4,9 +4,15 @@ import numpy as np
 from scipy.special import i0e
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.start.folding import PSF_WIDTHS
-from gtbkg.model.components import gaussian_density
-from gtbkg.model.coordinates import COS_ZENITH, LIMB_COS_THETA, LIMB_ZENITH, TAN_PHI
+from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding
+from gtbkg.lat.bins import Bins
+from gtbkg.model.coordinates import (
+    COS_ZENITH,
+    LIMB_COS_THETA,
+    LIMB_ZENITH,
+    TAN_PHI,
+)
+from gtbkg.model.gaussians import gaussian_density
 from gtbkg.model.table import Axis, Table
 
 # The bright ring's half-width in degrees.
@@ -40,3 +46,13 @@ def limb_table(flux: Array, centres: Array, psf_weights: Array, area: Table) -> 
     # A table keeps its last value beyond its ends, and there the limb is out of sight.
     values[-1] = values[:, 0] = 0
     return Table((COS_ZENITH, LIMB_COS_THETA), values)
+
+
+def folded_limb(folding: Folding) -> Table:
+    flux = folding.intensity(limb_spectrum(folding.energy))
+    return limb_table(
+        flux,
+        Bins.from_edges(folding.edges).log_centre,
+        folding.psf_by_angle(),
+        folding.response.area,
+    )

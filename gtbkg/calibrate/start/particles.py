@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
-from gtbkg.lat.irfs.grid import linear_weights
+from gtbkg.arrays import Array, linear_weights, ratio
+from gtbkg.calibrate.start.folding import Folding
+from gtbkg.files.inputs import InputFile
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.isotropic_template import isotropic_intensity
 from gtbkg.model.components import Isotropic, Response
 from gtbkg.model.coordinates import MCILWAIN_L, instrument_integral
 from gtbkg.model.table import Table
@@ -41,3 +44,16 @@ def isotropic_component(
         east_west=Table((MCILWAIN_L,), dipole * charged / relative),
         efficiency=response.efficiency,
     )
+
+
+def template_component(
+    response: Response, folding: Folding, isofile: InputFile
+) -> tuple[Isotropic, Array]:
+    """The isotropic component that a template implies, and the share of particles in each bin."""
+    intensity = isotropic_intensity(isofile, folding.energy)
+    rate = folding.undispersed_rate(intensity)
+    photons = folding.undispersed_rate(np.minimum(photon_floor(folding.energy), intensity))
+    share = 1 - ratio(photons, rate, 1)
+    return isotropic_component(
+        response, rate, share, Bins.from_edges(folding.edges).log_centre
+    ), share

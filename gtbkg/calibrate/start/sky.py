@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
+from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate.blur import blur
-from gtbkg.calibrate.start.folding import PSF_WIDTHS
+from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding
 from gtbkg.calibrate.start.galaxy import inner_share, local_softening, rough_galaxy
-from gtbkg.lat.irfs.grid import linear_weights
+from gtbkg.files.inputs import InputFile
+from gtbkg.lat.catalogue import read_catalogue
 from gtbkg.model.components import Response, Sky
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
 from gtbkg.model.table import Axis, Table
@@ -55,3 +56,9 @@ def stored_plane(values: Array, width: float) -> Table:
 
 def is_ladder(sky: Sky) -> bool:
     return len(sky.blurs) == len(_BLURS) and bool(np.allclose(sky.blurs, _BLURS))
+
+
+def with_catalogue(sky: Sky, folding: Folding, srcfile: InputFile) -> Sky:
+    catalogue = read_catalogue(srcfile, folding.energy)
+    flux = folding.intensity(catalogue.flux).astype(np.float32)
+    return replace(sky, source_directions=catalogue.directions, source_flux=flux)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.errors import ParameterError, warn
-from gtbkg.estimate.region_counts import Observation
+from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.selection import limits
 from gtbkg.estimate.selection.channels import choose_channels
 from gtbkg.estimate.selection.classes import choose_model

@@ -11,7 +11,8 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.errors import InputError, ParameterError
-from gtbkg.files.fits_input import Columns, open_fits
+from gtbkg.files.columns import Columns
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.area import EffectiveArea

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.files.fits_input import Columns
+from gtbkg.arrays import Array, linear_weights
+from gtbkg.files.columns import Columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +48,6 @@ class IrfGrid:
         row = np.searchsorted(self.cos_edges[1:-1], cos_theta, "right")
         column = np.searchsorted(self.log_energy_edges[1:-1], np.log10(energy), "right")
         return self.columns[name][np.ix_(row, column)]
-
-
-def linear_weights(x: Array, nodes: Array) -> Array:
-    """The matrix that interpolates values at `nodes` to `x`, holding them beyond the ends."""
-    return np.stack([np.interp(x, nodes, unit) for unit in np.eye(len(nodes))], axis=-1)
 
 
 def _centres(edges: Array) -> Array:

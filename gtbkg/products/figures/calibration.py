@@ -9,6 +9,7 @@ from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.paper.instrument import ROCKING, occultation
 from gtbkg.calibrate.result import Calibration
 from gtbkg.calibrate.sky_cells import diffuse_on_cells
+from gtbkg.lat.cuts import USUAL_ZMAX
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import MCILWAIN_L, earth_plane, tan_phi
 from gtbkg.products.figures.canvas import figure_bytes, new_figure
@@ -61,9 +62,9 @@ def _curves(
     iso, theta, zenith = model.isotropic, np.linspace(0, 90, 91), np.linspace(70, 130, 121)
     cos_theta = np.cos(np.radians(theta))
     side, corner = (iso.instrument.at(cos_theta, np.full(len(theta), tan)) for tan in (0.0, 1.0))
-    visible = (iso.occultation or occultation(iso.instrument, min(model.validity.zmax, 100))).on(
-        ROCKING
-    )
+    visible = (
+        iso.occultation or occultation(iso.instrument, min(model.validity.zmax, USUAL_ZMAX))
+    ).on(ROCKING)
     limb, rate = (
         model.limb.at(np.cos(np.radians(zenith)), np.full(len(zenith), 0.6)),
         iso.rate.on(MCILWAIN_L),

@@ -1,44 +1,24 @@
-"""Which of a model's tables are free, and the model that their fitted values make."""
-
-from dataclasses import replace
+"""Which of a model's tables are free in a fit, and what holds each one."""
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
+from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.cells import (
     ABOVE_HORIZON,
-    AXES,
-    USUAL_LIVE,
     Tables,
-    at_usual_live,
-    stored_tables,
 )
 from gtbkg.calibrate.joint.priors import prior_field
 from gtbkg.calibrate.joint.problem import Problem
 from gtbkg.calibrate.joint.unknowns import BlurredFactor, Factor, Slope, Unknown
 from gtbkg.calibrate.start.choose import Start
 from gtbkg.calibrate.start.particles import ORBIT_L
-from gtbkg.calibrate.start.sky import sky_by_energy, stored_plane
-from gtbkg.lat.irfs.grid import linear_weights
-from gtbkg.model.components import Model, Sky
 from gtbkg.model.coordinates import (
-    COS_THETA,
-    COS_ZENITH,
     GALACTIC_B,
-    LIMB_COS_THETA,
     MCILWAIN_L,
-    TAN_PHI,
-    instrument_integral,
     sky_cell_areas,
 )
-from gtbkg.model.table import Table
 
-_STORED_AXES = AXES | {
-    "instrument": (COS_THETA, TAN_PHI),
-    "area": (COS_THETA, TAN_PHI),
-    "limb": (COS_ZENITH, LIMB_COS_THETA),
-}
 _FREE_WITH_EVENTS = {
     "ISO": ("rate", "instrument", "earth", "east_west", "live_slope"),
     "SKY": ("diffuse", "area"),
@@ -94,43 +74,3 @@ def _unknown(name: str, start: Start, table: Array, has_events: bool) -> Unknown
             np.tile(linear_weights(ORBIT_L, MCILWAIN_L.nodes).mean(axis=0), (len(table), 1)),
         )
     return Factor(table, field)
-
-
-def fitted_model(model: Model, problem: Problem, position: Array, free_sources: Array) -> Model:
-    parts, tables, stored = problem.split(position), problem.tables(position), stored_tables(model)
-    for name in stored.keys() & problem.unknowns.keys():
-        fitted = Table(AXES[name], np.moveaxis(tables[name], 0, -1))
-        unknown, axes = problem.unknowns[name], _STORED_AXES[name]
-        if isinstance(unknown, Factor) and axes != AXES[name]:
-            factor = Table(AXES[name], np.moveaxis(unknown.factor(parts[name]), 0, -1))
-            fitted = Table(axes, stored[name].on(*axes) * factor.on(*axes))
-        stored[name] = fitted
-
-    # The instrument pattern integrates to one, so that the rate reads as the paper's.
-    integral = instrument_integral(stored["instrument"])
-    level, slope = at_usual_live(model.isotropic.efficiency), tables["live_slope"]
-    isotropic = replace(
-        model.isotropic,
-        rate=stored["rate"].with_values(stored["rate"].values * integral),
-        instrument=stored["instrument"].with_values(ratio(stored["instrument"].values, integral)),
-        earth=stored["earth"],
-        east_west=stored["east_west"],
-        efficiency=np.array([level - slope * USUAL_LIVE, slope]),
-    )
-    sky = _fitted_sky(model.sky, problem, parts, tables, free_sources)
-    response = replace(model.response, area=stored["area"])
-    return replace(model, isotropic=isotropic, response=response, sky=sky, limb=stored["limb"])
-
-
-def _fitted_sky(
-    sky: Sky, problem: Problem, parts: dict[str, Array], tables: Tables, free_sources: Array
-) -> Sky:
-    unknown = problem.unknowns.get("diffuse")
-    if isinstance(unknown, BlurredFactor):
-        planes = unknown.planes(parts["diffuse"])
-        sky = replace(sky, planes=tuple(map(stored_plane, planes, sky.blurs)))
-    elif unknown is not None:
-        sky = sky_by_energy(sky, tables["diffuse"])
-    flux = sky.source_flux.copy()
-    flux[free_sources] *= tables["source_scale"][:, None]
-    return replace(sky, source_flux=flux)

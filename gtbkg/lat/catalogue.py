@@ -1,26 +1,17 @@
-"""The LAT Collaboration's sky products: isotropic templates and the source catalogue."""
+"""The LAT Collaboration's source catalogue."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, log_interp
-from gtbkg.files.fits_input import CATALOGUE, Columns, open_fits
+from gtbkg.arrays import Array
+from gtbkg.files.columns import Columns
+from gtbkg.files.fits_input import CATALOGUE, open_fits
 from gtbkg.files.inputs import InputFile
-from gtbkg.files.numbers import read_numbers
 from gtbkg.lat.frames import unit_vectors
 
 # Sources wider than this (degrees) are left for the diffuse map to take up.
 _WIDEST_POINT_SOURCE = 0.5
-
-
-def isotropic_intensity(file: InputFile, energy: Array) -> Array:
-    """An isotropic template at these energies, in cm⁻² s⁻¹ MeV⁻¹ sr⁻¹."""
-    table = read_numbers(file, (2, 3), "an energy in MeV, an intensity and perhaps its error")
-    table = table[np.argsort(table[:, 0])]
-    if len(table) < 2 or np.any(table[:, :2] <= 0) or np.any(np.diff(table[:, 0]) == 0):
-        raise file.error("needs two or more distinct energies with positive intensities.")
-    return log_interp(energy, table[:, 0], table[:, 1])
 
 
 @dataclass(frozen=True, eq=False)

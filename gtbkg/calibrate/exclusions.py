@@ -1,0 +1,83 @@
+"""The sky and the time that a calibration leaves out: maskfile, sunrad and exclude."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.errors import ParameterError
+from gtbkg.estimate.region import Patch, Region
+from gtbkg.files.inputs import InputFile, input_file, input_files
+from gtbkg.lat.bins import Bins, checked, read_time_bins
+from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.events import Events
+from gtbkg.lat.frames import dot, sun_direction
+from gtbkg.lat.gti import Gti
+from gtbkg.parameters import Parameters
+
+if TYPE_CHECKING:
+    from gtbkg.lat.region_file import Shape
+
+
+_INLINE_INTERVAL = re.compile(r"(\d+\.?\d*(?:e\+?\d+)?)\s*[:,\s-]\s*(\d+\.?\d*(?:e\+?\d+)?)", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class Masks:
+    """Sky to leave out: fixed shapes, and `sunrad` degrees round the Sun."""
+
+    shapes: tuple[Shape, ...] = ()
+    sunrad: float = 0.0
+    digest: str = ""
+
+    def region(self, cuts: Cuts) -> Region:
+        near = [shape.excludes for shape in self.shapes if shape.bounds.overlaps(cuts.roi)]
+        return Region((Patch.of_circles(cuts.circles, *near),))
+
+    def keeps(self, events: Events) -> Array:
+        kept = np.ones(len(events), bool)
+        if self.shapes or self.sunrad:
+            directions = events.directions
+            for shape in self.shapes:
+                kept &= shape.excludes(directions)
+            if self.sunrad:
+                kept &= dot(directions, sun_direction(events.time)) < np.cos(
+                    np.radians(self.sunrad)
+                )
+        return kept
+
+
+def chosen_masks(p: Parameters) -> Masks:
+    if not p.given("maskfile"):
+        return Masks(sunrad=p.get("sunrad", 0.0))
+    from gtbkg.lat.region_file import read_shapes
+
+    files = input_files("maskfile", p.maskfile, fits_only=False)
+    # Whichever way a shape is marked, it is one to leave out.
+    shapes = tuple(shape for file in files for group in read_shapes(file) for shape in group)
+    digest = hashlib.sha256(b"".join(file.head(-1) for file in files)).hexdigest()
+    return Masks(shapes, p.get("sunrad", 0.0), digest)
+
+
+def excluded_time(p: Parameters) -> Gti:
+    """From a file of intervals, or from start:stop pairs written out."""
+    if not p.given("exclude"):
+        return Gti.union(0, 0)
+    pairs = _INLINE_INTERVAL.findall(p.exclude)
+    if (
+        pairs
+        and not _INLINE_INTERVAL.sub("", p.exclude).strip(" ,;\n")
+        and not os.path.exists(p.exclude)
+    ):
+        bins = checked(InputFile("exclude", p.exclude), Bins(*np.array(pairs, float).T))
+    else:
+        bins = read_time_bins(input_file("exclude", p.exclude, fits_only=False))
+    if bins.high.max() < 1e7:
+        raise ParameterError(f"exclude '{p.exclude}' holds times from a trigger. Give them in MET.")
+    return Gti.union(bins.low, bins.high)

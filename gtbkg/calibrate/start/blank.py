@@ -1,0 +1,63 @@
+"""The start of a fit that has no earlier model."""
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding, generic_response
+from gtbkg.calibrate.start.galaxy import diffuse_spectrum, rough_galaxy
+from gtbkg.calibrate.start.limb import folded_limb, limb_spectrum, limb_table
+from gtbkg.calibrate.start.particles import isotropic_component
+from gtbkg.calibrate.start.sky import ladder_sky, stored_plane
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Range
+from gtbkg.lat.event_class import EventClass
+from gtbkg.model.components import Model, Sky, Validity
+from gtbkg.model.coordinates import LIMB_COS_THETA, instrument_integral
+from gtbkg.model.table import Table
+
+# What the paper's users adopt for a model whose error has not been measured.
+UNMEASURED_ERROR = 0.15
+NOTHING_FITTED = Validity(0.0, Range(np.inf, 0), Range(np.inf, 0), 0.0)
+
+
+def blank_model(
+    event_class: EventClass, edges: Array, folding: Folding | None, with_ladder: bool
+) -> Model:
+    """Photons only, a rough Galaxy and a rough limb. `with_ladder` prepares the sky for maps."""
+    bins = Bins.from_edges(edges)
+    centres = bins.log_centre
+    if folding:
+        response = folding.response
+        spectrum = folding.intensity(diffuse_spectrum(folding.energy))
+        limb = folded_limb(folding)
+    else:
+        response = generic_response(len(bins))
+        spectrum = diffuse_spectrum(centres) * bins.width
+        nearest = np.abs(np.log(PSF_WIDTHS[:, None] / np.hypot(4 * (centres / 100) ** -0.8, 0.3)))
+        psf = np.tile(
+            np.exp(-2 * nearest**2) / np.exp(-2 * nearest**2).sum(axis=0),
+            (LIMB_COS_THETA.size, 1, 1),
+        )
+        limb = limb_table(limb_spectrum(centres) * bins.width, centres, psf, response.area)
+
+    unseen, no_sources = (
+        Table.constant(np.zeros(1), 2),
+        (np.zeros((0, 3)), np.zeros((0, len(bins)))),
+    )
+    sky = Sky((stored_plane(rough_galaxy(), 0),), np.zeros(1), spectrum[None], *no_sources, unseen)
+    if with_ladder and folding:
+        sky = ladder_sky(sky, response, spectrum, centres)
+    rate = 9e-8 * (centres / 100) ** -2.28 * bins.width * instrument_integral(response.area)
+    return Model(
+        event_class=event_class,
+        irfs=folding.irfs.name if folding else "none",
+        energy_edges=edges,
+        isotropic=isotropic_component(response, rate, 0 * rate, centres),
+        response=response,
+        sky=sky,
+        limb=limb,
+        drift=Table.constant(np.ones(len(bins))),
+        systematic=np.full(len(bins), UNMEASURED_ERROR),
+        validity=NOTHING_FITTED,
+        method="TEMPLATE",
+    )

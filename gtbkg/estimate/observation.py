@@ -1,0 +1,47 @@
+"""The spacecraft's history, good time and cuts of a selection."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from gtbkg.arrays import Array
+from gtbkg.estimate.timeline import Timeline
+from gtbkg.estimate.window import Window
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+
+# Scales the sky's exposure at some directions, for a model's bins: see `supplied_exposure`.
+ExposureScale = Callable[[Model, Array, float], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Everything about a selection but its region and channels."""
+
+    spacecraft: Spacecraft
+    gti: Gti
+    intervals: Bins
+    cuts: Cuts
+    exposure_scale: ExposureScale | None = None
+
+    @cached_property
+    def _timelines(self) -> dict[float, Timeline]:
+        return {}
+
+    def timeline(self, step: float) -> Timeline:
+        if step not in self._timelines:
+            self._timelines[step] = Timeline.build(self.spacecraft, self.gti, step, self.intervals)
+        return self._timelines[step]
+
+    def window(self, softness: float) -> Window:
+        return Window(softness, self.cuts.zenith, self.cuts.theta)
+
+    def livetime(self) -> Array:
+        """Each interval's EXPOSURE as gtbin computes it."""
+        timeline = next(iter(self._timelines.values()), None) or self.timeline(180.0)
+        return timeline.summed(timeline.livetime, self.intervals)
