@@ -54,7 +54,8 @@ def calibration(ft1s, ft2s):
 
 
 def main():
-    ft1s, ft2s = [f"w{number}.fits" for number in WEEKS], [week(number)[1] for number in WEEKS]
+    ft1s = [f"w{number}.fits" for number in WEEKS]
+    ft2s = [week(number)[1] for number in WEEKS]
     events = sum(map(Truth().write, ft2s, ft1s, WEEKS))
     calibration(ft1s[:1], ft2s)  # numba compiles once.
     runs = []

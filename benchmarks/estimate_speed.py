@@ -20,15 +20,18 @@ from running import load, model_path
 import gtbkg
 
 FT2 = data_path("bursts/gll_pt_bn090323002_v01.fit")
-START, POSITION = 259459364.6, {"ra": 190.71, "dec": 17.05, "rad": 12}
+START = 259459364.6
+POSITION = {"ra": 190.71, "dec": 17.05, "rad": 12}
 BURST = [f"trigtime={START}", "tstart=0", "tstop=1000"]
 
 
 def mission_ft2(path, rows=16_000_000):
     """A real week's rows, repeated end to end, written without holding them all."""
     with fits.open(week(82)[1]) as hdus:
-        header, block = hdus[1].header.copy(), np.array(hdus[1].data.view(np.ndarray))
-    header["NAXIS2"], length = rows, block["STOP"][-1] - block["START"][0] + 30
+        header = hdus[1].header.copy()
+        block = np.array(hdus[1].data.view(np.ndarray))
+    header["NAXIS2"] = rows
+    length = block["STOP"][-1] - block["START"][0] + 30
     with open(path, "wb") as stream:
         stream.write((fits.PrimaryHDU().header.tostring() + header.tostring()).encode())
         for first in range(0, rows, len(block)):
@@ -41,10 +44,8 @@ def mission_ft2(path, rows=16_000_000):
 
 def against_the_literal_recipe():
     edges = load(model_path()).energy_edges
-    bins, request = (
-        list(range(3, 23)),
-        {"tstart": START, "tstop": START + 1000, "zmax": 100, **POSITION},
-    )
+    bins = list(range(3, 23))
+    request = {"tstart": START, "tstop": START + 1000, "zmax": 100, **POSITION}
 
     def ours():
         channels = {"emin": edges[3], "emax": edges[23], "enumbins": 20}
@@ -52,9 +53,11 @@ def against_the_literal_recipe():
             None, FT2, calfile=model_path(), **request, **channels
         ).counts[0]
 
-    fast, start = statistics.median(timeit.repeat(ours, number=1, repeat=9)), timeit.default_timer()
+    fast = statistics.median(timeit.repeat(ours, number=1, repeat=9))
+    start = timeit.default_timer()
     literal = paper_estimate(model_path(), FT2, START, START + 1000, *POSITION.values(), 100, bins)
-    slow, difference = timeit.default_timer() - start, ours().sum() / literal.sum() - 1
+    slow = timeit.default_timer() - start
+    difference = ours().sum() / literal.sum() - 1
     print(
         f"literal recipe / estimate: {slow / fast:.0f} (target 200); {fast:.3f} s, totals differ by {difference:+.2%}"
     )
@@ -68,7 +71,8 @@ def main():
     against_the_literal_recipe()
 
     source = ["irfs=P8R3_SOURCE_V3", "zmax=100"]
-    late, early = mission_ft2("mission.fits"), fits.getdata(week(82)[1])["START"][0]
+    late = mission_ft2("mission.fits")
+    early = fits.getdata(week(82)[1])["START"][0]
     with fits.open(week(82)[1]) as hdus:
         fits.BinTableHDU(hdus[1].data[:200], name="SC_DATA").writeto("small.fits")
         ra, dec = hdus[1].data["RA_SCZ"][10], hdus[1].data["DEC_SCZ"][10]

@@ -30,8 +30,10 @@ def main(path):
     # The part of the Earth pattern that changes sign between east and west, as a dipole.
     x, y = np.meshgrid(*[(np.arange(30) - 14.5) * 220 / 30] * 2, indexing="ij")
     zenith = np.hypot(x, y)
-    east, inside = np.sin(np.radians(zenith)) * x / zenith, zenith < 85
-    pattern, mirrored = tables["EARTH"][:, inside], tables["EARTH"][:, ::-1][:, inside]
+    east = np.sin(np.radians(zenith)) * x / zenith
+    inside = zenith < 85
+    pattern = tables["EARTH"][:, inside]
+    mirrored = tables["EARTH"][:, ::-1][:, inside]
     dipole = (pattern - mirrored) @ east[inside] / ((pattern + mirrored) @ east[inside] ** 2)
 
     print("# How the particle background varies, fitted by fit_particles.py to the calibration of")

@@ -55,11 +55,9 @@ class Caldb:
             np.searchsorted(table["CTHETA_LO"][1:], mu),
             np.searchsorted(table["ENERG_LO"][1:], 10**x),
         )
-        q0, q1, xi = (
-            table["PHIDEP0"][cell],
-            table["PHIDEP1"][cell],
-            2 * np.abs(np.abs(phi % 180 - 90) / 90 - 0.5),
-        )
+        q0 = table["PHIDEP0"][cell]
+        q1 = table["PHIDEP1"][cell]
+        xi = 2 * np.abs(np.abs(phi % 180 - 90) / 90 - 0.5)
         return (
             1e4
             * area((np.clip(mu, *axes[0][[0, -1]]), x))
@@ -104,21 +102,18 @@ class Caldb:
 
 def draw_burst(irfs, orbit, start, stop, source, flux, index, rng):
     """Measured (time, energy, direction) of a source with `flux` photons/cm²/s above 100 MeV."""
-    sides, lowest, largest, parts = (
-        [Caldb(irfs, side) for side in ("FRONT", "BACK")],
-        20.0,
-        8000.0,
-        [],
-    )
+    sides = [Caldb(irfs, side) for side in ("FRONT", "BACK")]
+    lowest = 20.0
+    largest = 8000.0
+    parts = []
     for caldb in sides:
         count = rng.poisson(flux * (lowest / 100) ** (1 - index) * largest * (stop - start))
-        time, x = (
-            rng.uniform(start, stop, count),
-            np.minimum(np.log10(lowest * rng.random(count) ** (1 / (1 - index))), 6),
-        )
+        time = rng.uniform(start, stop, count)
+        x = np.minimum(np.log10(lowest * rng.random(count) ** (1 / (1 - index))), 6)
         state = orbit.at(time)
         theta, phi, zenith, _ = state.angles(source)
-        mu, live = np.cos(np.radians(theta)), state.live_fraction
+        mu = np.cos(np.radians(theta))
+        live = state.live_fraction
         chance = (
             caldb.area(mu, x, phi) / largest * sides[0].efficiency(x, live) * live * (zenith < 113)
         )

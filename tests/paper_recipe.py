@@ -14,7 +14,8 @@ PIXEL = 0.5
 
 class ModelFile:
     def __init__(self, path, bins):
-        self.hdus, self.bins = fits.open(path, memmap=False, lazy_load_hdus=False), bins
+        self.hdus = fits.open(path, memmap=False, lazy_load_hdus=False)
+        self.bins = bins
         self.zmax = self.hdus[0].header["ZMAX"]
 
     def values(self, name):
@@ -30,7 +31,8 @@ class ModelFile:
         return self.values(name)[..., self.bins]
 
     def table(self, name, *points):
-        header, values = self.hdus[name].header, self.values(name)
+        header = self.hdus[name].header
+        values = self.values(name)
         values = values if name.startswith("SKY_PLANE") else values[..., self.bins]
         grids, clipped = [], []
         for axis, x in enumerate(points):
@@ -46,7 +48,8 @@ class ModelFile:
 
 def paper_estimate(path, ft2, start, stop, ra, dec, radius, zmax, bins):
     """Counts in these model bins, for an interval wholly inside the FT2's rows."""
-    model, orbit = ModelFile(path, bins), Orbit(ft2)
+    model = ModelFile(path, bins)
+    orbit = Orbit(ft2)
     grid = np.meshgrid(np.arange(0, 360, PIXEL), np.arange(-90, 90, PIXEL))
     lon, lat = (corner.ravel() + PIXEL / 2 for corner in grid)
     pixels = unit(lon, lat) @ galactic_axes()
@@ -56,13 +59,13 @@ def paper_estimate(path, ft2, start, stop, ra, dec, radius, zmax, bins):
     edges = np.append(np.arange(start, stop, 30 if stop - start > 200 else 10), stop)
     diffuse_counts, exposure = np.zeros((2, len(pixels), len(bins)))
     for low, high in zip(edges[:-1], edges[1:], strict=True):
-        livetime, state = orbit.livetime(low, high), orbit.at(np.array([(low + high) / 2]))
+        livetime = orbit.livetime(low, high)
+        state = orbit.at(np.array([(low + high) / 2]))
         theta, phi, zenith, azimuth = map(np.radians, state.angles(pixels))
-        cos_theta, folded = np.cos(theta), np.tan(np.pi / 4 - np.abs(phi % (np.pi / 2) - np.pi / 4))
-        seen, live = (
-            ((np.degrees(zenith) < zmax) & (cos_theta > 0))[:, None],
-            livetime / (high - low),
-        )
+        cos_theta = np.cos(theta)
+        folded = np.tan(np.pi / 4 - np.abs(phi % (np.pi / 2) - np.pi / 4))
+        seen = ((np.degrees(zenith) < zmax) & (cos_theta > 0))[:, None]
+        live = livetime / (high - low)
 
         flat = np.minimum(np.tan(zenith / 2), 100)
         pattern = (
@@ -123,7 +126,8 @@ def _sources(model, corners, inside, solid_angle):
     flux = np.zeros((corners.shape[1], len(model.bins)))
     if "SOURCE_FLUX" not in model.hdus:
         return flux
-    directions, spectra = model.values("SOURCE_DIRECTIONS"), model.array("SOURCE_FLUX")
+    directions = model.values("SOURCE_DIRECTIONS")
+    spectra = model.array("SOURCE_FLUX")
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     centres = corners.mean(axis=0) / np.linalg.norm(corners.mean(axis=0), axis=1, keepdims=True)
     closest = (centres @ directions.T).max(axis=0)

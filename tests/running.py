@@ -18,7 +18,9 @@ from gtbkg.resources import shipped
 
 ROOT = Path(__file__).parents[1]
 FT1, FT2 = (str(shipped("data") / "example" / name) for name in ("ft1.fits", "ft2.fits"))
-TRIGGER, RA, DEC = 600_000_000.0, 80.0, -35.0
+TRIGGER = 600_000_000.0
+RA = 80.0
+DEC = -35.0
 
 
 def example(outfile=None, **parameters):

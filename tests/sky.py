@@ -9,7 +9,8 @@ from astropy.io import fits
 
 
 def unit(ra, dec):
-    ra, dec = np.radians(np.asarray(ra, float)), np.radians(np.asarray(dec, float))
+    ra = np.radians(np.asarray(ra, float))
+    dec = np.radians(np.asarray(dec, float))
     return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
 
 
@@ -65,7 +66,8 @@ class Orbit:
     def __init__(self, path):
         rows = fits.getdata(path, "SC_DATA")
         rows = rows[(rows["DATA_QUAL"] == 1) & (rows["LAT_CONFIG"] == 1)]
-        self.start, self.stop = rows["START"].astype(float), rows["STOP"].astype(float)
+        self.start = rows["START"].astype(float)
+        self.stop = rows["STOP"].astype(float)
         self.live_fraction = rows["LIVETIME"] / (self.stop - self.start)
         axes = [unit(rows[f"RA_{name}"], rows[f"DEC_{name}"]) for name in ("SCZ", "SCX", "ZENITH")]
         self.values = np.column_stack([*axes, rows["L_MCILWAIN"]])

@@ -42,7 +42,8 @@ def test_fine_channels_show_no_steps_at_the_models_bin_edges():
 
 
 def test_a_circle_is_its_core_plus_its_ring():
-    files, centre = field("field2021"), "284.25,16.883"
+    files = field("field2021")
+    centre = "284.25,16.883"
     Path("ring.reg").write_text(f"fk5\nannulus({centre},8,18)\n")
     common = {"tstop": 645_000_000, "emin": 100, "enumbins": 4, "ra": 284.25, "dec": 16.883}
     whole, core = (gtbkg.estimate_background(*files, rad=rad, **common) for rad in (18, 8))

@@ -72,7 +72,8 @@ def test_parameters_and_kinds_of_file(refused, words, expected):
 
 
 def test_flight_files_of_the_wrong_kind_or_class(refused):
-    lle, cmap = data_path("bursts/gll_lle_bn080916009_v10.fit"), week(82)[0]
+    lle = data_path("bursts/gll_lle_bn080916009_v10.fit")
+    cmap = week(82)[0]
     assert "LLE" in refused(lle, data_path("bursts/gll_pt_bn080916009_v10.fit"), "out.bak")
     assert "is a counts map, not an FT1 event file. Give it as cmap" in refused(
         cmap, FT2, "out.bak"
@@ -222,7 +223,8 @@ def test_an_roi_that_is_not_seen_says_so():
 
 def test_two_different_roi_cuts_give_their_overlap():
     with edited(FT1, "two.fits") as hdus:
-        header, n = hdus[1].header, hdus[1].header["NDSKEYS"] + 1
+        header = hdus[1].header
+        n = hdus[1].header["NDSKEYS"] + 1
         header.update({"NDSKEYS": n, f"DSTYP{n}": "POS(RA,DEC)", f"DSVAL{n}": "CIRCLE(80,-25,12)"})
     both = gtbkg.estimate_background("two.fits", FT2).counts.sum()
     assert both == pytest.approx(example(ra=80, dec=-25, rad=12).counts.sum())

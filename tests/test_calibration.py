@@ -78,10 +78,8 @@ def test_flight_data_predict_their_own_remainder(name, parameters, trial):
         "rest.fits", ft2, calfile="model.fits", nobs=150, emin=parameters.get("emin"), **trial
     )
     trials = trials[trials["INDEPENDENT"]]
-    chi2, total = (
-        np.mean((trials["N_ACT"] - trials["N_EST"]) ** 2 / trials["N_EST"]),
-        trials["N_ACT"].sum(),
-    )
+    chi2 = np.mean((trials["N_ACT"] - trials["N_EST"]) ** 2 / trials["N_EST"])
+    total = trials["N_ACT"].sum()
     print(
         f"\n{name} {parameters}: {trials['N_EST'].sum():.0f} predicted, {total} observed, chi2/n {chi2:.2f} in {len(trials)} trials"
     )
@@ -99,7 +97,8 @@ def test_the_papers_method_survives_thin_data():
 @pytest.mark.slow
 def test_a_supplied_exposure_sets_the_skys_units(method):
     """With twice the exposure, the same counts need half the intensity."""
-    ft2, cube = data_path("crab_p8r2/ft2.fits.gz"), data_path("crab_p8r2/ltcube.fits.gz")
+    ft2 = data_path("crab_p8r2/ft2.fits.gz")
+    cube = data_path("crab_p8r2/ltcube.fits.gz")
     gtbkg.simulate_events(
         ft2, "ft1.fits", tstart=239557417.5, tstop=239643817.5, emin=300, emax=3000, seed=1
     )
@@ -160,7 +159,8 @@ def test_every_way_of_running_gives_the_same_model(parts, monkeypatch):
     parts([2, 0, 1], "two.fits", nproc=2)
     parts([0, 1], "early.fits", workdir="work")
     next(Path("work").glob("part1*.npz")).write_bytes(b"torn")
-    reduced, original = [], reduction.tally_exposure
+    reduced = []
+    original = reduction.tally_exposure
     monkeypatch.setattr(
         reduction,
         "tally_exposure",

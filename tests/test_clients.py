@@ -52,12 +52,14 @@ def test_threeml_sees_our_counts_and_likelihood(times, path, row):
 
 def test_a_burst_on_the_grb_090323_repoint_is_recovered(full):
     threeml = needs("threeML")
-    ft2, irfs, position = (
-        data_path("bursts/gll_pt_bn090323002_v01.fit"),
-        "P8R3_TRANSIENT020E_V3",
-        (190.71, 17.05),
-    )
-    orbit, start, stop, flux, index = Orbit(ft2), 259459364.6, 259460064.6, 1e-4, 2.2
+    ft2 = data_path("bursts/gll_pt_bn090323002_v01.fit")
+    irfs = "P8R3_TRANSIENT020E_V3"
+    position = (190.71, 17.05)
+    orbit = Orbit(ft2)
+    start = 259459364.6
+    stop = 259460064.6
+    flux = 1e-4
+    index = 2.2
     cuts = [("BIT_MASK(EVENT_CLASS,8,P8R3)", "1:1")]
     selection = {
         "ra": position[0],
@@ -87,12 +89,14 @@ def test_a_burst_on_the_grb_090323_repoint_is_recovered(full):
 
         true_density = flux * (index - 1) / 1e5 * 3**-index
         shape = threeml.Powerlaw(piv=3e5, index=-2)
-        shape.K.bounds, shape.K.value = (1e-14, 1e-6), 1e-10
+        shape.K.bounds = (1e-14, 1e-6)
+        shape.K.value = 1e-10
         fitted = fit_in_threeml(shape)
         pulls.append(
             (fitted["value"].to_numpy() - [true_density, -index]) / fitted["error"].to_numpy()
         )
-    mean, spread = np.mean(pulls, axis=0), np.std(pulls, axis=0)
+    mean = np.mean(pulls, axis=0)
+    spread = np.std(pulls, axis=0)
     print(
         f"\n{len(pulls)} bursts: pulls of flux and index have means {mean.round(2)} and widths {spread.round(2)}"
     )
@@ -107,12 +111,10 @@ def test_the_tutorials_solar_flare_converges():
         *field("solar_flare"), "grb.bak", zmax=100, emax=1e4, roialg="PSF", **FILES
     )
     shape = threeml.Cutoff_powerlaw(piv=2e5, index=-1)
-    shape.K.bounds, shape.K.value, shape.xc.bounds, shape.xc.value = (
-        (1e-12, 1e-4),
-        1e-8,
-        (1e4, 1e7),
-        3e5,
-    )
+    shape.K.bounds = (1e-12, 1e-4)
+    shape.K.value = 1e-8
+    shape.xc.bounds = (1e4, 1e7)
+    shape.xc.value = 3e5
     fitted = fit_in_threeml(shape)
     print("\n", fitted)
     assert 1e5 < shape.xc.value < 5e5 and np.all(
@@ -142,7 +144,8 @@ def test_sherpa_fits_a_type_i_file():
 def test_gammapy_reads_our_maps(algorithm):
     maps = needs("gammapy.maps")
     result = example("map.fits", algorithm=algorithm, enumbins=3, coordsys="GAL")
-    read, converted = maps.Map.read("map.fits"), result.to_gammapy_map()
+    read = maps.Map.read("map.fits")
+    converted = result.to_gammapy_map()
     np.testing.assert_allclose(read.data, result.map)
     coordinates = {"skycoord": needs("astropy.coordinates").SkyCoord(RA + 3, DEC - 4, unit="deg")}
     np.testing.assert_allclose(
@@ -156,7 +159,8 @@ def test_gammapy_reads_our_maps(algorithm):
 
 @pytest.mark.parametrize("layout", [{"roialg": "PSF"}, {"algorithm": "CCUBE", "binsz": 0.25}])
 def test_gammapy_fits_a_dataset(layout):
-    models, modeling = needs("gammapy.modeling.models"), needs("gammapy.modeling")
+    models = needs("gammapy.modeling.models")
+    modeling = needs("gammapy.modeling")
     burst = {"trigtime": TRIGGER, "tstart": 0, "tstop": 20, "emin": 200, "emax": 2e4}
     gtbkg.simulate_events(
         FT2, "ft1.fits", ra=RA, dec=DEC, rad=10, burstflux=0.03, burstindex=2.3, seed=2, **burst

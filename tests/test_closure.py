@@ -27,7 +27,8 @@ def truth(full):
 
 @pytest.fixture(scope="module")
 def models(truth, tmp_path_factory):
-    folder, ft2s = tmp_path_factory.mktemp("closure"), [week(number)[1] for number in WEEKS]
+    folder = tmp_path_factory.mktemp("closure")
+    ft2s = [week(number)[1] for number in WEEKS]
     ft1s = [folder / f"w{number}.fits" for number in WEEKS]
     print(f"\n{sum(map(truth.write, ft2s, ft1s, WEEKS)):,} events")
     for method in ("JOINT", "PAPER"):
@@ -125,7 +126,8 @@ def test_a_bursts_own_hours_mend_a_wrong_rate(truth, models, factor):
     ft2 = with_rows(
         week(187)[1], "ft2.fits", np.flatnonzero(rows["STOP"] < rows["START"][0] + 20_000)
     )
-    orbit, burst = Orbit(ft2), rows["START"][300]
+    orbit = Orbit(ft2)
+    burst = rows["START"][300]
     centre = angles_of(orbit.at(np.array([burst])).z[0])
     truth.write(ft2, "ft1.fits", 5, keep=(*centre, 60))
 
@@ -163,7 +165,8 @@ def test_the_provisional_recipe_keeps_to_its_error():
     """Given only the mean spectrum of real Pass 7 particles, how well does the recipe predict them?"""
     truth, ft2 = Truth(), week(OTHER_WEEK)[1]
     truth.band[:] = truth.limb[:] = 0
-    orbit, irfs = Orbit(ft2), load_irfs("P7REP_TRANSIENT_V15", EventClass())
+    orbit = Orbit(ft2)
+    irfs = load_irfs("P7REP_TRANSIENT_V15", EventClass())
     mean_rate = np.polynomial.polynomial.polyval(orbit.values[:, 9], truth.polynomials.T).mean(
         axis=1
     )
@@ -191,6 +194,7 @@ def test_the_provisional_recipe_keeps_to_its_error():
         rho.append(
             1 - truth.expected(orbit, start, start + 100, centre, 12, 5000) / found.counts.sum()
         )
-    bias, scatter = np.median(rho), np.subtract(*np.percentile(rho, [84, 16])) / 2
+    bias = np.median(rho)
+    scatter = np.subtract(*np.percentile(rho, [84, 16])) / 2
     print(f"\nrecipe against the Pass 7 tables: median {bias:+.0%}, 68% half-width {scatter:.0%}")
     assert np.hypot(bias, scatter) < 0.35

@@ -52,7 +52,8 @@ def calfile():
 
 def livetime_in(cos_edges, timeline, directions):
     """Our livetime per bin of cos θ, from a model whose area in "energy bin" n is 1 in that bin."""
-    model, size = load(model_path()).restricted(slice(0, len(cos_edges) - 1)), len(cos_edges) - 1
+    model = load(model_path()).restricted(slice(0, len(cos_edges) - 1))
+    size = len(cos_edges) - 1
     axis = Axis.of_cells(0, 1, 100_000)
     steps = (axis.nodes[:, None] < cos_edges[:-1]) & (axis.nodes[:, None] >= cos_edges[1:])
     response = replace(
@@ -67,7 +68,8 @@ def livetime_in(cos_edges, timeline, directions):
 
 def test_livetime_is_gtltcubes(cube, spacecraft):
     rows = fits.getdata(crab("ltcube"), "EXPOSURE")[::8]
-    directions, theirs = unit(rows["RA"], rows["DEC"]), rows["COSBINS"]
+    directions = unit(rows["RA"], rows["DEC"])
+    theirs = rows["COSBINS"]
     np.testing.assert_allclose(cube.pixels.centres(np.arange(0, 3072, 8)), directions, atol=1e-6)
     edges = 1 - np.linspace(0, 1, 21) ** 2
 
@@ -94,10 +96,8 @@ def test_livetime_is_gtltcubes(cube, spacecraft):
 
 def test_exposure_is_gtexpcube2s(cube, spacecraft, calfile):
     planes, header = fits.getdata(crab("binned_expmap"), header=True)
-    binned, irfs = (
-        read_exposure_map(InputFile("bexpmap", crab("binned_expmap"))),
-        load_irfs(None, P8R2),
-    )
+    binned = read_exposure_map(InputFile("bexpmap", crab("binned_expmap")))
+    irfs = load_irfs(None, P8R2)
     directions = unit(
         *WCS(header, naxis=2).wcs_pix2world(*np.indices((40, 40))[::-1].reshape(2, -1), 0)
     )
@@ -135,11 +135,9 @@ def test_a_supplied_exposure_scales_the_sky_alone(calfile, parameter, name):
             [hdus[0].data] if parameter == "bexpmap" else [hdu.data["COSBINS"] for hdu in hdus[1:3]]
         ):
             values *= 2
-    own, supplied, doubled = (
-        components(),
-        components(**{parameter: crab(name)}),
-        components(**{parameter: "doubled.fits"}),
-    )
+    own = components()
+    supplied = components(**{parameter: crab(name)})
+    doubled = components(**{parameter: "doubled.fits"})
     # The cube was made with no zenith cut, and the events have one.
     np.testing.assert_allclose(supplied["SKY"], own["SKY"], rtol=0.01)
     np.testing.assert_allclose(doubled["SKY"], 2 * supplied["SKY"], rtol=0.002)

@@ -69,10 +69,8 @@ def test_called_as_gtburst_calls_it(capsys):
         tstop=50,
         seed=1,
     )
-    arguments, options = (
-        (0.0, 50.0, TRIGGER, RA, DEC, "grb.fit"),
-        {"OUTPUT_DIR": str(Path.cwd()), "chatter": 10, "ROI_Radius": 12.0, "GRB_NAME": "bn1"},
-    )
+    arguments = (0.0, 50.0, TRIGGER, RA, DEC, "grb.fit")
+    options = {"OUTPUT_DIR": str(Path.cwd()), "chatter": 10, "ROI_Radius": 12.0, "GRB_NAME": "bn1"}
     BKGE_interface.setResponseFunction(irfs)
     BKGE_interface.MakeGtLikeTemplate(*arguments, FT2, **options)
     path = Path(f"Bkg_Estimates/0.00_50.00/{irfs}_gtlike_bn1_CR_EGAL.txt")

@@ -23,7 +23,8 @@ VELA = SkyCoord(128.837, -45.178, unit="deg")
 
 
 def test_the_background_of_a_gtbin_map(fitsverify):
-    cmap, ft2 = data_path("3c279_flare/gtbin_cmap.fits"), field("3c279_flare")[1]
+    cmap = data_path("3c279_flare/gtbin_cmap.fits")
+    ft2 = field("3c279_flare")[1]
     result = gtbkg.estimate_background(None, ft2, "map.fits", cmap=cmap)
     (ours, header), (theirs, their_header) = (
         fits.getdata(path, header=True) for path in ("map.fits", cmap)
@@ -108,11 +109,9 @@ def test_a_real_healpix_map_is_read():
 
 def test_a_point_source_is_contained_as_the_caldb_says():
     data_path("caldb")
-    irfs, cos_theta, radii = (
-        load_irfs("P8R3_SOURCE_V3", EventClass()),
-        np.linspace(0.22, 0.99, 30),
-        np.array([0.1, 0.3, 1, 3, 10]),
-    )
+    irfs = load_irfs("P8R3_SOURCE_V3", EventClass())
+    cos_theta = np.linspace(0.22, 0.99, 30)
+    radii = np.array([0.1, 0.3, 1, 3, 10])
     model = load(model_path())
     for k in (9, 13, 18):
         energy = model.energy_bins.log_centre[k : k + 1]

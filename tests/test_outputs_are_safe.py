@@ -58,7 +58,8 @@ def test_ctrl_c_while_writing_keeps_the_old_files(monkeypatch, capsys):
 )
 def test_awkward_paths(folder, fitsverify):
     Path(folder).mkdir()
-    evfile, name = shutil.copy(FT1, f"./{folder}/ft1.fits"), "burst " * 15 + "it's.bak"
+    evfile = shutil.copy(FT1, f"./{folder}/ft1.fits")
+    name = "burst " * 15 + "it's.bak"
     assert shell(evfile, FT2, f"./{folder}/{name}", f"srcfile={folder}/src.pha").returncode == 0
     assert fits.getval(f"{folder}/src.pha", "BACKFILE", "SPECTRUM") == name
     fitsverify(shutil.copy(f"{folder}/src.pha", "a.pha"), shutil.copy(f"{folder}/{name}", "a.bak"))

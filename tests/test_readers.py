@@ -24,7 +24,8 @@ from gtbkg.lat.headers import utc
 
 
 def same(evfile=FT1, scfile=FT2):
-    clean, found = example(dtime=500), gtbkg.estimate_background(evfile, scfile, dtime=500)
+    clean = example(dtime=500)
+    found = gtbkg.estimate_background(evfile, scfile, dtime=500)
     np.testing.assert_allclose(found.counts, clean.counts, rtol=1e-5)
     np.testing.assert_allclose(found.exposure, clean.exposure)
     np.testing.assert_array_equal(found.observed, clean.observed)

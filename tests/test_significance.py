@@ -39,7 +39,8 @@ def test_without_systematic_error_it_is_poisson(mean, sigmas):
 
 @given(st.floats(0.1, 500), st.floats(0.5, 1.8), st.floats(0.01, 0.6))
 def test_with_systematic_error_it_is_the_appendixs_integral(mean, factor, error):
-    n, true = max(int(mean * factor), 1), np.linspace(0, mean * (1 + 15 * error), 20_001)
+    n = max(int(mean * factor), 1)
+    true = np.linspace(0, mean * (1 + 15 * error), 20_001)
     weights = stats.norm.pdf(true, mean, error * mean)
     p, q = (
         integrate.simpson(weights * tail(n - 1, true)) / integrate.simpson(weights)

@@ -71,10 +71,8 @@ def test_the_generated_orbit():
         seed=1,
     )
     rows = fits.getdata("ft1_ft2.fits")
-    survey, repoint = (
-        rows[rows["START"] > TRIGGER + 9000],
-        rows[(rows["START"] > TRIGGER + 300) & (rows["START"] < TRIGGER + 8700)],
-    )
+    survey = rows[rows["START"] > TRIGGER + 9000]
+    repoint = rows[(rows["START"] > TRIGGER + 300) & (rows["START"] < TRIGGER + 8700)]
     assert 0.1 < 1 - len(rows) * 30 / (27 * 86400) < 0.17
     assert np.percentile(survey["ROCK_ANGLE"], [25, 75]) == pytest.approx([-50, 50], abs=0.01)
     assert (
@@ -137,7 +135,8 @@ def test_gtbkgval_finds_a_bias_and_writes_its_table(capsys, fitsverify):
         )
         == 0
     )
-    header, rows = fits.getheader("val.fits"), fits.getdata("val.fits", "TRIALS")
+    header = fits.getheader("val.fits")
+    rows = fits.getdata("val.fits", "TRIALS")
     assert len(rows) == 50 and header["BIAS"] == pytest.approx(
         1 - rows["N_ACT"].sum() / rows["N_EST"].sum()
     )

@@ -112,7 +112,8 @@ def test_a_background_holds_its_rate_and_its_whole_error(fitsverify):
 def test_an_interval_in_the_saa_keeps_its_row(fitsverify):
     with collected_warnings() as messages:
         result = example("out.bak", dtime=200, srcfile="out.pha", split=True)
-    rows, empty = fits.getdata("out.bak"), result.exposure == 0
+    rows = fits.getdata("out.bak")
+    empty = result.exposure == 0
     assert 0 < empty.sum() < 20 and any("no good time" in message for message in messages)
     assert not rows["RATE"][empty].any() and np.all(rows["QUALITY"] == empty[:, None])
     # What gtburst's own reader needs.

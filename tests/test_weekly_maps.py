@@ -14,7 +14,8 @@ from sky import unit
 import gtbkg
 from gtbkg.validate.statistics import fit_bias_and_width
 
-GRB_WEEK, HIGH_ROCKING = 256, (150, 301, 324)
+GRB_WEEK = 256
+HIGH_ROCKING = (150, 301, 324)
 RADIUS = 15
 
 

@@ -16,7 +16,8 @@ class Truth:
     def __init__(self, scale=1.0, particle_scale=1.0):
         with fits.open(data_path("bkge/p7rep_transient_v15.fits")) as hdus:
             tables = {hdu.name: np.array(hdu.data, float) for hdu in hdus[1:]}
-        self.edges, self.l_range = tables["ENERGY_EDGES"], tables["L_EDGES"][[0, -1]]
+        self.edges = tables["ENERGY_EDGES"]
+        self.l_range = tables["L_EDGES"][[0, -1]]
         self.polynomials = tables["RATE_POLY"] * scale * particle_scale
         ring = -np.diff(np.cos(np.radians(np.arange(81)))) * 2 * np.pi / 5
         self.instrument = (
@@ -81,7 +82,8 @@ class Truth:
 
     def draw(self, orbit, rng):
         """Events by thinning, in columns of time, energy and direction."""
-        duration, parts = orbit.stop - orbit.start, []
+        duration = orbit.stop - orbit.start
+        parts = []
         for k in range(20):
             ceiling = self._ceiling(orbit, rng, k)
             count = rng.poisson(ceiling * duration.sum() * 2 * np.pi * 0.83)

@@ -73,7 +73,8 @@ def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> 
     raise_together(problems)
 
     found = [file.load("conditions", "uncovered") for file in reduced]
-    used, uncovered = sum(a["conditions"][0] for a in found), sum(a["uncovered"] for a in found)
+    used = sum(a["conditions"][0] for a in found)
+    uncovered = sum(a["uncovered"] for a in found)
     if reduced and used == 0:
         raise InputError(
             f"{plan.events[0].source.file}: none of the good time has FT2 rows of good quality "

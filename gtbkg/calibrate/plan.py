@@ -63,7 +63,8 @@ def make_plan(p: Parameters) -> Plan:
     start = choose_start(p, first, held, has_events)
     _check_classes(p, opened, classes, start.model.event_class)
 
-    masks, excluded = chosen_masks(p), excluded_time(p)
+    masks = chosen_masks(p)
+    excluded = excluded_time(p)
     events: list[EventSample] = []
     maps = []
     for item, event_class in zip(opened, classes, strict=True):
@@ -73,7 +74,8 @@ def make_plan(p: Parameters) -> Plan:
                 item, gti=item.gti - excluded - _counted_already(events, cuts, item.gti)
             )
             if len(source.gti) and not cuts.energy.is_empty:
-                edges, is_paper = start.model.energy_edges, p.method == "PAPER"
+                edges = start.model.energy_edges
+                is_paper = p.method == "PAPER"
                 events.append(
                     EventSample(source, cuts, spacecraft_files(item.gti), masks, edges, is_paper)
                 )

@@ -37,10 +37,8 @@ class GalacticCells(Pixels):
         low, high = (
             np.clip(GALACTIC_B.nodes[row] + side * self.width, -90, 90) for side in (-0.5, 0.5)
         )
-        lat, lon = (
-            low + up * (high - low),
-            GALACTIC_L.nodes[column] + (across - 0.5) * GALACTIC_L.step,
-        )
+        lat = low + up * (high - low)
+        lon = GALACTIC_L.nodes[column] + (across - 0.5) * GALACTIC_L.step
         area = np.radians(high - low) * np.radians(GALACTIC_L.step) * np.cos(np.radians(lat))
         return from_galactic(lon, lat), area
 
@@ -56,8 +54,10 @@ class CoveredCells:
 
     @classmethod
     def of(cls, region: Region, widest_spacing: float) -> CoveredCells:
-        grid, (patch,) = GalacticCells(), region.patches
-        bounds, cells = patch.circle, np.arange(SIZE)
+        grid = GalacticCells()
+        (patch,) = region.patches
+        bounds = patch.circle
+        cells = np.arange(SIZE)
         cells = cells[
             Circle(bounds.ra, bounds.dec, bounds.radius + 1).contains(grid.centres(cells))
         ]

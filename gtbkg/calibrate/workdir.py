@@ -66,7 +66,8 @@ def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> Reduced:
 
 
 def _fingerprint(reducer: Reducer, sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> str:
-    status, pointing = os.stat(sample.source.file.path), spacecraft.pointing
+    status = os.stat(sample.source.file.path)
+    pointing = spacecraft.pointing
     settings = (VERSION, _REDUCTION_VERSION, reducer.__module__, status.st_size, status.st_mtime_ns)
     digest = hashlib.sha256(
         repr((settings, sample.cuts, sample.masks.sunrad, sample.masks.digest)).encode()

@@ -57,7 +57,9 @@ def check_zenith_range(model: Model, observation: Observation, region: Region) -
 
 def warn_about_conditions(model: Model, observation: Observation) -> None:
     """Say where the request leaves what the model was fitted to."""
-    validity, spacecraft, gti = model.validity, observation.spacecraft, observation.gti
+    validity = model.validity
+    spacecraft = observation.spacecraft
+    gti = observation.gti
     if validity.provisional:
         warn(
             f"The {model.event_class} model is provisional: it was not fitted to events of this "
@@ -71,7 +73,8 @@ def warn_about_conditions(model: Model, observation: Observation) -> None:
     livetime = (
         gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)
     ) * spacecraft.live_fraction
-    mcilwain_l, (low, high) = spacecraft.pointing.mcilwain_l, validity.mcilwain_l
+    mcilwain_l = spacecraft.pointing.mcilwain_l
+    low, high = validity.mcilwain_l
     for rows, least, condition in (
         (spacecraft.data_quality <= 0, 0, "has DATA_QUAL of 0 or -1 (bad, or a solar flare)"),
         (~spacecraft.science_mode, 0, "is not in the science configuration (LAT_CONFIG)"),

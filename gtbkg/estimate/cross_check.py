@@ -30,14 +30,17 @@ def warn_of_mismatch(selection: Selection) -> None:
     if observation is None:
         return
     assert selection.events is not None
-    model, cuts, periods = selection.model, observation.cuts, observation.intervals
+    model = selection.model
+    cuts = observation.cuts
+    periods = observation.intervals
     band = Bins.from_edges(np.array(cuts.energy))
 
     def expected(region: Region) -> Array:
         return region_counts(model, observation, region, band, _COARSENESS).sum(axis=(1, 2))
 
     events = selection.events.read(cuts, observation.gti)
-    seen, predicted = periods.count(events.time), expected(Region.of_circles(*cuts.circles))
+    seen = periods.count(events.time)
+    predicted = expected(Region.of_circles(*cuts.circles))
     tolerance = float(np.clip(2 * model.typical_systematic, *_TOLERANCE))
     allowed = np.hypot(tolerance * predicted, _SIGMAS * np.sqrt(np.maximum(seen, predicted) + 1))
     mismatch, excess = seen < predicted - allowed, seen > predicted + allowed
@@ -66,7 +69,9 @@ def warn_of_mismatch(selection: Selection) -> None:
 
 def _off_source(selection: Selection) -> Observation | None:
     """The time before the request, that after it, and both, in the FT1's own ROI."""
-    events, own, model = selection.events, selection.observation, selection.model
+    events = selection.events
+    own = selection.observation
+    model = selection.model
     if events is None or not len(own.gti):
         return None
     start, stop = own.gti.span
@@ -75,7 +80,8 @@ def _off_source(selection: Selection) -> Observation | None:
     first, last = events.gti.time_at(
         np.clip([before - _NEARBY, after + _NEARBY], 0, events.gti.duration)
     )
-    first, last = min(first, start), max(last, stop)
+    first = min(first, start)
+    last = max(last, stop)
     periods = Bins(np.array([first, stop, first]), np.array([start, last, last]))
     gti = events.gti & Gti.union(periods.low[:2], periods.high[:2])
     energy = events.cuts.energy & _ENERGY & model.energy_bins.span

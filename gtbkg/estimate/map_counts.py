@@ -95,12 +95,14 @@ def map_counts(
     """Counts of shape (pixels, 3, channels), over the observation's whole good time."""
     rebin = Rebin(model, channels.clipped(observation.cuts.energy))
     model = model.restricted(rebin.bins)
-    directions, spacing = sampled.samples.directions, sampled.lattice_spacing()
+    directions = sampled.samples.directions
+    spacing = sampled.lattice_spacing()
     pixel, source, narrow = sampled.unresolved(model)
     points = np.concatenate([directions, model.sky.source_directions[source]])
     lattice = Lattice.around(points, sampled.bounds.centre, spacing)
 
-    timeline, window = observation.timeline(spacing), observation.window(spacing)
+    timeline = observation.timeline(spacing)
+    window = observation.window(spacing)
     at_nodes = counts_by_direction(model, timeline, lattice.nodes, window)
     if observation.exposure_scale:
         at_nodes[:, SKY] *= observation.exposure_scale(model, lattice.nodes, spacing)

@@ -37,10 +37,8 @@ def observed_map(selection: Selection) -> Array:
     assert selection.events is not None and selection.pixels is not None
     events = selection.events.read(selection.observation.cuts, selection.observation.gti)
     directions, channels = events.directions, selection.channels
-    pixel, counts = (
-        selection.pixels.locate(directions),
-        np.zeros((len(channels), selection.pixels.size)),
-    )
+    pixel = selection.pixels.locate(directions)
+    counts = np.zeros((len(channels), selection.pixels.size))
     for region, numbers in selection.rois.groups:
         inside = region.contains(directions) & (pixel >= 0)
         for n in numbers:
@@ -54,6 +52,7 @@ def observed_map(selection: Selection) -> Array:
 def _binned(events: Events, selection: Selection, channels: Array) -> Array:
     by_energy = np.argsort(events.energy)
     energy, time = events.energy[by_energy], events.time[by_energy]
-    bins, intervals = selection.channels[channels], selection.observation.intervals
+    bins = selection.channels[channels]
+    intervals = selection.observation.intervals
     ranges = zip(np.searchsorted(energy, bins.low), np.searchsorted(energy, bins.high), strict=True)
     return np.transpose([intervals.count(time[first:last]) for first, last in ranges])

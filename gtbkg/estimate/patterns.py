@@ -39,10 +39,8 @@ def over_moments(
 def at_pairs(model: Model, pointing: Pointing, directions: Array) -> Array:
     """The patterns at one direction per moment, with shape (moments, 3, energy)."""
     axes = moving_axes(pointing)
-    cosines, east_west = (
-        dot(axes, directions.astype(np.float32)),
-        model.isotropic.east_west.at(pointing.mcilwain_l),
-    )
+    cosines = dot(axes, directions.astype(np.float32))
+    east_west = model.isotropic.east_west.at(pointing.mcilwain_l)
     patterns = _patterns(model, cosines, east_west, dot(axes[BORESIGHT], axes[ZENITH]))
     return (
         np.stack(patterns, axis=1) * (cosines[BORESIGHT] > _lowest_cos_theta(model))[:, None, None]
@@ -58,7 +56,9 @@ def _summed(
     per_moment: bool,
 ) -> Array:
     model = replace(model, limb=_limb_inside_cut(model.limb, window))
-    axes, edges, directions = moving_axes(pointing), window.edges(), directions.astype(np.float32)
+    axes = moving_axes(pointing)
+    edges = window.edges()
+    directions = directions.astype(np.float32)
     east_west = model.isotropic.east_west.at(pointing.mcilwain_l)
     # Fluxes are so small that their products would underflow in single precision.
     scale = np.abs(weights).max(axis=0, initial=1e-300)
@@ -136,7 +136,8 @@ def _patterns(
     model: Model, cosines: Array, east_west: Array, cos_rocking: Array
 ) -> tuple[Array, Array, Array]:
     """Each pattern, with shape (pairs, energy), from each pair's cosines to the moving axes."""
-    cos_theta, folded = cosines[BORESIGHT], tan_phi(cosines[X], cosines[Y])
+    cos_theta = cosines[BORESIGHT]
+    folded = tan_phi(cosines[X], cosines[Y])
     shape = model.isotropic.instrument.at(cos_theta, folded)
     shape *= model.isotropic.earth.at(*earth_plane(cosines[EAST], cosines[NORTH], cosines[ZENITH]))
     shape *= 1 + east_west * cosines[EAST, :, None]

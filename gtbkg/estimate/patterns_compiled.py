@@ -95,15 +95,9 @@ def _cosines(out: Array, one: Array, many: Array, first: int, count: int) -> Non
 def _locate(
     grid: Array, us: Array, vs: Array, count: int, cell: Array, across: Array, along: Array
 ) -> None:
-    first, u0, u_scale, u_last, v0, v_scale, v_last = (
-        grid[0],
-        grid[1],
-        grid[2],
-        grid[3],
-        grid[4],
-        grid[5],
-        grid[6],
-    )
+    first = grid[0]
+    u0, u_scale, u_last = grid[1], grid[2], grid[3]
+    v0, v_scale, v_last = grid[4], grid[5], grid[6]
     for n in range(count):
         u = min(max((us[n] - u0) * u_scale, _ZERO), u_last)
         v = min(max((vs[n] - v0) * v_scale, _ZERO), v_last)

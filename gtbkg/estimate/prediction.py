@@ -80,7 +80,9 @@ def predict(selection: Selection, p: Parameters, checked: bool = True) -> Predic
 
     Unless `checked`, the selection is taken to be one that the model is known to apply to.
     """
-    model, observation, channels = selection.model, selection.observation, selection.channels
+    model = selection.model
+    observation = selection.observation
+    channels = selection.channels
     if p.given("expcube", "bexpmap"):
         from gtbkg.estimate.supplied_exposure import supplied_exposure
 
@@ -109,7 +111,8 @@ def predict(selection: Selection, p: Parameters, checked: bool = True) -> Predic
         warn_about_result(components, exposure)
         warn_of_mismatch(selection)
     if p.given("syserr"):
-        systematic, limb_error = np.full(len(channels), p.syserr), 0.0
+        systematic = np.full(len(channels), p.syserr)
+        limb_error = 0.0
     else:
         systematic = model.systematic_in(channels.clipped(observation.cuts.energy))
         limb_error = model.validity.limb_error
@@ -134,7 +137,9 @@ def _widest(selection: Selection) -> Region:
 def _predict_maps(selection: Selection) -> tuple[Array, Array]:
     from gtbkg.estimate.map_counts import SampledMap, map_counts
 
-    model, observation, pixels = selection.model, selection.observation, selection.pixels
+    model = selection.model
+    observation = selection.observation
+    pixels = selection.pixels
     assert pixels is not None
     sampled = [SampledMap.build(pixels, region) for region, _ in selection.rois.groups]
     if not len(sampled[-1].pixel):

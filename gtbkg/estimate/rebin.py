@@ -16,7 +16,8 @@ class Rebin:
     """
 
     def __init__(self, model: Model, channels: Bins) -> None:
-        edges, size = np.log(model.energy_edges), len(model.energy_bins)
+        edges = np.log(model.energy_edges)
+        size = len(model.energy_bins)
         reference = model.isotropic.rate.values.mean(axis=0, dtype=float)
         if not np.all(reference > 0):
             reference = -np.diff(1 / model.energy_edges)
@@ -49,9 +50,7 @@ class Rebin:
 
 def bin_shares(model: Model, energy: Range) -> Array:
     """Roughly what share of each model bin's counts lies in this range."""
-    rebin, shares = (
-        Rebin(model, Bins.from_edges(np.array(energy))),
-        np.zeros(len(model.energy_bins)),
-    )
+    rebin = Rebin(model, Bins.from_edges(np.array(energy)))
+    shares = np.zeros(len(model.energy_bins))
     shares[rebin.bins] = rebin.shares[:, 0]
     return shares

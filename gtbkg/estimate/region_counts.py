@@ -32,7 +32,8 @@ def region_exposure(
     """Exposure times solid angle (cm² s sr) at the model bins' centres: (intervals, bins)."""
     model, total = for_true_exposure(model), []
     for patch in region.patches:
-        samples, spacing = patch.samples(), coarseness * lattice_spacing(patch.circle.radius)
+        samples = patch.samples()
+        spacing = coarseness * lattice_spacing(patch.circle.radius)
         lattice = Lattice.around(samples.directions, patch.circle.centre, spacing)
         area = lattice.deposit(samples.solid_angle[:, None])
         total.append(
@@ -42,7 +43,8 @@ def region_exposure(
 
 
 def _patch_counts(model: Model, observation: Observation, patch: Patch, coarseness: float) -> Array:
-    samples, bounds = patch.samples(coarseness), patch.circle
+    samples = patch.samples(coarseness)
+    bounds = patch.circle
     intensity = diffuse_intensity(model, samples.directions)
     intensity += resolved_intensity(model, samples.directions, samples.spacing, bounds)
     _, source, narrow = unresolved_flux(
@@ -62,5 +64,6 @@ def _patch_counts(model: Model, observation: Observation, patch: Patch, coarsene
 def _integrated(
     model: Model, observation: Observation, nodes: Array, spacing: float, area: Array, flux: Array
 ) -> Array:
-    timeline, window = observation.timeline(spacing), observation.window(spacing)
+    timeline = observation.timeline(spacing)
+    window = observation.window(spacing)
     return counts_by_interval(model, timeline, observation.intervals, nodes, window, area, flux)

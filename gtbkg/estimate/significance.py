@@ -83,7 +83,8 @@ def _log_integral(log_integrand: Callable[[Array], Array], low: Array, high: Arr
         values = log_integrand(low + step * (np.arange(32) + 0.5))
         matters = values > values.max(axis=1, keepdims=True) - 16
         before, after = (np.argmax(m, axis=1, keepdims=True) for m in (matters, matters[:, ::-1]))
-        low, high = low + step * np.maximum(before - 1, 0), high - step * np.maximum(after - 1, 0)
+        low = low + step * np.maximum(before - 1, 0)
+        high = high - step * np.maximum(after - 1, 0)
     roots, weights = _quadrature()
     values = log_integrand(low + (high - low) * (roots + 1) / 2)
     top = values.max(axis=1)

@@ -43,10 +43,8 @@ def resolved_intensity(model: Model, directions: Array, spacing: float, bounds: 
     if not len(directions):
         return total
     for width, near, share in _levels(model, bounds, lambda width: is_resolved(width, spacing)):
-        sources, flux = (
-            model.sky.source_directions[near],
-            model.sky.source_flux[near] * share.astype(float),
-        )
+        sources = model.sky.source_directions[near]
+        flux = model.sky.source_flux[near] * share.astype(float)
         coarse = min(width / 3, bounds.radius / 4)
         if coarse > spacing:
             lattice = Lattice.around(directions, bounds.centre, coarse)
@@ -66,7 +64,8 @@ def unresolved_flux(
     Returns rows of (cell, source number, flux per energy). Rays located in cell -1 are lost.
     """
     rank = np.arange(_RAYS) + 0.5
-    distance, azimuth = np.sqrt(-2 * np.log(rank / _RAYS)), 137.50776 * rank
+    distance = np.sqrt(-2 * np.log(rank / _RAYS))
+    azimuth = 137.50776 * rank
     found = [(np.zeros(0, int), np.zeros(0, int), model.sky.source_flux[:0])]
     for width, near, share in _levels(model, bounds, lambda width: not is_resolved(width, spacing)):
         rays = offset_by(model.sky.source_directions[near, None], width * distance, azimuth)

@@ -35,10 +35,8 @@ class SourceResponse:
 
 def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> SourceResponse:
     """Effective area × the PSF's share inside the ROI and the cuts × energy dispersion."""
-    observation, channels = (
-        selection.observation,
-        selection.channels.clipped(selection.observation.cuts.energy),
-    )
+    observation = selection.observation
+    channels = selection.channels.clipped(selection.observation.cuts.energy)
     if (
         selection.rois.algorithm == "CIRCLE"
         and not observation.cuts.circles
@@ -55,7 +53,8 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
     limits.check_size(shape[0], limits.TYPE_I_FILES, "responses", "rspfile")
     limits.check_size(np.prod(shape, dtype=float), limits.MAP_VALUES, "matrix elements", "rspfile")
 
-    source, rings = unit_vectors(*selection.rois.centre), _rings(selection)
+    source = unit_vectors(*selection.rois.centre)
+    rings = _rings(selection)
     azimuths = 360 * (np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS
     rays = offset_by(source, ((rings[1:] + rings[:-1]) / 2)[:, None], azimuths)
     in_roi = (
@@ -67,7 +66,8 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
     )
 
     timeline = observation.timeline(_STEP)
-    weights, energy = _node_weights(timeline, observation.intervals), true.log_centre
+    weights = _node_weights(timeline, observation.intervals)
+    energy = true.log_centre
     counts = np.zeros((shape[0], shape[1] * shape[2]))
     for part in irfs.types:
         cos_nodes = part.psf.grid.cos_theta
@@ -112,7 +112,8 @@ def _area(
 
 def _passes(selection: Selection, pointing: Pointing, rays: Array) -> Array:
     """How far each ray passes the zenith and theta cuts at each moment."""
-    axes, passed = moving_axes(pointing), np.ones((len(pointing), *rays.shape[:2]), np.float32)
+    axes = moving_axes(pointing)
+    passed = np.ones((len(pointing), *rays.shape[:2]), np.float32)
     for axis, offset, slope in selection.observation.window(_STEP).edges():
         passed *= np.clip(offset + slope * np.tensordot(axes[int(axis)], rays, (1, 2)), 0, 1)
     return passed

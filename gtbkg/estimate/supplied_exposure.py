@@ -43,7 +43,8 @@ class SuppliedExposure:
 
     def __call__(self, model: Model, directions: Array, spacing: float) -> Array:
         """The scale at these directions, with shape (directions, energy)."""
-        product, model = self.product, for_true_exposure(model)
+        product = self.product
+        model = for_true_exposure(model)
         located = product.pixels.locate(directions)
         if np.mean(located < 0) > 0.5:
             raise product.file.error("does not cover the ROI. Make it larger, or leave it out.")

@@ -44,7 +44,8 @@ class Timeline:
         times = _node_times(spacecraft, good, step)
         breaks = [intervals.low, intervals.high] if intervals else []
         edges = distinct(np.concatenate([times, spacecraft.start, good.start, good.stop, *breaks]))
-        middle, length = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        middle = (edges[1:] + edges[:-1]) / 2
+        length = np.diff(edges)
         inside = np.searchsorted(good.start, edges[:-1], "right") > np.searchsorted(
             good.stop, edges[1:]
         )
@@ -94,7 +95,8 @@ def _node_times(spacecraft: Spacecraft, good: Gti, step: float) -> Array:
     low = np.maximum((first[span] + offset) * _BLOCK, spans.start[span])
     high = np.minimum((first[span] + offset + 1) * _BLOCK, spans.stop[span])
 
-    start, end = spacecraft.pointing, spacecraft.at(spacecraft.stop)
+    start = spacecraft.pointing
+    end = spacecraft.at(spacecraft.stop)
     turned = np.maximum.reduce(
         [
             separation(start.z_axis, end.z_axis),

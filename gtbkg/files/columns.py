@@ -11,7 +11,8 @@ from gtbkg.files.inputs import InputFile
 
 def _records(file: InputFile, hdu: fits.BinTableHDU) -> Array:
     """A table's raw rows. astropy's own would be copied whole when the file is closed."""
-    layout, rows = hdu.columns.dtype.newbyteorder(">"), hdu.header["NAXIS2"]
+    layout = hdu.columns.dtype.newbyteorder(">")
+    rows = hdu.header["NAXIS2"]
     if file.is_gzipped or rows == 0 or layout.itemsize != hdu.header["NAXIS1"]:
         return hdu.data.view(np.ndarray)
     return np.memmap(file.path, layout, "r", hdu.fileinfo()["datLoc"], (rows,)).view(np.ndarray)

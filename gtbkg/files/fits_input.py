@@ -58,9 +58,11 @@ def _load(file: InputFile) -> fits.HDUList:
     if file.is_gzipped:
         # astropy would inflate the stream anew at every backward seek.
         content = file.head(-1)
-        size, hdus = len(content), fits.open(io.BytesIO(content), lazy_load_hdus=False)
+        size = len(content)
+        hdus = fits.open(io.BytesIO(content), lazy_load_hdus=False)
     else:
-        size, hdus = os.path.getsize(file.path), fits.open(file.path, lazy_load_hdus=False)
+        size = os.path.getsize(file.path)
+        hdus = fits.open(file.path, lazy_load_hdus=False)
     if hdus[-1].fileinfo()["datLoc"] + hdus[-1].size > size:
         hdus.close()
         raise OSError("it ends in the middle of an extension")
@@ -69,7 +71,8 @@ def _load(file: InputFile) -> fits.HDUList:
 
 def kind_of(hdus: fits.HDUList) -> str:
     """What a file is, in words."""
-    primary, names = hdus[0].header, [hdu.name.upper() for hdu in hdus]
+    primary = hdus[0].header
+    names = [hdu.name.upper() for hdu in hdus]
     if "GTBKGFMT" in primary:
         return MODEL
     if "EVENTS" in names:

@@ -25,7 +25,8 @@ def check_outputs(outputs: Iterable[Output], inputs: Iterable[str], clobber: boo
     """Refuse, before any work is done, outputs that cannot or must not be written."""
     taken = {_identity(path): "an input" for path in inputs}
     for output in outputs:
-        identity, folder = _identity(output.path), os.path.dirname(os.path.abspath(output.path))
+        identity = _identity(output.path)
+        folder = os.path.dirname(os.path.abspath(output.path))
         if identity in taken:
             raise OutputError(f"{output} is also {taken[identity]}. Choose another name.")
         taken[identity] = output.parameter

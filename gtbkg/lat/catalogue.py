@@ -48,7 +48,8 @@ def _spectra(table: Columns, energy: Array) -> Array:
         return table.read(name)[:, None]
 
     pivot = column("PIVOT_ENERGY")
-    x, form = np.log(energy / pivot), _text(table, "SPECTRUMTYPE")[:, None]
+    x = np.log(energy / pivot)
+    form = _text(table, "SPECTRUMTYPE")[:, None]
     power = column("PLEC_EXP_INDEX")
     with np.errstate(all="ignore"):
         if "PLEC_EXPFACTORS" in table:

@@ -92,7 +92,8 @@ class EventFile:
         if not all(np.isfinite(getattr(events, name)).all() for name in COLUMNS):
             raise self.file.error("has events with NaN values. Download it again.")
         # The file's own cuts are not applied again: rounding would lose events on their edges.
-        own, keep = self.cuts, np.ones(len(events), bool)
+        own = self.cuts
+        keep = np.ones(len(events), bool)
         for name in ("energy", "zenith", "theta"):
             if getattr(cuts, name) != getattr(own, name):
                 keep &= getattr(cuts, name).contains(getattr(events, name))

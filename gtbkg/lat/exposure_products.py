@@ -49,7 +49,8 @@ class ExposureMap:
 def read_livetime_cube(file: InputFile) -> LivetimeCube:
     with open_fits(file, LIVETIME_CUBE) as hdus:
         plain = Columns(file, hdus, "EXPOSURE")
-        header, size = plain.header, plain.header["NBRBINS"]
+        header = plain.header
+        size = plain.header["NBRBINS"]
         along = (np.arange(size) + 0.5) / size
         is_sqrt = "SQRT" in header.get("THETABIN", "SQRT")
         cos_theta = 1 - (along**2 if is_sqrt else along) * (1 - header.get("COSMIN", 0))
@@ -58,7 +59,8 @@ def read_livetime_cube(file: InputFile) -> LivetimeCube:
             for table in (plain, Columns(file, hdus, "WEIGHTED_EXPOSURE"))
         ]
         zenith = Range(header.get("ZENMIN", 0.0), header.get("ZENMAX", 180.0))
-        pixels, gti = HealpixPixels.from_table(plain), read_gti(file, hdus)
+        pixels = HealpixPixels.from_table(plain)
+        gti = read_gti(file, hdus)
     return LivetimeCube(file, gti, pixels, zenith, cos_theta, _finite(file, np.array(livetime)))
 
 
@@ -71,7 +73,8 @@ def read_exposure_map(file: InputFile) -> ExposureMap:
             pixels = HealpixPixels.from_table(table)
             planes = np.array([table.read(f"ENERGY{n + 1}") for n in range(len(energy))])
         else:
-            pixels, planes = WcsPixels.from_header(hdus[0].header), np.array(hdus[0].data, float)
+            pixels = WcsPixels.from_header(hdus[0].header)
+            planes = np.array(hdus[0].data, float)
         planes = _finite(file, planes.reshape(len(energy), pixels.size).T)
         event_class = read_cuts(file, hdus[0].header).event_class
         return ExposureMap(file, read_gti(file, hdus), pixels, event_class, energy, planes)

@@ -59,7 +59,8 @@ def east_north(up: Array) -> tuple[Array, Array]:
 def offset_by(centre: Array, distance: Array, azimuth: Array) -> Array:
     """The directions at these distances from `centre`, at azimuths from north through east."""
     east, north = east_north(centre)
-    distance, azimuth = np.radians(distance)[..., None], np.radians(azimuth)[..., None]
+    distance = np.radians(distance)[..., None]
+    azimuth = np.radians(azimuth)[..., None]
     sideways = np.cos(azimuth) * north + np.sin(azimuth) * east
     return np.cos(distance) * centre + np.sin(distance) * sideways
 
@@ -69,7 +70,8 @@ def sun_direction(met: Array) -> Array:
     days = np.asarray(met) / 86400 + 365.5
     anomaly = np.radians(357.529 + 0.98560028 * days)
     centre = 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
-    lon, tilt = np.radians(280.459 + 0.9856091 * days + centre), np.radians(23.439)
+    lon = np.radians(280.459 + 0.9856091 * days + centre)
+    tilt = np.radians(23.439)
     return np.stack([np.cos(lon), np.sin(lon) * np.cos(tilt), np.sin(lon) * np.sin(tilt)], axis=-1)
 
 

@@ -22,7 +22,9 @@ _ALL_TIME = Gti.union(-np.inf, np.inf)
 
 def read_spacecraft(files: list[InputFile], wanted: Gti = _ALL_TIME) -> Spacecraft:
     """The rows in and around `wanted`, from files in any order, which may overlap."""
-    wanted, parts, spans = wanted.widened(NEIGHBOURS), [], []
+    wanted = wanted.widened(NEIGHBOURS)
+    parts = []
+    spans = []
     for file in files:
         with open_fits(file, SPACECRAFT_FILE) as hdus:
             table = _table(file, hdus)
@@ -110,12 +112,14 @@ def tidied(name: str, columns: dict[str, Array], extent: Gti) -> Spacecraft:
     rows = np.flatnonzero(sound)
     rows = rows[np.lexsort((-stop[rows], start[rows]))]
     # Where rows overlap, each runs until the next begins; of two that begin together, the shorter.
-    reach, following = np.maximum.accumulate(stop[rows]), np.append(start[rows][1:], np.inf)
+    reach = np.maximum.accumulate(stop[rows])
+    following = np.append(start[rows][1:], np.inf)
     ends = np.where(reach + _ROUNDING >= following, following, reach)
     kept = ends > start[rows]
     rows, ends = rows[kept], ends[kept]
     pointing = Pointing(
         *(columns[c][rows] for c in ("START", "SCZ", "SCX", "ZENITH", "L_MCILWAIN"))
     )
-    quality, science = columns["DATA_QUAL"][rows], columns["LAT_CONFIG"][rows] == 1
+    quality = columns["DATA_QUAL"][rows]
+    science = columns["LAT_CONFIG"][rows] == 1
     return Spacecraft(name, pointing, ends, live[rows], quality, science, extent, unusable)

@@ -22,10 +22,12 @@ class Gti:
     @classmethod
     def union(cls, start: Array | float, stop: Array | float) -> Gti:
         """The time inside any of these intervals, which may overlap and come in any order."""
-        start, stop = np.atleast_1d(start).astype(float), np.atleast_1d(stop).astype(float)
+        start = np.atleast_1d(start).astype(float)
+        stop = np.atleast_1d(stop).astype(float)
         order = np.argsort(start, kind="stable")
         order = order[stop[order] > start[order]]
-        start, reach = start[order], np.maximum.accumulate(stop[order])
+        start = start[order]
+        reach = np.maximum.accumulate(stop[order])
         if not len(start):
             return cls(start, reach)
         gap = start[1:] > reach[:-1]

@@ -131,12 +131,12 @@ class WcsPixels(Pixels):
 
     def points(self, pixels: Array, across: Array, up: Array) -> tuple[Array, Array]:
         row, column = np.divmod(pixels, self.shape[1])
-        x, y, step = column + across - 0.5, row + up - 0.5, 1e-4
-        here, right, above = (
-            self.directions(x, y),
-            self.directions(x + step, y),
-            self.directions(x, y + step),
-        )
+        x = column + across - 0.5
+        y = row + up - 0.5
+        step = 1e-4
+        here = self.directions(x, y)
+        right = self.directions(x + step, y)
+        above = self.directions(x, y + step)
         return here, np.linalg.norm(np.cross(right - here, above - here), axis=-1) / step**2
 
 

@@ -39,7 +39,8 @@ class Pointing:
             weight = along if values.ndim == 1 else along[:, None]
             return values[first] + weight * (values[second] - values[first])
 
-        z_axis, x_axis = normalised(blend(self.z_axis)), blend(self.x_axis)
+        z_axis = normalised(blend(self.z_axis))
+        x_axis = blend(self.x_axis)
         x_axis = normalised(x_axis - dot(x_axis, z_axis)[:, None] * z_axis)
         return Pointing(
             time, z_axis, x_axis, normalised(blend(self.zenith)), blend(self.mcilwain_l)

@@ -126,7 +126,8 @@ class Model:
 
     def systematic_in(self, channels: Bins) -> Array:
         """Each channel's systematic error: the mean of its bins', weighted by their rates."""
-        edges, size = np.log(self.energy_edges), len(self.systematic)
+        edges = np.log(self.energy_edges)
+        size = len(self.systematic)
         rate = self.isotropic.rate.values.mean(axis=0, dtype=float) + 1e-30
         inside = channels.clipped(self.energy_bins.span)
         low, high = (

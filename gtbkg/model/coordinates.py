@@ -55,7 +55,8 @@ def limb_cos_theta(cos_theta: Array, cos_zenith: Array, cos_rocking: Array) -> A
 
 def instrument_integral(table: Table) -> Array:
     """The integral over the forward hemisphere of a table on (cos θ, tan φ), per energy."""
-    fine_cos, phi = Axis.of_cells(0, 1, 200).nodes, np.radians(Axis.of_cells(0, 45, 15).nodes)
+    fine_cos = Axis.of_cells(0, 1, 200).nodes
+    phi = np.radians(Axis.of_cells(0, 45, 15).nodes)
     grids = np.meshgrid(fine_cos, np.tan(phi), indexing="ij")
     samples = table.at(*(grid.ravel() for grid in grids))
     return 2 * np.pi * samples.mean(axis=0, dtype=float)

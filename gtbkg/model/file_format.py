@@ -100,7 +100,8 @@ def _image(name: str, values: Array, unit: str = "") -> fits.ImageHDU:
     cards: dict[str, Any] = {"BUNIT": unit} if unit else {}
     is_measure = name != "SOURCE_DIRECTIONS" and values.dtype == np.float32
     if is_measure and values.size > _LARGE and values.min() >= 0 and values.max() > 0:
-        top, step = float(np.log(values.max())), _LOG_RANGE / 65535
+        top = float(np.log(values.max()))
+        step = _LOG_RANGE / 65535
         with np.errstate(divide="ignore"):
             codes = np.rint((np.log(values, dtype=float) - top) / step) + 32767
         values = np.maximum(codes, -32768).astype(np.int16)

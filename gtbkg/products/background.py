@@ -32,18 +32,15 @@ class Background:
     def __init__(self, prediction: Prediction, parameters: Parameters) -> None:
         self._prediction, self._parameters = prediction, parameters
         selection = prediction.selection
-        self.counts, self.error = prediction.counts(), prediction.error()
+        self.counts = prediction.counts()
+        self.error = prediction.error()
         self.components = {name: prediction.counts(name) for name in COMPONENTS}
         self.observed, self.exposure = prediction.observed, prediction.exposure
-        self.tstart, self.tstop = (
-            selection.observation.intervals.low,
-            selection.observation.intervals.high,
-        )
-        self.e_min, self.e_max, self.radii = (
-            selection.channels.low,
-            selection.channels.high,
-            selection.rois.radii,
-        )
+        self.tstart = selection.observation.intervals.low
+        self.tstop = selection.observation.intervals.high
+        self.e_min = selection.channels.low
+        self.e_max = selection.channels.high
+        self.radii = selection.rois.radii
 
     def __repr__(self) -> str:
         seen = "" if self.observed is None else f", {self.observed.sum()} observed"

@@ -84,7 +84,8 @@ class FileSet:
             raise ParameterError(
                 "srcfile needs the events. Give the FT1 that holds them as evfile."
             )
-        count, contents = len(prediction.exposure), {}
+        count = len(prediction.exposure)
+        contents = {}
         for name in self.named.keys() - {"rspfile"}:
             output = self.named[name]
             if name == "outfile":
@@ -119,7 +120,8 @@ class FileSet:
             return {}
         from gtbkg.products.response import compute_response, response_bytes
 
-        response, output = compute_response(prediction, self.p), self.named["rspfile"]
+        response = compute_response(prediction, self.p)
+        output = self.named["rspfile"]
         files = {output: range(len(prediction.exposure))} | {
             output.tagged(r + 1): range(r, r + 1) for r in self.rows
         }

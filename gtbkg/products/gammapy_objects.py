@@ -49,10 +49,14 @@ def _spectrum_dataset(
     prediction: Prediction, p: Parameters, interval: int, name: str | None
 ) -> Any:
     assert prediction.observed is not None
-    selection, response = prediction.selection, compute_response(prediction, p)
-    measured, true = _axis(selection.channels, "energy"), _axis(response.true_energy, "energy_true")
-    geometry, matrix = _geometry(selection, measured), response.matrix[interval]
-    area, background = matrix.sum(axis=1), prediction.counts()[interval]
+    selection = prediction.selection
+    response = compute_response(prediction, p)
+    measured = _axis(selection.channels, "energy")
+    true = _axis(response.true_energy, "energy_true")
+    geometry = _geometry(selection, measured)
+    matrix = response.matrix[interval]
+    area = matrix.sum(axis=1)
+    background = prediction.counts()[interval]
     exposure = _filled(_geometry(selection, true), area * prediction.exposure[interval], "cm2 s")
     exposure.meta["livetime"] = prediction.exposure[interval] * u.s
     kernel = EDispKernel([true, measured], ratio(matrix, area[:, None]))
@@ -68,8 +72,10 @@ def _spectrum_dataset(
 
 def _map_dataset(prediction: Prediction, name: str | None) -> Any:
     """The exposure and PSF are the model's own, and energy dispersion is neglected."""
-    selection, background = prediction.selection, as_map(prediction)
-    model, true = selection.model, _axis(selection.model.energy_bins, "energy_true")
+    selection = prediction.selection
+    background = as_map(prediction)
+    model = selection.model
+    true = _axis(selection.model.energy_bins, "energy_true")
     radii = np.append(0, np.geomspace(0.005, 30, 150))
     density = np.diff(model.response.containment(radii), axis=0).T / -np.diff(
         2 * np.pi * np.cos(np.radians(radii))
@@ -94,13 +100,15 @@ def _map_dataset(prediction: Prediction, name: str | None) -> Any:
 
 def _exposure_map(selection: Selection) -> Array:
     assert selection.pixels is not None
-    observation, bounds = selection.observation, selection.rois.bounds()
+    observation = selection.observation
+    bounds = selection.rois.bounds()
     centres = selection.pixels.centres(np.arange(selection.pixels.size))
     spacing = lattice_spacing(bounds.radius)
     lattice = Lattice.around(
         np.where(np.isfinite(centres), centres, bounds.centre), bounds.centre, spacing
     )
-    model, timeline = for_true_exposure(selection.model), observation.timeline(spacing)
+    model = for_true_exposure(selection.model)
+    timeline = observation.timeline(spacing)
     return lattice.interpolate(
         counts_by_direction(model, timeline, lattice.nodes, observation.window(spacing))[:, SKY]
     )

@@ -15,7 +15,8 @@ from gtbkg.products.provenance import channels_hdu, first_hdu
 def map_array(prediction: Prediction, component: str | None = None) -> Array:
     """Counts shaped as in the file: (y, x), (channel, y, x) or (channel, HEALPix pixel)."""
     assert prediction.maps is not None
-    planes, pixels = prediction.part(prediction.maps, component).T, prediction.selection.pixels
+    planes = prediction.part(prediction.maps, component).T
+    pixels = prediction.selection.pixels
     if not isinstance(pixels, WcsPixels):
         return planes
     cube = planes.reshape(-1, *pixels.shape)
@@ -23,8 +24,11 @@ def map_array(prediction: Prediction, component: str | None = None) -> Array:
 
 
 def map_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
-    selection, counts = prediction.selection, map_array(prediction)
-    observation, pixels, channels = selection.observation, selection.pixels, selection.channels
+    selection = prediction.selection
+    counts = map_array(prediction)
+    observation = selection.observation
+    pixels = selection.pixels
+    channels = selection.channels
     gti = gti_hdu(observation.gti, time_cards(*observation.intervals.span))
     if isinstance(pixels, HealpixPixels):
         hdus = [first_hdu(prediction, history), _skymap(pixels, counts), channels_hdu(prediction)]

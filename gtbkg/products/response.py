@@ -28,7 +28,8 @@ def response_bytes(
 ) -> bytes:
     """One MATRIX extension for each of these intervals; XSPEC calls the n-th `file{n}`."""
     selection, true = prediction.selection, response.true_energy
-    numbers, ones = selection.channel_numbers, np.ones(len(true), np.int16)
+    numbers = selection.channel_numbers
+    ones = np.ones(len(true), np.int16)
     matrices = []
     for version, row in enumerate(rows, start=1):
         columns = {

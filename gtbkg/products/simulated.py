@@ -27,7 +27,9 @@ def _cards(simulation: Simulation) -> dict[str, object]:
 
 
 def ft1_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
-    events, chosen, cards = simulation.events, simulation.cuts.event_class, _cards(simulation)
+    events = simulation.events
+    chosen = simulation.cuts.event_class
+    cards = _cards(simulation)
     columns: dict = {
         name: (getattr(events, field).astype(np.float32), "MeV" if field == "energy" else "deg")
         for field, name in COLUMNS.items()
@@ -69,7 +71,8 @@ def _bit_column(values: Array) -> Array:
 
 
 def ft2_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
-    orbit, cards = simulation.orbit, _cards(simulation)
+    orbit = simulation.orbit
+    cards = _cards(simulation)
     assert orbit is not None
     rows = len(orbit["START"])
     angles = {name: orbit[name] for name in ("LAT_GEO", "LON_GEO")}

@@ -29,7 +29,8 @@ class Spectra:
 
 def background_spectra(prediction: Prediction) -> Spectra:
     """RATE is predicted counts over EXPOSURE, and STAT_ERR holds the whole error."""
-    counts, exposure = np.maximum(prediction.counts(), 0), prediction.exposure[:, None]
+    counts = np.maximum(prediction.counts(), 0)
+    exposure = prediction.exposure[:, None]
     error = np.maximum(prediction.error(), _SMALLEST_ERROR * counts)
     columns = {
         "RATE": (ratio(counts, exposure), "count/s"),

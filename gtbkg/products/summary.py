@@ -15,7 +15,8 @@ _SHORT_LIST = 20
 def summary(prediction: Prediction, chatter: int) -> list[str]:
     selection = prediction.selection
     model, observation = selection.model, selection.observation
-    total, error = prediction.counts("TOTAL").sum(), prediction.error("TOTAL").sum()
+    total = prediction.counts("TOTAL").sum()
+    error = prediction.error("TOTAL").sum()
     parts = ", ".join(f"{name.lower()} {prediction.counts(name).sum():.4g}" for name in COMPONENTS)
     standing = ", PROVISIONAL" if model.validity.provisional else ""
     lines = [
@@ -47,7 +48,8 @@ def _roi(prediction: Prediction) -> str:
     place = "({:.4f}, {:.4f})".format(*rois.centre)
     if rois.radii is None:
         return f"region at {place}"
-    low, high = rois.radii.min(), rois.radii.max()
+    low = rois.radii.min()
+    high = rois.radii.max()
     if low >= 180:
         return "whole sky"
     return f"{low:.3g}{f'-{high:.3g}' if high > low else ''} deg round {place}"
@@ -60,7 +62,8 @@ def _zenith(prediction: Prediction) -> str:
 
 def _by_interval(prediction: Prediction) -> list[str]:
     selection = prediction.selection
-    intervals, origin = selection.observation.intervals, selection.trigtime or 0.0
+    intervals = selection.observation.intervals
+    origin = selection.trigtime or 0.0
     columns = [
         ("start", "14.3f", intervals.low - origin),
         ("stop", "14.3f", intervals.high - origin),

@@ -76,9 +76,11 @@ class _Stream:
         self, drawing: Drawing, model: Model, emitter: Emitter, times: Array, factors: Array
     ) -> None:
         self.drawing, self.model, self._emitter = drawing, model, emitter
-        self._times, self._factors = times, factors[:, emitter.component]
+        self._times = times
+        self._factors = factors[:, emitter.component]
         counts = self._trials(_PILOT)[1] if emitter.weight > 0 else np.zeros(1)
-        self.mean, self._ceiling = counts.mean(), 1.3 * counts.max()
+        self.mean = counts.mean()
+        self._ceiling = 1.3 * counts.max()
 
     def _trials(self, size: int) -> tuple[Events, Array]:
         """Proposed events, and the total count that each one's rate would give."""
@@ -92,7 +94,8 @@ class _Stream:
             values.astype(np.float32)
             for values in (*lon_lat(directions), *pointing.angles(directions))
         )
-        events, cuts = Events(time, np.zeros(size), *angles), drawing.cuts
+        events = Events(time, np.zeros(size), *angles)
+        cuts = drawing.cuts
         passes = (
             cuts.zenith.contains(events.zenith)
             & cuts.theta.contains(events.theta)

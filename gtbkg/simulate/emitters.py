@@ -45,7 +45,8 @@ def emitters(model: Model, roi: Circle, rng: np.random.Generator) -> list[Emitte
 def point_sources(
     model: Model, directions: Array, flux: Array, rng: np.random.Generator
 ) -> Emitter:
-    widths, shares = model.response.psf_widths, model.response.psf_weights[:, 0]
+    widths = model.response.psf_widths
+    shares = model.response.psf_weights[:, 0]
 
     def propose(pointing: Pointing) -> Array:
         size = len(pointing)
@@ -68,10 +69,8 @@ def _diffuse(model: Model, roi: Circle, rng: np.random.Generator) -> Emitter:
 
     def propose(pointing: Pointing) -> Array:
         # A triangular spread round each node is the bilinear map.
-        node, (across, up) = (
-            _pick(flux, len(pointing), rng),
-            rng.triangular(-1, 0, 1, (2, len(pointing))),
-        )
+        node = _pick(flux, len(pointing), rng)
+        across, up = rng.triangular(-1, 0, 1, (2, len(pointing)))
         return from_galactic(lon[node] + across * GALACTIC_L.step, lat[node] + up * GALACTIC_B.step)
 
     return Emitter(SKY, float(flux.sum()), propose)

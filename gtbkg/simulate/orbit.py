@@ -8,14 +8,19 @@ from gtbkg.arrays import Array
 from gtbkg.lat.frames import dot, lon_lat, normalised, sun_direction, unit_vectors
 
 EARTH_RADIUS, ALTITUDE = 6371e3, 535e3
-_PERIOD, _PRECESSION_PERIOD, _INCLINATION = 5720.0, 53.4 * 86400, np.radians(25.6)
+_PERIOD = 5720.0
+_PRECESSION_PERIOD = 53.4 * 86400
+_INCLINATION = np.radians(25.6)
 _SLEW_RATE = 0.3
 # An eccentric dipole: its axis as geographic (longitude, latitude), and its offset in Earth radii.
-_DIPOLE_AXIS, _DIPOLE_OFFSET = unit_vectors(-72.6, 80.5), 0.085 * unit_vectors(140.0, 22.0)
+_DIPOLE_AXIS = unit_vectors(-72.6, 80.5)
+_DIPOLE_OFFSET = 0.085 * unit_vectors(140.0, 22.0)
 # The SAA as an ellipse: its centre and semi-axes in longitude and latitude.
 _SAA_CENTRE, _SAA_SIZE = (-40.0, -26.0), (55.0, 24.0)
 # A repoint's length and slew time (s), and the zenith angle at which it leaves its target.
-_REPOINT, _REPOINT_SLEW, _LOWEST_TARGET = 9000.0, 300.0, np.radians(92)
+_REPOINT = 9000.0
+_REPOINT_SLEW = 300.0
+_LOWEST_TARGET = np.radians(92)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,8 @@ def orbit_columns(
 ) -> dict[str, Array]:
     """FT2 columns, with directions as unit vectors. The state depends only on MET."""
     time = start + step * np.arange(np.ceil((stop - start) / step))
-    node, phase = -2 * np.pi * time / _PRECESSION_PERIOD, 2 * np.pi * time / _PERIOD
+    node = -2 * np.pi * time / _PRECESSION_PERIOD
+    phase = 2 * np.pi * time / _PERIOD
     ascending = unit_vectors(np.degrees(node), 0.0)
     pole = unit_vectors(np.degrees(node) - 90, 90 - np.degrees(_INCLINATION))
     zenith = np.cos(phase)[:, None] * ascending + np.sin(phase)[:, None] * np.cross(pole, ascending)

@@ -95,7 +95,8 @@ def _generated(p: Parameters, cuts: Cuts) -> tuple[dict[str, Array], Gti, Spacec
             p.required("trigtime", "with repoint=yes"),
             unit_vectors(*roi_centre(p, cuts, "with repoint=yes")),
         )
-    orbit, gti = orbit_columns(start, stop, p.scstep, p.rocking, repoint), Gti.union(start, stop)
+    orbit = orbit_columns(start, stop, p.scstep, p.rocking, repoint)
+    gti = Gti.union(start, stop)
     return orbit, gti, tidied("the generated orbit", orbit, gti)
 
 

@@ -40,7 +40,8 @@ def MakeGtLikeTemplate(
     **_: Any,
 ) -> str:
     """Write gtlike's template for everything but the sky component, and return its path."""
-    folder, ending = _folder(OUTPUT_DIR, start, stop), f"_gtlike_{GRB_NAME}_CR_EGAL.txt"
+    folder = _folder(OUTPUT_DIR, start, stop)
+    ending = f"_gtlike_{GRB_NAME}_CR_EGAL.txt"
     # gtburst swallows exceptions and only looks for the file, so an old one must not be left.
     with contextlib.suppress(FileNotFoundError):
         for name in os.listdir(folder):

@@ -68,7 +68,9 @@ def write_template(
     selection = select(p)
     model, observation = selection.model, selection.observation
     # gtlike may evaluate the template beyond the events' energies, so it spans the whole model.
-    channels, (region, _), rois = model.energy_bins, selection.rois.groups[0], selection.rois
+    channels = model.energy_bins
+    region, _ = selection.rois.groups[0]
+    rois = selection.rois
     checked = predict(selection, p)
     whole = replace(
         selection,

@@ -47,7 +47,9 @@ def log_probability(observed: Array, mean: Array, sigma: Array) -> Array:
 
 def randomised_p_values(observed: Array, estimated: Array, width: float, uniform: Array) -> Array:
     """Semi-Bayesian P(N > observed) + uniform × P(N = observed): flat if `width` is right."""
-    n, mean, sigma = observed[:, None], estimated[:, None], width * estimated[:, None]
+    n = observed[:, None]
+    mean = estimated[:, None]
+    sigma = width * estimated[:, None]
     # Sum over whichever is narrower: the true mean, or the arrival time of event n + 1.
     by_mean = sigma[:, 0] ** 2 < observed + 1
     above = np.empty(len(observed))
@@ -66,7 +68,8 @@ def ks_scan(observed: Array, estimated: Array, rng: np.random.Generator) -> tupl
 
     The paper's estimate is the one with the smallest distance.
     """
-    uniform, steps = rng.random(len(observed)), np.arange(len(observed) + 1) / len(observed)
+    uniform = rng.random(len(observed))
+    steps = np.arange(len(observed) + 1) / len(observed)
 
     def distance(width: float) -> float:
         p = np.sort(randomised_p_values(observed, estimated, width, uniform))

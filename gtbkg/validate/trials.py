@@ -85,8 +85,10 @@ def _candidates(
     spacecraft: Spacecraft, middle: Array, cuts: Cuts, radius: float, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """A centre for each moment, and whether it is in view with its circle inside the file's ROI."""
-    pointing, roi = spacecraft.at(middle), cuts.roi
-    uniform, azimuth = rng.random(len(middle)), rng.uniform(0, 360, len(middle))
+    pointing = spacecraft.at(middle)
+    roi = cuts.roi
+    uniform = rng.random(len(middle))
+    azimuth = rng.uniform(0, 360, len(middle))
     if roi.radius - radius < _MAX_THETA and roi.radius < 180:
         centres = offset_by(roi.centre, (roi.radius - radius) * np.sqrt(uniform), azimuth)
     else:

@@ -61,12 +61,11 @@ class Validation:
 
 def validate(p: Parameters) -> Validation:
     files = input_files("evfile", p.required("evfile", "to name the events to test on"))
-    events, source = EventList.open(files), describe(files)
+    events = EventList.open(files)
+    source = describe(files)
     model, event_class = choose_model(p, events.cuts.event_class, source)
-    found, usual = (
-        replace(events.cuts, event_class=event_class),
-        min(USUAL_ZMAX, model.validity.zmax),
-    )
+    found = replace(events.cuts, event_class=event_class)
+    usual = min(USUAL_ZMAX, model.validity.zmax)
     zmax = p.get("zmax", found.zenith.high if found.zenith.high <= model.validity.zmax else usual)
     cuts = choose_cuts(p.changed(zmax=zmax, rad=None), found, source)
     if cuts.zenith.high > model.validity.zmax:
@@ -75,7 +74,8 @@ def validate(p: Parameters) -> Validation:
         )
     span = choose_channels(p, cuts.energy, model.energy_bins.span, source).span & cuts.energy
     count = max(round(_BANDS_PER_DECADE * np.log10(span.high / span.low)), 1)
-    cuts, bands = replace(cuts, energy=span), Bins.from_edges(np.geomspace(*span, count + 1))
+    cuts = replace(cuts, energy=span)
+    bands = Bins.from_edges(np.geomspace(*span, count + 1))
 
     radius = min(p.rad, cuts.roi.radius)
     if radius < p.rad:
@@ -89,7 +89,9 @@ def validate(p: Parameters) -> Validation:
     if not usable.any():
         raise InputError(f"{source}: no trial has any exposure. Loosen zmax, or give other data.")
     columns = {name: values[usable] for name, values in columns.items()}
-    observed, estimated, independent = columns["N_ACT"], columns["N_EST"], columns["INDEPENDENT"]
+    observed = columns["N_ACT"]
+    estimated = columns["N_EST"]
+    independent = columns["INDEPENDENT"]
     has_enough = np.sum(independent & (estimated > _ENOUGH_COUNTS)) >= _ENOUGH_TRIALS
     if not has_enough:
         warn(
@@ -124,7 +126,8 @@ def _run(
     ra, dec = lon_lat(trials.centre)
     parts, observed, livetime = [], [], []
     for n, start in enumerate(tqdm(trials.start, "Trials", disable=p.chatter < 2)):
-        stop, circle = start + p.duration, Circle(ra[n], dec[n], radius)
+        stop = start + p.duration
+        circle = Circle(ra[n], dec[n], radius)
         interval = Bins.from_edges(np.array([start, stop]))
         observation = Observation(
             trials.spacecraft.around(start, stop),
@@ -141,7 +144,8 @@ def _run(
         observed.append(bands.count(during.energy[circle.contains(during.directions)]))
         livetime.append(observation.livetime()[0])
 
-    by_band, seen = np.maximum(np.sum(parts, axis=1), 0), np.array(observed, np.int32)
+    by_band = np.maximum(np.sum(parts, axis=1), 0)
+    seen = np.array(observed, np.int32)
     estimated, actual = by_band.sum(axis=1), seen.sum(axis=1, dtype=np.int32)
     limb = model.validity.limb_error * np.array(parts)[:, LIMB]
     error = np.hypot(by_band * model.systematic_in(bands), limb).sum(axis=1)

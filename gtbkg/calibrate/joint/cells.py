@@ -41,7 +41,8 @@ RECORD = np.dtype(
 )
 EARTH_BITS = 10
 _EAST, _, _UP = earth_direction(*np.meshgrid(EARTH_PLANE.nodes, EARTH_PLANE.nodes, indexing="ij"))
-EAST, ABOVE_HORIZON = _EAST.ravel(), np.maximum(_UP, 0)
+EAST = _EAST.ravel()
+ABOVE_HORIZON = np.maximum(_UP, 0)
 
 
 def stored_tables(model: Model) -> dict[str, Table]:

@@ -13,10 +13,8 @@ from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L
 
 
 def map_totals(term: MapTerm, tables: Tables) -> Array:
-    observed, expected = (
-        term.counts.sum(axis=(0, 2)),
-        (term.predict(tables) * term.usable).sum(axis=(0, 2)),
-    )
+    observed = term.counts.sum(axis=(0, 2))
+    expected = (term.predict(tables) * term.usable).sum(axis=(0, 2))
     return np.column_stack([term.times, observed, expected])
 
 
@@ -25,8 +23,10 @@ def with_event_diagnostics(result: Calibration, events: EventTerm, tables: Table
     fitted = (expected["instrument"] + expected["area"]).sum(axis=(0, 2))
     observed = fitted + (surplus["instrument"] + surplus["area"]).sum(axis=(0, 2))
     edges = np.degrees(np.arccos(np.linspace(0, 1, COS_THETA.size + 1)))
-    degrees, width = (edges[1:] + edges[:-1]) / 2, -np.diff(edges)
-    rate, counts = result.model.isotropic.rate.on(MCILWAIN_L), expected["rate"].T
+    degrees = (edges[1:] + edges[:-1]) / 2
+    width = -np.diff(edges)
+    rate = result.model.isotropic.rate.on(MCILWAIN_L)
+    counts = expected["rate"].T
     measured = rate * ratio(counts + surplus["rate"].T, counts, np.nan)
     return replace(
         result,

@@ -5,12 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.joint.cells import (
-    EARTH_BITS,
-    EAST,
-    LIVE_CELLS,
-    USUAL_LIVE,
-)
+from gtbkg.calibrate.joint.cells import EARTH_BITS, EAST, LIVE_CELLS, USUAL_LIVE
 from gtbkg.compiled import compiled
 from gtbkg.model.coordinates import COS_THETA
 
@@ -34,7 +29,8 @@ def assign_events(
     log_rates, product, live_sum = 0.0, 1.0, 0.0
     byte, word = np.uint64(0xFF), np.uint64(0xFFFF)
     for event in events:
-        in_l, live = event & byte, _LIVE[(event >> np.uint64(8)) & byte]
+        in_l = event & byte
+        live = _LIVE[(event >> np.uint64(8)) & byte]
         in_lat = (event >> np.uint64(16)) & byte
         shared, in_sky = (event >> np.uint64(32)) & word, event >> np.uint64(48)
         in_limb = ((event >> np.uint64(24)) & byte) * np.uint64(_MU) + (
@@ -43,10 +39,8 @@ def assign_events(
         in_earth = shared & np.uint64(2**EARTH_BITS - 1)
 
         common = rate[in_l] * instrument[in_lat] * earth[in_earth]
-        dipole, efficiency = (
-            1 + east_west[in_l] * EAST[in_earth],
-            max(iso_level + live_slope[0] * live, 0.01),
-        )
+        dipole = 1 + east_west[in_l] * EAST[in_earth]
+        efficiency = max(iso_level + live_slope[0] * live, 0.01)
         iso = common * dipole * efficiency
         photons = max(photon_level + photon_slope * live, 0.01)
         seen, glow = area[in_lat] * photons, limb[in_limb] * photons
@@ -54,7 +48,8 @@ def assign_events(
         # One logarithm serves many events.
         product *= total
         if not 1e-200 < product < 1e200:
-            log_rates, product = log_rates + np.log(product), 1.0
+            log_rates = log_rates + np.log(product)
+            product = 1.0
 
         inverse = 1 / total
         # To second order, the sky's variance takes half of this from the event's log(rate).

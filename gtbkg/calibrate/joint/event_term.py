@@ -8,12 +8,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.joint.cells import (
-    EAST,
-    PHI_CELLS,
-    Tables,
-    at_usual_live,
-)
+from gtbkg.calibrate.joint.cells import EAST, PHI_CELLS, Tables, at_usual_live
 from gtbkg.calibrate.joint.event_shares import assign_events
 from gtbkg.calibrate.joint.file_exposure import ISO_SHAPE
 from gtbkg.calibrate.joint.problem import Term
@@ -44,7 +39,8 @@ class EventTerm(Term):
         counts = np.array(
             [reduced.load("observed")["observed"].sum(axis=0) for reduced in self._files]
         )
-        self._ends, self._counts = np.cumsum(counts, axis=1), counts
+        self._ends = np.cumsum(counts, axis=1)
+        self._counts = counts
         self.observed = counts.sum(axis=0)
         fits_memory = self.observed.sum() <= _HELD_EVENTS
         self._held = (
@@ -161,10 +157,8 @@ class EventTerm(Term):
 
     def _expect_iso(self, tables: Tables, tallies: Tallies, totals: Array) -> Tables:
         size = len(tallies.share)
-        instrument, earth = (
-            tables["instrument"].reshape(size, -1),
-            tables["earth"].reshape(size, -1),
-        )
+        instrument = tables["instrument"].reshape(size, -1)
+        earth = tables["earth"].reshape(size, -1)
         rate = tables["rate"] * tallies.share[:, None]
         # Indices: k energy, d plain or east-weighted, w weighting, l L, i instrument, e Earth.
         patterns = np.stack([earth, earth * EAST], axis=1)

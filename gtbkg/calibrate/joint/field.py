@@ -80,7 +80,8 @@ class Field:
         margins = [
             information.sum(axis=tuple(a for a in axes if a != axis)) / total for axis in axes
         ]
-        diagonal, blocks = 1 + self.transposed(information, 2), []
+        diagonal = 1 + self.transposed(information, 2)
+        blocks = []
         for rows, knots, sigma, bases in (
             scale for group in self._groups.values() for scale in group
         ):

@@ -14,21 +14,21 @@ from gtbkg.estimate import patterns_compiled, window
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
-from gtbkg.model.coordinates import (
-    COS_THETA,
-    COS_ZENITH,
-    EARTH_PLANE,
-    MCILWAIN_L,
-)
+from gtbkg.model.coordinates import COS_THETA, COS_ZENITH, EARTH_PLANE, MCILWAIN_L
 
 # The widest spacing in degrees of the directions at which exposure is tallied.
 SPACING = 4.0
 # The tallies resolve the angles that are cut on, so their cuts must be as sharp as the events'.
 _SHARP = 0.01
 ISO_SHAPE = MCILWAIN_L.size, COS_THETA.size * PHI_CELLS.size, EARTH_PLANE.size**2
-_MU, _PHI, _ZENITH, _EARTH = COS_THETA.size, PHI_CELLS.size, COS_ZENITH.size, EARTH_PLANE.size
-_ZENITH_STEP, _limb_cos_theta = COS_ZENITH.step, patterns_compiled.limb_cos_theta
-_EARTH_LOW, _EARTH_STEP = EARTH_PLANE.start - EARTH_PLANE.step / 2, EARTH_PLANE.step
+_MU = COS_THETA.size
+_PHI = PHI_CELLS.size
+_ZENITH = COS_ZENITH.size
+_EARTH = EARTH_PLANE.size
+_ZENITH_STEP = COS_ZENITH.step
+_limb_cos_theta = patterns_compiled.limb_cos_theta
+_EARTH_LOW = EARTH_PLANE.start - EARTH_PLANE.step / 2
+_EARTH_STEP = EARTH_PLANE.step
 
 
 def tally_exposure(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
@@ -43,9 +43,11 @@ def tally_exposure(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dic
     weights = np.column_stack([livetime, livetime * (live_fraction - USUAL_LIVE)])[order]
     nodes = covered.lattice.nodes.T.astype(np.float32, order="C")
 
-    iso, limb = np.zeros((*ISO_SHAPE, 2), np.float32), np.zeros((_ZENITH, _MU, 2))
+    iso = np.zeros((*ISO_SHAPE, 2), np.float32)
+    limb = np.zeros((_ZENITH, _MU, 2))
     cube = np.zeros((nodes.shape[1], _MU, 2), np.float32)
-    edges, area = sample.window(_SHARP).edges(), covered.node_solid_angle.astype(np.float32)
+    edges = sample.window(_SHARP).edges()
+    area = covered.node_solid_angle.astype(np.float32)
     _tally(axes, l_cell[order], weights.astype(np.float32), nodes, area, edges, iso, limb, cube)
     filled = np.flatnonzero(iso[..., 0])
     return {
@@ -81,28 +83,27 @@ def _tally(
     f, count = np.float32, nodes.shape[1]
     passed = np.empty(count, np.float32)
     mu, lat = np.empty(count, np.int32), np.empty(count, np.int32)
-    earth, zenith, below = (
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-    )
+    earth = np.empty(count, np.int32)
+    zenith = np.empty(count, np.int32)
+    below = np.empty(count, np.int32)
     for t in range(len(axes)):
         # The cells come first, in loops without branches that the compiler can vectorise.
-        x_axis, y_axis, z_axis = axes[t, window.X], axes[t, window.Y], axes[t, window.BORESIGHT]
+        x_axis = axes[t, window.X]
+        y_axis = axes[t, window.Y]
+        z_axis = axes[t, window.BORESIGHT]
         for n in range(count):
             cos_theta = _cosine(z_axis, nodes, n)
             a, b = abs(_cosine(x_axis, nodes, n)), abs(_cosine(y_axis, nodes, n))
             passed[n] = cos_theta > f(LOWEST_COS_THETA)
             mu[n] = _cell(cos_theta * f(_MU), _MU)
             lat[n] = mu[n] * _PHI + _cell(f(_PHI) * min(a, b) / max(a, b, f(1e-12)), _PHI)
-        east_axis, north_axis, up_axis = (
-            axes[t, window.EAST],
-            axes[t, window.NORTH],
-            axes[t, window.ZENITH],
-        )
+        east_axis = axes[t, window.EAST]
+        north_axis = axes[t, window.NORTH]
+        up_axis = axes[t, window.ZENITH]
         for n in range(count):
             up = _cosine(up_axis, nodes, n)
-            flat, shift = f(1 / _EARTH_STEP) / max(f(1) + up, f(1e-6)), f(-_EARTH_LOW / _EARTH_STEP)
+            flat = f(1 / _EARTH_STEP) / max(f(1) + up, f(1e-6))
+            shift = f(-_EARTH_LOW / _EARTH_STEP)
             east = _cell(_cosine(east_axis, nodes, n) * flat + shift, _EARTH)
             earth[n] = east * _EARTH + _cell(_cosine(north_axis, nodes, n) * flat + shift, _EARTH)
         cos_rocking = (z_axis * up_axis).sum()
@@ -113,7 +114,9 @@ def _tally(
                 _limb_cos_theta(_cosine(z_axis, nodes, n), up, cos_rocking) * f(_MU), _MU
             )
         for edge in range(len(edges)):
-            axis, offset, slope = axes[t, int(edges[edge, 0])], edges[edge, 1], edges[edge, 2]
+            axis = axes[t, int(edges[edge, 0])]
+            offset = edges[edge, 1]
+            slope = edges[edge, 2]
             for n in range(count):
                 passed[n] *= min(max(offset + slope * _cosine(axis, nodes, n), f(0)), f(1))
 

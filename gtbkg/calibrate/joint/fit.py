@@ -39,7 +39,8 @@ def fit_jointly(
     workers: Workers,
     supplied: ExposureScale | None,
 ) -> Calibration:
-    start, has_events = replace(plan.start, model=fittable(plan.start.model)), bool(plan.events)
+    start = replace(plan.start, model=fittable(plan.start.model))
+    has_events = bool(plan.events)
     model = start.model
     events = None
     if has_events:

@@ -5,13 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.arrays import Array, ratio
-from gtbkg.calibrate.joint.cells import (
-    AXES,
-    USUAL_LIVE,
-    Tables,
-    at_usual_live,
-    stored_tables,
-)
+from gtbkg.calibrate.joint.cells import AXES, USUAL_LIVE, Tables, at_usual_live, stored_tables
 from gtbkg.calibrate.joint.problem import Problem
 from gtbkg.calibrate.joint.unknowns import BlurredFactor, Factor
 from gtbkg.calibrate.start.sky import sky_by_energy, stored_plane
@@ -33,7 +27,9 @@ _STORED_AXES = AXES | {
 
 
 def fitted_model(model: Model, problem: Problem, position: Array, free_sources: Array) -> Model:
-    parts, tables, stored = problem.split(position), problem.tables(position), stored_tables(model)
+    parts = problem.split(position)
+    tables = problem.tables(position)
+    stored = stored_tables(model)
     for name in stored.keys() & problem.unknowns.keys():
         fitted = Table(AXES[name], np.moveaxis(tables[name], 0, -1))
         unknown, axes = problem.unknowns[name], _STORED_AXES[name]
@@ -44,7 +40,8 @@ def fitted_model(model: Model, problem: Problem, position: Array, free_sources: 
 
     # The instrument pattern integrates to one, so that the rate reads as the paper's.
     integral = instrument_integral(stored["instrument"])
-    level, slope = at_usual_live(model.isotropic.efficiency), tables["live_slope"]
+    level = at_usual_live(model.isotropic.efficiency)
+    slope = tables["live_slope"]
     isotropic = replace(
         model.isotropic,
         rate=stored["rate"].with_values(stored["rate"].values * integral),

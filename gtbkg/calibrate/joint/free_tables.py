@@ -4,20 +4,13 @@ import numpy as np
 
 from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.joint.cells import (
-    ABOVE_HORIZON,
-    Tables,
-)
+from gtbkg.calibrate.joint.cells import ABOVE_HORIZON, Tables
 from gtbkg.calibrate.joint.priors import prior_field
 from gtbkg.calibrate.joint.problem import Problem
 from gtbkg.calibrate.joint.unknowns import BlurredFactor, Factor, Slope, Unknown
 from gtbkg.calibrate.start.choose import Start
 from gtbkg.calibrate.start.particles import ORBIT_L
-from gtbkg.model.coordinates import (
-    GALACTIC_B,
-    MCILWAIN_L,
-    sky_cell_areas,
-)
+from gtbkg.model.coordinates import GALACTIC_B, MCILWAIN_L, sky_cell_areas
 
 _FREE_WITH_EVENTS = {
     "ISO": ("rate", "instrument", "earth", "east_west", "live_slope"),

@@ -57,10 +57,8 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
     cuts, gti = sample.counts.cuts, sample.counts.gti
     spacecraft = read_spacecraft(sample.scfiles, gti)
     spacecraft.require(gti)
-    timeline, window = (
-        Timeline.build(spacecraft, gti, spacing),
-        Window(spacing, cuts.zenith, cuts.theta),
-    )
+    timeline = Timeline.build(spacecraft, gti, spacing)
+    window = Window(spacing, cuts.zenith, cuts.theta)
     components = counts_by_direction(model, timeline, nodes, window)
     by_zone = counts_by_direction(_zone_model(model, in_band), timeline, nodes, window)
     shares = {
@@ -74,7 +72,8 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
 
 def _zone_model(model: Model, in_band: Array) -> Model:
     """A model whose "energy bins" are the zones, each with the band's mean response."""
-    count, spectrum = len(_L_KNOTS), model.isotropic.rate.values.mean(axis=0) * in_band
+    count = len(_L_KNOTS)
+    spectrum = model.isotropic.rate.values.mean(axis=0) * in_band
     mean = map_energy(
         model, lambda values: (values @ spectrum / spectrum.sum())[..., None].repeat(count, -1)
     )

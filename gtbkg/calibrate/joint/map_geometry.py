@@ -41,7 +41,8 @@ class MapGeometry:
             sample.counts.pixels, Region.of_circles(*sample.counts.cuts.circles)
         )
         directions, area = sampled.samples.directions, sampled.samples.solid_angle
-        size, spacing = sampled.pixels.size, 1.5 * sampled.lattice_spacing()
+        size = sampled.pixels.size
+        spacing = 1.5 * sampled.lattice_spacing()
         solid_angle = np.bincount(sampled.pixel, area, size)
 
         def matrix(index: Array, weight: Array, columns: int) -> sparse.csr_array:
@@ -55,7 +56,8 @@ class MapGeometry:
             lattice.index, lattice.weight / solid_angle[sampled.pixel], len(lattice.nodes)
         )
         lon, lat = galactic_lon_lat(directions)
-        (south, north, up), (west, east, along) = GALACTIC_B.bracket(lat), GALACTIC_L.bracket(lon)
+        south, north, up = GALACTIC_B.bracket(lat)
+        west, east, along = GALACTIC_L.bracket(lon)
         index = np.array(
             [b * GALACTIC_L.size + side for b in (south, north) for side in (west, east)]
         )

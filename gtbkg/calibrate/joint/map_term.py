@@ -49,7 +49,8 @@ class MapTerm(Term):
         self._from_grid = geometry.from_grid[pixels]
         self._sources = geometry.sampled.source_flux(model)[pixels]
 
-        from_nodes, area = geometry.from_nodes[pixels], geometry.solid_angle[pixels, None]
+        from_nodes = geometry.from_nodes[pixels]
+        area = geometry.solid_angle[pixels, None]
         scale = exposure_scale(model, geometry.nodes, geometry.spacing) if exposure_scale else 1
         tasks = [(sample, model, in_band, geometry.nodes, geometry.spacing) for sample in samples]
         self._exposure = np.empty((len(pixels), len(samples), len(in_band)), np.float32)
@@ -58,7 +59,8 @@ class MapTerm(Term):
             name: np.empty((*usable[pixels].shape, len(zone)), np.float32)
             for name, zone in zones().items()
         }
-        self.conditions, self.times = [], [np.mean(sample.counts.gti.span) for sample in samples]
+        self.conditions = []
+        self.times = [np.mean(sample.counts.gti.span) for sample in samples]
         for n, found in enumerate(workers.map(map_exposure, tasks, "Exposure of maps")):
             self._exposure[:, n] = from_nodes @ (found.components[:, SKY] * scale)
             for name, part in _PARTS.items():
@@ -68,7 +70,8 @@ class MapTerm(Term):
                 self._shares[name][:, n] = from_nodes @ found.zone_shares[name]
             self.conditions.append(found.conditions)
 
-        self._follows, self._reference = follows, tabulate(model)
+        self._follows = follows
+        self._reference = tabulate(model)
         weights = cell_weights(model, samples[0].counts.cuts, in_band)
         self._zone_means = {
             name: _zone_means(zone, weights[name]) for name, zone in zones().items()

@@ -52,7 +52,8 @@ def maximise(
             inverse = refresh(position)
             value, gradient = objective(position)
         direction = _direction(gradient, inverse, memory)
-        slope, length = float(gradient @ direction), 1.0
+        slope = float(gradient @ direction)
+        length = 1.0
         while length * slope > 1e-4 * tolerance:
             new_value, new_gradient = objective(position + length * direction)
             if new_value >= value + 1e-4 * length * slope:
@@ -65,7 +66,9 @@ def maximise(
         if (bend := float(step @ change)) > 0:
             memory.append((step, change, bend))
         gains.append(gains[-1] + new_value - value)
-        position, value, gradient = position + step, new_value, new_gradient
+        position = position + step
+        value = new_value
+        gradient = new_gradient
         on_step()
         if len(gains) > _WINDOW and gains[-1] - gains[-1 - _WINDOW] < tolerance:
             return Maximum(position, gains, converged=True)

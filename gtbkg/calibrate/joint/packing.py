@@ -54,6 +54,7 @@ def packed_events(events: Events, spacecraft: Spacecraft) -> Array:
     x, y, z = GALACTIC.astype(np.float32) @ np.array(
         [across * np.cos(ra), across * np.sin(ra), np.sin(dec)]
     )
-    lat, lon = np.degrees(np.arcsin(np.clip(z, -1, 1))), np.degrees(np.arctan2(y, x))
+    lat = np.degrees(np.arcsin(np.clip(z, -1, 1)))
+    lon = np.degrees(np.arctan2(y, x))
     record["sky"] = GALACTIC_B.nearest(lat) * GALACTIC_L.size + GALACTIC_L.nearest(lon)
     return record.view(np.uint64)

@@ -34,7 +34,8 @@ class Tallies:
 
     @classmethod
     def merged(cls, model: Model, files: list[tuple[EventSample, Reduced]]) -> Tallies:
-        iso, limb = np.zeros((int(np.prod(ISO_SHAPE)), 2)), np.zeros((COS_ZENITH.size, _MU, 2))
+        iso = np.zeros((int(np.prod(ISO_SHAPE)), 2))
+        limb = np.zeros((COS_ZENITH.size, _MU, 2))
         by_region: dict[object, tuple[EventSample, Array]] = {}
         for sample, reduced in files:
             arrays = reduced.load()

@@ -50,7 +50,8 @@ def occultation(pattern: Table, zmax: float) -> Table:
 
 def inner_share(pattern: Table) -> Array:
     """The share of P_lat within 50° of the boresight."""
-    phi, inner = np.radians(Axis.of_cells(0, 45, 15).nodes), np.cos(np.radians(INNER_THETA))
+    phi = np.radians(Axis.of_cells(0, 45, 15).nodes)
+    inner = np.cos(np.radians(INNER_THETA))
     cos, tan = np.meshgrid(Axis.of_cells(inner, 1, 100).nodes, np.tan(phi))
     return (
         2
@@ -82,7 +83,8 @@ def rate_polynomial(mcilwain_l: Array, rate: Array, error: Array) -> np.polynomi
 
 def rate_table(rates: Array, errors: Array, start: Table) -> Table:
     """Each bin's polynomial, held constant beyond the values of L that were visited."""
-    nodes, values = MCILWAIN_L.nodes, start.on(MCILWAIN_L).astype(float)
+    nodes = MCILWAIN_L.nodes
+    values = start.on(MCILWAIN_L).astype(float)
     for k, (rate, error) in enumerate(zip(rates.T, errors.T, strict=True)):
         if np.nansum(rate) > 0:
             visited = nodes[np.isfinite(rate)]

@@ -60,7 +60,8 @@ class Slices:
 
 def reduce_for_paper(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
     """Every histogram has energy first, except the `observed` counts per observation."""
-    slices, bins = Slices.of(spacecraft, gti), len(sample.edges) - 1
+    slices = Slices.of(spacecraft, gti)
+    bins = len(sample.edges) - 1
     shapes = {
         "away": (FOLDED_PHI.size, THETA.size),
         "towards": (THETA.size,),
@@ -89,7 +90,8 @@ def reduce_for_paper(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> d
         step = np.maximum(np.searchsorted(slices.start, events.time, "right") - 1, 0)
         chosen = is_isotropic[step] & (events.theta < 90)
         events, energy_bin, step = events[chosen], energy_bin[chosen], step[chosen]
-        pointing, theta = slices.pointing[step], THETA.nearest(events.theta)
+        pointing = slices.pointing[step]
+        theta = THETA.nearest(events.theta)
         away = _faces_away(events, pointing, sample.cuts.zenith.high)
         add("away", away, energy_bin, FOLDED_PHI.nearest(45 - np.abs(events.phi % 90 - 45)), theta)
         add("towards", ~away, energy_bin, theta)
@@ -99,7 +101,8 @@ def reduce_for_paper(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> d
             energy_bin,
             MCILWAIN_L.nearest(pointing.mcilwain_l),
         )
-        radius, azimuth = np.tan(np.radians(events.zenith) / 2), np.radians(events.azimuth)
+        radius = np.tan(np.radians(events.zenith) / 2)
+        azimuth = np.radians(events.azimuth)
         cells = (EARTH_PLANE.nearest(radius * turn(azimuth)) for turn in (np.sin, np.cos))
         add("earth", theta >= 0, energy_bin, *cells)
 

@@ -57,7 +57,8 @@ def follow_paper(
             f"evfile has no events within {INNER_THETA}° of a boresight at |b| > 70°, which "
             "method=PAPER builds on. Give more data, or use method=JOINT."
         )
-    zmax, flat = samples[0].cuts.zenith.high, np.ones(len(start.energy_bins))
+    zmax = samples[0].cuts.zenith.high
+    flat = np.ones(len(start.energy_bins))
     pattern = instrument.instrument_pattern(counts["away"], start.isotropic.instrument)
     rates = instrument.measured_rates(counts["inner"], counts["inner_time"], pattern)
     isotropic = Isotropic(
@@ -98,8 +99,10 @@ def follow_paper(
     conditions[:, 3] = np.minimum(conditions[:, 3], _TRUSTED_ROCKING)
     model = with_experience(replace(model, drift=_drift(history)), plan.cuts, conditions, depth)
 
-    total, notes = int(counts["sky"].sum()), _notes(counts, history)
-    away, towards = counts["away"].sum(axis=(0, 1)), counts["towards"].sum(axis=0)
+    total = int(counts["sky"].sum())
+    notes = _notes(counts, history)
+    away = counts["away"].sum(axis=(0, 1))
+    towards = counts["towards"].sum(axis=0)
     theta = {"all": away + towards, "away from the Earth": away, "towards the Earth": towards}
     return Calibration(
         replace(model, notes=tuple(notes)),

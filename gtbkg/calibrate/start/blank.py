@@ -40,10 +40,8 @@ def blank_model(
         )
         limb = limb_table(limb_spectrum(centres) * bins.width, centres, psf, response.area)
 
-    unseen, no_sources = (
-        Table.constant(np.zeros(1), 2),
-        (np.zeros((0, 3)), np.zeros((0, len(bins)))),
-    )
+    unseen = Table.constant(np.zeros(1), 2)
+    no_sources = (np.zeros((0, 3)), np.zeros((0, len(bins))))
     sky = Sky((stored_plane(rough_galaxy(), 0),), np.zeros(1), spectrum[None], *no_sources, unseen)
     if with_ladder and folding:
         sky = ladder_sky(sky, response, spectrum, centres)

@@ -21,7 +21,8 @@ from gtbkg.model.file_format import read_model
 from gtbkg.model.shipped import shipped_model
 from gtbkg.parameters import Parameters
 
-_PAPER_RANGE, _PAPER_BINS = Range(50.0, 150_000.0), 20
+_PAPER_RANGE = Range(50.0, 150_000.0)
+_PAPER_BINS = 20
 _LAT_RANGE = Range(20.0, 1e6)
 # The fractional errors of a model that was never fitted to its class; docs/accuracy.md says why.
 _PHOTON_ERROR, _PARTICLE_ERROR = 0.1, 0.35
@@ -90,7 +91,8 @@ def _from_nothing(
         p.required(
             "isofile", "to fit counts maps without infile: they cannot tell particles from sky"
         )
-    low, high = min(r.low for r in held), max(r.high for r in held)
+    low = min(r.low for r in held)
+    high = max(r.high for r in held)
     usual = Range(low or _PAPER_RANGE.low, high if np.isfinite(high) else _PAPER_RANGE.high)
     edges = _edges(p, usual & _LAT_RANGE)
 

@@ -19,7 +19,8 @@ from gtbkg.model.table import Table
 
 def for_other_class(model: Model, event_class: EventClass, old: Folding, new: Folding) -> Model:
     """The same sky and limb, seen through other IRFs. The isotropic part is still the old one."""
-    response, typical = new.response, diffuse_spectrum(new.energy)
+    response = new.response
+    typical = diffuse_spectrum(new.energy)
     gain = ratio(new.intensity(typical), old.intensity(typical))
     weights = model.sky.weights * gain
     if is_ladder(model.sky):
@@ -42,11 +43,13 @@ def for_other_class(model: Model, event_class: EventClass, old: Folding, new: Fo
 
 def rebinned(model: Model, edges: Array) -> Model:
     """The model in other energy bins within its range."""
-    bins, old = Bins.from_edges(edges), model.energy_bins
+    bins = Bins.from_edges(edges)
+    old = model.energy_bins
     rebin = Rebin(model, bins)
     along = np.interp(np.log(bins.log_centre), np.log(old.log_centre), np.arange(len(old)))
     below = np.minimum(along.astype(int), max(len(old) - 2, 0))
-    above, weight = np.minimum(below + 1, len(old) - 1), along - below
+    above = np.minimum(below + 1, len(old) - 1)
+    weight = along - below
     shapes = map_energy(model, lambda v: v[..., below] * (1 - weight) + v[..., above] * weight)
 
     def summed(values: Array) -> Array:

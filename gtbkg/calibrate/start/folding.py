@@ -49,7 +49,8 @@ class Folding:
     @cached_property
     def _kernels(self) -> list[Array]:
         """Per type, area × migration × ΔE with shape (cos θ, true energy, bin)."""
-        cos, bins = COS_THETA.nodes, Bins.from_edges(self.edges)
+        cos = COS_THETA.nodes
+        bins = Bins.from_edges(self.edges)
         return [
             (part.area(self.energy, cos) * self.true.width)[..., None]
             * part.migration(self.energy, cos, bins.low, bins.high)
@@ -74,7 +75,8 @@ class Folding:
     @cached_property
     def response(self) -> Response:
         centres, cos = Bins.from_edges(self.edges).log_centre, COS_THETA.nodes
-        phi, typical = np.degrees(np.arctan(TAN_PHI.nodes)), diffuse_spectrum(self.energy)
+        phi = np.degrees(np.arctan(TAN_PHI.nodes))
+        typical = diffuse_spectrum(self.energy)
         by_type = [typical @ kernel for kernel in self._kernels]
         scale = ratio(self._true_area.mean(axis=0), np.sum(by_type, axis=0).mean(axis=0))
         area = scale * np.sum(
@@ -120,7 +122,8 @@ class Folding:
 
 def _mixture(contained: Array) -> Array:
     """Weights (width, bin) of the Gaussians that match each bin's curve, its faint tail included."""
-    basis, weights = gaussian_containment(_RADII, PSF_WIDTHS), []
+    basis = gaussian_containment(_RADII, PSF_WIDTHS)
+    weights = []
     for curve in ratio(contained, contained[:, -1:]):
         precision = 1 / np.sqrt(np.minimum(curve, 1 - curve) + 1e-3)
         fitted = nnls(basis * precision[:, None], curve * precision, maxiter=2000)[0]

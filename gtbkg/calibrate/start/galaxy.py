@@ -43,12 +43,14 @@ def local_softening(energy: Array) -> Array:
 
 def inner_share() -> Array:
     """How much of the emission has the central spectrum, on (b, l)."""
-    b, lon = GALACTIC_B.nodes[:, None], (GALACTIC_L.nodes + 180) % 360 - 180
+    b = GALACTIC_B.nodes[:, None]
+    lon = (GALACTIC_L.nodes + 180) % 360 - 180
     return np.exp(-0.5 * (lon / 55) ** 2) * (1 + np.exp(-0.5 * (b / 5) ** 2)) / 2
 
 
 def rough_galaxy() -> Array:
     """A slab, brighter towards the centre: photons cm⁻² s⁻¹ sr⁻¹ above 100 MeV, on (b, l)."""
-    b, lon = GALACTIC_B.nodes[:, None], (GALACTIC_L.nodes + 180) % 360 - 180
+    b = GALACTIC_B.nodes[:, None]
+    lon = (GALACTIC_L.nodes + 180) % 360 - 180
     slab = 3.5e-6 / np.hypot(np.sin(np.radians(b)), 0.03)
     return slab * (1 + 3 * np.exp(-0.5 * (lon / 45) ** 2) / (1 + (b / 15) ** 2))

@@ -6,12 +6,7 @@ from scipy.special import i0e
 from gtbkg.arrays import Array
 from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding
 from gtbkg.lat.bins import Bins
-from gtbkg.model.coordinates import (
-    COS_ZENITH,
-    LIMB_COS_THETA,
-    LIMB_ZENITH,
-    TAN_PHI,
-)
+from gtbkg.model.coordinates import COS_ZENITH, LIMB_COS_THETA, LIMB_ZENITH, TAN_PHI
 from gtbkg.model.gaussians import gaussian_density
 from gtbkg.model.table import Axis, Table
 
@@ -35,7 +30,8 @@ def limb_table(flux: Array, centres: Array, psf_weights: Array, area: Table) -> 
     emitted = (ring + disc) * np.sin(np.radians(true))
     emitted *= flux / emitted.sum(axis=0)
 
-    seen, true = np.arccos(COS_ZENITH.nodes)[:, None], np.radians(true.T)
+    seen = np.arccos(COS_ZENITH.nodes)[:, None]
+    true = np.radians(true.T)
     blurred = []
     # A Gaussian narrower than the table's cells would fall between its nodes.
     for width in np.maximum(PSF_WIDTHS, 0.4):

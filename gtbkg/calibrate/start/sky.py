@@ -28,7 +28,8 @@ def ladder_weights(response: Response, everywhere: Array, inner: Array) -> Array
 
 def ladder_sky(sky: Sky, response: Response, spectrum: Array, centres: Array) -> Sky:
     """`sky` with the rough Galaxy as its diffuse part; `spectrum` is the centre's."""
-    galaxy, softened = rough_galaxy(), spectrum * local_softening(centres)
+    galaxy = rough_galaxy()
+    softened = spectrum * local_softening(centres)
     planes = [blur(galaxy, width) for width in _LADDER] + [galaxy * inner_share()]
     weights = ladder_weights(response, softened, spectrum - softened)
     return replace(

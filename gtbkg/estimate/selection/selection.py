@@ -160,10 +160,12 @@ def _pixels(
     if algorithm not in MAP_ALGORITHMS:
         return None
     if isinstance(template, CountsMap):
-        pixels, names = template.pixels, str(template.file)
+        pixels = template.pixels
+        names = str(template.file)
         limits.check_size(pixels.size, limits.PIXELS, "pixels", names)
     else:
-        pixels, names = choose_pixels(p, algorithm, rois.bounds()), "the map's size and enumbins"
+        pixels = choose_pixels(p, algorithm, rois.bounds())
+        names = "the map's size and enumbins"
     limits.check_size(pixels.size * planes, limits.MAP_VALUES, "values", names)
     return pixels
 

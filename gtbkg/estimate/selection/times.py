@@ -58,12 +58,14 @@ def _asked_bins(p: Parameters, extent: tuple[float, float], given_bins: Bins | N
         return given_bins
     if p.given("tbinfile"):
         file = input_file("tbinfile", p.tbinfile, fits_only=False)
-        bins, origin = read_time_bins(file), p.get("trigtime", 0.0)
+        bins = read_time_bins(file)
+        origin = p.get("trigtime", 0.0)
         limits.check_size(len(bins), limits.INTERVALS, "intervals", str(file))
         _check_is_met(p, f"{file} starts at {bins.low.min():g}", bins.low.min(), extent)
         return Bins(bins.low + origin, bins.high + origin)
 
-    start, stop = _met(p, "tstart", extent, extent[0]), _met(p, "tstop", extent, extent[1])
+    start = _met(p, "tstart", extent, extent[0])
+    stop = _met(p, "tstop", extent, extent[1])
     if stop <= start:
         raise ParameterError(
             f"tstart and tstop: the interval from MET {start:.3f} to {stop:.3f} is empty; the data "

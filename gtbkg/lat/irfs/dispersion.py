@@ -32,7 +32,8 @@ class Dispersion:
     def _node_cumulative(self, node: Array, deviation: Array) -> Array:
         from scipy.special import gammaincc
 
-        x, mu = np.log10(self.grid.energy[node]), self.grid.cos_theta[:, None]
+        x = np.log10(self.grid.energy[node])
+        mu = self.grid.cos_theta[:, None]
         c = self.scaling
         scale = c[0] * x**2 + c[1] * mu**2 + c[2] * x + c[3] * mu + c[4] * x * mu + c[5]
         scaled = deviation / scale[..., None]

@@ -27,11 +27,13 @@ class Psf:
     def _cumulative(self) -> Array:
         c0, c1, beta = self.scaling
         scale = np.hypot(c0 * (self.grid.energy / 100) ** -abs(beta), c1)
-        table, edges = self.grid.columns, np.radians(_RADII)
+        table = self.grid.columns
+        edges = np.radians(_RADII)
         radius = (edges[1:] + edges[:-1]) / 2
 
         def king(part: str) -> Array:
-            sigma, gamma = (table[f"S{part}"] * scale)[..., None], table[f"G{part}"][..., None]
+            sigma = (table[f"S{part}"] * scale)[..., None]
+            gamma = table[f"G{part}"][..., None]
             return (1 - 1 / gamma) * (1 + radius**2 / (2 * gamma * sigma**2)) ** -gamma
 
         density = king("CORE") + table["NTAIL"][..., None] * king("TAIL")

@@ -59,18 +59,19 @@ def calibration_figure(result: Calibration, file_format: str) -> bytes:
 def _curves(
     axes: dict[str, Any], model: Model, result: Calibration, labels: dict[int, str]
 ) -> None:
-    iso, theta, zenith = model.isotropic, np.linspace(0, 90, 91), np.linspace(70, 130, 121)
+    iso = model.isotropic
+    theta = np.linspace(0, 90, 91)
+    zenith = np.linspace(70, 130, 121)
     cos_theta = np.cos(np.radians(theta))
     side, corner = (iso.instrument.at(cos_theta, np.full(len(theta), tan)) for tan in (0.0, 1.0))
     visible = (
         iso.occultation or occultation(iso.instrument, min(model.validity.zmax, USUAL_ZMAX))
     ).on(ROCKING)
-    limb, rate = (
-        model.limb.at(np.cos(np.radians(zenith)), np.full(len(zenith), 0.6)),
-        iso.rate.on(MCILWAIN_L),
-    )
+    limb = model.limb.at(np.cos(np.radians(zenith)), np.full(len(zenith), 0.6))
+    rate = iso.rate.on(MCILWAIN_L)
     for n, (k, label) in enumerate(labels.items()):
-        colour, usual = f"C{n}", np.interp(1.2, MCILWAIN_L.nodes, rate[:, k])
+        colour = f"C{n}"
+        usual = np.interp(1.2, MCILWAIN_L.nodes, rate[:, k])
         axes["profile"].plot(theta, side[:, k], colour, label=label)
         axes["profile"].plot(theta, corner[:, k], colour + "--")
         axes["occultation"].plot(ROCKING.nodes, visible[:, k], colour)
@@ -130,7 +131,8 @@ def _earth(axis: Any, model: Model, k: int, label: str) -> None:
 
 
 def _sky(image: Any, spectrum: Any, model: Model) -> None:
-    diffuse, bins = diffuse_on_cells(model), model.energy_bins
+    diffuse = diffuse_on_cells(model)
+    bins = model.energy_bins
     total = np.roll(diffuse.sum(axis=0), 180, axis=1)
     top = max(total.max(), 1e-12)
     drawn = image.imshow(
@@ -164,10 +166,8 @@ def _drift(axis: Any, model: Model, observations: Array | None) -> None:
         color="grey",
         label="before the drift",
     )
-    moments, rate = (
-        np.linspace(time.min(), time.max(), 300),
-        model.isotropic.rate.values.mean(axis=0),
-    )
+    moments = np.linspace(time.min(), time.max(), 300)
+    rate = model.isotropic.rate.values.mean(axis=0)
     axis.plot(
         (moments - time.min()) / 86400,
         1 - model.drift.at(moments) @ rate / rate.sum(),

@@ -83,15 +83,14 @@ def _counts(
 ) -> None:
     """Sum over `axis`, and draw what is left against `bins`."""
     order = np.argsort(bins.low)
-    x, middle = np.column_stack([bins.low, bins.high])[order].ravel(), (bins.low + bins.high) / 2
+    x = np.column_stack([bins.low, bins.high])[order].ravel()
+    middle = (bins.low + bins.high) / 2
 
     def steps(values: Array) -> Array:
         return (values * scale)[order].repeat(2)
 
-    total, error = (
-        prediction.counts("TOTAL").sum(axis=axis),
-        prediction.error("TOTAL").sum(axis=axis),
-    )
+    total = prediction.counts("TOTAL").sum(axis=axis)
+    error = prediction.error("TOTAL").sum(axis=axis)
     for name, colour in _COLOURS.items():
         counts = prediction.counts(name).sum(axis=axis)
         main.plot(

@@ -17,7 +17,8 @@ _LABELS = {
 
 
 def validation_figure(result: Validation, file_format: str) -> bytes:
-    columns, by_condition = result.columns, profiles(result)
+    columns = result.columns
+    by_condition = profiles(result)
     found = f"bias {result.overall_bias:+.1%}, systematic error {result.systematic:.1%}"
     title = f"{result.model.event_class}: {len(columns['RHO'])} trials, {found}"
     figure = new_figure(14, 10, title)
