@@ -29,3 +29,7 @@ def week(number):
 def field(name):
     """A data-server query's FT1 and FT2."""
     return data_path(f"{name}/PH00.fits"), data_path(f"{name}/SC00.fits")
+
+
+def allsky():
+    return data_path("allsky2008/ft1.fits"), data_path("allsky2008/ft2.fits")

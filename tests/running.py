@@ -85,3 +85,6 @@ def needs(package):
         if os.environ.get("GTBKG_CLIENTS")
         else pytest.importorskip(package)
     )
+
+
+TRANSIENT = "P8R3_TRANSIENT020E_V3"

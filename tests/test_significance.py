@@ -1,9 +1,13 @@
+"""The significance, against direct sums and against chance."""
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from running import DEC, RA, TRANSIENT
 from scipy import integrate, special, stats
 
+import gtbkg
 from gtbkg import significance
 
 
@@ -55,3 +59,30 @@ def test_no_counts_and_no_background():
     sigmas = significance([0, 1, 2], 5.0)
     assert np.isfinite(sigmas).all() and np.all(np.diff(sigmas) > 0)
     assert list(significance([0, 3], 0.0)) == [0, np.inf]
+
+
+@pytest.mark.slow
+def test_false_alarms_are_no_more_than_promised():
+    gtbkg.simulate_events(
+        None,
+        "ft1.fits",
+        irfs=TRANSIENT,
+        ra=RA,
+        dec=DEC,
+        rad=12,
+        emin=100,
+        tstart=6e8,
+        tstop=6e8 + 3e6,
+        seed=1,
+    )
+    result = gtbkg.estimate_background("ft1.fits", "ft1_ft2.fits", dtime=300, enumbins=1)
+    seen = result.counts[:, 0] > 0.1
+    for systematic in (False, True):
+        sigmas = result.significance(systematic, per_interval=True)[seen]
+        print(
+            f"\n{len(sigmas)} intervals, systematic={systematic}: {np.mean(sigmas > 2):.3%} above 2 sigma, {np.mean(sigmas > 3):.3%} above 3"
+        )
+        for level in (2, 3):
+            assert np.sum(sigmas > level) <= stats.binom.ppf(
+                0.95, len(sigmas), stats.norm.sf(level)
+            )

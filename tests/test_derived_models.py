@@ -1,0 +1,61 @@
+"""Models made from templates, and adjusted to a burst's own file."""
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from flight import data_path, field
+from running import FT2, TRIGGER, load, model_path
+
+import gtbkg
+from gtbkg.calibrate.start.galaxy import diffuse_spectrum
+from gtbkg.calibrate.start.particles import photon_floor
+
+
+def test_the_built_in_spectra_follow_their_sources():
+    cube, energy = (fits.getdata(data_path("sky/gll_iem_v07_gc.fits.gz"), n) for n in (0, 1))
+    shape = (cube / cube[7]).mean(axis=(1, 2)) / diffuse_spectrum(
+        energy["ENERGY_TRUE"].astype(float)
+    )
+    np.testing.assert_allclose(shape, shape.mean(), rtol=0.04)
+    energy, cleanest, _ = np.loadtxt(data_path("sky/iso_P8R3_ULTRACLEANVETO_V2_v1.txt")).T
+    share = (photon_floor(energy) / cleanest)[(energy > 100) & (energy < 1e5)]
+    assert share.min() > 0.7 and share.max() < 1
+
+
+def test_a_provisional_model_is_made_good_by_a_bursts_own_file():
+    gtbkg.simulate_events(
+        FT2,
+        "ft1.fits",
+        irfs="P8R3_TRANSIENT020E_V3",
+        ra=80,
+        dec=-35,
+        rad=60,
+        emin=100,
+        emax=1e5,
+        seed=4,
+    )
+    with pytest.warns(gtbkg.GtbkgWarning, match="provisional"):
+        shipped = gtbkg.estimate_background("ft1.fits", FT2, "a.bak", rad=12)
+    gtbkg.calibrate_model("ft1.fits", FT2, "own.fits", exclude=f"{TRIGGER}:{TRIGGER + 100}")
+    own = gtbkg.estimate_background("ft1.fits", FT2, "b.bak", rad=12, calfile="own.fits")
+    assert (fits.getval("a.bak", "PROVISIO"), fits.getval("b.bak", "PROVISIO")) == (True, False)
+    assert own.counts.sum() == pytest.approx(shipped.counts.sum(), rel=0.05)
+    # The far side of the sky was not in the data, and stays as it was.
+    far = {"ra": 260, "dec": 35, "rad": 20, "zmax": 100, "component": "SKY"}
+    before, after = (
+        gtbkg.estimate_background(None, FT2, calfile=m, **far).counts.sum()
+        for m in (model_path("P8R3_TRANSIENT020E"), "own.fits")
+    )
+    assert after == pytest.approx(before, rel=0.04)
+
+
+def test_a_type_without_a_shipped_model_can_be_derived():
+    isofile = data_path("sky/iso_P8R3_SOURCE_V2_PSF3_v1.txt")
+    gtbkg.calibrate_model(
+        None, None, "psf3.fits", infile="P8R3_SOURCE", irfs="P8R3_SOURCE_V3::PSF3", isofile=isofile
+    )
+    result = gtbkg.estimate_background(
+        *field("field2021"), calfile="psf3.fits", evtype=32, emin=100
+    )
+    assert load("psf3.fits").validity.provisional
+    assert result.counts.sum() == pytest.approx(result.observed.sum(), rel=0.08)

@@ -1,0 +1,58 @@
+"""The shipped models, and those of every released format."""
+
+from dataclasses import fields, is_dataclass
+
+import numpy as np
+import pytest
+from running import FT1, FT2, ROOT, load, model_path, save
+
+import gtbkg
+from gtbkg.model.file_format import FORMAT_VERSION
+from gtbkg.model.shipped import shipped_names
+
+
+def assert_same(first, second):
+    if is_dataclass(first):
+        for field in fields(first):
+            if field.name != "name":
+                assert_same(getattr(first, field.name), getattr(second, field.name))
+    elif isinstance(first, np.ndarray):
+        np.testing.assert_allclose(
+            first, second, rtol=1e-3, atol=1e-7 * np.abs(first).max(initial=0)
+        )
+    elif isinstance(first, tuple):
+        for pair in zip(first, second, strict=True):
+            assert_same(*pair)
+    else:
+        assert first == (pytest.approx(second) if isinstance(first, float) else second)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_model_of_every_format_version_opens_whole(version):
+    path = ROOT / "tests" / "models" / f"format_{version}.fits"
+    model = load(path)
+    assert (
+        len(model.sky.source_flux) == 20
+        and model.isotropic.occultation
+        and model.notes
+        and model.history
+    )
+    assert_same(model, load(save(model, "again.fits")))
+    components = gtbkg.estimate_background(FT1, FT2, calfile=path).components
+    assert [counts.sum() for counts in components.values()] == pytest.approx(
+        [25.575, 36.265, 2.125], rel=0.005
+    )
+
+
+@pytest.mark.parametrize("name", shipped_names())
+def test_the_shipped_models(name, fitsverify):
+    model = load(model_path(name))
+    assert str(model.event_class).replace(
+        " ", "_"
+    ) == name and model.energy_bins.span == pytest.approx((30, 1e6))
+    assert model.validity.provisional == (name != "P8R3_SOURCE") and model.validity.zmax == 105
+    fitsverify(model_path(name))
+
+
+def test_the_data_folder_is_small():
+    assert sum(path.stat().st_size for path in (ROOT / "data").rglob("*") if path.is_file()) < 15e6

@@ -1,0 +1,67 @@
+"""gtbkgsim's events and orbit."""
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from running import DEC, FT2, RA, TRANSIENT, TRIGGER
+from scipy import stats
+from sky import Orbit, unit
+
+import gtbkg
+
+
+def test_simulated_events_follow_the_model(fitsverify):
+    count = gtbkg.simulate_events(
+        None, "ft1.fits", irfs=TRANSIENT, tstart=6e8, tstop=6e8 + 30_000, zmax=105, seed=1
+    )
+    for request in (
+        {"dtime": 1000, "enumbins": 30, "emax": 1e4},
+        {"ra": 128.8, "dec": -45.2, "rad": 2, "enumbins": 12},
+        {"thetamax": 30},
+    ):
+        result = gtbkg.estimate_background("ft1.fits", "ft1_ft2.fits", **request)
+        filled = result.counts > 10
+        chi2 = np.sum((result.observed - result.counts)[filled] ** 2 / result.counts[filled])
+        assert 0.001 < stats.chi2.sf(chi2, filled.sum()) < 0.999
+        assert abs(result.significance(systematic=False)) < 3.5
+    rows = fits.getdata("ft1.fits")
+    angles = Orbit("ft1_ft2.fits").at(rows["TIME"]).angles(unit(rows["RA"], rows["DEC"]))
+    assert len(rows) == count and np.percentile(np.abs(angles[0] - rows["THETA"]), 99) < 0.01
+    assert "SIMULATED" in fits.getval("ft1.fits", "ORIGIN")
+    fitsverify("ft1.fits", "ft1_ft2.fits")
+
+
+def test_a_seed_gives_the_same_events():
+    for name, seed in (("a.fits", 7), ("b.fits", 7), ("c.fits", 8)):
+        gtbkg.simulate_events(FT2, name, ra=RA, dec=DEC, rad=20, seed=seed)
+    a, b, c = (fits.getdata(name).tobytes() for name in ("a.fits", "b.fits", "c.fits"))
+    assert a == b != c
+
+
+def test_the_generated_orbit():
+    gtbkg.simulate_events(
+        None,
+        "ft1.fits",
+        ra=RA,
+        dec=DEC,
+        rad=1,
+        emin=1e5,
+        trigtime=TRIGGER,
+        tstart=0,
+        tstop=27 * 86400,
+        repoint=True,
+        seed=1,
+    )
+    rows = fits.getdata("ft1_ft2.fits")
+    survey = rows[rows["START"] > TRIGGER + 9000]
+    repoint = rows[(rows["START"] > TRIGGER + 300) & (rows["START"] < TRIGGER + 8700)]
+    assert 0.1 < 1 - len(rows) * 30 / (27 * 86400) < 0.17
+    assert np.percentile(survey["ROCK_ANGLE"], [25, 75]) == pytest.approx([-50, 50], abs=0.01)
+    assert (
+        np.ptp(rows["L_MCILWAIN"]) > 0.6
+        and abs((rows["RA_NPOLE"][0] - rows["RA_NPOLE"][-1]) % 360 - 182) < 1
+    )
+    assert (
+        np.abs(repoint["ROCK_ANGLE"]).max() > 90
+        and np.mean(unit(repoint["RA_SCZ"], repoint["DEC_SCZ"]) @ unit(RA, DEC) > 0.9999) > 0.4
+    )
