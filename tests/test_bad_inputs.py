@@ -110,6 +110,12 @@ def test_damaged_contents(refused):
     with edited(FT1, "no_gti.fits") as hdus:
         del hdus["GTI"]
     assert "evfile 'no_gti.fits' has no GTI" in refused("no_gti.fits", FT2, "out.bak")
+    with edited(FT1, "bary.fits") as hdus:
+        hdus[1].header["TIMEREF"] = "SOLARSYSTEM"
+    assert "evfile 'bary.fits' has barycentred times" in refused("bary.fits", FT2, "out.bak")
+    with edited(FT1, "gev.fits") as hdus:
+        hdus[1].columns["ENERGY"].unit = "GeV"
+    assert "evfile 'gev.fits' gives ENERGY in 'GeV'" in refused("gev.fits", FT2, "out.bak")
     with edited(FT2, "nan.fits") as hdus:
         hdus[1].data["RA_SCZ"][50] = np.nan
     assert "scfile 'nan.fits' has NaN" in refused(FT1, "nan.fits", "out.bak")
@@ -124,6 +130,16 @@ def test_damaged_contents(refused):
     with edited(model_path(), "future.fits") as hdus:
         hdus[0].header["GTBKGFMT"] = 99
     assert "newer gtbkg" in refused(FT1, FT2, "out.bak", "calfile=future.fits")
+    for extension, keyword, value in (
+        ("AREA", "CDELT3", 0),
+        ("AREA", "CRVAL2", "x"),
+        (0, "ZMAX", "x"),
+    ):
+        with edited(model_path(), "header.fits") as hdus:
+            hdus[extension].header[keyword] = value
+        assert "calfile 'header.fits' is damaged" in refused(
+            FT1, FT2, "out.bak", "calfile=header.fits"
+        )
     with edited(model_path(), "nan_model.fits") as hdus:
         hdus["ISO_RATE"].data[3, 3] = np.nan
     assert "ISO_RATE holds NaN" in refused(FT1, FT2, "out.bak", "calfile=nan_model.fits")
@@ -229,3 +245,7 @@ def test_two_different_roi_cuts_give_their_overlap():
     both = gtbkg.estimate_background("two.fits", FT2).counts.sum()
     assert both == pytest.approx(example(ra=80, dec=-25, rad=12).counts.sum())
     assert 0.2 < both / example().counts.sum() < 0.6
+
+
+def test_the_narrowest_cuts_leave_nothing():
+    assert example(zmax=1e-300, thetamax=1e-300).counts.sum() < 1e-3

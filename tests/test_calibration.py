@@ -107,6 +107,7 @@ def test_excluded_time_and_masked_sky_leave_a_burst_out():
         ([FT1, FT2, "method=PAPER"], "needs all-sky events"),
         ([FT1, FT2, "infile=P8R3_CLEAN"], "isofile"),
         ([FT1, FT2, "exclude=0:100"], "in MET"),
+        ([FT1, FT2, "exclude=0:100,600000000:600000100"], "in MET"),
         ([FT1, FT2, "exclude=5e8:7e8"], "no data are left"),
         (["none", "none", "infile=none"], "nothing to build"),
     ],
@@ -119,3 +120,17 @@ def test_refusals_of_flight_files(refused):
     assert "DATA_QUAL" in refused(*field("solar_flare"), "model.fits", tool="gtbkgcalib")
     assert "isofile is needed" in refused(*week(82), "model.fits", "infile=none", tool="gtbkgcalib")
     assert "does not cover" in refused(week(82)[0], week(107)[1], "model.fits", tool="gtbkgcalib")
+
+
+def test_a_mask_over_everything_is_refused(refused):
+    Path("all.reg").write_text("fk5\ncircle(80,-35,40)\n")
+    example("cube.fits", algorithm="CCUBE", binsz=3, enumbins=1)
+    for evfile in (FT1, "cube.fits"):
+        assert "maskfile" in refused(
+            evfile, FT2, "model.fits", "maskfile=all.reg", tool="gtbkgcalib"
+        )
+
+
+def test_an_exclusion_that_misses_the_data_is_warned_of():
+    with pytest.warns(gtbkg.GtbkgWarning, match="exclude .* misses the good time"):
+        gtbkg.calibrate_model(FT1, FT2, "model.fits", enumbins=2, exclude="60000000:60000020")

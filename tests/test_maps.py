@@ -7,7 +7,7 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from astropy_healpix import HEALPix
 from flight import data_path, field
-from running import FT2
+from running import FT2, example
 
 import gtbkg
 from gtbkg.files.inputs import InputFile
@@ -99,3 +99,10 @@ def test_a_real_healpix_map_is_read():
         .deg
         < 1.5
     )
+
+
+def test_hpx_ebin():
+    one_band = {"algorithm": "HEALPIX", "hpx_order": 3, "hpx_ebin": False}
+    assert example(**one_band).map.shape == (1, 768)
+    with pytest.warns(gtbkg.GtbkgWarning, match="hpx_ebin=no is not applied"):
+        assert example(roialg="PSF", enumbins=2, **one_band).map.shape == (2, 768)

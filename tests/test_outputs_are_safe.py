@@ -4,11 +4,12 @@ import gc
 import os
 import resource
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 from astropy.io import fits
-from running import FT1, FT2, example, main_of, shell
+from running import FT1, FT2, example, executable, main_of, shell
 
 import gtbkg
 
@@ -90,3 +91,14 @@ def test_many_files_are_closed_promptly():
         resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
         gc.enable()
     assert found.counts.sum() == pytest.approx(example().counts.sum())
+
+
+@pytest.mark.parametrize("words", [[FT1, FT2, "out.bak"], ["--help"]])
+def test_a_pipe_that_is_closed_early_is_no_failure(words):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [executable("gtbkgest"), *words]
+    result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert result.returncode == 0 and "Error" not in result.stderr
+    assert Path("out.bak").exists() == ("out.bak" in words)

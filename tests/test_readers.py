@@ -202,3 +202,21 @@ def test_no_events_is_still_a_background():
     empty = gtbkg.estimate_background(with_rows(FT1, "empty.fits", slice(0)), FT2)
     assert empty.observed.sum() == 0
     np.testing.assert_array_equal(empty.counts, example().counts)
+
+
+def test_a_long_table_merged_out_of_order_shows_no_false_gap(monkeypatch):
+    ft2_file = week(82)[1]
+    start = fits.getdata(ft2_file)["START"]
+    request = {
+        "irfs": "P8R3_SOURCE_V3",
+        "rad": 180,
+        "zmax": 100,
+        "tstart": start[5200],
+        "tstop": start[5203],
+    }
+    expected = gtbkg.estimate_background(None, ft2_file, **request).counts
+    # Too few rows stand out of place for a sample of them to show it.
+    monkeypatch.setattr(ft2, "_LONG_TABLE", 50)
+    rows = np.r_[:5000, 5400 : len(start) - 100, 5000:5400, len(start) - 100 : len(start)]
+    found = gtbkg.estimate_background(None, with_rows(ft2_file, "merged.fits", rows), **request)
+    np.testing.assert_allclose(found.counts, expected)

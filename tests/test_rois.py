@@ -121,6 +121,7 @@ def test_a_fits_region_is_its_ds9_twin():
         "fk5\ncircle(80,-35,2)\npanda(80,-35,0,90,2,1,2,1)",
         "circle(80,-35,2)",
         "fk5\ncircle(260,35,2)",
+        "fk5\npolygon(0,0,120,0,240,0)",
         "hello",
     ],
 )

@@ -97,3 +97,24 @@ def test_any_bytes_give_numbers_or_a_refusal(content):
         assert np.isfinite(
             read_numbers(InputFile("tbinfile", "table.txt"), (1, 2), "numbers")
         ).all()
+
+
+@pytest.mark.parametrize("parameter, text", [("ebinfile", "-1 500"), ("tbinfile", "6e8 1e300")])
+def test_bins_beyond_all_reason_are_refused(refused, parameter, text):
+    Path("bins.txt").write_text(text)
+    message = refused(FT1, FT2, "out.bak", f"{parameter}=bins.txt")
+    assert f"{parameter} 'bins.txt' has bin 1" in message
+
+
+def test_a_comment_in_another_encoding_survives_learning():
+    local = Path("pfiles/gtbkgest.par")
+    local.write_bytes(b"# d\xe9but\n")
+    from_command_line("gtbkgest", ["a", "b", "c"])[1]()
+    assert local.read_bytes().startswith(b"# d\xe9but\n") and b'"c"' in local.read_bytes()
+
+
+@pytest.mark.parametrize("line", ["rad,r,h,5,0,18O,", "rad,r,h,5,1|two,,", "rad,s,h,5,,,"])
+def test_a_damaged_system_par_file_is_named(refused, monkeypatch, line):
+    Path("gtbkgest.par").write_text(line)
+    monkeypatch.setenv("PFILES", "pfiles;.")
+    assert "parameter file './gtbkgest.par'" in refused(FT1, FT2, "out.bak")

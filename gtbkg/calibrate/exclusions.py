@@ -14,7 +14,7 @@ from gtbkg.arrays import Array
 from gtbkg.errors import ParameterError
 from gtbkg.estimate.region import Patch, Region
 from gtbkg.files.inputs import InputFile, input_file, input_files
-from gtbkg.lat.bins import Bins, checked, read_time_bins
+from gtbkg.lat.bins import EARLIEST_MET, Bins, checked, read_time_bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import dot, sun_direction
@@ -40,6 +40,9 @@ class Masks:
         near = [shape.excludes for shape in self.shapes if shape.bounds.overlaps(cuts.roi)]
         return Region((Patch.of_circles(cuts.circles, *near),))
 
+    def leave_some_of(self, cuts: Cuts) -> bool:
+        return not self.shapes or self.region(cuts).solid_angle > 0
+
     def keeps(self, events: Events) -> Array:
         kept = np.ones(len(events), bool)
         if self.shapes or self.sunrad:
@@ -47,9 +50,8 @@ class Masks:
             for shape in self.shapes:
                 kept &= shape.excludes(directions)
             if self.sunrad:
-                kept &= dot(directions, sun_direction(events.time)) < np.cos(
-                    np.radians(self.sunrad)
-                )
+                to_sun = dot(directions, sun_direction(events.time))
+                kept &= to_sun < np.cos(np.radians(self.sunrad))
         return kept
 
 
@@ -78,6 +80,6 @@ def excluded_time(p: Parameters) -> Gti:
         bins = checked(InputFile("exclude", p.exclude), Bins(*np.array(pairs, float).T))
     else:
         bins = read_time_bins(input_file("exclude", p.exclude, fits_only=False))
-    if bins.high.max() < 1e7:
+    if bins.high.min() < EARLIEST_MET:
         raise ParameterError(f"exclude '{p.exclude}' holds times from a trigger. Give them in MET.")
     return Gti.union(bins.low, bins.high)

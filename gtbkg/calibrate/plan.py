@@ -65,6 +65,11 @@ def make_plan(p: Parameters) -> Plan:
 
     masks = chosen_masks(p)
     excluded = excluded_time(p)
+    if len(excluded) and opened and not any(len(item.gti & excluded) for item in opened):
+        warn(
+            f"exclude ({excluded.describe()}) misses the good time of evfile, so all of it is fitted."
+        )
+
     events: list[EventSample] = []
     maps = []
     for item, event_class in zip(opened, classes, strict=True):
@@ -73,7 +78,7 @@ def make_plan(p: Parameters) -> Plan:
             source = replace(
                 item, gti=item.gti - excluded - _counted_already(events, cuts, item.gti)
             )
-            if len(source.gti) and not cuts.energy.is_empty:
+            if len(source.gti) and not cuts.energy.is_empty and masks.leave_some_of(cuts):
                 edges = start.model.energy_edges
                 is_paper = p.method == "PAPER"
                 events.append(
@@ -85,7 +90,9 @@ def make_plan(p: Parameters) -> Plan:
             _check_map(p, item, event_class)
             maps.append(MapSample(item, spacecraft_files(item.gti), masks))
     if files and not events and not maps:
-        raise InputError("evfile: no data are left by exclude, emin and emax. Loosen them.")
+        raise InputError(
+            "evfile: no data are left by exclude, maskfile, emin and emax. Loosen them."
+        )
     return Plan(start, events, maps, scfiles, problems)
 
 

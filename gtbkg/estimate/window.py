@@ -38,6 +38,6 @@ class Window:
         for axis, bounds in ((ZENITH, self.zenith), (BORESIGHT, self.theta), (SUN, self.sun)):
             for angle, side in ((bounds.high, 1), (bounds.low, -1)):
                 if 0 < angle < 180:
-                    ramp = np.radians(self.softness) * np.sin(np.radians(angle))
+                    ramp = np.radians(self.softness) * max(np.sin(np.radians(angle)), 1e-9)
                     rows.append((axis, 0.5 - side * np.cos(np.radians(angle)) / ramp, side / ramp))
         return np.array(rows, np.float32).reshape(-1, 3)

@@ -32,7 +32,15 @@ _KIND_BY_EXTENSION = {
     "MATRIX": "a response",
     "RATE": "a light curve",
 }
-_DAMAGE = (OSError, LookupError, AttributeError, TypeError, ValueError)
+_DAMAGE = (
+    OSError,
+    AssertionError,
+    ArithmeticError,
+    LookupError,
+    AttributeError,
+    TypeError,
+    ValueError,
+)
 
 
 @contextmanager

@@ -13,6 +13,11 @@ from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
 from gtbkg.lat.cuts import Range
 
+# No bin reaches beyond these, in seconds and in MeV.
+TIMES = Range(-1e10, 1e10)
+ENERGIES = Range(0.0, 1e12)
+# A time below this (s) is not the MET of any LAT data, so it was meant from a trigger.
+EARLIEST_MET = 1e7
 _IN_MEV = {"kev": 1e-3, "mev": 1.0, "gev": 1e3, "tev": 1e6, "ev": 1e-6, "": 1e-3}
 
 
@@ -61,13 +66,15 @@ def energy_bins(file: InputFile, table: Columns) -> Bins:
     if unit not in _IN_MEV:
         raise file.error(f"gives energies in '{unit}'. Give them in keV, as gtbin does.")
     bins = Bins(*(table.read(name).ravel() * _IN_MEV[unit] for name in ("E_MIN", "E_MAX")))
-    return checked(file, bins)
+    return checked(file, bins, ENERGIES)
 
 
 def read_energy_bins(file: InputFile) -> Bins:
     """A gtbindef ENERGYBINS file, or two columns of text in MeV."""
     if not file.is_fits:
-        return checked(file, Bins(*read_numbers(file, (2,), "a lower and an upper energy").T))
+        return checked(
+            file, Bins(*read_numbers(file, (2,), "a lower and an upper energy").T), ENERGIES
+        )
     with open_fits(file, BIN_DEFINITION) as hdus:
         return energy_bins(file, Columns(file, hdus, "ENERGYBINS"))
 
@@ -81,14 +88,16 @@ def read_time_bins(file: InputFile) -> Bins:
         return checked(file, Bins(table.read("START"), table.read("STOP")))
 
 
-def checked(file: InputFile, bins: Bins) -> Bins:
-    """The bins, unless there are none or one has no positive, finite width."""
+def checked(file: InputFile, bins: Bins, allowed: Range = TIMES) -> Bins:
+    """The bins, unless there are none or one is empty or reaches beyond what is allowed."""
     if not len(bins):
         raise file.error("defines no bins. Give at least one.")
-    bad = np.flatnonzero(~((bins.high > bins.low) & np.isfinite(bins.low) & np.isfinite(bins.high)))
+    bad = np.flatnonzero(
+        ~((bins.high > bins.low) & (bins.low >= allowed.low) & (bins.high <= allowed.high))
+    )
     if len(bad):
         raise file.error(
             f"has bin {bad[0] + 1} from {bins.low[bad[0]]:.12g} to {bins.high[bad[0]]:.12g}. "
-            "Each bin must end after it starts."
+            f"Each bin must end after it starts, and lie between {allowed.low:g} and {allowed.high:g}."
         )
     return bins

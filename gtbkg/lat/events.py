@@ -19,6 +19,7 @@ from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti, read_gti
 
 _ROWS_AT_ONCE = 500_000
+_FAR_FROM_EARTH = ("SOLARSYSTEM", "HELIOCENTRIC")
 COLUMNS = {
     "time": "TIME",
     "energy": "ENERGY",
@@ -127,7 +128,13 @@ def _bits(table: Columns, name: str, rows: Array | slice) -> Array:
 
 def read_selection(file: InputFile, hdus: fits.HDUList, extension: str | int) -> tuple[Cuts, Gti]:
     """The cuts of an FT1 or a gtbin product, with any cut on time moved into its GTIs."""
-    cuts = read_cuts(file, hdus[extension].header)
+    header = hdus[extension].header
+    if str(header.get("TIMEREF", "")).strip().upper() in _FAR_FROM_EARTH:
+        raise file.error(
+            "has barycentred times, which are up to 500 s from the FT2's. Give the file as it was "
+            "before gtbary."
+        )
+    cuts = read_cuts(file, header)
     gti = read_gti(file, hdus) & Gti.union(*cuts.time)
     if not len(gti):
         raise file.error("has no good time inside its own time cut. Run gtselect again.")
@@ -136,6 +143,9 @@ def read_selection(file: InputFile, hdus: fits.HDUList, extension: str | int) ->
 
 def open_event_file(file: InputFile) -> EventFile:
     with open_fits(file, EVENT_FILE) as hdus:
+        unit = Columns(file, hdus, "EVENTS").unit("ENERGY").strip()
+        if unit.lower() not in ("mev", ""):
+            raise file.error(f"gives ENERGY in '{unit}'. Give it in MeV, as the LAT's files do.")
         return EventFile(file, *read_selection(file, hdus, "EVENTS"))
 
 

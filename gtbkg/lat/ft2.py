@@ -17,6 +17,8 @@ from gtbkg.lat.spacecraft import NEIGHBOURS, Spacecraft
 # Rows closer than this (s) are contiguous.
 _ROUNDING = 1e-3
 _LONG_TABLE = 200_000
+# The rows of a longer gap (s) may be elsewhere in a table that was merged out of order.
+_SUSPICIOUS_GAP = 10_000.0
 _ALL_TIME = Gti.union(-np.inf, np.inf)
 
 
@@ -67,7 +69,8 @@ def _candidates(table: Columns, wanted: Gti) -> range:
         # np.searchsorted would copy the whole column.
         first = max(bisect.bisect_left(table.stored("STOP"), wanted.span[0]) - 1, 0)
         last = min(bisect.bisect_right(table.stored("START"), wanted.span[1]) + 1, len(table))
-        if np.all(np.diff(table.read("START", slice(first, last))) >= 0):
+        steps = np.diff(table.read("START", slice(first, last)))
+        if np.all((steps >= 0) & (steps < _SUSPICIOUS_GAP)):
             return range(first, last)
     return range(len(table) if len(wanted) else 0)
 

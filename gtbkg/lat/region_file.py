@@ -18,6 +18,8 @@ from gtbkg.lat.pixels import WcsPixels
 
 # Degrees per pixel of the planes that shapes are drawn on.
 _SCALE = 0.01
+# Degrees from its centre; at 90 a corner cannot be drawn on a plane.
+_WIDEST_POLYGON = 89.0
 _MARKERS = ("Point", "Text", "Line")
 
 
@@ -59,7 +61,7 @@ def read_shapes(file: InputFile) -> tuple[list[Shape], list[Shape]]:
         is_included = bool(int(region.meta.pop("include", 1)))
         if plane is None and not hasattr(region, "to_pixel"):
             raise file.error("has a region in image coordinates. Save it in fk5, icrs or galactic.")
-        shape = _on_plane(region, plane) if plane else _on_sky(region)
+        shape = _on_plane(region, plane) if plane else _on_sky(file, region)
         (included if is_included else excluded).append(shape)
     if not included and not excluded:
         raise file.error("holds no region with an area. Give a DS9 or FITS region file.")
@@ -118,10 +120,13 @@ def _read_fits(file: InputFile) -> tuple[Any, WcsPixels]:
             raise ValueError(error) from None
 
 
-def _on_sky(region: Any) -> Shape:
+def _on_sky(file: InputFile, region: Any) -> Shape:
     is_polygon = hasattr(region, "vertices")
     points = (region.vertices if is_polygon else region.center).transform_to("fk5")
-    centre = normalised(unit_vectors(points.ra.deg, points.dec.deg).reshape(-1, 3).sum(axis=0))
+    corners = unit_vectors(points.ra.deg, points.dec.deg).reshape(-1, 3)
+    centre = normalised(corners.sum(axis=0) + 1e-12 * corners[0])
+    if not separation(corners, centre).max() < _WIDEST_POLYGON:
+        raise file.error("has a polygon that spans a hemisphere. Split it into smaller ones.")
     ra, dec = map(float, lon_lat(centre))
     if type(region).__name__ == "CircleSkyRegion":
         return Shape(Circle(ra, dec, min(region.radius.to_value("deg"), 180.0)))

@@ -134,7 +134,9 @@ class _Reader:
         header, image, table = self.header, self.image, self.table
         pass_version = None if header["PASS_VER"] == "NONE" else header["PASS_VER"]
         return Model(
-            event_class=EventClass(pass_version, header["EVCLASS"] or None, header["EVTYPE"]),
+            event_class=EventClass(
+                pass_version, int(header["EVCLASS"]) or None, int(header["EVTYPE"])
+            ),
             irfs=header["IRFS"],
             energy_edges=image("ENERGY_EDGES"),
             isotropic=Isotropic(
@@ -155,11 +157,11 @@ class _Reader:
             drift=table("DRIFT"),
             systematic=image("SYSTEMATIC"),
             validity=Validity(
-                zmax=header["ZMAX"],
-                energy=Range(header["FITEMIN"], header["FITEMAX"]),
-                mcilwain_l=Range(header["FITLMIN"], header["FITLMAX"]),
-                max_rocking=header["FITROCK"],
-                limb_error=header["LIMBERR"],
+                zmax=float(header["ZMAX"]),
+                energy=Range(float(header["FITEMIN"]), float(header["FITEMAX"])),
+                mcilwain_l=Range(float(header["FITLMIN"]), float(header["FITLMAX"])),
+                max_rocking=float(header["FITROCK"]),
+                limb_error=float(header["LIMBERR"]),
                 provisional=header["PROVISIO"],
             ),
             method=header["METHOD"],

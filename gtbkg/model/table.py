@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,10 @@ class Axis:
     step: float
     size: int
     periodic: bool = False
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.start) and 0 < self.step < math.inf):
+            raise ValueError(f"an axis starts at {self.start} in steps of {self.step}")
 
     @classmethod
     def of_cells(cls, low: float, high: float, size: int) -> Axis:

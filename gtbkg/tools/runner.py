@@ -1,5 +1,6 @@
 """What every executable does around its own work: parameters, warnings and the exit status."""
 
+import os
 import signal
 import sys
 import warnings
@@ -21,7 +22,7 @@ def run_tool(tool: str, work: Callable[[Parameters], str], words: list[str] | No
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     if {"--help", "-h", "--version"} & set(words):
-        print(f"{tool} {VERSION}" if "--version" in words else help_text(tool))
+        _show(f"{tool} {VERSION}" if "--version" in words else help_text(tool))
         return 0
 
     debug = False
@@ -34,7 +35,7 @@ def run_tool(tool: str, work: Callable[[Parameters], str], words: list[str] | No
             summary = work(parameters)
             learn()
         if parameters.chatter > 0:
-            print(summary)
+            _show(summary)
     except (Exception, KeyboardInterrupt) as error:
         if debug:
             raise
@@ -44,6 +45,17 @@ def run_tool(tool: str, work: Callable[[Parameters], str], words: list[str] | No
         )
         return 1
     return 0
+
+
+def _show(text: str) -> None:
+    """The work is done and its files are written, so a reader that has gone is no failure."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        # Python would try the unwritten text again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            print(f"Warning: The summary cannot be shown ({error.strerror}).", file=sys.stderr)
 
 
 def _explained(error: BaseException) -> str:

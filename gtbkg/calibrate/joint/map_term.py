@@ -41,6 +41,11 @@ class MapTerm(Term):
         in_band = self._bands.sum(axis=1)
         usable = np.transpose([geometry.usable(sample) for sample in samples])
         self._pixels = pixels = np.flatnonzero(usable.any(axis=1))
+        if not len(pixels):
+            raise samples[0].counts.file.error(
+                "has no whole pixel left inside its ROI by maskfile and sunrad. Loosen them, or "
+                "bin it more finely."
+            )
         self.usable = usable[pixels, :, None]
         self.counts = (
             np.array([s.counts.counts[kept][:, pixels] for s in samples]).transpose(2, 0, 1)

@@ -48,7 +48,7 @@ class Tallies:
         cube = np.zeros((sky_cells.SIZE, 2 * _MU))
         for sample, total in by_region.values():
             CoveredCells.of(sample.region, SPACING).add_to(
-                cube, total.transpose(0, 2, 1).reshape(len(total), -1)
+                cube, total.transpose(0, 2, 1).reshape(-1, 2 * _MU)
             )
 
         share = bin_shares(model, files[0][0].cuts.energy)

@@ -91,12 +91,11 @@ def select(p: Parameters) -> Selection:
     )
     intervals = bins if algorithm in _PER_INTERVAL else Bins.from_edges(np.array(bins.span))
     is_one_band = algorithm == "CMAP" or (algorithm == "HEALPIX" and not p.hpx_ebin)
-    if (
-        is_one_band
-        and p.roialg in ("CIRCLE", "REGION")
-        and not p.given("ebinfile", "phafile", "cmap")
-    ):
+    needs_channels = p.roialg in ("PSF", "FILE") or p.given("ebinfile", "phafile", "cmap")
+    if is_one_band and not needs_channels:
         p = p.changed(ebinalg="LOG", enumbins=1, denergy=None)
+    elif is_one_band and algorithm == "HEALPIX" and not p.given("cmap"):
+        warn("hpx_ebin=no is not applied: roialg, ebinfile or phafile asks for a map per channel.")
     channels = choose_channels(
         p, cuts.energy, model.energy_bins.span, source, _own_channels(template, cuts)
     )

@@ -7,14 +7,12 @@ import numpy as np
 from gtbkg.errors import ParameterError, warn
 from gtbkg.estimate.selection import limits
 from gtbkg.files.inputs import InputFile, input_file
-from gtbkg.lat.bins import Bins, read_time_bins
+from gtbkg.lat.bins import EARLIEST_MET, Bins, read_time_bins
 from gtbkg.lat.ft2 import read_spacecraft, time_span
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.parameters import Parameters
 
-# A time below this (s) is not the MET of any LAT data, so it was meant from a trigger.
-_RELATIVE = 1e7
 # Asking for this little (s) more than a file holds is rounding.
 _ROUNDING = 1.0
 
@@ -90,7 +88,7 @@ def _met(p: Parameters, name: str, extent: tuple[float, float], default: float) 
 
 
 def _check_is_met(p: Parameters, setting: str, time: float, extent: tuple[float, float]) -> None:
-    if not p.given("trigtime") and time < _RELATIVE < extent[0]:
+    if not p.given("trigtime") and time < EARLIEST_MET < extent[0]:
         raise ParameterError(
             f"{setting}, which is not the MET of these data ({extent[0]:.3f} to {extent[1]:.3f}). "
             "For times relative to a trigger, give trigtime."

@@ -61,7 +61,8 @@ def _parse_line(line: str, number: int, path: str) -> Parameter | str:
         for match in _FIELD.finditer(line)
     ]
     name, kind, mode = (field.lower() for field in [*fields, "", ""][:3])
-    if len(fields) < 5 or not (name and _TYPE.fullmatch(kind) and _MODE.fullmatch(mode)):
+    is_whole = len(fields) >= 5 and name and _TYPE.fullmatch(kind) and _MODE.fullmatch(mode)
+    if not is_whole or not Parameter(name, kind, mode, *fields[3:7]).has_valid_limits:
         raise ParameterError(
             f"parameter file '{path}' line {number} is not name,type,mode,value,min,max,prompt. "
             "Correct it, or delete the file (punlearn) to return to the defaults."
@@ -71,7 +72,7 @@ def _parse_line(line: str, number: int, path: str) -> Parameter | str:
 
 def _format(parameter: Parameter) -> str:
     fields = list(astuple(parameter))
-    for position in (3, 6) if parameter.type[0] in "sf" else (6,):
+    for position in (3, 6) if parameter.kind == "s" else (6,):
         quote = "'" if '"' in fields[position] else '"'
         fields[position] = quote + fields[position] + quote
     return ",".join(fields)

@@ -45,6 +45,16 @@ class Parameter:
         return "h" in self.mode
 
     @property
+    def kind(self) -> str:
+        """The type, with every kind of file name counted as a string."""
+        return "s" if self.type.startswith("f") else self.type
+
+    @property
+    def has_valid_limits(self) -> bool:
+        limits = self.choices or filter(None, (self.minimum, self.maximum))
+        return self.type not in "ir" or all(_REAL.fullmatch(x.strip().upper()) for x in limits)
+
+    @property
     def choices(self) -> list[str]:
         return self.minimum.split("|") if "|" in self.minimum else []
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gtbkg.errors import OutputError, warn
+from gtbkg.errors import OutputError, ParameterError, warn
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.resources import shipped
 from gtbkg.tools.par.par_file import ParFile, can_store
@@ -39,6 +39,7 @@ class ParStore:
         if system is not None:
             # A system file from an older release lacks the parameters added since.
             found = ParFile.read(system)
+            _check_types(found, current, system)
             newer = [p for key, p in current.parameters.items() if key not in found.parameters]
             current = ParFile((*found.lines, *newer))
         if local is not None:
@@ -53,7 +54,7 @@ class ParStore:
         storable = {name: value for name, value in values.items() if can_store(value)}
         if self.save_path is None or not storable:
             return
-        content = str(self.current.with_values(storable)).encode()
+        content = str(self.current.with_values(storable)).encode(errors="surrogateescape")
         try:
             write_outputs({Output("parameter file", self.save_path): content})
         except OutputError as error:
@@ -68,6 +69,15 @@ def _usual_folder() -> str:
 def _first(folders: list[str], name: str) -> str | None:
     paths = (os.path.join(folder, name) for folder in folders)
     return next((path for path in paths if os.path.isfile(path)), None)
+
+
+def _check_types(found: ParFile, own: ParFile, path: str) -> None:
+    for name in found.parameters.keys() & own.parameters.keys():
+        if found.parameters[name].kind != own.parameters[name].kind:
+            raise ParameterError(
+                f"parameter file '{path}' gives {name} the type {found.parameters[name].type}, "
+                f"not {own.parameters[name].type}. Correct it, or install gtbkg again."
+            )
 
 
 def _merged(system: ParFile, local: ParFile, is_stale: bool) -> ParFile:
