@@ -140,6 +140,15 @@ def test_damaged_contents(refused):
         assert "calfile 'header.fits' is damaged" in refused(
             FT1, FT2, "out.bak", "calfile=header.fits"
         )
+    with edited(model_path(), "short.fits") as hdus:
+        hdus["SYSTEMATIC"].data = hdus["SYSTEMATIC"].data[1:]
+    assert "25 energy bins, not 26" in refused(FT1, FT2, "out.bak", "calfile=short.fits")
+    Path("form.fits").write_bytes(Path(FT2).read_bytes().replace(b"= 'D  ", b"= 'E  ", 1))
+    assert "scfile 'form.fits' is damaged" in refused(FT1, "form.fits", "out.bak")
+    example(srcfile="source.pha")
+    with edited("source.pha", "net.pha") as hdus:
+        hdus["SPECTRUM"].data["COUNTS"] -= 3
+    assert "phafile 'net.pha' has negative" in refused("none", FT2, "out.bak", "phafile=net.pha")
     with edited(model_path(), "nan_model.fits") as hdus:
         hdus["ISO_RATE"].data[3, 3] = np.nan
     assert "ISO_RATE holds NaN" in refused(FT1, FT2, "out.bak", "calfile=nan_model.fits")

@@ -13,7 +13,9 @@ def _records(file: InputFile, hdu: fits.BinTableHDU) -> Array:
     """A table's raw rows. astropy's own would be copied whole when the file is closed."""
     layout = hdu.columns.dtype.newbyteorder(">")
     rows = hdu.header["NAXIS2"]
-    if file.is_gzipped or rows == 0 or layout.itemsize != hdu.header["NAXIS1"]:
+    if layout.itemsize != hdu.header["NAXIS1"]:
+        raise ValueError(f"the columns of {hdu.name} do not fill its rows")
+    if file.is_gzipped or rows == 0:
         return hdu.data.view(np.ndarray)
     return np.memmap(file.path, layout, "r", hdu.fileinfo()["datLoc"], (rows,)).view(np.ndarray)
 

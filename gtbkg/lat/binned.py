@@ -57,7 +57,7 @@ def read_spectrum(file: InputFile) -> Spectrum:
                 "the same roialg again."
             )
         channels = energy_bins(file, Columns(file, hdus, "EBOUNDS"))
-        counts = table.read("COUNTS").reshape(-1, len(channels))
+        counts = _valid_counts(file, table.read("COUNTS")).reshape(-1, len(channels))
         numbers = table.read("CHANNEL", dtype=int).reshape(-1, len(channels))[0]
         intervals = None
         if "TELAPSE" in table:
@@ -83,10 +83,14 @@ def read_counts_map(file: InputFile) -> CountsMap:
         else:
             pixels = WcsPixels.from_header(hdus[0].header)
             counts = np.array(hdus[0].data, float)
-        counts = counts.reshape(-1, pixels.size)
+        counts = _valid_counts(file, counts).reshape(-1, pixels.size)
         channels = energy_bins(file, Columns(file, hdus, "EBOUNDS")) if "EBOUNDS" in hdus else None
         if len(counts) != (len(channels) if channels else 1):
             raise file.error("has planes that its EBOUNDS do not match. Give a map from gtbin.")
-        if not np.all(np.isfinite(counts) & (counts >= 0)):
-            raise file.error("has negative or undefined counts. Give a map from gtbin.")
         return CountsMap(file, *read_selection(file, hdus, 0), channels, pixels, counts)
+
+
+def _valid_counts(file: InputFile, counts: Array) -> Array:
+    if not np.all((counts >= 0) & (counts < 2**53)):
+        raise file.error("has negative or undefined counts. Give a file from gtbin.")
+    return counts

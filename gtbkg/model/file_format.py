@@ -1,5 +1,6 @@
 """The model file. docs/model-format.md describes it; every released version must stay readable."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
-from gtbkg.model.components import Isotropic, Model, Response, Sky, Validity
+from gtbkg.model.components import Isotropic, Model, Response, Sky, Validity, map_energy
 from gtbkg.model.table import Axis, Table
 
 FORMAT_VERSION = 1
@@ -120,7 +121,14 @@ def read_model(file: InputFile) -> Model:
                 f"{file} is in model format {header['GTBKGFMT']}, from a newer gtbkg; this one "
                 f"reads up to format {FORMAT_VERSION}. Upgrade gtbkg."
             )
-        return _Reader(hdus).model(file.path)
+        model = _Reader(hdus).model(file.path)
+        return map_energy(model, partial(_in_bins, len(model.energy_bins)))
+
+
+def _in_bins(count: int, values: Array) -> Array:
+    if values.shape[-1] != count:
+        raise ValueError(f"a table has {values.shape[-1]} energy bins, not {count}")
+    return values
 
 
 class _Reader:
@@ -132,7 +140,7 @@ class _Reader:
 
     def model(self, name: str) -> Model:
         header, image, table = self.header, self.image, self.table
-        pass_version = None if header["PASS_VER"] == "NONE" else header["PASS_VER"]
+        pass_version = None if header["PASS_VER"] == "NONE" else str(header["PASS_VER"])
         return Model(
             event_class=EventClass(
                 pass_version, int(header["EVCLASS"]) or None, int(header["EVTYPE"])
