@@ -6,6 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.errors import warn
+from gtbkg.estimate.lattice import lattice_spacing
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.region_counts import region_counts
@@ -22,7 +23,8 @@ _ENERGY = Range(100.0, 10_000.0)
 # A mismatch exceeds this many Poisson sigmas and the tolerance, in quadrature.
 _SIGMAS = 3.5
 _TOLERANCE = Range(0.1, 0.15)
-_COARSENESS = 2.5
+# The comparison needs only a few per cent: steps up to this many times the usual, and this wide.
+_COARSEST, _WIDEST_STEP = 4.0, 5.0
 
 
 def warn_of_mismatch(selection: Selection) -> None:
@@ -34,9 +36,10 @@ def warn_of_mismatch(selection: Selection) -> None:
     cuts = observation.cuts
     periods = observation.intervals
     band = Bins.from_edges(np.array(cuts.energy))
+    coarseness = min(_COARSEST, _WIDEST_STEP / lattice_spacing(cuts.roi.radius))
 
     def expected(region: Region) -> Array:
-        return region_counts(model, observation, region, band, _COARSENESS).sum(axis=(1, 2))
+        return region_counts(model, observation, region, band, coarseness).sum(axis=(1, 2))
 
     events = selection.events.read(cuts, observation.gti)
     seen = periods.count(events.time)

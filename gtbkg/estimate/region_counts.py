@@ -26,14 +26,12 @@ def region_counts(
     return rebin(np.sum(parts, axis=0))
 
 
-def region_exposure(
-    model: Model, observation: Observation, region: Region, coarseness: float = 1.0
-) -> Array:
+def region_exposure(model: Model, observation: Observation, region: Region) -> Array:
     """Exposure times solid angle (cm² s sr) at the model bins' centres: (intervals, bins)."""
     model, total = for_true_exposure(model), []
     for patch in region.patches:
         samples = patch.samples()
-        spacing = coarseness * lattice_spacing(patch.circle.radius)
+        spacing = lattice_spacing(patch.circle.radius)
         lattice = Lattice.around(samples.directions, patch.circle.centre, spacing)
         area = lattice.deposit(samples.solid_angle[:, None])
         total.append(
@@ -48,7 +46,7 @@ def _patch_counts(model: Model, observation: Observation, patch: Patch, coarsene
     intensity = diffuse_intensity(model, samples.directions)
     intensity += resolved_intensity(model, samples.directions, samples.spacing, bounds)
     _, source, narrow = unresolved_flux(
-        model, samples.spacing, bounds, lambda rays: patch.contains(rays) - 1
+        model, samples.spacing, bounds, lambda rays: patch.contains(rays) - 1, coarseness
     )
 
     spacing = coarseness * lattice_spacing(bounds.radius)

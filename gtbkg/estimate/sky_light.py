@@ -20,7 +20,7 @@ _RESOLVED = 1.45
 # Widths beyond which a Gaussian is neglected.
 _REACH = 4.2
 _PAIRS_AT_ONCE = 30_000
-_RAYS = 128
+_RAYS, _FEWEST_RAYS = 128, 16
 
 
 def is_resolved(width: float, spacing: float) -> bool:
@@ -57,22 +57,27 @@ def resolved_intensity(model: Model, directions: Array, spacing: float, bounds: 
 
 
 def unresolved_flux(
-    model: Model, spacing: float, bounds: Circle, locate: Callable[[Array], Array]
+    model: Model,
+    spacing: float,
+    bounds: Circle,
+    locate: Callable[[Array], Array],
+    coarseness: float = 1.0,
 ) -> tuple[Array, Array, Array]:
     """The flux in the narrow Gaussians, by source and by the cell that `locate` puts it in.
 
     Returns rows of (cell, source number, flux per energy). Rays located in cell -1 are lost.
     """
-    rank = np.arange(_RAYS) + 0.5
-    distance = np.sqrt(-2 * np.log(rank / _RAYS))
+    count = max(round(_RAYS / coarseness**2), _FEWEST_RAYS)
+    rank = np.arange(count) + 0.5
+    distance = np.sqrt(-2 * np.log(rank / count))
     azimuth = 137.50776 * rank
     found = [(np.zeros(0, int), np.zeros(0, int), model.sky.source_flux[:0])]
     for width, near, share in _levels(model, bounds, lambda width: not is_resolved(width, spacing)):
         rays = offset_by(model.sky.source_directions[near, None], width * distance, azimuth)
-        cells = np.sort(locate(rays.reshape(-1, 3)).reshape(-1, _RAYS), axis=1)
+        cells = np.sort(locate(rays.reshape(-1, 3)).reshape(-1, count), axis=1)
         first = np.flatnonzero(np.diff(cells, axis=1, prepend=-2))
-        fraction = np.diff(first, append=cells.size) / _RAYS
-        cell, source = cells.ravel()[first], near[first // _RAYS]
+        fraction = np.diff(first, append=cells.size) / count
+        cell, source = cells.ravel()[first], near[first // count]
         flux = model.sky.source_flux[source] * share * fraction[:, None]
         found.append((cell[cell >= 0], source[cell >= 0], flux[cell >= 0]))
     cell, source, flux = (np.concatenate(column) for column in zip(*found, strict=True))

@@ -80,6 +80,8 @@ class EventFile:
             return
         with open_fits(self.file, EVENT_FILE) as hdus:
             table = Columns(self.file, hdus, "EVENTS")
+            if (unit := table.unit("ENERGY").strip()).lower() not in ("mev", ""):
+                raise self.file.error(f"gives ENERGY in '{unit}'. Give it in MeV, as an FT1 does.")
             for block in chunks(len(table), _ROWS_AT_ONCE):
                 keep = gti.contains(table.read("TIME", block))
                 if keep.any():
@@ -143,9 +145,6 @@ def read_selection(file: InputFile, hdus: fits.HDUList, extension: str | int) ->
 
 def open_event_file(file: InputFile) -> EventFile:
     with open_fits(file, EVENT_FILE) as hdus:
-        unit = Columns(file, hdus, "EVENTS").unit("ENERGY").strip()
-        if unit.lower() not in ("mev", ""):
-            raise file.error(f"gives ENERGY in '{unit}'. Give it in MeV, as the LAT's files do.")
         return EventFile(file, *read_selection(file, hdus, "EVENTS"))
 
 
