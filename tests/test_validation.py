@@ -15,16 +15,29 @@ from gtbkg.validate import statistics
 
 
 @pytest.mark.parametrize("error", [0, 0.05, 0.1, 0.15, 0.2])
+@pytest.mark.parametrize("counts", [10, 30, 100, 300])
 @pytest.mark.slow
-def test_the_appendixs_monte_carlo(error):
+def test_the_appendixs_monte_carlo(counts, error):
+    # An error of 2% adds only 0.4% to the variance of 10 counts, which takes a million trials to see.
     rng = np.random.default_rng(3)
-    estimated = np.exp(rng.uniform(np.log(10), np.log(300), 30_000))
+    estimated = np.full(10_000_000 // counts, float(counts))
     observed = rng.poisson(np.maximum(estimated * rng.normal(1, error, len(estimated)), 0))
     widths, distances = statistics.ks_scan(observed, estimated, rng)
-    bias, width = statistics.fit_bias_and_width(observed[:5000], estimated[:5000])
-    print(f"\ntrue {error}: KS {widths[distances.argmin()]:.3f}, likelihood {width.value:.3f}")
+    bias, width = statistics.fit_bias_and_width(observed, estimated)
+    print(
+        f"\n{counts} counts, true {error}: KS {widths[distances.argmin()]:.3f}, likelihood {width.value:.3f}"
+    )
     assert abs(widths[distances.argmin()] - error) <= 0.02
     assert abs(width.value - error) <= 0.02 and abs(bias.value) < 0.01
+
+
+def test_trials_of_many_sizes_give_bias_and_width_together():
+    rng = np.random.default_rng(3)
+    estimated = np.exp(rng.uniform(np.log(10), np.log(300), 1000))
+    observed = rng.poisson(estimated * rng.normal(0.93, 0.12, len(estimated)))
+    bias, width = statistics.fit_bias_and_width(observed, estimated)
+    assert bias.interval_95[0] < 0.07 < bias.interval_95[1] < bias.interval_95[0] + 0.03
+    assert width.interval_95[0] < 0.12 < width.interval_95[1] < width.interval_95[0] + 0.03
 
 
 @pytest.mark.parametrize(
@@ -34,9 +47,8 @@ def test_the_quadratures_match_a_direct_sum(n, mean, error):
     true = np.maximum(
         stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000, mean, error * mean + 1e-9), 0
     )
-    found = statistics.randomised_p_values(
-        np.array([n, n]), np.array([mean, mean], float), error, np.array([0.0, 1.0])
-    )
+    above, at = statistics.above_and_at(np.array([n]), np.array([mean], float), error)
+    found = [*above, *(above + at)]
     np.testing.assert_allclose(
         found, [stats.poisson.sf(k, true[true > 0]).mean() for k in (n, n - 1)], atol=0.002
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
-from flight import data_path, week
+from flight import data_path, field, week
 from running import load, save
 from sky import unit
 
@@ -81,6 +81,17 @@ def test_weeks_left_out_of_the_fit(full):
     print(f"high-rocking weeks, {chosen.sum()} circles with over 1% limb: bias {with_limb:+.2%}")
     print(f"their median {describe(rows[chosen])[0]:+.2%}")
     assert abs(describe(rows[chosen])[0]) < 0.03
+
+    # These maps end at a zenith angle of 100°, and the limb beyond it is a prediction.
+    inner, outer = (
+        gtbkg.estimate_background(*field("3c279_flare"), calfile="sky.fits", zmax=zmax)
+        for zmax in (100, 110)
+    )
+    predicted, observed = (
+        outer.counts.sum() - inner.counts.sum(),
+        outer.observed.sum() - inner.observed.sum(),
+    )
+    print(f"3c279 at zenith angles of 100-110: {predicted:.1f} predicted, {observed} observed")
 
     if full:
         # The paper's model has no limb, and its sky takes up what it can of one.

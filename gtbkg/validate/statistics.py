@@ -3,6 +3,7 @@
 The true mean is taken to be estimate × (1 - bias + width × a standard normal), truncated at zero.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from gtbkg.arrays import Array
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _WIDEST = 1.0
+_PRECISION = 2e-4
 # Half the chi-squared of a 68% and of a 95% interval.
 _DROPS = 0.5, 1.92
 
@@ -45,8 +47,8 @@ def log_probability(observed: Array, mean: Array, sigma: Array) -> Array:
     return special.logsumexp(terms, axis=1, b=_WEIGHTS) + scale[:, 0]
 
 
-def randomised_p_values(observed: Array, estimated: Array, width: float, uniform: Array) -> Array:
-    """Semi-Bayesian P(N > observed) + uniform × P(N = observed): flat if `width` is right."""
+def above_and_at(observed: Array, estimated: Array, width: float) -> tuple[Array, Array]:
+    """The semi-Bayesian P(N > observed) and P(N = observed)."""
     n = observed[:, None]
     mean = estimated[:, None]
     sigma = width * estimated[:, None]
@@ -60,7 +62,13 @@ def randomised_p_values(observed: Array, estimated: Array, width: float, uniform
         arrival = count * np.maximum(1 - 1 / (9 * count) + _NODES / (3 * np.sqrt(count)), 0) ** 3
         above[~by_mean] = special.ndtr((mean[~by_mean] - arrival) / sigma[~by_mean]) @ _WEIGHTS
     above /= special.ndtr(1 / max(width, 1e-9))
-    return above + uniform * np.exp(log_probability(observed, estimated, width * estimated))
+    return above, np.exp(log_probability(observed, estimated, width * estimated))
+
+
+def _alike(observed: Array, estimated: Array) -> tuple[Array, Array, Array]:
+    """Each distinct pair of counts once, and which of them each trial has."""
+    pairs, which = np.unique(observed + 1j * estimated, return_inverse=True)
+    return pairs.real, pairs.imag, which
 
 
 def ks_scan(observed: Array, estimated: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -70,9 +78,12 @@ def ks_scan(observed: Array, estimated: Array, rng: np.random.Generator) -> tupl
     """
     uniform = rng.random(len(observed))
     steps = np.arange(len(observed) + 1) / len(observed)
+    observed, estimated, which = _alike(observed, estimated)
 
     def distance(width: float) -> float:
-        p = np.sort(randomised_p_values(observed, estimated, width, uniform))
+        # Counts are discrete, so only randomised p-values are flat when the width is right.
+        above, at = above_and_at(observed, estimated, width)
+        p = np.sort(above[which] + uniform * at[which])
         return float(max((steps[1:] - p).max(), (p - steps[:-1]).max()))
 
     scan = {round(width, 4): distance(width) for width in np.linspace(0, 0.5, 26)}
@@ -90,36 +101,40 @@ def fit_bias_and_width(
     observed: Array, estimated: Array, independent_share: float = 1.0
 ) -> tuple[Fitted, Fitted]:
     """Overlapping trials repeat information; `independent_share` widens the intervals for that."""
-
-    def cost(bias: float, width: float) -> float:
-        return -independent_share * float(
-            log_probability(observed, estimated * (1 - bias), estimated * width).sum()
-        )
-
     overall = 1 - (observed.sum() + 0.5) / estimated.sum()
     reach = (1 - overall) * (0.3 + 4 / np.sqrt(independent_share * observed.sum() + 1))
-    ranges = (overall - reach, min(overall + reach, 0.999)), (0.0, _WIDEST * max(1 - overall, 1))
+    biases = overall - reach, min(overall + reach, 0.999)
+    widths = 0.0, _WIDEST * max(1 - overall, 1)
+    observed, estimated, which = _alike(observed, estimated)
+    weights = independent_share * np.bincount(which)
 
-    def best(function: object, bounds: tuple[float, float]) -> optimize.OptimizeResult:
-        return optimize.minimize_scalar(
-            function, bounds=bounds, method="bounded", options={"xatol": 2e-4}
+    def cost(bias: float, width: float) -> float:
+        return -float(
+            weights @ log_probability(observed, estimated * (1 - bias), estimated * width)
         )
 
-    profiles = (
-        lambda bias: best(lambda width: cost(bias, width), ranges[1]).fun,
-        lambda width: best(lambda bias: cost(bias, width), ranges[0]).fun,
+    return (
+        _profiled(lambda bias: _least(lambda width: cost(bias, width), widths).fun, biases),
+        _profiled(lambda width: _least(lambda bias: cost(bias, width), biases).fun, widths),
     )
-    fitted = []
-    for profile, bounds in zip(profiles, ranges, strict=True):
-        peak = best(profile, bounds)
 
-        def crossing(end: float, drop: float, profile=profile, peak=peak) -> float:  # type: ignore[no-untyped-def]
-            if profile(end) < peak.fun + drop:
-                return end
-            return float(
-                optimize.brentq(lambda x: profile(x) - peak.fun - drop, peak.x, end, xtol=2e-4)
-            )
 
-        narrow, wide = ((crossing(bounds[0], drop), crossing(bounds[1], drop)) for drop in _DROPS)
-        fitted.append(Fitted(float(peak.x), narrow, wide))
-    return fitted[0], fitted[1]
+def _least(cost: Callable[[float], float], bounds: tuple[float, float]) -> optimize.OptimizeResult:
+    return optimize.minimize_scalar(
+        cost, bounds=bounds, method="bounded", options={"xatol": _PRECISION}
+    )
+
+
+def _profiled(cost: Callable[[float], float], bounds: tuple[float, float]) -> Fitted:
+    """The best value, and where the cost has risen by each of the drops."""
+    best = _least(cost, bounds)
+
+    def crossing(end: float, drop: float) -> float:
+        if cost(end) < best.fun + drop:
+            return end
+        return float(
+            optimize.brentq(lambda x: cost(x) - best.fun - drop, best.x, end, xtol=_PRECISION)
+        )
+
+    narrow, wide = ((crossing(bounds[0], drop), crossing(bounds[1], drop)) for drop in _DROPS)
+    return Fitted(float(best.x), narrow, wide)
