@@ -1,10 +1,12 @@
 """Models made from templates, and adjusted to a burst's own file."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path, field
-from running import FT2, TRIGGER, load, model_path
+from running import FT2, TRIGGER, load, model_path, save
 
 import gtbkg
 from gtbkg.calibrate.start.galaxy import diffuse_spectrum
@@ -23,10 +25,14 @@ def test_the_built_in_spectra_follow_their_sources():
 
 
 def test_a_provisional_model_is_made_good_by_a_bursts_own_file():
+    model = load(model_path("P8R3_TRANSIENT020E"))
+    rate = model.isotropic.rate
+    isotropic = replace(model.isotropic, rate=rate.with_values(1.3 * rate.values))
+    truth = save(replace(model, isotropic=isotropic), "truth.fits")
     gtbkg.simulate_events(
         FT2,
         "ft1.fits",
-        irfs="P8R3_TRANSIENT020E_V3",
+        calfile=truth,
         ra=80,
         dec=-35,
         rad=60,
@@ -39,7 +45,11 @@ def test_a_provisional_model_is_made_good_by_a_bursts_own_file():
     gtbkg.calibrate_model("ft1.fits", FT2, "own.fits", exclude=f"{TRIGGER}:{TRIGGER + 100}")
     own = gtbkg.estimate_background("ft1.fits", FT2, "b.bak", rad=12, calfile="own.fits")
     assert (fits.getval("a.bak", "PROVISIO"), fits.getval("b.bak", "PROVISIO")) == (True, False)
-    assert own.counts.sum() == pytest.approx(shipped.counts.sum(), rel=0.05)
+    true = gtbkg.estimate_background("ft1.fits", FT2, rad=12, calfile=truth).counts.sum()
+    print(
+        f"\nerror {shipped.counts.sum() / true - 1:+.1%} before, {own.counts.sum() / true - 1:+.1%} after"
+    )
+    assert shipped.counts.sum() < 0.9 * true and own.counts.sum() == pytest.approx(true, rel=0.05)
     # The far side of the sky was not in the data, and stays as it was.
     far = {"ra": 260, "dec": 35, "rad": 20, "zmax": 100, "component": "SKY"}
     before, after = (

@@ -31,6 +31,14 @@ def test_simulated_events_follow_the_model(fitsverify):
     fitsverify("ft1.fits", "ft1_ft2.fits")
 
 
+def test_a_small_roi_gets_its_sources_photons_once_each():
+    markarian_421 = {"ra": 166.11, "dec": 38.21, "rad": 1, "emin": 300, "emax": 1e4}
+    gtbkg.simulate_events(None, "ft1.fits", tstart=6e8, tstop=6e8 + 2e6, seed=1, **markarian_421)
+    result = gtbkg.estimate_background("ft1.fits", "ft1_ft2.fits", enumbins=1)
+    assert result.counts.sum() > 100 and abs(result.significance(systematic=False)) < 3
+    assert len(set(fits.getdata("ft1.fits")["TIME"])) == result.observed.sum()
+
+
 def test_a_seed_gives_the_same_events():
     for name, seed in (("a.fits", 7), ("b.fits", 7), ("c.fits", 8)):
         gtbkg.simulate_events(FT2, name, ra=RA, dec=DEC, rad=20, seed=seed)

@@ -83,7 +83,10 @@ class _Stream:
         self._ceiling = 1.3 * counts.max()
 
     def _trials(self, size: int) -> tuple[Events, Array]:
-        """Proposed events, and the total count that each one's rate would give."""
+        """Proposed events, and the total count that each one's rate would give.
+
+        The ROI is cut later: too few of the pilot's trials may land in it to show its rate.
+        """
         drawing, component = self.drawing, self._emitter.component
         time = drawing.gti.time_at(np.sort(drawing.rng.uniform(0, drawing.gti.duration, size)))
         pointing = drawing.spacecraft.at(time)
@@ -96,19 +99,15 @@ class _Stream:
         )
         events = Events(time, np.zeros(size), *angles)
         cuts = drawing.cuts
-        passes = (
-            cuts.zenith.contains(events.zenith)
-            & cuts.theta.contains(events.theta)
-            & cuts.contains(directions)
-        )
-        rate = (at_pairs(self.model, pointing, directions) * efficiency(self.model, live))[
-            :, component, 0
-        ]
+        passes = cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta)
+        rates = at_pairs(self.model, pointing, directions) * efficiency(self.model, live)
+        rate = rates[:, component, 0]
         rate *= np.interp(time, self._times, self._factors) * live * passes
         return events, rate * self._emitter.weight * drawing.gti.duration
 
     def draw(self, steps: Bins, spectrum: Array) -> list[Events]:
         rng, parts = self.drawing.rng, []
+        cuts = self.drawing.cuts
         running = np.append(0, np.cumsum(np.maximum(spectrum, 0) + 1e-300))
         for batch in chunks(rng.poisson(self._ceiling), _BATCH):
             trials, counts = self._trials(batch.stop - batch.start)
@@ -119,5 +118,7 @@ class _Stream:
             events.energy[:] = np.exp(
                 np.interp(rng.random(len(events)) * running[-1], running, logs)
             )
-            parts.append(events[self.drawing.cuts.energy.contains(events.energy)])
+            parts.append(
+                events[cuts.energy.contains(events.energy) & cuts.contains(events.directions)]
+            )
         return parts

@@ -16,6 +16,8 @@ from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
 
 # The half-angle in degrees of a cone that holds the whole field of view.
 _FIELD_OF_VIEW = 86.0
+# Widths beyond which a Gaussian is neglected.
+_REACH = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,25 +39,30 @@ def emitters(model: Model, roi: Circle, rng: np.random.Generator) -> list[Emitte
         centre = roi.centre if roi.radius < _FIELD_OF_VIEW else pointing.z_axis
         return offset_by(centre, distance, rng.uniform(0, 360, len(pointing)))
 
-    sources = point_sources(model, model.sky.source_directions, model.sky.source_flux[:, 0], rng)
+    sources = point_sources(
+        model, model.sky.source_directions, model.sky.source_flux[:, 0], roi, rng
+    )
     even = [Emitter(component, 2 * np.pi * cap, anywhere) for component in (ISO, LIMB)]
     return [*even, _diffuse(model, roi, rng), sources]
 
 
 def point_sources(
-    model: Model, directions: Array, flux: Array, rng: np.random.Generator
+    model: Model, directions: Array, flux: Array, roi: Circle, rng: np.random.Generator
 ) -> Emitter:
+    """Each source through each of the PSF's Gaussians that can carry it into the ROI."""
     widths = model.response.psf_widths
-    shares = model.response.psf_weights[:, 0]
+    in_reach = separation(directions, roi.centre)[:, None] < roi.radius + _REACH * widths
+    weights = np.outer(flux, model.response.psf_weights[:, 0]) * in_reach
 
     def propose(pointing: Pointing) -> Array:
         size = len(pointing)
-        concentration = np.radians(widths[_pick(shares, size, rng)]) ** -2
+        source, gaussian = np.divmod(_pick(weights.ravel(), size, rng), len(widths))
+        concentration = np.radians(widths[gaussian]) ** -2
         drop = -np.log1p(rng.random(size) * np.expm1(-2 * concentration)) / concentration
         distance = 2 * np.degrees(np.arcsin(np.sqrt(np.minimum(drop / 2, 1))))
-        return offset_by(directions[_pick(flux, size, rng)], distance, rng.uniform(0, 360, size))
+        return offset_by(directions[source], distance, rng.uniform(0, 360, size))
 
-    return Emitter(SKY, float(flux.sum() * shares.sum()), propose)
+    return Emitter(SKY, float(weights.sum()), propose)
 
 
 def _diffuse(model: Model, roi: Circle, rng: np.random.Generator) -> Emitter:

@@ -109,6 +109,7 @@ def _burst(p: Parameters, drawing: Drawing) -> Events:
 
     def burst(model: Model) -> list[Emitter]:
         above = (model.energy_edges / 100) ** (1 - p.burstindex)
-        return [point_sources(model, direction[None], -p.burstflux * np.diff(above), drawing.rng)]
+        flux = -p.burstflux * np.diff(above)
+        return [point_sources(model, direction[None], flux, drawing.cuts.roi, drawing.rng)]
 
     return replace(drawing, gti=drawing.gti & Gti.union(start, start + p.burstlength)).events(burst)
