@@ -69,7 +69,8 @@ def test_a_supplied_exposure_sets_the_skys_units(method):
         for c in (None, "doubled.fits")
     )
     assert supplied.counts.sum() == pytest.approx(2 * own.counts.sum(), rel=0.02)
-    assert supplied.counts.sum() == pytest.approx(supplied.observed.sum(), rel=0.1)
+    total = sum(counts.sum() for counts in supplied.components.values())
+    assert total == pytest.approx(supplied.observed.sum(), rel=0.03)
 
 
 @pytest.mark.slow
