@@ -1,6 +1,7 @@
 """Models made from templates, and adjusted to a burst's own file."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -69,3 +70,11 @@ def test_a_type_without_a_shipped_model_can_be_derived():
     )
     assert load("psf3.fits").validity.provisional
     assert result.counts.sum() == pytest.approx(result.observed.sum(), rel=0.08)
+
+
+@pytest.mark.parametrize("text", ["0.1 1e-7\n100 1e-14", "1000 9\n1001 1e-7"])
+def test_a_template_in_other_units_or_without_sense_is_refused(refused, text):
+    data_path("caldb")
+    Path("iso.txt").write_text(text)
+    words = "none", "none", "model.fits", "infile=P8R3_SOURCE", "isofile=iso.txt"
+    assert "isofile 'iso.txt' is no spectrum" in refused(*words, tool="gtbkgcalib")
