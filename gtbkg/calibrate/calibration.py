@@ -3,8 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from gtbkg.calibrate.plan import Plan, make_plan
 from gtbkg.calibrate.result import Calibration
 from gtbkg.calibrate.standing import with_standing
@@ -72,9 +70,8 @@ def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> 
         problems.append(error)
     raise_together(problems)
 
-    found = [file.load("conditions", "uncovered") for file in reduced]
-    used = sum(a["conditions"][0] for a in found)
-    uncovered = sum(a["uncovered"] for a in found)
+    used = sum(file.conditions.seconds for file in reduced)
+    uncovered = sum(file.load("uncovered")["uncovered"] for file in reduced)
     if reduced and used == 0:
         raise InputError(
             f"{plan.events[0].source.file}: none of the good time has FT2 rows of good quality "
@@ -91,12 +88,7 @@ def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> 
 def _supplied(p: Parameters, plan: Plan) -> ExposureScale | None:
     if not p.given("expcube", "bexpmap"):
         return None
-    parts = [sample.source.gti for sample in plan.events] + [
-        sample.counts.gti for sample in plan.maps
-    ]
-    gti = Gti.union(
-        np.concatenate([g.start for g in parts]), np.concatenate([g.stop for g in parts])
-    )
+    gti = Gti.of_all([s.source.gti for s in plan.events] + [s.counts.gti for s in plan.maps])
     spacecraft = read_spacecraft(plan.scfiles, gti)
     spacecraft.require(gti)
     return supplied_exposure(p, spacecraft, gti, plan.cuts[0])

@@ -70,21 +70,8 @@ class EventSample:
         """Counts with shape (observations, energy)."""
         shape = len(self.observations), len(self.edges) - 1
         which = ((time - self.observations.low[0]) / OBSERVATION).astype(np.intp)
-        return np.bincount(which * shape[1] + energy_bin, minlength=shape[0] * shape[1]).reshape(
-            shape
-        )
-
-
-def conditions_seen(spacecraft: Spacecraft, gti: Gti) -> Array:
-    """Seconds used; the least and greatest L; and the rocking angle that 0.5% of the time exceeds."""
-    seconds = gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)
-    if not seconds.any():
-        return np.array([0, np.inf, 0, 0])
-    pointing = spacecraft.pointing[seconds > 0]
-    mcilwain_l = pointing.mcilwain_l
-    return np.array(
-        [seconds.sum(), mcilwain_l.min(), mcilwain_l.max(), np.quantile(pointing.rocking, 0.995)]
-    )
+        cell = which * shape[1] + energy_bin
+        return np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)

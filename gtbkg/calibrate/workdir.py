@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.samples import EventSample, conditions_seen
+from gtbkg.calibrate.conditions import Conditions
+from gtbkg.calibrate.samples import EventSample
 from gtbkg.errors import OutputError
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.gti import Gti
@@ -39,6 +40,15 @@ class Reduced:
         with np.load(f"{self.stem}.npz") as archive:
             return {name: archive[name] for name in names or archive}
 
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(*self.load("conditions")["conditions"])
+
+    @property
+    def observed(self) -> Array:
+        """Counts with shape (observations, energy)."""
+        return self.load("observed")["observed"]
+
     def events(self, first: int, last: int) -> Array:
         return np.fromfile(f"{self.stem}.events", np.uint64, last - first, offset=8 * first)
 
@@ -54,7 +64,7 @@ def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> Reduced:
     arrays = reducer(sample, spacecraft, gti)
     packed = arrays.pop("events", np.zeros(0, np.uint64))
     arrays["event_bytes"] = np.array(packed.nbytes)
-    arrays["conditions"] = conditions_seen(spacecraft, gti)
+    arrays["conditions"] = np.array(Conditions.of(spacecraft, gti))
     arrays["uncovered"] = np.array((sample.source.gti - spacecraft.coverage).duration)
     archive = io.BytesIO()
     np.savez(archive, **arrays)  # type: ignore[arg-type]

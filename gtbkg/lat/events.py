@@ -174,8 +174,7 @@ class EventList:
                 raise other.file.error(
                     f"has other cuts than '{first.file.path}'. Run gtselect on the whole list."
                 )
-        starts, stops = zip(*((file.gti.start, file.gti.stop) for file in opened), strict=True)
-        gti = Gti.union(np.concatenate(starts), np.concatenate(stops))
+        gti = Gti.of_all([file.gti for file in opened])
         return cls(without_overlaps(opened), first.cuts, gti)
 
     def read(self, cuts: Cuts, gti: Gti) -> Events:

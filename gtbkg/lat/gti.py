@@ -33,11 +33,16 @@ class Gti:
         gap = start[1:] > reach[:-1]
         return cls(start[np.append(True, gap)], reach[np.append(gap, True)])
 
+    @classmethod
+    def of_all(cls, parts: list[Gti]) -> Gti:
+        starts = np.concatenate([part.start for part in parts])
+        return cls.union(starts, np.concatenate([part.stop for part in parts]))
+
     def __len__(self) -> int:
         return len(self.start)
 
     def __or__(self, other: Gti) -> Gti:
-        return Gti.union(np.append(self.start, other.start), np.append(self.stop, other.stop))
+        return Gti.of_all([self, other])
 
     def __and__(self, other: Gti) -> Gti:
         first = np.searchsorted(other.stop, self.start, side="right")

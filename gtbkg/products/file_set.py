@@ -132,23 +132,23 @@ class FileSet:
 
     def _links(self, source: str, count: int, singly: bool) -> dict[str, list[str]]:
         """Names as seen from the source spectrum's directory, so that the set can be moved."""
-        links = {}
-        for link, parameter in _LINKED.items():
-            if parameter in self.named:
-                path = os.path.relpath(
-                    self.named[parameter].path, os.path.dirname(os.path.abspath(source))
-                )
-                if printable(path) != path:
-                    raise OutputError(
-                        f"{self.named[parameter]} cannot be named in {link}: FITS allows only ASCII. "
-                        "Choose a name without other characters."
-                    )
-                if singly:
-                    links[link] = [
-                        Output(parameter, path).tagged(row + 1).path for row in range(count)
-                    ]
-                else:
-                    links[link] = [
-                        path + f"{{{row + 1}}}" * (self.algorithm == "PHA2") for row in range(count)
-                    ]
-        return links
+        folder = os.path.dirname(os.path.abspath(source))
+        return {
+            link: self._names(link, self.named[parameter], folder, count, singly)
+            for link, parameter in _LINKED.items()
+            if parameter in self.named
+        }
+
+    def _names(self, link: str, output: Output, folder: str, count: int, singly: bool) -> list[str]:
+        relative = output._replace(path=os.path.relpath(output.path, folder))
+        if printable(relative.path) != relative.path:
+            raise OutputError(
+                f"{output} cannot be named in {link}: FITS allows only ASCII. Choose a name "
+                "without other characters."
+            )
+        numbers = range(1, count + 1)
+        if singly:
+            return [relative.tagged(n).path for n in numbers]
+        if self.algorithm == "PHA2":
+            return [f"{relative.path}{{{n}}}" for n in numbers]
+        return [relative.path] * count

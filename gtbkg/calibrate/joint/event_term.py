@@ -36,9 +36,7 @@ class EventTerm(Term):
             groups.setdefault(sample.cuts.energy, []).append((sample, reduced))
         self.tallies = [Tallies.merged(model, group) for group in groups.values()]
         self._files = [reduced for _, reduced in files]
-        counts = np.array(
-            [reduced.load("observed")["observed"].sum(axis=0) for reduced in self._files]
-        )
+        counts = np.array([reduced.observed.sum(axis=0) for reduced in self._files])
         self._ends = np.cumsum(counts, axis=1)
         self._counts = counts
         self.observed = counts.sum(axis=0)

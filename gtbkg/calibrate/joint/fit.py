@@ -6,7 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.drift import History, spans_weeks
+from gtbkg.calibrate.experience import with_experience
 from gtbkg.calibrate.joint import notes
 from gtbkg.calibrate.joint.cells import fittable, tabulate
 from gtbkg.calibrate.joint.diagnostics import map_totals, with_event_diagnostics
@@ -14,9 +14,10 @@ from gtbkg.calibrate.joint.event_term import EventTerm
 from gtbkg.calibrate.joint.fitted_model import fitted_model
 from gtbkg.calibrate.joint.free_tables import make_problem
 from gtbkg.calibrate.joint.map_term import MapTerm
-from gtbkg.calibrate.joint.smooth_drift import fitted_drift
+from gtbkg.calibrate.joint.maximise import Maximum
+from gtbkg.calibrate.joint.smooth_drift import with_drift
 from gtbkg.calibrate.plan import Plan
-from gtbkg.calibrate.result import Calibration, with_experience, with_notes
+from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.workdir import Reduced
 from gtbkg.calibrate.workers import Workers
@@ -29,7 +30,6 @@ _FREE_SOURCES = 400
 # The fit stops when ten iterations gain less than this per count. What is left to gain from events
 # is in single cells of the sky; in maps it is the slow undoing of the PSF.
 _PER_EVENT, _PER_MAP_COUNT, _LEAST_TOLERANCE = 1e-4, 2e-6, 0.05
-_DRIFT_SPACING = 9.0
 
 
 def fit_jointly(
@@ -40,42 +40,32 @@ def fit_jointly(
     supplied: ExposureScale | None,
 ) -> Calibration:
     start = replace(plan.start, model=fittable(plan.start.model))
-    has_events = bool(plan.events)
     model = start.model
-    events = None
-    if has_events:
-        scale = (
-            sky_cells.exposure_scale_on_cells(model, supplied, plan.events) if supplied else None
-        )
-        events = EventTerm(model, list(zip(plan.events, reduced, strict=True)), scale)
-        if start.is_blank and "ISO" in components:
-            model = _with_observed_level(model, events)
-    free_sources = _brightest(model, 0 if has_events or "SKY" not in components else _FREE_SOURCES)
+    events = _event_term(model, plan, reduced, supplied) if plan.events else None
+    if events and start.is_blank and "ISO" in components:
+        model = _with_observed_level(model, events)
+    free_sources = _brightest(model, 0 if events or "SKY" not in components else _FREE_SOURCES)
     tables = tabulate(model) | {"source_scale": np.ones(len(free_sources))}
-    problem = make_problem(start, tables, components, has_events)
+    problem = make_problem(start, tables, components, has_events=bool(events))
 
-    terms: list[EventTerm | MapTerm] = [events] if events else []
-    counts = int(events.observed.sum()) if events else 0
-    tolerance = max(_PER_EVENT * counts, _LEAST_TOLERANCE)
-    maximum = problem.solve(terms, tolerance, None, workers.shows_progress) if events else None
-    maps = []
-    if plan.maps:
-        # With events, the maps take the isotropic part that those give, and inform the rest.
-        reference = (
-            fitted_model(model, problem, maximum.position, free_sources) if maximum else model
-        )
-        follows = ("limb",) if has_events else ("rate", "limb")
-        maps = [
+    def solve(maps: list[MapTerm], position: Array | None) -> Maximum:
+        terms = [events, *maps] if events else maps
+        tolerance = _tolerance(events, maps, components)
+        return problem.solve(terms, tolerance, position, workers.shows_progress)
+
+    def map_terms(reference: Model, *follows: str) -> list[MapTerm]:
+        return [
             MapTerm(reference, group, workers, free_sources, follows, supplied)
             for group in _grouped(plan.maps)
         ]
-        in_maps = int(sum(term.counts.sum() for term in maps))
-        counts += in_maps
-        # The limb is a small part of a map's counts.
-        tolerance += _PER_MAP_COUNT * in_maps / (100 if components == ("LIMB",) else 1)
-        position = maximum.position if maximum else None
-        maximum = problem.solve([*terms, *maps], tolerance, position, workers.shows_progress)
-    assert maximum is not None
+
+    maps = [] if events else map_terms(model, "rate", "limb")
+    maximum = solve(maps, None)
+    if events and plan.maps:
+        # The maps take the isotropic part that the events give, and inform the rest.
+        maps = map_terms(fitted_model(model, problem, maximum.position, free_sources), "limb")
+        maximum = solve(maps, maximum.position)
+    counts = sum(_counts(events, maps))
     if counts == 0:
         raise InputError("evfile: no events are left by the cuts and masks. Loosen them.")
     if not maximum.converged:
@@ -83,35 +73,52 @@ def fit_jointly(
 
     tables = problem.tables(maximum.position)
     model = fitted_model(model, problem, maximum.position, free_sources)
-    conditions = [file.load("conditions")["conditions"] for file in reduced] + [
-        row for term in maps for row in term.conditions
-    ]
-    depth = sum(term.sky_exposure() for term in [*terms, *maps]) if "SKY" in components else None
-    energy = model.validity.energy
-    model = with_experience(model, plan.cuts, np.array(conditions), depth)  # type: ignore[arg-type]
-    if components == ("LIMB",):
-        model = replace(model, validity=replace(model.validity, energy=energy))
+    model = _with_validity(model, plan, reduced, events, maps, components)
     found = notes.describe_fit(model, tables, events, maps, components)
     model = with_notes(replace(model, method="JOINT"), [*found, f"FIT: {maximum}"])
     result = Calibration(model, [f"{counts:,} events", *found, str(maximum)], counts)
     if events is None:
-        return replace(
-            result, observations=np.concatenate([map_totals(term, tables) for term in maps])
-        )
+        return replace(result, observations=np.concatenate([map_totals(m, tables) for m in maps]))
     result = with_event_diagnostics(result, events, tables)
     if "ISO" not in components:
         return result
-    observed = [file.load("observed")["observed"] for file in reduced]
-    history = History.of(model, events.sky(tables), plan.events, observed, _DRIFT_SPACING, workers)
-    # The fit has settled the mean level already, on a finer lattice than the history's.
-    history = replace(
-        history,
-        expected=history.expected
-        * ratio(events.expect(tables)[0].sum(axis=0), history.expected.sum(axis=0), 1),
-    )
-    if spans_weeks(plan.events):
-        model = with_notes(replace(model, drift=fitted_drift(model, history)), [history.describe()])
-    return replace(result, model=model, observations=history.totals())
+    return with_drift(result, plan.events, reduced, events, tables, workers)
+
+
+def _event_term(
+    model: Model, plan: Plan, reduced: list[Reduced], supplied: ExposureScale | None
+) -> EventTerm:
+    scale = sky_cells.exposure_scale_on_cells(model, supplied, plan.events) if supplied else None
+    return EventTerm(model, list(zip(plan.events, reduced, strict=True)), scale)
+
+
+def _counts(events: EventTerm | None, maps: list[MapTerm]) -> tuple[int, int]:
+    return int(events.observed.sum()) if events else 0, int(sum(term.counts.sum() for term in maps))
+
+
+def _tolerance(events: EventTerm | None, maps: list[MapTerm], components: tuple[str, ...]) -> float:
+    in_events, in_maps = _counts(events, maps)
+    # The limb is a small part of a map's counts.
+    per_map_count = _PER_MAP_COUNT / (100 if components == ("LIMB",) else 1)
+    return max(_PER_EVENT * in_events, _LEAST_TOLERANCE) + per_map_count * in_maps
+
+
+def _with_validity(
+    model: Model,
+    plan: Plan,
+    reduced: list[Reduced],
+    events: EventTerm | None,
+    maps: list[MapTerm],
+    components: tuple[str, ...],
+) -> Model:
+    conditions = [file.conditions for file in reduced] + [c for m in maps for c in m.conditions]
+    exposures = [term.sky_exposure() for term in (events, *maps) if term]
+    depth = np.sum(exposures, axis=0) if "SKY" in components else None
+    widened = with_experience(model, plan.cuts, conditions, depth)
+    if components != ("LIMB",):
+        return widened
+    # The limb's events say nothing of the other components at their energies.
+    return replace(widened, validity=replace(widened.validity, energy=model.validity.energy))
 
 
 def _with_observed_level(model: Model, events: EventTerm) -> Model:

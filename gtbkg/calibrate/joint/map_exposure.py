@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array, linear_weights, ratio
+from gtbkg.calibrate.conditions import Conditions
 from gtbkg.calibrate.joint.cells import AXES, tabulate
-from gtbkg.calibrate.samples import MapSample, conditions_seen
+from gtbkg.calibrate.samples import MapSample
 from gtbkg.estimate.patterns import ISO, LIMB
 from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.timeline import Timeline
@@ -31,7 +32,7 @@ class MapExposure:
 
     components: Array
     zone_shares: dict[str, Array]
-    conditions: Array
+    conditions: Conditions
 
 
 def zones() -> dict[str, Array]:
@@ -67,7 +68,7 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
         )
         for name, part in (("rate", ISO), ("limb", LIMB))
     }
-    return MapExposure(components.astype(np.float32), shares, conditions_seen(spacecraft, gti))
+    return MapExposure(components.astype(np.float32), shares, Conditions.of(spacecraft, gti))
 
 
 def _zone_model(model: Model, in_band: Array) -> Model:

@@ -49,17 +49,20 @@ def _predict_in_earth_frame(model: Model, sample: EventSample) -> Array:
     # In axes (up, east, north) the zenith stands still, and each Earth cell is a fixed direction.
     nodes = timeline.nodes
     frame = nodes.axes()[[5, 3, 4]]
-    turned = (dot(frame, axis).T for axis in (nodes.z_axis, nodes.x_axis, nodes.zenith))
-    timeline = replace(timeline, nodes=Pointing(nodes.time, *turned, nodes.mcilwain_l))  # type: ignore[call-arg]
+    z_axis, x_axis, zenith = (
+        dot(frame, axis).T for axis in (nodes.z_axis, nodes.x_axis, nodes.zenith)
+    )
+    timeline = replace(
+        timeline, nodes=Pointing(nodes.time, z_axis, x_axis, zenith, nodes.mcilwain_l)
+    )
 
     reach = EARTH_PLANE.size * EARTH_PLANE.step / 2
     fine = Axis.of_cells(-reach, reach, EARTH_PLANE.size * _POINTS_PER_SIDE)
     x, y = (grid.ravel() for grid in np.meshgrid(fine.nodes, fine.nodes, indexing="ij"))
     east, north, up = earth_direction(x, y)
     window = Window(_SOFTNESS, sample.cuts.zenith, sample.cuts.theta)
-    counts = counts_by_direction(model, timeline, np.column_stack([up, east, north]), window)[
-        :, ISO
-    ]
+    directions = np.column_stack([up, east, north])
+    counts = counts_by_direction(model, timeline, directions, window)[:, ISO]
     counts *= ((1 + up) * fine.step)[:, None] ** 2 * bin_shares(model, sample.cuts.energy)
     return counts.reshape(
         EARTH_PLANE.size, _POINTS_PER_SIDE, EARTH_PLANE.size, _POINTS_PER_SIDE, -1

@@ -7,10 +7,11 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.drift import History
+from gtbkg.calibrate.experience import with_experience
 from gtbkg.calibrate.paper import instrument, passes
 from gtbkg.calibrate.paper.reduction import INNER_THETA, THETA
 from gtbkg.calibrate.plan import Plan
-from gtbkg.calibrate.result import Calibration, with_experience
+from gtbkg.calibrate.result import Calibration
 from gtbkg.calibrate.start.blank import NOTHING_FITTED
 from gtbkg.calibrate.start.sky import sky_by_energy
 from gtbkg.calibrate.workdir import Reduced
@@ -91,12 +92,12 @@ def follow_paper(
     )
     model = replace(model, sky=sky_by_energy(bare, sky.reshape(-1, *sky_cells.SHAPE)))
 
-    observed = [file.load("observed")["observed"] for file in reduced]
+    observed = [file.observed for file in reduced]
     history = History.of(
         model, sky * (1 if scale is None else scale), samples, observed, _DRIFT_SPACING, workers
     )
-    conditions = np.array([file.load("conditions")["conditions"] for file in reduced])
-    conditions[:, 3] = np.minimum(conditions[:, 3], _TRUSTED_ROCKING)
+    seen = [file.conditions for file in reduced]
+    conditions = [c._replace(rocking=min(c.rocking, _TRUSTED_ROCKING)) for c in seen]
     model = with_experience(replace(model, drift=_drift(history)), plan.cuts, conditions, depth)
 
     total = int(counts["sky"].sum())

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.errors import ParameterError, warn
+from gtbkg.errors import warn
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.selection import limits
 from gtbkg.estimate.selection.channels import choose_channels
@@ -15,14 +15,19 @@ from gtbkg.estimate.selection.classes import choose_model
 from gtbkg.estimate.selection.cuts import choose_cuts
 from gtbkg.estimate.selection.geometry import choose_pixels
 from gtbkg.estimate.selection.rois import Rois, choose_rois
+from gtbkg.estimate.selection.template import (
+    choose_algorithm,
+    is_whole,
+    own_channels,
+    read_template,
+)
 from gtbkg.estimate.selection.times import choose_times
-from gtbkg.files.inputs import InputFile, describe, input_file, input_files
-from gtbkg.lat.binned import CountsMap, Spectrum, read_counts_map, read_spectrum
+from gtbkg.files.inputs import InputFile, describe, input_files
+from gtbkg.lat.binned import CountsMap, Spectrum
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import EventList
-from gtbkg.lat.gti import Gti
-from gtbkg.lat.pixels import HealpixPixels, Pixels
+from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import Model
 from gtbkg.parameters import Parameters
 
@@ -72,11 +77,11 @@ def select(p: Parameters) -> Selection:
     evfiles = input_files("evfile", p.evfile) if p.given("evfile") else []
     events = EventList.open(evfiles) if evfiles else None
     scfiles = input_files("scfile", p.required("scfile", "to name the FT2 spacecraft file"))
-    template = _read_template(p)
+    template = read_template(p)
     origin = template or events
     source = str(template.file) if template else describe(evfiles) if evfiles else "evfile=none"
     found = origin.cuts if origin else Cuts()
-    algorithm = _algorithm(p, template)
+    algorithm = choose_algorithm(p, template)
 
     model, event_class = choose_model(p, found.event_class, source)
     if origin and found.event_class.mask is None and not p.given("evclass"):
@@ -97,7 +102,7 @@ def select(p: Parameters) -> Selection:
     elif is_one_band and algorithm == "HEALPIX" and not p.given("cmap"):
         warn("hpx_ebin=no is not applied: roialg, ebinfile or phafile asks for a map per channel.")
     channels = choose_channels(
-        p, cuts.energy, model.energy_bins.span, source, _own_channels(template, cuts)
+        p, cuts.energy, model.energy_bins.span, source, own_channels(template, cuts)
     )
     rois = choose_rois(p, found, cuts, channels, model, source)
     pixels = _pixels(p, algorithm, template, rois, len(channels))
@@ -105,7 +110,7 @@ def select(p: Parameters) -> Selection:
         len(intervals) * len(channels), limits.SPECTRAL_VALUES, "values", "dtime and enumbins"
     )
 
-    matches = bool(template and rois.algorithm == "CIRCLE" and _is_whole(template, cuts, gti))
+    matches = bool(template and rois.algorithm == "CIRCLE" and is_whole(template, cuts, gti))
     if template and not matches:
         warn(f"The parameters narrow the selection of {source}: this is not its whole background.")
     if template and events and not (events.cuts.covers(cuts) and (gti - events.gti).duration < 1):
@@ -114,43 +119,18 @@ def select(p: Parameters) -> Selection:
     cuts = replace(cuts, energy=cuts.energy & channels.span)
     observation = Observation(spacecraft, gti, intervals, cuts)
     return Selection(
-        algorithm, model, observation, channels, rois, pixels, events, template, matches, scfiles,
+        algorithm,
+        model,
+        observation,
+        channels,
+        rois,
+        pixels,
+        events,
+        template,
+        matches,
+        scfiles,
         p.trigtime,
-    )  # fmt: skip
-
-
-def _read_template(p: Parameters) -> Spectrum | CountsMap | None:
-    if len(p.given("phafile", "cmap")) == 2:
-        raise ParameterError("phafile and cmap each say what to predict. Give only one.")
-    if p.given("phafile"):
-        return read_spectrum(input_file("phafile", p.phafile))
-    return read_counts_map(input_file("cmap", p.cmap)) if p.given("cmap") else None
-
-
-def _algorithm(p: Parameters, template: Spectrum | CountsMap | None) -> str:
-    if isinstance(template, CountsMap):
-        own = (
-            "HEALPIX"
-            if isinstance(template.pixels, HealpixPixels)
-            else "CCUBE"
-            if template.channels
-            else "CMAP"
-        )
-        if p.algorithm not in ("AUTO", own):
-            raise ParameterError(
-                f"algorithm={p.algorithm} does not match {template.file}, which is a {own}. "
-                "Leave algorithm out, or leave cmap out."
-            )
-        return own
-    if p.algorithm != "AUTO":
-        return str(p.algorithm)
-    return "PHA2" if p.given("dtime", "tbinfile") or (template and template.intervals) else "PHA1"
-
-
-def _own_channels(template: Spectrum | CountsMap | None, cuts: Cuts) -> Bins | None:
-    if template is None:
-        return None
-    return template.channels or Bins.from_edges(np.array(cuts.energy))
+    )
 
 
 def _pixels(
@@ -167,15 +147,3 @@ def _pixels(
         names = "the map's size and enumbins"
     limits.check_size(pixels.size * planes, limits.MAP_VALUES, "values", names)
     return pixels
-
-
-def _is_whole(template: Spectrum | CountsMap, cuts: Cuts, gti: Gti) -> bool:
-    """Whether the selection holds every event that went into the template."""
-    own, own_time = template.cuts, template.gti
-    if template.channels:
-        own = replace(own, energy=own.energy & template.channels.span)
-    if own.event_class.mask is None:
-        own = replace(own, event_class=cuts.event_class)
-    if isinstance(template, Spectrum) and template.intervals:
-        own_time &= Gti.union(template.intervals.low, template.intervals.high)
-    return cuts.covers(own) and (own_time - gti).duration < 1e-3

@@ -106,15 +106,11 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
         return InputFile("irfs", str(folder / subfolder / f"{stem}_{name}_{ending}.fits"))
 
     with open_fits(source := file("ea", "aeff")) as hdus:
-        area, azimuth, efficiency = (
-            Columns(source, hdus, table + suffix) if table + suffix in hdus or needed else None
-            for table, needed in (
-                ("EFFECTIVE AREA", True),
-                ("PHI_DEPENDENCE", False),
-                ("EFFICIENCY_PARAMS", False),
-            )
+        area = Columns(source, hdus, f"EFFECTIVE AREA{suffix}")
+        azimuth, efficiency = (
+            Columns(source, hdus, table) if table in hdus else None
+            for table in (f"PHI_DEPENDENCE{suffix}", f"EFFICIENCY_PARAMS{suffix}")
         )
-        assert area is not None
         effective_area = EffectiveArea(
             IrfGrid.read(area),
             IrfGrid.read(azimuth) if azimuth else None,

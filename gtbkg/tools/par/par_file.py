@@ -37,8 +37,9 @@ class ParFile:
 
     def with_values(self, values: Mapping[str, str]) -> ParFile:
         def updated(line: Parameter | str) -> Parameter | str:
-            is_set = isinstance(line, Parameter) and line.name in values
-            return replace(line, value=values[line.name]) if is_set else line  # type: ignore
+            if isinstance(line, Parameter) and line.name in values:
+                return replace(line, value=values[line.name])
+            return line
 
         return ParFile(tuple(map(updated, self.lines)))
 

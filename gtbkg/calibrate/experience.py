@@ -1,0 +1,51 @@
+"""Widening a model's range of validity to what a calibration's data showed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.calibrate import sky_cells
+from gtbkg.calibrate.conditions import Conditions
+from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.model.components import Model
+from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, LIMB_ZENITH
+from gtbkg.model.table import Axis, Table
+
+# How far a model may be used when it was fitted through the limb itself.
+_USABLE_ZMAX = 105.0
+# Sky with less than this share of the typical exposure was not seen.
+_LEAST_DEPTH = 0.02
+_COVERAGE_AXES = Axis(-90, 3, 61), Axis(0, 3, 120, periodic=True)
+
+
+def with_experience(
+    model: Model, cuts: list[Cuts], conditions: list[Conditions], sky_exposure: Array | None
+) -> Model:
+    """`cuts` and `conditions` have an entry per file; `sky_exposure` is None if no sky was fitted."""
+    old = model.validity
+    zmax = max(c.zenith.high for c in cuts)
+    energy = Range(min(c.energy.low for c in cuts), max(c.energy.high for c in cuts))
+    energy &= model.energy_bins.span
+    validity = replace(
+        old,
+        zmax=max(old.zmax, zmax if zmax < LIMB_ZENITH else _USABLE_ZMAX),
+        energy=Range(min(old.energy.low, energy.low), max(old.energy.high, energy.high)),
+        mcilwain_l=Range(
+            float(min(old.mcilwain_l.low, *(c.least_l for c in conditions))),
+            float(max(old.mcilwain_l.high, *(c.greatest_l for c in conditions))),
+        ),
+        max_rocking=float(max(old.max_rocking, *(c.rocking for c in conditions))),
+    )
+    sky = model.sky
+    if sky_exposure is not None:
+        sky = replace(sky, coverage=_coverage(sky.coverage, sky_exposure))
+    return replace(model, validity=validity, sky=sky)
+
+
+def _coverage(earlier: Table, sky_exposure: Array) -> Table:
+    depth = sky_exposure.reshape(sky_cells.SHAPE) / sky_cells.sky_cell_areas()
+    is_seen = depth > _LEAST_DEPTH * np.median(depth[depth > 0])
+    seen = Table((GALACTIC_B, GALACTIC_L), is_seen[..., None])
+    covered = np.maximum(seen.on(*_COVERAGE_AXES), earlier.on(*_COVERAGE_AXES))
+    return Table.constant(np.ones(1), 2) if covered.all() else Table(_COVERAGE_AXES, covered)
