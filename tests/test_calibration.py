@@ -117,6 +117,7 @@ def test_refusals(refused, words, expected):
     assert expected in refused(*words[:2], "model.fits", *words[2:], tool="gtbkgcalib")
 
 
+@pytest.mark.slow
 def test_refusals_of_flight_files(refused):
     assert "DATA_QUAL" in refused(*field("solar_flare"), "model.fits", tool="gtbkgcalib")
     assert "isofile is needed" in refused(*week(82), "model.fits", "infile=none", tool="gtbkgcalib")
@@ -132,6 +133,7 @@ def test_a_mask_over_everything_is_refused(refused):
         )
 
 
+@pytest.mark.slow
 def test_an_exclusion_that_misses_the_data_is_warned_of():
     with pytest.warns(gtbkg.GtbkgWarning, match="exclude .* misses the good time"):
         gtbkg.calibrate_model(FT1, FT2, "model.fits", enumbins=2, exclude="60000000:60000020")

@@ -80,6 +80,7 @@ def test_dask_gives_the_same_model(parts):
     assert contents("../one.fits") == contents("dask.fits")
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_named_and_the_rest_are_kept(parts):
     data_path("caldb")
     whole = Path("part1.fits").read_bytes()
@@ -93,6 +94,7 @@ def test_a_damaged_file_is_named_and_the_rest_are_kept(parts):
     )
 
 
+@pytest.mark.slow
 def test_a_model_says_where_it_is_a_guess(parts):
     data_path("caldb")
     parts([0, 1, 2], "model.fits")

@@ -25,6 +25,7 @@ def test_the_built_in_spectra_follow_their_sources():
     assert share.min() > 0.7 and share.max() < 1
 
 
+@pytest.mark.slow
 def test_a_provisional_model_is_made_good_by_a_bursts_own_file():
     model = load(model_path("P8R3_TRANSIENT020E"))
     rate = model.isotropic.rate

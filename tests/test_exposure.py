@@ -43,6 +43,7 @@ def spacecraft():
 @pytest.fixture
 def calfile():
     """The shipped sky, with the P8R2 response of these products."""
+    data_path("caldb")
     model = load(model_path())
     response = Folding(load_irfs(None, P8R2), model.energy_edges).response
     return save(

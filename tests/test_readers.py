@@ -204,6 +204,7 @@ def test_no_events_is_still_a_background():
     np.testing.assert_array_equal(empty.counts, example().counts)
 
 
+@pytest.mark.slow
 def test_a_long_table_merged_out_of_order_shows_no_false_gap(monkeypatch):
     ft2_file = week(82)[1]
     start = fits.getdata(ft2_file)["START"]

@@ -31,6 +31,7 @@ def test_simulated_events_follow_the_model(fitsverify):
     fitsverify("ft1.fits", "ft1_ft2.fits")
 
 
+@pytest.mark.slow
 def test_a_small_roi_gets_its_sources_photons_once_each():
     markarian_421 = {"ra": 166.11, "dec": 38.21, "rad": 1, "emin": 300, "emax": 1e4}
     gtbkg.simulate_events(None, "ft1.fits", tstart=6e8, tstop=6e8 + 2e6, seed=1, **markarian_421)

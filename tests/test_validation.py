@@ -1,6 +1,7 @@
 """gtbkgval, and the statistics that it measures a systematic error with."""
 
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,16 @@ import gtbkg
 from gtbkg.validate import statistics
 
 
-@pytest.mark.parametrize("error", [0, 0.05, 0.1, 0.15, 0.2])
-@pytest.mark.parametrize("counts", [10, 30, 100, 300])
 @pytest.mark.slow
-def test_the_appendixs_monte_carlo(counts, error):
+def test_the_appendixs_monte_carlo(full):
+    every_pair = product((10, 30, 100, 300), (0, 0.05, 0.1, 0.15, 0.2))
+    for counts, error in (
+        every_pair if full else [(10, 0), (10, 0.2), (30, 0.05), (100, 0.1), (300, 0), (300, 0.2)]
+    ):
+        check_recovery(counts, error)
+
+
+def check_recovery(counts, error):
     # An error of 2% adds only 0.4% to the variance of 10 counts, which takes a million trials to see.
     rng = np.random.default_rng(3)
     estimated = np.full(10_000_000 // counts, float(counts))
