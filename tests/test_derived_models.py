@@ -79,3 +79,11 @@ def test_a_template_in_other_units_or_without_sense_is_refused(refused, text):
     Path("iso.txt").write_text(text)
     words = "none", "none", "model.fits", "infile=P8R3_SOURCE", "isofile=iso.txt"
     assert "isofile 'iso.txt' is no spectrum" in refused(*words, tool="gtbkgcalib")
+
+
+@pytest.mark.parametrize("name", ["P8R3_TRANSIENT020E", "P8R3_SOURCE_FRONT"])
+def test_a_measured_error_is_recorded_without_naming_the_class_again(name):
+    gtbkg.calibrate_model(None, None, "final.fits", infile=model_path(name), syserr=0.07)
+    final = load("final.fits")
+    assert final.event_class == load(model_path(name)).event_class
+    assert final.typical_systematic == pytest.approx(0.07, abs=0.005)

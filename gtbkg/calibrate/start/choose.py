@@ -46,7 +46,9 @@ def choose_start(
         return Start(_from_nothing(p, event_class, held, has_events), is_blank=True)
 
     if event_class.mask is None:
-        event_class = replace(earlier.event_class, types=event_class.types)
+        names_types = held or p.given("evtype", "isofile")
+        types = event_class.types if names_types else earlier.event_class.types
+        event_class = replace(earlier.event_class, types=types)
     is_other_class = earlier.event_class != event_class and p.component != "LIMB"
     if is_other_class and not p.given("isofile"):
         raise ModelError(
