@@ -48,10 +48,10 @@ def test_every_way_of_running_gives_the_same_model(parts, monkeypatch):
     parts([0, 1], "early.fits", workdir="work")
     next(Path("work").glob("part1*.npz")).write_bytes(b"torn")
     reduced = []
-    original = reduction.tally_exposure
+    original = reduction.count_livetime
     monkeypatch.setattr(
         reduction,
-        "tally_exposure",
+        "count_livetime",
         lambda sample, *rest: reduced.append(sample.source.file.path) or original(sample, *rest),
     )
     assert "1 reused" in parts([0, 1, 2], "resumed.fits", workdir="work", nproc=1)[0]

@@ -10,8 +10,8 @@ from flight import data_path, field
 from running import FT2, TRIGGER, load, model_path, save
 
 import gtbkg
-from gtbkg.calibrate.start.galaxy import diffuse_spectrum
-from gtbkg.calibrate.start.particles import photon_floor
+from gtbkg.calibrate.start.folding import diffuse_spectrum
+from gtbkg.calibrate.start.isotropic import photon_floor
 
 
 def test_the_built_in_spectra_follow_their_sources():

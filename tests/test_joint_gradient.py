@@ -6,7 +6,7 @@ from flight import data_path
 from running import FT1, FT2, example
 
 import gtbkg
-from gtbkg.calibrate.joint import problem
+from gtbkg.calibrate.joint import posterior
 
 
 @pytest.mark.parametrize("kinds", ["events", "events from nothing", "map", "both"])
@@ -31,9 +31,9 @@ def test_the_gradient_is_the_objectives(kinds, monkeypatch):
             assert difference == pytest.approx(2 * gradient @ step, rel=0.01)
         raise Checked
 
-    calls, original = [], problem.maximise
+    calls, original = [], posterior.maximise
     example("cube.fits", algorithm="CCUBE", binsz=1, enumbins=3)
-    monkeypatch.setattr(problem, "maximise", check)
+    monkeypatch.setattr(posterior, "maximise", check)
     with pytest.raises(Checked):
         gtbkg.calibrate_model(
             {"map": "cube.fits", "both": [FT1, "cube.fits"]}.get(kinds, FT1),

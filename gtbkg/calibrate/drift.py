@@ -21,7 +21,7 @@ _WEEK = 604_800.0
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class Residuals:
     """A row per 10 ks observation; the counts have a column per energy bin."""
 
     time: Array
@@ -37,7 +37,7 @@ class History:
         observed: list[Array],
         spacing: float,
         workers: Workers,
-    ) -> History:
+    ) -> Residuals:
         """`sky` is the model's intensity on the cells, with shape (energy, cells)."""
         prepared: dict[object, tuple[Array, Array, Array, float]] = {}
         for sample in samples:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import with_notes
-from gtbkg.calibrate.start.blank import UNMEASURED_ERROR
+from gtbkg.calibrate.start.scratch import UNMEASURED_ERROR
 from gtbkg.model.components import Model
 from gtbkg.parameters import Parameters
 from gtbkg.version import VERSION
@@ -33,7 +33,7 @@ _RECORDED = (
 
 def with_standing(p: Parameters, plan: Plan, model: Model, was_fitted: bool) -> Model:
     """Settle the model's error and standing, and record how it was made."""
-    if was_fitted and (model.validity.provisional or plan.start.is_blank):
+    if was_fitted and (model.validity.provisional or plan.start.from_scratch):
         systematic = np.full(len(model.systematic), UNMEASURED_ERROR)
         model = replace(
             model, systematic=systematic, validity=replace(model.validity, provisional=False)
@@ -46,7 +46,7 @@ def with_standing(p: Parameters, plan: Plan, model: Model, was_fitted: bool) -> 
         model = replace(model, systematic=np.full(len(model.systematic), p.syserr))
         model = with_notes(model, [f"SYSERR: {p.syserr:g}, as given to gtbkgcalib."])
     is_fitted = model.validity.energy.contains(model.energy_bins.log_centre)
-    if plan.start.is_blank and not plan.events:
+    if plan.start.from_scratch and not plan.events:
         is_fitted &= model.energy_bins.log_centre < _MAPS_REACH
     systematic = np.where(
         is_fitted, model.systematic, np.maximum(model.systematic, _EXTRAPOLATED_ERROR)

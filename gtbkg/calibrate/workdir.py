@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.conditions import Conditions
 from gtbkg.calibrate.samples import EventSample
+from gtbkg.calibrate.validity import Conditions
 from gtbkg.errors import OutputError
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.gti import Gti
@@ -25,7 +25,7 @@ from gtbkg.version import VERSION
 
 Reducer = Callable[[EventSample, Spacecraft, Gti], dict[str, Array]]
 # Raise this when a reduction's contents change meaning, so that old results are not reused.
-_REDUCTION_VERSION = 1
+_REDUCTION_VERSION = 2
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ import numpy as np
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import ModelError, warn
 from gtbkg.estimate.observation import Observation
-from gtbkg.estimate.patterns import LIMB
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.region_counts import region_exposure
 from gtbkg.lat.cuts import USUAL_ZMAX, Range
 from gtbkg.lat.frames import galactic_lon_lat
-from gtbkg.model.components import Model
+from gtbkg.model.components import LIMB, Model
 from gtbkg.model.coordinates import LIMB_ZENITH
 
 # The share of the exposure that may lie beyond the model's zenith range.

@@ -11,7 +11,6 @@ import numpy as np
 from gtbkg.arrays import Array, chunks
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
 from gtbkg.estimate.observation import Observation
-from gtbkg.estimate.patterns import SKY
 from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Region, Samples
@@ -20,7 +19,7 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import lon_lat, normalised, separation
 from gtbkg.lat.pixels import Pixels
-from gtbkg.model.components import Model
+from gtbkg.model.components import SKY, Model
 
 _SAMPLES_AT_ONCE = 50_000
 # Projections shear their pixels, so points lie further apart than their area suggests.

@@ -4,18 +4,20 @@ The three patterns are the isotropic component's shape, the effective area, and 
 """
 
 from dataclasses import replace
+from functools import reduce
+from operator import imul
 
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.estimate.window import BORESIGHT, EAST, NORTH, ZENITH, Window, X, Y, moving_axes
+from gtbkg.estimate.window import BORESIGHT, SUN, ZENITH, Window, moving_axes
 from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
-from gtbkg.model.coordinates import earth_plane, limb_cos_theta, tan_phi
+from gtbkg.model.coordinates import frame_coordinates
 from gtbkg.model.table import Table
+from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
 
-ISO, SKY, LIMB = range(3)
 # Beyond this many pairs of direction and moment, the compiled loop repays numba's import.
 COMPILE_ABOVE = 6_000_000
 # Small enough to stay in the processor's cache.
@@ -40,11 +42,10 @@ def at_pairs(model: Model, pointing: Pointing, directions: Array) -> Array:
     """The patterns at one direction per moment, with shape (moments, 3, energy)."""
     axes = moving_axes(pointing)
     cosines = dot(axes, directions.astype(np.float32))
-    east_west = model.isotropic.east_west.at(pointing.mcilwain_l)
-    patterns = _patterns(model, cosines, east_west, dot(axes[BORESIGHT], axes[ZENITH]))
-    return (
-        np.stack(patterns, axis=1) * (cosines[BORESIGHT] > _lowest_cos_theta(model))[:, None, None]
-    )
+    moments, cos_rocking = np.arange(len(pointing)), dot(axes[BORESIGHT], axes[ZENITH])
+    patterns = _patterns(model, cosines, moments, _dipoles(model, pointing), cos_rocking)
+    in_view = cosines[BORESIGHT] > _lowest_cos_theta(model)
+    return np.stack(patterns, axis=1) * in_view[:, None, None]
 
 
 def _summed(
@@ -59,12 +60,12 @@ def _summed(
     axes = moving_axes(pointing)
     edges = window.edges()
     directions = directions.astype(np.float32)
-    east_west = model.isotropic.east_west.at(pointing.mcilwain_l)
+    dipoles = _dipoles(model, pointing)
     # Fluxes are so small that their products would underflow in single precision.
     scale = np.abs(weights).max(axis=0, initial=1e-300)
     weights = (weights / scale).astype(np.float32)
     floor = _lowest_cos_theta(model)
-    arguments = model, axes, directions, edges, floor, east_west, weights, per_moment
+    arguments = model, axes, directions, edges, floor, dipoles, weights, per_moment
     if len(pointing) * len(directions) > COMPILE_ABOVE:
         from gtbkg.estimate.patterns_compiled import summed_compiled
 
@@ -103,7 +104,7 @@ def _summed_in_blocks(
     directions: Array,
     edges: Array,
     floor: float,
-    east_west: Array,
+    dipoles: Array,
     weights: Array,
     per_moment: bool,
 ) -> Array:
@@ -121,9 +122,7 @@ def _summed_in_blocks(
         if not len(kept):
             continue
         moment = kept + block.start if per_moment else summed
-        patterns = _patterns(
-            model, cosines[:, kept, summed], east_west.take(moment, axis=0), cos_rocking[moment]
-        )
+        patterns = _patterns(model, cosines[:, kept, summed], moment, dipoles, cos_rocking)
         # One row per kept index, whose product with a pattern sums the pairs that belong to it.
         adder = np.zeros((len(passed), len(kept)), np.float32)
         adder[kept, np.arange(len(kept))] = passed[kept, summed]
@@ -132,14 +131,23 @@ def _summed_in_blocks(
     return total
 
 
+def _dipoles(model: Model, pointing: Pointing) -> Array:
+    """Each component's east-west strength, with shape (moments, 3, energy)."""
+    strengths = np.zeros((len(pointing), 3, len(model.energy_bins)), np.float32)
+    for term in DIPOLE_TERMS:
+        strengths[:, term.component] = term.table(model).at(pointing.mcilwain_l)
+    return strengths
+
+
 def _patterns(
-    model: Model, cosines: Array, east_west: Array, cos_rocking: Array
-) -> tuple[Array, Array, Array]:
-    """Each pattern, with shape (pairs, energy), from each pair's cosines to the moving axes."""
-    cos_theta = cosines[BORESIGHT]
-    folded = tan_phi(cosines[X], cosines[Y])
-    shape = model.isotropic.instrument.at(cos_theta, folded)
-    shape *= model.isotropic.earth.at(*earth_plane(cosines[EAST], cosines[NORTH], cosines[ZENITH]))
-    shape *= 1 + east_west * cosines[EAST, :, None]
-    limb = model.limb.at(cosines[ZENITH], limb_cos_theta(cos_theta, cosines[ZENITH], cos_rocking))
-    return shape, model.response.area.at(cos_theta, folded), limb
+    model: Model, cosines: Array, moment: Array, dipoles: Array, cos_rocking: Array
+) -> list[Array]:
+    """Each pattern, with shape (pairs, energy), from each pair's moment and its cosines to the axes."""
+    x, y, z, east, north, up = cosines[:SUN]
+    coordinates = frame_coordinates(x, y, z, east, north, up, cos_rocking[moment])
+    factors: list[list[Array]] = [[], [], []]
+    for term in DIRECTION_TERMS:
+        factors[term.component].append(term.table(model).at(*coordinates[term.frame]))
+    for term in DIPOLE_TERMS:
+        factors[term.component].append(1 + dipoles[moment, term.component] * east[:, None])
+    return [reduce(imul, parts) for parts in factors]

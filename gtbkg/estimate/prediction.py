@@ -16,13 +16,12 @@ from gtbkg.estimate.applicability import (
 )
 from gtbkg.estimate.cross_check import warn_of_mismatch
 from gtbkg.estimate.observed import observed_counts
-from gtbkg.estimate.patterns import LIMB
 from gtbkg.estimate.region import Patch, Region
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.estimate.significance import significance
 from gtbkg.lat.binned import Spectrum
-from gtbkg.model.components import COMPONENTS
+from gtbkg.model.components import COMPONENTS, LIMB
 from gtbkg.parameters import Parameters
 
 

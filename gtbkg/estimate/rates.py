@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
-from gtbkg.estimate.patterns import ISO, SKY, over_directions, over_moments
+from gtbkg.estimate.patterns import over_directions, over_moments
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.frames import sphere_points
 from gtbkg.lat.pointing import Pointing
-from gtbkg.model.components import Model
+from gtbkg.model.components import ISO, SKY, Model
 from gtbkg.model.table import Table
+from gtbkg.model.terms import ORBIT_TERMS
 
 # Directions for integrating over the whole sky, about 4.5° apart.
 _SPHERE_POINTS = 2000
@@ -66,7 +67,8 @@ def for_true_exposure(model: Model) -> Model:
 def moment_factors(model: Model, pointing: Pointing) -> Array:
     """What multiplies each pattern at each moment, with shape (moments, 3, energy)."""
     factors = model.drift.at(pointing.time).astype(float)[:, None].repeat(3, axis=1)
-    factors[:, ISO] *= model.isotropic.rate.at(pointing.mcilwain_l)
+    for term in ORBIT_TERMS:
+        factors[:, term.component] *= term.table(model).at(pointing.mcilwain_l)
     if model.isotropic.occultation is not None:
         visible = model.isotropic.occultation.at(pointing.rocking)
         factors[:, ISO] *= ratio(visible, _pattern_in_view(model, pointing))

@@ -7,13 +7,12 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
 from gtbkg.estimate.observation import Observation
-from gtbkg.estimate.patterns import SKY
 from gtbkg.estimate.rates import counts_by_interval, for_true_exposure
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Patch, Region
 from gtbkg.estimate.sky_light import diffuse_intensity, resolved_intensity, unresolved_flux
 from gtbkg.lat.bins import Bins
-from gtbkg.model.components import Model
+from gtbkg.model.components import SKY, Model
 
 
 def region_counts(

@@ -11,7 +11,6 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import warn
-from gtbkg.estimate.patterns import SKY
 from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
@@ -25,7 +24,7 @@ from gtbkg.lat.exposure_products import (
 )
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
-from gtbkg.model.components import Model
+from gtbkg.model.components import SKY, Model
 from gtbkg.parameters import Parameters
 
 # The share of the good time by which a product may differ from the request.

@@ -15,6 +15,7 @@ from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.table import Table
 
 COMPONENTS = ("ISO", "SKY", "LIMB")
+ISO, SKY, LIMB = range(3)
 # Marks a field that has no energy dimension.
 _NO_ENERGY = {"energy": False}
 

@@ -1,7 +1,7 @@
 """The coordinates that the model's tables use, and their standard axes.
 
 Each follows from a direction's components by arithmetic alone, which keeps the estimator's inner
-loop free of trigonometry.
+loop free of trigonometry. The same functions serve arrays and, compiled, single numbers.
 """
 
 import numpy as np
@@ -22,18 +22,34 @@ GALACTIC_L = Axis(0, 1, 360, periodic=True)
 
 # The zenith angle, in degrees, at which the Earth's limb is brightest from Fermi's orbit.
 LIMB_ZENITH = 112.5
-LIMB_COS = float(np.cos(np.radians(LIMB_ZENITH)))
+# Single precision, or the compiled loops would work in double.
+_LIMB_COS = np.float32(np.cos(np.radians(LIMB_ZENITH)))
+_ONE, _SMALL, _TINY = np.float32(1), np.float32(1e-6), np.float32(1e-12)
+
+# What a table can depend on: one of the pairs that `frame_coordinates` gives, or McIlwain L.
+LAT_FRAME, EARTH_FRAME, LIMB_FRAME, ORBIT_FRAME = range(4)
+
+
+def frame_coordinates(
+    x: Array, y: Array, z: Array, east: Array, north: Array, up: Array, cos_rocking: Array
+) -> tuple[tuple[Array, Array], ...]:
+    """A direction's two coordinates in each frame, from its cosines to the LAT's and Earth's axes."""
+    return (
+        (z, tan_phi(x, y)),
+        earth_plane(east, north, up),
+        (up, limb_cos_theta(z, up, cos_rocking)),
+    )
 
 
 def tan_phi(x: Array, y: Array) -> Array:
     """The tangent of the LAT azimuth folded into 0-45°: 0 towards a side, 1 towards a corner."""
     x, y = np.abs(x), np.abs(y)
-    return np.minimum(x, y) / np.maximum(np.maximum(x, y), 1e-12)
+    return np.minimum(x, y) / np.maximum(np.maximum(x, y), _TINY)
 
 
 def earth_plane(east: Array, north: Array, up: Array) -> tuple[Array, Array]:
     """tan(ζ/2) × (sin ψ, cos ψ), for zenith angle ζ and Earth azimuth ψ."""
-    scale = 1 / np.maximum(1 + up, 1e-6)
+    scale = _ONE / np.maximum(_ONE + up, _SMALL)
     return east * scale, north * scale
 
 
@@ -48,8 +64,9 @@ def limb_cos_theta(cos_theta: Array, cos_zenith: Array, cos_rocking: Array) -> A
 
     A limb photon measured higher up really came from there, and met the LAT's area and PSF there.
     """
-    lowered = np.minimum(cos_zenith, LIMB_COS)
-    widening = np.sqrt(np.maximum(1 - lowered**2, 1e-6) / np.maximum(1 - cos_zenith**2, 1e-6))
+    lowered = np.minimum(cos_zenith, _LIMB_COS)
+    wide = np.maximum(_ONE - lowered * lowered, _SMALL)
+    widening = np.sqrt(wide / np.maximum(_ONE - cos_zenith * cos_zenith, _SMALL))
     return lowered * cos_rocking + widening * (cos_theta - cos_zenith * cos_rocking)
 
 

@@ -11,12 +11,12 @@ from gtbkg.arrays import Array, ratio
 from gtbkg.errors import ParameterError
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
 from gtbkg.estimate.observed import observed_map
-from gtbkg.estimate.patterns import SKY
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.pixels import HealpixPixels, WcsPixels
+from gtbkg.model.components import SKY
 from gtbkg.parameters import Parameters
 from gtbkg.products.response import compute_response
 

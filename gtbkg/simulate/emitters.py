@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.estimate.patterns import ISO, LIMB, SKY
 from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import from_galactic, offset_by, separation
 from gtbkg.lat.pointing import Pointing
-from gtbkg.model.components import Model
+from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
 
 # The half-angle in degrees of a cone that holds the whole field of view.

@@ -8,7 +8,6 @@ from tqdm import tqdm
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import InputError, ModelError, warn
 from gtbkg.estimate.observation import Observation
-from gtbkg.estimate.patterns import LIMB
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.selection.channels import choose_channels
@@ -21,7 +20,7 @@ from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, with_circle
 from gtbkg.lat.events import EventList
 from gtbkg.lat.frames import galactic_lon_lat, lon_lat
 from gtbkg.lat.gti import Gti
-from gtbkg.model.components import Model
+from gtbkg.model.components import LIMB, Model
 from gtbkg.parameters import Parameters
 from gtbkg.validate.statistics import Fitted, fit_bias_and_width, ks_scan
 from gtbkg.validate.trials import Trials, choose_trials

@@ -1,84 +1,78 @@
-"""The cells in which events and exposure are counted, and a model's tables on them.
+"""The cells in which events and livetime are counted. An event is its cells, packed into 8 bytes."""
 
-An event is packed into eight bytes: its cells in L, instrument frame, zenith angle, Earth frame
-and sky, and its live fraction. The limb's cell in θ shares the Earth frame's two bytes.
-"""
-
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.sky_cells import diffuse_on_cells
-from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
-from gtbkg.model.components import Model
+from gtbkg.lat.events import Events
+from gtbkg.lat.frames import GALACTIC, dot
+from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.coordinates import (
     COS_THETA,
     COS_ZENITH,
+    EARTH_FRAME,
     EARTH_PLANE,
+    GALACTIC_B,
+    GALACTIC_L,
+    LAT_FRAME,
+    LIMB_FRAME,
     MCILWAIN_L,
-    TAN_PHI,
+    ORBIT_FRAME,
     earth_direction,
+    frame_coordinates,
 )
-from gtbkg.model.table import Axis, Table
-
-Tables = dict[str, Array]
+from gtbkg.model.table import Axis
 
 PHI_CELLS = Axis.of_cells(0, 1, 4)
 LIVE_CELLS = Axis.of_cells(0.5, 1, 256)
 # Live fractions are counted from this usual one.
 USUAL_LIVE = 0.9
-AXES = {
-    "rate": (MCILWAIN_L,),
-    "instrument": (COS_THETA, PHI_CELLS),
-    "earth": (EARTH_PLANE, EARTH_PLANE),
-    "east_west": (MCILWAIN_L,),
-    "area": (COS_THETA, PHI_CELLS),
-    "limb": (COS_ZENITH, COS_THETA),
+LIVE_FRAME, SKY_FRAME = ORBIT_FRAME + 1, ORBIT_FRAME + 2
+CELL_AXES = {
+    LAT_FRAME: (COS_THETA, PHI_CELLS),
+    EARTH_FRAME: (EARTH_PLANE, EARTH_PLANE),
+    LIMB_FRAME: (COS_ZENITH, COS_THETA),
+    ORBIT_FRAME: (MCILWAIN_L,),
+    LIVE_FRAME: (LIVE_CELLS,),
+    SKY_FRAME: (GALACTIC_B, GALACTIC_L),
 }
-RECORD = np.dtype(
-    [("l", "u1"), ("live", "u1"), ("lat", "u1"), ("zenith", "u1"), ("earth", "<u2"), ("sky", "<u2")]
-)
-EARTH_BITS = 10
-_EAST, _, _UP = earth_direction(*np.meshgrid(EARTH_PLANE.nodes, EARTH_PLANE.nodes, indexing="ij"))
-EAST = _EAST.ravel()
-ABOVE_HORIZON = np.maximum(_UP, 0)
+CELL_COUNTS = np.array([math.prod(axis.size for axis in axes) for axes in CELL_AXES.values()])
+# Each frame's bits in a packed event. The sky's are highest, so that sorted events follow it.
+_BITS = np.ceil(np.log2(CELL_COUNTS)).astype(np.uint64)
+SHIFTS, MASKS = np.cumsum(_BITS) - _BITS, 2**_BITS - 1
+# The eastward and upward parts of each Earth cell's direction.
+EAST, _, UP = earth_direction(*np.meshgrid(EARTH_PLANE.nodes, EARTH_PLANE.nodes, indexing="ij"))
 
 
-def stored_tables(model: Model) -> dict[str, Table]:
-    iso = model.isotropic
-    own = iso.rate, iso.instrument, iso.earth, iso.east_west, model.response.area, model.limb
-    return dict(zip(AXES, own, strict=True))
-
-
-def fittable(model: Model) -> Model:
-    """The model as a product of factors, none zero where events are counted, and without drift."""
-    iso = model.isotropic
-    instrument = iso.instrument.on(COS_THETA, TAN_PHI)
-    floor = 1e-4 * instrument.max(axis=(0, 1)) * (COS_THETA.nodes > LOWEST_COS_THETA)[:, None, None]
-    isotropic = replace(
-        iso,
-        rate=iso.rate.with_values(np.maximum(iso.rate.values, 1e-12)),
-        instrument=Table((COS_THETA, TAN_PHI), np.maximum(instrument, floor)),
-        earth=iso.earth.with_values(np.maximum(iso.earth.values, 1e-3)),
-        occultation=None,
+def packed_events(events: Events, spacecraft: Spacecraft) -> Array:
+    if not len(events):
+        return np.zeros(0, np.uint64)
+    row, start = spacecraft.row_at(events.time), spacecraft.pointing
+    middle = spacecraft.at((spacecraft.start + spacecraft.stop) / 2)
+    # L is taken at the event's own time: it can cross half a cell within one row.
+    slope = (middle.mcilwain_l - start.mcilwain_l) / (middle.time - start.time)
+    x, y, z = _cartesian(events.phi, events.theta)
+    north, east, up = _cartesian(events.azimuth, events.zenith)
+    cos_rocking = dot(middle.z_axis, middle.zenith).astype(np.float32)[row]
+    galactic = GALACTIC.astype(np.float32) @ np.array(_cartesian(events.ra, 90 - events.dec))
+    latitude = np.degrees(np.arcsin(np.clip(galactic[2], -1, 1)))
+    coordinates = (
+        *frame_coordinates(x, y, z, east, north, up, cos_rocking),
+        (start.mcilwain_l[row] + slope[row] * (events.time - start.time[row]),),
+        (spacecraft.live_fraction[row],),
+        (latitude, np.degrees(np.arctan2(galactic[1], galactic[0]))),
     )
-    # The paper's residual sky is negative in places.
-    planes = tuple(plane.with_values(np.maximum(plane.values, 0)) for plane in model.sky.planes)
-    drift = Table.constant(np.ones(len(model.energy_bins)))
-    return replace(model, isotropic=isotropic, sky=replace(model.sky, planes=planes), drift=drift)
+    packed = np.zeros(len(events), np.int64)
+    for axes, values, shift in zip(CELL_AXES.values(), coordinates, SHIFTS, strict=True):
+        cell = axes[0].nearest(values[0])
+        if len(axes) == 2:
+            cell = cell * axes[1].size + axes[1].nearest(values[-1])
+        packed |= cell << int(shift)
+    return packed.view(np.uint64)
 
 
-def tabulate(model: Model) -> Tables:
-    """The model at the cells' centres, with energy first."""
-    tables = {
-        name: np.ascontiguousarray(np.moveaxis(table.on(*AXES[name]), -1, 0), float)
-        for name, table in stored_tables(model).items()
-    }
-    tables["live_slope"] = model.isotropic.efficiency[1].copy()
-    tables["diffuse"] = diffuse_on_cells(model)
-    return tables
-
-
-def at_usual_live(efficiency: Array) -> Array:
-    return efficiency[0] + efficiency[1] * USUAL_LIVE
+def _cartesian(azimuth: Array, polar: Array) -> tuple[Array, Array, Array]:
+    azimuth, polar = np.radians(azimuth), np.radians(polar)
+    across = np.sin(polar)
+    return across * np.cos(azimuth), across * np.sin(azimuth), np.cos(polar)

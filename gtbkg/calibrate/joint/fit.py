@@ -6,19 +6,17 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.experience import with_experience
-from gtbkg.calibrate.joint import notes
-from gtbkg.calibrate.joint.cells import fittable, tabulate
-from gtbkg.calibrate.joint.diagnostics import map_totals, with_event_diagnostics
-from gtbkg.calibrate.joint.event_term import EventTerm
-from gtbkg.calibrate.joint.fitted_model import fitted_model
-from gtbkg.calibrate.joint.free_tables import make_problem
-from gtbkg.calibrate.joint.map_term import MapTerm
+from gtbkg.calibrate.joint.drift import with_drift
+from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
+from gtbkg.calibrate.joint.map_likelihood import MapLikelihood
 from gtbkg.calibrate.joint.maximise import Maximum
-from gtbkg.calibrate.joint.smooth_drift import with_drift
+from gtbkg.calibrate.joint.priors import make_posterior
+from gtbkg.calibrate.joint.report import describe_fit, map_totals, with_event_diagnostics
+from gtbkg.calibrate.joint.tables import fittable, fitted_model, tabulate
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.samples import MapSample
+from gtbkg.calibrate.validity import with_fitted_range
 from gtbkg.calibrate.workdir import Reduced
 from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, warn
@@ -41,29 +39,31 @@ def fit_jointly(
 ) -> Calibration:
     start = replace(plan.start, model=fittable(plan.start.model))
     model = start.model
-    events = _event_term(model, plan, reduced, supplied) if plan.events else None
-    if events and start.is_blank and "ISO" in components:
+    events = _event_likelihood(model, plan, reduced, supplied) if plan.events else None
+    if events and start.from_scratch and "ISO" in components:
         model = _with_observed_level(model, events)
     free_sources = _brightest(model, 0 if events or "SKY" not in components else _FREE_SOURCES)
     tables = tabulate(model) | {"source_scale": np.ones(len(free_sources))}
-    problem = make_problem(start, tables, components, has_events=bool(events))
+    posterior = make_posterior(start, tables, components, has_events=bool(events))
 
-    def solve(maps: list[MapTerm], position: Array | None) -> Maximum:
-        terms = [events, *maps] if events else maps
+    def solve(maps: list[MapLikelihood], position: Array | None) -> Maximum:
+        likelihoods = [events, *maps] if events else maps
         tolerance = _tolerance(events, maps, components)
-        return problem.solve(terms, tolerance, position, workers.shows_progress)
+        return posterior.solve(likelihoods, tolerance, position, workers.shows_progress)
 
-    def map_terms(reference: Model, *follows: str) -> list[MapTerm]:
+    def map_likelihoods(reference: Model, *follows: str) -> list[MapLikelihood]:
         return [
-            MapTerm(reference, group, workers, free_sources, follows, supplied)
+            MapLikelihood(reference, group, workers, free_sources, follows, supplied)
             for group in _grouped(plan.maps)
         ]
 
-    maps = [] if events else map_terms(model, "rate", "limb")
+    maps = [] if events else map_likelihoods(model, "rate", "limb")
     maximum = solve(maps, None)
     if events and plan.maps:
         # The maps take the isotropic part that the events give, and inform the rest.
-        maps = map_terms(fitted_model(model, problem, maximum.position, free_sources), "limb")
+        maps = map_likelihoods(
+            fitted_model(model, posterior, maximum.position, free_sources), "limb"
+        )
         maximum = solve(maps, maximum.position)
     counts = sum(_counts(events, maps))
     if counts == 0:
@@ -71,10 +71,10 @@ def fit_jointly(
     if not maximum.converged:
         warn(f"{maximum} Look at plotfile before using this model.")
 
-    tables = problem.tables(maximum.position)
-    model = fitted_model(model, problem, maximum.position, free_sources)
+    tables = posterior.tables(maximum.position)
+    model = fitted_model(model, posterior, maximum.position, free_sources)
     model = _with_validity(model, plan, reduced, events, maps, components)
-    found = notes.describe_fit(model, tables, events, maps, components)
+    found = describe_fit(model, tables, events, maps, components)
     model = with_notes(replace(model, method="JOINT"), [*found, f"FIT: {maximum}"])
     result = Calibration(model, [f"{counts:,} events", *found, str(maximum)], counts)
     if events is None:
@@ -85,18 +85,22 @@ def fit_jointly(
     return with_drift(result, plan.events, reduced, events, tables, workers)
 
 
-def _event_term(
+def _event_likelihood(
     model: Model, plan: Plan, reduced: list[Reduced], supplied: ExposureScale | None
-) -> EventTerm:
+) -> EventLikelihood:
     scale = sky_cells.exposure_scale_on_cells(model, supplied, plan.events) if supplied else None
-    return EventTerm(model, list(zip(plan.events, reduced, strict=True)), scale)
+    return EventLikelihood(model, list(zip(plan.events, reduced, strict=True)), scale)
 
 
-def _counts(events: EventTerm | None, maps: list[MapTerm]) -> tuple[int, int]:
-    return int(events.observed.sum()) if events else 0, int(sum(term.counts.sum() for term in maps))
+def _counts(events: EventLikelihood | None, maps: list[MapLikelihood]) -> tuple[int, int]:
+    return int(events.observed.sum()) if events else 0, int(
+        sum(likelihood.counts.sum() for likelihood in maps)
+    )
 
 
-def _tolerance(events: EventTerm | None, maps: list[MapTerm], components: tuple[str, ...]) -> float:
+def _tolerance(
+    events: EventLikelihood | None, maps: list[MapLikelihood], components: tuple[str, ...]
+) -> float:
     in_events, in_maps = _counts(events, maps)
     # The limb is a small part of a map's counts.
     per_map_count = _PER_MAP_COUNT / (100 if components == ("LIMB",) else 1)
@@ -107,22 +111,22 @@ def _with_validity(
     model: Model,
     plan: Plan,
     reduced: list[Reduced],
-    events: EventTerm | None,
-    maps: list[MapTerm],
+    events: EventLikelihood | None,
+    maps: list[MapLikelihood],
     components: tuple[str, ...],
 ) -> Model:
     conditions = [file.conditions for file in reduced] + [c for m in maps for c in m.conditions]
-    exposures = [term.sky_exposure() for term in (events, *maps) if term]
+    exposures = [likelihood.sky_exposure() for likelihood in (events, *maps) if likelihood]
     depth = np.sum(exposures, axis=0) if "SKY" in components else None
-    widened = with_experience(model, plan.cuts, conditions, depth)
+    widened = with_fitted_range(model, plan.cuts, conditions, depth)
     if components != ("LIMB",):
         return widened
     # The limb's events say nothing of the other components at their energies.
     return replace(widened, validity=replace(widened.validity, energy=model.validity.energy))
 
 
-def _with_observed_level(model: Model, events: EventTerm) -> Model:
-    """Bring a blank model's rate near the data's, so that the fit need not travel far."""
+def _with_observed_level(model: Model, events: EventLikelihood) -> Model:
+    """Bring the rate of a start from scratch near the data's, so that the fit need not go far."""
     isotropic, *others = events.expect(tabulate(model))[0]
     left = np.maximum(events.observed - np.sum(others, axis=0), 0.3 * events.observed)
     gain = np.where(

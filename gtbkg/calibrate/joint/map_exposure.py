@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array, linear_weights, ratio
-from gtbkg.calibrate.conditions import Conditions
-from gtbkg.calibrate.joint.cells import AXES, tabulate
+from gtbkg.calibrate.joint.cells import CELL_AXES
+from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
-from gtbkg.estimate.patterns import ISO, LIMB
+from gtbkg.calibrate.validity import Conditions
 from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ft2 import read_spacecraft
-from gtbkg.model.components import Model, map_energy
-from gtbkg.model.coordinates import COS_THETA, COS_ZENITH, MCILWAIN_L
+from gtbkg.model.components import ISO, LIMB, Model, map_energy
+from gtbkg.model.coordinates import COS_THETA, COS_ZENITH, LIMB_FRAME, MCILWAIN_L
 from gtbkg.model.table import Table
 
 # A map cannot resolve these tables, only their means over a few broad, overlapping zones.
@@ -79,11 +79,11 @@ def _zone_model(model: Model, in_band: Array) -> Model:
         model, lambda values: (values @ spectrum / spectrum.sum())[..., None].repeat(count, -1)
     )
     by_zone = {name: np.moveaxis(weights, 0, -1) for name, weights in zones().items()}
-    limb = (model.limb.on(*AXES["limb"]) @ in_band)[..., None] * by_zone["limb"]
-    rate = Table(AXES["rate"], mean.isotropic.rate.on(MCILWAIN_L) * by_zone["rate"])
+    limb = (model.limb.on(*CELL_AXES[LIMB_FRAME]) @ in_band)[..., None] * by_zone["limb"]
+    rate = Table((MCILWAIN_L,), mean.isotropic.rate.on(MCILWAIN_L) * by_zone["rate"])
     return replace(
         mean,
         energy_edges=np.arange(1.0, count + 2),
         isotropic=replace(mean.isotropic, rate=rate),
-        limb=Table(AXES["limb"], limb),
+        limb=Table(CELL_AXES[LIMB_FRAME], limb),
     )

@@ -1,4 +1,4 @@
-"""How far, and how smoothly, each table may depart from the start.
+"""Which tables are free in a fit, and how far and how smoothly each may depart from the start.
 
 A scale is the width of a natural logarithm (or of a slope), with knot spacings: in decades of
 energy, then in cells of the table's own axes. They are set by judgement, not tuned.
@@ -6,11 +6,28 @@ energy, then in cells of the table's own axes. They are set by judgement, not tu
 
 import numpy as np
 
-from gtbkg.calibrate.joint.field import FLAT, Field, Scale
+from gtbkg.arrays import Array, linear_weights, ratio
+from gtbkg.calibrate import sky_cells
+from gtbkg.calibrate.joint.cells import UP
+from gtbkg.calibrate.joint.corrections import (
+    FLAT,
+    Basis,
+    BlurredFactor,
+    Correction,
+    Factor,
+    Scale,
+    Slope,
+)
+from gtbkg.calibrate.joint.posterior import Posterior, Tables
+from gtbkg.calibrate.start.choose import Start
+from gtbkg.calibrate.start.isotropic import ORBIT_L
 from gtbkg.lat.bins import Bins
+from gtbkg.model.components import COMPONENTS
+from gtbkg.model.coordinates import GALACTIC_B, MCILWAIN_L, sky_cell_areas
+from gtbkg.model.terms import DIPOLE_TERMS, TERMS
 
 _EVERY_BIN = 0.0
-# (width for an earlier model, width for a blank one, spacings)
+# (width for an earlier model, width from scratch, spacings)
 _SCALES: dict[str, list[tuple[float, float, tuple[float, ...]]]] = {
     "rate": [
         (0.3, 1.0, (FLAT, FLAT)),
@@ -71,12 +88,67 @@ _SCALES: dict[str, list[tuple[float, float, tuple[float, ...]]]] = {
     "source_scale": [(0.3, 0.5, (1,))],
 }
 _WITHOUT_ENERGY = ("true_sky", "source_scale")
+# With events, every term of a component is free as well.
+_FREE_WITH_EVENTS = {"ISO": ("live_slope",), "SKY": ("diffuse",), "LIMB": ()}
+_FREE_WITH_MAPS = {"ISO": ("rate",), "SKY": ("diffuse", "source_scale"), "LIMB": ("limb",)}
+_HIGH_LATITUDE = 50.0
+_SLOPE_LIMITS = {"live_slope": 5.0} | {term.name: 0.95 for term in DIPOLE_TERMS}
 
 
-def prior_field(name: str, shape: tuple[int, ...], bins: Bins, is_blank: bool) -> Field:
+def prior_basis(name: str, shape: tuple[int, ...], bins: Bins, from_scratch: bool) -> Basis:
     per_decade = len(bins) / np.log10(bins.span.high / bins.span.low)
     scales = []
     for tight, loose, spacings in _SCALES[name]:
         first = spacings[0] if name in _WITHOUT_ENERGY else max(spacings[0] * per_decade, 1)
-        scales.append(Scale(loose if is_blank else tight, (first, *spacings[1:])))
-    return Field(shape, scales, wraps_last=name in ("diffuse", "true_sky"))
+        scales.append(Scale(loose if from_scratch else tight, (first, *spacings[1:])))
+    return Basis(shape, scales, wraps_last=name in ("diffuse", "true_sky"))
+
+
+def make_posterior(
+    start: Start, tables: Tables, components: tuple[str, ...], has_events: bool
+) -> Posterior:
+    free = _FREE_WITH_EVENTS if has_events else _FREE_WITH_MAPS
+    names = [name for component in components for name in free[component] if tables[name].size]
+    if has_events:
+        names += [term.name for term in TERMS if COMPONENTS[term.component] in components]
+    return Posterior(
+        tables, {name: _correction(name, start, tables[name], has_events) for name in names}
+    )
+
+
+def _correction(name: str, start: Start, table: Array, has_events: bool) -> Correction:
+    model = start.model
+    if name == "diffuse" and not has_events:
+        return BlurredFactor(
+            model.sky,
+            prior_basis("true_sky", sky_cells.SHAPE, model.energy_bins, start.from_scratch),
+        )
+    # The limb stays loosely held until events have fixed it.
+    from_scratch = start.from_scratch or (
+        name == "limb" and not any(n.startswith("LIMB: fitted to events") for n in model.notes)
+    )
+    basis = prior_basis(
+        "map_rate" if name == "rate" and not has_events else name,
+        table.shape,
+        model.energy_bins,
+        from_scratch,
+    )
+    if name in _SLOPE_LIMITS:
+        return Slope(table, basis, _SLOPE_LIMITS[name])
+    if name in ("area", "instrument", "earth"):
+        # These are shapes: their level would only trade against the sky's or the rate's.
+        weights = table * (np.maximum(UP, 0) if name == "earth" else 1)
+        return Factor(table, basis, ratio(weights, weights.sum(axis=(1, 2), keepdims=True)))
+    if name == "diffuse" and start.from_scratch:
+        # An even sky passes for particles, so the sky far from the plane keeps its physical level.
+        reach = np.clip(2 * np.abs(GALACTIC_B.nodes) / _HIGH_LATITUDE - 1, 0, 1)[:, None]
+        far = sky_cell_areas() * (reach == 1) * np.ones(sky_cells.SHAPE)
+        return Factor(table, basis, far / far.sum(), reach)
+    if name == "rate" and start.from_scratch and not has_events:
+        # Maps cannot tell the isotropic level from an even sky, so the template's is kept.
+        return Factor(
+            table,
+            basis,
+            np.tile(linear_weights(ORBIT_L, MCILWAIN_L.nodes).mean(axis=0), (len(table), 1)),
+        )
+    return Factor(table, basis)

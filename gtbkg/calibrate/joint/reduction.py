@@ -1,10 +1,10 @@
-"""One FT1 reduced to what the likelihood needs: packed events, and exposure in the same cells."""
+"""One FT1 reduced to what the likelihood needs: packed events, and livetime in the same cells."""
 
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.joint.file_exposure import tally_exposure
-from gtbkg.calibrate.joint.packing import packed_events
+from gtbkg.calibrate.joint.cells import packed_events
+from gtbkg.calibrate.joint.livetime import count_livetime
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.lat.gti import Gti
@@ -12,7 +12,7 @@ from gtbkg.lat.spacecraft import Spacecraft
 
 
 def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
-    """Events sorted by energy bin, counts per observation, and the exposure tallies."""
+    """Events sorted by energy bin, counts per observation, and the livetime."""
     by_bin: list[list[Array]] = [[] for _ in sample.edges[1:]]
     observed = np.zeros((len(sample.observations), len(by_bin)), int)
     for events, energy_bin in sample.events(gti):
@@ -32,4 +32,4 @@ def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict
     packed = np.concatenate(
         [np.sort(np.concatenate([np.zeros(0, np.uint64), *parts])) for parts in by_bin]
     )
-    return {"events": packed, "observed": observed, **tally_exposure(sample, spacecraft, gti)}
+    return {"events": packed, "observed": observed, **count_livetime(sample, spacecraft, gti)}

@@ -6,14 +6,14 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.drift import History
-from gtbkg.calibrate.experience import with_experience
-from gtbkg.calibrate.paper import instrument, passes
+from gtbkg.calibrate.drift import Residuals
+from gtbkg.calibrate.paper import earth_and_sky, instrument
 from gtbkg.calibrate.paper.reduction import INNER_THETA, THETA
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration
-from gtbkg.calibrate.start.blank import NOTHING_FITTED
+from gtbkg.calibrate.start.scratch import NOTHING_FITTED
 from gtbkg.calibrate.start.sky import sky_by_energy
+from gtbkg.calibrate.validity import with_fitted_range
 from gtbkg.calibrate.workdir import Reduced
 from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, ParameterError
@@ -81,27 +81,27 @@ def follow_paper(
         ),
         method="PAPER",
     )
-    earth = passes.earth_pattern(model, counts["earth"], samples, workers)
+    earth = earth_and_sky.earth_pattern(model, counts["earth"], samples, workers)
     model = replace(model, isotropic=replace(isotropic, earth=earth))
 
     scale = sky_cells.exposure_scale_on_cells(model, supplied, samples) if supplied else None
-    sky, depth = passes.residual_sky(model, counts["sky"], samples, workers, scale)
-    sky = np.where(np.isnan(sky), 0 if plan.start.is_blank else _whole_sky(start), sky)
+    sky, depth = earth_and_sky.residual_sky(model, counts["sky"], samples, workers, scale)
+    sky = np.where(np.isnan(sky), 0 if plan.start.from_scratch else _whole_sky(start), sky)
     bare = replace(
         start.sky, source_directions=np.zeros((0, 3)), source_flux=start.sky.source_flux[:0]
     )
     model = replace(model, sky=sky_by_energy(bare, sky.reshape(-1, *sky_cells.SHAPE)))
 
     observed = [file.observed for file in reduced]
-    history = History.of(
+    residuals = Residuals.of(
         model, sky * (1 if scale is None else scale), samples, observed, _DRIFT_SPACING, workers
     )
     seen = [file.conditions for file in reduced]
     conditions = [c._replace(rocking=min(c.rocking, _TRUSTED_ROCKING)) for c in seen]
-    model = with_experience(replace(model, drift=_drift(history)), plan.cuts, conditions, depth)
+    model = with_fitted_range(replace(model, drift=_drift(residuals)), plan.cuts, conditions, depth)
 
     total = int(counts["sky"].sum())
-    notes = _notes(counts, history)
+    notes = _notes(counts, residuals)
     away = counts["away"].sum(axis=(0, 1))
     towards = counts["towards"].sum(axis=0)
     theta = {"all": away + towards, "away from the Earth": away, "towards the Earth": towards}
@@ -111,7 +111,7 @@ def follow_paper(
         total,
         {label: (THETA.nodes, values) for label, values in theta.items()},
         (MCILWAIN_L.nodes, *rates),
-        history.totals(),
+        residuals.totals(),
     )
 
 
@@ -130,17 +130,17 @@ def _whole_sky(model: Model) -> Array:
     return sky.reshape(len(sky), -1)
 
 
-def _drift(history: History) -> Table:
+def _drift(residuals: Residuals) -> Table:
     """1 - ρ, where ρ = (estimated - actual) / estimated over each week's observations."""
-    axis, observed, expected = history.by_week()
+    axis, observed, expected = residuals.by_week()
     return Table((axis,), (observed + _FALLBACK) / (np.maximum(expected, 0) + _FALLBACK))
 
 
-def _notes(counts: dict[str, Array], history: History) -> list[str]:
+def _notes(counts: dict[str, Array], residuals: Residuals) -> list[str]:
     return [
         f"ISO: P_lat from {counts['away'].sum():,.0f} events, R(L) from {counts['inner'].sum():,.0f} and "
         f"P_earth from {counts['earth'].sum():,.0f}, all taken with the boresight at |b| > 70 degrees.",
         "SKY: the residual counts over the exposure, not smoothed; it can be negative.",
         f"LIMB: none, so estimates are too low above {_TRUSTED_ROCKING:g} degrees of rocking.",
-        history.describe(),
+        residuals.describe(),
     ]

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.start.blank import blank_model
 from gtbkg.calibrate.start.derived import for_other_class, rebinned
 from gtbkg.calibrate.start.folding import Folding
-from gtbkg.calibrate.start.particles import template_component
+from gtbkg.calibrate.start.isotropic import template_component
+from gtbkg.calibrate.start.scratch import scratch_model
 from gtbkg.calibrate.start.sky import with_catalogue
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.estimate.selection.classes import check_irfs, named_irfs
@@ -30,10 +30,10 @@ _PHOTON_ERROR, _PARTICLE_ERROR = 0.1, 0.35
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """`is_blank` says that no earlier model stands behind `model`, so it deserves little trust."""
+    """`from_scratch` says that no earlier model stands behind `model`, so it deserves little trust."""
 
     model: Model
-    is_blank: bool
+    from_scratch: bool
 
 
 def choose_start(
@@ -43,7 +43,7 @@ def choose_start(
     check_irfs(p, event_class, "evfile")
     earlier = _earlier_model(p, event_class)
     if earlier is None:
-        return Start(_from_nothing(p, event_class, held, has_events), is_blank=True)
+        return Start(_from_nothing(p, event_class, held, has_events), from_scratch=True)
 
     if event_class.mask is None:
         names_types = held or p.given("evtype", "isofile")
@@ -70,7 +70,7 @@ def choose_start(
             old = Folding(load_irfs(model.irfs, model.event_class), model.energy_edges)
             model = for_other_class(model, event_class, old, folding)
         model = _with_templates(p, model, folding)
-    return Start(model, is_blank=False)
+    return Start(model, from_scratch=False)
 
 
 def _earlier_model(p: Parameters, event_class: EventClass) -> Model | None:
@@ -104,9 +104,9 @@ def _from_nothing(
         )
     if event_class.pass_version == "P6" and not named_irfs(p) and not p.given("isofile", "srcfile"):
         warn("There are no IRFs for Pass 6: the model gets a generic effective area and no PSF.")
-        return blank_model(event_class, edges, None, with_ladder=False)
+        return scratch_model(event_class, edges, None, for_maps=False)
     folding = _folding(p, event_class, edges)
-    return _with_templates(p, blank_model(event_class, edges, folding, not has_events), folding)
+    return _with_templates(p, scratch_model(event_class, edges, folding, not has_events), folding)
 
 
 def _edges(p: Parameters, usual: Range) -> Array:

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.arrays import Array, ratio
-from gtbkg.calibrate.start.folding import Folding
-from gtbkg.calibrate.start.galaxy import diffuse_spectrum
+from gtbkg.calibrate.start.folding import Folding, diffuse_spectrum
 from gtbkg.calibrate.start.limb import folded_limb
-from gtbkg.calibrate.start.sky import is_ladder, ladder_weights
+from gtbkg.calibrate.start.sky import has_smoothed_planes, plane_weights
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.event_class import EventClass
@@ -23,8 +22,8 @@ def for_other_class(model: Model, event_class: EventClass, old: Folding, new: Fo
     typical = diffuse_spectrum(new.energy)
     gain = ratio(new.intensity(typical), old.intensity(typical))
     weights = model.sky.weights * gain
-    if is_ladder(model.sky):
-        weights = ladder_weights(response, weights[:-1].sum(axis=0), weights[-1])
+    if has_smoothed_planes(model.sky):
+        weights = plane_weights(response, weights[:-1].sum(axis=0), weights[-1])
     template = folded_limb(new)
     fitted = ratio(model.limb.on(*template.axes), folded_limb(old).values, 1)
     # In the far tails both are next to nothing, and their ratio means nothing.

@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import nnls
 
-from gtbkg.arrays import Array, linear_weights, ratio
-from gtbkg.calibrate.start.galaxy import diffuse_spectrum
+from gtbkg.arrays import Array, linear_weights, log_interp, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.components import Response
@@ -22,6 +21,31 @@ _RADII = np.geomspace(0.02, 90, 60)
 _STEPS_PER_BIN = 4
 # Events are recorded a little beyond the CALDB's last angle, so the area fades out there.
 _FADE, LOWEST_COS_THETA = 0.03, 0.1
+# ln(E² dN/dE) as a polynomial in ln(E / 1 GeV), lowest power first. It is a fit to the mean
+# spectral shape of the LAT Collaboration's gll_iem_v07 within 5° of the Galactic centre.
+_SPECTRUM = (
+    0.0226258,
+    -0.126709,
+    -0.179031,
+    0.0182052,
+    0.0053273,
+    -0.00107641,
+    2.75944e-05,
+    2.81e-06,
+)
+_FITTED = np.geomspace(50, 8e5, 200)
+
+
+def diffuse_spectrum(energy: Array) -> Array:
+    """The Galaxy's spectrum, taken as typical: photons per MeV, for one photon above 100 MeV."""
+
+    def shape(energy: Array) -> Array:
+        fitted = np.exp(np.polynomial.polynomial.polyval(np.log(_FITTED / 1000), _SPECTRUM))
+        return log_interp(energy, _FITTED, fitted) / energy**2
+
+    above = np.geomspace(100, 1e6, 2001)
+    middles = np.sqrt(above[1:] * above[:-1])
+    return shape(energy) / (shape(middles) @ np.diff(above))
 
 
 @dataclass(frozen=True, eq=False)

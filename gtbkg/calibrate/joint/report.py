@@ -1,11 +1,14 @@
-"""Sentences on what a fit's data did and did not constrain, kept in the model."""
+"""What a fit's data did and did not constrain: the model's notes, and the figure's data."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.calibrate.joint.cells import Tables
-from gtbkg.calibrate.joint.event_term import EventTerm
-from gtbkg.calibrate.joint.map_term import MapTerm
+from gtbkg.arrays import Array, ratio
+from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
+from gtbkg.calibrate.joint.map_likelihood import MapLikelihood
+from gtbkg.calibrate.joint.posterior import Tables
+from gtbkg.calibrate.result import Calibration
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L, sky_cell_areas
 
@@ -16,15 +19,15 @@ ENOUGH = 100
 def describe_fit(
     model: Model,
     tables: Tables,
-    events: EventTerm | None,
-    maps: list[MapTerm],
+    events: EventLikelihood | None,
+    maps: list[MapLikelihood],
     components: tuple[str, ...],
 ) -> list[str]:
     notes = _of_events(model, tables, events) if events else _of_maps(model, maps)
     return [f"{name}: {notes[name]}" for name in components]
 
 
-def _of_events(model: Model, tables: Tables, events: EventTerm) -> dict[str, str]:
+def _of_events(model: Model, tables: Tables, events: EventLikelihood) -> dict[str, str]:
     totals, expected = events.expect(tables)
     bins = model.energy_bins
     rich = totals[0] >= ENOUGH
@@ -51,9 +54,9 @@ def _of_events(model: Model, tables: Tables, events: EventTerm) -> dict[str, str
     }
 
 
-def _of_maps(model: Model, maps: list[MapTerm]) -> dict[str, str]:
-    counts = sum(term.counts.sum() for term in maps)
-    share = _seen_share(np.sum([term.sky_exposure() for term in maps], axis=0))
+def _of_maps(model: Model, maps: list[MapLikelihood]) -> dict[str, str]:
+    counts = sum(likelihood.counts.sum() for likelihood in maps)
+    share = _seen_share(np.sum([likelihood.sky_exposure() for likelihood in maps], axis=0))
     return {
         "ISO": "only its dependence on L, all energies together, is fitted to counts maps. Its spectrum "
         "and angular pattern are the start's.",
@@ -71,3 +74,28 @@ def _well_filled(values: Array, counts: Array, form: str) -> str:
 def _seen_share(exposure: Array) -> float:
     areas = sky_cell_areas()
     return float((areas * (exposure.reshape(len(areas), -1) > 0)).sum() / (4 * np.pi))
+
+
+def map_totals(likelihood: MapLikelihood, tables: Tables) -> Array:
+    observed = likelihood.counts.sum(axis=(0, 2))
+    expected = (likelihood.predict(tables) * likelihood.usable).sum(axis=(0, 2))
+    return np.column_stack([likelihood.times, observed, expected])
+
+
+def with_event_diagnostics(
+    result: Calibration, events: EventLikelihood, tables: Tables
+) -> Calibration:
+    surplus, expected = events.evaluate(tables)[1], events.expect(tables)[1]
+    fitted = (expected["instrument"] + expected["area"]).sum(axis=(0, 2))
+    observed = fitted + (surplus["instrument"] + surplus["area"]).sum(axis=(0, 2))
+    edges = np.degrees(np.arccos(np.linspace(0, 1, COS_THETA.size + 1)))
+    degrees = (edges[1:] + edges[:-1]) / 2
+    width = -np.diff(edges)
+    rate = result.model.isotropic.rate.on(MCILWAIN_L)
+    counts = expected["rate"].T
+    measured = rate * ratio(counts + surplus["rate"].T, counts, np.nan)
+    return replace(
+        result,
+        theta={"observed": (degrees, observed / width), "fitted": (degrees, fitted / width)},
+        rates=(MCILWAIN_L.nodes, measured, ratio(rate, np.sqrt(counts), np.nan)),
+    )

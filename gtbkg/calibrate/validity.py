@@ -1,13 +1,17 @@
-"""Widening a model's range of validity to what a calibration's data showed."""
+"""Where a calibrated model may be used, and the systematic error that it claims."""
+
+from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.conditions import Conditions
 from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, LIMB_ZENITH
 from gtbkg.model.table import Axis, Table
@@ -19,7 +23,25 @@ _LEAST_DEPTH = 0.02
 _COVERAGE_AXES = Axis(-90, 3, 61), Axis(0, 3, 120, periodic=True)
 
 
-def with_experience(
+class Conditions(NamedTuple):
+    """`rocking` is the angle that 0.5% of the rows exceed."""
+
+    seconds: float
+    least_l: float
+    greatest_l: float
+    rocking: float
+
+    @classmethod
+    def of(cls, spacecraft: Spacecraft, gti: Gti) -> Conditions:
+        seconds = gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)
+        if not seconds.any():
+            return cls(0, np.inf, 0, 0)
+        pointing = spacecraft.pointing[seconds > 0]
+        rocking = float(np.quantile(pointing.rocking, 0.995))
+        return cls(seconds.sum(), pointing.mcilwain_l.min(), pointing.mcilwain_l.max(), rocking)
+
+
+def with_fitted_range(
     model: Model, cuts: list[Cuts], conditions: list[Conditions], sky_exposure: Array | None
 ) -> Model:
     """`cuts` and `conditions` have an entry per file; `sky_exposure` is None if no sky was fitted."""

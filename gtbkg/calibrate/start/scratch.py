@@ -3,11 +3,10 @@
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding, generic_response
-from gtbkg.calibrate.start.galaxy import diffuse_spectrum, rough_galaxy
+from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding, diffuse_spectrum, generic_response
+from gtbkg.calibrate.start.isotropic import isotropic_component
 from gtbkg.calibrate.start.limb import folded_limb, limb_spectrum, limb_table
-from gtbkg.calibrate.start.particles import isotropic_component
-from gtbkg.calibrate.start.sky import ladder_sky, stored_plane
+from gtbkg.calibrate.start.sky import rough_galaxy, smoothed_sky, stored_plane
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
@@ -20,10 +19,10 @@ UNMEASURED_ERROR = 0.15
 NOTHING_FITTED = Validity(0.0, Range(np.inf, 0), Range(np.inf, 0), 0.0)
 
 
-def blank_model(
-    event_class: EventClass, edges: Array, folding: Folding | None, with_ladder: bool
+def scratch_model(
+    event_class: EventClass, edges: Array, folding: Folding | None, for_maps: bool
 ) -> Model:
-    """Photons only, a rough Galaxy and a rough limb. `with_ladder` prepares the sky for maps."""
+    """Photons only, a rough Galaxy and a rough limb. `for_maps` prepares the sky for maps."""
     bins = Bins.from_edges(edges)
     centres = bins.log_centre
     if folding:
@@ -43,8 +42,8 @@ def blank_model(
     unseen = Table.constant(np.zeros(1), 2)
     no_sources = (np.zeros((0, 3)), np.zeros((0, len(bins))))
     sky = Sky((stored_plane(rough_galaxy(), 0),), np.zeros(1), spectrum[None], *no_sources, unseen)
-    if with_ladder and folding:
-        sky = ladder_sky(sky, response, spectrum, centres)
+    if for_maps and folding:
+        sky = smoothed_sky(sky, response, spectrum, centres)
     rate = 9e-8 * (centres / 100) ** -2.28 * bins.width * instrument_integral(response.area)
     return Model(
         event_class=event_class,

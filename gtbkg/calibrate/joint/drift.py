@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array, ratio
-from gtbkg.calibrate.drift import History, spans_weeks
-from gtbkg.calibrate.joint.cells import Tables
-from gtbkg.calibrate.joint.event_term import EventTerm
-from gtbkg.calibrate.joint.priors import prior_field
-from gtbkg.calibrate.joint.problem import Problem, Term
-from gtbkg.calibrate.joint.unknowns import Factor
+from gtbkg.calibrate.drift import Residuals, spans_weeks
+from gtbkg.calibrate.joint.corrections import Factor
+from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
+from gtbkg.calibrate.joint.posterior import Likelihood, Posterior, Tables
+from gtbkg.calibrate.joint.priors import prior_basis
 from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.workdir import Reduced
@@ -26,25 +25,25 @@ def with_drift(
     result: Calibration,
     samples: list[EventSample],
     reduced: list[Reduced],
-    events: EventTerm,
+    events: EventLikelihood,
     tables: Tables,
     workers: Workers,
 ) -> Calibration:
     """Compare the model with each observation, and give it a drift if they span weeks."""
     model = result.model
     observed = [file.observed for file in reduced]
-    history = History.of(model, events.sky(tables), samples, observed, _SPACING, workers)
-    # The fit has settled the mean level already, on a finer lattice than the history's.
-    level = ratio(events.expect(tables)[0].sum(axis=0), history.expected.sum(axis=0), 1)
-    history = replace(history, expected=history.expected * level)
+    residuals = Residuals.of(model, events.sky(tables), samples, observed, _SPACING, workers)
+    # The fit has settled the mean level already, on a finer lattice than the residuals's.
+    level = ratio(events.expect(tables)[0].sum(axis=0), residuals.expected.sum(axis=0), 1)
+    residuals = replace(residuals, expected=residuals.expected * level)
     if spans_weeks(samples):
-        drift = _fitted_drift(model, history)
-        model = with_notes(replace(model, drift=drift), [history.describe()])
-    return replace(result, model=model, observations=history.totals())
+        drift = _fitted_drift(model, residuals)
+        model = with_notes(replace(model, drift=drift), [residuals.describe()])
+    return replace(result, model=model, observations=residuals.totals())
 
 
 @dataclass(frozen=True, eq=False)
-class _WeeklyCounts(Term):
+class _WeeklyCounts(Likelihood):
     observed: Array
     expected: Array
 
@@ -57,16 +56,16 @@ class _WeeklyCounts(Term):
         return {"drift": self.expected}
 
 
-def _fitted_drift(model: Model, history: History) -> Table:
+def _fitted_drift(model: Model, residuals: Residuals) -> Table:
     """A factor about 1, which it returns to before and after the data."""
-    axis, observed, expected = history.by_week()
+    axis, observed, expected = residuals.by_week()
     ones = np.ones(observed.T.shape)
-    problem = Problem(
-        {}, {"drift": Factor(ones, prior_field("drift", ones.shape, model.energy_bins, False))}
+    posterior = Posterior(
+        {}, {"drift": Factor(ones, prior_basis("drift", ones.shape, model.energy_bins, False))}
     )
-    maximum = problem.solve(
+    maximum = posterior.solve(
         [_WeeklyCounts(observed.T, expected.T)], 0.01, None, shows_progress=False
     )
-    drift = problem.tables(maximum.position)["drift"].T
+    drift = posterior.tables(maximum.position)["drift"].T
     drift[[0, -1]] = 1
     return Table((axis,), drift)

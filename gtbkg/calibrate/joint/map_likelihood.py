@@ -5,22 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from gtbkg.arrays import Array, ratio
-from gtbkg.calibrate.joint.cells import Tables, tabulate
 from gtbkg.calibrate.joint.map_exposure import cell_weights, map_exposure, zones
 from gtbkg.calibrate.joint.map_geometry import MapGeometry
-from gtbkg.calibrate.joint.problem import Term
+from gtbkg.calibrate.joint.posterior import Likelihood, Tables
+from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.workers import Workers
 from gtbkg.estimate.observation import ExposureScale
-from gtbkg.estimate.patterns import ISO, LIMB, SKY
 from gtbkg.estimate.rebin import bin_shares
 from gtbkg.lat.bins import Bins
-from gtbkg.model.components import Model
+from gtbkg.model.components import ISO, LIMB, SKY, Model
 
 _PARTS = {"rate": ISO, "limb": LIMB}
 
 
-class MapTerm(Term):
+class MapLikelihood(Likelihood):
     """Predictions are the estimator's for `model`, changed in proportion as the tables change.
 
     Arrays run over (pixel, map, ...). `free_sources` are those whose flux may be scaled, and

@@ -11,14 +11,13 @@ from gtbkg.calibrate.paper.reduction import Slices
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.workers import Workers
-from gtbkg.estimate.patterns import ISO, SKY
 from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.rebin import bin_shares
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
-from gtbkg.model.components import Model
+from gtbkg.model.components import ISO, SKY, Model
 from gtbkg.model.coordinates import EARTH_PLANE, earth_direction
 from gtbkg.model.table import Axis, Table
 
