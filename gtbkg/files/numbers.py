@@ -6,21 +6,35 @@ import re
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.files.decoding import content_lines
+from gtbkg.files.decoding import content_lines, split_lines
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.units import Measure, Remark
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _SPELLINGS = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0xDCA0: " ", ord('"'): None, ord("'"): None}
 
 
-def read_numbers(file: InputFile, widths: tuple[int, ...], layout: str) -> Array:
-    """Rows of finite numbers, all of one of the allowed widths.
+def read_numbers(
+    file: InputFile, widths: tuple[int, ...], layout: str, measure: Measure | None = None
+) -> Array:
+    """The rows of `read_table`, converted to the measure's unit from any that the file states."""
+    from gtbkg.files.stated_units import stated_factor
 
-    Spaces, tabs, commas, semicolons or bars separate them. Titles above the numbers and # comments
-    are skipped. `layout` tells the user what a line should hold.
+    rows, remarks = read_table(file, widths, layout)
+    with np.errstate(over="ignore"):
+        return rows * stated_factor(file, remarks, measure) if measure else rows
+
+
+def read_table(file: InputFile, widths: tuple[int, ...], layout: str) -> tuple[Array, list[Remark]]:
+    """Rows of finite numbers, all of one of the allowed widths, and the titles and # comments.
+
+    Spaces, tabs, commas, semicolons or bars separate them. `layout` tells the user what a line
+    should hold.
     """
+    text = file.text()
     rows: list[list[float]] = []
-    for number, line in content_lines(file.text()):
+    first = 0
+    for number, line in content_lines(text):
         fields = _fields(line)
         if not rows and _is_title(fields):
             continue
@@ -32,9 +46,15 @@ def read_numbers(file: InputFile, widths: tuple[int, ...], layout: str) -> Array
                 "with a point as the decimal mark."
             )
         rows.append(values)
+        first = first or number
     if not rows:
         raise file.error(f"holds no numbers. Each line must hold {layout}.")
-    return np.array(rows)
+    remarks = [
+        Remark(number, line.strip() if number < first else line[line.index("#") :], number < first)
+        for number, line in enumerate(split_lines(text), start=1)
+        if number < first or "#" in line
+    ]
+    return np.array(rows), remarks
 
 
 def _fields(line: str) -> list[str]:

@@ -11,6 +11,7 @@ from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import BIN_DEFINITION, open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
+from gtbkg.files.units import ENERGY, TIME, Measure
 from gtbkg.lat.cuts import Range
 
 # No bin reaches beyond these, in seconds and in MeV.
@@ -18,7 +19,6 @@ TIMES = Range(-1e10, 1e10)
 ENERGIES = Range(0.0, 1e12)
 # A time below this (s) is not the MET of any LAT data, so it was meant from a trigger.
 EARLIEST_MET = 1e7
-_IN_MEV = {"kev": 1e-3, "mev": 1.0, "gev": 1e3, "tev": 1e6, "ev": 1e-6, "": 1e-3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,30 +62,39 @@ class Bins:
 
 def energy_bins(file: InputFile, table: Columns) -> Bins:
     """The channels of an EBOUNDS or ENERGYBINS table, in MeV."""
-    unit = table.unit("E_MIN").strip().lower()
-    if unit not in _IN_MEV:
-        raise file.error(f"gives energies in '{unit}'. Give them in keV, as gtbin does.")
-    bins = Bins(*(table.read(name).ravel() * _IN_MEV[unit] for name in ("E_MIN", "E_MAX")))
-    return checked(file, bins, ENERGIES)
+    return checked(file, _from_columns(file, table, ("E_MIN", "E_MAX"), ENERGY, "keV"), ENERGIES)
 
 
 def read_energy_bins(file: InputFile) -> Bins:
-    """A gtbindef ENERGYBINS file, or two columns of text in MeV."""
+    """A gtbindef ENERGYBINS file, or two columns of text, in MeV."""
     if not file.is_fits:
-        return checked(
-            file, Bins(*read_numbers(file, (2,), "a lower and an upper energy").T), ENERGIES
-        )
+        rows = read_numbers(file, (2,), "a lower and an upper energy", ENERGY)
+        return checked(file, Bins(*rows.T), ENERGIES)
     with open_fits(file, BIN_DEFINITION) as hdus:
         return energy_bins(file, Columns(file, hdus, "ENERGYBINS"))
 
 
 def read_time_bins(file: InputFile) -> Bins:
-    """A gtbindef TIMEBINS file, or two columns of text."""
+    """A gtbindef TIMEBINS file, or two columns of text, in seconds."""
     if not file.is_fits:
-        return checked(file, Bins(*read_numbers(file, (2,), "a start and a stop time").T))
+        return checked(file, Bins(*read_numbers(file, (2,), "a start and a stop time", TIME).T))
     with open_fits(file, BIN_DEFINITION) as hdus:
         table = Columns(file, hdus, "TIMEBINS")
-        return checked(file, Bins(table.read("START"), table.read("STOP")))
+        return checked(file, _from_columns(file, table, ("START", "STOP"), TIME, "s"))
+
+
+def _from_columns(
+    file: InputFile, table: Columns, names: tuple[str, str], measure: Measure, usual: str
+) -> Bins:
+    """A column with no unit has that of the other, or else the usual one."""
+    units = [table.unit(name).strip() for name in names]
+    edges = []
+    for name, own in zip(names, units, strict=True):
+        unit = own or "".join(units) or usual
+        if unit.lower() not in measure.factors:
+            raise file.error(f"gives {name} in '{unit}'. {measure.remedy(unit)}")
+        edges.append(table.read(name).ravel() * measure.factors[unit.lower()])
+    return Bins(*edges)
 
 
 def checked(file: InputFile, bins: Bins, allowed: Range = TIMES) -> Bins:
