@@ -59,7 +59,7 @@ def edited(source, target):
     """Change a copy of a FITS file."""
     with fits.open(source, memmap=False) as hdus:
         yield hdus
-        hdus.writeto(target, overwrite=True, output_verify="ignore")
+        hdus.writeto(target, overwrite=True, output_verify="ignore", checksum="remove")
 
 
 def with_rows(source, target, rows):

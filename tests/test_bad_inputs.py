@@ -258,3 +258,8 @@ def test_two_different_roi_cuts_give_their_overlap():
 
 def test_the_narrowest_cuts_leave_nothing():
     assert example(zmax=1e-300, thetamax=1e-300).counts.sum() < 1e-3
+
+
+def test_a_livetime_cube_is_no_ft2(refused):
+    message = refused(FT1, data_path("crab_p8r2/ltcube.fits.gz"), "out.bak")
+    assert "livetime cube" in message and "cannot stand in for the FT2" in message

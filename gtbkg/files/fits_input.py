@@ -1,37 +1,34 @@
 """Opening a FITS input so that damage, or the wrong kind of file, gives a clear error."""
 
 import io
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from astropy.io import fits
 
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.kinds import (
+    BIN_DEFINITION,
+    CATALOGUE,
+    COUNTS_MAP,
+    EVENT_FILE,
+    EXPOSURE_MAP,
+    LIVETIME_CUBE,
+    MODEL,
+    SPACECRAFT_FILE,
+    SPECTRUM,
+    extension_name,
+    kind_from_headers,
+)
+from gtbkg.files.raw_headers import RawHdu
 
-EVENT_FILE = "an FT1 event file"
-SPACECRAFT_FILE = "an FT2 spacecraft file"
-SPECTRUM = "a spectrum"
-COUNTS_MAP = "a counts map"
-LIVETIME_CUBE = "a gtltcube livetime cube"
-EXPOSURE_MAP = "a gtexpcube2 exposure map"
-BIN_DEFINITION = "a gtbindef file"
-MODEL = "a gtbkg model"
-CATALOGUE = "a LAT source catalogue"
+__all__ = [
+    "open_fits", "kind_of", "BIN_DEFINITION", "CATALOGUE", "COUNTS_MAP", "EVENT_FILE",
+    "EXPOSURE_MAP", "LIVETIME_CUBE", "MODEL", "SPACECRAFT_FILE", "SPECTRUM",
+]  # fmt: skip
 
-_KIND_BY_EXTENSION = {
-    "SC_DATA": SPACECRAFT_FILE,
-    "SPECTRUM": SPECTRUM,
-    "SKYMAP": COUNTS_MAP,
-    "EXPOSURE": LIVETIME_CUBE,
-    "ENERGIES": EXPOSURE_MAP,
-    "TIMEBINS": BIN_DEFINITION,
-    "ENERGYBINS": BIN_DEFINITION,
-    "LAT_POINT_SOURCE_CATALOG": CATALOGUE,
-    "MATRIX": "a response",
-    "RATE": "a light curve",
-}
 _DAMAGE = (
     OSError,
     AssertionError,
@@ -44,56 +41,65 @@ _DAMAGE = (
 
 
 @contextmanager
-def open_fits(file: InputFile, *kinds: str) -> Iterator[fits.HDUList]:
+def open_fits(file: InputFile, *kinds: str, checksums: bool = False) -> Iterator[fits.HDUList]:
     """Open a file, which must be of one of these kinds if any are named, and close it after."""
     if not file.is_fits:
         raise file.error(f"is not a FITS file. Give {' or '.join(kinds) or 'one'}.")
+    # astropy would inflate the stream anew at every backward seek.
+    inflated = io.BytesIO() if file.is_gzipped else None
+    raw = list(file.hdus(inflated))
+    found = kind_from_headers([hdu.cards for hdu in raw])
+    if kinds and found not in kinds:
+        raise file.error(f"is {found}, not {' or '.join(kinds)}.{_hint(found, kinds)}")
+    if checksums:
+        _verify(file, raw, inflated.getvalue() if inflated else file.head(-1))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="astropy")
         try:
-            with _load(file) as hdus:
-                found = kind_of(hdus)
-                if kinds and found not in kinds:
-                    raise file.error(f"is {found}, not {' or '.join(kinds)}.{_hint(found, kinds)}")
+            if inflated:
+                inflated.seek(0)
+            # A compressed image has sizes of its own, and none is ever needed.
+            with fits.open(
+                inflated or file.path, lazy_load_hdus=False, disable_image_compression=True
+            ) as hdus:
                 yield hdus
         except (*_DAMAGE, fits.VerifyError) as error:
-            raise file.error(
-                f"is damaged or incomplete ({error}). Download or make it again."
-            ) from error
-
-
-def _load(file: InputFile) -> fits.HDUList:
-    if file.is_gzipped:
-        # astropy would inflate the stream anew at every backward seek.
-        content = file.head(-1)
-        size = len(content)
-        hdus = fits.open(io.BytesIO(content), lazy_load_hdus=False)
-    else:
-        size = os.path.getsize(file.path)
-        hdus = fits.open(file.path, lazy_load_hdus=False)
-    if hdus[-1].fileinfo()["datLoc"] + hdus[-1].size > size:
-        hdus.close()
-        raise OSError("it ends in the middle of an extension")
-    return hdus
+            raise file.damaged(error) from error
 
 
 def kind_of(hdus: fits.HDUList) -> str:
     """What a file is, in words."""
-    primary = hdus[0].header
-    names = [hdu.name.upper() for hdu in hdus]
-    if "GTBKGFMT" in primary:
-        return MODEL
-    if "EVENTS" in names:
-        if primary.get("DATATYPE") == "LLE" or "LLECUT" in hdus["EVENTS"].header:
-            return "a LAT Low Energy (LLE) event file, whose background gtbkg does not model"
-        return EVENT_FILE
-    known = next((kind for name, kind in _KIND_BY_EXTENSION.items() if name in names), None)
-    return known or (COUNTS_MAP if primary.get("NAXIS", 0) >= 2 else "a FITS file of unknown kind")
+    return kind_from_headers([hdu.header for hdu in hdus])
+
+
+def _verify(file: InputFile, raw: list[RawHdu], content: bytes) -> None:
+    """Check the sums that are there; some versions of astropy drop those of an HDU they change."""
+    words = np.frombuffer(content + bytes(-len(content) % 4), ">u4")
+    for cards, start, data_start, end in raw:
+        header, data = (
+            int(words[low // 4 : high // 4].sum(dtype=np.uint64))
+            for low, high in ((start, data_start), (data_start, end))
+        )
+        stated = cards.get("DATASUM", "").strip("' ")
+        excesses = [header + data] if "CHECKSUM" in cards else []
+        excesses += [data - int(stated)] if stated.isdecimal() else []
+        # FITS adds in ones' complement, which is addition modulo this.
+        if any(excess % (2**32 - 1) for excess in excesses):
+            raise file.error(
+                f"is damaged: the checksum of {extension_name(cards) or 'its primary header'} is "
+                "wrong. Download or make it again. If you edited it on purpose, renew its "
+                "checksums with astropy: `fitscheck --force --write FILE`, or writeto(checksum=True)."
+            )
 
 
 def _hint(found: str, wanted: tuple[str, ...]) -> str:
     if found in (EVENT_FILE, SPACECRAFT_FILE) and {EVENT_FILE, SPACECRAFT_FILE} & set(wanted):
-        return " Are evfile and scfile swapped?"
+        return " Are evfile and scfile swapped, or did an unquoted glob match several files?"
+    if found == LIVETIME_CUBE and SPACECRAFT_FILE in wanted:
+        return (
+            " A cube cannot stand in for the FT2: it has lost the orbit, which sets the particle "
+            "rate. Give the FT2 that it was made from; the cube can go in expcube."
+        )
     if EVENT_FILE in wanted and found in (SPECTRUM, COUNTS_MAP):
         return f" Give it as {'phafile' if found == SPECTRUM else 'cmap'}, with evfile=none."
     return f" Give {wanted[0]}."

@@ -1,15 +1,23 @@
 """Input files, each tied to the parameter that named it, and @lists of them."""
 
+import contextlib
 import gzip
+import io
 import os
+import re
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from gtbkg.errors import InputError
 from gtbkg.files.decoding import content_lines, decode
+from gtbkg.files.names import expand, suffix_problem
+from gtbkg.files.raw_headers import Copying, RawHdu, raw_hdus
 
 _FITS_MAGIC, _GZIP_MAGIC = b"SIMPLE  =", b"\x1f\x8b"
 _LARGEST_TEXT = 256 * 2**20
+# No gzip stream inflates by more than this.
+_BEST_COMPRESSION = 1032
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,23 @@ class InputFile:
     def error(self, problem: str) -> InputError:
         """An error whose message continues the sentence that this file begins."""
         return InputError(f"{self} {problem}")
+
+    def damaged(self, reason: object) -> InputError:
+        return self.error(f"is damaged or incomplete ({reason}). Download or make it again.")
+
+    def hdus(self, inflated: io.BytesIO | None = None) -> Iterator[RawHdu]:
+        """The headers, each checked as it is reached. A gzipped file can be kept in `inflated`."""
+        try:
+            size = os.path.getsize(self.path)
+            if self.is_gzipped:
+                with gzip.open(self.path) as packed:
+                    source = Copying(packed, inflated) if inflated else packed
+                    yield from raw_hdus(source, size * _BEST_COMPRESSION)
+            else:
+                with open(self.path, "rb") as stream:
+                    yield from raw_hdus(stream, size)
+        except (OSError, EOFError, ValueError, zlib.error) as error:
+            raise self.damaged(error) from None
 
     def head(self, size: int) -> bytes:
         """The first bytes, after any gzip compression is undone."""
@@ -58,36 +83,32 @@ class InputFile:
 
 
 def input_files(parameter: str, value: str, fits_only: bool = True) -> list[InputFile]:
-    """The files that a parameter names: itself, or the entries of an @list.
+    """The files that a parameter names: itself, the matches of a glob, or the entries of an @list.
 
     Where only FITS makes sense, a text file is a list even without the @, as in gtselect.
     """
-    if "\n" in value:  # Several paths, from Python.
-        return [
-            file for path in value.split("\n") for file in input_files(parameter, path, fits_only)
-        ]
-    if value.startswith("@") and not os.path.exists(value):
-        return _listed(InputFile(parameter, os.path.expanduser(value[1:])))
-    file = InputFile(parameter, os.path.expanduser(value))
-    if not file.head(1):
-        raise file.error("is empty. Download or make it again.")
-    if not fits_only or file.is_fits:
-        return [file]
-    try:
-        return _listed(file)
-    except InputError:
-        raise file.error(
-            "is neither a FITS file nor a list of existing files. Check the path, or put @ "
-            "before a list to see what is wrong with it."
-        ) from None
+    return list(
+        dict.fromkeys(file for file, is_list in _met(parameter, value, fits_only) if not is_list)
+    )
 
 
 def input_file(parameter: str, value: str, fits_only: bool = True) -> InputFile:
-    """The single file that a parameter names, directly or through an @list."""
+    """The single file that a parameter names, directly or through a glob or an @list."""
     files = input_files(parameter, value, fits_only)
     if len(files) > 1:
-        raise InputError(f"{parameter} '{value}' lists {len(files)} files. Give exactly one.")
+        raise InputError(f"{parameter} '{value}' names {len(files)} files. Give exactly one.")
     return files[0]
+
+
+def paths_read(parameter: str, value: str) -> list[str]:
+    """Every path that a value leads to, lists included, up to the first that is wrong."""
+    paths = []
+    # It may be a keyword such as DEFAULT; if not, reading it will say what is wrong.
+    for fits_only in (False, True):
+        with contextlib.suppress(InputError):
+            for file, _ in _met(parameter, value, fits_only):
+                paths.append(file.path)
+    return paths
 
 
 def describe(files: list[InputFile]) -> str:
@@ -95,26 +116,55 @@ def describe(files: list[InputFile]) -> str:
     return str(files[0]) + (f" (and {len(files) - 1} more)" if len(files) > 1 else "")
 
 
+def _met(parameter: str, value: str, fits_only: bool) -> Iterator[tuple[InputFile, bool]]:
+    """Each file on the way, and whether it is a list of others."""
+    for name in value.split("\n"):  # Several paths, from Python.
+        is_marked = name.startswith("@") and not os.path.exists(name)
+        typed = InputFile(parameter, os.path.expanduser(name[is_marked:]))
+        files = _matches(typed)
+        if not files and re.search(r"[*?]", typed.path):
+            raise typed.error("matches no file. Check the pattern.")
+        for file in files or [typed]:
+            is_list = is_marked or (fits_only and not file.is_fits)
+            yield file, is_list
+            if not file.head(1):
+                raise file.error("is empty. Download or make it again.")
+            try:
+                yield from ((entry, False) for entry in (_listed(file) if is_list else ()))
+            except InputError:
+                if is_marked:
+                    raise
+                raise file.error(
+                    "is neither a FITS file nor a list of existing files. Check the path, or put "
+                    "@ before a list to see what is wrong with it."
+                ) from None
+
+
+def _matches(typed: InputFile) -> list[InputFile]:
+    paths, suffix = expand(typed.path)
+    files = [InputFile(typed.parameter, path) for path in paths]
+    for file in files if suffix else ():
+        if problem := suffix_problem(suffix, file.hdus() if file.is_fits else ()):
+            raise InputError(f"{file.parameter} '{file.path}{suffix}' {problem}")
+    return files
+
+
 def _listed(listing: InputFile) -> list[InputFile]:
-    paths = []
+    files = []
     for position, (number, line) in enumerate(content_lines(listing.text())):
-        path = _existing_path(line)
-        if path is not None:
-            paths.append(path)
-        # A first line of plain words is a column title.
-        elif position > 0 or not line.strip('"').replace(" ", "").isalpha():
-            raise listing.error(
-                f"line {number} names '{line}', which does not exist. Correct the list; "
-                "relative paths count from the working directory."
-            )
-    if not paths:
+        tidied = line.split(" #")[0].split("\t#")[0].strip(" \t,;").strip("\"'")
+        for spelling in (line, tidied, os.path.expanduser(os.path.expandvars(tidied))):
+            found = _matches(InputFile(listing.parameter, spelling))
+            if found and os.path.isfile(found[0].path):
+                files += found
+                break
+        else:
+            # A first line of plain words is a column title.
+            if position > 0 or not line.strip('"').replace(" ", "").isalpha():
+                raise listing.error(
+                    f"line {number} names '{line}', which does not exist. Correct the list; "
+                    "relative paths count from the working directory."
+                )
+    if not files:
         raise listing.error("lists no existing file. Put one path on each line.")
-    return [InputFile(listing.parameter, path) for path in dict.fromkeys(paths)]
-
-
-def _existing_path(line: str) -> str | None:
-    tidied = line.split(" #")[0].split("\t#")[0].strip(" \t,;").strip("\"'")
-    for spelling in (line, tidied, os.path.expanduser(os.path.expandvars(tidied))):
-        if os.path.isfile(spelling):
-            return spelling
-    return None
+    return files

@@ -6,11 +6,22 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from gtbkg.errors import OutputError
+from gtbkg.files.replacing import maker, protected_kind
 
 
 class Output(NamedTuple):
+    """`tool` and `kind` say which FITS files it may replace; `clobber` is CFITSIO's leading !."""
+
     parameter: str
     path: str
+    tool: str | None = None
+    kind: str | None = None
+    clobber: bool = False
+
+    @classmethod
+    def typed(cls, parameter: str, name: str, tool: str, kind: str | None = None) -> "Output":
+        """From a name as the user gave it."""
+        return cls(parameter, real_path(name), tool, kind, name.startswith("!"))
 
     def __str__(self) -> str:
         return f"{self.parameter} '{self.path}'"
@@ -18,7 +29,12 @@ class Output(NamedTuple):
     def tagged(self, tag: object) -> "Output":
         """grb.bak becomes grb_3.bak."""
         stem = os.path.splitext(self.path.removesuffix(".gz"))[0]
-        return Output(self.parameter, f"{stem}_{tag}{self.path[len(stem) :]}")
+        return self._replace(path=f"{stem}_{tag}{self.path[len(stem) :]}")
+
+
+def real_path(name: str) -> str:
+    """The path that an output's name stands for."""
+    return os.path.expanduser(name.removeprefix("!"))
 
 
 def check_outputs(outputs: Iterable[Output], inputs: Iterable[str], clobber: bool) -> None:
@@ -30,16 +46,20 @@ def check_outputs(outputs: Iterable[Output], inputs: Iterable[str], clobber: boo
         if identity in taken:
             raise OutputError(f"{output} is also {taken[identity]}. Choose another name.")
         taken[identity] = output.parameter
-        if os.path.exists(output.path) and not os.path.isfile(output.path):
+        if os.path.exists(output.path or ".") and not os.path.isfile(output.path):
             raise OutputError(f"{output} is not a regular file. Give a file name.")
         if not os.path.isdir(folder):
             raise OutputError(f"{output} is in a directory that does not exist. Create it first.")
-        if not clobber and os.path.exists(output.path):
+        _check_replaceable(output)
+        if not (clobber or output.clobber) and os.path.exists(output.path):
             raise OutputError(f"{output} exists and clobber=no. Remove it or set clobber=yes.")
 
 
 def write_outputs(contents: Mapping[Output, bytes | memoryview]) -> None:
     """Write every file under a temporary name, and only then move them all into place."""
+    # A file may have appeared during the work, and not every caller checks beforehand.
+    for output, content in contents.items():
+        _check_replaceable(output._replace(tool=output.tool or maker(content)))
     staged: dict[Output, tuple[str, str]] = {}
     try:
         for output, content in contents.items():
@@ -61,6 +81,15 @@ def write_outputs(contents: Mapping[Output, bytes | memoryview]) -> None:
         for temporary, _ in staged.values():
             with contextlib.suppress(OSError):
                 os.remove(temporary)
+
+
+def _check_replaceable(output: Output) -> None:
+    if found := protected_kind(output.path, output.tool, output.kind):
+        raise OutputError(
+            f"{output} is {found}. It is not replaced, whatever clobber says. If a shell glob "
+            "expanded to several files, quote it or use an @list; otherwise choose another name, "
+            "or remove the file first."
+        )
 
 
 def _compressed(content: bytes | memoryview) -> bytes:

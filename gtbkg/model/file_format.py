@@ -114,7 +114,7 @@ def _image(name: str, values: Array, unit: str = "") -> fits.ImageHDU:
 
 def read_model(file: InputFile) -> Model:
     """Load a model file of this or any earlier format version."""
-    with open_fits(file, MODEL) as hdus:
+    with open_fits(file, MODEL, checksums=True) as hdus:
         header = hdus[0].header
         if header["GTBKGFMT"] > FORMAT_VERSION:
             raise ModelError(

@@ -11,11 +11,19 @@ from gtbkg.estimate.prediction import Prediction
 from gtbkg.estimate.selection import limits
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.files.fits_output import printable
+from gtbkg.files.kinds import LIGHT_CURVE, RESPONSE, SPECTRUM
 from gtbkg.files.outputs import Output
 from gtbkg.parameters import Parameters
 from gtbkg.products import spectra
 
 _LINKED = {"BACKFILE": "outfile", "RESPFILE": "rspfile"}
+
+
+def output_kinds(p: Parameters) -> dict[str, str | None]:
+    """What each file will hold. A predicted map is not of the kind of a map of counts."""
+    spectrum = None if p.given("cmap") else SPECTRUM
+    by_algorithm = {"AUTO": spectrum, "PHA1": spectrum, "PHA2": spectrum, "LC": LIGHT_CURVE}
+    return {"outfile": by_algorithm.get(p.algorithm), "srcfile": SPECTRUM, "rspfile": RESPONSE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +36,7 @@ class FileSet:
     rows: range
 
     @classmethod
-    def plan(cls, p: Parameters, selection: Selection) -> FileSet:
+    def plan(cls, p: Parameters, selection: Selection, named: dict[str, Output]) -> FileSet:
         asked = p.given("srcfile", "rspfile") + [name for name in ("split", "link") if p.get(name)]
         if asked and selection.algorithm not in ("PHA1", "PHA2"):
             raise ParameterError(
@@ -38,9 +46,6 @@ class FileSet:
             raise ParameterError(
                 "link=yes needs phafile and outfile, with no cut or time bins that phafile lacks."
             )
-        named = {
-            name: Output(name, p.get(name)) for name in p.given("outfile", "srcfile", "rspfile")
-        }
         rows = range(
             len(selection.observation.intervals) if p.split and selection.algorithm == "PHA2" else 0
         )
@@ -110,7 +115,7 @@ class FileSet:
 
             assert prediction.selection.template is not None
             file = prediction.selection.template.file
-            contents[Output("phafile", file.path)] = linked_bytes(
+            contents[Output("phafile", file.path, kind=SPECTRUM)] = linked_bytes(
                 file, self._links(file.path, count, singly=False)
             )
         return contents

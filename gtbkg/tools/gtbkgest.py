@@ -5,7 +5,7 @@ from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.selection.selection import select
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.parameters import Parameters
-from gtbkg.products.file_set import FileSet
+from gtbkg.products.file_set import FileSet, output_kinds
 from gtbkg.products.summary import summary
 from gtbkg.tools.outputs import check_against_inputs, named_outputs, plot_format
 from gtbkg.tools.runner import run_tool
@@ -18,19 +18,22 @@ _INPUTS = (
 
 def run(p: Parameters) -> tuple[Prediction, list[Output]]:
     """The prediction, and the files written."""
-    plots = named_outputs(p, "plotfile")
+    named = named_outputs(p, "gtbkgest", **output_kinds(p), plotfile=None)
+    # Before any input is read, since a stray glob makes those look wrong too.
+    check_against_inputs(p, named.values(), *_INPUTS)
+    plots = [named.pop("plotfile")] if "plotfile" in named else []
     with recorded_warnings() as warnings:
         selection = select(p)
-        files = FileSet.plan(p, selection)
+        files = FileSet.plan(p, selection, named)
         check_against_inputs(
-            p.changed(calfile=selection.model.name), [*files.outputs, *plots.values()], *_INPUTS
+            p.changed(calfile=selection.model.name), [*files.outputs, *plots], *_INPUTS
         )
         prediction = predict(selection, p)
     contents = files.contents(prediction, [*p.record(), *warnings])
     if plots:
         from gtbkg.products.figures.estimate import estimate_figure
 
-        contents[plots["plotfile"]] = estimate_figure(prediction, p, plot_format(p.plotfile))
+        contents[plots[0]] = estimate_figure(prediction, p, plot_format(p.plotfile))
     write_outputs(contents)
     return prediction, list(contents)
 

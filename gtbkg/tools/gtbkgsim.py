@@ -16,9 +16,10 @@ def run(p: Parameters) -> tuple[Simulation, list[Output]]:
         raise ParameterError(
             "scoutfile and repoint are for a generated orbit. Set scfile=none, or drop them."
         )
-    outputs = named_outputs(p, "outfile", "scoutfile")
+    # With no kind, they replace only earlier simulations, and never flight data.
+    outputs = named_outputs(p, "gtbkgsim", outfile=None, scoutfile=None)
     if not p.given("scfile", "scoutfile"):
-        outputs["scoutfile"] = outputs["outfile"].tagged("ft2")
+        outputs["scoutfile"] = outputs["outfile"].tagged("ft2")._replace(parameter="scoutfile")
     check_against_inputs(p, outputs.values(), "scfile", "calfile")
     simulation = simulate(p)
     writers = {"outfile": ft1_bytes, "scoutfile": ft2_bytes}

@@ -1,6 +1,6 @@
 """gtbkgval: measure a model's bias and systematic error."""
 
-from gtbkg.files.outputs import write_outputs
+from gtbkg.files.outputs import real_path, write_outputs
 from gtbkg.parameters import Parameters
 from gtbkg.products.validation import summary, validation_bytes
 from gtbkg.tools.outputs import check_against_inputs, named_outputs, plot_format
@@ -9,7 +9,7 @@ from gtbkg.validate.validation import Validation, validate
 
 
 def run(p: Parameters) -> Validation:
-    outputs = named_outputs(p, "outfile", "plotfile")
+    outputs = named_outputs(p, "gtbkgval", outfile=None, plotfile=None)
     check_against_inputs(p, outputs.values(), "evfile", "scfile", "calfile")
     result, contents = validate(p), {}
     if "outfile" in outputs:
@@ -24,7 +24,7 @@ def run(p: Parameters) -> Validation:
 
 def _summary(p: Parameters) -> str:
     p.required("outfile", "to name the table of trials")
-    return "\n".join([*summary(run(p)), f"Wrote {p.outfile}"])
+    return "\n".join([*summary(run(p)), f"Wrote {real_path(p.outfile)}"])
 
 
 def main(words: list[str] | None = None) -> int:

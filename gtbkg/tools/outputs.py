@@ -2,32 +2,24 @@
 
 from collections.abc import Iterable
 
-from gtbkg.errors import GtbkgError, ParameterError
-from gtbkg.files.inputs import input_files
+from gtbkg.errors import ParameterError
+from gtbkg.files.inputs import paths_read
 from gtbkg.files.outputs import Output, check_outputs
 from gtbkg.parameters import Parameters
 
 _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "ps")
 
 
-def named_outputs(p: Parameters, *names: str) -> dict[str, Output]:
-    if "plotfile" in names and p.given("plotfile"):
+def named_outputs(p: Parameters, tool: str, **kinds: str | None) -> dict[str, Output]:
+    """Those of these parameters that are given, each with the kind of file that it will hold."""
+    if "plotfile" in kinds and p.given("plotfile"):
         plot_format(p.plotfile)
-    return {name: Output(name, p.get(name)) for name in p.given(*names)}
+    return {name: Output.typed(name, p.get(name), tool, kinds[name]) for name in p.given(*kinds)}
 
 
 def check_against_inputs(p: Parameters, outputs: Iterable[Output], *input_names: str) -> None:
     """Refuse outputs that cannot be written, or that are among the files these parameters name."""
-    paths = []
-    for name in p.given(*input_names):
-        paths.append(p.get(name).removeprefix("@"))
-        try:
-            paths += [
-                file.path
-                for file in input_files(name, p.get(name), fits_only=name in ("evfile", "scfile"))
-            ]
-        except GtbkgError:
-            continue  # It may be a keyword such as DEFAULT; if not, reading it will say what is wrong.
+    paths = [path for name in p.given(*input_names) for path in paths_read(name, p.get(name))]
     check_outputs(outputs, paths, p.clobber)
 
 
