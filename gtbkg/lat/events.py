@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array, chunks
+from gtbkg.arrays import Array
+from gtbkg.errors import warn
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import EVENT_FILE, open_fits
-from gtbkg.files.inputs import InputFile
+from gtbkg.files.inputs import InputFile, describe
+from gtbkg.lat.clock import require_mission_time
 from gtbkg.lat.cuts import UNBOUNDED, Cuts
 from gtbkg.lat.dss import read_cuts
 from gtbkg.lat.event_class import ALL_TYPES, EventClass
+from gtbkg.lat.event_survey import Survey
 from gtbkg.lat.frames import unit_vectors
-from gtbkg.lat.gti import Gti, read_gti
+from gtbkg.lat.gti import Gti, NoGoodTimeError, read_gti
+from gtbkg.lat.lost_cuts import read_bits
 
-_ROWS_AT_ONCE = 500_000
-_FAR_FROM_EARTH = ("SOLARSYSTEM", "HELIOCENTRIC")
 COLUMNS = {
     "time": "TIME",
     "energy": "ENERGY",
@@ -49,7 +52,7 @@ class Events:
         return len(self.time)
 
     def __getitem__(self, rows: Array) -> Events:
-        return Events(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Events(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @property
     def directions(self) -> Array:
@@ -67,25 +70,45 @@ class Events:
 
 @dataclass(frozen=True, eq=False)
 class EventFile:
-    """An FT1's cuts and good time. Its events stay on disk until they are asked for."""
+    """An FT1's cuts and good time. Its events stay on disk until they are asked for.
+
+    `gti` is the part of `own_gti` to take from this file. `_survey` is filled by the first read.
+    """
 
     file: InputFile
     cuts: Cuts
     gti: Gti
+    own_gti: Gti
+    _survey: list[Survey] = field(default_factory=list)
 
-    def stream(self, cuts: Cuts, gti: Gti) -> Iterator[Events]:
-        """The events that pass `cuts` within `gti`, a bounded number at a time."""
-        gti = gti & self.gti
-        if not len(gti):
-            return
+    @contextmanager
+    def table(self) -> Iterator[Columns]:
+        """The rows. Nothing else opens the file for them."""
         with open_fits(self.file, EVENT_FILE) as hdus:
             table = Columns(self.file, hdus, "EVENTS")
             if (unit := table.unit("ENERGY").strip()).lower() not in ("mev", ""):
                 raise self.file.error(f"gives ENERGY in '{unit}'. Give it in MeV, as an FT1 does.")
-            for block in chunks(len(table), _ROWS_AT_ONCE):
-                keep = gti.contains(table.read("TIME", block))
-                if keep.any():
-                    yield self._selected(table, block, keep, cuts)
+            yield table
+
+    def stream(self, cuts: Cuts, gti: Gti) -> Iterator[Events]:
+        """The events that pass `cuts` within `gti`, a bounded number at a time, then any warnings."""
+        yield from self._batches(cuts, gti)
+        for message in self._warnings(cuts).values():
+            warn(message)
+
+    def _warnings(self, cuts: Cuts) -> dict[str, str]:
+        return self._survey[0].warnings(self.file, cuts) if self._survey else {}
+
+    def _batches(self, cuts: Cuts, gti: Gti) -> Iterator[Events]:
+        gti = gti & self.gti
+        if not len(gti):
+            return
+        with self.table() as table:
+            if not self._survey:
+                self._survey.append(Survey.of(table, self.cuts, self.own_gti))
+            for block in self._survey[0].blocks:
+                if block.overlaps(gti.start, gti.stop) and (keep := block.wanted(table, gti)).any():
+                    yield self._selected(table, block.rows, keep, cuts)
 
     def _selected(self, table: Columns, block: slice, keep: Array, cuts: Cuts) -> Events:
         rows = block if keep.all() else block.start + np.flatnonzero(keep)
@@ -111,41 +134,40 @@ class EventFile:
 def _in_class(table: Columns, rows: Array | slice, wanted: EventClass, own: EventClass) -> Array:
     keep = np.array(True)
     if wanted.mask not in (None, own.mask):
-        bits = _bits(table, "EVENT_CLASS", rows)
+        bits = read_bits(table, "EVENT_CLASS", rows)
         is_level = own.pass_version == "P6"
         keep = bits >= (wanted.evclass or 0) if is_level else bits & (wanted.mask or 0) != 0
     if wanted.types not in (ALL_TYPES, own.types):
         if wanted.types < ALL_TYPES and "CONVERSION_TYPE" in table:
             return keep & (table.read("CONVERSION_TYPE", rows, int) == wanted.types - 1)
-        return keep & (_bits(table, "EVENT_TYPE", rows) & wanted.types != 0)
+        return keep & (read_bits(table, "EVENT_TYPE", rows) & wanted.types != 0)
     return keep
-
-
-def _bits(table: Columns, name: str, rows: Array | slice) -> Array:
-    """An integer column, or a 32X column, whose four bytes are a big-endian integer."""
-    if table.stored(name).ndim == 1:
-        return table.read(name, rows, np.int64)
-    return table.read(name, rows, np.uint8).view(">u4")[:, 0].astype(np.int64)
 
 
 def read_selection(file: InputFile, hdus: fits.HDUList, extension: str | int) -> tuple[Cuts, Gti]:
     """The cuts of an FT1 or a gtbin product, with any cut on time moved into its GTIs."""
     header = hdus[extension].header
-    if str(header.get("TIMEREF", "")).strip().upper() in _FAR_FROM_EARTH:
-        raise file.error(
-            "has barycentred times, which are up to 500 s from the FT2's. Give the file as it was "
-            "before gtbary."
-        )
+    require_mission_time(file, header)
+    gti = read_gti(file, hdus)
     cuts = read_cuts(file, header)
-    gti = read_gti(file, hdus) & Gti.union(*cuts.time)
+    gti &= Gti.union(*cuts.time)
     if not len(gti):
-        raise file.error("has no good time inside its own time cut. Run gtselect again.")
+        raise NoGoodTimeError(
+            f"{file} has no good time inside its own time cut. Run gtselect again."
+        )
     return replace(cuts, time=UNBOUNDED), gti
 
 
 def open_event_file(file: InputFile) -> EventFile:
+    """Raises `NoGoodTimeError` for a file that a list can do without."""
     with open_fits(file, EVENT_FILE) as hdus:
-        return EventFile(file, *read_selection(file, hdus, "EVENTS"))
+        try:
+            cuts, gti = read_selection(file, hdus, "EVENTS")
+        except NoGoodTimeError:
+            if count := hdus["EVENTS"].header["NAXIS2"]:
+                warn(f"{file} has {count} events but no GTI that holds them; they are not counted.")
+            raise
+    return EventFile(file, cuts, gti, gti)
 
 
 def without_overlaps(files: list[EventFile]) -> list[EventFile]:
@@ -159,15 +181,30 @@ def without_overlaps(files: list[EventFile]) -> list[EventFile]:
 
 @dataclass(frozen=True, eq=False)
 class EventList:
-    """FT1 files that share their cuts, as one observation."""
+    """FT1 files that share their cuts, as one observation.
+
+    `asked` is the user's selection, by which lost cuts are judged; by default, that of each read.
+    """
 
     files: list[EventFile]
     cuts: Cuts
     gti: Gti
+    asked: Cuts | None = None
+    _warned: set[str] = field(default_factory=set, init=False)
 
     @classmethod
     def open(cls, files: list[InputFile]) -> EventList:
-        opened = [open_event_file(file) for file in files]
+        opened = []
+        for file in files:
+            try:
+                opened.append(open_event_file(file))
+            except NoGoodTimeError:
+                if len(files) == 1:
+                    raise
+        if not opened:
+            raise NoGoodTimeError(
+                f"{describe(files)} has no good time. Loosen the gtmktime filter."
+            )
         first = opened[0]
         for other in opened[1:]:
             if not (first.cuts.covers(other.cuts) and other.cuts.covers(first.cuts)):
@@ -178,5 +215,12 @@ class EventList:
         return cls(without_overlaps(opened), first.cuts, gti)
 
     def read(self, cuts: Cuts, gti: Gti) -> Events:
-        """The events that pass `cuts` within `gti`."""
-        return Events.joined([part for file in self.files for part in file.stream(cuts, gti)])
+        """The events that pass `cuts` within `gti`. Each fault in them is warned of once."""
+        parts: list[Events] = []
+        for file in self.files:
+            parts += file._batches(cuts, gti)
+            for subject, message in file._warnings(self.asked or cuts).items():
+                if subject not in self._warned:
+                    self._warned.add(subject)
+                    warn(message)
+        return Events.joined(parts)

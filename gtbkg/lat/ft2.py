@@ -4,15 +4,17 @@ import bisect
 from collections.abc import Iterator
 
 import numpy as np
+from astropy.io import fits
 
 from gtbkg.arrays import Array, chunks
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import SPACECRAFT_FILE, open_fits
 from gtbkg.files.inputs import InputFile, describe
+from gtbkg.lat.clock import require_mission_time
 from gtbkg.lat.frames import dot, normalised, unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
-from gtbkg.lat.spacecraft import NEIGHBOURS, Spacecraft
+from gtbkg.lat.spacecraft import NEIGHBOURS, NO_MCILWAIN_L, Spacecraft
 
 # Rows closer than this (s) are contiguous.
 _ROUNDING = 1e-3
@@ -27,13 +29,22 @@ def read_spacecraft(files: list[InputFile], wanted: Gti = _ALL_TIME) -> Spacecra
     wanted = wanted.widened(NEIGHBOURS)
     parts = []
     spans = []
+    without_l = []
     for file in files:
         with open_fits(file, SPACECRAFT_FILE) as hdus:
             table = _table(file, hdus)
             rows = np.concatenate([np.zeros(0, int), *_overlapping(table, wanted)])
             parts.append(_columns(table, rows))
             spans.append(_span(table))
+            if len(rows) and not any(
+                _is_l(_mcilwain_l(table, r)).any() for r in (rows, slice(None))
+            ):
+                without_l.append(file)
     merged = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    if without_l and not _is_l(merged["L_MCILWAIN"]).any():
+        raise without_l[0].error(
+            f"has no usable L_MCILWAIN, on which the background depends. {NO_MCILWAIN_L}"
+        )
     return tidied(describe(files), merged, Gti.union(*np.transpose(spans)))
 
 
@@ -43,8 +54,9 @@ def time_span(file: InputFile) -> tuple[float, float]:
         return _span(_table(file, hdus))
 
 
-def _table(file: InputFile, hdus: object) -> Columns:
+def _table(file: InputFile, hdus: fits.HDUList) -> Columns:
     table = Columns(file, hdus, "SC_DATA")
+    require_mission_time(file, hdus[0].header, table.header)
     if not len(table):
         raise file.error("has no rows. Download it again.")
     return table
@@ -84,6 +96,17 @@ def _overlapping(table: Columns, wanted: Gti) -> Iterator[Array]:
         yield block.start + np.flatnonzero(overlaps & (stop > start))
 
 
+def _mcilwain_l(table: Columns, rows: Array | slice) -> Array:
+    if "L_MCILWAIN" in table:
+        return table.read("L_MCILWAIN", rows)
+    return np.zeros_like(table.read("START", rows))
+
+
+def _is_l(values: Array) -> Array:
+    """In flight L spans 0.98-1.73. Values far from that, or NaN, only fill the column."""
+    return (values > 0.5) & (values < 10)
+
+
 def _columns(table: Columns, rows: Array) -> dict[str, Array]:
     def direction(name: str) -> Array:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -92,8 +115,9 @@ def _columns(table: Columns, rows: Array) -> dict[str, Array]:
             return unit_vectors(table.read(f"RA_{name}", rows), table.read(f"DEC_{name}", rows))
 
     columns = {name: direction(name) for name in ("SCZ", "SCX", "ZENITH")}
-    for name in ("START", "STOP", "LIVETIME", "L_MCILWAIN"):
+    for name in ("START", "STOP", "LIVETIME"):
         columns[name] = table.read(name, rows)
+    columns["L_MCILWAIN"] = _mcilwain_l(table, rows)
     for name in ("DATA_QUAL", "LAT_CONFIG"):
         columns[name] = table.read(name, rows, int) if name in table else np.ones(len(rows), int)
     return columns
@@ -108,7 +132,7 @@ def tidied(name: str, columns: dict[str, Array], extent: Gti) -> Spacecraft:
         & (columns["LIVETIME"] <= 1.01 * (stop - start) + 0.1)
         & (np.abs(dot(columns["SCZ"], columns["SCX"])) < 0.05)
         & np.isfinite(columns["ZENITH"]).all(axis=1)
-        & np.isfinite(columns["L_MCILWAIN"])
+        & _is_l(columns["L_MCILWAIN"])
     )
     unusable = Gti.union(start[~sound], stop[~sound])
 

@@ -8,8 +8,14 @@ import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array, expand
+from gtbkg.errors import InputError
 from gtbkg.files.columns import Columns
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.clock import require_mission_time
+
+
+class NoGoodTimeError(InputError):
+    """A file has no good time: an error on its own, but ordinary in a part of a list."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +101,13 @@ class Gti:
 def read_gti(file: InputFile, hdus: fits.HDUList) -> Gti:
     """A file's GTI extension, which must hold some time."""
     table = Columns(file, hdus, "GTI")
+    require_mission_time(file, hdus[0].header, table.header)
     start, stop = table.read("START"), table.read("STOP")
     if not np.all(np.isfinite(start) & np.isfinite(stop) & (stop >= start)):
         raise file.error("has a GTI that is undefined or ends before it starts. Make it again.")
     gti = Gti.union(start, stop)
     if not len(gti):
-        raise file.error("has no good time (its GTI is empty). Loosen the gtmktime filter.")
+        raise NoGoodTimeError(
+            f"{file} has no good time (its GTI is empty). Loosen the gtmktime filter."
+        )
     return gti

@@ -18,6 +18,9 @@ _CLOCK_SLACK = 0.05
 NEIGHBOURS = 130.0
 # Files this close (s) may be consecutive, with a passage through the SAA between them.
 _LONGEST_SAA = 2400.0
+NO_MCILWAIN_L = (
+    "An orbit that is planned, or from gtorbsim, may lack it: give the FT2 of the flight."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,8 @@ class Spacecraft:
         if len(missing & self.unusable):
             raise InputError(
                 f"{self.name} has NaN or impossible values in the good time, at "
-                f"{missing.describe()}. Download it again, or leave that time out with gtmktime."
+                f"{missing.describe()}. Download it again, or leave that time out with gtmktime. "
+                f"One such value is an L_MCILWAIN of 0. {NO_MCILWAIN_L}"
             )
         raise InputError(
             f"{self.name} does not cover {missing.duration:.6g} s of the good time: "
