@@ -1,10 +1,13 @@
 """The significance, against direct sums and against chance."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from astropy.io import fits
 from hypothesis import given
 from hypothesis import strategies as st
-from running import DEC, RA, TRANSIENT
+from running import DEC, RA, TRANSIENT, example, load, model_path, save
 from scipy import integrate, special, stats
 
 import gtbkg
@@ -12,8 +15,20 @@ from gtbkg import significance
 
 
 def test_the_bkge_manuals_example():
-    assert significance(37, 40.23) == pytest.approx(-0.57, abs=0.005)
-    assert significance(37, 40.23, 0.15) == pytest.approx(-0.4, abs=0.01)
+    # The manual's 37 counts stand for P(N >= 37), whose complement is the deficit P(N <= 36).
+    assert significance(36, 40.23) == pytest.approx(-0.57, abs=0.005)
+    assert significance(36, 40.23, 0.15) == pytest.approx(-0.4, abs=0.01)
+
+
+def test_a_deficit_includes_the_count_seen():
+    assert significance(2, 10) == pytest.approx(-2.77, abs=0.005)
+    assert significance(0, 10) == pytest.approx(stats.norm.ppf(np.exp(-10)), abs=1e-3)
+    assert significance(0, 2000) == pytest.approx(special.ndtri_exp(-2000), rel=1e-4)
+    assert f"{significance(10, 10):.2f} {significance(0, 0.1):.2f}" == "0.00 0.00"
+
+
+def sigmas_of(at_least, at_most):
+    return max(stats.norm.isf(at_least), 0) + min(stats.norm.ppf(at_most), 0)
 
 
 def log_at_least(n, mean):
@@ -32,27 +47,57 @@ def test_a_very_bright_burst():
 
 @given(st.floats(0.01, 1e6), st.floats(-5, 20))
 def test_without_systematic_error_it_is_poisson(mean, sigmas):
-    n = max(int(mean + sigmas * np.sqrt(mean)), 1)
-    expected = (
-        stats.norm.isf(stats.poisson.sf(n - 1, mean))
-        if n > mean
-        else stats.norm.ppf(stats.poisson.cdf(n - 1, mean))
-    )
+    n = max(int(mean + sigmas * np.sqrt(mean)), 0)
+    expected = sigmas_of(stats.poisson.sf(n - 1, mean), stats.poisson.cdf(n, mean))
     assert significance(n, mean) == pytest.approx(expected, abs=1e-3)
 
 
-@given(st.floats(0.1, 500), st.floats(0.5, 1.8), st.floats(0.01, 0.6))
+@given(st.floats(0.1, 500), st.floats(0.2, 1.8), st.floats(0.01, 0.6))
 def test_with_systematic_error_it_is_the_appendixs_integral(mean, factor, error):
-    n = max(int(mean * factor), 1)
+    n = int(mean * factor)
     true = np.linspace(0, mean * (1 + 15 * error), 20_001)
     weights = stats.norm.pdf(true, mean, error * mean)
     p, q = (
-        integrate.simpson(weights * tail(n - 1, true)) / integrate.simpson(weights)
-        for tail in (stats.poisson.sf, stats.poisson.cdf)
+        integrate.simpson(weights * tail) / integrate.simpson(weights)
+        for tail in (stats.poisson.sf(n - 1, true), stats.poisson.cdf(n, true))
     )
-    assert significance(n, mean, error) == pytest.approx(
-        stats.norm.isf(p) if p < q else stats.norm.ppf(q), abs=0.01
-    )
+    assert significance(n, mean, error) == pytest.approx(sigmas_of(min(p, 1), min(q, 1)), abs=0.01)
+
+
+@pytest.mark.parametrize("error", [0, 0.15, 1])
+def test_it_is_finite_and_rises_with_the_counts(error):
+    means = np.array([1e-30, 0.01, 0.69, 0.7, 3, 10, 99.5, 1e6])
+    sigmas = significance(np.arange(0, 150, 0.5)[:, None], means, error)
+    assert sigmas.shape == (300, 8) and np.isfinite(sigmas).all()
+    assert np.all(np.diff(sigmas, axis=0) >= 0)
+
+
+@pytest.mark.parametrize("name", ["observed", "expected", "systematic"])
+@pytest.mark.parametrize(
+    "value", ["3", None, True, 1j, {}, [[1], [1, 2]], -1, [1, np.nan], np.inf, [1, 2, 3]], ids=str
+)
+def test_a_bad_argument_is_named(name, value):
+    good = {"observed": [1, 2], "expected": [1.5, 2.5], "systematic": [0.1, 0.1]}
+    with pytest.raises(gtbkg.GtbkgError, match=name):
+        significance(**good | {name: value})
+
+
+def test_a_light_curve_has_both_tails():
+    example("curve.fits", algorithm="LC", dtime=100)
+    rows = fits.getdata("curve.fits", "RATE")
+    rows = rows[(rows["BACKGROUND"] > 0) & (rows["COUNTS"] < 30)]
+    n, mean = rows["COUNTS"], rows["BACKGROUND"]
+    expected = list(map(sigmas_of, stats.poisson.sf(n - 1, mean), stats.poisson.cdf(n, mean)))
+    assert min(expected) < -1 and max(expected) > 1
+    np.testing.assert_allclose(rows["SIGNIFICANCE_STAT"], expected, atol=1e-3)
+
+
+def test_a_negative_sky_is_no_bad_argument():
+    model = load(model_path())
+    save(replace(model, sky=replace(model.sky, weights=-100 * model.sky.weights)), "dark.fits")
+    options = {"calfile": "dark.fits", "component": "SKY", "plotfile": "curve.png"}
+    result = example("curve.fits", algorithm="LC", dtime=2000, **options)
+    assert result.counts.sum() < 0 and result.significance() > 0
 
 
 def test_no_counts_and_no_background():

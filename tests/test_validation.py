@@ -94,6 +94,12 @@ def test_gtbkgval_finds_a_bias_and_writes_its_table(capsys, fitsverify):
         and f"{header['BIAS']:+.1%}" in capsys.readouterr().out
     )
     assert rows["THETA"].min() < 15 and rows["THETA"].max() > 55 and Path("val.png").exists()
+    low = rows[rows["N_ACT"] < rows["N_EST"] - 1]
+    np.testing.assert_allclose(
+        low["SIGNIFICANCE_STAT"],
+        stats.norm.ppf(stats.poisson.cdf(low["N_ACT"], low["N_EST"])),
+        atol=1e-3,
+    )
     fitsverify("val.fits")
 
 

@@ -1,8 +1,9 @@
 """The significance of observed counts over a background that is itself uncertain.
 
-The p-value is the semi-Bayesian one of Vasileiou (2013), appendix A: P(N >= observed), averaged
-over a Gaussian background truncated at zero. It is integrated in logarithms, so it stays finite
-however bright the burst. scipy.special has the pieces, but would add half to the start-up time.
+The p-value is the semi-Bayesian one of Vasileiou (2013), appendix A: P(N >= observed), or for a
+deficit P(N <= observed), averaged over a Gaussian background truncated at zero. It is integrated
+in logarithms, so it stays finite however bright the burst. scipy.special has the pieces, but would
+add half to the start-up time.
 """
 
 import math
@@ -12,6 +13,7 @@ from functools import cache
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
+from gtbkg.errors import ParameterError
 
 _ZOOMS = 6
 _TABLE_END = 36.0
@@ -22,21 +24,43 @@ def significance(
 ) -> Array:
     """One-sided Gaussian sigmas of `observed` counts over `expected` ones; negative for a deficit.
 
+    An excess has the chance P(N >= observed) and a deficit P(N <= observed). Where neither is
+    below one half, the answer is 0.
+
     Parameters
     ----------
     observed, expected : array_like
-        Counts. With none observed, half the chance of that outcome is used, to stay finite.
+        Counts.
     systematic : array_like
         The fractional error of `expected`.
     """
-    n, mean, error = np.broadcast_arrays(
-        *(np.asarray(x, float) for x in (observed, expected, systematic))
-    )
-    at_least, fewer = log_tails(np.maximum(n, 1), np.where(mean > 0, mean, 1), error)
-    fewer = fewer - np.where(n == 0, math.log(2), 0)
-    excess = (at_least < fewer) & (n > 0)
-    sigma = np.where(excess, 1, -1) * _sigma_of(np.where(excess, at_least, fewer))
-    return np.where(mean > 0, sigma, np.where(n > 0, np.inf, 0.0))[()]
+    n, mean, error = _checked(observed=observed, expected=expected, systematic=systematic)
+    sigma = np.where((n > 0) & (mean == 0), np.inf, 0.0)
+    rows = (mean > 0) & (n > 0)
+    sigma[rows] = _sigma_of(log_tails(np.maximum(n[rows], 1), mean[rows], error[rows])[0])
+    rows = (mean > 0) & (sigma == 0)
+    sigma[rows] -= _sigma_of(log_tails(n[rows] + 1, mean[rows], error[rows])[1])
+    return sigma[()]
+
+
+def _checked(**arguments: Array | float) -> tuple[Array, ...]:
+    arrays = {}
+    for name, value in arguments.items():
+        try:
+            array = np.asarray(value)
+        except ValueError:
+            array = np.asarray(None)
+        if array.dtype.kind not in "iuf":
+            raise ParameterError(f"{name}={value!r:.60} is not a number or an array of numbers.")
+        bad = array[~np.isfinite(array) | (array < 0)]
+        if bad.size:
+            raise ParameterError(f"{name} holds {bad[0]}. Give finite values of 0 or more.")
+        arrays[name] = array.astype(float)
+    try:
+        return tuple(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise ParameterError(f"The shapes do not match: {shapes}. Give equal ones.") from None
 
 
 def log_tails(n: Array, mean: Array, systematic: Array) -> tuple[Array, Array]:
@@ -112,9 +136,10 @@ def _log_survival(z: Array) -> Array:
 
 
 def _sigma_of(log_p: Array) -> Array:
-    """The z >= 0 whose `_log_survival` is `log_p`, by Newton's method."""
+    """The z >= 0 whose `_log_survival` is `log_p`, by Newton's method; 0 for p over 1/2."""
+    is_tail = log_p < math.log(0.5)
     log_p = np.minimum(log_p, math.log(0.5))
     z = np.sqrt(-2 * log_p)
     for _ in range(8):
         z = z + (_log_survival(z) - log_p) * 2 / (z + np.sqrt(z * z + 8 / np.pi))
-    return np.maximum(z, 0)
+    return np.where(is_tail & (z > 0), z, 0.0)
