@@ -1,5 +1,7 @@
 """Maps of the background, against gtbin's."""
 
+import warnings
+
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
@@ -106,3 +108,19 @@ def test_hpx_ebin():
     assert example(**one_band).map.shape == (1, 768)
     with pytest.warns(gtbkg.GtbkgWarning, match="hpx_ebin=no is not applied"):
         assert example(roialg="PSF", enumbins=2, **one_band).map.shape == (2, 768)
+
+
+@pytest.mark.parametrize("algorithm, frame", [("CMAP", "CEL"), ("CCUBE", "CEL"), ("CCUBE", "GAL")])
+def test_astropy_reads_a_maps_wcs_without_a_warning(algorithm, frame, fitsverify):
+    example(
+        "map.fits", algorithm=algorithm, coordsys=frame, binsz=2, tstart=6e8, tstop=6e8 + 12.3456
+    )
+    header = fits.getheader("map.fits")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        centre = WCS(header).celestial.pixel_to_world(7, 7)
+    assert (
+        header["RADESYS"] == "FK5" and centre.frame.name == {"CEL": "fk5", "GAL": "galactic"}[frame]
+    )
+    assert centre.separation(SkyCoord(80, -35, unit="deg", frame="fk5")).deg < 1e-4
+    fitsverify("map.fits")

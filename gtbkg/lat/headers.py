@@ -11,7 +11,9 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 
 MISSION = {"TELESCOP": "GLAST", "INSTRUME": "LAT"}
-_MJDREFI, _MJDREFF = 51910, 7.428703703703703e-4
+# RADESYS is the FITS standard's name, and RADECSYS the one in the LAT's own files.
+J2000 = {"EQUINOX": 2000.0, "RADESYS": "FK5", "RADECSYS": "FK5"}
+MJDREFI, MJDREFF = 51910, 7.428703703703703e-4
 _EPOCH = datetime.datetime(2001, 1, 1)
 _LEAP_SECONDS = (157766400, 252460801, 362793602, 457401603, 504921604)
 
@@ -27,13 +29,24 @@ def time_cards(start: float, stop: float) -> dict[str, object]:
         "DATE-END": utc(stop),
         "TSTART": float(start),
         "TSTOP": float(stop),
-        "MJDREFI": _MJDREFI,
-        "MJDREFF": _MJDREFF,
+        "MJDREFI": MJDREFI,
+        "MJDREFF": MJDREFF,
         "TIMEUNIT": "s",
         "TIMEZERO": 0.0,
         "TIMESYS": "TT",
         "TIMEREF": "LOCAL",
     }
+
+
+def wcs_time_cards(start: float, stop: float) -> dict[str, object]:
+    """Other forms of the dates in `time_cards`, which wcslib would otherwise add with a warning."""
+
+    def mjd(met: float) -> float:
+        return (
+            MJDREFI + (datetime.datetime.fromisoformat(utc(met)) - _EPOCH).total_seconds() / 86400
+        )
+
+    return {"DATEREF": "2001-01-01T00:01:04.184", "MJD-OBS": mjd(start), "MJD-END": mjd(stop)}
 
 
 def gti_hdu(gti: Gti, cards: Cards) -> fits.BinTableHDU:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from astropy.io import fits
 
 from gtbkg.arrays import Array
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.files.fits_output import fits_bytes, table_hdu
-from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
+from gtbkg.files.fits_output import Cards, fits_bytes, table_hdu
+from gtbkg.lat.headers import MISSION, gti_hdu, time_cards, wcs_time_cards
 from gtbkg.lat.pixels import HealpixPixels, WcsPixels
 from gtbkg.products.provenance import channels_hdu, first_hdu
 
@@ -31,18 +32,32 @@ def map_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
     channels = selection.channels
     gti = gti_hdu(observation.gti, time_cards(*observation.intervals.span))
     if isinstance(pixels, HealpixPixels):
-        hdus = [first_hdu(prediction, history), _skymap(pixels, counts), channels_hdu(prediction)]
+        hdus = [
+            _first_hdu(prediction, history, {}),
+            _skymap(pixels, counts),
+            channels_hdu(prediction),
+        ]
         return fits_bytes([*hdus, gti])
 
     assert isinstance(pixels, WcsPixels)
     cards = {**dict(pixels.cards), "BUNIT": "count"}
     if counts.ndim == 2:
-        return fits_bytes([first_hdu(prediction, history, cards, counts), gti])
+        return fits_bytes([_first_hdu(prediction, history, cards, counts), gti])
     cards |= {"CTYPE3": "Energy", "CRPIX3": 1.0, "CUNIT3": "MeV"}
     cards |= {"CRVAL3": float(channels.low[0]), "CDELT3": float(channels.width[0])}
     return fits_bytes(
-        [first_hdu(prediction, history, cards, counts), channels_hdu(prediction), gti]
+        [_first_hdu(prediction, history, cards, counts), channels_hdu(prediction), gti]
     )
+
+
+def _first_hdu(
+    prediction: Prediction, history: Sequence[str], cards: Cards, image: Array | None = None
+) -> fits.PrimaryHDU:
+    """One that astropy's WCS reads in silence. It warns of RADECSYS even beside RADESYS."""
+    dates = wcs_time_cards(*prediction.selection.observation.intervals.span)
+    hdu = first_hdu(prediction, history, {**cards, **dates}, image)
+    del hdu.header["RADECSYS"]
+    return hdu
 
 
 def _skymap(pixels: HealpixPixels, counts: Array) -> object:

@@ -9,7 +9,7 @@ from gtbkg.arrays import Array, ratio
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.fits_output import Cards, primary_hdu
 from gtbkg.lat.dss import dss_cards
-from gtbkg.lat.headers import MISSION, ebounds_hdu, time_cards
+from gtbkg.lat.headers import J2000, MISSION, ebounds_hdu, time_cards
 
 
 def selection_cards(prediction: Prediction) -> dict[str, object]:
@@ -20,8 +20,7 @@ def selection_cards(prediction: Prediction) -> dict[str, object]:
         **MISSION,
         **time_cards(*selection.observation.intervals.span),
         "PASS_VER": cuts.event_class.pass_version or "NONE",
-        "EQUINOX": 2000.0,
-        "RADECSYS": "FK5",
+        **J2000,
         "RA_OBJ": float(selection.rois.centre[0]),
         "DEC_OBJ": float(selection.rois.centre[1]),
         "ROIALG": (selection.rois.algorithm, "how the ROI was chosen, within the DSS cuts"),

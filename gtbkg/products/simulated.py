@@ -10,7 +10,7 @@ from gtbkg.lat.dss import dss_cards
 from gtbkg.lat.event_class import ALL_TYPES
 from gtbkg.lat.events import COLUMNS
 from gtbkg.lat.frames import galactic_lon_lat, lon_lat, separation
-from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
+from gtbkg.lat.headers import J2000, MISSION, gti_hdu, time_cards
 from gtbkg.simulate.orbit import ALTITUDE, EARTH_RADIUS
 from gtbkg.simulate.simulation import Simulation
 
@@ -19,8 +19,7 @@ def _cards(simulation: Simulation) -> dict[str, object]:
     return {
         **MISSION,
         **time_cards(*simulation.gti.span),
-        "EQUINOX": 2000.0,
-        "RADECSYS": "FK5",
+        **J2000,
         "ORIGIN": "SIMULATED by gtbkgsim, not flight data",
         "SEED": simulation.seed,
     }
