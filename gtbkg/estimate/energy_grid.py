@@ -1,0 +1,26 @@
+"""Energy grids finer than the channels and the model's bins."""
+
+import numpy as np
+
+from gtbkg.arrays import Array, distinct, expand, log_interp
+from gtbkg.lat.bins import Bins
+
+
+def subdivided(edges: Array, per_decade: float) -> Bins:
+    """Fine bins that keep these edges. Each gap gets an odd number, so its centre is kept too."""
+    edges = distinct(edges).astype(float)
+    factor = edges[1:] / edges[:-1]
+    parts = np.ceil(per_decade * np.log10(factor) - 1e-6).astype(int) | 1
+    gap, part = expand(parts)
+    return Bins.from_edges(np.append(edges[gap] * factor[gap] ** (part / parts[gap]), edges[-1]))
+
+
+def exposure_at(energy: Array, bins: Bins, exposure: Array) -> Array:
+    """From the bins' centres to other energies. Power laws would sag by 2% near 100 MeV."""
+    from scipy.interpolate import PchipInterpolator
+
+    exposure = np.maximum(exposure, 1e-30)
+    if len(bins) == 1:
+        return log_interp(energy, bins.log_centre, exposure)
+    curve = PchipInterpolator(np.log(bins.log_centre), np.log(exposure), axis=-1)
+    return np.exp(curve(np.log(energy)))
