@@ -9,6 +9,9 @@ from running import DEC, FT2, RA, TRIGGER, example, needs
 from sky import Orbit, unit, write_ft1
 
 import gtbkg
+from gtbkg.estimate.source_response import source_response
+from gtbkg.lat.event_class import EventClass
+from gtbkg.lat.irfs.caldb import load_irfs
 
 FILES = {"srcfile": "grb.pha", "rspfile": "grb.rsp"}
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -176,3 +179,116 @@ def test_gammapy_fits_a_dataset(layout):
     assert modeling.Fit().run([dataset]).success
     assert spectrum.index.value == pytest.approx(2.3, abs=0.12)
     assert spectrum.amplitude.value == pytest.approx(0.03 * 1.3 / 100 * 4**-2.3, rel=0.12)
+
+
+def point_source(ra=RA, dec=DEC, spatial=True):
+    models = needs("gammapy.modeling.models")
+    spectrum = models.PowerLawSpectralModel(
+        index=2, amplitude="1 cm-2 s-1 MeV-1", reference="1 MeV"
+    )
+    point = models.PointSpatialModel(lon_0=f"{ra} deg", lat_0=f"{dec} deg")
+    return models.SkyModel(spectrum, point if spatial else None, name="source")
+
+
+def map_over_rspfile(dataset, ra=RA, dec=DEC, **selection):
+    """A point source's counts per channel from the dataset, over those from rspfile."""
+    result = example(rspfile="grb.rsp", ra=ra, dec=dec, **selection)
+    rows = fits.getdata("grb.rsp", "MATRIX", memmap=False)
+    folded = (1e3 / rows["ENERG_LO"] - 1e3 / rows["ENERG_HI"]) @ rows["MATRIX"] * result.exposure
+    dataset.models = [point_source(ra, dec)]
+    ratio = (dataset.npred_signal().data * dataset.mask_safe.data).sum(axis=(1, 2)) / folded
+    print(f"\nmap / rspfile from {ratio.min():.3f} to {ratio.max():.3f}")
+    return ratio
+
+
+def seen_at(theta):
+    """Ten seconds when the source is that far off axis, and inside the zenith cut."""
+    orbit = Orbit(FT2)
+    times = TRIGGER + np.arange(-1500, 8000, 10.0)
+    times = times[orbit.covers(times)]
+    off_axis, _, zenith, _ = orbit.at(times).angles(unit(RA, DEC))
+    middle = times[np.argmin(np.abs(off_axis - theta) + 100 * (zenith > 98))]
+    return {"tstart": middle - 5, "tstop": middle + 5}
+
+
+@pytest.mark.parametrize(
+    "theta, more", [(30, {}), (30, {"zmax": 74}), (30, {"rad": 4}), (55, {}), (66, {}), (69, {})]
+)
+def test_a_map_dataset_agrees_with_rspfile(theta, more):
+    needs("gammapy")
+    selection = {"rad": 12, **seen_at(theta), **more}
+    dataset = example(algorithm="CCUBE", binsz=0.5, **selection).to_gammapy_dataset()
+    np.testing.assert_allclose(map_over_rspfile(dataset, **selection), 1, atol=0.02)
+
+
+def test_a_map_dataset_holds_for_a_source_off_its_centre():
+    needs("gammapy")
+    dataset = example(algorithm="CCUBE", binsz=0.5, **seen_at(55)).to_gammapy_dataset()
+    ratio = map_over_rspfile(dataset, RA + 4, DEC + 4, rad=25, **seen_at(55))
+    np.testing.assert_allclose(ratio, 1, atol=0.02)
+
+
+def test_map_datasets_can_be_stacked():
+    datasets = needs("gammapy.datasets")
+    selection = {"rad": 12, "enumbins": 4, **seen_at(30)}
+    result = example(algorithm="CCUBE", binsz=0.5, **selection)
+    stacked = datasets.Datasets([result.to_gammapy_dataset() for _ in range(2)]).stack_reduce()
+    np.testing.assert_allclose(map_over_rspfile(stacked, **selection), 2, rtol=0.02)
+
+
+def test_a_map_dataset_needs_no_caldb(monkeypatch):
+    needs("gammapy")
+    selection = {"rad": 12, **seen_at(30)}
+    with monkeypatch.context() as without, pytest.warns(gtbkg.GtbkgWarning, match="dispersion"):
+        without.delenv("CALDB")
+        without.delenv("FERMI_DIR", raising=False)
+        dataset = example(algorithm="CCUBE", binsz=0.5, **selection).to_gammapy_dataset()
+    ratio = map_over_rspfile(dataset, **selection)
+    assert np.abs(ratio - 1).max() < 0.08 and np.abs(np.diff(ratio, 2)).max() < 0.03
+
+
+def test_without_dispersion_a_channel_gets_its_own_true_energies():
+    result = example(**seen_at(30))
+    irfs = load_irfs("P7REP_SOURCE_V15", EventClass())
+    response = source_response(result._prediction.selection, irfs, result.exposure)
+    np.testing.assert_allclose(
+        response.true_energy.width @ (response.matrix[0] > 0),
+        result.e_max - result.e_min,
+        rtol=1e-5,
+    )
+
+
+@pytest.mark.parametrize("spatial", [False, True])
+def test_gammapy_makes_a_light_curve(spatial):
+    estimators = needs("gammapy.estimators")
+    burst = {"trigtime": TRIGGER, "tstart": 0, "tstop": 20, "emin": 200, "emax": 2e4}
+    gtbkg.simulate_events(
+        FT2, "ft1.fits", ra=RA, dec=DEC, rad=8, burstflux=0.03, burstindex=2, seed=3, **burst
+    )
+    files, common = ("ft1.fits", FT2), {"trigtime": TRIGGER, "enumbins": 4}
+    if spatial:
+        cube = {"algorithm": "CCUBE", "binsz": 0.5, **common}
+        results = [
+            gtbkg.estimate_background(*files, tstart=t, tstop=t + 10, **cube) for t in (0, 10)
+        ]
+        datasets = [result.to_gammapy_dataset() for result in results]
+    else:
+        # The last interval has no good time.
+        result = gtbkg.estimate_background(*files, tstart=0, tstop=30, dtime=10, **common)
+        datasets = [result.to_gammapy_dataset(n) for n in range(3)]
+    datasets = needs("gammapy.datasets").Datasets(datasets)
+    datasets.models = [point_source(spatial=spatial)]
+    datasets.models[0].spectral_model.amplitude.value = 2
+    edges = [200, 2e4] * needs("astropy.units").MeV
+    curve = estimators.LightCurveEstimator(energy_edges=edges, selection_optional=[]).run(datasets)
+
+    # MET 600000000 is 6944 days and 38400 s after 2001, less five leap seconds.
+    times = curve.geom.axes["time"]
+    assert list(times.time_min.utc.isot[:2]) == [
+        "2020-01-06T10:39:55.000",
+        "2020-01-06T10:40:05.000",
+    ]
+    np.testing.assert_allclose(times.time_delta.to_value("s")[:2], 10, atol=1e-4)
+    assert spatial or np.isnan(curve.flux.data[2]).all()
+    flux = curve.flux.quantity.to_value("cm-2 s-1").ravel()[:2]
+    np.testing.assert_allclose(flux, 0.03 * (100 / 200 - 100 / 2e4), rtol=0.15)

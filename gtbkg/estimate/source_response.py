@@ -7,6 +7,7 @@ from scipy import sparse
 
 from gtbkg.arrays import Array, chunks, distinct, expand, ratio
 from gtbkg.errors import ParameterError
+from gtbkg.estimate.energy_grid import subdivided
 from gtbkg.estimate.selection import limits
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.estimate.timeline import Timeline
@@ -14,6 +15,7 @@ from gtbkg.estimate.window import moving_axes
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import offset_by, unit_vectors
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
+from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.pointing import Pointing
 
 _BINS_PER_DECADE = 30
@@ -45,10 +47,7 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
         raise ParameterError(
             "rspfile needs the source's position, and there is no ROI. Give ra, dec and rad."
         )
-    low, high = np.clip([channels.span.low / _MARGIN, channels.span.high * _MARGIN], *_IRF_RANGE)
-    true = Bins.from_edges(
-        np.geomspace(low, high, int(_BINS_PER_DECADE * np.log10(high / low)) + 2)
-    )
+    true = true_energies(channels, irfs)
     shape = len(observation.intervals), len(true), len(channels)
     limits.check_size(shape[0], limits.TYPE_I_FILES, "responses", "rspfile")
     limits.check_size(np.prod(shape, dtype=float), limits.MAP_VALUES, "matrix elements", "rspfile")
@@ -86,6 +85,25 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
     return SourceResponse(
         irfs.name, true, np.maximum(ratio(counts, exposure[:, None]), 0).reshape(shape)
     )
+
+
+def true_energies(channels: Bins, irfs: Irfs | None) -> Bins:
+    """Without dispersion a bin falls whole in one channel, so it must not straddle two."""
+    if irfs is None or irfs.types[0].dispersion is None:
+        return subdivided(np.append(channels.low, channels.high).astype("f4"), _BINS_PER_DECADE)
+    low, high = np.clip([channels.span.low / _MARGIN, channels.span.high * _MARGIN], *_IRF_RANGE)
+    return Bins.from_edges(
+        np.geomspace(low, high, int(_BINS_PER_DECADE * np.log10(high / low)) + 2)
+    )
+
+
+def livetime_by_angle(selection: Selection, grid: IrfGrid, sources: Array) -> Array:
+    """The time that each source spends in view, within the cuts: shape (source, grid's cos θ)."""
+    timeline = selection.observation.timeline(4 * _STEP)
+    passed = _passes(selection, timeline.nodes, sources[None])[:, 0].T
+    cos_theta = sources @ timeline.nodes.z_axis.T
+    times = timeline.node_weights()[0] * passed * (cos_theta > grid.cos_edges[0])
+    return np.array([t @ grid.cos_weights(c) for t, c in zip(times, cos_theta, strict=True)])
 
 
 def _rings(selection: Selection) -> Array:

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gtbkg.arrays import Array
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.model.components import COMPONENTS
 from gtbkg.parameters import Parameters
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from gammapy.datasets import MapDataset
+    from gammapy.maps import Map
 
 
 class Background:
@@ -59,20 +64,23 @@ class Background:
         """Sigmas of the counts observed in all channels over the total background."""
         return self._prediction.significance(per_interval, systematic)
 
-    def to_table(self) -> Any:
+    def to_table(self) -> Table:
         """An astropy table with one row per interval and channel."""
         from gtbkg.products.table import as_table
 
         return as_table(self._prediction)
 
-    def to_gammapy_map(self) -> Any:
+    def to_gammapy_map(self) -> Map:
         """Predicted counts as a WcsNDMap or HpxNDMap; for spectra, a RegionNDMap of all intervals."""
         from gtbkg.products.gammapy_objects import as_map
 
         return as_map(self._prediction)
 
-    def to_gammapy_dataset(self, interval: int = 0, name: str | None = None) -> Any:
-        """A MapDataset, or one interval's SpectrumDataset (which needs the CALDB), ready to fit."""
+    def to_gammapy_dataset(self, interval: int = 0, name: str | None = None) -> MapDataset:
+        """A MapDataset, or one interval's SpectrumDataset (which needs the CALDB), ready to fit.
+
+        Without the CALDB a MapDataset has the model's own response, and no energy dispersion.
+        """
         from gtbkg.products.gammapy_objects import as_dataset
 
         return as_dataset(self._prediction, self._parameters, interval, name)

@@ -1,53 +1,63 @@
 """A prediction as gammapy maps and datasets."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
+from astropy.time import Time
 from regions import CircleSkyRegion
 
 from gtbkg.arrays import Array, ratio
-from gtbkg.errors import ParameterError
-from gtbkg.estimate.lattice import Lattice, lattice_spacing
+from gtbkg.errors import InputError, ParameterError, warn
+from gtbkg.estimate.map_counts import SampledMap
+from gtbkg.estimate.map_response import map_response
 from gtbkg.estimate.observed import observed_map
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
+from gtbkg.estimate.selection.classes import named_irfs
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.bins import Bins
+from gtbkg.lat.frames import unit_vectors
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.headers import MJDREFF, MJDREFI
+from gtbkg.lat.irfs.caldb import Irfs, load_irfs
 from gtbkg.lat.pixels import HealpixPixels, WcsPixels
 from gtbkg.model.components import SKY
 from gtbkg.parameters import Parameters
 from gtbkg.products.response import compute_response
 
 try:
+    from gammapy.data import GTI
     from gammapy.datasets import MapDataset, SpectrumDataset
     from gammapy.irf import EDispKernel, EDispKernelMap, PSFMap
-    from gammapy.maps import HpxGeom, Map, MapAxis, RegionGeom, WcsGeom
+    from gammapy.maps import Geom, HpxGeom, Map, MapAxis, RegionGeom, WcsGeom
 except ImportError as error:
     raise ImportError("This needs gammapy. Install gtbkg[gammapy].") from error
 
+# The PSF and the dispersion are given at this many positions across a map, one at its centre.
+_POSITIONS = 11
 
-def as_map(prediction: Prediction) -> Any:
+
+def as_map(prediction: Prediction) -> Map:
     geometry = _geometry(prediction.selection, _axis(prediction.selection.channels, "energy"))
     if prediction.maps is None:
         return _filled(geometry, prediction.counts().sum(axis=0))
     return _filled(geometry, prediction.part(prediction.maps).T)
 
 
-def as_dataset(prediction: Prediction, p: Parameters, interval: int, name: str | None) -> Any:
+def as_dataset(
+    prediction: Prediction, p: Parameters, interval: int, name: str | None
+) -> MapDataset:
     if prediction.observed is None:
         raise ParameterError("A dataset needs observed counts. Give evfile, phafile or cmap.")
     if prediction.maps is None:
         return _spectrum_dataset(prediction, p, interval, name)
     if not isinstance(prediction.selection.pixels, WcsPixels):
         raise ParameterError("gammapy fits projected maps best. Use algorithm=CCUBE for a dataset.")
-    return _map_dataset(prediction, name)
+    return _map_dataset(prediction, p, name)
 
 
 def _spectrum_dataset(
     prediction: Prediction, p: Parameters, interval: int, name: str | None
-) -> Any:
+) -> SpectrumDataset:
     assert prediction.observed is not None
     selection = prediction.selection
     response = compute_response(prediction, p)
@@ -66,55 +76,77 @@ def _spectrum_dataset(
         exposure=exposure,
         edisp=EDispKernelMap.from_edisp_kernel(kernel, geom=geometry.to_image()),
         mask_safe=_filled(geometry, background > 0),
+        gti=_gti(selection, interval),
         name=name,
     )
 
 
-def _map_dataset(prediction: Prediction, name: str | None) -> Any:
-    """The exposure and PSF are the model's own, and energy dispersion is neglected."""
+def _map_dataset(prediction: Prediction, p: Parameters, name: str | None) -> MapDataset:
     selection = prediction.selection
+    pixels = selection.pixels
+    assert isinstance(pixels, WcsPixels)
+    sampled = SampledMap.build(pixels, selection.rois.groups[-1][0])
+    field = min(selection.rois.bounds(), sampled.bounds, key=lambda circle: circle.radius)
+    step = 2 * min(field.radius, 120) / _POSITIONS
+    grid = WcsGeom.create(_POSITIONS, step, "ARC", skydir=(field.ra, field.dec))
+    sources = unit_vectors(*(angle.to_value("deg").ravel() for angle in grid.get_coord()))
+    # gammapy normalises a PSF, and its kernel grows with the tail. So the part of the tail that
+    # misses the map in any case is gathered into a ring just beyond the map's diagonal.
+    reach = min(pixels.width * np.hypot(*pixels.shape), 80)
+    radii = np.append(0, np.geomspace(0.005, 1.2 * reach, 200))
+    response = map_response(
+        selection, _irfs(selection, p), sampled, sources, np.minimum(radii, reach)
+    )
+    ring = np.interp(radii, [reach, 1.15 * reach], [0, 1])[:, None]
+    contained = response.containment + (1 - response.containment[:, -1:]) * ring
+    solid_angle = -2 * np.pi * np.diff(np.cos(np.radians(radii)))[:, None]
+    density = np.diff(contained, axis=1) / solid_angle * np.ones(len(sources))
+
     background = as_map(prediction)
-    model = selection.model
-    true = _axis(selection.model.energy_bins, "energy_true")
-    radii = np.append(0, np.geomspace(0.005, 30, 150))
-    density = np.diff(model.response.containment(radii), axis=0).T / -np.diff(
-        2 * np.pi * np.cos(np.radians(radii))
-    )
-    psf = PSFMap.from_geom(
-        WcsGeom.create(
-            npix=(2, 1), binsz=180, axes=[MapAxis.from_edges(radii, name="rad", unit="deg"), true]
+    true = _axis(response.true_energy, "energy_true")
+
+    def on_grid(axis: MapAxis, values: Array, unit: str = "") -> tuple[Map, Map]:
+        """The values, and the exposure that weights them in a stack, which assumes m² s."""
+        weights = response.exposure.mean(axis=1).repeat(len(sources))
+        return (
+            _filled(grid.to_cube([axis, true]), values, unit),
+            _filled(grid.to_cube([axis.squash(), true]), weights / 1e4, "m2 s"),
         )
-    )
-    psf.psf_map.data[:] = density[..., None, None]
-    psf.exposure_map.data[:] = 1
+
+    exposure = _filled(_geometry(selection, true), response.exposure, "cm2 s")
+    exposure.meta["livetime"] = prediction.exposure[0] * u.s
     return MapDataset(
         counts=_filled(background.geom, observed_map(selection)),
         background=background,
-        exposure=_filled(_geometry(selection, true), _exposure_map(selection).T, "cm2 s"),
-        psf=psf,
-        edisp=EDispKernelMap.from_diagonal_response(background.geom.axes["energy"], true),
+        exposure=exposure,
+        psf=PSFMap(*on_grid(MapAxis.from_edges(radii, name="rad", unit="deg"), density, "sr-1")),
+        edisp=EDispKernelMap(*on_grid(background.geom.axes["energy"], response.migration)),
         mask_safe=_filled(background.geom, background.data > 0),
+        gti=_gti(selection, 0),
         name=name,
     )
 
 
-def _exposure_map(selection: Selection) -> Array:
-    assert selection.pixels is not None
+def _irfs(selection: Selection, p: Parameters) -> Irfs | None:
+    try:
+        return load_irfs(named_irfs(p), selection.observation.cuts.event_class)
+    except InputError as error:
+        if not selection.model.response.psf_weights.any():
+            raise  # The model was built without IRFs, so it has none to offer.
+        warn(f"The dataset has the model's own response, without energy dispersion. {error}")
+        return None
+
+
+def _gti(selection: Selection, interval: int) -> GTI:
     observation = selection.observation
-    bounds = selection.rois.bounds()
-    centres = selection.pixels.centres(np.arange(selection.pixels.size))
-    spacing = lattice_spacing(bounds.radius)
-    lattice = Lattice.around(
-        np.where(np.isfinite(centres), centres, bounds.centre), bounds.centre, spacing
-    )
-    model = for_true_exposure(selection.model)
-    timeline = observation.timeline(spacing)
-    return lattice.interpolate(
-        counts_by_direction(model, timeline, lattice.nodes, observation.window(spacing))[:, SKY]
-    )
+    start, stop = observation.intervals.low[interval], observation.intervals.high[interval]
+    good = observation.gti & Gti.union(start, stop)
+    # Without good time all is masked, but gammapy's light curves still need a span to skip.
+    times = (good.start, good.stop) if len(good) else (start, stop)
+    return GTI.create(*(times * u.s), Time(MJDREFI, MJDREFF, format="mjd", scale="tt"))
 
 
-def _axis(bins: Bins, name: str) -> Any:
+def _axis(bins: Bins, name: str) -> MapAxis:
     if not np.allclose(bins.low[1:], bins.high[:-1], rtol=1e-5, atol=0):
         raise ParameterError(
             "gammapy needs channels that follow one another without gaps. Change ebinfile."
@@ -122,7 +154,7 @@ def _axis(bins: Bins, name: str) -> Any:
     return MapAxis.from_energy_edges(np.append(bins.low, bins.high[-1]) * u.MeV, name=name)
 
 
-def _geometry(selection: Selection, axis: Any) -> Any:
+def _geometry(selection: Selection, axis: MapAxis) -> Geom:
     pixels = selection.pixels
     if isinstance(pixels, WcsPixels):
         return WcsGeom(pixels.wcs.deepcopy(), npix=pixels.shape[::-1], axes=[axis])
@@ -135,6 +167,6 @@ def _geometry(selection: Selection, axis: Any) -> Any:
     return RegionGeom.create(circle, axes=[axis])
 
 
-def _filled(geometry: Any, values: Array, unit: str = "") -> Any:
+def _filled(geometry: Geom, values: Array, unit: str = "") -> Map:
     values = values if values.dtype == bool else values.astype(float)
     return Map.from_geom(geometry, data=values.reshape(geometry.data_shape), unit=unit)
