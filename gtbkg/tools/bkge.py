@@ -7,7 +7,6 @@ call, so `overwrite`, `EvaluateMaps` and `CalcResiduals` are accepted and have n
 import contextlib
 import os
 import sys
-from typing import Any
 
 from gtbkg.resources import shipped
 
@@ -18,6 +17,7 @@ allowedIRFS = [
     for version in ("V2", "V3")
 ]
 _chosen: dict[str, str] = {}
+_TEMPLATES = {"iso": "CR_EGAL", "sky": "GALGAMMAS", "component": "TOTAL"}
 
 
 def setResponseFunction(name: str) -> None:
@@ -37,23 +37,28 @@ def MakeGtLikeTemplate(
     chatter: int = 1,
     ROI_Radius: float = 12,
     GRB_NAME: str = "",
-    **_: Any,
+    **_: object,
 ) -> str:
-    """Write gtlike's template for everything but the sky component, and return its path."""
-    folder = _folder(OUTPUT_DIR, start, stop)
-    ending = f"_gtlike_{GRB_NAME}_CR_EGAL.txt"
-    # gtburst swallows exceptions and only looks for the file, so an old one must not be left.
-    with contextlib.suppress(FileNotFoundError):
-        for name in os.listdir(folder):
-            if name.endswith(ending) and name.startswith(_chosen.get("irfs", "")):
-                os.remove(os.path.join(folder, name))
+    """Write gtlike's three templates. Return the path of CR_EGAL, which is all but the sky."""
     try:
-        from gtbkg.tools.bkge_runs import write_template
+        folder = _folder(OUTPUT_DIR, start, stop)
+        # An empty name is kept beside the BKGE's stand-in for it, since scripts know both.
+        endings = {
+            f"_gtlike_{name}_{label}.txt": part
+            for name in (GRB_NAME, _burst_name(GRB_NAME, grb_trigger_time))
+            for part, label in _TEMPLATES.items()
+        }
+        # gtburst swallows exceptions and only looks for the file, so an old one must not be left.
+        with contextlib.suppress(FileNotFoundError):
+            for name in os.listdir(folder):
+                if name.endswith(tuple(endings)) and name.startswith(_chosen.get("irfs", "")):
+                    os.remove(os.path.join(folder, name))
+        from gtbkg.tools.bkge_runs import write_templates
 
         where = {"trigtime": grb_trigger_time, "tstart": start, "tstop": stop, "ra": RA, "dec": DEC}
-        return write_template(
-            FT1, FT2, folder, ending, chatter, {**where, "rad": ROI_Radius, **_chosen}
-        )
+        radius = 12 if ROI_Radius == -1 else ROI_Radius
+        parameters = {"evfile": FT1, "scfile": FT2, **where, "rad": radius, **_chosen}
+        return write_templates(parameters, folder, endings, chatter)[0]
     except Exception as error:
         print(f"gtbkg could not make the BKGE template: {error}", file=sys.stderr)
         raise
@@ -105,17 +110,29 @@ def Make_BKG_PHA(
     emax: float = -1,
     ebins: int = -1,
     ROI_Calculate: int = 1,
-    **options: Any,
+    OUTPUT_DIR: str = "output/",
+    chatter: int = 1,
+    overwrite: bool = False,
+    ROI_Containment: float = 0.95,
+    ROI_Localization_Error: float = 0,
+    ROI_Max_Radius: float = 12,
+    ROI_Radius: float = 12,
+    GRB_NAME: str = "",
+    ROI_RadiusFile: str = "",
+    *,
+    EvaluateMaps: bool = True,
+    CalcResiduals: bool = True,
 ) -> str:
-    """Write a type I background spectrum and return its path. Options are CalculateBackground's."""
-    options = _with_defaults(locals())
-    from gtbkg.tools.bkge_runs import estimate
+    """Write a type I background spectrum, and return a path that other bins do not overwrite."""
+    options = dict(locals())
+    from gtbkg.tools.bkge_runs import estimate, write_copies
 
-    path = os.path.join(
-        _folder(options["OUTPUT_DIR"], start, stop), f"bkg_{options['GRB_NAME']}.pha"
-    )
-    estimate(options, path, {"tstart": start, "tstop": stop, **_chosen})
-    return path
+    path = os.path.join(_folder(OUTPUT_DIR, start, stop), f"bkg_{GRB_NAME}.pha")
+    prediction = estimate(options, path, {"tstart": start, "tstop": stop, **_chosen})
+    burst = _burst_name(GRB_NAME, grb_trigger_time)
+    irfs = _chosen.get("irfs", prediction.selection.model.irfs)
+    name = f"{burst}/{start:.2f}_{stop:.2f}/{irfs}_{start:.2f}_{stop - start:.2f}"
+    return write_copies(path, name, options, prediction)
 
 
 def Make_BKG_PHA2(
@@ -128,33 +145,44 @@ def Make_BKG_PHA2(
     emax: float = -1,
     ebins: int = -1,
     ROI_Calculate: int = 1,
-    *,
+    ROI_Localization_Error: float = 0,
+    ROI_Max_Radius: float = 12,
+    ROI_Radius: float = 12,
+    ROI_Containment: float = 0.95,
+    ROI_RadiusFile: str = "",
+    OUTPUT_DIR: str = "output/",
+    GRB_NAME: str = "",
+    chatter: int = 1,
+    overwrite: bool = False,
     Time_bins_def_file: str = "",
     start: float = -1,
     stop: float = -1,
     dt: float = -1,
-    **options: Any,
+    *,
+    EvaluateMaps: bool = True,
+    CalcResiduals: bool = True,
 ) -> str:
-    """Write a type II background spectrum and return its path."""
-    options = _with_defaults(locals())
-    from gtbkg.tools.bkge_runs import estimate, time_bins
+    """Write a type II background spectrum, and return a path that other bins do not overwrite."""
+    options = dict(locals())
+    from gtbkg.tools.bkge_runs import estimate, time_bins, write_copies
 
-    path = os.path.join(options["OUTPUT_DIR"], "Bkg_Estimates", f"bkg_{options['GRB_NAME']}.pha2")
+    path = os.path.join(OUTPUT_DIR, "Bkg_Estimates", f"bkg_{GRB_NAME}.pha2")
     times = time_bins(Time_bins_def_file, start, stop, dt, grb_trigger_time)
-    estimate(options, path, {**times, "algorithm": "PHA2", **_chosen})
-    return path
+    prediction = estimate(options, path, {**times, "algorithm": "PHA2", **_chosen})
+    if Time_bins_def_file or -1 in (start, stop):
+        start, stop = (
+            t - grb_trigger_time for t in prediction.selection.observation.intervals.span
+        )
+    span = f"{start:.2f}_{stop:.2f}"
+    bins = os.path.basename(Time_bins_def_file) if Time_bins_def_file else f"{span}_{dt:.2f}"
+    irfs = _chosen.get("irfs", prediction.selection.model.irfs)
+    name = f"{_burst_name(GRB_NAME, grb_trigger_time)}/{span}/{irfs}_bkg_{bins}"
+    return write_copies(path, name, options, prediction)
 
 
 def _folder(root: str, start: float, stop: float) -> str:
     return os.path.join(root, "Bkg_Estimates", f"{start:.2f}_{stop:.2f}")
 
 
-def _with_defaults(arguments: dict[str, Any]) -> dict[str, Any]:
-    import inspect
-
-    defaults = {
-        name: p.default for name, p in inspect.signature(CalculateBackground).parameters.items()
-    }
-    for name in arguments["options"].keys() - defaults.keys():
-        raise TypeError(f"unexpected keyword argument '{name}'")
-    return defaults | arguments | arguments["options"]
+def _burst_name(name: str, trigger: float) -> str:
+    return f"GRB_MET_{trigger:.2f}" if name == "" else name

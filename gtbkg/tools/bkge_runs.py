@@ -1,7 +1,9 @@
 """The BKGE's arguments, turned into runs of gtbkgest."""
 
 import os
+import zlib
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from gtbkg.tools.par.session import from_python
 
 # The BKGE's own energy range (MeV).
 _EMIN, _EMAX = 50.0, 150_000.0
+_ROI_NAMES = {0: "flat_ROI", 1: "energy_dependent_ROI", 2: "user_defined_ROI"}
 
 
 def estimate(
@@ -61,30 +64,48 @@ def time_bins(path: str, start: float, stop: float, width: float, trigger: float
     return {"tbinfile": path, "trigtime": None if is_met else trigger}
 
 
-def write_template(
-    ft1: str, ft2: str, folder: str, ending: str, chatter: int, parameters: dict[str, Any]
-) -> str:
-    p = from_python("gtbkgest", {"evfile": ft1, "scfile": ft2, "algorithm": "GTLIKE", **parameters})
+def write_copies(path: str, name: str, options: dict[str, Any], prediction: Prediction) -> str:
+    """Copy a spectrum to the BKGE's `name`, and to the path returned.
+
+    Neither `path` nor `name` tells all bins apart, so that one carries a checksum of them.
+    """
+    selection = prediction.selection
+    times, channels = selection.observation.intervals, selection.channels
+    bins = np.r_[times.low, times.high, channels.low, channels.high, selection.rois.radii]
+    own = Output("OUTPUT_DIR", path).tagged(f"{zlib.crc32(bins.tobytes()):08x}").path
+    roi = _ROI_NAMES[_given(options["ROI_Calculate"], 1)]
+    theirs = os.path.join(options["OUTPUT_DIR"], f"{name}_{roi}.pha")
+    return _write(dict.fromkeys([own, theirs], Path(path).read_bytes()))[0]
+
+
+def write_templates(
+    parameters: dict[str, Any], folder: str, endings: dict[str, str], chatter: int
+) -> list[str]:
+    """`endings` says which of `gtlike_templates` goes in the file whose name ends so."""
+    p = from_python("gtbkgest", {"algorithm": "GTLIKE", **parameters})
     selection = select(p)
     model, observation = selection.model, selection.observation
+    _report(predict(selection, p), chatter)
     # gtlike may evaluate the template beyond the events' energies, so it spans the whole model.
     channels = model.energy_bins
     region, _ = selection.rois.groups[0]
-    rois = selection.rois
-    checked = predict(selection, p)
     whole = replace(
         selection,
         observation=replace(observation, cuts=replace(observation.cuts, energy=channels.span)),
         channels=channels,
-        rois=replace(rois, groups=[(region, np.arange(len(channels)))], radii=None),
+        rois=replace(selection.rois, groups=[(region, np.arange(len(channels)))], radii=None),
         events=None,
     )
-    text = gtlike_templates(predict(whole, p, checked=False))["iso"]
-    path = os.path.join(folder, parameters.get("irfs", model.irfs) + ending)
-    os.makedirs(folder, exist_ok=True)
-    write_outputs({Output("OUTPUT_DIR", path): text})
-    _report(checked, chatter)
-    return path
+    texts = gtlike_templates(predict(whole, p, checked=False))
+    stem = os.path.join(folder, parameters.get("irfs", model.irfs))
+    return _write({stem + ending: texts[part] for ending, part in endings.items()})
+
+
+def _write(contents: dict[str, bytes]) -> list[str]:
+    for path in contents:
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+    write_outputs({Output("OUTPUT_DIR", path): content for path, content in contents.items()})
+    return list(contents)
 
 
 def _roi(options: dict[str, Any]) -> dict[str, Any]:
