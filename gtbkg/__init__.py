@@ -3,20 +3,32 @@
 The names here are the public interface; everything in the subpackages may change.
 """
 
-from typing import TYPE_CHECKING, Any
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-from gtbkg.api import calibrate_model, estimate_background, simulate_events, validate_model
 from gtbkg.errors import GtbkgError, GtbkgWarning
 from gtbkg.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from gtbkg.estimate.significance import significance
-    from gtbkg.products.background import Background
+    from gtbkg.api import (
+        Background,
+        Events,
+        Model,
+        Spacecraft,
+        calibrate_model,
+        estimate_background,
+        significance,
+        simulate_events,
+        validate_model,
+    )
 
 __all__ = [
     "Background",
+    "Events",
     "GtbkgError",
     "GtbkgWarning",
+    "Model",
+    "Spacecraft",
     "__version__",
     "calibrate_model",
     "estimate_background",
@@ -24,13 +36,14 @@ __all__ = [
     "simulate_events",
     "validate_model",
 ]
-# Loaded on first use, so that importing gtbkg costs gtburst nothing.
-_LAZY = {"Background": "gtbkg.products.background", "significance": "gtbkg.estimate.significance"}
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+def __getattr__(name: str) -> object:
+    """Loaded on first use, so that importing gtbkg costs gtburst nothing."""
+    if name not in __all__:
         raise AttributeError(f"module 'gtbkg' has no attribute '{name}'")
-    from importlib import import_module
+    return getattr(import_module("gtbkg.api"), name)
 
-    return getattr(import_module(_LAZY[name]), name)
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,70 +1,478 @@
-"""The four tools as Python functions.
+"""The four tools as Python functions: arguments → settings → work → products.
 
-Each takes its tool's parameters as keywords, with the same defaults and checks, and needs no
-shell, PFILES or prompt. A file parameter may be a path, an "@list" or a list of paths. Failures
-raise `GtbkgError`, and warnings are `GtbkgWarning`.
+Each takes its tool's parameters as keywords, with the same defaults and checks, and needs no shell,
+PFILES or prompt. Numbers are in degrees, MeV and seconds unless they carry a unit. A file may be a
+path, a glob, an "@list" or a list of paths. Failures raise `GtbkgError`; warnings are `GtbkgWarning`.
 """
 
 from __future__ import annotations
 
-import os
+import logging
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
+
+from gtbkg.arguments import Arguments, public
+from gtbkg.checks import required
+from gtbkg.errors import ParameterError, recorded_warnings
+from gtbkg.estimate.observation import ExposureFiles
+from gtbkg.estimate.prediction import predict
+from gtbkg.estimate.selection.channels import EnergyBinning
+from gtbkg.estimate.selection.classes import ClassSelection
+from gtbkg.estimate.selection.cuts import EventCuts
+from gtbkg.estimate.selection.geometry import MapGeometry
+from gtbkg.estimate.selection.rois import RoiSelection
+from gtbkg.estimate.selection.selection import select
+from gtbkg.estimate.selection.template import read_template
+from gtbkg.estimate.selection.times import TimeSelection
+from gtbkg.estimate.significance import significance as significance
+from gtbkg.files.kinds import MODEL
+from gtbkg.files.outputs import Output, write_outputs
+from gtbkg.lat.events import Events
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+from gtbkg.model.file_format import model_bytes
+from gtbkg.products.background import Background
+from gtbkg.products.file_set import FileSet, OutputOptions
+from gtbkg.products.summary import summary
+from gtbkg.values import Path, Paths
 
 if TYPE_CHECKING:
-    from gtbkg.parameters import Parameters
-    from gtbkg.products.background import Background
+    from datetime import datetime
 
-Path = str | os.PathLike[str]
-Files = Path | Sequence[Path] | None
+    from astropy.coordinates import SkyCoord
+    from astropy.table import Table
+    from astropy.time import Time
+    from astropy.units import Quantity
+    from numpy.typing import ArrayLike
+    from regions import Regions, SkyRegion
+
+Number: TypeAlias = "float | Quantity | str"
+Moment: TypeAlias = "float | Quantity | Time | datetime | str"
+_NEEDS_FT2 = "to name the FT2 spacecraft file"
+_RECORDED = "method component irfs infile isofile srcfile maskfile exclude sunrad zmin zmax"
 
 
+@public
 def estimate_background(
-    evfile: Files, scfile: Files, outfile: Path | None = None, **parameters: Any
+    evfile: Paths | Events | None,
+    scfile: Paths | Spacecraft,
+    outfile: Path | None = None,
+    *,
+    phafile: Path | None = None,
+    cmap: Path | None = None,
+    algorithm: str = "AUTO",
+    calfile: Path | Model = "DEFAULT",
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    ra: Number | None = None,
+    dec: Number | None = None,
+    center: SkyCoord | None = None,
+    rad: Number | None = None,
+    roialg: str = "CIRCLE",
+    containment: float = 0.95,
+    locerr: Number = 0,
+    roifile: Path | None = None,
+    regfile: Path | None = None,
+    region: SkyRegion | Regions | Sequence[SkyRegion] | None = None,
+    trigtime: Moment | None = None,
+    tstart: Moment | None = None,
+    tstop: Moment | None = None,
+    dtime: Number | None = None,
+    tbinfile: Path | ArrayLike | Time | None = None,
+    ebinalg: str = "LOG",
+    emin: Number | None = None,
+    emax: Number | None = None,
+    enumbins: int | None = None,
+    denergy: Number | None = None,
+    ebinfile: Path | ArrayLike | None = None,
+    zmax: Number | None = None,
+    thetamax: Number | None = None,
+    nxpix: int | None = None,
+    nypix: int | None = None,
+    binsz: Number | None = None,
+    coordsys: str = "CEL",
+    xref: Number | None = None,
+    yref: Number | None = None,
+    axisrot: Number = 0,
+    proj: str = "AIT",
+    hpx_ordering_scheme: str = "RING",
+    hpx_order: int = 6,
+    hpx_ebin: bool = True,
+    expcube: Path | None = None,
+    bexpmap: Path | None = None,
+    component: str = "TOTAL",
+    syserr: float | None = None,
+    srcfile: Path | None = None,
+    rspfile: Path | None = None,
+    plotfile: Path | None = None,
+    split: bool = False,
+    link: bool = False,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
 ) -> Background:
-    """Run gtbkgest. Files are written only where they are named.
+    """Predict the background, as gtbkgest does. What is None follows the files' own cuts.
+
+    Parameters
+    ----------
+    evfile, scfile : path, Events or Spacecraft
+        The FT1, which may be None, and the FT2.
+    outfile, srcfile, rspfile, plotfile : path, optional
+        Where to write the background, the observed spectrum, the response and a figure.
+    phafile, cmap : path, optional
+        A gtbin spectrum or map to make the background of.
+    algorithm : {"AUTO", "PHA1", "PHA2", "LC", "CMAP", "CCUBE", "HEALPIX", "GTLIKE"}
+        The kind of output.
+    calfile : path, Model or str
+        The model, or a shipped one's name. DEFAULT is the shipped one for the events.
+    irfs, evclass, evtype : str or int, optional
+        The IRFs, and cuts on class and type, by name or as gtselect counts them.
+    ra, dec, center, rad : float, Quantity, str or SkyCoord, optional
+        The ROI's centre, as two angles or as `center`, and its radius.
+    roialg : {"CIRCLE", "PSF", "FILE", "REGION"}
+        How the ROI is defined.
+    containment, locerr : float or Quantity
+        For PSF, the share of the PSF inside, and a localisation error.
+    roifile, regfile, region : path or SkyRegion, optional
+        A radius per channel for FILE; a region file, or `regions` objects, for REGION.
+    trigtime, tstart, tstop, dtime : float, Quantity, Time or str, optional
+        The trigger, the interval and the bins' width. Numbers count from `trigtime`, or are MET.
+    tbinfile, ebinfile : path or array_like, optional
+        Time bins and channels: a file, an array of edges, or a row (low, high) for each.
+    ebinalg, emin, emax, enumbins, denergy : str, float, Quantity or int, optional
+        The energy range and its channels, as in gtbin.
+    zmax, thetamax : float or Quantity, optional
+        Cuts on the angles from the zenith and from the boresight.
+    nxpix, nypix, binsz, coordsys, xref, yref, axisrot, proj : optional
+        A projected map's geometry, as in gtbin.
+    hpx_ordering_scheme, hpx_order, hpx_ebin : optional
+        A HEALPix map's, likewise.
+    expcube, bexpmap : path, optional
+        A gtltcube or gtexpcube2 product to take the sky's exposure from.
+    component : {"TOTAL", "ISO", "SKY", "LIMB"}
+        The part that `counts` and the files hold.
+    syserr : float, optional
+        A fractional systematic error in place of the model's.
+    split, link : bool
+        Also write each interval as type I files; name the outputs in `phafile` itself.
+    chatter : int
+        From 1 the tool's summary goes to the "gtbkg" logger; from 2 there are progress bars.
+    clobber : bool
+        Replace earlier outputs.
+    debug, gui, mode
+        These concern only the executable, and are accepted for its sake.
+
+    Returns
+    -------
+    Background
+        Predicted and observed counts by interval and channel.
 
     Examples
     --------
     >>> background = estimate_background("ft1.fits", "ft2.fits", zmax=100, dtime=10)
     >>> background.counts.sum(axis=1), background.significance(per_interval=True)
     """
-    from gtbkg.products.background import Background
-    from gtbkg.tools.gtbkgest import run
+    given = Arguments("gtbkgest", locals())
+    options = given.settings(OutputOptions)
+    # Before any input is read, since a stray glob makes those look wrong too.
+    named = given.outputs(**options.kinds(has_cmap=bool(given.text("cmap"))), plotfile=None)
+    plots = [named.pop("plotfile")] if "plotfile" in named else []
+    with recorded_warnings() as warnings:
+        selection = select(
+            algorithm=options.algorithm,
+            classes=given.settings(ClassSelection),
+            event_cuts=given.settings(EventCuts),
+            roi=given.settings(RoiSelection),
+            times=given.settings(TimeSelection),
+            binning=given.settings(EnergyBinning),
+            geometry=given.settings(MapGeometry),
+            events=given.events(),
+            ft2=required("scfile", given.ft2(), _NEEDS_FT2),
+            template=read_template(given.file("phafile"), given.file("cmap")),
+            model=given.model("calfile"),
+        )
+        files = FileSet.plan(selection, named, options.split, options.link)
+        given.check_outputs([*files.outputs, *plots], selection.model.name)
+        prediction = predict(
+            selection, options.component, options.syserr, given.settings(ExposureFiles)
+        )
+    contents = files.contents(prediction, [*given.history(), *warnings])
+    for plot in plots:
+        from gtbkg.products.figures.canvas import figure_bytes
+        from gtbkg.products.figures.estimate import draw_estimate
 
-    p = _checked("gtbkgest", parameters, evfile=evfile, scfile=scfile, outfile=outfile)
-    return Background(run(p)[0], p)
+        contents[plot] = figure_bytes(draw_estimate, prediction, plot.suffix)
+    _finish(contents, summary(prediction, given.chatter) if given.chatter else [])
+    return Background(prediction)
 
 
-def calibrate_model(evfile: Files, scfile: Files, outfile: Path, **parameters: Any) -> list[str]:
-    """Run gtbkgcalib, and return its account of what the data constrained."""
-    from gtbkg.tools.gtbkgcalib import run
+@public
+def calibrate_model(
+    evfile: Paths | Events | None,
+    scfile: Paths | Spacecraft | None,
+    outfile: Path,
+    *,
+    infile: Path | Model = "DEFAULT",
+    method: str = "JOINT",
+    component: str = "TOTAL",
+    syserr: float | None = None,
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    emin: Number | None = None,
+    emax: Number | None = None,
+    enumbins: int | None = None,
+    zmin: Number | None = None,
+    zmax: Number | None = None,
+    expcube: Path | None = None,
+    bexpmap: Path | None = None,
+    isofile: Path | None = None,
+    srcfile: Path | None = None,
+    maskfile: Paths | None = None,
+    exclude: Path | ArrayLike | Time | None = None,
+    sunrad: Number | None = None,
+    workdir: Path | None = None,
+    nproc: int | None = None,
+    scheduler: str | None = None,
+    plotfile: Path | None = None,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
+) -> list[str]:
+    """Fit a model and write it, as gtbkgcalib does.
 
-    return run(
-        _checked("gtbkgcalib", parameters, evfile=evfile, scfile=scfile, outfile=outfile)
-    ).summary
+    Parameters
+    ----------
+    evfile, scfile : path, Events or Spacecraft
+        FT1 files or gtbin maps, and their FT2. With None, the start itself is written.
+    outfile, plotfile : path
+        Where to write the model, and a report on it.
+    infile : path, Model or str
+        The model to start from: also a shipped one's name, "DEFAULT", or "none" for no model.
+    method, component : str
+        "JOINT" or "PAPER", and the part to fit: "TOTAL", "ISO", "SKY" or "LIMB".
+    syserr : float, optional
+        The fractional systematic error to record.
+    irfs, evclass, evtype, expcube, bexpmap : optional
+        As for `estimate_background`.
+    emin, emax, enumbins, zmin, zmax : float, Quantity or int, optional
+        The energy bins, and the zenith angles of the events to take.
+    isofile, srcfile : path, optional
+        An isotropic template and a 4FGL catalogue to start from.
+    maskfile, exclude, sunrad : path, array_like or float, optional
+        What to leave out: regions, intervals (start, stop) in MET, and a radius round the Sun.
+    workdir, nproc, scheduler : optional
+        A directory that keeps each file's result, the number of processes, and a dask address.
+    chatter, clobber, debug, gui, mode
+        As for `estimate_background`.
 
+    Returns
+    -------
+    list of str
+        What the data did and did not constrain.
+    """
+    given = Arguments("gtbkgcalib", locals())
+    from gtbkg.calibrate.calibration import calibrate
+    from gtbkg.calibrate.plan import make_plan
+    from gtbkg.calibrate.settings import Computing, Exclusions, FitSettings, Templates
 
-def validate_model(
-    evfile: Files, scfile: Files, outfile: Path | None = None, **parameters: Any
-) -> Any:
-    """Run gtbkgval, and return its trials as an astropy table with BIAS and SYSERR in `meta`."""
-    from gtbkg.products.validation import as_table
-    from gtbkg.tools.gtbkgval import run
-
-    return as_table(
-        run(_checked("gtbkgval", parameters, evfile=evfile, scfile=scfile, outfile=outfile))
+    named = given.outputs(outfile=MODEL, plotfile=None)
+    output = required("outfile", named.get("outfile"), "to name the model file")
+    computing = given.settings(Computing)
+    plan = make_plan(
+        classes=given.settings(ClassSelection),
+        settings=given.settings(FitSettings),
+        templates=given.settings(Templates),
+        exclusions=given.settings(Exclusions),
+        computing=computing,
+        files=(files := given.event_files()),
+        ft2=required("scfile", given.ft2(), "to calibrate from these data") if files else [],
+        infile=(given.model("infile") or "DEFAULT") if "infile" in given.record() else None,
     )
+    command = given.command(_RECORDED.split())
+    result = calibrate(
+        plan, given.settings(ExposureFiles), computing, output.path, given.chatter >= 2, command
+    )
+    contents = {output: model_bytes(result.model)}
+    if plot := named.get("plotfile"):
+        from gtbkg.products.figures.calibration import draw_calibration
+        from gtbkg.products.figures.canvas import figure_bytes
+
+        contents[plot] = figure_bytes(draw_calibration, result, plot.suffix)
+    _finish(contents, [result.model.describe(), *result.summary] if given.chatter else [])
+    return result.summary
 
 
-def simulate_events(scfile: Files, outfile: Path, **parameters: Any) -> int:
-    """Run gtbkgsim, and return the number of events written."""
-    from gtbkg.tools.gtbkgsim import run
+@public
+def validate_model(
+    evfile: Paths | Events,
+    scfile: Paths | Spacecraft,
+    outfile: Path | None = None,
+    *,
+    calfile: Path | Model = "DEFAULT",
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    duration: Number = 600,
+    rad: Number = 30,
+    nobs: int = 500,
+    seed: int = 0,
+    zmax: Number | None = None,
+    emin: Number | None = None,
+    emax: Number | None = None,
+    plotfile: Path | None = None,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
+) -> Table:
+    """Measure a model's bias and systematic error on trial observations, as gtbkgval does.
 
-    return len(run(_checked("gtbkgsim", parameters, scfile=scfile, outfile=outfile))[0].events)
+    Parameters
+    ----------
+    evfile, scfile : path, Events or Spacecraft
+        Events that the model was not fitted to, and their FT2.
+    outfile, plotfile : path, optional
+        Where to write the trials, and a figure of them.
+    duration, rad, nobs, seed : float, Quantity or int
+        Each trial's length and radius, their number, and the seed that places them.
+    calfile, irfs, evclass, evtype, zmax, emin, emax : optional
+        The model and the cuts, as for `estimate_background`.
+    chatter, clobber, debug, gui, mode
+        As for `estimate_background`.
+
+    Returns
+    -------
+    astropy.table.Table
+        A row per trial, with BIAS and SYSERR in `meta`.
+    """
+    given = Arguments("gtbkgval", locals())
+    from gtbkg.products import validation as products
+    from gtbkg.validate.trials import TrialDesign
+    from gtbkg.validate.validation import validate
+
+    named = given.outputs(outfile=None, plotfile=None)
+    result = validate(
+        classes=given.settings(ClassSelection),
+        event_cuts=given.settings(EventCuts),
+        design=given.settings(TrialDesign),
+        events=required("evfile", given.events(), "to name the events to test on"),
+        ft2=required("scfile", given.ft2(), _NEEDS_FT2),
+        model=given.model("calfile"),
+        shows_progress=given.chatter >= 2,
+    )
+    contents = {}
+    if "outfile" in named:
+        contents[named["outfile"]] = products.validation_bytes(result, given.history())
+    if plot := named.get("plotfile"):
+        from gtbkg.products.figures.canvas import figure_bytes
+        from gtbkg.products.figures.validation import draw_validation
+
+        contents[plot] = figure_bytes(draw_validation, result, plot.suffix)
+    _finish(contents, products.summary(result) if given.chatter else [])
+    return products.as_table(result)
 
 
-def _checked(tool: str, parameters: dict[str, Any], **files: Any) -> Parameters:
-    from gtbkg.tools.par.session import from_python
+@public
+def simulate_events(
+    scfile: Paths | Spacecraft | None,
+    outfile: Path,
+    *,
+    calfile: Path | Model = "DEFAULT",
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    seed: int | None = None,
+    ra: Number | None = None,
+    dec: Number | None = None,
+    center: SkyCoord | None = None,
+    rad: Number | None = None,
+    trigtime: Moment | None = None,
+    tstart: Moment | None = None,
+    tstop: Moment | None = None,
+    emin: Number | None = None,
+    emax: Number | None = None,
+    thetamax: Number | None = None,
+    zmax: Number | None = None,
+    burstflux: Number | None = None,
+    burstindex: float = 2,
+    burstlength: Number = 20,
+    scoutfile: Path | None = None,
+    scstep: Number = 30,
+    rocking: Number = 50,
+    repoint: bool = False,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
+) -> int:
+    """Draw events from a model and write them, as gtbkgsim does.
 
-    return from_python(tool, {"chatter": 0, **files, **parameters})
+    Parameters
+    ----------
+    scfile : path, Spacecraft or None
+        The FT2, or None to generate an orbit.
+    outfile, scoutfile : path
+        Where to write the FT1, and the generated FT2 (by default `outfile` with _ft2 added).
+    calfile, irfs, evclass, evtype : optional
+        The model; P8R3 SOURCE by default. evclass=65544 gives the classes of an extended file.
+    seed : int, optional
+        The random seed.
+    ra, dec, center, rad, trigtime, tstart, tstop, emin, emax, thetamax, zmax : optional
+        The selection, as for `estimate_background`. By default the whole sky, and zmax=100.
+    burstflux, burstindex, burstlength : float or Quantity, optional
+        A burst at the centre from `trigtime`: photons cm⁻² s⁻¹ above 100 MeV, index and length.
+    scstep, rocking, repoint : float, Quantity or bool
+        The generated orbit: its rows' length, its rocking angle, and whether it turns to the burst.
+    chatter, clobber, debug, gui, mode
+        As for `estimate_background`.
+
+    Returns
+    -------
+    int
+        The number of events written.
+    """
+    given = Arguments("gtbkgsim", locals())
+    from gtbkg.products import simulated as products
+    from gtbkg.simulate.simulation import Scenario, simulate
+
+    scenario = given.settings(Scenario)
+    # With no kind, they replace only earlier simulations, and never flight data.
+    named = given.outputs(outfile=None, scoutfile=None)
+    ft1 = required("outfile", named.get("outfile"), "to name the event file")
+    if "scfile" not in given.record():
+        named.setdefault("scoutfile", ft1.tagged("ft2")._replace(parameter="scoutfile"))
+        given.check_outputs(named.values())
+    elif "scoutfile" in named or scenario.repoint:
+        raise ParameterError(
+            "scoutfile and repoint are for a generated orbit. Set scfile=none, or drop them."
+        )
+    simulation = simulate(
+        classes=given.settings(ClassSelection),
+        event_cuts=given.settings(EventCuts),
+        roi=given.settings(RoiSelection),
+        times=given.settings(TimeSelection),
+        scenario=scenario,
+        ft2=given.ft2(),
+        model=given.model("calfile"),
+    )
+    writers = {"outfile": products.ft1_bytes, "scoutfile": products.ft2_bytes}
+    contents = {file: writers[name](simulation, given.history()) for name, file in named.items()}
+    _finish(contents, [products.summary(simulation)] if given.chatter else [])
+    return len(simulation.events)
+
+
+def _finish(contents: dict[Output, bytes], report: list[str]) -> None:
+    write_outputs(contents)
+    if report:
+        names = sorted(output.path for output in contents)
+        more = f" and {len(names) - 6} more" if len(names) > 6 else ""
+        wrote = [f"Wrote {', '.join(names[:6])}{more}"] if names else []
+        logging.getLogger("gtbkg").info("\n".join([*report, *wrote]))

@@ -51,7 +51,7 @@ SOURCE = "irfs=P8R3_SOURCE_V3"
         ([FT1, FT2, "ra=260", "dec=35", "rad=5"], ["ra, dec and rad", "misses"]),
         ([FT1, FT2, "ra=80"], ["dec is needed"]),
         ([FT1, FT2, "rad=0"], ["rad=0"]),
-        ([FT1, FT2, "regfile=x.reg"], ["roialg=REGION"]),
+        ([FT1, FT2, f"regfile={FT1}"], ["roialg=REGION"]),
         ([FT1, FT2, "algorithm=LC", "srcfile=s.pha"], ["srcfile", "LC"]),
         ([FT1, FT2, "algorithm=CMAP", "xref=260", "yref=0"], ["xref", "overlap"]),
         ([FT1, FT2, "plotfile=plot.doc"], ["plotfile 'plot.doc'"]),

@@ -5,7 +5,7 @@ import pytest
 from astropy.io import fits
 from burst_photons import draw_burst
 from flight import data_path, field
-from running import DEC, FT2, RA, TRIGGER, example, needs
+from running import DEC, FT2, RA, TRIGGER, example, needs, shell
 from sky import Orbit, unit, write_ft1
 
 import gtbkg
@@ -123,6 +123,18 @@ def test_the_tutorials_solar_flare_converges():
     assert 1e5 < shape.xc.value < 5e5 and np.all(
         fitted["error"].to_numpy()[[0, 2]] < 0.1 * fitted["value"].to_numpy()[[0, 2]]
     )
+
+
+def test_threeml_fits_a_flight_download_of_a_transient_class():
+    threeml = needs("threeML")
+    files = data_path("extended2020/events.fits"), data_path("extended2020/spacecraft.fits")
+    words = "grb.bak", "evclass=8", "zmax=100", "rad=12", "srcfile=grb.pha", "rspfile=grb.rsp"
+    assert shell(*files, *words).returncode == 0
+    shape = threeml.Powerlaw(piv=3e5, index=-2)
+    shape.K.bounds, shape.K.value, shape.index.free = (1e-18, 1e-8), 1e-13, False
+    fitted = fit_in_threeml(shape)
+    # The field has no burst, so what is left over the background is under 3e-6 cm-2 s-1.
+    assert np.isfinite(fitted["error"]).all() and shape.K.value * 9e5 < 3e-6
 
 
 def test_sherpa_fits_a_type_i_file():

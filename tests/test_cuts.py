@@ -15,7 +15,7 @@ from gtbkg.files.inputs import InputFile
 from gtbkg.lat.cuts import Circle, Cuts, Range
 from gtbkg.lat.dss import dss_cards, read_cuts
 from gtbkg.lat.event_class import EventClass
-from gtbkg.lat.events import EventList
+from gtbkg.lat.events import Events
 
 FILE = InputFile("evfile", "x.fits")
 
@@ -38,7 +38,7 @@ def cuts_of(*entries, **cards):
     ],
 )
 def test_real_headers(name, event_class, radius, energy, zmax):
-    cuts = EventList.open([InputFile("evfile", data_path(name))]).cuts
+    cuts = Events.open([InputFile("evfile", data_path(name))]).cuts
     assert (str(cuts.event_class), cuts.roi.radius, cuts.energy, cuts.zenith.high) == (
         event_class,
         radius,

@@ -16,7 +16,7 @@ from gtbkg.errors import InputError
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat import event_survey
 from gtbkg.lat.cuts import Circle, Range
-from gtbkg.lat.events import EventList, open_event_file
+from gtbkg.lat.events import Events, open_event_file
 
 ROWS = fits.getdata(FT1)
 
@@ -29,9 +29,9 @@ def estimate(evfile, scfile=FT2, **parameters):
 def said(path, **asked):
     """The warnings from reading a file twice."""
     with collected_warnings() as messages:
-        files = EventList.open([InputFile("evfile", str(path))])
+        files = Events.open([InputFile("evfile", str(path))])
         for _ in range(2):
-            files.read(replace(files.cuts, **asked), files.gti)
+            files.select(replace(files.cuts, **asked), files.gti)
     return messages
 
 

@@ -1,14 +1,16 @@
 """Imports point one way, and an ordinary run needs few."""
 
 import ast
+import re
 import subprocess
 import sys
 
 from running import FT1, FT2, ROOT
 
 LAYERS = [
-    ["api"],
     ["tools"],
+    ["api"],
+    ["arguments"],
     ["products"],
     ["calibrate", "validate", "simulate"],
     ["estimate"],
@@ -19,7 +21,7 @@ LAYERS = [
 
 
 def test_imports_point_down():
-    depth = {name: level for level, names in enumerate(LAYERS) for name in names} | {"__init__": -1}
+    depth = {name: level for level, names in enumerate(LAYERS) for name in names} | {"__init__": 0}
     for path in (ROOT / "gtbkg").rglob("*.py"):
         own = path.relative_to(ROOT / "gtbkg").parts[0].removesuffix(".py")
         nodes = list(ast.walk(ast.parse(path.read_text())))
@@ -37,6 +39,12 @@ def test_imports_point_down():
             assert other not in depth or depth[other] > depth.get(own, len(LAYERS)), (
                 f"{path} imports {other}"
             )
+
+
+def test_only_the_tools_know_of_par_files():
+    for path in (ROOT / "gtbkg").rglob("*.py"):
+        if "tools" not in path.relative_to(ROOT).parts and path.name != "resources.py":
+            assert not re.search(r"gtbkg\.tools|pfiles|\.par\b", path.read_text()), path
 
 
 def test_an_ordinary_estimate_imports_nothing_heavy():

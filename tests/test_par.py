@@ -7,6 +7,7 @@ import pty
 import subprocess
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def parsed(*words):
 def session(*words):
     values, learn = from_command_line("gtbkgest", list(words))
     learn()
-    return values
+    return SimpleNamespace(**values)
 
 
 def stored(name):

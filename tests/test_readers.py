@@ -18,7 +18,7 @@ from gtbkg.files.inputs import input_files
 from gtbkg.lat import ft2
 from gtbkg.lat.bins import read_energy_bins, read_time_bins
 from gtbkg.lat.event_class import EventClass
-from gtbkg.lat.events import EventList
+from gtbkg.lat.events import Events
 from gtbkg.lat.frames import GALACTIC, separation, sun_direction
 from gtbkg.lat.headers import utc
 
@@ -42,8 +42,8 @@ def same(evfile=FT1, scfile=FT2):
     ],
 )
 def test_angles_recomputed_from_the_ft2_match_the_events(names):
-    files = EventList.open(input_files("evfile", data_path(names[0])))
-    events = files.read(files.cuts, files.gti)
+    files = Events.open(input_files("evfile", data_path(names[0])))
+    events = files.select(files.cuts, files.gti)
     assert len(events) == len(fits.getdata(data_path(names[0]), "EVENTS"))
     angles = (
         ft2.read_spacecraft(input_files("scfile", data_path(names[1])))
@@ -85,8 +85,8 @@ def test_class_and_type_bits_select_as_astropy_reads_them():
     )
 
     path = data_path("bursts/gll_ft1_tr_bn090217206_v00_filt.fit")
-    files = EventList.open(input_files("evfile", path))
-    ultraclean = files.read(type(files.cuts)(EventClass("P7REP", 16)), files.gti)
+    files = Events.open(input_files("evfile", path))
+    ultraclean = files.select(type(files.cuts)(EventClass("P7REP", 16)), files.gti)
     assert len(ultraclean) == np.sum(fits.getdata(path)["EVENT_CLASS"] & 16 > 0)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from astropy.io import fits
-from running import DEC, FT2, RA, TRANSIENT, TRIGGER
+from running import DEC, FT1, FT2, RA, ROOT, TRANSIENT, TRIGGER, shell
 from scipy import stats
 from sky import Orbit, unit
 
@@ -74,3 +74,11 @@ def test_the_generated_orbit():
         np.abs(repoint["ROCK_ANGLE"]).max() > 90
         and np.mean(unit(repoint["RA_SCZ"], repoint["DEC_SCZ"]) @ unit(RA, DEC) > 0.9999) > 0.4
     )
+
+
+@pytest.mark.slow
+def test_the_recipe_draws_the_committed_example():
+    recipe = (ROOT / "data" / "build_models.sh").read_text().replace("\\\n", "")
+    assert shell(*recipe[recipe.index("gtbkgsim") :].split()[1:], tool="gtbkgsim").returncode == 0
+    for name, committed in (("ft1.fits", FT1), ("ft2.fits", FT2)):
+        assert fits.TableDataDiff(fits.getdata(name), fits.getdata(committed), rtol=1e-5).identical

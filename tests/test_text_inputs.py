@@ -51,7 +51,7 @@ def test_every_kind_of_text_file(saving):
     np.testing.assert_allclose(
         example(roialg="REGION", regfile="roi.reg").counts, example(rad=6).counts, rtol=1e-6
     )
-    assert from_command_line("gtbkgest", ["mode=h"])[0].zmax == 95
+    assert from_command_line("gtbkgest", ["mode=h"])[0]["zmax"] == 95
 
 
 def numbers(text):

@@ -1,62 +1,106 @@
-"""From gtbkgcalib's parameters to a model."""
+"""From a calibration's plan to a model, with its error and the record of how it was made."""
 
+import os
 from dataclasses import replace
 from functools import partial
 
-from gtbkg.calibrate.plan import Plan, make_plan
-from gtbkg.calibrate.result import Calibration
-from gtbkg.calibrate.standing import with_standing
+import numpy as np
+
+from gtbkg.calibrate.plan import Plan
+from gtbkg.calibrate.result import Calibration, with_notes
+from gtbkg.calibrate.settings import Computing
+from gtbkg.calibrate.start.scratch import UNMEASURED_ERROR
 from gtbkg.calibrate.workdir import Reduced, Reducer, reduce_once, working_folder
 from gtbkg.calibrate.workers import Workers, raise_together, start_workers
 from gtbkg.errors import GtbkgError, InputError, warn
-from gtbkg.estimate.observation import ExposureScale
+from gtbkg.estimate.observation import ExposureFiles, ExposureScale
 from gtbkg.estimate.supplied_exposure import supplied_exposure
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
-from gtbkg.model.components import COMPONENTS
-from gtbkg.parameters import Parameters
+from gtbkg.model.components import Model
+from gtbkg.version import VERSION
 
 # With this many events the overall rate is known to 3%, and a model is no longer provisional.
 _CONVINCING = 1000
+# The least error claimed for energies that no data reached.
+_EXTRAPOLATED_ERROR = 0.3
+# A broad band of counts says next to nothing about energies (MeV) above this.
+_MAPS_REACH = 10_000.0
 
 
-def calibrate(p: Parameters) -> Calibration:
-    plan = make_plan(p)
-    components = COMPONENTS if p.component == "TOTAL" else (p.component,)
-    if not plan.events and not plan.maps:
-        result = Calibration(
-            plan.start.model, ["No data: the model is its start.", *plan.start.model.notes]
-        )
-        return replace(result, model=with_standing(p, plan, result.model, was_fitted=False))
+def calibrate(
+    plan: Plan,
+    exposure_files: ExposureFiles,
+    computing: Computing,
+    outfile: str,
+    shows_progress: bool,
+    command: str,
+) -> Calibration:
+    """`command` is recorded in the model's history."""
+    if plan.events or plan.maps:
+        result = _fit(plan, exposure_files, computing, outfile, shows_progress)
+    else:
+        start = plan.start.model
+        result = Calibration(start, ["No data: the model is its start.", *start.notes])
+    was_fitted = "ISO" in plan.settings.components and result.events >= _CONVINCING
+    model = _with_error(plan, result.model, was_fitted)
+    files = [s.source.file for s in plan.events] + [s.counts.file for s in plan.maps]
+    made = f"gtbkgcalib {VERSION} {command}", *(f"  {os.path.basename(f.path)}" for f in files)
+    return replace(result, model=replace(model, history=(*model.history, *made)))
 
+
+def _fit(
+    plan: Plan,
+    exposure_files: ExposureFiles,
+    computing: Computing,
+    outfile: str,
+    shows_progress: bool,
+) -> Calibration:
+    components = plan.settings.components
     tasks = max(len(plan.events), len(plan.maps))
     with (
-        working_folder(p.workdir, p.outfile) as folder,
-        start_workers(p.nproc, p.scheduler, tasks, p.chatter >= 2) as workers,
+        working_folder(computing.workdir, outfile) as folder,
+        start_workers(computing.nproc, computing.scheduler, tasks, shows_progress) as workers,
     ):
-        if p.method == "PAPER":
+        if plan.settings.method == "PAPER":
             from gtbkg.calibrate.paper.reduction import reduce_for_paper
             from gtbkg.calibrate.paper.steps import check_all_sky, follow_paper
 
             check_all_sky(plan, components)
             reduced = _reduce_all(reduce_for_paper, plan, folder, workers)
-            result = follow_paper(plan, reduced, workers, _supplied(p, plan))
+            result = follow_paper(plan, reduced, workers, _supplied(exposure_files, plan))
         else:
             from gtbkg.calibrate.joint.fit import fit_jointly
             from gtbkg.calibrate.joint.reduction import reduce_events
 
             reduced = _reduce_all(reduce_events, plan, folder, workers)
-            result = fit_jointly(plan, reduced, components, workers, _supplied(p, plan))
+            result = fit_jointly(
+                plan, reduced, components, workers, _supplied(exposure_files, plan)
+            )
     reused = sum(file.was_reused for file in reduced)
     files = (
         f"{len(plan.events)} event files ({reused} reused from workdir) and {len(plan.maps)} maps"
     )
-    was_fitted = "ISO" in components and result.events >= _CONVINCING
-    return replace(
-        result,
-        model=with_standing(p, plan, result.model, was_fitted),
-        summary=[files, *result.summary],
-    )
+    return replace(result, summary=[files, *result.summary])
+
+
+def _with_error(plan: Plan, model: Model, was_fitted: bool) -> Model:
+    systematic, syserr = model.systematic, plan.settings.syserr
+    if was_fitted and (model.validity.provisional or plan.start.from_scratch):
+        systematic = np.full(len(systematic), UNMEASURED_ERROR)
+        note = (
+            f"SYSERR: not measured; {UNMEASURED_ERROR} is assumed. Run gtbkgval, then set syserr."
+        )
+        model = with_notes(
+            replace(model, validity=replace(model.validity, provisional=False)), [note]
+        )
+    if syserr is not None:
+        systematic = np.full(len(systematic), syserr)
+        model = with_notes(model, [f"SYSERR: {syserr:g}, as given to gtbkgcalib."])
+    is_fitted = model.validity.energy.contains(model.energy_bins.log_centre)
+    if plan.start.from_scratch and not plan.events:
+        is_fitted &= model.energy_bins.log_centre < _MAPS_REACH
+    return replace(model, systematic=np.maximum(systematic, _EXTRAPOLATED_ERROR * ~is_fitted))
 
 
 def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> list[Reduced]:
@@ -85,10 +129,10 @@ def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> 
     return reduced
 
 
-def _supplied(p: Parameters, plan: Plan) -> ExposureScale | None:
-    if not p.given("expcube", "bexpmap"):
+def _supplied(files: ExposureFiles, plan: Plan) -> ExposureScale | None:
+    if not files:
         return None
     gti = Gti.of_all([s.source.gti for s in plan.events] + [s.counts.gti for s in plan.maps])
-    spacecraft = read_spacecraft(plan.scfiles, gti)
+    spacecraft = read_spacecraft(plan.ft2, gti)
     spacecraft.require(gti)
-    return supplied_exposure(p, spacecraft, gti, plan.cuts[0])
+    return supplied_exposure(files, spacecraft, gti, plan.cuts[0])

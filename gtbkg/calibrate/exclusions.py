@@ -16,14 +16,12 @@ from gtbkg.estimate.region import Patch, Region
 from gtbkg.files.inputs import InputFile, input_file, input_files
 from gtbkg.lat.bins import EARLIEST_MET, Bins, checked, read_time_bins
 from gtbkg.lat.cuts import Cuts
-from gtbkg.lat.events import Events
+from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import dot, sun_direction
 from gtbkg.lat.gti import Gti
-from gtbkg.parameters import Parameters
 
 if TYPE_CHECKING:
     from gtbkg.lat.region_file import Shape
-
 
 _INLINE_INTERVAL = re.compile(r"(\d+\.?\d*(?:e\+?\d+)?)\s*[:,\s-]\s*(\d+\.?\d*(?:e\+?\d+)?)", re.I)
 
@@ -43,7 +41,7 @@ class Masks:
     def leave_some_of(self, cuts: Cuts) -> bool:
         return not self.shapes or self.region(cuts).solid_angle > 0
 
-    def keeps(self, events: Events) -> Array:
+    def keeps(self, events: EventTable) -> Array:
         kept = np.ones(len(events), bool)
         if self.shapes or self.sunrad:
             directions = events.directions
@@ -55,31 +53,31 @@ class Masks:
         return kept
 
 
-def chosen_masks(p: Parameters) -> Masks:
-    if not p.given("maskfile"):
-        return Masks(sunrad=p.get("sunrad", 0.0))
+def chosen_masks(maskfile: str | None, sunrad: float) -> Masks:
+    if maskfile is None:
+        return Masks(sunrad=sunrad)
     from gtbkg.lat.region_file import read_shapes
 
-    files = input_files("maskfile", p.maskfile, fits_only=False)
+    files = input_files("maskfile", maskfile, fits_only=False)
     # Whichever way a shape is marked, it is one to leave out.
     shapes = tuple(shape for file in files for group in read_shapes(file) for shape in group)
     digest = hashlib.sha256(b"".join(file.head(-1) for file in files)).hexdigest()
-    return Masks(shapes, p.get("sunrad", 0.0), digest)
+    return Masks(shapes, sunrad, digest)
 
 
-def excluded_time(p: Parameters) -> Gti:
+def excluded_time(exclude: str | None) -> Gti:
     """From a file of intervals, or from start:stop pairs written out."""
-    if not p.given("exclude"):
+    if exclude is None:
         return Gti.union(0, 0)
-    pairs = _INLINE_INTERVAL.findall(p.exclude)
+    pairs = _INLINE_INTERVAL.findall(exclude)
     if (
         pairs
-        and not _INLINE_INTERVAL.sub("", p.exclude).strip(" ,;\n")
-        and not os.path.exists(p.exclude)
+        and not _INLINE_INTERVAL.sub("", exclude).strip(" ,;\n")
+        and not os.path.exists(exclude)
     ):
-        bins = checked(InputFile("exclude", p.exclude), Bins(*np.array(pairs, float).T))
+        bins = checked(InputFile("exclude", exclude), Bins(*np.array(pairs, float).T))
     else:
-        bins = read_time_bins(input_file("exclude", p.exclude, fits_only=False))
+        bins = read_time_bins(input_file("exclude", exclude, fits_only=False))
     if bins.high.min() < EARLIEST_MET:
-        raise ParameterError(f"exclude '{p.exclude}' holds times from a trigger. Give them in MET.")
+        raise ParameterError(f"exclude '{exclude}' holds times from a trigger. Give them in MET.")
     return Gti.union(bins.low, bins.high)

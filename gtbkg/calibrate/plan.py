@@ -1,27 +1,31 @@
-"""A calibration's inputs, resolved from its parameters."""
+"""A calibration's starting model and data, resolved from its settings and files."""
 
 from __future__ import annotations
 
 import os
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from gtbkg.calibrate.exclusions import chosen_masks, excluded_time
 from gtbkg.calibrate.samples import EventSample, MapSample
+from gtbkg.calibrate.settings import Computing, Exclusions, FitSettings, Templates
 from gtbkg.calibrate.start.choose import Start, choose_start
 from gtbkg.calibrate.workers import raise_together
+from gtbkg.checks import otherwise
 from gtbkg.errors import GtbkgError, InputError, warn
-from gtbkg.estimate.selection.classes import choose_class
-from gtbkg.files.fits_input import COUNTS_MAP, EVENT_FILE, kind_of, open_fits
-from gtbkg.files.inputs import InputFile, input_files
+from gtbkg.estimate.selection.classes import ClassSelection, choose_class
+from gtbkg.files.fits_input import kind_of, open_fits
+from gtbkg.files.inputs import InputFile
+from gtbkg.files.kinds import COUNTS_MAP, EVENT_FILE
 from gtbkg.lat.binned import CountsMap, read_counts_map
 from gtbkg.lat.cuts import USUAL_ZMAX, Cuts, Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.events import EventFile, open_event_file
-from gtbkg.lat.ft2 import time_span
-from gtbkg.lat.gti import Gti
-from gtbkg.parameters import Parameters
+from gtbkg.lat.ft2 import Ft2, time_span
+from gtbkg.lat.gti import Gti, NoGoodTimeError
+from gtbkg.model.components import Model
 
 # A file's own zenith cut is followed up to here; a looser one leaves the limb itself in.
 _LOOSEST_ZMAX = 110.0
@@ -31,10 +35,11 @@ _LOOSEST_ZMAX = 110.0
 class Plan:
     """`problems` are unreadable files, to be reported once the others' work is safely stored."""
 
+    settings: FitSettings
     start: Start
     events: list[EventSample]
     maps: list[MapSample]
-    scfiles: list[InputFile]
+    ft2: Ft2
     problems: list[GtbkgError]
 
     @property
@@ -44,27 +49,41 @@ class Plan:
         ]
 
 
-def make_plan(p: Parameters) -> Plan:
-    files = _files(p, "evfile") if p.given("evfile") else []
+def make_plan(
+    files: list[InputFile],
+    ft2: Ft2,
+    infile: Model | Literal["DEFAULT"] | None,
+    classes: ClassSelection,
+    settings: FitSettings,
+    templates: Templates,
+    exclusions: Exclusions,
+    computing: Computing,
+) -> Plan:
+    if computing.scheduler:
+        # A cluster's workers have working directories of their own.
+        files, ft2 = (
+            _with_full_paths(files),
+            _with_full_paths(ft2) if isinstance(ft2, list) else ft2,
+        )
     opened, problems = _open_all(files)
-    if not opened or not p.given("workdir"):
+    if not opened or not computing.workdir:
         raise_together(problems)
-    scfiles = _files(p, "scfile") if files else []
-    spans = [Gti.union(*time_span(file)) for file in scfiles]
+    spans = {file: Gti.union(*time_span([file])) for file in ft2} if isinstance(ft2, list) else {}
 
-    def spacecraft_files(gti: Gti) -> list[InputFile]:
-        near = [file for file, span in zip(scfiles, spans, strict=True) if len(span & gti)]
-        return near or scfiles[:1]
+    def ft2_of(gti: Gti) -> Ft2:
+        if isinstance(ft2, list):
+            return [file for file in ft2 if len(spans[file] & gti)] or ft2[:1]
+        return ft2.around(*gti.span)
 
-    classes = [choose_class(p, item.cuts.event_class, str(item.file)) for item in opened]
+    chosen = [choose_class(classes, item.cuts.event_class, str(item.file)) for item in opened]
     has_events = any(isinstance(item, EventFile) for item in opened)
     held = [item.cuts.energy for item in opened]
-    first = classes[0] if opened else choose_class(p, EventClass(), "evfile=none")
-    start = choose_start(p, first, held, has_events)
-    _check_classes(p, opened, classes, start.model.event_class)
+    first = chosen[0] if opened else choose_class(classes, EventClass(), "evfile=none")
+    start = choose_start(infile, classes, settings, templates, first, held, has_events)
+    _check_classes(opened, chosen, start.model.event_class, settings.component)
 
-    masks = chosen_masks(p)
-    excluded = excluded_time(p)
+    masks = chosen_masks(exclusions.maskfile, exclusions.sunrad or 0.0)
+    excluded = excluded_time(exclusions.exclude)
     if len(excluded) and opened and not any(len(item.gti & excluded) for item in opened):
         warn(
             f"exclude ({excluded.describe()}) misses the good time of evfile, so all of it is fitted."
@@ -72,61 +91,57 @@ def make_plan(p: Parameters) -> Plan:
 
     events: list[EventSample] = []
     maps = []
-    for item, event_class in zip(opened, classes, strict=True):
+    for item, event_class in zip(opened, chosen, strict=True):
         if isinstance(item, EventFile):
-            cuts = _event_cuts(p, replace(item.cuts, event_class=event_class), start)
+            cuts = _event_cuts(settings, replace(item.cuts, event_class=event_class), start)
             source = replace(
                 item, gti=item.gti - excluded - _counted_already(events, cuts, item.gti)
             )
             if len(source.gti) and not cuts.energy.is_empty and masks.leave_some_of(cuts):
                 edges = start.model.energy_edges
-                is_paper = p.method == "PAPER"
-                events.append(
-                    EventSample(source, cuts, spacecraft_files(item.gti), masks, edges, is_paper)
-                )
+                is_paper = settings.method == "PAPER"
+                events.append(EventSample(source, cuts, ft2_of(item.gti), masks, edges, is_paper))
         elif len(item.gti & excluded):
             warn(f"{item.file} is left out: it holds excluded time, which a map cannot be cut on.")
         else:
-            _check_map(p, item, event_class)
-            maps.append(MapSample(item, spacecraft_files(item.gti), masks))
+            _check_map(settings, item, event_class)
+            maps.append(MapSample(item, ft2_of(item.gti), masks))
     if files and not events and not maps:
         raise InputError(
             "evfile: no data are left by exclude, maskfile, emin and emax. Loosen them."
         )
-    return Plan(start, events, maps, scfiles, problems)
+    return Plan(settings, start, events, maps, ft2, problems)
 
 
-def _files(p: Parameters, name: str) -> list[InputFile]:
-    """A cluster's workers have working directories of their own, so they get full paths."""
-    files = input_files(name, p.required(name, "to calibrate from these data"))
-    return [
-        replace(file, path=os.path.abspath(file.path)) if p.scheduler else file for file in files
-    ]
+def _with_full_paths(files: list[InputFile]) -> list[InputFile]:
+    return [replace(file, path=os.path.abspath(file.path)) for file in files]
 
 
 def _open_all(files: list[InputFile]) -> tuple[list[EventFile | CountsMap], list[GtbkgError]]:
     """In order of time, so that the order of a list does not matter."""
     opened: list[EventFile | CountsMap] = []
-    problems = []
+    problems, empty = list[GtbkgError](), list[GtbkgError]()
     for file in files:
         try:
             with open_fits(file, EVENT_FILE, COUNTS_MAP) as hdus:
                 is_map = kind_of(hdus) == COUNTS_MAP
             opened.append(read_counts_map(file) if is_map else open_event_file(file))
+        except NoGoodTimeError as error:
+            empty.append(error)
         except GtbkgError as error:
             problems.append(error)
-    return sorted(opened, key=lambda item: item.gti.span), problems
+    return sorted(opened, key=lambda item: item.gti.span), problems + ([] if opened else empty)
 
 
 def _check_classes(
-    p: Parameters,
     opened: list[EventFile | CountsMap],
     classes: list[EventClass],
     modelled: EventClass,
+    component: str,
 ) -> None:
     for item, found in zip(opened, classes, strict=True):
         # The limb is photons, which Pass 8's releases treat alike.
-        if p.component == "LIMB" and found.is_pass_8 and modelled.is_pass_8:
+        if component == "LIMB" and found.is_pass_8 and modelled.is_pass_8:
             found = replace(found, pass_version=modelled.pass_version)
         if found != modelled:
             raise item.file.error(
@@ -135,13 +150,18 @@ def _check_classes(
             )
 
 
-def _event_cuts(p: Parameters, cuts: Cuts, start: Start) -> Cuts:
+def _event_cuts(settings: FitSettings, cuts: Cuts, start: Start) -> Cuts:
     usual = start.model.validity.zmax or USUAL_ZMAX
     own = cuts.zenith.high if cuts.zenith.high <= _LOOSEST_ZMAX else usual
-    zmax = p.get("zmax", min(own, USUAL_ZMAX) if p.method == "PAPER" else own)
-    asked = Range(p.get("emin", 0), p.get("emax", np.inf)) & start.model.energy_bins.span
+    zmax = otherwise(settings.zmax, min(own, USUAL_ZMAX) if settings.method == "PAPER" else own)
+    asked = (
+        Range(otherwise(settings.emin, 0), otherwise(settings.emax, np.inf))
+        & start.model.energy_bins.span
+    )
     return replace(
-        cuts, energy=cuts.energy & asked, zenith=cuts.zenith & Range(p.get("zmin", 0.0), zmax)
+        cuts,
+        energy=cuts.energy & asked,
+        zenith=cuts.zenith & Range(otherwise(settings.zmin, 0.0), zmax),
     )
 
 
@@ -159,15 +179,15 @@ def _counted_already(earlier: list[EventSample], cuts: Cuts, gti: Gti) -> Gti:
     return counted
 
 
-def _check_map(p: Parameters, item: CountsMap, event_class: EventClass) -> None:
-    if p.method == "PAPER":
+def _check_map(settings: FitSettings, item: CountsMap, event_class: EventClass) -> None:
+    if settings.method == "PAPER":
         raise item.file.error("is a counts map, and method=PAPER needs events. Use method=JOINT.")
     own = item.cuts.event_class
     is_narrowed = own.mask not in (None, event_class.mask) or own.types != event_class.types
-    if is_narrowed or p.get("zmax", 180) < item.cuts.zenith.high:
+    if is_narrowed or otherwise(settings.zmax, 180) < item.cuts.zenith.high:
         raise item.file.error(
             "is binned already, so zmax, evclass and evtype cannot cut it further. Bin it again "
             "with those cuts, or leave them out."
         )
-    if item.cuts.zenith.high > _LOOSEST_ZMAX and p.component != "LIMB":
+    if item.cuts.zenith.high > _LOOSEST_ZMAX and settings.component != "LIMB":
         raise item.file.error("has the Earth's limb in it. Bin it again after gtselect zmax=100.")

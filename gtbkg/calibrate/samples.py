@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,17 +11,13 @@ from gtbkg.arrays import Array
 from gtbkg.calibrate.exclusions import Masks
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.window import Window
-from gtbkg.files.inputs import InputFile
 from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts, Range
-from gtbkg.lat.events import EventFile, Events
-from gtbkg.lat.ft2 import read_spacecraft
+from gtbkg.lat.events import EventFile, EventTable
+from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
-
-if TYPE_CHECKING:
-    pass
 
 # The length in seconds of the observations that the drift is measured from.
 OBSERVATION = 10_000.0
@@ -34,7 +29,7 @@ class EventSample:
 
     source: EventFile
     cuts: Cuts
-    scfiles: list[InputFile]
+    ft2: Ft2
     masks: Masks
     edges: Array
     needs_best_quality: bool
@@ -48,14 +43,14 @@ class EventSample:
 
     def usable(self) -> tuple[Spacecraft, Gti]:
         """The FT2 rows, and the good time that they cover and vouch for."""
-        spacecraft = read_spacecraft(self.scfiles, self.source.gti)
+        spacecraft = read_spacecraft(self.ft2, self.source.gti)
         quality = spacecraft.data_quality
         sound = (quality == 1 if self.needs_best_quality else quality > 0) & spacecraft.science_mode
         return spacecraft, self.source.gti & spacecraft.where(
             sound & (spacecraft.live_fraction > 0)
         )
 
-    def events(self, gti: Gti) -> Iterator[tuple[Events, Array]]:
+    def events(self, gti: Gti) -> Iterator[tuple[EventTable, Array]]:
         """Batches of events before any masking, with the energy bin of each."""
         inner = self.edges[1:-1].astype(np.float32)
         for events in self.source.stream(self.cuts, gti):
@@ -77,5 +72,5 @@ class EventSample:
 @dataclass(frozen=True, eq=False)
 class MapSample:
     counts: CountsMap
-    scfiles: list[InputFile]
+    ft2: Ft2
     masks: Masks

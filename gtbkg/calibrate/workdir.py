@@ -103,14 +103,15 @@ def _is_intact(stem: str) -> bool:
 
 
 @contextmanager
-def working_folder(workdir: str | None, outfile: str | None) -> Iterator[str]:
+def working_folder(workdir: str | None, outfile: str) -> Iterator[str]:
     """`workdir`, or a temporary folder beside the output, where a cluster's workers can see it."""
+    workdir = workdir and os.path.expanduser(workdir)
     try:
         if workdir:
             os.makedirs(workdir, exist_ok=True)
             temporary = None
         else:
-            beside = os.path.dirname(os.path.abspath(outfile)) if outfile else None
+            beside = os.path.dirname(os.path.abspath(outfile))
             temporary = tempfile.TemporaryDirectory(prefix=".gtbkg-", dir=beside)
     except OSError as error:
         raise OutputError(

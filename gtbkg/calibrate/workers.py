@@ -3,45 +3,56 @@
 import multiprocessing
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from gtbkg.compiled import available_cores, limit_threads
-from gtbkg.errors import GtbkgError, InputError, ParameterError
+from gtbkg.errors import GtbkgError, GtbkgWarning, InputError, ParameterError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Workers:
     """`submit` is an executor's, or None to work in this process. `width` tasks run at once."""
 
-    submit: Callable[..., Any] | None
+    submit: Callable[..., Future] | None
     width: int
     shows_progress: bool
 
-    def map(self, work: Callable[[Any], Any], tasks: Sequence[Any], label: str) -> Iterator[Any]:
+    def map(
+        self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str
+    ) -> Iterator[Result]:
         """Results in order, so that sums over them do not depend on who finished first.
 
         A bad input does not stop the other tasks; all are reported together at the end.
         """
         problems = []
         results = self._results(partial(_attempt, work), tasks)
-        for result in tqdm(
+        for result, caught in tqdm(
             results, label, len(tasks), unit="file", disable=not self.shows_progress
         ):
+            for warning in caught:
+                warnings.warn(warning, stacklevel=2)
             if isinstance(result, GtbkgError):
                 problems.append(result)
             else:
                 yield result
         raise_together(problems)
 
-    def _results(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    def _results(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
         if self.submit is None:
             yield from map(work, tasks)
             return
@@ -62,11 +73,14 @@ def raise_together(problems: Sequence[GtbkgError]) -> None:
         raise InputError(f"{len(problems)} files cannot be used. " + " ".join(map(str, problems)))
 
 
-def _attempt(work: Callable[[Any], Any], task: Any) -> Any:
-    try:
-        return work(task)
-    except GtbkgError as error:
-        return error
+def _attempt(work: Callable[[Task], Result], task: Task) -> tuple[Result | GtbkgError, list]:
+    """The result or the error, and the warnings, which a worker cannot show the user."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GtbkgWarning)
+        try:
+            return work(task), [warning.message for warning in caught]
+        except GtbkgError as error:
+            return error, []
 
 
 @contextmanager
@@ -108,7 +122,7 @@ def _prepare_worker(threads: int) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _dask_client(address: str) -> Any:
+def _dask_client(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:

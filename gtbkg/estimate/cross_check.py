@@ -41,7 +41,7 @@ def warn_of_mismatch(selection: Selection) -> None:
     def expected(region: Region) -> Array:
         return region_counts(model, observation, region, band, coarseness).sum(axis=(1, 2))
 
-    events = selection.events.read(cuts, observation.gti)
+    events = selection.events.select(cuts, observation.gti)
     seen = periods.count(events.time)
     predicted = expected(Region.of_circles(*cuts.circles))
     tolerance = float(np.clip(2 * model.typical_systematic, *_TOLERANCE))
@@ -91,7 +91,7 @@ def _off_source(selection: Selection) -> Observation | None:
     if gti.duration < _SHORTEST or energy.is_empty:
         return None
 
-    spacecraft = read_spacecraft(selection.scfiles, gti)
+    spacecraft = read_spacecraft(selection.ft2, gti)
     gti &= spacecraft.where((spacecraft.data_quality > 0) & spacecraft.science_mode)
     cuts = replace(
         own.cuts,

@@ -8,7 +8,6 @@ from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.estimate.energy_grid import exposure_at
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.estimate.map_counts import SampledMap
-from gtbkg.estimate.patterns import SKY
 from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.estimate.source_response import livetime_by_angle, true_energies
@@ -16,7 +15,7 @@ from gtbkg.estimate.window import Window
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import offset_by
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.model.components import Model, map_energy
+from gtbkg.model.components import SKY, Model, map_energy
 from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.table import Table
 

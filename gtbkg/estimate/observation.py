@@ -1,14 +1,14 @@
 """The spacecraft's history, good time and cuts of a selection."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 from gtbkg.arrays import Array
+from gtbkg.checks import Checked
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
+from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.gti import Gti
@@ -17,6 +17,17 @@ from gtbkg.model.components import Model
 
 # Scales the sky's exposure at some directions, for a model's bins: see `supplied_exposure`.
 ExposureScale = Callable[[Model, Array, float], Array]
+
+
+@dataclass(frozen=True)
+class ExposureFiles(Checked):
+    """Products of gtltcube and gtexpcube2 to take the sky's exposure from, if any."""
+
+    expcube: InputFile | None = None
+    bexpmap: InputFile | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.expcube or self.bexpmap)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.binned import CountsMap
-from gtbkg.lat.events import Events
+from gtbkg.lat.events import EventTable
 
 
 def observed_counts(selection: Selection) -> Array | None:
@@ -18,7 +18,7 @@ def observed_counts(selection: Selection) -> Array | None:
     if selection.events is None:
         return None
 
-    events = selection.events.read(observation.cuts, observation.gti)
+    events = selection.events.select(observation.cuts, observation.gti)
     if selection.pixels is not None and len(events):
         events = events[selection.pixels.locate(events.directions) >= 0]
     counts = np.zeros((len(observation.intervals), len(selection.channels)), int)
@@ -35,7 +35,7 @@ def observed_map(selection: Selection) -> Array:
     if isinstance(selection.template, CountsMap) and selection.matches_template:
         return selection.template.counts
     assert selection.events is not None and selection.pixels is not None
-    events = selection.events.read(selection.observation.cuts, selection.observation.gti)
+    events = selection.events.select(selection.observation.cuts, selection.observation.gti)
     directions, channels = events.directions, selection.channels
     pixel = selection.pixels.locate(directions)
     counts = np.zeros((len(channels), selection.pixels.size))
@@ -49,7 +49,7 @@ def observed_map(selection: Selection) -> Array:
     return counts
 
 
-def _binned(events: Events, selection: Selection, channels: Array) -> Array:
+def _binned(events: EventTable, selection: Selection, channels: Array) -> Array:
     by_energy = np.argsort(events.energy)
     energy, time = events.energy[by_energy], events.time[by_energy]
     bins = selection.channels[channels]

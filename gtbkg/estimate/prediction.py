@@ -1,7 +1,5 @@
 """The predicted background of a selection."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +13,7 @@ from gtbkg.estimate.applicability import (
     warn_about_sky,
 )
 from gtbkg.estimate.cross_check import warn_of_mismatch
+from gtbkg.estimate.observation import ExposureFiles
 from gtbkg.estimate.observed import observed_counts
 from gtbkg.estimate.region import Patch, Region
 from gtbkg.estimate.region_counts import region_counts
@@ -22,7 +21,6 @@ from gtbkg.estimate.selection.selection import Selection
 from gtbkg.estimate.significance import significance
 from gtbkg.lat.binned import Spectrum
 from gtbkg.model.components import COMPONENTS, LIMB
-from gtbkg.parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,19 +72,23 @@ class Prediction:
         return significance(observed, expected, ratio(error, expected) * with_systematic)
 
 
-def predict(selection: Selection, p: Parameters, checked: bool = True) -> Prediction:
-    """Evaluate the model, with the parameters component, syserr, expcube and bexpmap.
-
-    Unless `checked`, the selection is taken to be one that the model is known to apply to.
-    """
-    model = selection.model
-    observation = selection.observation
-    channels = selection.channels
-    if p.given("expcube", "bexpmap"):
+def predict(
+    selection: Selection,
+    component: str = "TOTAL",
+    syserr: float | None = None,
+    exposure_files: ExposureFiles | None = None,
+    checked: bool = True,
+) -> Prediction:
+    """Evaluate the model. Unless `checked`, it is taken to be known to apply to the selection."""
+    model, observation, channels = selection.model, selection.observation, selection.channels
+    if exposure_files:
         from gtbkg.estimate.supplied_exposure import supplied_exposure
 
-        scale = supplied_exposure(p, observation.spacecraft, observation.gti, observation.cuts)
+        scale = supplied_exposure(
+            exposure_files, observation.spacecraft, observation.gti, observation.cuts
+        )
         observation = replace(observation, exposure_scale=scale)
+        selection = replace(selection, observation=observation)
 
     maps = None
     if selection.pixels is None:
@@ -98,7 +100,7 @@ def predict(selection: Selection, p: Parameters, checked: bool = True) -> Predic
         ]
         components = selection.rois.per_channel(parts)
     else:
-        maps, dubious = _predict_maps(replace(selection, observation=observation))
+        maps, dubious = _predict_maps(selection)
         components = maps.sum(axis=0, dtype=float)[None]
     if not np.isfinite(components).all():
         raise ModelError(f"calfile '{model.name}' gives undefined counts here. Calibrate it again.")
@@ -109,24 +111,13 @@ def predict(selection: Selection, p: Parameters, checked: bool = True) -> Predic
         warn_about_sky(model, _widest(selection))
         warn_about_result(components, exposure)
         warn_of_mismatch(selection)
-    if p.given("syserr"):
-        systematic = np.full(len(channels), p.syserr)
-        limb_error = 0.0
-    else:
+    if syserr is None:
         systematic = model.systematic_in(channels.clipped(observation.cuts.energy))
-        limb_error = model.validity.limb_error
+        errors = systematic, model.validity.limb_error
+    else:
+        errors = np.full(len(channels), syserr), 0.0
     observed = observed_counts(selection)
-    return Prediction(
-        selection,
-        p.component,
-        components,
-        maps,
-        exposure,
-        observed,
-        systematic,
-        limb_error,
-        dubious,
-    )
+    return Prediction(selection, component, components, maps, exposure, observed, *errors, dubious)
 
 
 def _widest(selection: Selection) -> Region:

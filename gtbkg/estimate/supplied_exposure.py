@@ -11,10 +11,10 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import warn
+from gtbkg.estimate.observation import ExposureFiles
 from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
-from gtbkg.files.inputs import input_file
 from gtbkg.lat.cuts import ANY_ANGLE, Cuts, Range
 from gtbkg.lat.exposure_products import (
     ExposureMap,
@@ -25,7 +25,6 @@ from gtbkg.lat.exposure_products import (
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import SKY, Model
-from gtbkg.parameters import Parameters
 
 # The share of the good time by which a product may differ from the request.
 _TIME_TOLERANCE = 1e-3
@@ -82,11 +81,11 @@ class SuppliedExposure:
 
 
 def supplied_exposure(
-    p: Parameters, spacecraft: Spacecraft, gti: Gti, cuts: Cuts
+    files: ExposureFiles, spacecraft: Spacecraft, gti: Gti, cuts: Cuts
 ) -> SuppliedExposure:
     """The product that expcube or bexpmap names, checked against the good time and the class."""
-    cube = read_livetime_cube(input_file("expcube", p.expcube)) if p.given("expcube") else None
-    binned = read_exposure_map(input_file("bexpmap", p.bexpmap)) if p.given("bexpmap") else None
+    cube = read_livetime_cube(files.expcube) if files.expcube else None
+    binned = read_exposure_map(files.bexpmap) if files.bexpmap else None
     products: list[LivetimeCube | ExposureMap | None] = [cube, binned]
     for product in filter(None, products):
         differing = (product.gti - gti).duration + (gti - product.gti).duration

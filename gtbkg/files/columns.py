@@ -1,12 +1,20 @@
 """Reading a FITS table's columns, and of a long one only the rows that are asked for."""
 
-from typing import Any
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array
 from gtbkg.files.inputs import InputFile
+
+
+class _Column(NamedTuple):
+    name: str
+    unit: str | None
+    bscale: float | None
+    bzero: float | None
 
 
 def _records(file: InputFile, hdu: fits.BinTableHDU) -> Array:
@@ -29,7 +37,9 @@ class Columns:
         hdu = hdus[extension]
         self.header = hdu.header
         self._file, self._extension = file, hdu.name
-        self._columns = {column.name.upper(): column for column in hdu.columns}
+        self._columns = {
+            c.name.upper(): _Column(c.name, c.unit, c.bscale, c.bzero) for c in hdu.columns
+        }
         self._records = _records(file, hdu)
 
     def __len__(self) -> int:
@@ -37,6 +47,12 @@ class Columns:
 
     def __contains__(self, name: str) -> bool:
         return name in self._columns
+
+    def in_memory(self) -> Self:
+        """A copy that no longer needs the file."""
+        loaded = copy.copy(self)
+        loaded._records = np.array(self._records)
+        return loaded
 
     @property
     def names(self) -> list[str]:
@@ -49,14 +65,14 @@ class Columns:
         """The column as it lies in the file, with nothing read yet."""
         return self._records[self._column(name).name]
 
-    def read(self, name: str, rows: Array | slice = slice(None), dtype: Any = float) -> Array:
+    def read(self, name: str, rows: Array | slice = slice(None), dtype: type = float) -> Array:
         column = self._column(name)
-        values = np.array(self.stored(name)[rows], dtype)
+        values: Array = np.array(self.stored(name)[rows], dtype)
         if column.bscale is not None or column.bzero is not None:
             return (values * (column.bscale or 1) + (column.bzero or 0)).astype(dtype)
         return values
 
-    def _column(self, name: str) -> fits.Column:
+    def _column(self, name: str) -> _Column:
         if name not in self._columns:
             raise self._file.error(
                 f"has no {name} column in {self._extension}. Give a file that keeps that column."

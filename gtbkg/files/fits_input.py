@@ -10,24 +10,15 @@ from astropy.io import fits
 
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import (
-    BIN_DEFINITION,
-    CATALOGUE,
     COUNTS_MAP,
     EVENT_FILE,
-    EXPOSURE_MAP,
     LIVETIME_CUBE,
-    MODEL,
     SPACECRAFT_FILE,
     SPECTRUM,
     extension_name,
     kind_from_headers,
 )
 from gtbkg.files.raw_headers import RawHdu
-
-__all__ = [
-    "open_fits", "kind_of", "BIN_DEFINITION", "CATALOGUE", "COUNTS_MAP", "EVENT_FILE",
-    "EXPOSURE_MAP", "LIVETIME_CUBE", "MODEL", "SPACECRAFT_FILE", "SPECTRUM",
-]  # fmt: skip
 
 _DAMAGE = (
     OSError,

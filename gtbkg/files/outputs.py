@@ -21,20 +21,21 @@ class Output(NamedTuple):
     @classmethod
     def typed(cls, parameter: str, name: str, tool: str, kind: str | None = None) -> "Output":
         """From a name as the user gave it."""
-        return cls(parameter, real_path(name), tool, kind, name.startswith("!"))
+        return cls(
+            parameter, os.path.expanduser(name.removeprefix("!")), tool, kind, name.startswith("!")
+        )
 
     def __str__(self) -> str:
         return f"{self.parameter} '{self.path}'"
+
+    @property
+    def suffix(self) -> str:
+        return self.path.rpartition(".")[2].lower()
 
     def tagged(self, tag: object) -> "Output":
         """grb.bak becomes grb_3.bak."""
         stem = os.path.splitext(self.path.removesuffix(".gz"))[0]
         return self._replace(path=f"{stem}_{tag}{self.path[len(stem) :]}")
-
-
-def real_path(name: str) -> str:
-    """The path that an output's name stands for."""
-    return os.path.expanduser(name.removeprefix("!"))
 
 
 def check_outputs(outputs: Iterable[Output], inputs: Iterable[str], clobber: bool) -> None:

@@ -8,8 +8,9 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import COUNTS_MAP, SPECTRUM, open_fits
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.kinds import COUNTS_MAP, SPECTRUM
 from gtbkg.lat.bins import Bins, checked, energy_bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import read_selection

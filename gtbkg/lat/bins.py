@@ -8,8 +8,9 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import BIN_DEFINITION, open_fits
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.kinds import BIN_DEFINITION
 from gtbkg.files.numbers import read_numbers
 from gtbkg.files.units import ENERGY, TIME, Measure
 from gtbkg.lat.cuts import Range

@@ -6,8 +6,9 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import CATALOGUE, open_fits
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.kinds import CATALOGUE
 from gtbkg.lat.frames import unit_vectors
 
 # Sources wider than this (degrees) are left for the diffuse map to take up.

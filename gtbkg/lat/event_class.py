@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from gtbkg import values
+from gtbkg.checks import rejection
 from gtbkg.errors import ParameterError
 
+CURRENT_PASS = "P8R3"
 ALL_TYPES = 3
 TYPE_MASKS = {"FRONT": 1, "BACK": 2} | {
     f"{family}{n}": first << n for family, first in (("PSF", 4), ("EDISP", 64)) for n in range(4)
 }
 _PARTITIONS = (3, 60, 960)
 
-# Each class's bit, and the mask of the classes that lie wholly inside it.
+# Each class's bit, and the mask of the classes that lie wholly inside it, as in the CALDB's
+# valid_evclass_selections.txt. A mask of several bits holds what each of them holds.
 _PASS_8 = {
     "TRANSIENT100E": (1, 4094),
     "TRANSIENT100": (2, 4052),
@@ -32,7 +36,12 @@ _PASS_8 = {
 _PASS_7 = {"TRANSIENT": (0, 29), "SOURCE": (2, 28), "CLEAN": (3, 24), "ULTRACLEAN": (4, 16)}
 # Pass 6 has levels; level n stands here as bit n.
 _PASS_6 = {"TRANSIENT": (1, 30), "SOURCE": (2, 28), "DIFFUSE": (3, 24), "DATACLEAN": (4, 16)}
-_IRF_NAME = re.compile(r"(P8R\d|P7REP|P7)_?([A-Z0-9]+)_V\d+|P6_V\d+_([A-Z]+)")
+# Bit 0 of Pass 8 is no class, but is set for every event of these.
+_INSIDE_BIT_0 = 4095
+_IRF_NAME = re.compile(
+    r"(?:(?P<pass>P8R\d|P8|P7REP|P7|P6)_?)?(?P<early>V\d+_)?(?P<name>[A-Z0-9]+)(?P<version>_V\d+)?"
+    rf"(?:(?:::|_)(?P<type>{'|'.join(TYPE_MASKS)}))?"
+)
 
 
 @dataclass(frozen=True)
@@ -44,15 +53,17 @@ class EventClass:
     types: int = ALL_TYPES
 
     @classmethod
-    def from_irfs(cls, irfs: str) -> EventClass:
-        """What an IRF name such as P8R3_SOURCE_V3 or P7REP_SOURCE_V15::FRONT selects."""
-        name, _, suffix = irfs.upper().partition("::")
-        match = _IRF_NAME.fullmatch(name)
-        if match:
-            pass_version = {"P7": "P7V6", None: "P6"}.get(match[1], match[1])
-            known = _classes(pass_version).get(match[2] or match[3])
-            if known and (not suffix or suffix in TYPE_MASKS):
-                return cls(pass_version, 1 << known[0], TYPE_MASKS.get(suffix, ALL_TYPES))
+    def from_irfs(cls, irfs: str, data_pass: str | None = None) -> EventClass:
+        """What a name such as P8R3_SOURCE_V3, P7REP_SOURCE_V15::FRONT, p8_source or SOURCE selects.
+
+        A name that leaves the pass or its release open takes that of the data.
+        """
+        if match := _IRF_NAME.fullmatch(irfs.strip().upper()):
+            pass_version = {"P7": "P7V6", None: data_pass or "P8"}.get(match["pass"], match["pass"])
+            if pass_version == "P8":
+                pass_version = data_pass if data_pass and cls(data_pass).is_pass_8 else CURRENT_PASS
+            if known := _classes(pass_version).get(match["name"]):
+                return cls(pass_version, 1 << known[0], TYPE_MASKS.get(match["type"], ALL_TYPES))
         raise ParameterError(
             f"irfs '{irfs}' is not the name of LAT response functions. Give one such as "
             "P8R3_SOURCE_V3 (not an isotropic template's name), or CALDB to follow the cuts."
@@ -82,23 +93,73 @@ class EventClass:
         types = "" if self.types == ALL_TYPES else " " + "+".join(self.type_names)
         return f"{self.pass_version or '(unknown pass)'} {self.class_name}{types}"
 
+    @property
+    def inner_classes(self) -> list[EventClass]:
+        """The standard classes of which these events hold every one."""
+        masks = [1 << bit for bit, _ in _classes(self.pass_version).values()]
+        return [replace(self, mask=mask) for mask in masks if mask & self._inside(self.mask or 0)]
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it is several classes together, as the data server's extended files are."""
+        return self not in self.inner_classes and bool(self.inner_classes)
+
     def mask_of(self, evclass: int) -> int:
-        """The mask that a gtselect `evclass` means in this pass."""
-        return evclass if self.is_pass_8 or self.pass_version is None else 1 << min(evclass, 31)
+        """The mask that a gtselect `evclass` means in this pass, without bits that add nothing."""
+        if not (self.is_pass_8 or self.pass_version is None):
+            return 1 << min(evclass, 31)
+        bits = [1 << n for n in range(evclass.bit_length()) if evclass >> n & 1]
+        return sum(bit for bit in bits if not bit & self._inside(evclass - bit))
 
     def stricter(self, mask: int) -> int | None:
         """The class left by cutting on both masks, or None if neither lies inside the other."""
-        if self.mask is None or self.mask == mask:
+        if self.mask is None or not mask & ~self._inside(self.mask):
             return mask
-        inside = {1 << bit: inner for bit, inner in _classes(self.pass_version).values()}
-        if not mask & ~inside.get(self.mask, 0):
-            return mask
-        return self.mask if not self.mask & ~inside.get(mask, 0) else None
+        return self.mask if not self.mask & ~self._inside(mask) else None
+
+    def _inside(self, mask: int) -> int:
+        """The mask, with the bit of every class that lies wholly inside it."""
+        inside = mask | (_INSIDE_BIT_0 if mask & 1 and self.is_pass_8 else 0)
+        for bit, inner in _classes(self.pass_version).values():
+            inside |= inner * (mask >> bit & 1)
+        return inside
 
     def implied_bits(self) -> int:
         """The class bits that every event of this class has set."""
         classes = _classes(self.pass_version).values()
         return sum(1 << bit for bit, inner in classes if inner & (self.mask or 0))
+
+
+def caldb_name(irfs: str) -> str | None:
+    """The CALDB's spelling of a name that gives the IRFs' version, or None if it gives none."""
+    match = _IRF_NAME.fullmatch(irfs.strip().upper())
+    if not match or not (match["version"] or match["early"]):
+        return None
+    return match.string[: max(match.end("name"), match.end("version"))]
+
+
+def parse_evclass(value: object) -> int | str:
+    """gtselect's number, or a class's name, whose number depends on the data's pass."""
+    match = _IRF_NAME.fullmatch(str(value).strip().upper())
+    if match and not match["type"] and match["name"] in _PASS_8 | _PASS_7 | _PASS_6:
+        return match.string
+    if isinstance(value, str) and value[:1].isalpha():
+        raise rejection(
+            "evclass", value, f"a number as in gtselect, or one of {', '.join(_PASS_8)}"
+        )
+    return values.whole("evclass", value)
+
+
+def parse_evtype(value: object) -> int:
+    """gtselect's mask, from itself or from names such as FRONT or PSF2+PSF3."""
+    if not (isinstance(value, str) and value[:1].isalpha()):
+        return values.whole("evtype", value)
+    names = set(re.split(r"[+, ]+", value.strip().upper()))
+    if not names <= TYPE_MASKS.keys():
+        raise rejection(
+            "evtype", value, f"a mask as in gtselect, or some of {'+'.join(TYPE_MASKS)}"
+        )
+    return sum(TYPE_MASKS[name] for name in names)
 
 
 def common_types(first: int, second: int) -> int | None:

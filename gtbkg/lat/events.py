@@ -12,8 +12,9 @@ from astropy.io import fits
 from gtbkg.arrays import Array
 from gtbkg.errors import warn
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import EVENT_FILE, open_fits
-from gtbkg.files.inputs import InputFile, describe
+from gtbkg.files.fits_input import open_fits
+from gtbkg.files.inputs import InputFile, describe, input_files
+from gtbkg.files.kinds import EVENT_FILE
 from gtbkg.lat.clock import require_mission_time
 from gtbkg.lat.cuts import UNBOUNDED, Cuts
 from gtbkg.lat.dss import read_cuts
@@ -22,6 +23,7 @@ from gtbkg.lat.event_survey import Survey
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti, NoGoodTimeError, read_gti
 from gtbkg.lat.lost_cuts import read_bits
+from gtbkg.values import Paths, required_text
 
 COLUMNS = {
     "time": "TIME",
@@ -36,7 +38,7 @@ COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
+class EventTable:
     """Events in no particular order. Units are MET, MeV and degrees."""
 
     time: Array
@@ -51,15 +53,15 @@ class Events:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, rows: Array) -> Events:
-        return Events(*(getattr(self, column.name)[rows] for column in fields(self)))
+    def __getitem__(self, rows: Array | slice) -> EventTable:
+        return EventTable(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @property
     def directions(self) -> Array:
         return unit_vectors(self.ra, self.dec)
 
     @classmethod
-    def joined(cls, parts: list[Events]) -> Events:
+    def joined(cls, parts: list[EventTable]) -> EventTable:
         return cls(
             *(
                 np.concatenate([getattr(p, name) for p in parts] or [np.zeros(0)])
@@ -70,7 +72,7 @@ class Events:
 
 @dataclass(frozen=True, eq=False)
 class EventFile:
-    """An FT1's cuts and good time. Its events stay on disk until they are asked for.
+    """An FT1's cuts and good time. Its events stay on disk until asked for, unless `loaded`.
 
     `gti` is the part of `own_gti` to take from this file. `_survey` is filled by the first read.
     """
@@ -80,17 +82,25 @@ class EventFile:
     gti: Gti
     own_gti: Gti
     _survey: list[Survey] = field(default_factory=list)
+    _rows: Columns | None = None
 
     @contextmanager
     def table(self) -> Iterator[Columns]:
         """The rows. Nothing else opens the file for them."""
+        if self._rows is not None:
+            yield self._rows
+            return
         with open_fits(self.file, EVENT_FILE) as hdus:
             table = Columns(self.file, hdus, "EVENTS")
             if (unit := table.unit("ENERGY").strip()).lower() not in ("mev", ""):
                 raise self.file.error(f"gives ENERGY in '{unit}'. Give it in MeV, as an FT1 does.")
             yield table
 
-    def stream(self, cuts: Cuts, gti: Gti) -> Iterator[Events]:
+    def loaded(self) -> EventFile:
+        with self.table() as table:
+            return replace(self, _rows=table.in_memory())
+
+    def stream(self, cuts: Cuts, gti: Gti) -> Iterator[EventTable]:
         """The events that pass `cuts` within `gti`, a bounded number at a time, then any warnings."""
         yield from self._batches(cuts, gti)
         for message in self._warnings(cuts).values():
@@ -99,7 +109,7 @@ class EventFile:
     def _warnings(self, cuts: Cuts) -> dict[str, str]:
         return self._survey[0].warnings(self.file, cuts) if self._survey else {}
 
-    def _batches(self, cuts: Cuts, gti: Gti) -> Iterator[Events]:
+    def _batches(self, cuts: Cuts, gti: Gti) -> Iterator[EventTable]:
         gti = gti & self.gti
         if not len(gti):
             return
@@ -110,9 +120,9 @@ class EventFile:
                 if block.overlaps(gti.start, gti.stop) and (keep := block.wanted(table, gti)).any():
                     yield self._selected(table, block.rows, keep, cuts)
 
-    def _selected(self, table: Columns, block: slice, keep: Array, cuts: Cuts) -> Events:
+    def _selected(self, table: Columns, block: slice, keep: Array, cuts: Cuts) -> EventTable:
         rows = block if keep.all() else block.start + np.flatnonzero(keep)
-        events = Events(
+        events = EventTable(
             *(table.read(c, rows, float if c == "TIME" else np.float32) for c in COLUMNS.values())
         )
         if not all(np.isfinite(getattr(events, name)).all() for name in COLUMNS):
@@ -179,8 +189,8 @@ def without_overlaps(files: list[EventFile]) -> list[EventFile]:
     return result
 
 
-@dataclass(frozen=True, eq=False)
-class EventList:
+@dataclass(frozen=True, eq=False, repr=False)
+class Events:
     """FT1 files that share their cuts, as one observation.
 
     `asked` is the user's selection, by which lost cuts are judged; by default, that of each read.
@@ -193,7 +203,24 @@ class EventList:
     _warned: set[str] = field(default_factory=set, init=False)
 
     @classmethod
-    def open(cls, files: list[InputFile]) -> EventList:
+    def read(cls, evfile: Paths) -> Events:
+        """Load FT1 files into memory, to give as evfile: a path, a glob, an @list or a list."""
+        events = cls.open(input_files("evfile", required_text("evfile", evfile)))
+        return replace(events, files=[file.loaded() for file in events.files])
+
+    def __repr__(self) -> str:
+        rows, roi = sum(len(file._rows or ()) for file in self.files), self.cuts.roi
+        return (
+            f"<Events: {rows:,} of {self.cuts.event_class}, {self.cuts.energy} MeV, in "
+            f"{roi if self.cuts.circles else 'the whole sky'}; {self.gti.summary()}>"
+        )
+
+    @property
+    def name(self) -> str:
+        return describe([part.file for part in self.files])
+
+    @classmethod
+    def open(cls, files: list[InputFile]) -> Events:
         opened = []
         for file in files:
             try:
@@ -214,13 +241,13 @@ class EventList:
         gti = Gti.of_all([file.gti for file in opened])
         return cls(without_overlaps(opened), first.cuts, gti)
 
-    def read(self, cuts: Cuts, gti: Gti) -> Events:
+    def select(self, cuts: Cuts, gti: Gti) -> EventTable:
         """The events that pass `cuts` within `gti`. Each fault in them is warned of once."""
-        parts: list[Events] = []
+        parts: list[EventTable] = []
         for file in self.files:
             parts += file._batches(cuts, gti)
             for subject, message in file._warnings(self.asked or cuts).items():
                 if subject not in self._warned:
                     self._warned.add(subject)
                     warn(message)
-        return Events.joined(parts)
+        return EventTable.joined(parts)

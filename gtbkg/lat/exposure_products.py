@@ -6,8 +6,9 @@ import numpy as np
 
 from gtbkg.arrays import Array, log_interp
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import EXPOSURE_MAP, LIVETIME_CUBE, open_fits
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.kinds import EXPOSURE_MAP, LIVETIME_CUBE
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.dss import read_cuts
 from gtbkg.lat.event_class import EventClass

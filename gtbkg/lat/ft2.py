@@ -8,8 +8,9 @@ from astropy.io import fits
 
 from gtbkg.arrays import Array, chunks
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import SPACECRAFT_FILE, open_fits
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile, describe
+from gtbkg.files.kinds import SPACECRAFT_FILE
 from gtbkg.lat.clock import require_mission_time
 from gtbkg.lat.frames import dot, normalised, unit_vectors
 from gtbkg.lat.gti import Gti
@@ -22,10 +23,14 @@ _LONG_TABLE = 200_000
 # The rows of a longer gap (s) may be elsewhere in a table that was merged out of order.
 _SUSPICIOUS_GAP = 10_000.0
 _ALL_TIME = Gti.union(-np.inf, np.inf)
+# FT2 files, or their rows if those have been read already.
+Ft2 = list[InputFile] | Spacecraft
 
 
-def read_spacecraft(files: list[InputFile], wanted: Gti = _ALL_TIME) -> Spacecraft:
+def read_spacecraft(files: Ft2, wanted: Gti = _ALL_TIME) -> Spacecraft:
     """The rows in and around `wanted`, from files in any order, which may overlap."""
+    if isinstance(files, Spacecraft):
+        return files.around(*(wanted.span if len(wanted) else (0, 0)))
     wanted = wanted.widened(NEIGHBOURS)
     parts = []
     spans = []
@@ -48,10 +53,15 @@ def read_spacecraft(files: list[InputFile], wanted: Gti = _ALL_TIME) -> Spacecra
     return tidied(describe(files), merged, Gti.union(*np.transpose(spans)))
 
 
-def time_span(file: InputFile) -> tuple[float, float]:
-    """The first and last moment in a file."""
-    with open_fits(file, SPACECRAFT_FILE) as hdus:
-        return _span(_table(file, hdus))
+def time_span(files: Ft2) -> tuple[float, float]:
+    """The first and last moment in them."""
+    if isinstance(files, Spacecraft):
+        return files.extent.span
+    spans = []
+    for file in files:
+        with open_fits(file, SPACECRAFT_FILE) as hdus:
+            spans.append(_span(_table(file, hdus)))
+    return min(start for start, _ in spans), max(stop for _, stop in spans)
 
 
 def _table(file: InputFile, hdus: fits.HDUList) -> Columns:

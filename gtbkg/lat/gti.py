@@ -92,6 +92,10 @@ class Gti:
         which = np.minimum(np.searchsorted(ends, elapsed, "right"), len(self) - 1)
         return self.stop[which] - (ends[which] - elapsed)
 
+    def summary(self) -> str:
+        start, stop = self.span if len(self) else (0, 0)
+        return f"{self.duration:.6g} s from MET {start:.3f} to {stop:.3f}"
+
     def describe(self) -> str:
         """The first few intervals, for a message."""
         spans = [f"{a:.3f}-{b:.3f}" for a, b in zip(self.start[:3], self.stop[:3], strict=True)]

@@ -8,12 +8,12 @@ from astropy.io import fits
 from gtbkg.arrays import Array
 from gtbkg.files.fits_output import Cards, table_hdu
 from gtbkg.lat.bins import Bins
+from gtbkg.lat.clock import MJDREFF, MJDREFI
 from gtbkg.lat.gti import Gti
 
 MISSION = {"TELESCOP": "GLAST", "INSTRUME": "LAT"}
 # RADESYS is the FITS standard's name, and RADECSYS the one in the LAT's own files.
 J2000 = {"EQUINOX": 2000.0, "RADESYS": "FK5", "RADECSYS": "FK5"}
-MJDREFI, MJDREFF = 51910, 7.428703703703703e-4
 _EPOCH = datetime.datetime(2001, 1, 1)
 _LEAP_SECONDS = (157766400, 252460801, 362793602, 457401603, 504921604)
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.errors import InputError
+from gtbkg.files.inputs import input_files
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
+from gtbkg.values import Paths, required_text
 
 # GTIs and FT2 rows are stamped separately, and can disagree by this much (s) at the end of a run.
 _CLOCK_SLACK = 0.05
@@ -23,7 +25,7 @@ NO_MCILWAIN_L = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Spacecraft:
     """Sorted rows that do not overlap. `pointing` holds the state at each row's start.
 
@@ -39,6 +41,16 @@ class Spacecraft:
     science_mode: Array
     extent: Gti
     unusable: Gti
+
+    @staticmethod
+    def read(scfile: Paths) -> Spacecraft:
+        """Load FT2 files into memory, to give as scfile: a path, a glob, an @list or a list."""
+        from gtbkg.lat.ft2 import read_spacecraft
+
+        return read_spacecraft(input_files("scfile", required_text("scfile", scfile)))
+
+    def __repr__(self) -> str:
+        return f"<Spacecraft: {len(self.stop):,} rows, {self.coverage.summary()}>"
 
     @property
     def start(self) -> Array:

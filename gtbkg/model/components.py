@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.table import Table
+from gtbkg.values import Path, required_text
 
 COMPONENTS = ("ISO", "SKY", "LIMB")
 ISO, SKY, LIMB = range(3)
@@ -91,7 +93,7 @@ class Validity:
     provisional: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A background model for one pass, event class and event type.
 
@@ -115,6 +117,22 @@ class Model:
     notes: tuple[str, ...] = ()
     history: tuple[str, ...] = ()
     name: str = ""
+
+    @staticmethod
+    def read(calfile: Path) -> Model:
+        """Load a model file, or a shipped model by a name such as "P8R3_SOURCE", to give as calfile."""
+        from gtbkg.model.shipped import named_model
+
+        return named_model("calfile", required_text("calfile", calfile))
+
+    def __repr__(self) -> str:
+        return f"<Model: {self.describe()}, from {os.path.basename(self.name)}>"
+
+    def describe(self) -> str:
+        return (
+            f"{self.event_class} model, {self.energy_bins.span} MeV in {len(self.energy_bins)} bins, "
+            f"systematic error {self.typical_systematic:.1%}{', provisional' * self.validity.provisional}"
+        )
 
     @property
     def energy_bins(self) -> Bins:

@@ -8,9 +8,10 @@ from astropy.io import fits
 
 from gtbkg.arrays import Array
 from gtbkg.errors import ModelError
-from gtbkg.files.fits_input import MODEL, open_fits
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.kinds import MODEL
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.model.components import Isotropic, Model, Response, Sky, Validity, map_energy

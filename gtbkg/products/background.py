@@ -5,14 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from gtbkg.arrays import Array
+from gtbkg.checks import check_range
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.model.components import COMPONENTS
-from gtbkg.parameters import Parameters
+from gtbkg.values import whole
 
 if TYPE_CHECKING:
     from astropy.table import Table
     from gammapy.datasets import MapDataset
     from gammapy.maps import Map
+    from matplotlib.figure import Figure
 
 
 class Background:
@@ -34,8 +36,8 @@ class Background:
         Each channel's ROI radius (degrees), unless the ROI came from a region file.
     """
 
-    def __init__(self, prediction: Prediction, parameters: Parameters) -> None:
-        self._prediction, self._parameters = prediction, parameters
+    def __init__(self, prediction: Prediction) -> None:
+        self._prediction = prediction
         selection = prediction.selection
         self.counts = prediction.counts()
         self.error = prediction.error()
@@ -64,6 +66,16 @@ class Background:
         """Sigmas of the counts observed in all channels over the total background."""
         return self._prediction.significance(per_interval, systematic)
 
+    def plot(self) -> Figure:
+        """Draw the figure of `plotfile` with pyplot: spectrum, light curve and conditions."""
+        from matplotlib import pyplot
+
+        from gtbkg.products.figures.estimate import draw_estimate
+
+        figure = pyplot.figure()
+        draw_estimate(figure, self._prediction)
+        return figure
+
     def to_table(self) -> Table:
         """An astropy table with one row per interval and channel."""
         from gtbkg.products.table import as_table
@@ -83,4 +95,6 @@ class Background:
         """
         from gtbkg.products.gammapy_objects import as_dataset
 
-        return as_dataset(self._prediction, self._parameters, interval, name)
+        count = len(self.exposure)
+        check_range("interval", whole("interval", interval), -count, count - 1)
+        return as_dataset(self._prediction, interval, name)

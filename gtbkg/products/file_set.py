@@ -1,11 +1,11 @@
 """Which files an estimate writes, what they are called, and how they name one another."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
+from gtbkg.checks import Checked, given, one_of, within
 from gtbkg.errors import OutputError, ParameterError
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.estimate.selection import limits
@@ -13,44 +13,55 @@ from gtbkg.estimate.selection.selection import Selection
 from gtbkg.files.fits_output import printable
 from gtbkg.files.kinds import LIGHT_CURVE, RESPONSE, SPECTRUM
 from gtbkg.files.outputs import Output
-from gtbkg.parameters import Parameters
+from gtbkg.model.components import COMPONENTS
 from gtbkg.products import spectra
 
 _LINKED = {"BACKFILE": "outfile", "RESPFILE": "rspfile"}
 
 
-def output_kinds(p: Parameters) -> dict[str, str | None]:
-    """What each file will hold. A predicted map is not of the kind of a map of counts."""
-    spectrum = None if p.given("cmap") else SPECTRUM
-    by_algorithm = {"AUTO": spectrum, "PHA1": spectrum, "PHA2": spectrum, "LC": LIGHT_CURVE}
-    return {"outfile": by_algorithm.get(p.algorithm), "srcfile": SPECTRUM, "rspfile": RESPONSE}
+@dataclass(frozen=True)
+class OutputOptions(Checked):
+    """The kind of output, the component and the error that it holds, and further copies of it."""
+
+    algorithm: str = one_of("AUTO", "PHA1", "PHA2", "LC", "CMAP", "CCUBE", "HEALPIX", "GTLIKE")
+    component: str = one_of("TOTAL", *COMPONENTS)
+    syserr: float | None = within(0, 1)
+    split: bool = False
+    link: bool = False
+
+    def kinds(self, has_cmap: bool) -> dict[str, str | None]:
+        """What each file will hold. A predicted map is not of the kind of a map of counts."""
+        spectrum = None if has_cmap else SPECTRUM
+        outfile = {"AUTO": spectrum, "PHA1": spectrum, "PHA2": spectrum, "LC": LIGHT_CURVE}
+        return {"outfile": outfile.get(self.algorithm), "srcfile": SPECTRUM, "rspfile": RESPONSE}
 
 
 @dataclass(frozen=True, eq=False)
 class FileSet:
     """`named` are the outputs that parameters name; `rows` are the intervals also written singly."""
 
-    p: Parameters
     algorithm: str
     named: dict[str, Output]
     rows: range
+    link: bool
 
     @classmethod
-    def plan(cls, p: Parameters, selection: Selection, named: dict[str, Output]) -> FileSet:
-        asked = p.given("srcfile", "rspfile") + [name for name in ("split", "link") if p.get(name)]
+    def plan(cls, selection: Selection, named: dict[str, Output], split: bool, link: bool) -> Self:
+        asked = [
+            *sorted(named.keys() - {"outfile"}),
+            *given(split=split or None, link=link or None),
+        ]
         if asked and selection.algorithm not in ("PHA1", "PHA2"):
             raise ParameterError(
                 f"{asked[0]} goes with spectra, not with algorithm={selection.algorithm}. Drop it."
             )
-        if p.link and not (p.given("outfile") and selection.mirrors_spectrum):
+        if link and not ("outfile" in named and selection.mirrors_spectrum):
             raise ParameterError(
                 "link=yes needs phafile and outfile, with no cut or time bins that phafile lacks."
             )
-        rows = range(
-            len(selection.observation.intervals) if p.split and selection.algorithm == "PHA2" else 0
-        )
-        limits.check_size(len(rows), limits.TYPE_I_FILES, "type I files", "split=yes")
-        return cls(p, selection.algorithm, named, rows)
+        count = len(selection.observation.intervals) * (split and selection.algorithm == "PHA2")
+        limits.check_size(count, limits.TYPE_I_FILES, "type I files", "split=yes")
+        return cls(selection.algorithm, named, range(count), link)
 
     @property
     def outputs(self) -> list[Output]:
@@ -110,7 +121,7 @@ class FileSet:
                 contents[output.tagged(row + 1)] = spectra.type_i_bytes(
                     prediction, singly, row, history
                 )
-        if self.p.link:
+        if self.link:
             from gtbkg.products.linking import linked_bytes
 
             assert prediction.selection.template is not None
@@ -125,7 +136,7 @@ class FileSet:
             return {}
         from gtbkg.products.response import compute_response, response_bytes
 
-        response = compute_response(prediction, self.p)
+        response = compute_response(prediction)
         output = self.named["rspfile"]
         files = {output: range(len(prediction.exposure))} | {
             output.tagged(r + 1): range(r, r + 1) for r in self.rows

@@ -12,16 +12,13 @@ from gtbkg.estimate.map_counts import SampledMap
 from gtbkg.estimate.map_response import map_response
 from gtbkg.estimate.observed import observed_map
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.estimate.selection.classes import named_irfs
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.bins import Bins
+from gtbkg.lat.clock import MJDREFF, MJDREFI
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.headers import MJDREFF, MJDREFI
 from gtbkg.lat.irfs.caldb import Irfs, load_irfs
 from gtbkg.lat.pixels import HealpixPixels, WcsPixels
-from gtbkg.model.components import SKY
-from gtbkg.parameters import Parameters
 from gtbkg.products.response import compute_response
 
 try:
@@ -43,24 +40,20 @@ def as_map(prediction: Prediction) -> Map:
     return _filled(geometry, prediction.part(prediction.maps).T)
 
 
-def as_dataset(
-    prediction: Prediction, p: Parameters, interval: int, name: str | None
-) -> MapDataset:
+def as_dataset(prediction: Prediction, interval: int, name: str | None) -> MapDataset:
     if prediction.observed is None:
         raise ParameterError("A dataset needs observed counts. Give evfile, phafile or cmap.")
     if prediction.maps is None:
-        return _spectrum_dataset(prediction, p, interval, name)
+        return _spectrum_dataset(prediction, interval, name)
     if not isinstance(prediction.selection.pixels, WcsPixels):
         raise ParameterError("gammapy fits projected maps best. Use algorithm=CCUBE for a dataset.")
-    return _map_dataset(prediction, p, name)
+    return _map_dataset(prediction, name)
 
 
-def _spectrum_dataset(
-    prediction: Prediction, p: Parameters, interval: int, name: str | None
-) -> SpectrumDataset:
+def _spectrum_dataset(prediction: Prediction, interval: int, name: str | None) -> SpectrumDataset:
     assert prediction.observed is not None
     selection = prediction.selection
-    response = compute_response(prediction, p)
+    response = compute_response(prediction)
     measured = _axis(selection.channels, "energy")
     true = _axis(response.true_energy, "energy_true")
     geometry = _geometry(selection, measured)
@@ -81,7 +74,7 @@ def _spectrum_dataset(
     )
 
 
-def _map_dataset(prediction: Prediction, p: Parameters, name: str | None) -> MapDataset:
+def _map_dataset(prediction: Prediction, name: str | None) -> MapDataset:
     selection = prediction.selection
     pixels = selection.pixels
     assert isinstance(pixels, WcsPixels)
@@ -94,9 +87,7 @@ def _map_dataset(prediction: Prediction, p: Parameters, name: str | None) -> Map
     # misses the map in any case is gathered into a ring just beyond the map's diagonal.
     reach = min(pixels.width * np.hypot(*pixels.shape), 80)
     radii = np.append(0, np.geomspace(0.005, 1.2 * reach, 200))
-    response = map_response(
-        selection, _irfs(selection, p), sampled, sources, np.minimum(radii, reach)
-    )
+    response = map_response(selection, _irfs(selection), sampled, sources, np.minimum(radii, reach))
     ring = np.interp(radii, [reach, 1.15 * reach], [0, 1])[:, None]
     contained = response.containment + (1 - response.containment[:, -1:]) * ring
     solid_angle = -2 * np.pi * np.diff(np.cos(np.radians(radii)))[:, None]
@@ -127,9 +118,9 @@ def _map_dataset(prediction: Prediction, p: Parameters, name: str | None) -> Map
     )
 
 
-def _irfs(selection: Selection, p: Parameters) -> Irfs | None:
+def _irfs(selection: Selection) -> Irfs | None:
     try:
-        return load_irfs(named_irfs(p), selection.observation.cuts.event_class)
+        return load_irfs(selection.irfs, selection.observation.cuts.event_class)
     except InputError as error:
         if not selection.model.response.psf_weights.any():
             raise  # The model was built without IRFs, so it has none to offer.

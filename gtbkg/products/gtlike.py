@@ -32,6 +32,15 @@ def gtlike_templates(prediction: Prediction) -> dict[str, bytes]:
     return {"component": text(prediction.component), "sky": text("SKY"), "iso": text("ISO", "LIMB")}
 
 
+def over_whole_model(prediction: Prediction) -> Prediction:
+    """For a circle's templates at all the model's energies, which gtlike may ask for."""
+    selection = prediction.selection
+    channels, (region, _) = selection.model.energy_bins, selection.rois.groups[0]
+    rois = replace(selection.rois, groups=[(region, np.arange(len(channels)))], radii=None)
+    whole = replace(selection, channels=channels, rois=rois)
+    return replace(prediction, selection=whole, systematic=selection.model.systematic)
+
+
 def _intensity(prediction: Prediction) -> tuple[Array, Prediction]:
     """The rows' energies, and a prediction that holds their intensities in place of counts."""
     selection = prediction.selection

@@ -3,9 +3,10 @@
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.files.fits_input import SPECTRUM, open_fits
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.fits_output import fits_bytes, set_cards, table_hdu
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.kinds import SPECTRUM
 
 
 def linked_bytes(file: InputFile, links: dict[str, list[str]]) -> bytes:

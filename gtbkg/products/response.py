@@ -4,22 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gtbkg.errors import ParameterError
+from gtbkg.errors import ParameterError, warn
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.estimate.selection.classes import named_irfs
 from gtbkg.estimate.source_response import SourceResponse, source_response
 from gtbkg.files.fits_output import fits_bytes, table_hdu
+from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.headers import channel_cards, time_cards
 from gtbkg.lat.irfs.caldb import load_irfs
-from gtbkg.parameters import Parameters
 from gtbkg.products.provenance import channels_hdu, first_hdu
 
 
-def compute_response(prediction: Prediction, p: Parameters) -> SourceResponse:
+def compute_response(prediction: Prediction) -> SourceResponse:
     selection = prediction.selection
     if selection.pixels is not None:
         raise ParameterError(f"algorithm={selection.algorithm} makes a map, which has no response.")
-    irfs = load_irfs(named_irfs(p), selection.observation.cuts.event_class)
+    if not selection.observation.cuts.contains(unit_vectors(*selection.rois.centre)[None]).all():
+        warn("rspfile is for a source at ra and dec, which lie outside the ROI. Check them.")
+    irfs = load_irfs(selection.irfs, selection.observation.cuts.event_class)
     return source_response(selection, irfs, prediction.exposure)
 
 

@@ -45,11 +45,9 @@ def ft1_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
     types = masks[columns["EVENT_ID"] % len(masks)]
     back = (types == 2) if chosen.types <= ALL_TYPES else columns["EVENT_ID"] // len(masks) % 2 == 1
     columns["CONVERSION_TYPE"] = back.astype(np.int16)
-    classes = np.full(
-        len(events),
-        chosen.evclass if chosen.pass_version == "P6" else chosen.implied_bits(),
-        np.int32,
-    )
+    classes = simulation.classes.astype(np.int32)
+    if chosen.pass_version == "P6":
+        classes[:] = chosen.evclass or 0
     if chosen.is_pass_8:
         columns |= {
             "EVENT_CLASS": _bit_column(classes),
@@ -91,4 +89,13 @@ def ft2_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
     }
     return fits_bytes(
         [primary_hdu("gtbkgsim", history, cards), table_hdu("SC_DATA", columns, cards)]
+    )
+
+
+def summary(simulation: Simulation) -> str:
+    burst = f", {simulation.burst_events or 0:,} of them from the burst"
+    return (
+        f"Simulated {len(simulation.events):,} {simulation.cuts.event_class} events"
+        f"{burst * (simulation.burst_events is not None)}, in {simulation.gti.duration:.6g} s of "
+        f"good time (seed={simulation.seed})"
     )

@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from astropy.table import Table
 
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, table_hdu
 from gtbkg.lat.dss import dss_cards
@@ -30,8 +30,8 @@ _UNITS = dict.fromkeys(("TSTART", "TSTOP", "EXPOSURE"), "s") | dict.fromkeys(
 _PROMISED = {2: 0.02275, 3: 0.00135}
 
 
-def _cards(result: Validation) -> dict[str, tuple[Any, str]]:
-    cards: dict[str, tuple[Any, str]] = {
+def _cards(result: Validation) -> dict[str, tuple[object, str]]:
+    cards: dict[str, tuple[object, str]] = {
         "BIAS": (result.overall_bias, "sum(est - act) / sum(est)"),
         "SYSERR": (result.systematic, "rms error: ML bias and width in quadrature"),
         "SYSERRKS": (result.ks_systematic, "systematic error by the KS scan"),
@@ -82,9 +82,7 @@ def validation_bytes(result: Validation, history: Sequence[str]) -> bytes:
     )
 
 
-def as_table(result: Validation) -> Any:
-    from astropy.table import Table
-
+def as_table(result: Validation) -> Table:
     return Table(
         result.columns,
         units=_UNITS,

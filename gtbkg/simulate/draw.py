@@ -15,7 +15,7 @@ from gtbkg.estimate.selection import limits
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
-from gtbkg.lat.events import Events
+from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import lon_lat
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
@@ -37,10 +37,10 @@ class Drawing:
     cuts: Cuts
     rng: np.random.Generator
 
-    def events(self, emitters_of: Callable[[Model], list[Emitter]]) -> Events:
+    def events(self, emitters_of: Callable[[Model], list[Emitter]]) -> EventTable:
         """`emitters_of` is called with the model of each energy bin in turn."""
         if not len(self.gti):
-            return Events.joined([])
+            return EventTable.joined([])
         rebin = Rebin(self.model, Bins.from_edges(np.array(self.cuts.energy)))
         nodes = Timeline.build(self.spacecraft, self.gti, 1.0).nodes
         factors = moment_factors(self.model.restricted(rebin.bins), nodes)
@@ -66,7 +66,7 @@ class Drawing:
                     whole = np.zeros(len(self.model.energy_bins))
                     whole[rebin.bins] = spectrum
                     parts += stream.draw(steps, within(whole[within.bins]))
-        return Events.joined(parts)
+        return EventTable.joined(parts)
 
 
 class _Stream:
@@ -82,7 +82,7 @@ class _Stream:
         self.mean = counts.mean()
         self._ceiling = 1.3 * counts.max()
 
-    def _trials(self, size: int) -> tuple[Events, Array]:
+    def _trials(self, size: int) -> tuple[EventTable, Array]:
         """Proposed events, and the total count that each one's rate would give.
 
         The ROI is cut later: too few of the pilot's trials may land in it to show its rate.
@@ -97,7 +97,7 @@ class _Stream:
             values.astype(np.float32)
             for values in (*lon_lat(directions), *pointing.angles(directions))
         )
-        events = Events(time, np.zeros(size), *angles)
+        events = EventTable(time, np.zeros(size), *angles)
         cuts = drawing.cuts
         passes = cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta)
         rates = at_pairs(self.model, pointing, directions) * efficiency(self.model, live)
@@ -105,7 +105,7 @@ class _Stream:
         rate *= np.interp(time, self._times, self._factors) * live * passes
         return events, rate * self._emitter.weight * drawing.gti.duration
 
-    def draw(self, steps: Bins, spectrum: Array) -> list[Events]:
+    def draw(self, steps: Bins, spectrum: Array) -> list[EventTable]:
         rng, parts = self.drawing.rng, []
         cuts = self.drawing.cuts
         running = np.append(0, np.cumsum(np.maximum(spectrum, 0) + 1e-300))

@@ -1,25 +1,26 @@
-"""From gtbkgsim's parameters to events."""
+"""A simulated observation: its model, cuts, orbit and events."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.checks import Checked, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.estimate.selection import limits
-from gtbkg.estimate.selection.classes import choose_model, named_irfs
-from gtbkg.estimate.selection.cuts import choose_cuts, roi_centre
-from gtbkg.estimate.selection.times import choose_times
-from gtbkg.files.inputs import input_files
+from gtbkg.estimate.selection.classes import ClassSelection, choose_model
+from gtbkg.estimate.selection.cuts import EventCuts
+from gtbkg.estimate.selection.rois import RoiSelection
+from gtbkg.estimate.selection.times import TimeSelection, choose_times
 from gtbkg.lat.cuts import USUAL_ZMAX, Cuts, Range
-from gtbkg.lat.event_class import EventClass
-from gtbkg.lat.events import Events
+from gtbkg.lat.event_class import CURRENT_PASS, EventClass
+from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import unit_vectors
-from gtbkg.lat.ft2 import tidied
+from gtbkg.lat.ft2 import Ft2, tidied
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
-from gtbkg.parameters import Parameters
+from gtbkg.simulate.classes import draw_classes
 from gtbkg.simulate.draw import Drawing
 from gtbkg.simulate.emitters import Emitter, emitters, point_sources
 from gtbkg.simulate.orbit import Repoint, orbit_columns
@@ -29,87 +30,114 @@ _USUAL_START, _USUAL_LENGTH = 6e8, 86400.0
 _MOST_ROWS = 20_000_000
 
 
+@dataclass(frozen=True)
+class Scenario(Checked):
+    """The burst, if `burstflux` gives one, and the orbit, if it is to be generated."""
+
+    seed: int | None = within(0, 2**31 - 1)
+    burstflux: float | None = within(0, 1000)
+    burstindex: float = within(1.01, 6, default=2.0)
+    burstlength: float = within(0, 1e10, default=20.0)
+    scstep: float = within(0.5, 30, default=30.0)
+    rocking: float = within(0, 90, default=50.0)
+    repoint: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Events in order of time. `orbit` holds the FT2 columns if they were generated."""
+    """Events in order of time, with the bits of their `classes`. `orbit` holds generated FT2 columns."""
 
-    model: Model
     cuts: Cuts
     gti: Gti
-    events: Events
-    burst_events: int
+    events: EventTable
+    classes: Array
+    burst_events: int | None
     orbit: dict[str, Array] | None
     seed: int
 
 
-def simulate(p: Parameters) -> Simulation:
-    says_class = (
-        named_irfs(p) or p.given("evclass") or p.required("calfile", "").upper() != "DEFAULT"
-    )
-    model, event_class = choose_model(
-        p if says_class else p.changed(irfs="P8R3_SOURCE_V3"), EventClass(), "evfile=none"
-    )
-    modelled = Cuts(
-        event_class, energy=model.energy_bins.span, zenith=Range(0.0, model.validity.zmax)
-    )
-    cuts = choose_cuts(
-        p.changed(
-            zmax=p.get("zmax", min(USUAL_ZMAX, model.validity.zmax)), rad=p.get("rad", 180.0)
-        ),
-        modelled,
-        "the model",
-    )
-    if any(plane.values.min() < 0 for plane in model.sky.planes):
+def simulate(
+    ft2: Ft2 | None,
+    model: Model | None,
+    classes: ClassSelection,
+    event_cuts: EventCuts,
+    roi: RoiSelection,
+    times: TimeSelection,
+    scenario: Scenario,
+) -> Simulation:
+    event_class, models = _models(model, classes)
+    zmax = models[0].validity.zmax
+    modelled = Cuts(event_class, energy=models[0].energy_bins.span, zenith=Range(0.0, zmax))
+    event_cuts = replace(event_cuts, zmax=otherwise(event_cuts.zmax, min(USUAL_ZMAX, zmax)))
+    cuts = event_cuts.applied_to(modelled, "the model")
+    cuts = replace(roi, rad=otherwise(roi.rad, 180.0)).applied_to(cuts, "the model")
+    if any(plane.values.min() < 0 for plane in models[0].sky.planes):
         warn("The model's sky is negative in places and is drawn as zero there, which adds events.")
 
+    def target(reason: str) -> tuple[float, Array]:
+        ra, dec = replace(roi, rad=None).centre(cuts, reason)
+        return required("trigtime", times.trigtime, reason), unit_vectors(ra, dec)
+
     orbit = None
-    if p.given("scfile"):
-        _, gti, spacecraft = choose_times(p, input_files("scfile", p.scfile), None, "scfile")
+    if ft2:
+        _, gti, spacecraft = choose_times(times, ft2, None, "scfile")
     else:
-        orbit, gti, spacecraft = _generated(p, cuts)
+        repoint = Repoint(*target("with repoint=yes")) if scenario.repoint else None
+        gti = _generated_time(times, scenario.scstep)
+        orbit = orbit_columns(*gti.span, scenario.scstep, scenario.rocking, repoint)
+        spacecraft = tidied("the generated orbit", orbit, gti)
     gti &= spacecraft.coverage
     if not len(gti):
         raise ParameterError("tstart and tstop hold no good time: it is all in the SAA. Move them.")
 
-    seed = p.get("seed", int(np.random.SeedSequence().generate_state(1)[0] // 2))
-    drawing = Drawing(model, spacecraft, gti, cuts, np.random.default_rng(seed))
-    background = drawing.events(lambda one_bin: emitters(one_bin, cuts.roi, drawing.rng))
-    burst = _burst(p, drawing) if p.given("burstflux") else Events.joined([])
-    events = Events.joined([background, burst])
-    return Simulation(model, cuts, gti, events[np.argsort(events.time)], len(burst), orbit, seed)
+    seed = otherwise(scenario.seed, int(np.random.SeedSequence().generate_state(1)[0] // 2))
+    drawing = Drawing(models[0], spacecraft, gti, cuts, np.random.default_rng(seed))
+    parts = [draw_classes(drawing, models, partial(emitters, roi=cuts.roi, rng=drawing.rng))]
+    if scenario.burstflux is not None:
+        parts.append(_burst(drawing, models, scenario, *target("with burstflux")))
+    events = EventTable.joined([part for part, _ in parts])
+    order, bits = np.argsort(events.time), np.concatenate([bits for _, bits in parts])
+    burst = len(parts[1][0]) if parts[1:] else None
+    return Simulation(cuts, gti, events[order], bits[order], burst, orbit, seed)
 
 
-def _generated(p: Parameters, cuts: Cuts) -> tuple[dict[str, Array], Gti, Spacecraft]:
-    origin = p.get("trigtime", 0.0)
-    usual_start = origin - _USUAL_LENGTH / 2 if p.given("trigtime") else _USUAL_START
-    start = origin + p.tstart if p.given("tstart") else usual_start
-    stop = origin + p.tstop if p.given("tstop") else start + _USUAL_LENGTH
+def _models(model: Model | None, classes: ClassSelection) -> tuple[EventClass, list[Model]]:
+    """The class to write and its model or, if it is several classes, each one's shipped model."""
+    if not model and not classes.irfs:
+        mixed = EventClass(CURRENT_PASS, classes.evclass if isinstance(classes.evclass, int) else 0)
+        if mixed.is_mixed:
+            masks = [inner.mask for inner in mixed.inner_classes]
+            models = [
+                choose_model(None, replace(classes, evclass=m), None, "evfile=none") for m in masks
+            ]
+            return replace(models[0].event_class, mask=mixed.mask), models
+        classes = replace(classes, evclass=otherwise(classes.evclass, "SOURCE"))
+    model = choose_model(model, classes, None, "evfile=none")
+    return model.event_class, [model]
+
+
+def _generated_time(times: TimeSelection, step: float) -> Gti:
+    usual_start = _USUAL_START if times.trigtime is None else times.trigtime - _USUAL_LENGTH / 2
+    start, stop = times.span(usual_start, times.span(usual_start, 0)[0] + _USUAL_LENGTH)
     if stop <= start:
         raise ParameterError(
             f"tstart and tstop: MET {start:.3f} to {stop:.3f} is empty. Correct them."
         )
-    limits.check_size((stop - start) / p.scstep, _MOST_ROWS, "FT2 rows", "tstart, tstop and scstep")
-    repoint = None
-    if p.repoint:
-        repoint = Repoint(
-            p.required("trigtime", "with repoint=yes"),
-            unit_vectors(*roi_centre(p, cuts, "with repoint=yes")),
-        )
-    orbit = orbit_columns(start, stop, p.scstep, p.rocking, repoint)
-    gti = Gti.union(start, stop)
-    return orbit, gti, tidied("the generated orbit", orbit, gti)
+    limits.check_size((stop - start) / step, _MOST_ROWS, "FT2 rows", "tstart, tstop and scstep")
+    return Gti.union(start, stop)
 
 
-def _burst(p: Parameters, drawing: Drawing) -> Events:
-    """A steady power law at (ra, dec), in measured energy, from trigtime for burstlength seconds."""
+def _burst(
+    drawing: Drawing, models: list[Model], scenario: Scenario, start: float, direction: Array
+) -> tuple[EventTable, Array]:
+    """A steady power law in measured energy, from `start` for burstlength seconds."""
     if not drawing.model.response.psf_weights.any():
         raise ModelError("burstflux: the model has no PSF. Calibrate it again with irfs.")
-    start = p.required("trigtime", "with burstflux")
-    direction = unit_vectors(*roi_centre(p, drawing.cuts, "with burstflux"))
 
     def burst(model: Model) -> list[Emitter]:
-        above = (model.energy_edges / 100) ** (1 - p.burstindex)
-        flux = -p.burstflux * np.diff(above)
+        above = (model.energy_edges / 100) ** (1 - scenario.burstindex)
+        flux = -(scenario.burstflux or 0) * np.diff(above)
         return [point_sources(model, direction[None], flux, drawing.cuts.roi, drawing.rng)]
 
-    return replace(drawing, gti=drawing.gti & Gti.union(start, start + p.burstlength)).events(burst)
+    during = drawing.gti & Gti.union(start, start + scenario.burstlength)
+    return draw_classes(replace(drawing, gti=during), [m.without_sky() for m in models], burst)

@@ -166,7 +166,7 @@ def Make_BKG_PHA2(
     options = dict(locals())
     from gtbkg.tools.bkge_runs import estimate, time_bins, write_copies
 
-    path = os.path.join(OUTPUT_DIR, "Bkg_Estimates", f"bkg_{GRB_NAME}.pha2")
+    path = os.path.join(os.path.expanduser(OUTPUT_DIR), "Bkg_Estimates", f"bkg_{GRB_NAME}.pha2")
     times = time_bins(Time_bins_def_file, start, stop, dt, grb_trigger_time)
     prediction = estimate(options, path, {**times, "algorithm": "PHA2", **_chosen})
     if Time_bins_def_file or -1 in (start, stop):
@@ -181,7 +181,7 @@ def Make_BKG_PHA2(
 
 
 def _folder(root: str, start: float, stop: float) -> str:
-    return os.path.join(root, "Bkg_Estimates", f"{start:.2f}_{stop:.2f}")
+    return os.path.join(os.path.expanduser(root), "Bkg_Estimates", f"{start:.2f}_{stop:.2f}")
 
 
 def _burst_name(name: str, trigger: float) -> str:

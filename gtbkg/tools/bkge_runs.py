@@ -2,34 +2,31 @@
 
 import os
 import zlib
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gtbkg.api import estimate_background
 from gtbkg.errors import ParameterError
-from gtbkg.estimate.prediction import Prediction, predict
-from gtbkg.estimate.selection.selection import select
+from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.inputs import input_file, input_files
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.bins import read_time_bins
 from gtbkg.lat.cuts import USUAL_ZMAX
-from gtbkg.lat.events import EventList
-from gtbkg.products.gtlike import gtlike_templates
+from gtbkg.lat.events import Events
+from gtbkg.products.gtlike import gtlike_templates, over_whole_model
 from gtbkg.products.summary import summary
-from gtbkg.tools.gtbkgest import run
-from gtbkg.tools.par.session import from_python
 
+# Any: the BKGE's arguments, which `estimate_background` checks.
+Keywords = dict[str, Any]
 # The BKGE's own energy range (MeV).
 _EMIN, _EMAX = 50.0, 150_000.0
 _ROI_NAMES = {0: "flat_ROI", 1: "energy_dependent_ROI", 2: "user_defined_ROI"}
 
 
-def estimate(
-    options: dict[str, Any], outfile: str | None, parameters: dict[str, Any]
-) -> Prediction:
-    cuts = EventList.open(input_files("evfile", os.fspath(options["FT1"]))).cuts
+def estimate(options: Keywords, outfile: str | None, parameters: Keywords) -> Prediction:
+    cuts = Events.open(input_files("evfile", os.fspath(options["FT1"]))).cuts
     common = {
         "evfile": options["FT1"],
         "scfile": options["FT2"],
@@ -44,12 +41,10 @@ def estimate(
     }
     if outfile:
         os.makedirs(os.path.dirname(outfile), exist_ok=True)
-    prediction, _ = run(from_python("gtbkgest", common | _roi(options) | parameters))
-    _report(prediction, options["chatter"])
-    return prediction
+    return _run(common | _roi(options) | parameters, options["chatter"])
 
 
-def time_bins(path: str, start: float, stop: float, width: float, trigger: float) -> dict[str, Any]:
+def time_bins(path: str, start: float, stop: float, width: float, trigger: float) -> Keywords:
     """Parameters for Make_BKG_PHA2's bins. gtbindef's files hold MET, so those may too."""
     if not path:
         return {
@@ -64,7 +59,7 @@ def time_bins(path: str, start: float, stop: float, width: float, trigger: float
     return {"tbinfile": path, "trigtime": None if is_met else trigger}
 
 
-def write_copies(path: str, name: str, options: dict[str, Any], prediction: Prediction) -> str:
+def write_copies(path: str, name: str, options: Keywords, prediction: Prediction) -> str:
     """Copy a spectrum to the BKGE's `name`, and to the path returned.
 
     Neither `path` nor `name` tells all bins apart, so that one carries a checksum of them.
@@ -73,31 +68,18 @@ def write_copies(path: str, name: str, options: dict[str, Any], prediction: Pred
     times, channels = selection.observation.intervals, selection.channels
     bins = np.r_[times.low, times.high, channels.low, channels.high, selection.rois.radii]
     own = Output("OUTPUT_DIR", path).tagged(f"{zlib.crc32(bins.tobytes()):08x}").path
-    roi = _ROI_NAMES[_given(options["ROI_Calculate"], 1)]
-    theirs = os.path.join(options["OUTPUT_DIR"], f"{name}_{roi}.pha")
+    roi = _ROI_NAMES[abs(options["ROI_Calculate"])]
+    theirs = os.path.join(os.path.expanduser(options["OUTPUT_DIR"]), f"{name}_{roi}.pha")
     return _write(dict.fromkeys([own, theirs], Path(path).read_bytes()))[0]
 
 
 def write_templates(
-    parameters: dict[str, Any], folder: str, endings: dict[str, str], chatter: int
+    parameters: Keywords, folder: str, endings: dict[str, str], chatter: int
 ) -> list[str]:
     """`endings` says which of `gtlike_templates` goes in the file whose name ends so."""
-    p = from_python("gtbkgest", {"algorithm": "GTLIKE", **parameters})
-    selection = select(p)
-    model, observation = selection.model, selection.observation
-    _report(predict(selection, p), chatter)
-    # gtlike may evaluate the template beyond the events' energies, so it spans the whole model.
-    channels = model.energy_bins
-    region, _ = selection.rois.groups[0]
-    whole = replace(
-        selection,
-        observation=replace(observation, cuts=replace(observation.cuts, energy=channels.span)),
-        channels=channels,
-        rois=replace(selection.rois, groups=[(region, np.arange(len(channels)))], radii=None),
-        events=None,
-    )
-    texts = gtlike_templates(predict(whole, p, checked=False))
-    stem = os.path.join(folder, parameters.get("irfs", model.irfs))
+    prediction = _run({"algorithm": "GTLIKE", **parameters}, chatter)
+    texts = gtlike_templates(over_whole_model(prediction))
+    stem = os.path.join(folder, parameters.get("irfs", prediction.selection.model.irfs))
     return _write({stem + ending: texts[part] for ending, part in endings.items()})
 
 
@@ -108,8 +90,8 @@ def _write(contents: dict[str, bytes]) -> list[str]:
     return list(contents)
 
 
-def _roi(options: dict[str, Any]) -> dict[str, Any]:
-    choices = {
+def _roi(options: Keywords) -> Keywords:
+    choices: dict[int, Keywords] = {
         0: {"rad": options["ROI_Radius"]},
         1: {
             "roialg": "PSF",
@@ -119,7 +101,7 @@ def _roi(options: dict[str, Any]) -> dict[str, Any]:
         },
         2: {"roialg": "FILE", "roifile": options["ROI_RadiusFile"]},
     }
-    choice = _given(options["ROI_Calculate"], 1)
+    choice = 1 if options["ROI_Calculate"] == -1 else options["ROI_Calculate"]
     if choice not in choices:
         raise ParameterError(
             f"ROI_Calculate={choice} is not allowed. Give 0 (fixed), 1 (PSF) or 2 (file)."
@@ -128,10 +110,12 @@ def _roi(options: dict[str, Any]) -> dict[str, Any]:
     return {name: _given(value, usual.get(name)) for name, value in choices[choice].items()}
 
 
-def _given(value: Any, default: Any) -> Any:
+def _given(value: float, default: float | None) -> float | None:
     return default if value == -1 else value
 
 
-def _report(prediction: Prediction, chatter: int) -> None:
+def _run(parameters: Keywords, chatter: int) -> Prediction:
+    prediction = estimate_background(**parameters)._prediction
     if chatter > 0:
         print("\n".join(summary(prediction, 2)))
+    return prediction

@@ -1,5 +1,7 @@
 """What every executable does around its own work: parameters, warnings and the exit status."""
 
+import io
+import logging
 import os
 import signal
 import sys
@@ -8,15 +10,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from gtbkg.checks import required
 from gtbkg.errors import GtbkgError, GtbkgWarning, warn
-from gtbkg.parameters import Parameters
 from gtbkg.tools.par.help_text import help_text
 from gtbkg.tools.par.session import from_command_line
 from gtbkg.version import VERSION
 
 
-def run_tool(tool: str, work: Callable[[Parameters], str], words: list[str] | None = None) -> int:
-    """Run `work`, print the summary that it returns, and give the exit status."""
+def run_tool(tool: str, function: Callable[..., object], words: list[str] | None = None) -> int:
+    """Call the tool's function with its parameters, print what it reports, and give the exit status."""
     words = sys.argv[1:] if words is None else words
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -27,15 +29,16 @@ def run_tool(tool: str, work: Callable[[Parameters], str], words: list[str] | No
 
     debug = False
     try:
-        with _printed_warnings(), _terminate_as_interrupt():
-            parameters, learn = from_command_line(tool, words)
-            debug = parameters.debug
-            if parameters.gui:
+        with _printed_warnings(), _terminate_as_interrupt(), _collected_report() as report:
+            values, learn = from_command_line(tool, words)
+            debug = bool(values["debug"])
+            if values["gui"]:
                 warn(f"gui=yes: {tool} has no graphical interface.")
-            summary = work(parameters)
+            required("outfile", values["outfile"], "to name the file to write")
+            function(**{name: "none" if x is None else x for name, x in values.items()})
             learn()
-        if parameters.chatter > 0:
-            _show(summary)
+        if report.getvalue():
+            _show(report.getvalue().rstrip())
     except (Exception, KeyboardInterrupt) as error:
         if debug:
             raise
@@ -69,12 +72,28 @@ def _explained(error: BaseException) -> str:
 
 
 @contextmanager
+def _collected_report() -> Iterator[io.StringIO]:
+    logger, handler = logging.getLogger("gtbkg"), logging.StreamHandler(io.StringIO())
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield handler.stream
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
 def _printed_warnings() -> Iterator[None]:
     """Warnings concern the result, so they are shown whatever chatter says."""
     with warnings.catch_warnings():
         usual = warnings.showwarning
 
-        def show(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
+        # Any: the rest is passed on as it came.
+        def show(
+            message: Warning | str, category: type[Warning], *details: Any, **more: Any
+        ) -> None:
             if issubclass(category, GtbkgWarning):
                 print(f"Warning: {message}", file=sys.stderr)
             else:

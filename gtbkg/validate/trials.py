@@ -1,17 +1,15 @@
 """Choosing trial observations, spread over time and the field of view."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
 from gtbkg.arrays import Array, expand
+from gtbkg.checks import Checked, within
 from gtbkg.errors import InputError
-from gtbkg.files.inputs import InputFile
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.frames import normalised, offset_by, separation
-from gtbkg.lat.ft2 import read_spacecraft
+from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 
@@ -20,6 +18,16 @@ _MAX_THETA = 70.0
 # The share of a trial's duration that must be good time.
 _LEAST_GOOD = 0.5
 _ROUNDS = 40
+
+
+@dataclass(frozen=True)
+class TrialDesign(Checked):
+    """`nobs` trials of this length and radius."""
+
+    duration: float = within(0.1, 1e7, default=600.0)
+    rad: float = within(0.1, 180, default=30.0)
+    nobs: int = within(1, 1_000_000, default=500)
+    seed: int = within(0, 2**31 - 1, default=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +42,13 @@ class Trials:
 
 
 def choose_trials(
-    gti: Gti,
-    scfiles: list[InputFile],
-    cuts: Cuts,
-    duration: float,
-    radius: float,
-    count: int,
-    rng: np.random.Generator,
+    gti: Gti, ft2: Ft2, cuts: Cuts, design: TrialDesign, rng: np.random.Generator
 ) -> Trials:
     """Separate trials as far as the data allow, and overlapping ones to make up the number."""
+    duration, radius, count = design.duration, design.rad, design.nobs
     slots = rng.permutation(_slots(gti, duration))[: 8 * count]
     wanted = gti & Gti.union(slots, slots + duration)
-    spacecraft = read_spacecraft(scfiles, wanted)
+    spacecraft = read_spacecraft(ft2, wanted)
     gti = wanted & spacecraft.where((spacecraft.data_quality > 0) & spacecraft.science_mode)
     good = gti.elapsed(slots + duration) - gti.elapsed(slots)
     slots = slots[(good >= _LEAST_GOOD * duration) & gti.contains(slots + duration / 2)]

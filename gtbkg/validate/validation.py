@@ -1,4 +1,4 @@
-"""From gtbkgval's parameters to trials and what they say."""
+"""Trial observations of a model, and what they say of its error."""
 
 from dataclasses import dataclass, replace
 
@@ -6,24 +6,24 @@ import numpy as np
 from tqdm import tqdm
 
 from gtbkg.arrays import Array, ratio
+from gtbkg.checks import otherwise
 from gtbkg.errors import InputError, ModelError, warn
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.region_counts import region_counts
-from gtbkg.estimate.selection.channels import choose_channels
-from gtbkg.estimate.selection.classes import choose_model
-from gtbkg.estimate.selection.cuts import choose_cuts
+from gtbkg.estimate.selection.channels import EnergyBinning, choose_channels
+from gtbkg.estimate.selection.classes import ClassSelection, choose_model
+from gtbkg.estimate.selection.cuts import EventCuts
 from gtbkg.estimate.significance import significance
-from gtbkg.files.inputs import describe, input_files
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, with_circle
-from gtbkg.lat.events import EventList
+from gtbkg.lat.events import Events
 from gtbkg.lat.frames import galactic_lon_lat, lon_lat
+from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
 from gtbkg.model.components import LIMB, Model
-from gtbkg.parameters import Parameters
 from gtbkg.validate.statistics import Fitted, fit_bias_and_width, ks_scan
-from gtbkg.validate.trials import Trials, choose_trials
+from gtbkg.validate.trials import TrialDesign, Trials, choose_trials
 
 _BANDS_PER_DECADE = 2
 # The paper measures a systematic error only from this many trials of this many counts.
@@ -58,31 +58,40 @@ class Validation:
         return float(self.scan[0][np.argmin(self.scan[1])])
 
 
-def validate(p: Parameters) -> Validation:
-    files = input_files("evfile", p.required("evfile", "to name the events to test on"))
-    events = EventList.open(files)
-    source = describe(files)
-    model, event_class = choose_model(p, events.cuts.event_class, source)
-    found = replace(events.cuts, event_class=event_class)
+def validate(
+    events: Events,
+    ft2: Ft2,
+    model: Model | None,
+    classes: ClassSelection,
+    event_cuts: EventCuts,
+    design: TrialDesign,
+    shows_progress: bool,
+) -> Validation:
+    source = events.name
+    model = choose_model(model, classes, events.cuts.event_class, source)
+    found = replace(events.cuts, event_class=model.event_class)
     usual = min(USUAL_ZMAX, model.validity.zmax)
-    zmax = p.get("zmax", found.zenith.high if found.zenith.high <= model.validity.zmax else usual)
-    cuts = choose_cuts(p.changed(zmax=zmax, rad=None), found, source)
+    own = found.zenith.high if found.zenith.high <= model.validity.zmax else usual
+    zmax = otherwise(event_cuts.zmax, own)
+    cuts = replace(event_cuts, zmax=zmax).applied_to(found, source)
     if cuts.zenith.high > model.validity.zmax:
         raise ModelError(
             f"zmax={zmax:g} is beyond the model's zenith range. Give {model.validity.zmax:g} or less."
         )
-    span = choose_channels(p, cuts.energy, model.energy_bins.span, source).span & cuts.energy
+    channels = choose_channels(
+        EnergyBinning(), event_cuts, cuts.energy, model.energy_bins.span, source
+    )
+    span = channels.span & cuts.energy
     count = max(round(_BANDS_PER_DECADE * np.log10(span.high / span.low)), 1)
     cuts = replace(cuts, energy=span)
     bands = Bins.from_edges(np.geomspace(*span, count + 1))
 
-    radius = min(p.rad, cuts.roi.radius)
-    if radius < p.rad:
-        warn(f"rad={p.rad:g} is wider than the ROI of {source}; using {radius:g}.")
-    rng = np.random.default_rng(p.seed)
-    scfiles = input_files("scfile", p.required("scfile", "to name the FT2 spacecraft file"))
-    trials = choose_trials(events.gti, scfiles, cuts, p.duration, radius, p.nobs, rng)
-    columns = _run(model, events, cuts, bands, trials, radius, p)
+    if design.rad > cuts.roi.radius:
+        warn(f"rad={design.rad:g} is wider than the ROI of {source}; using {cuts.roi.radius:g}.")
+        design = replace(design, rad=cuts.roi.radius)
+    rng = np.random.default_rng(design.seed)
+    trials = choose_trials(events.gti, ft2, cuts, design, rng)
+    columns = _run(model, replace(events, asked=cuts), cuts, bands, trials, design, shows_progress)
 
     usable = columns["N_EST"] > 0
     if not usable.any():
@@ -98,35 +107,28 @@ def validate(p: Parameters) -> Validation:
             f"trials of over {_ENOUGH_COUNTS} counts. Rely on the upper limit, or raise duration and rad."
         )
     bias, width = fit_bias_and_width(observed, estimated, float(independent.mean()))
-    return Validation(
-        model,
-        cuts,
-        bands,
-        radius,
-        columns,
-        bias,
-        width,
-        ks_scan(observed, estimated, rng),
-        bool(has_enough),
-    )
+    scan = ks_scan(observed, estimated, rng)
+    return Validation(model, cuts, bands, design.rad, columns, bias, width, scan, bool(has_enough))
 
 
 def _run(
     model: Model,
-    files: EventList,
+    files: Events,
     cuts: Cuts,
     bands: Bins,
     trials: Trials,
-    radius: float,
-    p: Parameters,
+    design: TrialDesign,
+    shows_progress: bool,
 ) -> dict[str, Array]:
-    events = files.read(cuts, trials.gti & Gti.union(trials.start, trials.start + p.duration))
+    events = files.select(
+        cuts, trials.gti & Gti.union(trials.start, trials.start + design.duration)
+    )
     events = events[np.argsort(events.time)]
     ra, dec = lon_lat(trials.centre)
     parts, observed, livetime = [], [], []
-    for n, start in enumerate(tqdm(trials.start, "Trials", disable=p.chatter < 2)):
-        stop = start + p.duration
-        circle = Circle(ra[n], dec[n], radius)
+    for n, start in enumerate(tqdm(trials.start, "Trials", disable=not shows_progress)):
+        stop = start + design.duration
+        circle = Circle(ra[n], dec[n], design.rad)
         interval = Bins.from_edges(np.array([start, stop]))
         observation = Observation(
             trials.spacecraft.around(start, stop),
@@ -148,11 +150,11 @@ def _run(
     estimated, actual = by_band.sum(axis=1), seen.sum(axis=1, dtype=np.int32)
     limb = model.validity.limb_error * np.array(parts)[:, LIMB]
     error = np.hypot(by_band * model.systematic_in(bands), limb).sum(axis=1)
-    pointing = trials.spacecraft.at(trials.start + p.duration / 2)
+    pointing = trials.spacecraft.at(trials.start + design.duration / 2)
     angles = ("THETA", "PHI", "ZENITH_ANGLE", "EARTH_AZIMUTH_ANGLE", "GLON", "GLAT")
     return {
         "TSTART": trials.start,
-        "TSTOP": trials.start + p.duration,
+        "TSTOP": trials.start + design.duration,
         "EXPOSURE": np.array(livetime),
         "RA": ra,
         "DEC": dec,

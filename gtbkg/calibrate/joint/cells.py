@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.lat.events import Events
+from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import GALACTIC, dot
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.coordinates import (
@@ -45,7 +45,7 @@ SHIFTS, MASKS = np.cumsum(_BITS) - _BITS, 2**_BITS - 1
 EAST, _, UP = earth_direction(*np.meshgrid(EARTH_PLANE.nodes, EARTH_PLANE.nodes, indexing="ij"))
 
 
-def packed_events(events: Events, spacecraft: Spacecraft) -> Array:
+def packed_events(events: EventTable, spacecraft: Spacecraft) -> Array:
     if not len(events):
         return np.zeros(0, np.uint64)
     row, start = spacecraft.row_at(events.time), spacecraft.pointing

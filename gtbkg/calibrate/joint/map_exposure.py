@@ -56,7 +56,7 @@ def cell_weights(model: Model, cuts: Cuts, in_band: Array) -> dict[str, Array]:
 def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExposure:
     sample, model, in_band, nodes, spacing = task
     cuts, gti = sample.counts.cuts, sample.counts.gti
-    spacecraft = read_spacecraft(sample.scfiles, gti)
+    spacecraft = read_spacecraft(sample.ft2, gti)
     spacecraft.require(gti)
     timeline = Timeline.build(spacecraft, gti, spacing)
     window = Window(spacing, cuts.zenith, cuts.theta)

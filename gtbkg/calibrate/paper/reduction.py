@@ -9,7 +9,7 @@ import numpy as np
 from gtbkg.arrays import Array, expand
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.samples import EventSample
-from gtbkg.lat.events import Events
+from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import GALACTIC, dot
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
@@ -111,7 +111,7 @@ def reduce_for_paper(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> d
     return found | {"inner_time": np.bincount(l_cell, slices.livetime[counted], MCILWAIN_L.size)}
 
 
-def _faces_away(events: Events, pointing: Pointing, zmax: float) -> Array:
+def _faces_away(events: EventTable, pointing: Pointing, zmax: float) -> Array:
     """Whether the event would pass the zenith cut even at the edge of the field of view."""
     x, y, z = dot(pointing.axes()[:3], pointing.zenith)
     phi, edge = np.radians(events.phi), np.radians(EDGE_THETA)

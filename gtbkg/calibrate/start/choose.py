@@ -1,25 +1,25 @@
 """Which model a calibration starts from, as infile, isofile and srcfile say."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.calibrate.settings import FitSettings, Templates
 from gtbkg.calibrate.start.derived import for_other_class, rebinned
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.calibrate.start.isotropic import template_component
 from gtbkg.calibrate.start.scratch import scratch_model
 from gtbkg.calibrate.start.sky import with_catalogue
+from gtbkg.checks import required
 from gtbkg.errors import ModelError, ParameterError, warn
-from gtbkg.estimate.selection.classes import check_irfs, named_irfs
-from gtbkg.files.inputs import input_file
+from gtbkg.estimate.selection.classes import ClassSelection, check_irfs
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.model.components import Model
-from gtbkg.model.file_format import read_model
 from gtbkg.model.shipped import shipped_model
-from gtbkg.parameters import Parameters
 
 _PAPER_RANGE = Range(50.0, 150_000.0)
 _PAPER_BINS = 20
@@ -37,98 +37,91 @@ class Start:
 
 
 def choose_start(
-    p: Parameters, event_class: EventClass, held: list[Range], has_events: bool
+    infile: Model | Literal["DEFAULT"] | None,
+    classes: ClassSelection,
+    settings: FitSettings,
+    templates: Templates,
+    event_class: EventClass,
+    held: list[Range],
+    has_events: bool,
 ) -> Start:
     """`held` are the input files' energy ranges."""
-    check_irfs(p, event_class, "evfile")
-    earlier = _earlier_model(p, event_class)
+    check_irfs(classes, event_class, "evfile")
+    earlier = shipped_model("infile", event_class) if isinstance(infile, str) else infile
     if earlier is None:
-        return Start(_from_nothing(p, event_class, held, has_events), from_scratch=True)
+        edges = _scratch_edges(settings, held)
+        model = _from_scratch(classes.irfs, templates, event_class, edges, has_events)
+        return Start(model, from_scratch=True)
 
     if event_class.mask is None:
-        names_types = held or p.given("evtype", "isofile")
+        names_types = held or classes.evtype or templates.isofile
         types = event_class.types if names_types else earlier.event_class.types
         event_class = replace(earlier.event_class, types=types)
-    is_other_class = earlier.event_class != event_class and p.component != "LIMB"
-    if is_other_class and not p.given("isofile"):
+    is_other_class = earlier.event_class != event_class and settings.component != "LIMB"
+    if is_other_class and not templates.isofile:
         raise ModelError(
             f"infile '{earlier.name}' models {earlier.event_class} events, not {event_class}. Give "
             "that class's isofile as well, to keep only the sky and the limb, or set infile=none."
         )
     model = earlier
-    if p.given("enumbins"):
-        edges = _edges(p, earlier.energy_bins.span)
+    if settings.enumbins:
+        edges = _edges(settings, earlier.energy_bins.span)
         if not earlier.energy_bins.span.covers(Range(edges[0], edges[-1])):
             raise ModelError(
                 f"emin and emax reach beyond infile '{earlier.name}' ({earlier.energy_bins.span} "
                 "MeV). Stay inside it, or set infile=none."
             )
         model = rebinned(earlier, edges)
-    if p.given("isofile", "srcfile"):
-        folding = _folding(p, event_class, model.energy_edges)
+    if templates:
+        folding = Folding(load_irfs(classes.irfs, event_class), model.energy_edges)
         if is_other_class:
             old = Folding(load_irfs(model.irfs, model.event_class), model.energy_edges)
             model = for_other_class(model, event_class, old, folding)
-        model = _with_templates(p, model, folding)
+        model = _with_templates(model, templates, folding)
     return Start(model, from_scratch=False)
 
 
-def _earlier_model(p: Parameters, event_class: EventClass) -> Model | None:
-    if not p.given("infile"):
-        return None
-    if p.infile.upper() == "DEFAULT":
-        file = shipped_model("infile", event_class)
-        return read_model(file) if file else None
-    return read_model(shipped_model("infile", p.infile) or input_file("infile", p.infile))
-
-
-def _from_nothing(
-    p: Parameters, event_class: EventClass, held: list[Range], has_events: bool
+def _from_scratch(
+    irfs: str | None, templates: Templates, event_class: EventClass, edges: Array, has_events: bool
 ) -> Model:
+    if not has_events:
+        reason = "to fit counts maps without infile: they cannot tell particles from sky"
+        required("isofile", templates.isofile, reason)
+    if event_class.mask is None and not irfs:
+        raise ParameterError(
+            "evfile does not say which event class it holds. Give irfs or evclass."
+        )
+    if event_class.pass_version == "P6" and not irfs and not templates:
+        warn("There are no IRFs for Pass 6: the model gets a generic effective area and no PSF.")
+        return scratch_model(event_class, edges, None, for_maps=False)
+    folding = Folding(load_irfs(irfs, event_class), edges)
+    model = scratch_model(event_class, edges, folding, not has_events)
+    return _with_templates(model, templates, folding)
+
+
+def _scratch_edges(settings: FitSettings, held: list[Range]) -> Array:
     if not held:
         raise ParameterError(
             "evfile=none leaves nothing to build a model from. Give data or infile."
         )
-    if not has_events:
-        p.required(
-            "isofile", "to fit counts maps without infile: they cannot tell particles from sky"
-        )
-    low = min(r.low for r in held)
-    high = max(r.high for r in held)
+    low, high = min(r.low for r in held), max(r.high for r in held)
     usual = Range(low or _PAPER_RANGE.low, high if np.isfinite(high) else _PAPER_RANGE.high)
-    edges = _edges(p, usual & _LAT_RANGE)
-
-    if event_class.mask is None and not named_irfs(p):
-        raise ParameterError(
-            "evfile does not say which event class it holds. Give irfs or evclass."
-        )
-    if event_class.pass_version == "P6" and not named_irfs(p) and not p.given("isofile", "srcfile"):
-        warn("There are no IRFs for Pass 6: the model gets a generic effective area and no PSF.")
-        return scratch_model(event_class, edges, None, for_maps=False)
-    folding = _folding(p, event_class, edges)
-    return _with_templates(p, scratch_model(event_class, edges, folding, not has_events), folding)
+    return _edges(settings, usual & _LAT_RANGE)
 
 
-def _edges(p: Parameters, usual: Range) -> Array:
-    low, high = p.get("emin", usual.low), p.get("emax", usual.high)
+def _edges(settings: FitSettings, usual: Range) -> Array:
+    low, high = settings.emin or usual.low, settings.emax or usual.high
     if not 0 < low < high:
         raise ParameterError(f"emin and emax: {low:g} to {high:g} MeV is no range. Correct them.")
-    return np.geomspace(low, high, p.get("enumbins", _PAPER_BINS) + 1)
+    return np.geomspace(low, high, (settings.enumbins or _PAPER_BINS) + 1)
 
 
-def _folding(p: Parameters, event_class: EventClass, edges: Array) -> Folding:
-    return Folding(load_irfs(named_irfs(p), event_class), edges)
-
-
-def _with_templates(p: Parameters, model: Model, folding: Folding) -> Model:
-    if p.given("srcfile"):
-        model = replace(
-            model, sky=with_catalogue(model.sky, folding, input_file("srcfile", p.srcfile))
-        )
-    if not p.given("isofile"):
+def _with_templates(model: Model, templates: Templates, folding: Folding) -> Model:
+    if templates.srcfile:
+        model = replace(model, sky=with_catalogue(model.sky, folding, templates.srcfile))
+    if not templates.isofile:
         return model
-    isofile = input_file("isofile", p.isofile, fits_only=False)
-    isotropic, particle_share = template_component(model.response, folding, isofile)
+    isotropic, particle_share = template_component(model.response, folding, templates.isofile)
     return replace(
         model,
         isotropic=isotropic,

@@ -1,27 +1,46 @@
 """Choosing the energy channels."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from gtbkg.checks import Checked, given, one_of, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.estimate.selection import limits
-from gtbkg.files.inputs import input_file
+from gtbkg.estimate.selection.cuts import EventCuts
+from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins, read_energy_bins
 from gtbkg.lat.cuts import Range
-from gtbkg.parameters import Parameters
 
 _USUAL_COUNT = 20
 
 
+@dataclass(frozen=True)
+class EnergyBinning(Checked):
+    """How the energies that the cuts leave are divided, as in gtbin."""
+
+    ebinalg: str = one_of("LOG", "LIN", "FILE")
+    enumbins: int | None = within(1)
+    denergy: float | None = within(0)
+    ebinfile: InputFile | Bins | None = None
+
+
 def choose_channels(
-    p: Parameters, held: Range, modelled: Range, source: str, given_bins: Bins | None = None
+    binning: EnergyBinning,
+    cuts: EventCuts,
+    held: Range,
+    modelled: Range,
+    source: str,
+    given_bins: Bins | None = None,
 ) -> Bins:
     """Channels in MeV. `held` is what the cuts leave; `given_bins` are those of a gtbin product."""
-    ways = p.given("ebinfile", "denergy", "enumbins") + [source] * (given_bins is not None)
+    ways = given(ebinfile=binning.ebinfile, denergy=binning.denergy, enumbins=binning.enumbins)
+    ways += [source] * (given_bins is not None)
     if given_bins is not None and len(ways) > 1:
         raise ParameterError(f"{' and '.join(ways)} each define the channels. Give only one.")
-    channels = given_bins or _asked_channels(p, held & modelled)
+    span = Range(*map(otherwise, (cuts.emin, cuts.emax), held & modelled))
+    channels = given_bins or _asked_channels(binning, span)
     limits.check_size(len(channels), limits.CHANNELS, "channels", " and ".join(ways))
 
     filled = channels.span & held
@@ -34,31 +53,30 @@ def choose_channels(
         remedy = "Bin it again" if given_bins and len(given_bins) > 1 else "Set emin and emax"
         raise ModelError(
             f"calfile: the model covers {modelled} MeV, but {filled} MeV of {source} is asked "
-            f"for. {remedy} within the model's range."
+            f"for. {remedy} within the model's range.{cuts.unit_hint}"
         )
-    if p.given("ebinfile") and not held.covers(channels.span):
+    if binning.ebinfile and not held.covers(channels.span):
         warn(f"ebinfile asks for more than the cuts leave ({held} MeV); using the overlap.")
     return channels
 
 
-def _asked_channels(p: Parameters, default: Range) -> Bins:
-    algorithm = p.get("ebinalg", "LOG")
-    if algorithm == "FILE" or p.given("ebinfile"):
-        path = p.required("ebinfile", "with ebinalg=FILE")
-        return read_energy_bins(input_file("ebinfile", path, fits_only=False))
-    low, high = p.get("emin", default.low), p.get("emax", default.high)
+def _asked_channels(binning: EnergyBinning, span: Range) -> Bins:
+    if binning.ebinalg == "FILE" or binning.ebinfile:
+        bins: InputFile | Bins = required("ebinfile", binning.ebinfile, "with ebinalg=FILE")
+        return bins if isinstance(bins, Bins) else read_energy_bins(bins)
+    low, high = span
     if not 0 < low < high:
         raise ParameterError(
             f"emin and emax: {low:g} to {high:g} MeV is no range of energy. Give positive values "
             "within both the cuts and the model."
         )
-    if algorithm == "LOG":
-        if p.given("denergy"):
+    if binning.ebinalg == "LOG":
+        if binning.denergy is not None:
             raise ParameterError("denergy is for linear channels. Add ebinalg=LIN or leave it out.")
-        count = p.get("enumbins", _USUAL_COUNT)
+        count = binning.enumbins or _USUAL_COUNT
         limits.check_size(count, limits.CHANNELS, "channels", f"enumbins={count}")
         return Bins.from_edges(np.geomspace(low, high, count + 1))
-    width = p.required("denergy", "with ebinalg=LIN")
-    count = (high - low) / width * (1 - 1e-12) if width > 0 else math.inf
-    limits.check_size(count, limits.CHANNELS, "channels", f"denergy={width:g}")
-    return Bins.from_edges(np.append(low + width * np.arange(math.ceil(count)), high))
+    width = required("denergy", binning.denergy, "with ebinalg=LIN")
+    steps = (high - low) / width * (1 - 1e-12) if width > 0 else math.inf
+    limits.check_size(steps, limits.CHANNELS, "channels", f"denergy={width:g}")
+    return Bins.from_edges(np.append(low + width * np.arange(math.ceil(steps)), high))

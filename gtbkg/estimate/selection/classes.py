@@ -1,78 +1,92 @@
 """Choosing the event class, and the model for it."""
 
-from dataclasses import replace
+import contextlib
+from dataclasses import dataclass, replace
 
+from gtbkg.checks import Checked, within
 from gtbkg.errors import ModelError, ParameterError, warn
-from gtbkg.files.inputs import input_file
-from gtbkg.lat.event_class import ALL_TYPES, EventClass, common_types
+from gtbkg.lat.event_class import ALL_TYPES, CURRENT_PASS, EventClass, common_types
 from gtbkg.model.components import Model
-from gtbkg.model.file_format import read_model
 from gtbkg.model.shipped import shipped_model, shipped_names
-from gtbkg.parameters import Parameters
 
-_CURRENT_PASS = "P8R3"
+# The class that suits most bursts: TRANSIENT020E.
+_SUGGESTED = 8
 
 
-def named_irfs(p: Parameters) -> str | None:
-    name = p.get("irfs", "CALDB")
-    return None if name.upper() in ("CALDB", "INDEF") else str(name)
+@dataclass(frozen=True)
+class ClassSelection(Checked):
+    """`irfs` is None to follow the cuts. `evclass` is gtselect's number or a class's name."""
+
+    irfs: str | None = None
+    evclass: int | str | None = within(0, 2**31 - 1)
+    evtype: int | None = within(1, 1023)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.irfs and self.irfs.upper() == "CALDB":
+            object.__setattr__(self, "irfs", None)
+
+    def named(self, data_pass: str | None) -> EventClass | None:
+        return EventClass.from_irfs(self.irfs, data_pass) if self.irfs else None
 
 
 def choose_class(
-    p: Parameters, found: EventClass, source: str, hint: EventClass | None = None
+    asked: ClassSelection, found: EventClass, source: str, hint: EventClass | None = None
 ) -> EventClass:
     """Apply irfs, evclass and evtype on top of the class that `source` was cut to.
 
     What none of them says is taken from `hint`.
     """
-    irfs = named_irfs(p)
-    named = EventClass.from_irfs(irfs) if irfs else None
-    fallback = named or hint or EventClass(_CURRENT_PASS if p.given("evclass") else None)
+    named = asked.named(found.pass_version)
+    fallback = named or hint or EventClass(None if asked.evclass is None else CURRENT_PASS)
     chosen = replace(found, pass_version=found.pass_version or fallback.pass_version)
-    if p.given("evclass"):
-        chosen = _with_class(chosen, p.evclass, source)
-    if chosen.mask is None and chosen.pass_version == fallback.pass_version:
-        chosen = replace(chosen, mask=fallback.mask)
+    if asked.evclass is not None:
+        chosen = _with_class(chosen, asked.evclass, source)
+    elif chosen.pass_version == fallback.pass_version and fallback.mask:
+        # A name recuts a file that holds its class; a model only settles which of several is meant.
+        is_held = chosen.stricter(fallback.mask) == fallback.mask
+        if chosen.mask is None or (is_held and (named or chosen.is_mixed)):
+            chosen = replace(chosen, mask=fallback.mask)
+    if chosen.is_mixed:
+        problem = f"irfs={asked.irfs} is not among the classes" if named else "Choose one class"
+        raise ParameterError(
+            f"evclass: {source} holds several event classes. {problem}{_offer(chosen)}"
+        )
 
-    if p.given("evtype"):
-        chosen = _with_types(chosen, p.evtype, f"evtype={p.evtype}", source)
+    if asked.evtype is not None:
+        chosen = _with_types(chosen, asked.evtype, f"evtype={asked.evtype}", source)
     if named and named.types != ALL_TYPES:
-        chosen = _with_types(chosen, named.types, f"irfs={irfs}", source)
+        chosen = _with_types(chosen, named.types, f"irfs={asked.irfs}", source)
     return chosen
 
 
-def check_irfs(p: Parameters, chosen: EventClass, source: str) -> None:
+def check_irfs(asked: ClassSelection, chosen: EventClass, source: str) -> None:
     """Refuse IRFs of another pass or class. Pass 6 data may borrow any: the CALDB has none."""
-    irfs = named_irfs(p)
-    if irfs and chosen.pass_version != "P6":
-        named = EventClass.from_irfs(irfs)
-        if (named.pass_version, named.mask) != (chosen.pass_version, chosen.mask):
-            raise ParameterError(
-                f"irfs={irfs} is for {named} events, but those of {source} are {chosen}. "
-                "Leave irfs out, or select that class with evclass."
-            )
-
-
-def choose_model(p: Parameters, found: EventClass, source: str) -> tuple[Model, EventClass]:
-    """The model that calfile names, which must be for exactly the selected events."""
-    calfile = p.required("calfile", "to name a model file, or DEFAULT")
-    if calfile.upper() == "DEFAULT":
-        chosen = choose_class(p, found, source)
-        check_irfs(p, chosen, source)
-        return _default_model(chosen, source), chosen
-
-    file = input_file("calfile", calfile)
-    model = read_model(file)
-    if source == "evfile=none" and not p.given("evtype"):
-        found = replace(found, types=model.event_class.types)
-    chosen = choose_class(p, found, source, model.event_class)
-    check_irfs(p, chosen, source)
-    if chosen != model.event_class:
-        raise ModelError(
-            f"{file} models {model.event_class} events, but those of {source} are {chosen}. "
-            "Give a model for these events, or select the model's with evclass and evtype."
+    named = asked.named(chosen.pass_version)
+    if named and chosen.pass_version != "P6" and replace(named, types=chosen.types) != chosen:
+        raise ParameterError(
+            f"irfs={asked.irfs} is for {named} events, but those of {source} are {chosen}. "
+            "Leave irfs out, or give a file that holds that class."
         )
-    return model, chosen
+
+
+def choose_model(
+    model: Model | None, asked: ClassSelection, found: EventClass | None, source: str
+) -> Model:
+    """`model`, which must be for exactly the selected events, or else the shipped one for them.
+
+    `found` is None where there is no file of events.
+    """
+    hint = model.event_class if model else None
+    types = hint.types if hint and asked.evtype is None else ALL_TYPES
+    chosen = choose_class(asked, found or EventClass(types=types), source, hint)
+    check_irfs(asked, chosen, source)
+    if model and chosen != model.event_class:
+        raise ModelError(
+            f"calfile '{model.name}' models {model.event_class} events, but those of {source} are "
+            f"{chosen}. Give a model for these events, or select the model's with evclass and evtype."
+        )
+    return model or _default_model(chosen, source)
 
 
 def _default_model(chosen: EventClass, source: str) -> Model:
@@ -81,23 +95,33 @@ def _default_model(chosen: EventClass, source: str) -> Model:
             f"calfile=DEFAULT: {source} does not say which event class to model. Give irfs "
             "(such as P8R3_SOURCE_V3), evclass or calfile."
         )
-    file = shipped_model("calfile", chosen)
-    if file is None:
+    model = shipped_model("calfile", chosen)
+    if model is None:
         raise ModelError(
             f"calfile=DEFAULT: no model is shipped for the {chosen} events of {source}. Build "
             "one with gtbkgcalib and give it as calfile, or use one of these selections: "
             f"{', '.join(shipped_names())}."
         )
-    return read_model(file)
+    return model
 
 
-def _with_class(found: EventClass, evclass: int, source: str) -> EventClass:
-    wanted = found.mask_of(evclass)
+def _offer(found: EventClass) -> str:
+    classes = found.inner_classes
+    listed = ", ".join(f"{c.class_name} ({c.evclass})" for c in classes)
+    has_usual = found.is_pass_8 and any(c.mask == _SUGGESTED for c in classes)
+    return f": {listed}." + f" For a burst, add evclass={_SUGGESTED}." * has_usual
+
+
+def _with_class(found: EventClass, evclass: int | str, source: str) -> EventClass:
+    wanted = found.mask_of(evclass) if isinstance(evclass, int) else None
+    with contextlib.suppress(ParameterError):
+        named = EventClass.from_irfs(str(evclass), found.pass_version)
+        wanted = named.mask if named.pass_version == found.pass_version else None
     both = found.stricter(wanted) if wanted else None
     if both is None:
         raise ParameterError(
             f"evclass={evclass} with the {found} events of {source} leaves no standard class. "
-            "Leave evclass out, or give a class inside the file's."
+            f"Leave evclass out, or give a class that the file holds{_offer(found)}"
         )
     if both != wanted:
         warn(f"evclass={evclass} asks for more than {source} holds; using its {found} events.")

@@ -1,68 +1,54 @@
-"""Cuts given as parameters, on top of a file's."""
+"""Cuts on energy and angle given as parameters, on top of a file's."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from gtbkg.checks import Checked, otherwise, within
 from gtbkg.errors import ParameterError, warn
-from gtbkg.lat.cuts import Circle, Cuts, Range, with_circle
-from gtbkg.lat.frames import separation
-from gtbkg.parameters import Parameters
+from gtbkg.lat.cuts import Cuts, Range
+
+# The LAT's energies in MeV, roughly. Numbers far outside were meant in other units.
+_LAT_ENERGIES = Range(10.0, 3e6)
 
 
-def choose_cuts(p: Parameters, found: Cuts, source: str) -> Cuts:
-    """Apply emin, emax, zmax, thetamax, ra, dec and rad."""
-    energy = Range(p.get("emin", 0.0), p.get("emax", math.inf))
-    if energy.is_empty:
-        raise ParameterError(f"emin={energy.low:g} is not below emax={energy.high:g}. Swap them.")
-    cuts = replace(
-        found,
-        energy=_overlap(p, ("emin", "emax"), found.energy, source),
-        zenith=_overlap(p, ("zmin", "zmax"), found.zenith, source),
-        theta=_overlap(p, ("thetamin", "thetamax"), found.theta, source),
-    )
-    if p.given("rad"):
-        circle = Circle(*roi_centre(p, found, "with rad"), p.rad)
-        return replace(cuts, circles=within(cuts.circles, circle, f"rad={p.rad:g}", source))
-    if p.given("ra", "dec") and p.get("roialg", "CIRCLE") == "CIRCLE":
-        radius = found.roi.radius if found.circles else p.required("rad", "with ra and dec")
-        circle = Circle(*roi_centre(p, found, ""), radius)
-        return replace(cuts, circles=within(cuts.circles, circle, "ra and dec", source))
-    return cuts
+@dataclass(frozen=True)
+class EventCuts(Checked):
+    """What is None stays as in the file."""
 
+    emin: float | None = within(0, 1e8)
+    emax: float | None = within(0, 1e8)
+    zmax: float | None = within(0, 180)
+    thetamax: float | None = within(0, 180)
 
-def roi_centre(p: Parameters, found: Cuts, reason: str) -> tuple[float, float]:
-    """ra and dec, or else the centre of the file's circle."""
-    if p.given("ra", "dec"):
-        return p.required("ra", "with dec") % 360, p.required("dec", "with ra")
-    if not found.circles and p.get("rad") != 180:
-        raise ParameterError(f"ra and dec are needed {reason}: the cuts hold no ROI. Give both.")
-    return found.roi.ra, found.roi.dec
-
-
-def within(
-    circles: tuple[Circle, ...], new: Circle, setting: str, source: str
-) -> tuple[Circle, ...]:
-    """Add a circle to a file's, which it must overlap."""
-    if new.radius <= 0:
-        raise ParameterError(f"{setting} leaves no sky. Give a radius above 0.")
-    for old in circles:
-        if not old.overlaps(new):
+    def applied_to(self, found: Cuts, source: str) -> Cuts:
+        energy = Range(otherwise(self.emin, 0.0), otherwise(self.emax, math.inf))
+        if energy.is_empty:
             raise ParameterError(
-                f"ra, dec and rad: the ROI {new} lies {separation(old.centre, new.centre):.1f}° "
-                f"from that of {source}, {old}, and misses it. Check the position and the file."
+                f"emin={energy.low:g} is not below emax={energy.high:g}. Swap them.{self.unit_hint}"
             )
-    if not all(old.covers(new) for old in circles):
-        warn(f"{setting}: the ROI {new} reaches beyond that of {source}; using the overlap.")
-    return with_circle(circles, new)
+        return replace(
+            found,
+            energy=_overlap(found.energy, source, self.unit_hint, emin=self.emin, emax=self.emax),
+            zenith=_overlap(found.zenith, source, zmin=None, zmax=self.zmax),
+            theta=_overlap(found.theta, source, thetamin=None, thetamax=self.thetamax),
+        )
+
+    @property
+    def unit_hint(self) -> str:
+        for name, value in (("emin", self.emin), ("emax", self.emax)):
+            if value and not _LAT_ENERGIES.low < value < _LAT_ENERGIES.high:
+                unit = "GeV" if value <= _LAT_ENERGIES.low else "keV"
+                return f" Energies are in MeV: if you meant {unit}, write {name}={value:g}{unit}."
+        return ""
 
 
-def _overlap(p: Parameters, names: tuple[str, str], held: Range, source: str) -> Range:
-    if not p.given(*names):
-        return held
-    asked = Range(p.get(names[0], held.low), p.get(names[1], held.high))
-    setting = " ".join(f"{name}={p.get(name):g}" for name in p.given(*names))
-    if (asked & held).is_empty:
-        raise ParameterError(f"{setting} leaves nothing of the range {held} of {source}. Widen it.")
+def _overlap(held: Range, source: str, hint: str = "", **ends: float | None) -> Range:
+    setting = " ".join(f"{name}={end:g}" for name, end in ends.items() if end is not None)
+    asked = Range(*map(otherwise, ends.values(), held))
+    if setting and (asked & held).is_empty:
+        raise ParameterError(
+            f"{setting} leaves nothing of the range {held} of {source}. Widen it.{hint}"
+        )
     if not held.covers(asked):
-        warn(f"{setting} asks for more than {source} holds ({held}); using {asked & held}.")
+        warn(f"{setting} asks for more than {source} holds ({held}); using {asked & held}.{hint}")
     return asked & held

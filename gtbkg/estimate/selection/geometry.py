@@ -1,45 +1,63 @@
 """Choosing a map's pixels from gtbin's geometry parameters."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from gtbkg.checks import Checked, one_of, otherwise, within
 from gtbkg.errors import ParameterError
 from gtbkg.estimate.selection import limits
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.lat.pixels import HealpixPixels, Pixels, WcsPixels
-from gtbkg.parameters import Parameters
 
 # Without binsz, this many pixels span the ROI.
 _PIXELS_ACROSS = 100
 
 
-def choose_pixels(p: Parameters, algorithm: str, roi: Circle) -> Pixels:
-    """What is not given is chosen to show the ROI."""
-    galactic = p.coordsys == "GAL"
-    if algorithm == "HEALPIX":
-        limits.check_size(12 * 4**p.hpx_order, limits.PIXELS, "pixels", f"hpx_order={p.hpx_order}")
-        return HealpixPixels(2**p.hpx_order, p.hpx_ordering_scheme == "NESTED", galactic)
+@dataclass(frozen=True)
+class MapGeometry(Checked):
+    """gtbin's parameters. What is None is chosen to show the ROI."""
 
-    binsz = p.get("binsz", min(2 * roi.radius / _PIXELS_ACROSS, 1.0))
+    nxpix: int | None = within(1)
+    nypix: int | None = within(1)
+    binsz: float | None = within(0, 30)
+    coordsys: str = one_of("CEL", "GAL")
+    xref: float | None = within(-360, 360)
+    yref: float | None = within(-90, 90)
+    axisrot: float = within(-360, 360, default=0.0)
+    proj: str = one_of(*"AIT ARC CAR GLS MER MOL NCP SFL SIN STG TAN ZEA".split())  # noqa: SIM905
+    hpx_ordering_scheme: str = one_of("RING", "NESTED")
+    hpx_order: int = within(0, 12, default=6)
+    hpx_ebin: bool = True
+
+
+def choose_pixels(asked: MapGeometry, algorithm: str, roi: Circle) -> Pixels:
+    galactic = asked.coordsys == "GAL"
+    if algorithm == "HEALPIX":
+        order = asked.hpx_order
+        limits.check_size(12 * 4**order, limits.PIXELS, "pixels", f"hpx_order={order}")
+        return HealpixPixels(2**order, asked.hpx_ordering_scheme == "NESTED", galactic)
+
+    binsz = otherwise(asked.binsz, min(2 * roi.radius / _PIXELS_ACROSS, 1.0))
     if binsz <= 0:
         raise ParameterError(f"binsz={binsz:g} makes no pixels. Give a size above 0.")
-    columns = p.get("nxpix", min(2 * roi.radius / binsz, 1e9))
-    rows = p.get("nypix", min(min(2 * roi.radius, 180) / binsz, 1e9))
+    columns = asked.nxpix or min(2 * roi.radius / binsz, 1e9)
+    rows = asked.nypix or min(min(2 * roi.radius, 180) / binsz, 1e9)
     limits.check_size(columns * rows, limits.PIXELS, "pixels", "nxpix, nypix and binsz")
     centre = (roi.ra, roi.dec)
     if galactic and roi.radius < 180:
         lon, lat = galactic_lon_lat(roi.centre)
         centre = float(lon), float(lat)
-    reference = p.get("xref", centre[0]), p.get("yref", centre[1])
+    reference = otherwise(asked.xref, centre[0]), otherwise(asked.yref, centre[1])
     shape = math.ceil(rows - 1e-9), math.ceil(columns - 1e-9)
     try:
-        pixels = WcsPixels.like_gtbin(shape, binsz, reference, galactic, p.proj, p.axisrot)
+        pixels = WcsPixels.like_gtbin(shape, binsz, reference, galactic, asked.proj, asked.axisrot)
         pixels.locate(np.array([roi.centre]))
     except ValueError as error:
         raise ParameterError(
-            f"proj={p.proj} with xref and yref is no valid projection ({str(error).strip()}). "
+            f"proj={asked.proj} with xref and yref is no valid projection ({str(error).strip()}). "
             "Choose another proj."
         ) from None
     return pixels

@@ -1,20 +1,85 @@
 """Choosing the region of interest of each channel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gtbkg.arrays import Array, distinct, log_interp
+from gtbkg.checks import Checked, one_of, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.estimate.region import Patch, Region
-from gtbkg.estimate.selection.cuts import roi_centre
-from gtbkg.files.inputs import InputFile, input_file
+from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
+from gtbkg.files.units import ANGLE
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle, Cuts, with_circle
 from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.model.components import Model
-from gtbkg.parameters import Parameters
+
+if TYPE_CHECKING:
+    from gtbkg.lat.region_file import Shape
+
+
+@dataclass(frozen=True)
+class RoiSelection(Checked):
+    """`region` holds the included and the excluded shapes, in place of `regfile`."""
+
+    ra: float | None = within(0, 360)
+    dec: float | None = within(-90, 90)
+    rad: float | None = within(0, 180)
+    roialg: str = one_of("CIRCLE", "PSF", "FILE", "REGION")
+    containment: float = within(0.01, 0.999, default=0.95)
+    locerr: float = within(0, 180, default=0.0)
+    roifile: InputFile | None = None
+    regfile: InputFile | None = None
+    region: tuple[list["Shape"], list["Shape"]] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, owner in (("roifile", "FILE"), ("regfile", "REGION"), ("region", "REGION")):
+            if getattr(self, name) and self.roialg != owner:
+                raise ParameterError(
+                    f"{name} is used only with roialg={owner}. Add that or drop {name}."
+                )
+        if self.region and self.regfile:
+            raise ParameterError("region and regfile each give the ROI. Give only one.")
+
+    @property
+    def position(self) -> tuple[float, float] | None:
+        """ra and dec, unless they are absent or are gtselect's way of asking for no cut."""
+        if (self.ra, self.dec, self.rad) == (0, 0, 180) or self.ra is self.dec is None:
+            return None
+        return required("ra", self.ra, "with dec") % 360, required("dec", self.dec, "with ra")
+
+    def centre(self, found: Cuts, reason: str) -> tuple[float, float]:
+        """The position, or else the centre of the file's circle."""
+        if not self.position and not found.circles:
+            raise ParameterError(
+                f"ra and dec are needed {reason}: the cuts hold no ROI. Give both."
+            )
+        return self.position or (found.roi.ra, found.roi.dec)
+
+    def applied_to(self, found: Cuts, source: str) -> Cuts:
+        """The cuts with the circle of ra, dec and rad added, which must overlap their own."""
+        if self.rad == 180 or (
+            self.rad is None and not (self.position and self.roialg == "CIRCLE")
+        ):
+            return found
+        setting = "ra and dec" if self.rad is None else f"rad={self.rad:g}"
+        radius = otherwise(self.rad, found.roi.radius if found.circles else None)
+        new = Circle(*self.centre(found, "with rad"), required("rad", radius, "with ra and dec"))
+        if new.radius <= 0:
+            raise ParameterError(f"{setting} leaves no sky. Give a radius above 0.")
+        for old in found.circles:
+            if not old.overlaps(new):
+                raise ParameterError(
+                    f"ra, dec and rad: the ROI {new} lies {separation(old.centre, new.centre):.1f}° "
+                    f"from that of {source}, {old}, and misses it. Check the position and the file."
+                )
+        if not all(old.covers(new) for old in found.circles):
+            warn(f"{setting}: the ROI {new} reaches beyond that of {source}; using the overlap.")
+        return replace(found, circles=with_circle(found.circles, new))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,37 +108,29 @@ class Rois:
 
 
 def choose_rois(
-    p: Parameters, found: Cuts, cuts: Cuts, channels: Bins, model: Model, source: str
+    asked: RoiSelection, found: Cuts, cuts: Cuts, channels: Bins, model: Model, source: str
 ) -> Rois:
     """`found` are the file's own cuts and `cuts` include the parameters'."""
-    algorithm = p.get("roialg", "CIRCLE")
-    for name, owner in (("roifile", "FILE"), ("regfile", "REGION")):
-        if p.given(name) and algorithm != owner:
-            raise ParameterError(
-                f"{name} is used only with roialg={owner}. Add that or drop {name}."
-            )
-    everything = np.arange(len(channels))
+    algorithm, everything = asked.roialg, np.arange(len(channels))
     if algorithm == "REGION":
-        file = input_file("regfile", p.required("regfile", "with roialg=REGION"), fits_only=False)
-        region, middle = _file_region(file, cuts, source)
-        centre = roi_centre(p, found, "") if p.given("ra", "dec") else middle
-        return Rois(algorithm, [(region, everything)], centre, None)
+        region, middle = _shaped_region(asked, cuts, source)
+        return Rois(algorithm, [(region, everything)], asked.position or middle, None)
     if algorithm == "CIRCLE":
-        centre = roi_centre(p, found, "") if p.given("ra", "dec") else (cuts.roi.ra, cuts.roi.dec)
+        centre = asked.position or (cuts.roi.ra, cuts.roi.dec)
         radii = np.full(len(channels), cuts.roi.radius)
         return Rois(algorithm, [(Region.of_circles(*cuts.circles), everything)], centre, radii)
 
-    centre = roi_centre(p, found, f"with roialg={algorithm}")
+    centre = asked.centre(found, f"with roialg={algorithm}")
     if algorithm == "PSF":
-        cap = p.get("rad", found.roi.radius)
-        radii = np.minimum(np.hypot(psf_radii(model, channels, p.containment), p.locerr), cap)
+        radii = np.hypot(psf_radii(model, channels, asked.containment), asked.locerr)
+        radii = np.minimum(radii, otherwise(asked.rad, found.roi.radius))
     else:
-        file = input_file("roifile", p.required("roifile", "with roialg=FILE"), fits_only=False)
-        radii = np.minimum(_file_radii(file, channels), p.get("rad", 180.0))
+        radii = _file_radii(required("roifile", asked.roifile, "with roialg=FILE"), channels)
+        radii = np.minimum(radii, otherwise(asked.rad, 180.0))
     circles = [Circle(*centre, float(radius)) for radius in distinct(radii)]
     if not all(old.overlaps(circles[0]) for old in found.circles):
         raise ParameterError(f"ra and dec lie outside the ROI of {source}. Check the position.")
-    if not p.given("rad") and not all(old.covers(circles[-1]) for old in found.circles):
+    if asked.rad in (None, 180) and not all(old.covers(circles[-1]) for old in found.circles):
         warn(f"roialg={algorithm}: the ROI reaches beyond that of {source}; using the overlap.")
     groups = [
         (Region.of_circles(*with_circle(cuts.circles, circle)), everything[radii == circle.radius])
@@ -96,7 +153,7 @@ def psf_radii(model: Model, channels: Bins, containment: float) -> Array:
 
 
 def _file_radii(file: InputFile, channels: Bins) -> Array:
-    table = read_numbers(file, (1, len(channels)), "one radius in degrees")
+    table = read_numbers(file, (1, len(channels)), "one radius in degrees", ANGLE)
     radii = table.ravel()
     if len(radii) != len(channels):
         raise file.error(
@@ -107,10 +164,15 @@ def _file_radii(file: InputFile, channels: Bins) -> Array:
     return radii
 
 
-def _file_region(file: InputFile, cuts: Cuts, source: str) -> tuple[Region, tuple[float, float]]:
+def _shaped_region(
+    asked: RoiSelection, cuts: Cuts, source: str
+) -> tuple[Region, tuple[float, float]]:
     from gtbkg.lat.region_file import read_shapes
 
-    included, excluded = read_shapes(file)
+    name = asked.regfile or "region"
+    included, excluded = asked.region or read_shapes(
+        required("regfile", asked.regfile, "with roialg=REGION")
+    )
     patches = []
     for number, shape in enumerate(included):
         # What an earlier shape already covers is left out, so that overlaps count once.
@@ -122,8 +184,10 @@ def _file_region(file: InputFile, cuts: Cuts, source: str) -> tuple[Region, tupl
         patches = [Patch.of_circles(cuts.circles, *(shape.excludes for shape in excluded))]
     region = Region(tuple(patches))
     if region.solid_angle == 0:
-        raise file.error(f"leaves nothing of the ROI of {source}. Check its coordinates.")
+        raise ParameterError(
+            f"{name} leaves nothing of the ROI of {source}. Check its coordinates."
+        )
     if not all(circle.covers(shape.bounds) for circle in cuts.circles for shape in included):
-        warn(f"{file} may reach beyond the ROI of {source}; using the overlap.")
+        warn(f"{name} may reach beyond the ROI of {source}; using the overlap.")
     first = included[0].bounds if included else cuts.roi
     return region, (first.ra, first.dec)

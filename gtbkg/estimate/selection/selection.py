@@ -7,29 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.checks import required
 from gtbkg.errors import warn
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.selection import limits
-from gtbkg.estimate.selection.channels import choose_channels
-from gtbkg.estimate.selection.classes import choose_model
-from gtbkg.estimate.selection.cuts import choose_cuts
-from gtbkg.estimate.selection.geometry import choose_pixels
-from gtbkg.estimate.selection.rois import Rois, choose_rois
-from gtbkg.estimate.selection.template import (
-    choose_algorithm,
-    is_whole,
-    own_channels,
-    read_template,
-)
-from gtbkg.estimate.selection.times import choose_times
-from gtbkg.files.inputs import InputFile, describe, input_files
+from gtbkg.estimate.selection.channels import EnergyBinning, choose_channels
+from gtbkg.estimate.selection.classes import ClassSelection, choose_model
+from gtbkg.estimate.selection.cuts import EventCuts
+from gtbkg.estimate.selection.geometry import MapGeometry, choose_pixels
+from gtbkg.estimate.selection.rois import Rois, RoiSelection, choose_rois
+from gtbkg.estimate.selection.template import choose_algorithm, is_whole, own_channels
+from gtbkg.estimate.selection.times import TimeSelection, choose_times
 from gtbkg.lat.binned import CountsMap, Spectrum
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Cuts
-from gtbkg.lat.events import EventList
+from gtbkg.lat.cuts import Cuts, with_circle
+from gtbkg.lat.events import Events
+from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import Model
-from gtbkg.parameters import Parameters
 
 MAP_ALGORITHMS = ("CMAP", "CCUBE", "HEALPIX")
 _PER_INTERVAL = ("PHA2", "LC")
@@ -49,11 +44,12 @@ class Selection:
     channels: Bins
     rois: Rois
     pixels: Pixels | None
-    events: EventList | None
+    events: Events | None
     template: Spectrum | CountsMap | None
     matches_template: bool
-    scfiles: list[InputFile]
+    ft2: Ft2
     trigtime: float | None
+    irfs: str | None
 
     @property
     def mirrors_spectrum(self) -> bool:
@@ -72,78 +68,84 @@ class Selection:
         return np.arange(1, len(self.channels) + 1)
 
 
-def select(p: Parameters) -> Selection:
-    """Read the inputs and settle every default, or say what is wrong with them."""
-    evfiles = input_files("evfile", p.evfile) if p.given("evfile") else []
-    events = EventList.open(evfiles) if evfiles else None
-    scfiles = input_files("scfile", p.required("scfile", "to name the FT2 spacecraft file"))
-    template = read_template(p)
+def select(
+    *,
+    events: Events | None,
+    ft2: Ft2,
+    template: Spectrum | CountsMap | None,
+    model: Model | None,
+    algorithm: str,
+    classes: ClassSelection,
+    event_cuts: EventCuts,
+    roi: RoiSelection,
+    times: TimeSelection,
+    binning: EnergyBinning,
+    geometry: MapGeometry,
+) -> Selection:
+    """Settle every default from the files, or say what is wrong with the request."""
     origin = template or events
-    source = str(template.file) if template else describe(evfiles) if evfiles else "evfile=none"
+    source = str(template.file) if template else events.name if events else "evfile=none"
     found = origin.cuts if origin else Cuts()
-    algorithm = choose_algorithm(p, template)
+    has_time_bins = times.dtime is not None or times.tbinfile is not None
+    algorithm = choose_algorithm(algorithm, template, has_time_bins)
 
-    model, event_class = choose_model(p, found.event_class, source)
-    if origin and found.event_class.mask is None and not p.given("evclass"):
-        warn(f"{source} records no event class; taking its events to be {event_class}.")
-    cuts = choose_cuts(p, replace(found, event_class=event_class), source)
-    if not origin and algorithm not in MAP_ALGORITHMS and p.roialg == "CIRCLE":
-        p.required("rad", "with evfile=none, along with ra and dec (180 is the whole sky)")
+    model = choose_model(model, classes, origin.cuts.event_class if origin else None, source)
+    if origin and found.event_class.mask is None and classes.evclass is None:
+        warn(f"{source} records no event class; taking its events to be {model.event_class}.")
+    cuts = event_cuts.applied_to(replace(found, event_class=model.event_class), source)
+    cuts = roi.applied_to(cuts, source)
+    if not origin and algorithm not in MAP_ALGORITHMS and roi.roialg == "CIRCLE":
+        required("rad", roi.rad, "with evfile=none, along with ra and dec (180 is the whole sky)")
 
     own_bins = template.intervals if isinstance(template, Spectrum) else None
     bins, gti, spacecraft = choose_times(
-        p, scfiles, origin.gti if origin else None, source, own_bins
+        times, ft2, origin.gti if origin else None, source, own_bins
     )
     intervals = bins if algorithm in _PER_INTERVAL else Bins.from_edges(np.array(bins.span))
-    is_one_band = algorithm == "CMAP" or (algorithm == "HEALPIX" and not p.hpx_ebin)
-    needs_channels = p.roialg in ("PSF", "FILE") or p.given("ebinfile", "phafile", "cmap")
-    if is_one_band and not needs_channels:
-        p = p.changed(ebinalg="LOG", enumbins=1, denergy=None)
-    elif is_one_band and algorithm == "HEALPIX" and not p.given("cmap"):
-        warn("hpx_ebin=no is not applied: roialg, ebinfile or phafile asks for a map per channel.")
-    channels = choose_channels(
-        p, cuts.energy, model.energy_bins.span, source, own_channels(template, cuts)
-    )
-    rois = choose_rois(p, found, cuts, channels, model, source)
-    pixels = _pixels(p, algorithm, template, rois, len(channels))
-    limits.check_size(
-        len(intervals) * len(channels), limits.SPECTRAL_VALUES, "values", "dtime and enumbins"
-    )
+    if algorithm == "CMAP" or (algorithm == "HEALPIX" and not geometry.hpx_ebin):
+        if not (roi.roialg in ("PSF", "FILE") or binning.ebinfile or template):
+            binning = EnergyBinning(enumbins=1)
+        elif algorithm == "HEALPIX" and not isinstance(template, CountsMap):
+            warn(
+                "hpx_ebin=no is not applied: roialg, ebinfile or phafile asks for a map per channel."
+            )
+    modelled, own = model.energy_bins.span, own_channels(template, cuts)
+    channels = choose_channels(binning, event_cuts, cuts.energy, modelled, source, own)
+    rois = choose_rois(roi, found, cuts, channels, model, source)
+    pixels = _pixels(geometry, algorithm, template, rois, len(channels))
+    size = len(intervals) * len(channels)
+    limits.check_size(size, limits.SPECTRAL_VALUES, "values", "dtime and enumbins")
 
     matches = bool(template and rois.algorithm == "CIRCLE" and is_whole(template, cuts, gti))
     if template and not matches:
         warn(f"The parameters narrow the selection of {source}: this is not its whole background.")
     if template and events and not (events.cuts.covers(cuts) and (gti - events.gti).duration < 1):
-        warn(f"{describe(evfiles)} does not hold all the events of {source}, and is not used.")
+        warn(f"{events.name} does not hold all the events of {source}, and is not used.")
         events = None
     cuts = replace(cuts, energy=cuts.energy & channels.span)
+    if events:
+        events = replace(
+            events, asked=replace(cuts, circles=with_circle(cuts.circles, rois.bounds()))
+        )
     observation = Observation(spacecraft, gti, intervals, cuts)
-    return Selection(
-        algorithm,
-        model,
-        observation,
-        channels,
-        rois,
-        pixels,
-        events,
-        template,
-        matches,
-        scfiles,
-        p.trigtime,
-    )
+    sources = events, template, matches, ft2, times.trigtime, classes.irfs
+    return Selection(algorithm, model, observation, channels, rois, pixels, *sources)
 
 
 def _pixels(
-    p: Parameters, algorithm: str, template: Spectrum | CountsMap | None, rois: Rois, planes: int
+    geometry: MapGeometry,
+    algorithm: str,
+    template: Spectrum | CountsMap | None,
+    rois: Rois,
+    planes: int,
 ) -> Pixels | None:
     if algorithm not in MAP_ALGORITHMS:
         return None
     if isinstance(template, CountsMap):
-        pixels = template.pixels
-        names = str(template.file)
+        pixels, names = template.pixels, str(template.file)
         limits.check_size(pixels.size, limits.PIXELS, "pixels", names)
     else:
-        pixels = choose_pixels(p, algorithm, rois.bounds())
+        pixels = choose_pixels(geometry, algorithm, rois.bounds())
         names = "the map's size and enumbins"
     limits.check_size(pixels.size * planes, limits.MAP_VALUES, "values", names)
     return pixels

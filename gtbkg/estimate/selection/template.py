@@ -7,36 +7,33 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.errors import ParameterError
-from gtbkg.files.inputs import input_file
+from gtbkg.files.inputs import InputFile
 from gtbkg.lat.binned import CountsMap, Spectrum, read_counts_map, read_spectrum
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pixels import HealpixPixels
-from gtbkg.parameters import Parameters
 
 
-def read_template(p: Parameters) -> Spectrum | CountsMap | None:
-    if len(p.given("phafile", "cmap")) == 2:
+def read_template(phafile: InputFile | None, cmap: InputFile | None) -> Spectrum | CountsMap | None:
+    if phafile and cmap:
         raise ParameterError("phafile and cmap each say what to predict. Give only one.")
-    if p.given("phafile"):
-        return read_spectrum(input_file("phafile", p.phafile))
-    return read_counts_map(input_file("cmap", p.cmap)) if p.given("cmap") else None
+    return read_spectrum(phafile) if phafile else read_counts_map(cmap) if cmap else None
 
 
-def choose_algorithm(p: Parameters, template: Spectrum | CountsMap | None) -> str:
+def choose_algorithm(asked: str, template: Spectrum | CountsMap | None, has_time_bins: bool) -> str:
     if isinstance(template, CountsMap):
         projected = "CCUBE" if template.channels else "CMAP"
         own = "HEALPIX" if isinstance(template.pixels, HealpixPixels) else projected
-        if p.algorithm not in ("AUTO", own):
+        if asked not in ("AUTO", own):
             raise ParameterError(
-                f"algorithm={p.algorithm} does not match {template.file}, which is a {own}. "
+                f"algorithm={asked} does not match {template.file}, which is a {own}. "
                 "Leave algorithm out, or leave cmap out."
             )
         return own
-    if p.algorithm != "AUTO":
-        return str(p.algorithm)
-    return "PHA2" if p.given("dtime", "tbinfile") or (template and template.intervals) else "PHA1"
+    if asked != "AUTO":
+        return asked
+    return "PHA2" if has_time_bins or (template and template.intervals) else "PHA1"
 
 
 def own_channels(template: Spectrum | CountsMap | None, cuts: Cuts) -> Bins | None:

@@ -14,7 +14,7 @@ from gtbkg.errors import InputError, ParameterError
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
-from gtbkg.lat.event_class import EventClass
+from gtbkg.lat.event_class import EventClass, caldb_name
 from gtbkg.lat.irfs.area import EffectiveArea
 from gtbkg.lat.irfs.dispersion import Dispersion
 from gtbkg.lat.irfs.grid import IrfGrid
@@ -56,11 +56,12 @@ class Irfs:
 
 
 def load_irfs(name: str | None, event_class: EventClass) -> Irfs:
-    """The IRFs of this name or, without one, the newest for the class."""
+    """The IRFs of this name or, without a version in it, the newest for the class."""
     folder = _folder()
     files = [path.name for path in (folder / "ea").glob("aeff_*.fits")]
     available = sorted({re.sub(r"^aeff_|_[A-Za-z]+\.fits$", "", file) for file in files})
-    wanted = name.upper().partition("::")[0] if name else _newest(available, event_class)
+    named = EventClass.from_irfs(name, event_class.pass_version) if name else event_class
+    wanted = caldb_name(name or "") or _newest(available, named)
     if wanted not in available:
         raise InputError(
             f"irfs: there are no IRFs for {name or event_class} in {folder}. Set CALDB to a "

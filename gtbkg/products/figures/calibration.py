@@ -1,9 +1,9 @@
 """gtbkgcalib's report: the paper's figures, for this calibration."""
 
-from typing import Any
-
 import numpy as np
-from matplotlib.colors import LogNorm, TwoSlopeNorm
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
+from matplotlib.figure import Figure
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.paper.instrument import ROCKING, occultation
@@ -12,17 +12,15 @@ from gtbkg.calibrate.sky_cells import diffuse_on_cells
 from gtbkg.lat.cuts import USUAL_ZMAX
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import MCILWAIN_L, earth_plane, tan_phi
-from gtbkg.products.figures.canvas import figure_bytes, new_figure
+from gtbkg.products.figures.canvas import set_up
 
 _ENERGIES = (100, 300, 1000, 10_000)
 
 
-def calibration_figure(result: Calibration, file_format: str) -> bytes:
+def draw_calibration(figure: Figure, result: Calibration) -> None:
     model = result.model
-    figure = new_figure(
-        15, 15, f"{model.event_class}, method {model.method}: {result.events:,} events"
-    )
-    layout: Any = [
+    set_up(figure, 15, 15, f"{model.event_class}, method {model.method}: {result.events:,} events")
+    layout: list = [
         ["theta", "profile", "instrument"],
         ["occultation", "rate", "limb"],
         ["earth 0", "earth 1", "drift"],
@@ -53,11 +51,10 @@ def calibration_figure(result: Calibration, file_format: str) -> bytes:
     for axis in axes.values():
         if axis.get_legend_handles_labels()[0]:
             axis.legend(fontsize="small")
-    return figure_bytes(figure, file_format)
 
 
 def _curves(
-    axes: dict[str, Any], model: Model, result: Calibration, labels: dict[int, str]
+    axes: dict[str, Axes], model: Model, result: Calibration, labels: dict[int, str]
 ) -> None:
     iso = model.isotropic
     theta = np.linspace(0, 90, 91)
@@ -103,20 +100,28 @@ def _polar_grid(reach: float) -> tuple[Array, Array, Array]:
     return x * scale, y * scale, np.cos(angle)
 
 
-def _show_polar(axis: Any, values: Array, up: Array, reach: float, **style: Any) -> None:
+def _show_polar(
+    axis: Axes,
+    values: Array,
+    up: Array,
+    reach: float,
+    cmap: str | None = None,
+    norm: Normalize | None = None,
+) -> None:
     image = np.where(up > np.cos(np.radians(reach)), values, np.nan).reshape(120, 120)
     axis.figure.colorbar(
-        axis.imshow(image, origin="lower", extent=[-reach, reach] * 2, **style), ax=axis
+        axis.imshow(image, cmap, norm, origin="lower", extent=(-reach, reach, -reach, reach)),
+        ax=axis,
     )
 
 
-def _instrument(axis: Any, model: Model, k: int, label: str) -> None:
+def _instrument(axis: Axes, model: Model, k: int, label: str) -> None:
     x, y, z = _polar_grid(80)
     _show_polar(axis, model.isotropic.instrument.at(z, tan_phi(x, y))[:, k], z, 80)
     axis.set(title=f"P_lat, {label}", xlabel="θ cos φ (deg)", ylabel="θ sin φ (deg)")
 
 
-def _earth(axis: Any, model: Model, k: int, label: str) -> None:
+def _earth(axis: Axes, model: Model, k: int, label: str) -> None:
     reach = model.validity.zmax
     east, north, up = _polar_grid(reach)
     dipole = model.isotropic.east_west.at(np.array([1.2]))[0, k]
@@ -130,7 +135,7 @@ def _earth(axis: Any, model: Model, k: int, label: str) -> None:
     )
 
 
-def _sky(image: Any, spectrum: Any, model: Model) -> None:
+def _sky(image: Axes, spectrum: Axes, model: Model) -> None:
     diffuse = diffuse_on_cells(model)
     bins = model.energy_bins
     total = np.roll(diffuse.sum(axis=0), 180, axis=1)
@@ -138,7 +143,7 @@ def _sky(image: Any, spectrum: Any, model: Model) -> None:
     drawn = image.imshow(
         np.maximum(total, top / 1000),
         origin="lower",
-        extent=[-180.5, 179.5, -90.5, 90.5],
+        extent=(-180.5, 179.5, -90.5, 90.5),
         norm=LogNorm(top / 1000, top),
         cmap="inferno",
     )
@@ -153,7 +158,7 @@ def _sky(image: Any, spectrum: Any, model: Model) -> None:
     spectrum.set(title="Isotropic rate at L = 1.2", xlabel="Energy (MeV)", ylabel="Hz per bin")
 
 
-def _drift(axis: Any, model: Model, observations: Array | None) -> None:
+def _drift(axis: Axes, model: Model, observations: Array | None) -> None:
     axis.set(title="Drift", xlabel="Days", ylabel="ρ = (estimated - actual) / estimated")
     axis.axhline(0, color="k", lw=0.8)
     if observations is None:

@@ -1,17 +1,21 @@
 """Drawing without pyplot, so that no display is needed and a user's own figures are untouched."""
 
 import io
+from collections.abc import Callable
+from typing import TypeVar
 
 from matplotlib.figure import Figure
 
+Subject = TypeVar("Subject")
 
-def new_figure(width: float, height: float, title: str) -> Figure:
-    figure = Figure(figsize=(width, height), layout="constrained")
+
+def set_up(figure: Figure, width: float, height: float, title: str) -> None:
+    figure.set(size_inches=(width, height), layout_engine="constrained")
     figure.suptitle(title)
-    return figure
 
 
-def figure_bytes(figure: Figure, file_format: str) -> bytes:
-    stream = io.BytesIO()
-    figure.savefig(stream, format=file_format, dpi=100)
+def figure_bytes(draw: Callable[[Figure, Subject], None], subject: Subject, suffix: str) -> bytes:
+    figure, stream = Figure(), io.BytesIO()
+    draw(figure, subject)
+    figure.savefig(stream, format=suffix, dpi=100)
     return stream.getvalue()

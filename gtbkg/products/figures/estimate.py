@@ -2,9 +2,10 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import GtbkgWarning
@@ -12,21 +13,20 @@ from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.significance import significance
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import unit_vectors
-from gtbkg.parameters import Parameters
-from gtbkg.products.figures.canvas import figure_bytes, new_figure
+from gtbkg.products.figures.canvas import set_up
 
 _COLOURS = {"TOTAL": "C3", "ISO": "C0", "SKY": "C2", "LIMB": "C1"}
 _LIGHT_CURVE_BINS = 30
 
 
-def estimate_figure(prediction: Prediction, p: Parameters, file_format: str) -> bytes:
+def draw_estimate(figure: Figure, prediction: Prediction) -> None:
     selection = prediction.selection
     seen = "" if prediction.observed is None else f", {prediction.observed.sum()} observed"
     ra, dec = selection.rois.centre
     total = prediction.counts("TOTAL").sum()
     title = f"{selection.model.event_class} at ({ra:.2f}°, {dec:.2f}°): {total:.1f} counts predicted{seen}"
-    figure = new_figure(12, 7.5, title)
-    layout: Any = [
+    set_up(figure, 12, 7.5, title)
+    layout: list = [
         ["spectrum", "curve"],
         ["spectrum residual", "curve residual"],
         ["mcilwain", "angles"],
@@ -41,7 +41,7 @@ def estimate_figure(prediction: Prediction, p: Parameters, file_format: str) -> 
     axes["spectrum residual"].set_xlabel("Energy (MeV)")
     axes["spectrum"].legend()
 
-    resolved = _resolved_in_time(prediction, p)
+    resolved = _resolved_in_time(prediction)
     intervals = resolved.selection.observation.intervals
     origin = selection.trigtime or intervals.span.low
     shifted = Bins(intervals.low - origin, intervals.high - origin)
@@ -57,10 +57,9 @@ def estimate_figure(prediction: Prediction, p: Parameters, file_format: str) -> 
     _conditions(axes["angles"], axes["mcilwain"], prediction, origin)
     for name in ("curve residual", "angles", "mcilwain"):
         axes[name].set(xlabel=f"Seconds from MET {origin:.3f}", xlim=shifted.span)
-    return figure_bytes(figure, file_format)
 
 
-def _resolved_in_time(prediction: Prediction, p: Parameters) -> Prediction:
+def _resolved_in_time(prediction: Prediction) -> Prediction:
     """The prediction itself if it has time bins, or else the same ROI in some."""
     selection = prediction.selection
     if len(selection.observation.intervals) > 1:
@@ -71,15 +70,14 @@ def _resolved_in_time(prediction: Prediction, p: Parameters) -> Prediction:
     observation = replace(selection.observation, intervals=bins)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GtbkgWarning)
-        return predict(
-            replace(selection, observation=observation, pixels=None, template=None),
-            p,
-            checked=False,
+        in_bins = predict(
+            replace(selection, observation=observation, pixels=None, template=None), checked=False
         )
+    return replace(in_bins, systematic=prediction.systematic, limb_error=prediction.limb_error)
 
 
 def _counts(
-    main: Any, residual: Any, prediction: Prediction, bins: Bins, axis: int, scale: Array
+    main: Axes, residual: Axes, prediction: Prediction, bins: Bins, axis: int, scale: Array
 ) -> None:
     """Sum over `axis`, and draw what is left against `bins`."""
     order = np.argsort(bins.low)
@@ -117,7 +115,7 @@ def _counts(
         main.set_yscale("log")
 
 
-def _conditions(angles: Any, mcilwain: Any, prediction: Prediction, origin: float) -> None:
+def _conditions(angles: Axes, mcilwain: Axes, prediction: Prediction, origin: float) -> None:
     observation = prediction.selection.observation
     time = np.linspace(*observation.intervals.span, 1000)
     good = observation.gti.contains(time) & observation.spacecraft.coverage.contains(time)

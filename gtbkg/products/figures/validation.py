@@ -1,8 +1,9 @@
 """gtbkgval's figure: ρ against the observing conditions, and the scan for the systematic error."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from gtbkg.products.figures.canvas import figure_bytes, new_figure
+from gtbkg.products.figures.canvas import set_up
 from gtbkg.validate.profiles import profiles
 from gtbkg.validate.validation import Validation
 
@@ -16,12 +17,12 @@ _LABELS = {
 }
 
 
-def validation_figure(result: Validation, file_format: str) -> bytes:
+def draw_validation(figure: Figure, result: Validation) -> None:
     columns = result.columns
     by_condition = profiles(result)
     found = f"bias {result.overall_bias:+.1%}, systematic error {result.systematic:.1%}"
     title = f"{result.model.event_class}: {len(columns['RHO'])} trials, {found}"
-    figure = new_figure(14, 10, title)
+    set_up(figure, 14, 10, title)
     *panels, sky, sigmas, scan = figure.subplots(3, 3).ravel()
     reach = max(float(np.quantile(np.abs(columns["RHO"]), 0.98)), 0.05)
     for axis, (name, label) in zip(panels, _LABELS.items(), strict=True):
@@ -57,7 +58,7 @@ def validation_figure(result: Validation, file_format: str) -> bytes:
     sky.set(xlabel="l (deg)", ylabel="b (deg)", facecolor="0.85")
     sky.invert_xaxis()
 
-    edges = np.linspace(-5, 5, 31)
+    edges = np.linspace(-5, 5, 32)
     for name, label in (
         ("SIGNIFICANCE_STAT", "Poisson"),
         ("SIGNIFICANCE", "with the model's error"),
@@ -74,4 +75,3 @@ def validation_figure(result: Validation, file_format: str) -> bytes:
     scan.axvspan(*result.width.interval_68, color="C3", alpha=0.2, label="likelihood width, 68%")
     scan.set(xlabel="Trial systematic error", ylabel="KS distance from flat p-values")
     scan.legend(fontsize="small")
-    return figure_bytes(figure, file_format)

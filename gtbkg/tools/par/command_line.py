@@ -19,7 +19,7 @@ def parse_command_line(
         if key is None and not positional:
             raise ParameterError(
                 f"'{value}' is one value too many. Write it as name=value; if it is part of a "
-                "path with spaces, put the path in quotes."
+                "path with spaces, or a glob that matched several files, put it in quotes."
             )
         name = positional.pop(0) if key is None else full_name(tool, key, parameters)
         if name in given:

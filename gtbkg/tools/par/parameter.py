@@ -1,20 +1,15 @@
 """One parameter: its type, mode and range, and the conversion of text to its value."""
 
-import math
 import os
-import re
 from dataclasses import dataclass
-from typing import Any
 
+from gtbkg import values
+from gtbkg.checks import check_range, rejection
 from gtbkg.errors import ParameterError
+from gtbkg.lat.event_class import EventClass, parse_evclass, parse_evtype
 
-_UNDEFINED = ("", "INDEF", "NONE", "UNDEF", "UNDEFINED")
-_BOOLEANS = dict.fromkeys(("YES", "Y", "TRUE", "T"), True) | dict.fromkeys(
-    ("NO", "N", "FALSE", "F"), False
-)
-_REAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(E[+-]?\d+)?", re.ASCII)
-_INTEGER = re.compile(r"([+-]?)(?:0X([0-9A-F]{1,16})|0([0-7]{0,22})|([1-9]\d{0,19}))", re.ASCII)
-_VARIABLE = re.compile(r"\$(?:ENV)?\{(\w+)\}")
+Value = bool | int | float | str | None
+_NAMED = {"evclass": parse_evclass, "evtype": parse_evtype}
 _FILE_CHECKS = {
     "r": (lambda path: os.access(path, os.R_OK), "cannot be read"),
     "e": (os.path.exists, "does not exist"),
@@ -52,7 +47,7 @@ class Parameter:
     @property
     def has_valid_limits(self) -> bool:
         limits = self.choices or filter(None, (self.minimum, self.maximum))
-        return self.type not in "ir" or all(_REAL.fullmatch(x.strip().upper()) for x in limits)
+        return self.type not in "ir" or all(values.REAL.fullmatch(x.strip()) for x in limits)
 
     @property
     def choices(self) -> list[str]:
@@ -69,48 +64,41 @@ class Parameter:
         """Mode `a` defers to the tool's `mode` parameter."""
         return tool_mode.lower() + self.mode.replace("a", "") if "a" in self.mode else self.mode
 
-    def parse(self, text: str) -> Any:
+    def parse(self, text: str) -> Value:
         """The value that this text stands for; None if it is undefined."""
         word = text.strip().upper()
         if self.type == "b":
-            if word not in _BOOLEANS:
-                raise self._rejection(text, "yes or no")
-            return _BOOLEANS[word]
+            return values.flag(self.name, text)
+        for passes, problem in (_FILE_CHECKS[letter] for letter in self.type[1:]):
+            if not passes(path := values.text(self.name, text) or text):
+                raise ParameterError(f"{self.name} '{path}' {problem}. Check the path.")
+        if word in values.UNDEFINED:
+            return None
         if self.type in ("i", "r"):
-            return None if word in _UNDEFINED else self._number(text, word)
-        if self.choices:
-            match = next((choice for choice in self.choices if choice.upper() == word), None)
-            if match is None and word not in _UNDEFINED:
-                raise self._rejection(text, f"one of {self.allowed}")
-            return match
-        expanded = _VARIABLE.sub(self._variable, text.strip())
-        for letter in self.type[1:]:
-            passes, problem = _FILE_CHECKS[letter]
-            if not passes(expanded):
-                raise ParameterError(f"{self.name} '{expanded}' {problem}. Check the path.")
-        return None if word in _UNDEFINED else expanded
+            return self._number(text)
+        matches = [choice for choice in self.choices if choice.upper() == word]
+        if self.choices and not matches:
+            raise rejection(self.name, text, f"one of {self.allowed}")
+        return matches[0] if matches else values.text(self.name, text)
 
-    def _number(self, text: str, word: str) -> float:
-        if self.type == "i":
-            match = _INTEGER.fullmatch(word)
-            if not match:
-                raise self._rejection(text, "a whole number")
-            base = 16 if match[2] else 10 if match[4] else 8
-            value: float = int(match[1] + (match[2] or match[3] or match[4] or "0"), base)
-        elif not _REAL.fullmatch(word) or not math.isfinite(value := float(word)):
-            raise self._rejection(text, "a number, or INDEF")
-        if self.choices and value not in map(float, self.choices):
-            raise self._rejection(text, f"one of {self.allowed}")
-        if not self.choices and not float(self.minimum or "-inf") <= value <= float(
-            self.maximum or "inf"
-        ):
-            raise self._rejection(text, f"a value in the range {self.allowed}")
+    def plain(self, text: str) -> str:
+        """The text as the Fermitools can read it back: for a number, just the number."""
+        if self.type not in ("i", "r") or values.REAL.fullmatch(text):
+            return text
+        value = self.parse(text)
+        if isinstance(value, str):
+            value = EventClass.from_irfs(value).evclass
+        return text if value is None else repr(value)
+
+    def _number(self, text: str) -> float | str:
+        if self.name in _NAMED:
+            value: float | str = _NAMED[self.name](text)
+        else:
+            value = (values.whole if self.type == "i" else values.number)(self.name, text)
+        if self.choices and value not in list(map(float, self.choices)):
+            raise rejection(self.name, text, f"one of {self.allowed}")
+        if not self.choices and not isinstance(value, str):
+            check_range(
+                self.name, value, float(self.minimum or "-inf"), float(self.maximum or "inf")
+            )
         return value
-
-    def _variable(self, match: re.Match[str]) -> str:
-        if match[1] not in os.environ:
-            raise ParameterError(f"{self.name} uses {match[0]}, which is not set. Export it first.")
-        return os.environ[match[1]]
-
-    def _rejection(self, text: str, wanted: str) -> ParameterError:
-        return ParameterError(f"{self.name}={text.strip()} is not allowed. Give {wanted}.")

@@ -1,0 +1,198 @@
+"""A public function's arguments, turned into the checked settings that the library takes."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from typing import Any, ParamSpec, TypeVar, get_args
+
+import numpy as np
+
+from gtbkg import values
+from gtbkg.checks import Checked, rejection, required, within
+from gtbkg.errors import ParameterError
+from gtbkg.files.inputs import InputFile, input_file, input_files, paths_read
+from gtbkg.files.outputs import Output, check_outputs
+from gtbkg.lat.bins import ENERGIES, TIMES, Bins, checked
+from gtbkg.lat.event_class import parse_evclass, parse_evtype
+from gtbkg.lat.events import Events
+from gtbkg.lat.ft2 import Ft2
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+from gtbkg.model.shipped import named_model
+
+Settings = TypeVar("Settings", bound=Checked)
+Signature = ParamSpec("Signature")
+Result = TypeVar("Result")
+_TEXT_FILES = ("roifile", "regfile", "tbinfile", "ebinfile", "isofile", "maskfile")
+_PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "ps")
+
+
+def public(function: Callable[Signature, Result]) -> Callable[Signature, Result]:
+    """Let None, INDEF or none stand for a keyword's default, and name an unknown keyword."""
+    known = inspect.signature(function).parameters
+
+    def means_default(name: str, value: object) -> bool:
+        if name not in known:
+            raise ParameterError(f"{function.__name__} has no parameter '{name}'. See its help.")
+        # Where the default is a shipped model, none means something else.
+        is_word = isinstance(value, str) and known[name].default != "DEFAULT"
+        is_undefined = value is None or (is_word and str(value).strip().upper() in values.UNDEFINED)
+        return is_undefined and known[name].default is not inspect.Parameter.empty
+
+    @functools.wraps(function)
+    def call(*args: Signature.args, **keywords: Signature.kwargs) -> Result:
+        for name in [name for name, value in keywords.items() if means_default(name, value)]:
+            del keywords[name]
+        return function(*args, **keywords)
+
+    return call
+
+
+@dataclass(frozen=True)
+class _Standard(Checked):
+    chatter: int = within(0, 4, default=0)
+    clobber: bool = True
+    debug: bool = False
+    gui: bool = False
+    mode: str = "ql"
+
+
+class Arguments:
+    """The arguments of one call of a tool's function, by name. It goes no further than `api`."""
+
+    def __init__(self, tool: str, given: dict[str, Any]) -> None:  # Any: as the user gave them.
+        self._tool, self._given = tool, dict(given)
+        self._outputs: list[str] = []
+        if given.get("center") is not None:
+            self._take_center(self._given.pop("center"))
+        if given.get("region") is not None and str(given["roialg"]).upper() == "CIRCLE":
+            self._given["roialg"] = "REGION"
+        standard = self.settings(_Standard)
+        self.chatter, self._clobber = standard.chatter, standard.clobber
+
+    def settings(self, kind: type[Settings]) -> Settings:
+        """Each field takes the argument of its name, or its default if this tool has none."""
+        found = {
+            item.name: self._converted(item.name, (item.type, *get_args(item.type)))
+            for item in fields(kind)
+            if self._given.get(item.name) is not None
+        }
+        self._given |= {name: x for name, x in found.items() if isinstance(x, int | float)}
+        return kind(**found)
+
+    def text(self, name: str) -> str | None:
+        return values.text(name, self._given[name])
+
+    def file(self, name: str) -> InputFile | None:
+        path = self.text(name)
+        return input_file(name, path, name not in _TEXT_FILES) if path else None
+
+    def event_files(self) -> list[InputFile]:
+        if isinstance(events := self._given["evfile"], Events):
+            return [part.file for part in events.files]
+        return input_files("evfile", path) if (path := self.text("evfile")) else []
+
+    def events(self) -> Events | None:
+        if isinstance(events := self._given["evfile"], Events):
+            return events
+        return Events.open(files) if (files := self.event_files()) else None
+
+    def ft2(self) -> Ft2 | None:
+        if isinstance(spacecraft := self._given["scfile"], Spacecraft):
+            return spacecraft
+        return input_files("scfile", path) if (path := self.text("scfile")) else None
+
+    def model(self, name: str) -> Model | None:
+        """None stands for DEFAULT."""
+        if isinstance(model := self._given[name], Model):
+            return model
+        path = required(name, self.text(name), "to name a model file, or DEFAULT")
+        return None if path.upper() == "DEFAULT" else named_model(name, path)
+
+    def outputs(self, **kinds: str | None) -> dict[str, Output]:
+        """Those of these that are given, each with the kind of file that it will hold."""
+        self._outputs = list(kinds)
+        named = {n: Output.typed(n, x, self._tool, kinds[n]) for n in kinds if (x := self.text(n))}
+        if "plotfile" in named and named["plotfile"].suffix not in _PLOT_FORMATS:
+            raise ParameterError(
+                f"{named['plotfile']} has no known format. End it in .png, .pdf or .svg."
+            )
+        self.check_outputs(named.values())
+        return named
+
+    def check_outputs(self, outputs: Iterable[Output], *more_inputs: str) -> None:
+        """Refuse outputs that cannot be written, or that are among the inputs."""
+        paths = list(more_inputs)
+        for name, value in self._given.items():
+            is_file = name.endswith("file") or name in ("cmap", "expcube", "bexpmap", "exclude")
+            if is_file and name not in self._outputs and _is_text(value):
+                paths += paths_read(name, self.text(name) or "")
+        check_outputs(outputs, paths, self._clobber)
+
+    def record(self) -> dict[str, str]:
+        """The arguments that have a value, for an output's history."""
+        shown = {
+            name: self.text(name) if _is_text(value) else " ".join(str(value).split())[:200]
+            for name, value in self._given.items()
+            if value is not None
+        }
+        return {name: words for name, words in shown.items() if words}
+
+    def history(self) -> list[str]:
+        return [f"{name}={words}" for name, words in self.record().items()]
+
+    def command(self, names: list[str]) -> str:
+        """These arguments on one line, without their directories."""
+        record = self.record()
+        return " ".join(f"{n}={os.path.basename(record[n])}" for n in names if n in record)
+
+    def _converted(self, name: str, types: tuple[object, ...]) -> object:
+        value = self._given[name]
+        if name in ("evclass", "evtype"):
+            return (parse_evclass if name == "evclass" else parse_evtype)(value)
+        if name == "region":
+            from gtbkg.lat.region_file import shapes_of
+
+            return shapes_of(value, name)
+        if name == "exclude" and not _is_text(value):
+            bins = self._bins(name, value)
+            return " ".join(f"{a:.6f}:{b:.6f}" for a, b in zip(bins.low, bins.high, strict=True))
+        if Bins in types and not _is_text(value):
+            return self._bins(name, value)
+        if InputFile in types:
+            return self.file(name)
+        for kind, convert in ((bool, values.flag), (int, values.whole), (float, values.number)):
+            if kind in types:
+                return convert(name, value)
+        # Only a choice must have a value, and a choice ignores case.
+        return self.text(name) if type(None) in types else str(self.text(name)).upper()
+
+    def _bins(self, name: str, value: object) -> Bins:
+        wanted = "a file, an array of edges, or an array with a row (low, high) for each bin"
+        try:
+            array = np.asarray(values.numbers(name, value), float)
+        except (ValueError, TypeError):
+            raise rejection(name, value, wanted) from None
+        if array.ndim == 0 or array.shape[1:] not in ((), (2,)):
+            raise rejection(name, value, wanted)
+        if name == "exclude" and array.ndim == 1 and len(array) % 2 == 0:
+            array = array.reshape(-1, 2)
+        if values.are_moments(value) and self._given.get("trigtime") is not None:
+            array = array - values.number("trigtime", self._given["trigtime"])
+        bins = Bins.from_edges(array) if array.ndim == 1 else Bins(*array.T)
+        return checked(InputFile(name, "array"), bins, ENERGIES if name == "ebinfile" else TIMES)
+
+    def _take_center(self, center: Any) -> None:  # Any: as the user gave it.
+        if self._given["ra"] is not None or self._given["dec"] is not None:
+            raise ParameterError("center and ra, dec each give the position. Give only one.")
+        if not hasattr(center, "icrs") or center.size != 1:
+            raise rejection("center", center, "a SkyCoord of one position")
+        self._given |= {"ra": center.icrs.ra.deg, "dec": center.icrs.dec.deg}
+
+
+def _is_text(value: object) -> bool:
+    """Whether it is a word or a path, or a list of those."""
+    parts = value if isinstance(value, list | tuple) and len(value) else [value]
+    return all(isinstance(part, str | bytes | os.PathLike) for part in parts)

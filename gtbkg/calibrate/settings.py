@@ -1,0 +1,54 @@
+"""What a calibration is asked to do."""
+
+from dataclasses import dataclass
+
+from gtbkg.checks import Checked, one_of, within
+from gtbkg.files.inputs import InputFile
+from gtbkg.model.components import COMPONENTS
+
+
+@dataclass(frozen=True)
+class FitSettings(Checked):
+    """How and what to fit, the events to take, and the error to record. None follows the files."""
+
+    method: str = one_of("JOINT", "PAPER")
+    component: str = one_of("TOTAL", *COMPONENTS)
+    syserr: float | None = within(0, 1)
+    emin: float | None = within(10, 1e7)
+    emax: float | None = within(10, 1e7)
+    enumbins: int | None = within(1, 100)
+    zmin: float | None = within(0, 170)
+    zmax: float | None = within(10, 180)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return COMPONENTS if self.component == "TOTAL" else (self.component,)
+
+
+@dataclass(frozen=True)
+class Templates(Checked):
+    """An isotropic template and a source catalogue to start from."""
+
+    isofile: InputFile | None = None
+    srcfile: InputFile | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.isofile or self.srcfile)
+
+
+@dataclass(frozen=True)
+class Exclusions(Checked):
+    """Sky and time to leave out: region files, intervals or a file of them, and the Sun."""
+
+    maskfile: str | None = None
+    exclude: str | None = None
+    sunrad: float | None = within(0, 90)
+
+
+@dataclass(frozen=True)
+class Computing(Checked):
+    """Where the work is done, and where each file's result is kept."""
+
+    workdir: str | None = None
+    nproc: int | None = within(1, 4096)
+    scheduler: str | None = None

@@ -1,0 +1,203 @@
+"""Single values as people type or hold them, turned into degrees, MeV and seconds of MET.
+
+astropy's parsers are imported only for what is not a plain number.
+"""
+
+import math
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from gtbkg.checks import rejection, required
+from gtbkg.errors import ParameterError
+
+Path = str | os.PathLike[str]
+Paths = Path | Sequence[Path]
+UNDEFINED = ("", "INDEF", "NONE", "UNDEF", "UNDEFINED")
+REAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(E[+-]?\d+)?", re.ASCII | re.I)
+_INTEGER = re.compile(r"([+-]?)(?:0X([0-9A-F]{1,16})|0([0-7]{0,22})|([1-9]\d{0,19}))", re.ASCII)
+_BOOLEANS = {word: word[0] in "YT" for word in ("YES", "Y", "TRUE", "T", "NO", "N", "FALSE", "F")}
+_VARIABLE = re.compile(r"\$(?:ENV)?\{(\w+)\}")
+_TYPESET = str.maketrans(dict.fromkeys("−–‐‑", "-") | dict.fromkeys("\xa0\u2009\u202f", " "))
+_MOMENTS = ("trigtime", "tstart", "tstop", "tbinfile", "exclude")
+_UNITS = {
+    name: unit
+    for unit, names in {
+        "deg": "ra dec rad locerr zmin zmax thetamax binsz xref yref axisrot sunrad rocking",
+        "MeV": "emin emax denergy ebinfile",
+        "s": "trigtime tstart tstop dtime tbinfile exclude duration burstlength scstep",
+        "cm-2 s-1": "burstflux",
+    }.items()
+    for name in names.split()
+}
+# Text that could be read in more than one way, and what to give instead.
+_AMBIGUOUS = {
+    r"\d,\d": "a number with a point as the decimal mark, and no thousands marks",
+    r"^[+-]?[\d.]+d[+-]?\d+$": "a number with e before its exponent",
+    r"^(bn|grb|sfl?r?) ?\d{6}": "a MET or a UTC date; this is a trigger name, which gtbkg cannot look up",
+}
+
+
+class Moment(float):
+    """A MET that was given as a date, and so never counts from trigtime."""
+
+
+def number(name: str, value: object) -> float:
+    """From a number, a Quantity, a Time, or text: 5deg, 12:56:11.3, 1 GeV, 5%, 2013-04-27T07:47."""
+    value = _single(name, value)
+    if isinstance(value, str):
+        value = value.translate(_TYPESET).strip()
+    if isinstance(value, Moment):
+        return value
+    unit = _UNITS.get(name, "")
+    wanted = f"a number{f' of {unit}, or one with its unit' if unit else ''}"
+    wanted += ", or a UTC date" * (name in _MOMENTS)
+    try:
+        if _is_astropy(value) or not REAL.fullmatch(str(value)):
+            found = _converted(name, value, unit)
+        else:
+            found = float(value)
+    except (ValueError, TypeError, ArithmeticError, Warning):
+        raise rejection(name, value, wanted + _cause(name, value)) from None
+    if not math.isfinite(found):
+        raise rejection(name, value, wanted)
+    return found
+
+
+def numbers(name: str, values: Any) -> Any:  # Any: whatever holds numbers, to an array of them.
+    """The like of `number` for an array, a list, a Quantity or a Time, of any shape."""
+    import numpy as np
+
+    if isinstance(values, list | tuple):
+        return np.array([numbers(name, value) for value in values])
+    if not np.shape(values):
+        return number(name, values)
+    if are_moments(values):
+        return _met(values)
+    return values.to(_UNITS[name]).value if _is_astropy(values) else np.asarray(values, float)
+
+
+def are_moments(values: object) -> bool:
+    """Whether `numbers` takes these for dates."""
+    if isinstance(values, list | tuple):
+        return any(map(are_moments, values))
+    if isinstance(values, str):
+        return isinstance(number("tbinfile", values), Moment)
+    return type(values).__name__ in ("Time", "datetime") or "datetime64" in str(
+        getattr(values, "dtype", "")
+    )
+
+
+def whole(name: str, value: object) -> int:
+    """As C reads it, like the Fermitools: 010 is 8, and 0x10 is 16."""
+    match = _INTEGER.fullmatch(str(_single(name, value)).translate(_TYPESET).strip().upper())
+    if not match:
+        raise rejection(name, value, "a whole number")
+    base = 16 if match[2] else 10 if match[4] else 8
+    return int(match[1] + (match[2] or match[3] or match[4] or "0"), base)
+
+
+def flag(name: str, value: object) -> bool:
+    word = str(_single(name, value)).strip().upper()
+    if word not in _BOOLEANS:
+        raise rejection(name, value, "yes or no")
+    return _BOOLEANS[word]
+
+
+def text(name: str, value: object) -> str | None:
+    """A word or a path with ${VAR} expanded, several on a line each, or None if it is undefined."""
+    if isinstance(value, list | tuple):
+        return "\n".join(filter(None, (text(name, part) for part in value))) or None
+    if not isinstance(value, str | bytes | os.PathLike | None):
+        raise rejection(name, value, f"text or a path, not a {type(value).__name__}")
+
+    def variable(match: re.Match[str]) -> str:
+        if match[1] not in os.environ:
+            raise ParameterError(f"{name} uses {match[0]}, which is not set. Export it first.")
+        return os.environ[match[1]]
+
+    words = os.fsdecode(value or "").strip()
+    return None if words.upper() in UNDEFINED else _VARIABLE.sub(variable, words)
+
+
+def required_text(name: str, value: object) -> str:
+    return required(name, text(name, value), "to name a file")
+
+
+def _is_astropy(value: object) -> bool:
+    """Whether it is a Quantity, a Time or a TimeDelta, without importing them."""
+    return getattr(value, "unit", None) is not None or hasattr(value, "jd1")
+
+
+def _single(name: str, value: Any) -> Any:  # Any: this is where its type is found out.
+    if isinstance(value, list | tuple) and len(value) == 1:
+        return _single(name, value[0])
+    if isinstance(value, list | tuple) or getattr(value, "size", 1) != 1:
+        raise rejection(name, value, "a single value, not several")
+    if _is_astropy(value):
+        return value.reshape(()) if hasattr(value, "reshape") else value
+    # The shortest text of a single-precision number is not the same number.
+    return value.item() if getattr(getattr(value, "dtype", None), "kind", "M") != "M" else value
+
+
+def _converted(name: str, value: Any, unit: str) -> float:  # Any: as for `_single`.
+    from astropy import units
+
+    if not isinstance(value, str):
+        if hasattr(value, "to"):
+            return float(value.to(unit).value)
+        if name in _MOMENTS and are_moments(value):
+            return Moment(_met(value))
+        raise TypeError
+    for pattern, wanted in _AMBIGUOUS.items():
+        if re.search(pattern, value, re.I):
+            raise rejection(name, value, wanted)
+    if name in _MOMENTS and re.match(r"\d{4}[-:]\d\d|.*MJD", value, re.I):
+        return Moment(_met(value))
+    # Case is free in these, and nobody means milli-electronvolts.
+    value = re.sub(r"(?i)([kmgt]?)ev$", lambda m: m[1].upper().replace("K", "k") + "eV", value)
+    value = re.sub(
+        r"(?i)(deg|degree|arcmin|arcsec|min|minute|hour|day)s?$", lambda m: m[1].lower(), value
+    )
+    if unit == "deg":
+        return _degrees(name, value)
+    return float(units.Quantity(re.sub(r"(?i)sec(ond)?s?$", "s", value)).to_value(unit))
+
+
+def _degrees(name: str, words: str) -> float:
+    from astropy.coordinates import Angle
+
+    has_no_unit = re.fullmatch(r"[-+\d:. ]+[NS]?", words)
+    # Alone, m and s are minutes and seconds of time to astropy, and of arc to people.
+    if re.fullmatch(r"[-+\d. ]+[ms]", words) or (has_no_unit and name == "xref"):
+        raise ValueError
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        angle = Angle(words, ("hourangle" if name == "ra" else "deg") if has_no_unit else None)
+    if angle.unit == "hourangle" and name not in ("ra", "xref"):
+        raise ValueError
+    return float(angle.deg)
+
+
+def _met(moment: Any) -> Any:  # Any: whatever astropy's Time takes, to a number or an array.
+    """Text is UTC unless it ends in TT."""
+    from astropy.time import Time
+    from astropy.utils import iers
+
+    if isinstance(moment, str):
+        scale = "tt" if moment.upper().endswith("TT") else "utc"
+        words = re.sub(r"(?i)MJD|(UTC?|TT|Z)$", "", moment).strip()
+        moment = Time(words, format="mjd" if "MJD" in moment.upper() else None, scale=scale)
+    # The leap seconds that astropy ships will do; it must not go looking for newer ones.
+    with iers.conf.set_temp("auto_download", False):
+        return (Time(moment).tt - Time("2001-01-01", scale="utc").tt).sec
+
+
+def _cause(name: str, value: object) -> str:
+    if _UNITS.get(name) != "deg" or not isinstance(value, str):
+        return "; minutes are min" * bool(re.fullmatch(r"[\d. ]+m", str(value)))
+    if name in ("ra", "xref") and re.search(r"\d[: ]\d", value):
+        return "; write sexagesimal hours as 12h56m11s, and degrees as 194d02m49s"
+    return ", such as 5deg or 30arcmin"
