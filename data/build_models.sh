@@ -1,38 +1,54 @@
 #!/usr/bin/env bash
-# Rebuilds the shipped models and the example from public LAT data, in about five minutes on two cores.
+# Rebuilds the shipped models and the example from public LAT data, in about ten minutes on two cores.
 # Usage: data/build_models.sh DATA [OUTPUT]    (docs/contributing.md says what DATA holds)
 set -euo pipefail
 data=$1
-out=${2:-$(dirname "$0")/models}
+here=$(dirname "$0")
+out=${2:-$here/models}
 work=$(mktemp -d)
 trap 'rm -r "$work"' EXIT
 export CALDB=$data/caldb PFILES=$work
 mkdir -p "$out"
 
-ls "$data"/weekly/lat_spacecraft_weekly_*.fits "$data"/3c279_flare/SC00.fits > "$work/ft2.txt"
+ls "$data"/weekly/lat_spacecraft_weekly_*.fits "$data"/week843/spacecraft.fits.gz \
+    "$data"/field2021/SC00.fits > "$work/ft2.txt"
 ls "$data"/weekly/cmap_*.fits > "$work/maps.txt"
 grb130427a=388741600:388830000
 
-# The sky, from the weekly maps. syserr is the scatter measured on weeks left out of this same fit.
+# The sky, from the weekly maps. syserr is the error common to all components; derive adds the rest.
 gtbkgcalib "@$work/maps.txt" "@$work/ft2.txt" "$work/sky.fits" infile=none \
     isofile="$data/sky/iso_P8R3_SOURCE_V2_v1.txt" srcfile="$data/sky/gll_psc_v27.fit.gz" \
-    emin=30 emax=1e6 enumbins=26 sunrad=15 exclude=$grb130427a syserr=0.05
+    emin=30 emax=1e6 enumbins=26 sunrad=15 exclude=$grb130427a syserr=0.008
 
-# The limb: its tail from the same maps, and the rest from events beyond their zenith cut.
-ls "$data"/3c279_flare/PH00.fits "$data"/highlat_p8r2/PH0?.fits >> "$work/maps.txt"
-gtbkgcalib "@$work/maps.txt" "@$work/ft2.txt" "$out/P8R3_SOURCE.fits" infile="$work/sky.fits" \
-    component=LIMB zmin=100 zmax=180 sunrad=15 exclude=$grb130427a
+derive() {
+    gtbkgcalib none none "$3" infile="$4" irfs="$1" isofile="$data/sky/iso_$2.txt"
+}
+
+# The spectra above 10 GeV, from seven years of P8R2 counts. The fit is made in that class.
+derive P8R2_SOURCE_V6 P8R2_SOURCE_V6_v06 "$work/p8r2.fits" "$work/sky.fits"
+gtbkgcalib "$data/above10gev/counts_healpix.fits.gz" none "$work/hard.fits" infile="$work/p8r2.fits" \
+    bexpmap="$data/above10gev/exposure_healpix.fits.gz"
+derive P8R3_SOURCE_V3 P8R3_SOURCE_V2_v1 "$work/p8r3.fits" "$work/hard.fits"
+
+# The spectra below that, from a week's cubes and one field's softest events, beside the maps.
+python "$here/bin_events.py" "$data"/field2021/{PH00,SC00}.fits "$work/soft.fits"
+ls "$data"/week843/counts_* "$work/soft.fits" | cat - "$work/maps.txt" > "$work/cubes.txt"
+gtbkgcalib "@$work/cubes.txt" "@$work/ft2.txt" "$work/spectra.fits" infile="$work/p8r3.fits" \
+    sunrad=15 exclude=$grb130427a
+python "$here/finish_model.py" "$work/spectra.fits" "$work/p8r3.fits" "$out/P8R3_SOURCE.fits"
 
 # The same sky and limb through other IRFs, with each selection's isotropic template.
-derive() {
-    gtbkgcalib none none "$out/P8R3_$1${2:+_$2}.fits" infile="$out/P8R3_SOURCE.fits" \
-        irfs="P8R3_$1_V3${2:+::$2}" isofile="$data/sky/iso_P8R3_$1_V2${2:+_$2}_v1.txt"
+ship() {
+    derive "P8R3_$1_V3${2:+::$2}" "P8R3_$1_V2${2:+_$2}_v1" "$out/P8R3_$1${2:+_$2}.fits" "$out/P8R3_SOURCE.fits"
 }
-derive SOURCE FRONT
-derive SOURCE BACK
-for class in TRANSIENT020E TRANSIENT020 TRANSIENT010E TRANSIENT010 TRANSIENT015S \
-    CLEAN ULTRACLEAN ULTRACLEANVETO SOURCEVETO; do
-    derive $class ""
+for type in FRONT BACK PSF0 PSF1 PSF2 PSF3; do
+    ship SOURCE $type
+done
+for type in "" PSF0 PSF1 PSF2 PSF3; do
+    ship TRANSIENT020E "$type"
+done
+for class in TRANSIENT020 TRANSIENT010E TRANSIENT010 TRANSIENT015S CLEAN ULTRACLEAN ULTRACLEANVETO SOURCEVETO; do
+    ship $class ""
 done
 
 # The example: a simulated burst on a generated orbit.

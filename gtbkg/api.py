@@ -27,6 +27,7 @@ from gtbkg.estimate.selection.times import TimeSelection
 from gtbkg.estimate.significance import significance as significance
 from gtbkg.files.kinds import MODEL
 from gtbkg.files.outputs import Output, write_outputs
+from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
@@ -192,7 +193,7 @@ def estimate_background(
             events=given.events(),
             ft2=required("scfile", given.ft2(), _NEEDS_FT2),
             template=read_template(given.file("phafile"), given.file("cmap")),
-            model=given.model("calfile"),
+            model=given.model("calfile") or _derived,
         )
         files = FileSet.plan(selection, named, options.split, options.link)
         given.check_outputs([*files.outputs, *plots], selection.model.name)
@@ -291,7 +292,9 @@ def calibrate_model(
         exclusions=given.settings(Exclusions),
         computing=computing,
         files=(files := given.event_files()),
-        ft2=required("scfile", given.ft2(), "to calibrate from these data") if files else [],
+        ft2=required("scfile", given.ft2() or ([] if given.text("bexpmap") else None), _NEEDS_FT2)
+        if files
+        else [],
         infile=(given.model("infile") or "DEFAULT") if "infile" in given.record() else None,
     )
     command = given.command(_RECORDED.split())
@@ -364,7 +367,7 @@ def validate_model(
         design=given.settings(TrialDesign),
         events=required("evfile", given.events(), "to name the events to test on"),
         ft2=required("scfile", given.ft2(), _NEEDS_FT2),
-        model=given.model("calfile"),
+        model=given.model("calfile") or _derived,
         shows_progress=given.chatter >= 2,
     )
     contents = {}
@@ -461,12 +464,18 @@ def simulate_events(
         times=given.settings(TimeSelection),
         scenario=scenario,
         ft2=given.ft2(),
-        model=given.model("calfile"),
+        model=given.model("calfile") or _derived,
     )
     writers = {"outfile": products.ft1_bytes, "scoutfile": products.ft2_bytes}
     contents = {file: writers[name](simulation, given.history()) for name, file in named.items()}
     _finish(contents, [products.summary(simulation)] if given.chatter else [])
     return len(simulation.events)
+
+
+def _derived(event_class: EventClass) -> Model | None:
+    from gtbkg.calibrate.start.on_demand import derived_model
+
+    return derived_model(event_class)
 
 
 def _finish(contents: dict[Output, bytes], report: list[str]) -> None:

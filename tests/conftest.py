@@ -32,6 +32,7 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PFILES", str(tmp_path / "pfiles"))
     monkeypatch.delenv("HEADASNOQUERY", raising=False)
+    monkeypatch.delenv("FERMI_DIR", raising=False)
 
 
 @pytest.fixture

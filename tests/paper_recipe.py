@@ -1,7 +1,8 @@
 """Section 5 of Vasileiou (2013), followed to the letter: slow, and sharing no code with gtbkg.
 
 It reads the model file as docs/model-format.md describes it. For a model without ISO_OCCULTATION
-the isotropic map is not renormalised, and the terms that the paper lacks are added.
+the isotropic map is not renormalised, and the terms that the paper lacks are added, but for
+the Sun and the Moon.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from sky import Orbit, galactic_axes, unit
 
 PIXEL = 0.5
+USUAL_RADIUS = 6_915_000
 
 
 class ModelFile:
@@ -62,7 +64,7 @@ def paper_estimate(path, ft2, start, stop, ra, dec, radius, zmax, bins):
         livetime = orbit.livetime(low, high)
         state = orbit.at(np.array([(low + high) / 2]))
         theta, phi, zenith, azimuth = map(np.radians, state.angles(pixels))
-        cos_theta = np.cos(theta)
+        cos_theta, height = np.cos(theta), orbit.radius[orbit.row(low)]
         folded = np.tan(np.pi / 4 - np.abs(phi % (np.pi / 2) - np.pi / 4))
         seen = ((np.degrees(zenith) < zmax) & (cos_theta > 0))[:, None]
         live = livetime / (high - low)
@@ -89,7 +91,7 @@ def paper_estimate(path, ft2, start, stop, ra, dec, radius, zmax, bins):
         photon_time = livetime * (np.array([1, live]) @ model.array("EFFICIENCY"))
         diffuse_counts += seen * (
             pattern * rate * livetime
-            + _limb(model, state, pixels, zenith) * solid_angle * photon_time
+            + _limb(model, state, height, pixels, zenith, azimuth) * solid_angle * photon_time
         )
         exposure += seen * model.table("AREA", cos_theta, folded) * photon_time
 
@@ -112,13 +114,19 @@ def paper_estimate(path, ft2, start, stop, ra, dec, radius, zmax, bins):
     return total * model.table("DRIFT", np.array([(start + stop) / 2]))[0]
 
 
-def _limb(model, state, pixels, zenith):
+def _limb(model, state, radius, pixels, zenith, azimuth):
     level = pixels - np.cos(zenith)[:, None] * state.up
     level /= np.linalg.norm(level, axis=1, keepdims=True)
     lowered = np.maximum(zenith, np.radians(112.5))[:, None]
-    return model.table(
-        "LIMB", np.cos(zenith), (np.cos(lowered) * state.up + np.sin(lowered) * level) @ state.z[0]
+    cos_theta = (np.cos(lowered) * state.up + np.sin(lowered) * level) @ state.z[0]
+    usual = np.radians(112.5)
+    horizon = np.pi - np.arcsin(np.sin(usual) * USUAL_RADIUS / radius)
+    glow = model.table("LIMB", np.cos(zenith) - np.cos(horizon) + np.cos(usual), cos_theta)
+    dipole = (
+        model.table("LIMB_EAST_WEST", state.mcilwain_l)
+        * (np.sin(zenith) * np.sin(azimuth))[:, None]
     )
+    return glow * model.table("LIMB_RATE", state.mcilwain_l) * (1 + dipole)
 
 
 def _sources(model, corners, inside, solid_angle):

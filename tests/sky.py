@@ -69,6 +69,7 @@ class Orbit:
         self.start = rows["START"].astype(float)
         self.stop = rows["STOP"].astype(float)
         self.live_fraction = rows["LIVETIME"] / (self.stop - self.start)
+        self.radius = np.linalg.norm(rows["SC_POSITION"].astype(float), axis=1)
         axes = [unit(rows[f"RA_{name}"], rows[f"DEC_{name}"]) for name in ("SCZ", "SCX", "ZENITH")]
         self.values = np.column_stack([*axes, rows["L_MCILWAIN"]])
         slopes = np.diff(self.values, axis=0) / np.diff(self.start)[:, None]

@@ -35,7 +35,7 @@ SOURCE = "irfs=P8R3_SOURCE_V3"
         ([FT1, "."], ["scfile '.' cannot be read"]),
         ([FT1, FT2, f"calfile={FT1}"], ["calfile", "not a gtbkg model"]),
         ([FT1, FT2, f"calfile={model_path('P8R3_CLEAN')}"], ["calfile", "CLEAN", "SOURCE"]),
-        ([FT1, FT2, "evtype=32"], ["no model is shipped", "PSF3", "gtbkgcalib"]),
+        ([FT1, FT2, "evtype=64"], ["no model is shipped", "EDISP0", "gtbkgcalib"]),
         ([FT1, FT2, "irfs=P8R3_TRANSIENT020E_V3"], ["irfs", "TRANSIENT020E", "SOURCE"]),
         ([FT1, FT2, "irfs=iso_P8R3_SOURCE_V3_v1.txt"], ["irfs", "isotropic"]),
         ([FT1, FT2, "evclass=32768"], ["evclass=32768", "no standard class"]),

@@ -105,6 +105,18 @@ def test_above_70_degrees_of_rocking(truth, models, full):
     assert abs(found["JOINT"][0]) < 0.03 < abs(found["PAPER"][0])
 
 
+@pytest.mark.parametrize("shape", ["gaussian", "power law"])
+def test_above_70_degrees_of_rocking_with_other_limbs(shape, full):
+    truth, ft2s = Truth(0.25 if full else 0.08, limb_shape=shape), [week(n)[1] for n in WEEKS[1:]]
+    ft1s = [f"w{number}.fits" for number in WEEKS[1:]]
+    print(f"\n{shape}: {sum(map(truth.write, ft2s, ft1s, WEEKS[1:])):,} events")
+    gtbkg.calibrate_model(ft1s, ft2s, "joint.fits", **BLANK)
+    found = errors(
+        truth, {"JOINT": "joint.fits"}, 100 if full else 20, lambda rocking, _: rocking > 70
+    )
+    assert abs(found["JOINT"][0]) < (0.02 if full else 0.03)
+
+
 def test_far_from_the_galactic_plane(truth, models, full):
     """Here a sky that has taken counts from the particles, to fit noise with, leaves too few."""
     found = errors(truth, models, 100 if full else 20, lambda _, latitude: abs(latitude) > 60)

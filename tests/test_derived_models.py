@@ -11,7 +11,7 @@ from running import FT2, TRIGGER, load, model_path, save
 
 import gtbkg
 from gtbkg.calibrate.start.folding import diffuse_spectrum
-from gtbkg.calibrate.start.isotropic import photon_floor
+from gtbkg.calibrate.start.isotropic import mean_rate, photon_floor
 
 
 def test_the_built_in_spectra_follow_their_sources():
@@ -61,16 +61,47 @@ def test_a_provisional_model_is_made_good_by_a_bursts_own_file():
     assert after == pytest.approx(before, rel=0.04)
 
 
-def test_a_type_without_a_shipped_model_can_be_derived():
-    isofile = data_path("sky/iso_P8R3_SOURCE_V2_PSF3_v1.txt")
+def test_a_type_without_a_shipped_model_can_be_derived(monkeypatch):
+    isofile = data_path("sky/iso_P8R3_CLEAN_V2_FRONT_v1.txt")
     gtbkg.calibrate_model(
-        None, None, "psf3.fits", infile="P8R3_SOURCE", irfs="P8R3_SOURCE_V3::PSF3", isofile=isofile
+        None, None, "own.fits", infile="P8R3_SOURCE", irfs="P8R3_CLEAN_V3::FRONT", isofile=isofile
     )
-    result = gtbkg.estimate_background(
-        *field("field2021"), calfile="psf3.fits", evtype=32, emin=100
-    )
-    assert load("psf3.fits").validity.provisional
+    cuts = {"evclass": 256, "evtype": 1, "emin": 100}
+    result = gtbkg.estimate_background(*field("field2021"), calfile="own.fits", **cuts)
+    assert load("own.fits").validity.provisional
     assert result.counts.sum() == pytest.approx(result.observed.sum(), rel=0.08)
+
+    # With the Fermitools' templates at hand, gtbkgest does the same by itself and keeps the result.
+    Path("refdata/fermi").mkdir(parents=True)
+    Path("refdata/fermi/galdiffuse").symlink_to(data_path("sky"))
+    monkeypatch.setenv("FERMI_DIR", str(Path.cwd()))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(Path.cwd() / "cache"))
+    written = set()
+    for _ in range(2):
+        found = gtbkg.estimate_background(*field("field2021"), **cuts)
+        np.testing.assert_allclose(found.counts, result.counts, rtol=1e-5)
+        written |= {(path, path.stat().st_mtime_ns) for path in Path("cache").rglob("*.fits")}
+    assert len(written) == 1
+
+
+@pytest.mark.slow
+def test_a_cube_without_an_ft2_is_fitted_through_its_exposure_map():
+    """The isotropic rate above 10 GeV comes out the same from a start that has half as much again."""
+    isofile = data_path("sky/iso_P8R2_SOURCE_V6_v06.txt")
+    gtbkg.calibrate_model(
+        None, None, "p8r2.fits", infile="P8R3_SOURCE", irfs="P8R2_SOURCE_V6", isofile=isofile
+    )
+    model = load("p8r2.fits")
+    iso, energy = model.isotropic, model.energy_bins.log_centre
+    wrong = iso.rate.with_values(iso.rate.values * np.clip(energy / 3000, 1, 1.5))
+    save(replace(model, isotropic=replace(iso, rate=wrong)), "start.fits")
+    cube, exposure = (data_path(f"above10gev/{n}_healpix.fits.gz") for n in ("counts", "exposure"))
+    gtbkg.calibrate_model(
+        cube, None, "fitted.fits", infile="start.fits", bexpmap=exposure, component="ISO"
+    )
+    band = (energy > 1e4) & (energy < 1e5)
+    found = mean_rate(load("fitted.fits").isotropic)
+    np.testing.assert_allclose(found[band], mean_rate(iso)[band], rtol=0.1)
 
 
 @pytest.mark.parametrize("text", ["0.1 1e-7\n100 1e-14", "1000 9\n1001 1e-7"])

@@ -41,6 +41,7 @@ def test_field2021_half_decades():
     [
         {"evtype": 1},
         {"evtype": 2},
+        *({"evtype": psf} for psf in (4, 8, 16, 32)),
         {"evclass": 256},
         {"evclass": 512},
         {"evclass": 1024},

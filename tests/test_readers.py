@@ -17,9 +17,10 @@ import gtbkg
 from gtbkg.files.inputs import input_files
 from gtbkg.lat import ft2
 from gtbkg.lat.bins import read_energy_bins, read_time_bins
+from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.events import Events
-from gtbkg.lat.frames import GALACTIC, separation, sun_direction
+from gtbkg.lat.frames import GALACTIC, separation
 from gtbkg.lat.headers import utc
 
 

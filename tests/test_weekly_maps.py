@@ -8,11 +8,15 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
+from astropy_healpix import HEALPix
 from flight import data_path, field, week
-from running import load, save
+from running import load, model_path, save
 from sky import unit
 
 import gtbkg
+from gtbkg.estimate.region import Region
+from gtbkg.estimate.uncertainty import Uncertainty
+from gtbkg.lat.cuts import Circle
 from gtbkg.validate.statistics import fit_bias_and_width
 
 GRB_WEEK, HIGH_ROCKING = 256, (150, 301, 324)
@@ -54,13 +58,14 @@ def sky_from(tmp_path_factory):
 
 
 def pixels_of(calfile, number):
-    """Each pixel's direction, and its observed, predicted and predicted limb counts."""
+    """Each pixel's direction; its observed, total, ISO, SKY and LIMB counts; and the selection."""
     cmap, ft2 = week(number)
     result = gtbkg.estimate_background(None, ft2, cmap=cmap, calfile=calfile)
     observed, header = fits.getdata(cmap, header=True)
     directions = unit(*WCS(header, fix=False).wcs_pix2world(*np.indices(observed.shape)[::-1], 0))
-    counts = observed.ravel(), result.map.ravel(), result._prediction.maps[:, 2, 0]
-    return np.nan_to_num(directions).reshape(-1, 3), np.column_stack(counts)
+    counts = observed.ravel(), result.map.ravel(), result._prediction.maps[..., 0]
+    selection = result._prediction.selection
+    return np.nan_to_num(directions).reshape(-1, 3), np.column_stack(counts), selection
 
 
 def is_clear_of_the_sun(directions, number, radius):
@@ -71,24 +76,40 @@ def is_clear_of_the_sun(directions, number, radius):
 
 
 def circles(calfile, number):
-    """The sums of `pixels_of` in 15° circles."""
-    directions, counts = pixels_of(calfile, number)
+    """For 15° circles: observed and predicted counts, and the errors of the budget and of the sources."""
+    directions, counts, selection = pixels_of(calfile, number)
     rank = np.arange(150) + 0.5
-    centres = unit(137.508 * rank, np.degrees(np.arcsin(2 * rank / 150 - 1)))
-    centres = centres[is_clear_of_the_sun(centres, number, 2 * RADIUS)]
-    found = (centres @ directions.T > np.cos(np.radians(RADIUS))) @ counts
-    return found[found[:, 0] > 100]
+    ra, dec = 137.508 * rank % 360, np.degrees(np.arcsin(2 * rank / 150 - 1))
+    shipped = load(model_path())
+    model = replace(selection.model, systematic=shipped.systematic, budget=shipped.budget)
+    for n in np.flatnonzero(is_clear_of_the_sun(unit(ra, dec), number, 2 * RADIUS)):
+        found = (directions @ unit(ra[n], dec[n]) > np.cos(np.radians(RADIUS))) @ counts
+        if found[0] > 100:
+            groups = [(Region.of_circles(Circle(ra[n], dec[n], RADIUS)), np.arange(1))]
+            errors = Uncertainty.of(model, selection.observation, groups, selection.channels)
+            shifts = errors.shifts[..., 0] @ found[2:] * errors.by_interval[:, 0]
+            parts = np.split(shifts, [len(model.errors())])
+            yield *found[:2], *map(np.linalg.norm, parts)
+
+
+def robust_width(values):
+    return 1.4826 * np.median(np.abs(values - np.median(values)))
+
+
+def split(full):
+    weeks = [number for number in all_weeks() if number != GRB_WEEK]
+    left_out = sorted({*weeks[1::4], *HIGH_ROCKING}) if full else [222, 324]
+    return tuple(sorted(set(weeks) - set(left_out))) if full else all_but(324), left_out
 
 
 def test_weeks_left_out_of_the_fit(sky_from, full):
-    weeks = [number for number in all_weeks() if number != GRB_WEEK]
-    left_out = sorted({*weeks[1::4], *HIGH_ROCKING}) if full else [222, 324]
-    fitted = tuple(sorted(set(weeks) - set(left_out))) if full else all_but(324)
-    observed, predicted, _ = np.concatenate([circles(sky_from(fitted), n) for n in left_out]).T
+    fitted, left_out = split(full)
+    found = [circle for n in left_out for circle in circles(sky_from(fitted), n)]
+    observed, predicted, budget, sources = np.transpose(found)
 
     rho = 1 - observed / predicted
     median = np.median(rho)
-    scatter = 1.4826 * np.median(np.abs(rho - median))
+    scatter = robust_width(rho)
     bias, width = fit_bias_and_width(observed, predicted)
     print(f"\n{len(fitted)} weeks fitted, {len(left_out)} left out; {len(rho)} circles")
     print(
@@ -97,6 +118,14 @@ def test_weeks_left_out_of_the_fit(sky_from, full):
     print(f"likelihood bias {bias.value:+.2%}, width {width.value:.2%}")
     assert abs(median) < 0.015
     assert scatter <= 0.035
+
+    pulls = (observed - predicted) / np.sqrt(predicted + budget**2 + sources**2)
+    for name, chosen in (("quiet", sources < budget), ("variable", sources >= budget)):
+        width = robust_width(pulls[chosen])
+        print(
+            f"{chosen.sum()} {name} circles: pulls of width {width:.2f}, {np.mean(pulls[chosen] > 3):.1%} above 3"
+        )
+        assert abs(width - 1) < (0.15 if full else 0.3)
 
 
 def test_the_limb_in_data_left_out_of_the_fit(sky_from, full):
@@ -109,9 +138,9 @@ def check_the_limb(sky_from, left_out, compare):
     events = [data_path(f"highlat_p8r2/PH0{n}.fits") for n in (2, 3, 4)]
     refit(weeks, "limb.fits", events, infile=sky_from(weeks), component="LIMB", zmin=100, zmax=180)
 
-    directions, counts = pixels_of("limb.fits", left_out)
-    chosen = (counts[:, 2] > 0.05 * counts[:, 1]) & is_clear_of_the_sun(directions, left_out, 15)
-    observed, predicted, limb = counts[chosen].sum(axis=0)
+    directions, counts, _ = pixels_of("limb.fits", left_out)
+    chosen = (counts[:, -1] > 0.05 * counts[:, 1]) & is_clear_of_the_sun(directions, left_out, 15)
+    observed, predicted, _, _, limb = counts[chosen].sum(axis=0)
     print(
         f"\nweek {left_out}: {observed:.0f} counts, {limb / predicted:.1%} limb, bias {1 - observed / predicted:+.1%}"
     )
@@ -134,3 +163,38 @@ def check_the_limb(sky_from, left_out, compare):
         without = pixels_of("no_limb.fits", left_out)[1][chosen, 1].sum()
         print(f"fitted with no limb: bias {1 - observed / without:+.1%}")
         assert abs(without - observed) > abs(predicted - observed)
+
+
+def test_spectra_on_the_half_of_the_sky_left_out_of_the_fit(sky_from, full):
+    cube, ft2 = data_path("week843/counts_healpix.fits.gz"), data_path("week843/spacecraft.fits.gz")
+    Path("half.reg").write_text("galactic; circle(90, 0, 90)")
+    start = sky_from(split(full)[0])
+    gtbkg.calibrate_model(cube, ft2, "fitted.fits", infile=start, maskfile="half.reg", sunrad=15)
+
+    table, header = fits.getdata(cube, "SKYMAP", header=True)
+    seen = np.array([table[name] for name in table.names if name.startswith("CHANNEL")])
+    frame = "galactic" if header["COORDSYS"] == "GAL" else "icrs"
+    grid = HEALPix(header["NSIDE"], header["ORDERING"].lower(), frame)
+    places = grid.healpix_to_skycoord(np.arange(grid.npix))
+    rows = fits.getdata(ft2)[::500]
+    sun = unit(rows["RA_SUN"], rows["DEC_SUN"])
+    is_clear = (unit(places.icrs.ra.deg, places.icrs.dec.deg) @ sun.T).max(axis=1) < np.cos(
+        np.radians(RADIUS)
+    )
+    left_out = is_clear & (places.galactic.l.deg > 180)
+    predicted = gtbkg.estimate_background(None, ft2, cmap=cube, calfile="fitted.fits").map
+    if full:
+        far = is_clear & (np.abs(places.galactic.b.deg) > 40)
+        before = gtbkg.estimate_background(None, ft2, cmap=cube, calfile=start).map
+        print(
+            f"\nfrom the weeks of 2009-2018 alone, above |b| = 40: bias {1 - seen[:, far].sum() / before[:, far].sum():+.1%}"
+        )
+    for name, zone in (
+        ("above", np.abs(places.galactic.b.deg) > 20),
+        ("below", np.abs(places.galactic.b.deg) <= 20),
+    ):
+        observed, expected = (
+            counts[:, left_out & zone].sum(axis=1) for counts in (seen, predicted)
+        )
+        print(f"\n{name} |b| = 20: seen {observed}, bias {(1 - observed / expected).round(3)}")
+        assert np.all(np.abs(observed - expected) < 0.03 * expected + 2 * np.sqrt(expected))

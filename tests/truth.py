@@ -10,10 +10,18 @@ from flight import data_path
 from sky import Orbit, galactic, unit, write_ft1
 
 ZMAX = 100.0
+LIMB_SHAPES = {
+    "exponential": lambda depth, mcilwain_l, east: np.exp(-depth),
+    "gaussian": lambda depth, mcilwain_l, east: (
+        np.exp(-0.3 * depth**2) * mcilwain_l * (1 - 0.3 * east)
+    ),
+    "power law": lambda depth, mcilwain_l, east: 0.5 * mcilwain_l**2 / (1 + depth**2) ** 1.2,
+}
 
 
 class Truth:
-    def __init__(self, scale=1.0, particle_scale=1.0):
+    def __init__(self, scale=1.0, particle_scale=1.0, limb_shape="exponential"):
+        self.limb_shape = limb_shape
         with fits.open(data_path("bkge/p7rep_transient_v15.fits")) as hdus:
             tables = {hdu.name: np.array(hdu.data, float) for hdu in hdus[1:]}
         self.edges = tables["ENERGY_EDGES"]
@@ -55,9 +63,8 @@ class Truth:
             / width
             * np.exp(-np.abs(lat) / width)
         )
-        limb = self.limb[k] * np.exp(
-            (np.minimum(zenith, 113) - 113) / (1 + 6 * (self.energy[k] / 100) ** -0.5)
-        )
+        depth = (113 - np.minimum(zenith, 113)) / (1 + 6 * (self.energy[k] / 100) ** -0.5)
+        limb = self.limb[k] * LIMB_SHAPES[self.limb_shape](depth, mcilwain_l, east)
         return (particles + area * (band + limb)) * (zenith <= ZMAX)
 
     def expected(self, orbit, start, stop, centre, radius, points=20_000, seed=0):

@@ -4,28 +4,19 @@ import os
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
+from gtbkg.calibrate.errors import with_errors
 from gtbkg.calibrate.plan import Plan
-from gtbkg.calibrate.result import Calibration, with_notes
+from gtbkg.calibrate.result import Calibration
 from gtbkg.calibrate.settings import Computing
-from gtbkg.calibrate.start.scratch import UNMEASURED_ERROR
 from gtbkg.calibrate.workdir import Reduced, Reducer, reduce_once, working_folder
 from gtbkg.calibrate.workers import Workers, raise_together, start_workers
+from gtbkg.checks import required
 from gtbkg.errors import GtbkgError, InputError, warn
 from gtbkg.estimate.observation import ExposureFiles, ExposureScale
-from gtbkg.estimate.supplied_exposure import supplied_exposure
+from gtbkg.estimate.supplied_exposure import exposure_alone, supplied_exposure
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
-from gtbkg.model.components import Model
 from gtbkg.version import VERSION
-
-# With this many events the overall rate is known to 3%, and a model is no longer provisional.
-_CONVINCING = 1000
-# The least error claimed for energies that no data reached.
-_EXTRAPOLATED_ERROR = 0.3
-# A broad band of counts says next to nothing about energies (MeV) above this.
-_MAPS_REACH = 10_000.0
 
 
 def calibrate(
@@ -42,8 +33,7 @@ def calibrate(
     else:
         start = plan.start.model
         result = Calibration(start, ["No data: the model is its start.", *start.notes])
-    was_fitted = "ISO" in plan.settings.components and result.events >= _CONVINCING
-    model = _with_error(plan, result.model, was_fitted)
+    model = with_errors(plan, result)
     files = [s.source.file for s in plan.events] + [s.counts.file for s in plan.maps]
     made = f"gtbkgcalib {VERSION} {command}", *(f"  {os.path.basename(f.path)}" for f in files)
     return replace(result, model=replace(model, history=(*model.history, *made)))
@@ -84,25 +74,6 @@ def _fit(
     return replace(result, summary=[files, *result.summary])
 
 
-def _with_error(plan: Plan, model: Model, was_fitted: bool) -> Model:
-    systematic, syserr = model.systematic, plan.settings.syserr
-    if was_fitted and (model.validity.provisional or plan.start.from_scratch):
-        systematic = np.full(len(systematic), UNMEASURED_ERROR)
-        note = (
-            f"SYSERR: not measured; {UNMEASURED_ERROR} is assumed. Run gtbkgval, then set syserr."
-        )
-        model = with_notes(
-            replace(model, validity=replace(model.validity, provisional=False)), [note]
-        )
-    if syserr is not None:
-        systematic = np.full(len(systematic), syserr)
-        model = with_notes(model, [f"SYSERR: {syserr:g}, as given to gtbkgcalib."])
-    is_fitted = model.validity.energy.contains(model.energy_bins.log_centre)
-    if plan.start.from_scratch and not plan.events:
-        is_fitted &= model.energy_bins.log_centre < _MAPS_REACH
-    return replace(model, systematic=np.maximum(systematic, _EXTRAPOLATED_ERROR * ~is_fitted))
-
-
 def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> list[Reduced]:
     problems, reduced = list(plan.problems), []
     try:
@@ -133,6 +104,10 @@ def _supplied(files: ExposureFiles, plan: Plan) -> ExposureScale | None:
     if not files:
         return None
     gti = Gti.of_all([s.source.gti for s in plan.events] + [s.counts.gti for s in plan.maps])
+    if not plan.ft2:
+        return exposure_alone(
+            required("bexpmap", files.bexpmap, "without scfile"), gti, plan.cuts[0]
+        )
     spacecraft = read_spacecraft(plan.ft2, gti)
     spacecraft.require(gti)
     return supplied_exposure(files, spacecraft, gti, plan.cuts[0])

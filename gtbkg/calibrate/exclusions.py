@@ -16,8 +16,9 @@ from gtbkg.estimate.region import Patch, Region
 from gtbkg.files.inputs import InputFile, input_file, input_files
 from gtbkg.lat.bins import EARLIEST_MET, Bins, checked, read_time_bins
 from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import dot, sun_direction
+from gtbkg.lat.frames import dot
 from gtbkg.lat.gti import Gti
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from gtbkg.calibrate.settings import Computing, Exclusions, FitSettings, Templat
 from gtbkg.calibrate.start.choose import Start, choose_start
 from gtbkg.calibrate.workers import raise_together
 from gtbkg.checks import otherwise
-from gtbkg.errors import GtbkgError, InputError, warn
+from gtbkg.errors import GtbkgError, InputError, ParameterError, warn
 from gtbkg.estimate.selection.classes import ClassSelection, choose_class
 from gtbkg.files.fits_input import kind_of, open_fits
 from gtbkg.files.inputs import InputFile
@@ -68,6 +68,8 @@ def make_plan(
     opened, problems = _open_all(files)
     if not opened or not computing.workdir:
         raise_together(problems)
+    if not ft2 and any(isinstance(item, EventFile) for item in opened):
+        raise ParameterError("scfile is needed to calibrate from events. Give their FT2.")
     spans = {file: Gti.union(*time_span([file])) for file in ft2} if isinstance(ft2, list) else {}
 
     def ft2_of(gti: Gti) -> Ft2:

@@ -88,6 +88,7 @@ def _fingerprint(reducer: Reducer, sample: EventSample, spacecraft: Spacecraft, 
         pointing.x_axis,
         pointing.zenith,
         pointing.mcilwain_l,
+        pointing.radius,
         spacecraft.live_fraction,
     )
     for values in (sample.edges, gti.start, gti.stop, *(column[used] for column in rows)):

@@ -9,7 +9,8 @@ from gtbkg.errors import ModelError, warn
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.region_counts import region_exposure
-from gtbkg.lat.cuts import USUAL_ZMAX, Range
+from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Range
+from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.model.components import LIMB, Model
 from gtbkg.model.coordinates import LIMB_ZENITH
@@ -19,6 +20,7 @@ _BEYOND_ZMAX = 0.01
 # Conditions that hold for less of the livetime than this are not worth a warning.
 _NOTABLE = 0.02
 _MOSTLY_LIMB = 0.2
+_ANOTHER_DAY = 7 * 86400
 
 
 def check_zenith_range(model: Model, observation: Observation, region: Region) -> Array:
@@ -63,6 +65,12 @@ def warn_about_conditions(model: Model, observation: Observation) -> None:
         warn(
             f"The {model.event_class} model is provisional: it was not fitted to events of this "
             "class. Adjust it to your own data with gtbkgcalib (infile=DEFAULT, exclude=the burst)."
+        )
+    away = max(validity.time.low - gti.span[1], gti.span[0] - validity.time.high) if len(gti) else 0
+    if away > _ANOTHER_DAY:
+        warn(
+            f"The model was adjusted to events {away / 86400:.0f} days from these, and the particle "
+            "rate may have changed since. Adjust it to these data, or use calfile=DEFAULT."
         )
     if not validity.energy.covers(observation.cuts.energy):
         warn(
@@ -110,6 +118,15 @@ def warn_about_sky(model: Model, region: Region) -> None:
                 "component is a guess there. Calibrate with data that cover the ROI."
             )
             return
+
+
+def warn_about_sun(observation: Observation, bounds: Circle) -> None:
+    spacecraft, gti = observation.spacecraft, observation.gti
+    is_used = gti.elapsed(spacecraft.stop) > gti.elapsed(spacecraft.start)
+    if bounds.radius < 90 and bounds.contains(sun_direction(spacecraft.start[is_used])).any():
+        warn(
+            "The Sun is in the ROI. The background has at most the quiet Sun; a flare would be an excess."
+        )
 
 
 def warn_about_result(components: Array, livetime: Array) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
+from gtbkg.estimate.bodies import with_still_bodies
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.rates import counts_by_direction
@@ -96,12 +97,12 @@ def map_counts(
     model = model.restricted(rebin.bins)
     directions = sampled.samples.directions
     spacing = sampled.lattice_spacing()
+    timeline, window = observation.timeline(spacing), observation.window(spacing)
+    model = with_still_bodies(model, timeline, window, sampled.bounds)
     pixel, source, narrow = sampled.unresolved(model)
     points = np.concatenate([directions, model.sky.source_directions[source]])
     lattice = Lattice.around(points, sampled.bounds.centre, spacing)
 
-    timeline = observation.timeline(spacing)
-    window = observation.window(spacing)
     at_nodes = counts_by_direction(model, timeline, lattice.nodes, window)
     if observation.exposure_scale:
         at_nodes[:, SKY] *= observation.exposure_scale(model, lattice.nodes, spacing)

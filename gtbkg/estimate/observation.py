@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from gtbkg.arrays import Array
+from gtbkg.arrays import Array, ratio
 from gtbkg.checks import Checked
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
@@ -54,5 +54,13 @@ class Observation:
 
     def livetime(self) -> Array:
         """Each interval's EXPOSURE as gtbin computes it."""
-        timeline = next(iter(self._timelines.values()), None) or self.timeline(180.0)
+        timeline = self._any_timeline()
         return timeline.summed(timeline.livetime, self.intervals)
+
+    def mean_mcilwain_l(self) -> Array:
+        timeline = self._any_timeline()
+        weighted = timeline.at_pieces(timeline.nodes.mcilwain_l) * timeline.livetime
+        return ratio(timeline.summed(weighted, self.intervals), self.livetime())
+
+    def _any_timeline(self) -> Timeline:
+        return next(iter(self._timelines.values()), None) or self.timeline(180.0)

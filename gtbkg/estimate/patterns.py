@@ -14,7 +14,7 @@ from gtbkg.estimate.window import BORESIGHT, SUN, ZENITH, Window, moving_axes
 from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
-from gtbkg.model.coordinates import frame_coordinates
+from gtbkg.model.coordinates import frame_coordinates, limb_lift
 from gtbkg.model.table import Table
 from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
 
@@ -42,10 +42,19 @@ def at_pairs(model: Model, pointing: Pointing, directions: Array) -> Array:
     """The patterns at one direction per moment, with shape (moments, 3, energy)."""
     axes = moving_axes(pointing)
     cosines = dot(axes, directions.astype(np.float32))
-    moments, cos_rocking = np.arange(len(pointing)), dot(axes[BORESIGHT], axes[ZENITH])
-    patterns = _patterns(model, cosines, moments, _dipoles(model, pointing), cos_rocking)
+    horizon = horizon_of(pointing, axes, model.limb_follows_orbit)
+    patterns = _patterns(
+        model, cosines, np.arange(len(pointing)), _dipoles(model, pointing), horizon
+    )
     in_view = cosines[BORESIGHT] > _lowest_cos_theta(model)
     return np.stack(patterns, axis=1) * in_view[:, None, None]
+
+
+def horizon_of(pointing: Pointing, axes: Array, follows_orbit: bool = True) -> Array:
+    """Rows of the rocking angle's cosine and the limb's lift, which `frame_coordinates` takes."""
+    return np.array(
+        [dot(axes[BORESIGHT], axes[ZENITH]), limb_lift(pointing.radius) * follows_orbit]
+    )
 
 
 def _summed(
@@ -65,7 +74,8 @@ def _summed(
     scale = np.abs(weights).max(axis=0, initial=1e-300)
     weights = (weights / scale).astype(np.float32)
     floor = _lowest_cos_theta(model)
-    arguments = model, axes, directions, edges, floor, dipoles, weights, per_moment
+    horizon = horizon_of(pointing, axes, model.limb_follows_orbit)
+    arguments = model, axes, horizon, directions, edges, floor, dipoles, weights, per_moment
     if len(pointing) * len(directions) > COMPILE_ABOVE:
         from gtbkg.estimate.patterns_compiled import summed_compiled
 
@@ -101,6 +111,7 @@ def _first_used(values: Array) -> int:
 def _summed_in_blocks(
     model: Model,
     axes: Array,
+    horizon: Array,
     directions: Array,
     edges: Array,
     floor: float,
@@ -109,7 +120,6 @@ def _summed_in_blocks(
     per_moment: bool,
 ) -> Array:
     total = np.zeros((axes.shape[1] if per_moment else len(directions), *weights.shape[1:]))
-    cos_rocking = dot(axes[BORESIGHT], axes[ZENITH])
     for block in chunks(len(total), _PAIRS_AT_ONCE // max(len(weights), 1)):
         if per_moment:
             cosines = axes[:, block] @ directions.T
@@ -122,7 +132,7 @@ def _summed_in_blocks(
         if not len(kept):
             continue
         moment = kept + block.start if per_moment else summed
-        patterns = _patterns(model, cosines[:, kept, summed], moment, dipoles, cos_rocking)
+        patterns = _patterns(model, cosines[:, kept, summed], moment, dipoles, horizon)
         # One row per kept index, whose product with a pattern sums the pairs that belong to it.
         adder = np.zeros((len(passed), len(kept)), np.float32)
         adder[kept, np.arange(len(kept))] = passed[kept, summed]
@@ -140,11 +150,11 @@ def _dipoles(model: Model, pointing: Pointing) -> Array:
 
 
 def _patterns(
-    model: Model, cosines: Array, moment: Array, dipoles: Array, cos_rocking: Array
+    model: Model, cosines: Array, moment: Array, dipoles: Array, horizon: Array
 ) -> list[Array]:
     """Each pattern, with shape (pairs, energy), from each pair's moment and its cosines to the axes."""
     x, y, z, east, north, up = cosines[:SUN]
-    coordinates = frame_coordinates(x, y, z, east, north, up, cos_rocking[moment])
+    coordinates = frame_coordinates(x, y, z, east, north, up, *horizon[:, moment])
     factors: list[list[Array]] = [[], [], []]
     for term in DIRECTION_TERMS:
         factors[term.component].append(term.table(model).at(*coordinates[term.frame]))

@@ -13,7 +13,6 @@ from numba.extending import intrinsic, register_jitable
 from gtbkg.arrays import Array, chunks
 from gtbkg.compiled import compiled, inlined, on_all_cores
 from gtbkg.estimate.window import BORESIGHT, EAST, NORTH, SUN, ZENITH, X, Y
-from gtbkg.lat.frames import dot
 from gtbkg.model import coordinates
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import ORBIT_FRAME, frame_coordinates
@@ -25,7 +24,7 @@ _PAIRS_PER_TASK = 2_000_000
 RUN = 256
 # A run's geometry is one flat array, whose rows the compiler can tell apart. The cosines to the
 # moving axes come first; these are where the other rows start.
-ROCKING, PASSED, COORDINATES = (RUN * row for row in range(SUN + 1, SUN + 4))
+ROCKING, LIFT, PASSED, COORDINATES = (RUN * row for row in range(SUN + 1, SUN + 5))
 GEOMETRY_SIZE = COORDINATES + 2 * ORBIT_FRAME * RUN
 # Energy is handled in groups of a fixed size, so that its loop unrolls into whole registers.
 _LANES = 16
@@ -42,6 +41,7 @@ for _name in ("frame_coordinates", "tan_phi", "earth_plane", "limb_cos_theta"):
 def summed_compiled(
     model: Model,
     axes: Array,
+    horizon: Array,
     directions: Array,
     edges: Array,
     floor: float,
@@ -49,9 +49,8 @@ def summed_compiled(
     weights: Array,
     per_moment: bool,
 ) -> Array:
-    cos_rocking = dot(axes[BORESIGHT], axes[ZENITH])
     axes, directions = axes.transpose(0, 2, 1).copy(), directions.T.copy()
-    view = axes, cos_rocking, directions, edges, np.float32(floor), per_moment
+    view = axes, horizon, directions, edges, np.float32(floor), per_moment
     tables = *_packed(model), _in_lanes(weights).copy(), _in_lanes(dipoles).copy()
     kept = axes.shape[2] if per_moment else directions.shape[1]
     total = np.zeros((len(tables[0]), kept, 3, _LANES))
@@ -85,7 +84,7 @@ def _packed(model: Model) -> tuple[Array, Array]:
 @compiled
 def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) -> None:
     """The geometry of one moment with a run of directions, or of one direction with moments."""
-    axes, cos_rocking, directions, edges, floor, per_moment = view
+    axes, horizon, directions, edges, floor, per_moment = view
     for axis in range(len(axes)):
         one = axes[axis, :, kept] if per_moment else directions[:, kept]
         many = directions if per_moment else axes[axis]
@@ -94,11 +93,12 @@ def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) ->
         for n in range(count):
             row[n] = x * xs[n] + y * ys[n] + z * zs[n]
     for n in range(count):
-        out[ROCKING + n] = cos_rocking[kept if per_moment else first + n]
+        out[ROCKING + n] = horizon[0, kept if per_moment else first + n]
+        out[LIFT + n] = horizon[1, kept if per_moment else first + n]
     for n in range(min(count, RUN)):
         x, y, z = out[X * RUN + n], out[Y * RUN + n], out[BORESIGHT * RUN + n]
         east, north, up = out[EAST * RUN + n], out[NORTH * RUN + n], out[ZENITH * RUN + n]
-        found = frame_coordinates(x, y, z, east, north, up, out[ROCKING + n])
+        found = frame_coordinates(x, y, z, east, north, up, out[ROCKING + n], out[LIFT + n])
         out[PASSED + n] = z > floor
         for frame in range(ORBIT_FRAME):
             out[COORDINATES + 2 * frame * RUN + n] = found[frame][0]

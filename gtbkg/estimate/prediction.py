@@ -11,6 +11,7 @@ from gtbkg.estimate.applicability import (
     warn_about_conditions,
     warn_about_result,
     warn_about_sky,
+    warn_about_sun,
 )
 from gtbkg.estimate.cross_check import warn_of_mismatch
 from gtbkg.estimate.observation import ExposureFiles
@@ -19,15 +20,15 @@ from gtbkg.estimate.region import Patch, Region
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.estimate.significance import significance
+from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.lat.binned import Spectrum
-from gtbkg.model.components import COMPONENTS, LIMB
+from gtbkg.model.components import COMPONENTS
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
     """`components` are counts of shape (intervals, 3, channels); `maps`, (pixels, 3, channels).
 
-    `systematic` is the fractional error per channel and `limb_error` the limb's further one.
     `component` names the part that outputs hold. `dubious` marks intervals outside the model.
     """
 
@@ -37,8 +38,7 @@ class Prediction:
     maps: Array | None
     exposure: Array
     observed: Array | None
-    systematic: Array
-    limb_error: float
+    uncertainty: Uncertainty
     dubious: Array
 
     def part(self, values: Array, component: str | None = None) -> Array:
@@ -53,11 +53,19 @@ class Prediction:
     def counts(self, component: str | None = None) -> Array:
         return self.part(self.components, component)
 
-    def error(self, component: str | None = None) -> Array:
-        """The systematic error of `counts`, which is fully correlated between channels."""
-        has_limb = (component or self.component) in ("TOTAL", "LIMB")
-        limb = self.limb_error * has_limb * self.components[:, LIMB]
-        return np.hypot(self.systematic * self.counts(component), limb)
+    def error(self, *components: str, axis: int | tuple[int, ...] = ()) -> Array:
+        """The systematic error of these components together, or of `counts`, summed over `axis`."""
+        return self.uncertainty.error(self._only(*components), axis)
+
+    def covariance(self, interval: int) -> Array:
+        return self.uncertainty.covariance(self._only(), interval)
+
+    def _only(self, *components: str) -> Array:
+        wanted = set(components or [self.component])
+        return (
+            self.components
+            * np.array([bool({name, "TOTAL"} & wanted) for name in COMPONENTS])[:, None]
+        )
 
     def significance(self, per_interval: bool, with_systematic: bool) -> Array:
         """Of the counts observed in all channels, over the total background."""
@@ -65,10 +73,9 @@ class Prediction:
             raise ParameterError(
                 "A significance needs observed counts. Give evfile, phafile or cmap."
             )
-        observed, expected, error = (
-            values.sum(axis=1 if per_interval else None)
-            for values in (self.observed, self.counts("TOTAL"), self.error("TOTAL"))
-        )
+        axis = 1 if per_interval else (0, 1)
+        observed, expected = self.observed.sum(axis=axis), self.counts("TOTAL").sum(axis=axis)
+        error = self.error("TOTAL", axis=axis)
         return significance(observed, expected, ratio(error, expected) * with_systematic)
 
 
@@ -109,15 +116,15 @@ def predict(
     if checked:
         warn_about_conditions(model, observation)
         warn_about_sky(model, _widest(selection))
+        warn_about_sun(observation, selection.rois.bounds())
         warn_about_result(components, exposure)
         warn_of_mismatch(selection)
     if syserr is None:
-        systematic = model.systematic_in(channels.clipped(observation.cuts.energy))
-        errors = systematic, model.validity.limb_error
+        errors = Uncertainty.of(model, observation, selection.rois.groups, channels)
     else:
-        errors = np.full(len(channels), syserr), 0.0
+        errors = Uncertainty.flat(syserr, len(exposure), len(channels))
     observed = observed_counts(selection)
-    return Prediction(selection, component, components, maps, exposure, observed, *errors, dubious)
+    return Prediction(selection, component, components, maps, exposure, observed, errors, dubious)
 
 
 def _widest(selection: Selection) -> Region:

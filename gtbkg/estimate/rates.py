@@ -28,12 +28,17 @@ def counts_by_interval(
     window: Window,
     solid_angle: Array,
     sky_flux: Array,
+    moving: Array | float = 0.0,
 ) -> Array:
-    """Counts of shape (intervals, 3, energy) from directions with these solid angles and fluxes."""
+    """Counts of shape (intervals, 3, energy) from directions with these solid angles and fluxes.
+
+    `moving` is the further rate at each node of what does not keep its place on the sky.
+    """
     weights = np.empty((len(directions), 3, len(model.energy_bins)))
     weights[:] = solid_angle[:, None, None]
     weights[:, SKY] = sky_flux
     rates = over_directions(model, timeline.nodes, directions, window, weights)
+    rates[:, SKY] += moving
     rates *= moment_factors(model, timeline.nodes)
     counts = np.empty((len(intervals), *rates.shape[1:]))
     for bins in chunks(rates.shape[2], 1_000_000 // max(len(timeline.middle), 1)):

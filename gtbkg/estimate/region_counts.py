@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.estimate.bodies import body_rates
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.rates import counts_by_interval, for_true_exposure
@@ -55,12 +56,21 @@ def _patch_counts(model: Model, observation: Observation, patch: Patch, coarsene
     area = lattice.deposit(np.append(samples.solid_angle, np.zeros(len(source)))[:, None])
     if observation.exposure_scale:
         flux *= observation.exposure_scale(model, lattice.nodes, spacing)
-    return _integrated(model, observation, lattice.nodes, spacing, area[:, 0], flux)
+    moving = body_rates(model, observation.timeline(spacing), patch, observation.window(spacing))
+    return _integrated(model, observation, lattice.nodes, spacing, area[:, 0], flux, moving)
 
 
 def _integrated(
-    model: Model, observation: Observation, nodes: Array, spacing: float, area: Array, flux: Array
+    model: Model,
+    observation: Observation,
+    nodes: Array,
+    spacing: float,
+    area: Array,
+    flux: Array,
+    moving: Array | float = 0.0,
 ) -> Array:
     timeline = observation.timeline(spacing)
     window = observation.window(spacing)
-    return counts_by_interval(model, timeline, observation.intervals, nodes, window, area, flux)
+    return counts_by_interval(
+        model, timeline, observation.intervals, nodes, window, area, flux, moving
+    )

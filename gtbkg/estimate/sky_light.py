@@ -10,6 +10,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks
 from gtbkg.estimate.lattice import Lattice
+from gtbkg.estimate.region import Patch
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import galactic_lon_lat, normalised, offset_by
 from gtbkg.model.components import Model
@@ -42,9 +43,8 @@ def resolved_intensity(model: Model, directions: Array, spacing: float, bounds: 
     total = np.zeros((len(directions), len(model.energy_bins)))
     if not len(directions):
         return total
-    for width, near, share in _levels(model, bounds, lambda width: is_resolved(width, spacing)):
+    for width, near, flux in _levels(model, bounds, lambda width: is_resolved(width, spacing)):
         sources = model.sky.source_directions[near]
-        flux = model.sky.source_flux[near] * share.astype(float)
         coarse = min(width / 3, bounds.radius / 4)
         if coarse > spacing:
             lattice = Lattice.around(directions, bounds.centre, coarse)
@@ -68,32 +68,67 @@ def unresolved_flux(
     Returns rows of (cell, source number, flux per energy). Rays located in cell -1 are lost.
     """
     count = max(round(_RAYS / coarseness**2), _FEWEST_RAYS)
-    rank = np.arange(count) + 0.5
-    distance = np.sqrt(-2 * np.log(rank / count))
-    azimuth = 137.50776 * rank
+    distance, azimuth = _rays(count)
     found = [(np.zeros(0, int), np.zeros(0, int), model.sky.source_flux[:0])]
-    for width, near, share in _levels(model, bounds, lambda width: not is_resolved(width, spacing)):
+    for width, near, whole in _levels(model, bounds, lambda width: not is_resolved(width, spacing)):
         rays = offset_by(model.sky.source_directions[near, None], width * distance, azimuth)
         cells = np.sort(locate(rays.reshape(-1, 3)).reshape(-1, count), axis=1)
         first = np.flatnonzero(np.diff(cells, axis=1, prepend=-2))
         fraction = np.diff(first, append=cells.size) / count
         cell, source = cells.ravel()[first], near[first // count]
-        flux = model.sky.source_flux[source] * share * fraction[:, None]
+        flux = whole[first // count] * fraction[:, None]
         found.append((cell[cell >= 0], source[cell >= 0], flux[cell >= 0]))
     cell, source, flux = (np.concatenate(column) for column in zip(*found, strict=True))
     return cell, source, flux
 
 
+def shares_inside(directions: Array, widths: Array, patch: Patch) -> tuple[Array, Array]:
+    """Of a Gaussian of each width about each direction: the share inside a patch, and its centroid."""
+    samples = patch.samples(2.0)
+    cosines = directions @ samples.directions.T
+    distance, azimuth = _rays(_RAYS)
+    edge = (
+        np.degrees(np.arccos(np.clip(directions @ patch.circle.centre, -1, 1)))
+        - patch.circle.radius
+    )
+    shares = np.zeros((len(directions), len(widths)))
+    sums = directions[:, None].repeat(len(widths), axis=1)
+    for n, width in enumerate(widths):
+        is_whole = (edge < -_REACH * width) & (not patch.shapes)
+        shares[:, n] = is_whole
+        rows = np.flatnonzero((edge < _REACH * width) & ~is_whole)
+        if len(rows) and is_resolved(width, samples.spacing):
+            weights = gaussian_density(cosines[rows], width) * samples.solid_angle
+            shares[rows, n], sums[rows, n] = weights.sum(axis=1), weights @ samples.directions
+        elif len(rows):
+            shares[rows, n] = patch.contains(
+                offset_by(directions[rows, None], width * distance, azimuth)
+            ).mean(axis=1)
+    return shares, normalised(sums + 1e-30)
+
+
+def _rays(count: int) -> tuple[Array, Array]:
+    """Distances in widths, and azimuths, that fill a Gaussian evenly."""
+    rank = np.arange(count) + 0.5
+    return np.sqrt(-2 * np.log(rank / count)), 137.50776 * rank
+
+
 def _levels(
     model: Model, bounds: Circle, wanted: Callable[[float], bool]
 ) -> Iterator[tuple[float, Array, Array]]:
-    """Each wanted Gaussian's width, the sources in its reach, and its share of the PSF."""
-    cosine = model.sky.source_directions @ bounds.centre
-    for width, share in zip(model.response.psf_widths, model.response.psf_weights, strict=True):
-        if wanted(width) and share.any():
+    """Each wanted Gaussian's width, the sources in its reach, and their flux in it."""
+    sky, points = model.sky, len(model.sky.source_flux)
+    cosine = sky.source_directions @ bounds.centre
+    for n, (width, share) in enumerate(
+        zip(model.response.psf_widths, model.response.psf_weights, strict=True)
+    ):
+        if wanted(width) and (share.any() or sky.extended is not None):
             near = np.flatnonzero(cosine >= _cosine(bounds.radius + _REACH * width))
+            flux = sky.source_flux[near[near < points]] * share.astype(float)
+            if sky.extended is not None:
+                flux = np.concatenate([flux, sky.extended[near[near >= points] - points, n]])
             if len(near):
-                yield width, near, share
+                yield width, near, flux
 
 
 def _sum_gaussians(points: Array, sources: Array, flux: Array, width: float) -> Array:

@@ -11,10 +11,11 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import warn
-from gtbkg.estimate.observation import ExposureFiles
+from gtbkg.estimate.observation import ExposureFiles, ExposureScale
 from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
+from gtbkg.files.inputs import InputFile
 from gtbkg.lat.cuts import ANY_ANGLE, Cuts, Range
 from gtbkg.lat.exposure_products import (
     ExposureMap,
@@ -86,22 +87,42 @@ def supplied_exposure(
     """The product that expcube or bexpmap names, checked against the good time and the class."""
     cube = read_livetime_cube(files.expcube) if files.expcube else None
     binned = read_exposure_map(files.bexpmap) if files.bexpmap else None
-    products: list[LivetimeCube | ExposureMap | None] = [cube, binned]
-    for product in filter(None, products):
-        differing = (product.gti - gti).duration + (gti - product.gti).duration
-        if differing > _TIME_TOLERANCE * gti.duration + 0.01:
-            raise product.file.error(
-                f"is for another interval: {product.gti.duration:.6g} s in {product.gti.describe()}, "
-                f"against {gti.duration:.6g} s in {gti.describe()}. Make it for this good time, or "
-                "leave it out to use the FT2."
-            )
+    if cube:
+        _check(cube, gti, cuts)
+    if binned:
+        _check(binned, gti, cuts)
     if binned is None:
         assert cube is not None
         return SuppliedExposure(cube, (cube.zenith,), spacecraft)
-    if binned.event_class.mask is not None and binned.event_class != cuts.event_class:
-        raise binned.file.error(
-            f"is for {binned.event_class} events, not {cuts.event_class}. Run gtexpcube2 again."
-        )
     # An exposure map does not say whether its livetime cube had a zenith cut.
     zeniths = (cube.zenith,) if cube else tuple(dict.fromkeys((cuts.zenith, ANY_ANGLE)))
     return SuppliedExposure(binned, zeniths, spacecraft)
+
+
+def exposure_alone(file: InputFile, gti: Gti, cuts: Cuts) -> ExposureScale:
+    """An exposure map as the scale of a unit exposure, for counts maps that come without an FT2."""
+    binned = read_exposure_map(file)
+    _check(binned, gti, cuts)
+
+    def exposure(model: Model, directions: Array, spacing: float) -> Array:
+        pixels = binned.pixels.locate(directions)
+        if np.any(pixels < 0):
+            raise file.error("does not reach past the counts map on every side. Make it larger.")
+        return binned.exposure(pixels, model.energy_bins.log_centre)
+
+    return exposure
+
+
+def _check(product: LivetimeCube | ExposureMap, gti: Gti, cuts: Cuts) -> None:
+    differing = (product.gti - gti).duration + (gti - product.gti).duration
+    if differing > _TIME_TOLERANCE * gti.duration + 0.01:
+        raise product.file.error(
+            f"is for another interval: {product.gti.duration:.6g} s in {product.gti.describe()}, "
+            f"against {gti.duration:.6g} s in {gti.describe()}. Make it for this good time, or "
+            "leave it out to use the FT2."
+        )
+    own = product.event_class if isinstance(product, ExposureMap) else cuts.event_class
+    if own.mask is not None and own != cuts.event_class:
+        raise product.file.error(
+            f"is for {own} events, not {cuts.event_class}. Run gtexpcube2 again."
+        )

@@ -8,7 +8,8 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.lat.cuts import ANY_ANGLE, Range
-from gtbkg.lat.frames import sun_direction
+from gtbkg.lat.ephemeris import sun_direction
+from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
 
 X, Y, BORESIGHT, EAST, NORTH, ZENITH, SUN = range(7)
@@ -31,6 +32,14 @@ class Window:
     zenith: Range = ANY_ANGLE
     theta: Range = ANY_ANGLE
     sun: Range = ANY_ANGLE
+
+    def passes(self, pointing: Pointing, directions: Array) -> Array:
+        """How far one direction per moment passes the cuts."""
+        cosines = dot(moving_axes(pointing), directions)
+        passed = np.ones(len(pointing))
+        for axis, offset, slope in self.edges():
+            passed *= np.clip(offset + slope * cosines[int(axis)], 0, 1)
+        return passed
 
     def edges(self) -> Array:
         """Rows of (axis, offset, slope): an edge passes clip(offset + slope × cosine, 0, 1)."""

@@ -17,10 +17,14 @@ _WIDEST_POINT_SOURCE = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """Point sources, with `flux` in cm⁻² s⁻¹ MeV⁻¹ and shape (source, energy)."""
+    """Point sources, with `flux` in cm⁻² s⁻¹ MeV⁻¹ and shape (source, energy).
+
+    `variability` is the fractional scatter of the flux from year to year.
+    """
 
     directions: Array
     flux: Array
+    variability: Array
 
 
 def read_catalogue(file: InputFile, energy: Array) -> Catalogue:
@@ -35,7 +39,8 @@ def read_catalogue(file: InputFile, energy: Array) -> Catalogue:
             names = _text(extended, "SOURCE_NAME")[wide]
             compact &= ~np.isin(_text(table, "EXTENDED_SOURCE_NAME"), names)
         directions = unit_vectors(table.read("RAJ2000"), table.read("DEJ2000"))
-    return Catalogue(directions[compact], flux[compact])
+        variability = np.nan_to_num(table.read("FRAC_VARIABILITY"), posinf=0, neginf=0)
+    return Catalogue(directions[compact], flux[compact], variability[compact])
 
 
 def _text(table: Columns, name: str) -> Array:

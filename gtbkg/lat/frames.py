@@ -65,16 +65,6 @@ def offset_by(centre: Array, distance: Array, azimuth: Array) -> Array:
     return np.cos(distance) * centre + np.sin(distance) * sideways
 
 
-def sun_direction(met: Array) -> Array:
-    """The Sun, to 0.02°, from its mean elements referred to the J2000 equinox."""
-    days = np.asarray(met) / 86400 + 365.5
-    anomaly = np.radians(357.529 + 0.98560028 * days)
-    centre = 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
-    lon = np.radians(280.459 + 0.9856091 * days + centre)
-    tilt = np.radians(23.439)
-    return np.stack([np.cos(lon), np.sin(lon) * np.cos(tilt), np.sin(lon) * np.sin(tilt)], axis=-1)
-
-
 def sphere_points(count: int) -> Array:
     """Directions spread evenly over the sphere, along a Fibonacci spiral."""
     rank = np.arange(count) + 0.5

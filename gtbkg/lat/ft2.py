@@ -14,7 +14,7 @@ from gtbkg.files.kinds import SPACECRAFT_FILE
 from gtbkg.lat.clock import require_mission_time
 from gtbkg.lat.frames import dot, normalised, unit_vectors
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.pointing import Pointing
+from gtbkg.lat.pointing import USUAL_RADIUS, Pointing
 from gtbkg.lat.spacecraft import NEIGHBOURS, NO_MCILWAIN_L, Spacecraft
 
 # Rows closer than this (s) are contiguous.
@@ -128,6 +128,10 @@ def _columns(table: Columns, rows: Array) -> dict[str, Array]:
     for name in ("START", "STOP", "LIVETIME"):
         columns[name] = table.read(name, rows)
     columns["L_MCILWAIN"] = _mcilwain_l(table, rows)
+    radius = np.zeros(len(rows))
+    if "SC_POSITION" in table:
+        radius = np.linalg.norm(table.read("SC_POSITION", rows), axis=-1)
+    columns["RADIUS"] = np.where(np.abs(radius - USUAL_RADIUS) < 4e5, radius, USUAL_RADIUS)
     for name in ("DATA_QUAL", "LAT_CONFIG"):
         columns[name] = table.read(name, rows, int) if name in table else np.ones(len(rows), int)
     return columns
@@ -155,7 +159,7 @@ def tidied(name: str, columns: dict[str, Array], extent: Gti) -> Spacecraft:
     kept = ends > start[rows]
     rows, ends = rows[kept], ends[kept]
     pointing = Pointing(
-        *(columns[c][rows] for c in ("START", "SCZ", "SCX", "ZENITH", "L_MCILWAIN"))
+        *(columns[c][rows] for c in ("START", "SCZ", "SCX", "ZENITH", "L_MCILWAIN", "RADIUS"))
     )
     quality = columns["DATA_QUAL"][rows]
     science = columns["LAT_CONFIG"][rows] == 1

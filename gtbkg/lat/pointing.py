@@ -9,16 +9,20 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.lat.frames import dot, east_north, normalised, separation
 
+# The orbit's radius (m) in the mission's first decade, for an FT2 that does not give it.
+USUAL_RADIUS = 6.915e6
+
 
 @dataclass(frozen=True, eq=False)
 class Pointing:
-    """One row per moment: MET, J2000 unit vectors, and McIlwain L."""
+    """One row per moment: MET, J2000 unit vectors, McIlwain L, and metres from the Earth's centre."""
 
     time: Array
     z_axis: Array
     x_axis: Array
     zenith: Array
     mcilwain_l: Array
+    radius: Array
 
     def __len__(self) -> int:
         return len(self.time)
@@ -43,7 +47,12 @@ class Pointing:
         x_axis = blend(self.x_axis)
         x_axis = normalised(x_axis - dot(x_axis, z_axis)[:, None] * z_axis)
         return Pointing(
-            time, z_axis, x_axis, normalised(blend(self.zenith)), blend(self.mcilwain_l)
+            time,
+            z_axis,
+            x_axis,
+            normalised(blend(self.zenith)),
+            blend(self.mcilwain_l),
+            blend(self.radius),
         )
 
     def axes(self) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
@@ -10,13 +11,16 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
+from gtbkg.lat.cuts import UNBOUNDED, Range
+from gtbkg.lat.ephemeris import moon_direction, sun_direction
 from gtbkg.lat.event_class import EventClass
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.budget import COMPONENTS as COMPONENTS
+from gtbkg.model.budget import Error
 from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.table import Table
 from gtbkg.values import Path, required_text
 
-COMPONENTS = ("ISO", "SKY", "LIMB")
 ISO, SKY, LIMB = range(3)
 # Marks a field that has no energy dimension.
 _NO_ENERGY = {"energy": False}
@@ -31,6 +35,7 @@ class Isotropic:
 
     With `occultation`, a function of the rocking angle, the pattern is instead scaled at each
     moment so that its integral within the zenith cut is rate × occultation, as in the paper.
+    `template` is the mean rate that the isotropic template gave, before any fit.
     """
 
     rate: Table
@@ -39,6 +44,7 @@ class Isotropic:
     east_west: Table
     efficiency: Array
     occultation: Table | None = None
+    template: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +67,40 @@ class Response:
 
 
 @dataclass(frozen=True, eq=False)
+class Body:
+    """The SUN or the MOON. `flux` (cm⁻² s⁻¹) is that in each Gaussian of the PSF's widths.
+
+    `cycle`, on MET, scales it with the Sun's activity, and `variability` is the fractional scatter.
+    """
+
+    name: str
+    flux: Array
+    cycle: Table = field(metadata=_NO_ENERGY)
+    variability: float
+
+    def track(self, pointing: Pointing) -> Array:
+        if self.name == "SUN":
+            return sun_direction(pointing.time)
+        return moon_direction(pointing.time, pointing.zenith * pointing.radius[:, None])
+
+    def brightness(self, time: Array) -> Array:
+        return self.cycle.at(time)[:, 0]
+
+    @property
+    def dwell(self) -> float:
+        """The seconds in which it moves about 10°."""
+        return 86400 * (10 if self.name == "SUN" else 0.75)
+
+
+@dataclass(frozen=True, eq=False)
 class Sky:
     """Celestial emission, in photons cm⁻² s⁻¹ sr⁻¹ per bin.
 
     The diffuse part is a sum of `planes` on Galactic (b, l) with `weights` (plane, energy).
     `blurs` says by how many degrees each plane is a smoothed copy of the first, or is 0.
     Sources have J2000 unit vectors and fluxes (source, energy), and are seen through the PSF.
+    `source_variability` is each one's fractional scatter. Directions beyond the fluxes' number
+    belong to `extended`, which has a flux (source, width, energy) in each of the PSF's Gaussians.
     `coverage`, on (b, l), is 1 where data stand behind the diffuse part and 0 elsewhere.
     """
 
@@ -75,7 +109,21 @@ class Sky:
     weights: Array
     source_directions: Array = field(metadata=_NO_ENERGY)
     source_flux: Array
+    source_variability: Array = field(metadata=_NO_ENERGY)
     coverage: Table = field(metadata=_NO_ENERGY)
+    bodies: tuple[Body, ...] = ()
+    extended: Array | None = None
+
+    def with_sources(self, rows: Array | slice) -> Sky:
+        """Only these of the catalogued sources, and no bodies."""
+        return replace(
+            self,
+            source_directions=self.source_directions[: len(self.source_flux)][rows],
+            source_flux=self.source_flux[rows],
+            source_variability=self.source_variability[rows],
+            bodies=(),
+            extended=None,
+        )
 
 
 @dataclass(frozen=True)
@@ -83,6 +131,7 @@ class Validity:
     """Where the model may be used (`zmax`), and where data stand behind it.
 
     `limb_error` is the fractional error of the limb component, on top of the model's own.
+    `time` is the MET of the events that the particle rate was adjusted to, if they span only days.
     """
 
     zmax: float
@@ -91,15 +140,18 @@ class Validity:
     max_rocking: float
     limb_error: float = 0.3
     provisional: bool = False
+    time: Range = UNBOUNDED
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A background model for one pass, event class and event type.
 
-    `limb` is a rate per steradian on (cos ζ, `limb_cos_theta`).
+    `limb` is a rate per steradian on (cos ζ, `limb_cos_theta`), times `limb_rate` and the dipole
+    `limb_east_west`, both on L. If it `limb_follows_orbit`, cos ζ is less the `limb_lift`.
     `drift`, on MET, scales everything.
-    `systematic` is the fractional error of a prediction. `notes` say what the data constrained,
+    `systematic` is a fractional error of everything, and `budget` holds further ones.
+    `notes` say what the data constrained,
     and `history` how the model was made.
     """
 
@@ -110,10 +162,14 @@ class Model:
     response: Response
     sky: Sky
     limb: Table
+    limb_rate: Table
+    limb_east_west: Table
     drift: Table
     systematic: Array
     validity: Validity = field(metadata=_NO_ENERGY)
     method: str
+    limb_follows_orbit: bool = True
+    budget: tuple[Error, ...] = ()
     notes: tuple[str, ...] = ()
     history: tuple[str, ...] = ()
     name: str = ""
@@ -140,11 +196,19 @@ class Model:
 
     @property
     def typical_systematic(self) -> float:
-        """The systematic error of the counts above 100 MeV."""
-        return float(self.systematic_in(Bins.from_edges(np.array([100.0, 1e9])))[0])
+        """The error above 100 MeV of counts that are half isotropic and half steady sky."""
+        band = Bins.from_edges(np.array([100.0, 1e9]))
+        errors = [e for e in self.errors() if not e.is_per_l]
+        shifts = [self.in_channels(e.sigma, band)[0] * e.applies[:2].mean() for e in errors]
+        return float(np.linalg.norm(shifts))
 
-    def systematic_in(self, channels: Bins) -> Array:
-        """Each channel's systematic error: the mean of its bins', weighted by their rates."""
+    def errors(self) -> list[Error]:
+        """The whole budget, but for the variable sources."""
+        limb = np.full(len(self.systematic), self.validity.limb_error)
+        return [Error("all", "TOTAL", self.systematic), Error("limb", "LIMB", limb), *self.budget]
+
+    def in_channels(self, fractions: Array, channels: Bins) -> Array:
+        """Fractions per energy bin, averaged over each channel's bins with their rates as weights."""
         edges = np.log(self.energy_edges)
         size = len(self.systematic)
         rate = self.isotropic.rate.values.mean(axis=0, dtype=float) + 1e-30
@@ -156,20 +220,14 @@ class Model:
         weights = (
             np.clip(high - np.arange(size), 0, 1) - np.clip(low - np.arange(size), 0, 1)
         ) * rate
-        return ratio(weights @ self.systematic, weights.sum(axis=1), float(self.systematic.max()))
+        return ratio(fractions @ weights.T, weights.sum(axis=1))
 
     def without_sky(self) -> Model:
         """A light copy, for work that needs only the exposure of the sky."""
-        sky = self.sky
-        empty = Sky(
-            (),
-            sky.blurs[:0],
-            sky.weights[:0],
-            sky.source_directions[:0],
-            sky.source_flux[:0],
-            sky.coverage,
+        sky = self.sky.with_sources(slice(0))
+        return replace(
+            self, sky=replace(sky, planes=(), blurs=sky.blurs[:0], weights=sky.weights[:0])
         )
-        return replace(self, sky=empty)
 
     def restricted(self, bins: slice) -> Model:
         """The same model in some consecutive energy bins."""
@@ -177,12 +235,14 @@ class Model:
         return replace(map_energy(self, lambda values: values[..., bins]), energy_edges=edges)
 
 
-def map_energy(part: Any, change: Any) -> Any:
+def map_energy(part: Any, change: Callable[[Array], Array]) -> Any:  # Any: it walks every type.
     """A model, or a part of one, with `change` applied to every array that runs over energy."""
     if isinstance(part, np.ndarray):
         return change(part)
     if isinstance(part, Table):
         return part.with_values(change(part.values))
+    if isinstance(part, tuple) and all(map(is_dataclass, part)):
+        return tuple(map_energy(item, change) for item in part)
     if not is_dataclass(part) or isinstance(part, type):
         return part
     names = [f.name for f in fields(part) if f.metadata.get("energy", True)]

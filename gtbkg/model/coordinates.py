@@ -7,6 +7,7 @@ loop free of trigonometry. The same functions serve arrays and, compiled, single
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.lat.pointing import USUAL_RADIUS
 from gtbkg.model.table import Axis, Table
 
 # The nodes above 0.2 are the CALDB's own.
@@ -20,8 +21,9 @@ LIMB_COS_THETA = Axis(0.1, 0.06, 16)
 GALACTIC_B = Axis(-90, 1, 181)
 GALACTIC_L = Axis(0, 1, 360, periodic=True)
 
-# The zenith angle, in degrees, at which the Earth's limb is brightest from Fermi's orbit.
+# The zenith angle, in degrees, at which the Earth's limb is brightest from the usual orbit.
 LIMB_ZENITH = 112.5
+_LIMB_RADIUS = USUAL_RADIUS * np.sin(np.radians(LIMB_ZENITH))
 # Single precision, or the compiled loops would work in double.
 _LIMB_COS = np.float32(np.cos(np.radians(LIMB_ZENITH)))
 _ONE, _SMALL, _TINY = np.float32(1), np.float32(1e-6), np.float32(1e-12)
@@ -31,14 +33,26 @@ LAT_FRAME, EARTH_FRAME, LIMB_FRAME, ORBIT_FRAME = range(4)
 
 
 def frame_coordinates(
-    x: Array, y: Array, z: Array, east: Array, north: Array, up: Array, cos_rocking: Array
+    x: Array,
+    y: Array,
+    z: Array,
+    east: Array,
+    north: Array,
+    up: Array,
+    cos_rocking: Array,
+    lift: Array,
 ) -> tuple[tuple[Array, Array], ...]:
-    """A direction's two coordinates in each frame, from its cosines to the LAT's and Earth's axes."""
-    return (
-        (z, tan_phi(x, y)),
-        earth_plane(east, north, up),
-        (up, limb_cos_theta(z, up, cos_rocking)),
-    )
+    """A direction's two coordinates in each frame, from its cosines to the LAT's and Earth's axes.
+
+    `lift` is the moment's `limb_lift`.
+    """
+    limb = up - lift, limb_cos_theta(z, up, cos_rocking)
+    return (z, tan_phi(x, y)), earth_plane(east, north, up), limb
+
+
+def limb_lift(radius: Array) -> Array:
+    """How much higher, in cos ζ, the limb stands from an orbit of this radius (m) than at LIMB_ZENITH."""
+    return (-np.sqrt(1 - (_LIMB_RADIUS / radius) ** 2) - _LIMB_COS).astype(np.float32)
 
 
 def tan_phi(x: Array, y: Array) -> Array:

@@ -1,27 +1,29 @@
 """The model file. docs/model-format.md describes it; every released version must stay readable."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array
 from gtbkg.errors import ModelError
+from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
-from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards
+from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards, table_hdu
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import MODEL
-from gtbkg.lat.cuts import Range
+from gtbkg.lat.cuts import UNBOUNDED, Range
 from gtbkg.lat.event_class import EventClass
-from gtbkg.model.components import Isotropic, Model, Response, Sky, Validity, map_energy
+from gtbkg.model.budget import COMPONENTS, Error
+from gtbkg.model.components import Body, Isotropic, Model, Response, Sky, Validity, map_energy
 from gtbkg.model.table import Axis, Table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Large tables are stored as 16-bit logarithms over this many e-folds, which keeps 0.03%.
 _LOG_RANGE = 36.0
 _LARGE = 4000
+_ERROR_COLUMNS = ("NAME", "COMPONENT", "SIGMA", "IS_PER_L", "BASIS")
 _ANGLES = ("COSTHETA", "TANPHI")
 
 
@@ -43,6 +45,8 @@ def model_bytes(model: Model) -> bytes:
         _image("PSF_WIDTHS", response.psf_widths, "deg"),
         _image("PSF_WEIGHTS", response.psf_weights),
         _table("LIMB", model.limb, ("COSZEN", "COSLIMB"), "s-1 sr-1"),
+        _table("LIMB_RATE", model.limb_rate, ("MCILWAIN",)),
+        _table("LIMB_EAST_WEST", model.limb_east_west, ("MCILWAIN",)),
         _table("DRIFT", model.drift, ("MET",)),
         _table("SKY_COVERAGE", sky.coverage, ("B", "L")),
         _image("SKY_BLURS", sky.blurs, "deg"),
@@ -52,6 +56,19 @@ def model_bytes(model: Model) -> bytes:
     if len(sky.source_flux):
         hdus.append(_image("SOURCE_DIRECTIONS", sky.source_directions.astype(np.float32)))
         hdus.append(_image("SOURCE_FLUX", sky.source_flux.astype(np.float32), "cm-2 s-1"))
+        hdus.append(_image("SOURCE_VARIABILITY", sky.source_variability.astype(np.float32)))
+    for body in sky.bodies:
+        hdus.append(_image(f"{body.name}_FLUX", body.flux, "cm-2 s-1"))
+        hdus[-1].header["VARIABIL"] = body.variability
+        hdus.append(_table(f"{body.name}_CYCLE", body.cycle, ("MET",)))
+    if model.budget:
+        columns = {
+            name: np.array([getattr(e, name.lower()) for e in model.budget])
+            for name in _ERROR_COLUMNS
+        }
+        hdus.append(table_hdu("ERRORS", columns))
+    if iso.template is not None:
+        hdus.append(_image("ISO_TEMPLATE", iso.template, "s-1"))
     if iso.occultation is not None:
         hdus.append(_table("ISO_OCCULTATION", iso.occultation, ("ROCKING",)))
     for name, lines in (("NOTES", model.notes), ("HISTORY", model.history)):
@@ -62,9 +79,10 @@ def model_bytes(model: Model) -> bytes:
     return fits_bytes(hdus)
 
 
-def _cards(model: Model) -> dict[str, Any]:
+def _cards(model: Model) -> dict[str, object]:
     chosen, validity = model.event_class, model.validity
-    return {
+    adjusted: dict[str, object] = {"FITSTART": validity.time.low, "FITSTOP": validity.time.high}
+    return (adjusted if validity.time != UNBOUNDED else {}) | {
         "TELESCOP": "GLAST",
         "INSTRUME": "LAT",
         "GTBKGFMT": (FORMAT_VERSION, "version of the gtbkg model format"),
@@ -75,6 +93,7 @@ def _cards(model: Model) -> dict[str, Any]:
         "IRFS": model.irfs,
         "SYSERR": (model.typical_systematic, "typical value of SYSTEMATIC"),
         "LIMBERR": (validity.limb_error, "further fractional error of the limb"),
+        "LIMBLIFT": (model.limb_follows_orbit, "the limb moves with the orbit's radius"),
         "PROVISIO": (validity.provisional, "not fitted to events of this class"),
         "ZMAX": (validity.zmax, "[deg] largest usable zenith angle"),
         "FITEMIN": (validity.energy.low, "[MeV] data behind the model"),
@@ -99,7 +118,7 @@ def _table(name: str, table: Table, labels: tuple[str, ...], unit: str = "") -> 
 def _image(name: str, values: Array, unit: str = "") -> fits.ImageHDU:
     if not np.isfinite(values).all():
         raise ModelError(f"The fit left undefined values in {name}. Check the input files.")
-    cards: dict[str, Any] = {"BUNIT": unit} if unit else {}
+    cards: dict[str, object] = {"BUNIT": unit} if unit else {}
     is_measure = name != "SOURCE_DIRECTIONS" and values.dtype == np.float32
     if is_measure and values.size > _LARGE and values.min() >= 0 and values.max() > 0:
         top = float(np.log(values.max()))
@@ -122,7 +141,7 @@ def read_model(file: InputFile) -> Model:
                 f"{file} is in model format {header['GTBKGFMT']}, from a newer gtbkg; this one "
                 f"reads up to format {FORMAT_VERSION}. Upgrade gtbkg."
             )
-        model = _Reader(hdus).model(file.path)
+        model = _Reader(file, hdus).model(file.path)
         return map_energy(model, partial(_in_bins, len(model.energy_bins)))
 
 
@@ -133,7 +152,8 @@ def _in_bins(count: int, values: Array) -> Array:
 
 
 class _Reader:
-    def __init__(self, hdus: fits.HDUList) -> None:
+    def __init__(self, file: InputFile, hdus: fits.HDUList) -> None:
+        self.file, self.all = file, hdus
         self.header = hdus[0].header
         self.hdus = {hdu.name: hdu for hdu in hdus}
         if self.header["NEXTEND"] != len(hdus) - 1:
@@ -142,6 +162,9 @@ class _Reader:
     def model(self, name: str) -> Model:
         header, image, table = self.header, self.image, self.table
         pass_version = None if header["PASS_VER"] == "NONE" else str(header["PASS_VER"])
+        # What format 1 lacks is given the values that change nothing.
+        flat = np.ones(len(image("SYSTEMATIC")))
+        is_first = header["GTBKGFMT"] == 1
         return Model(
             event_class=EventClass(
                 pass_version, int(header["EVCLASS"]) or None, int(header["EVTYPE"])
@@ -155,6 +178,7 @@ class _Reader:
                 east_west=table("ISO_EAST_WEST"),
                 efficiency=image("ISO_EFFICIENCY"),
                 occultation=table("ISO_OCCULTATION") if "ISO_OCCULTATION" in self.hdus else None,
+                template=image("ISO_TEMPLATE") if "ISO_TEMPLATE" in self.hdus else None,
             ),
             response=Response(
                 table("AREA"),
@@ -163,6 +187,10 @@ class _Reader:
             ),
             sky=self.sky(),
             limb=table("LIMB"),
+            limb_rate=Table.constant(flat) if is_first else table("LIMB_RATE"),
+            limb_east_west=Table.constant(0 * flat) if is_first else table("LIMB_EAST_WEST"),
+            limb_follows_orbit=not is_first and header["LIMBLIFT"],
+            budget=self.budget(),
             drift=table("DRIFT"),
             systematic=image("SYSTEMATIC"),
             validity=Validity(
@@ -172,6 +200,7 @@ class _Reader:
                 max_rocking=float(header["FITROCK"]),
                 limb_error=float(header["LIMBERR"]),
                 provisional=header["PROVISIO"],
+                time=Range(float(header.get("FITSTART", 0)), float(header.get("FITSTOP", "inf"))),
             ),
             method=header["METHOD"],
             notes=self.lines("NOTES"),
@@ -183,11 +212,40 @@ class _Reader:
         blurs, weights = self.image("SKY_BLURS"), self.image("SKY_WEIGHTS")
         planes = tuple(self.table(f"SKY_PLANE{n + 1}") for n in range(len(blurs)))
         coverage = self.table("SKY_COVERAGE")
-        if "SOURCE_FLUX" not in self.hdus:
-            return Sky(planes, blurs, weights, np.zeros((0, 3)), weights[:0], coverage)
-        directions = self.image("SOURCE_DIRECTIONS").astype(float)
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        return Sky(planes, blurs, weights, directions, self.image("SOURCE_FLUX"), coverage)
+        directions, flux = np.zeros((0, 3)), weights[:0]
+        if "SOURCE_FLUX" in self.hdus:
+            directions, flux = (
+                self.image("SOURCE_DIRECTIONS").astype(float),
+                self.image("SOURCE_FLUX"),
+            )
+            directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        is_given = "SOURCE_VARIABILITY" in self.hdus
+        variability = self.image("SOURCE_VARIABILITY") if is_given else np.zeros(len(flux))
+        bodies = tuple(
+            Body(
+                name,
+                self.image(f"{name}_FLUX"),
+                self.table(f"{name}_CYCLE"),
+                float(hdu.header["VARIABIL"]),
+            )
+            for name in ("SUN", "MOON")
+            if (hdu := self.hdus.get(f"{name}_FLUX"))
+        )
+        return Sky(planes, blurs, weights, directions, flux, variability, coverage, bodies)
+
+    def budget(self) -> tuple[Error, ...]:
+        if "ERRORS" not in self.hdus:
+            return ()
+        table = Columns(self.file, self.all, "ERRORS")
+        names, components, bases = (
+            [text.strip() for text in table.read(name, dtype=str)]
+            for name in ("NAME", "COMPONENT", "BASIS")
+        )
+        sigmas = table.read("SIGMA").reshape(len(names), -1)
+        if not (np.isfinite(sigmas).all() and set(components) <= {"TOTAL", *COMPONENTS}):
+            raise ValueError("ERRORS holds NaN, or an unknown component")
+        per_l = (table.read("IS_PER_L", dtype=int) == ord("T")).tolist()
+        return tuple(map(Error, names, components, sigmas, per_l, bases))
 
     def lines(self, name: str) -> tuple[str, ...]:
         return tuple(bytes(self.hdus[name].data).decode().split("\n")) if name in self.hdus else ()

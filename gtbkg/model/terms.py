@@ -41,6 +41,8 @@ TERMS = (
     Term("east_west", ISO, "isotropic.east_west", ORBIT_FRAME, is_dipole=True),
     Term("area", SKY, "response.area", LAT_FRAME),
     Term("limb", LIMB, "limb", LIMB_FRAME),
+    Term("limb_rate", LIMB, "limb_rate", ORBIT_FRAME),
+    Term("limb_east_west", LIMB, "limb_east_west", ORBIT_FRAME, is_dipole=True),
 )
 DIRECTION_TERMS = tuple(term for term in TERMS if term.frame != ORBIT_FRAME)
 ORBIT_TERMS = tuple(term for term in TERMS if term.frame == ORBIT_FRAME and not term.is_dipole)

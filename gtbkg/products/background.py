@@ -66,6 +66,10 @@ class Background:
         """Sigmas of the counts observed in all channels over the total background."""
         return self._prediction.significance(per_interval, systematic)
 
+    def covariance(self, interval: int = 0) -> Array:
+        """Of one interval's `counts`, with shape (channels, channels). `error` is its diagonal's root."""
+        return self._prediction.covariance(self._checked(interval))
+
     def plot(self) -> Figure:
         """Draw the figure of `plotfile` with pyplot: spectrum, light curve and conditions."""
         from matplotlib import pyplot
@@ -95,6 +99,9 @@ class Background:
         """
         from gtbkg.products.gammapy_objects import as_dataset
 
-        count = len(self.exposure)
-        check_range("interval", whole("interval", interval), -count, count - 1)
-        return as_dataset(self._prediction, interval, name)
+        return as_dataset(self._prediction, self._checked(interval), name)
+
+    def _checked(self, interval: int) -> int:
+        number, count = whole("interval", interval), len(self.exposure)
+        check_range("interval", number, -count, count - 1)
+        return number

@@ -9,6 +9,7 @@ from gtbkg.errors import ParameterError
 from gtbkg.estimate.energy_grid import exposure_at, subdivided
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.estimate.region_counts import region_counts, region_exposure
+from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.lat.bins import Bins
 
 # gtlike takes logarithms of the intensity.
@@ -25,7 +26,7 @@ def gtlike_templates(prediction: Prediction) -> dict[str, bytes]:
 
     def text(*components: str) -> bytes:
         values = np.maximum(sum(intensity.counts(name)[0] for name in components), _FAINTEST)
-        errors = np.sum([intensity.error(name)[0] for name in components], axis=0)
+        errors = intensity.error(*components)[0]
         rows = zip(energy, values, errors, strict=True)
         return "".join("{:.9e} {:.6e} {:.6e}\n".format(*row) for row in rows).encode()
 
@@ -38,7 +39,11 @@ def over_whole_model(prediction: Prediction) -> Prediction:
     channels, (region, _) = selection.model.energy_bins, selection.rois.groups[0]
     rois = replace(selection.rois, groups=[(region, np.arange(len(channels)))], radii=None)
     whole = replace(selection, channels=channels, rois=rois)
-    return replace(prediction, selection=whole, systematic=selection.model.systematic)
+    observation = replace(
+        whole.observation, cuts=replace(whole.observation.cuts, energy=channels.span)
+    )
+    errors = Uncertainty.of(whole.model, observation, rois.groups, channels)
+    return replace(prediction, selection=whole, uncertainty=errors)
 
 
 def _intensity(prediction: Prediction) -> tuple[Array, Prediction]:
@@ -69,4 +74,6 @@ def _intensity(prediction: Prediction) -> tuple[Array, Prediction]:
         rows = np.flatnonzero(np.isin(channel, numbers))
         density = region_counts(model, observation, region, cells[rows]) / cells[rows].width
         values[..., rows] = density / exposure_at(energy[rows], model.energy_bins, exposure)
-    return energy, replace(prediction, components=values, systematic=prediction.systematic[channel])
+    return energy, replace(
+        prediction, components=values, uncertainty=prediction.uncertainty.in_channels(channel)
+    )

@@ -29,7 +29,7 @@ def light_curve_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
         }
     columns |= {
         "BACKGROUND": (prediction.counts().sum(axis=1), "count"),
-        "BACKGROUND_ERR": (prediction.error().sum(axis=1), "count"),
+        "BACKGROUND_ERR": (prediction.error(axis=1), "count"),
     }
     if prediction.observed is not None:
         columns["SIGNIFICANCE"] = prediction.significance(per_interval=True, with_systematic=True)

@@ -34,7 +34,7 @@ def selection_cards(prediction: Prediction) -> dict[str, object]:
 def model_cards(prediction: Prediction) -> dict[str, object]:
     model = prediction.selection.model
     error = float(
-        ratio(prediction.error().sum(), prediction.counts().sum(), model.typical_systematic)
+        ratio(prediction.error(axis=(0, 1)), prediction.counts().sum(), model.typical_systematic)
     )
     return {
         "CALFILE": (os.path.basename(model.name), "background model"),

@@ -16,7 +16,7 @@ def summary(prediction: Prediction, chatter: int) -> list[str]:
     selection = prediction.selection
     model, observation = selection.model, selection.observation
     total = prediction.counts("TOTAL").sum()
-    error = prediction.error("TOTAL").sum()
+    error = prediction.error("TOTAL", axis=(0, 1))
     parts = ", ".join(f"{name.lower()} {prediction.counts(name).sum():.4g}" for name in COMPONENTS)
     standing = ", PROVISIONAL" if model.validity.provisional else ""
     lines = [

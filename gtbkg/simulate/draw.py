@@ -102,7 +102,12 @@ class _Stream:
         passes = cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta)
         rates = at_pairs(self.model, pointing, directions) * efficiency(self.model, live)
         rate = rates[:, component, 0]
-        rate *= np.interp(time, self._times, self._factors) * live * passes
+        rate *= (
+            np.interp(time, self._times, self._factors)
+            * live
+            * passes
+            * self._emitter.brightness(time)
+        )
         return events, rate * self._emitter.weight * drawing.gti.duration
 
     def draw(self, steps: Bins, spectrum: Array) -> list[EventTable]:

@@ -10,7 +10,7 @@ from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import from_galactic, offset_by, separation
 from gtbkg.lat.pointing import Pointing
-from gtbkg.model.components import ISO, LIMB, SKY, Model
+from gtbkg.model.components import ISO, LIMB, SKY, Body, Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
 
 # The half-angle in degrees of a cone that holds the whole field of view.
@@ -26,6 +26,7 @@ class Emitter:
     component: int
     weight: float
     propose: Callable[[Pointing], Array]
+    brightness: Callable[[Array], Array] = np.ones_like
 
 
 def emitters(model: Model, roi: Circle, rng: np.random.Generator) -> list[Emitter]:
@@ -42,7 +43,12 @@ def emitters(model: Model, roi: Circle, rng: np.random.Generator) -> list[Emitte
         model, model.sky.source_directions, model.sky.source_flux[:, 0], roi, rng
     )
     even = [Emitter(component, 2 * np.pi * cap, anywhere) for component in (ISO, LIMB)]
-    return [*even, _diffuse(model, roi, rng), sources]
+    return [
+        *even,
+        _diffuse(model, roi, rng),
+        sources,
+        *(_body(model, body, rng) for body in model.sky.bodies),
+    ]
 
 
 def point_sources(
@@ -54,14 +60,25 @@ def point_sources(
     weights = np.outer(flux, model.response.psf_weights[:, 0]) * in_reach
 
     def propose(pointing: Pointing) -> Array:
-        size = len(pointing)
-        source, gaussian = np.divmod(_pick(weights.ravel(), size, rng), len(widths))
-        concentration = np.radians(widths[gaussian]) ** -2
-        drop = -np.log1p(rng.random(size) * np.expm1(-2 * concentration)) / concentration
-        distance = 2 * np.degrees(np.arcsin(np.sqrt(np.minimum(drop / 2, 1))))
-        return offset_by(directions[source], distance, rng.uniform(0, 360, size))
+        source, gaussian = np.divmod(_pick(weights.ravel(), len(pointing), rng), len(widths))
+        return _scattered(directions[source], widths[gaussian], rng)
 
     return Emitter(SKY, float(weights.sum()), propose)
+
+
+def _body(model: Model, body: Body, rng: np.random.Generator) -> Emitter:
+    def propose(pointing: Pointing) -> Array:
+        gaussian = _pick(body.flux[:, 0], len(pointing), rng)
+        return _scattered(body.track(pointing), model.response.psf_widths[gaussian], rng)
+
+    return Emitter(SKY, float(body.flux.sum()), propose, body.brightness)
+
+
+def _scattered(directions: Array, widths: Array, rng: np.random.Generator) -> Array:
+    concentration = np.radians(widths) ** -2
+    drop = -np.log1p(rng.random(len(widths)) * np.expm1(-2 * concentration)) / concentration
+    distance = 2 * np.degrees(np.arcsin(np.sqrt(np.minimum(drop / 2, 1))))
+    return offset_by(directions, distance, rng.uniform(0, 360, len(widths)))
 
 
 def _diffuse(model: Model, roi: Circle, rng: np.random.Generator) -> Emitter:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.lat.frames import dot, lon_lat, normalised, sun_direction, unit_vectors
+from gtbkg.lat.ephemeris import sun_direction
+from gtbkg.lat.frames import dot, lon_lat, normalised, unit_vectors
 
 EARTH_RADIUS, ALTITUDE = 6371e3, 535e3
 _PERIOD = 5720.0
@@ -62,6 +63,7 @@ def orbit_columns(
         "SCZ": z_axis,
         "SCX": _towards(z_axis, sun, np.full(len(time), np.pi / 2)),
         "ZENITH": zenith,
+        "RADIUS": np.full(len(time), EARTH_RADIUS + ALTITUDE),
         "NPOLE": pole,
         "SUN": sun,
         "LON_GEO": lon,

@@ -9,7 +9,7 @@ from gtbkg.arrays import Array
 from gtbkg.checks import Checked, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.estimate.selection import limits
-from gtbkg.estimate.selection.classes import ClassSelection, choose_model
+from gtbkg.estimate.selection.classes import ClassSelection, ModelChoice, choose_model
 from gtbkg.estimate.selection.cuts import EventCuts
 from gtbkg.estimate.selection.rois import RoiSelection
 from gtbkg.estimate.selection.times import TimeSelection, choose_times
@@ -58,7 +58,7 @@ class Simulation:
 
 def simulate(
     ft2: Ft2 | None,
-    model: Model | None,
+    model: ModelChoice,
     classes: ClassSelection,
     event_cuts: EventCuts,
     roi: RoiSelection,
@@ -101,19 +101,19 @@ def simulate(
     return Simulation(cuts, gti, events[order], bits[order], burst, orbit, seed)
 
 
-def _models(model: Model | None, classes: ClassSelection) -> tuple[EventClass, list[Model]]:
+def _models(model: ModelChoice, classes: ClassSelection) -> tuple[EventClass, list[Model]]:
     """The class to write and its model or, if it is several classes, each one's shipped model."""
-    if not model and not classes.irfs:
+    if not isinstance(model, Model) and not classes.irfs:
         mixed = EventClass(CURRENT_PASS, classes.evclass if isinstance(classes.evclass, int) else 0)
         if mixed.is_mixed:
             masks = [inner.mask for inner in mixed.inner_classes]
             models = [
-                choose_model(None, replace(classes, evclass=m), None, "evfile=none") for m in masks
+                choose_model(model, replace(classes, evclass=m), None, "evfile=none") for m in masks
             ]
             return replace(models[0].event_class, mask=mixed.mask), models
         classes = replace(classes, evclass=otherwise(classes.evclass, "SOURCE"))
-    model = choose_model(model, classes, None, "evfile=none")
-    return model.event_class, [model]
+    chosen = choose_model(model, classes, None, "evfile=none")
+    return chosen.event_class, [chosen]
 
 
 def _generated_time(times: TimeSelection, step: float) -> Gti:

@@ -12,16 +12,17 @@ from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.selection.channels import EnergyBinning, choose_channels
-from gtbkg.estimate.selection.classes import ClassSelection, choose_model
+from gtbkg.estimate.selection.classes import ClassSelection, ModelChoice, choose_model
 from gtbkg.estimate.selection.cuts import EventCuts
 from gtbkg.estimate.significance import significance
+from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, with_circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import galactic_lon_lat, lon_lat
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
-from gtbkg.model.components import LIMB, Model
+from gtbkg.model.components import Model
 from gtbkg.validate.statistics import Fitted, fit_bias_and_width, ks_scan
 from gtbkg.validate.trials import TrialDesign, Trials, choose_trials
 
@@ -61,7 +62,7 @@ class Validation:
 def validate(
     events: Events,
     ft2: Ft2,
-    model: Model | None,
+    model: ModelChoice,
     classes: ClassSelection,
     event_cuts: EventCuts,
     design: TrialDesign,
@@ -125,7 +126,7 @@ def _run(
     )
     events = events[np.argsort(events.time)]
     ra, dec = lon_lat(trials.centre)
-    parts, observed, livetime = [], [], []
+    parts, errors, observed, livetime = [], [], [], []
     for n, start in enumerate(tqdm(trials.start, "Trials", disable=not shows_progress)):
         stop = start + design.duration
         circle = Circle(ra[n], dec[n], design.rad)
@@ -136,11 +137,11 @@ def _run(
             interval,
             cuts,
         )
-        parts.append(
-            region_counts(
-                model, observation, Region.of_circles(*with_circle(cuts.circles, circle)), bands
-            )[0]
-        )
+        region = Region.of_circles(*with_circle(cuts.circles, circle))
+        counts = region_counts(model, observation, region, bands)
+        uncertainty = Uncertainty.of(model, observation, [(region, np.arange(len(bands)))], bands)
+        parts.append(counts[0])
+        errors.append(uncertainty.error(counts, (0, 1)))
         during = events[np.arange(*np.searchsorted(events.time, [start, stop]))]
         observed.append(bands.count(during.energy[circle.contains(during.directions)]))
         livetime.append(observation.livetime()[0])
@@ -148,8 +149,7 @@ def _run(
     by_band = np.maximum(np.sum(parts, axis=1), 0)
     seen = np.array(observed, np.int32)
     estimated, actual = by_band.sum(axis=1), seen.sum(axis=1, dtype=np.int32)
-    limb = model.validity.limb_error * np.array(parts)[:, LIMB]
-    error = np.hypot(by_band * model.systematic_in(bands), limb).sum(axis=1)
+    error = np.array(errors)
     pointing = trials.spacecraft.at(trials.start + design.duration / 2)
     angles = ("THETA", "PHI", "ZENITH_ANGLE", "EARTH_AZIMUTH_ANGLE", "GLON", "GLAT")
     return {

@@ -21,6 +21,7 @@ from gtbkg.model.coordinates import (
     ORBIT_FRAME,
     earth_direction,
     frame_coordinates,
+    limb_lift,
 )
 from gtbkg.model.table import Axis
 
@@ -58,7 +59,7 @@ def packed_events(events: EventTable, spacecraft: Spacecraft) -> Array:
     galactic = GALACTIC.astype(np.float32) @ np.array(_cartesian(events.ra, 90 - events.dec))
     latitude = np.degrees(np.arcsin(np.clip(galactic[2], -1, 1)))
     coordinates = (
-        *frame_coordinates(x, y, z, east, north, up, cos_rocking),
+        *frame_coordinates(x, y, z, east, north, up, cos_rocking, limb_lift(middle.radius)[row]),
         (start.mcilwain_l[row] + slope[row] * (events.time - start.time[row]),),
         (spacecraft.live_fraction[row],),
         (latitude, np.degrees(np.arctan2(galactic[1], galactic[0]))),

@@ -259,3 +259,25 @@ class BlurredFactor:
             for part, width in zip(by_plane, self._sky.blurs, strict=True)
         )
         return self._corrected * spread
+
+
+class SpectralFactor:
+    """The diffuse sky with a correction to the spectrum of each group of its planes."""
+
+    def __init__(self, sky: Sky, groups: Array, basis: Basis) -> None:
+        self.basis, self._groups, self._weights = basis, groups, sky.weights
+        planes = np.array([plane.on(GALACTIC_B, GALACTIC_L)[..., 0] for plane in sky.planes], float)
+        self._parts = np.einsum("gp,pk,pbl->kgbl", groups, sky.weights, planes, optimize=True)
+
+    def weights(self, coefficients: Array) -> Array:
+        return self._weights * (np.exp(self.basis(coefficients)) @ self._groups).T
+
+    def table(self, coefficients: Array) -> Array:
+        self._factors = np.exp(np.clip(self.basis(coefficients), -_LARGEST_LOG, _LARGEST_LOG))
+        self._table = np.einsum("kg,kgbl->kbl", self._factors, self._parts)
+        return self._table
+
+    def back(self, derivative: Array, power: int) -> Array:
+        return self._factors * np.einsum(
+            "kbl,kgbl->kg", ratio(derivative, self._table), self._parts
+        )

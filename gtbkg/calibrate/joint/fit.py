@@ -10,7 +10,8 @@ from gtbkg.calibrate.joint.drift import with_drift
 from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
 from gtbkg.calibrate.joint.map_likelihood import MapLikelihood
 from gtbkg.calibrate.joint.maximise import Maximum
-from gtbkg.calibrate.joint.priors import make_posterior
+from gtbkg.calibrate.joint.posterior import Posterior
+from gtbkg.calibrate.joint.priors import make_posterior, spectral_posterior
 from gtbkg.calibrate.joint.report import describe_fit, map_totals, with_event_diagnostics
 from gtbkg.calibrate.joint.tables import fittable, fitted_model, tabulate
 from gtbkg.calibrate.plan import Plan
@@ -28,6 +29,7 @@ _FREE_SOURCES = 400
 # The fit stops when ten iterations gain less than this per count. What is left to gain from events
 # is in single cells of the sky; in maps it is the slow undoing of the PSF.
 _PER_EVENT, _PER_MAP_COUNT, _LEAST_TOLERANCE = 1e-4, 2e-6, 0.05
+_SPECTRAL_TOLERANCE = 1.0
 
 
 def fit_jointly(
@@ -43,10 +45,10 @@ def fit_jointly(
     if events and start.from_scratch and "ISO" in components:
         model = _with_observed_level(model, events)
     free_sources = _brightest(model, 0 if events or "SKY" not in components else _FREE_SOURCES)
-    tables = tabulate(model) | {"source_scale": np.ones(len(free_sources))}
-    posterior = make_posterior(start, tables, components, has_events=bool(events))
 
-    def solve(maps: list[MapLikelihood], position: Array | None) -> Maximum:
+    def solve(
+        posterior: Posterior, maps: list[MapLikelihood], position: Array | None = None
+    ) -> Maximum:
         likelihoods = [events, *maps] if events else maps
         tolerance = _tolerance(events, maps, components)
         return posterior.solve(likelihoods, tolerance, position, workers.shows_progress)
@@ -58,13 +60,30 @@ def fit_jointly(
         ]
 
     maps = [] if events else map_likelihoods(model, "rate", "limb")
-    maximum = solve(maps, None)
+    resolved = np.sum([m.resolved() for m in maps], axis=0) if maps else np.zeros(1)
+    fits_spectra = components != ("LIMB",) and np.count_nonzero(resolved) > 1
+
+    def with_spectra(model: Model, scales: Array) -> Model:
+        """The spectra and the sky's shape are fitted in turn."""
+        posterior = spectral_posterior(
+            replace(start, model=model), tabulate(model) | {"source_scale": scales}, components
+        )
+        found = posterior.solve(maps, _SPECTRAL_TOLERANCE, None, workers.shows_progress)
+        return fitted_model(model, posterior, found.position, free_sources)
+
+    if fits_spectra and not start.from_scratch:
+        model = with_spectra(model, np.ones(len(free_sources)))
+    tables = tabulate(model) | {"source_scale": np.ones(len(free_sources))}
+    posterior = make_posterior(
+        replace(start, model=model), tables, components, has_events=bool(events)
+    )
+    maximum = solve(posterior, maps)
     if events and plan.maps:
         # The maps take the isotropic part that the events give, and inform the rest.
         maps = map_likelihoods(
             fitted_model(model, posterior, maximum.position, free_sources), "limb"
         )
-        maximum = solve(maps, maximum.position)
+        maximum = solve(posterior, maps, maximum.position)
     counts = sum(_counts(events, maps))
     if counts == 0:
         raise InputError("evfile: no events are left by the cuts and masks. Loosen them.")
@@ -73,12 +92,22 @@ def fit_jointly(
 
     tables = posterior.tables(maximum.position)
     model = fitted_model(model, posterior, maximum.position, free_sources)
+    if fits_spectra:
+        model = with_spectra(model, tables["source_scale"])
+        tables |= tabulate(model)
     model = _with_validity(model, plan, reduced, events, maps, components)
     found = describe_fit(model, tables, events, maps, components)
+    if fits_spectra:
+        low, high = model.energy_bins[resolved > 0].span
+        found.append(
+            f"SPECTRA: isotropic and diffuse ones are fitted to counts cubes, at {low:.3g}-{high:.3g} MeV."
+        )
     model = with_notes(replace(model, method="JOINT"), [*found, f"FIT: {maximum}"])
     result = Calibration(model, [f"{counts:,} events", *found, str(maximum)], counts)
     if events is None:
-        return replace(result, observations=np.concatenate([map_totals(m, tables) for m in maps]))
+        isotropic = np.multiply.outer([1, 0, 0], [[sum(m.isotropic_counts() for m in maps)]])
+        totals = np.concatenate([map_totals(m, tables) for m in maps])
+        return replace(result, counts=isotropic, resolved=resolved, observations=totals)
     result = with_event_diagnostics(result, events, tables)
     if "ISO" not in components:
         return result

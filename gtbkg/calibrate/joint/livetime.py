@@ -14,11 +14,11 @@ from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.calibrate.workdir import Reduced
 from gtbkg.compiled import compiled
+from gtbkg.estimate.patterns import horizon_of
 from gtbkg.estimate.patterns_compiled import COORDINATES, GEOMETRY_SIZE, PASSED, RUN, fill_geometry
 from gtbkg.estimate.rebin import bin_shares
 from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import BORESIGHT, ZENITH, moving_axes
-from gtbkg.lat.frames import dot
+from gtbkg.estimate.window import moving_axes
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import ISO, LIMB, Model
@@ -94,7 +94,7 @@ def count_livetime(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dic
     axes = moving_axes(timeline.nodes[order])
     view = (
         axes.transpose(0, 2, 1).copy(),
-        dot(axes[BORESIGHT], axes[ZENITH]),
+        horizon_of(timeline.nodes[order], axes),
         covered.lattice.nodes.T.astype(np.float32, order="C"),
         sample.window(_SHARP).edges(),
         np.float32(LOWEST_COS_THETA),

@@ -10,14 +10,22 @@ from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate.joint.cells import CELL_AXES
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
+from gtbkg.calibrate.start.isotropic import ORBIT_L, mean_rate
 from gtbkg.calibrate.validity import Conditions
+from gtbkg.estimate.bodies import with_still_bodies
 from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ft2 import read_spacecraft
-from gtbkg.model.components import ISO, LIMB, Model, map_energy
-from gtbkg.model.coordinates import COS_THETA, COS_ZENITH, LIMB_FRAME, MCILWAIN_L
+from gtbkg.model.components import ISO, LIMB, SKY, Model, map_energy
+from gtbkg.model.coordinates import (
+    COS_THETA,
+    COS_ZENITH,
+    LIMB_FRAME,
+    MCILWAIN_L,
+    instrument_integral,
+)
 from gtbkg.model.table import Table
 
 # A map cannot resolve these tables, only their means over a few broad, overlapping zones.
@@ -28,11 +36,15 @@ _COS_THETA_KNOTS = np.array([0.25, 0.8])
 
 @dataclass(frozen=True, eq=False)
 class MapExposure:
-    """At some directions: the three components, and the share of ISO and LIMB in each zone."""
+    """At some directions: the three components, and the share of ISO and LIMB in each zone.
+
+    `bodies` is a model with no sky but the Sun and the Moon along their tracks.
+    """
 
     components: Array
     zone_shares: dict[str, Array]
     conditions: Conditions
+    bodies: Model
 
 
 def zones() -> dict[str, Array]:
@@ -45,17 +57,19 @@ def zones() -> dict[str, Array]:
     return {"rate": linear_weights(MCILWAIN_L.nodes, _L_KNOTS).T, "limb": limb}
 
 
-def cell_weights(model: Model, cuts: Cuts, in_band: Array) -> dict[str, Array]:
-    """Roughly the counts that each cell of those tables gives to a map."""
+def cell_weights(model: Model, cuts: Cuts, bands: Array) -> dict[str, Array]:
+    """Roughly the counts that each cell of those tables gives to each band; for the limb, to all."""
     tables = tabulate(model)
     allowed = cuts.zenith.contains(np.degrees(np.arccos(COS_ZENITH.nodes)))[:, None]
-    limb = tables["limb"] * allowed
-    return {"rate": tables["rate"] * in_band[:, None], "limb": limb * in_band[:, None, None]}
+    limb = tables["limb"] * allowed * bands.sum(axis=1)[:, None, None]
+    return {"rate": tables["rate"] * bands.T[..., None], "limb": limb[None]}
 
 
 def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExposure:
     sample, model, in_band, nodes, spacing = task
     cuts, gti = sample.counts.cuts, sample.counts.gti
+    if not sample.ft2:
+        return _per_unit_exposure(model, len(nodes))
     spacecraft = read_spacecraft(sample.ft2, gti)
     spacecraft.require(gti)
     timeline = Timeline.build(spacecraft, gti, spacing)
@@ -68,7 +82,26 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
         )
         for name, part in (("rate", ISO), ("limb", LIMB))
     }
-    return MapExposure(components.astype(np.float32), shares, Conditions.of(spacecraft, gti))
+    bodies = bodies_alone(model, timeline, window, cuts)
+    return MapExposure(
+        components.astype(np.float32), shares, Conditions.of(spacecraft, gti), bodies
+    )
+
+
+def bodies_alone(model: Model, timeline: Timeline, window: Window, cuts: Cuts) -> Model:
+    empty = model.without_sky()
+    moving = replace(empty, sky=replace(empty.sky, bodies=model.sky.bodies))
+    return with_still_bodies(moving, timeline, window, cuts.roi)
+
+
+def _per_unit_exposure(model: Model, count: int) -> MapExposure:
+    """Without an FT2, the isotropic intensity is that of the usual orbit, and there is no limb."""
+    components = np.zeros((count, 3, len(model.energy_bins)), np.float32)
+    components[:, ISO] = ratio(mean_rate(model.isotropic), instrument_integral(model.response.area))
+    components[:, SKY] = 1
+    by_l = linear_weights(ORBIT_L, _L_KNOTS).mean(axis=0)
+    shares = {"rate": np.tile(by_l, (count, 1)), "limb": np.zeros((count, len(zones()["limb"])))}
+    return MapExposure(components, shares, Conditions(0, np.inf, 0, 0), model.without_sky())
 
 
 def _zone_model(model: Model, in_band: Array) -> Model:

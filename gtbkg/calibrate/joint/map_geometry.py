@@ -13,14 +13,16 @@ from gtbkg.calibrate.samples import MapSample
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.estimate.map_counts import SampledMap
 from gtbkg.estimate.region import Region
-from gtbkg.estimate.sky_light import is_resolved
-from gtbkg.lat.frames import galactic_lon_lat, normalised, sun_direction
+from gtbkg.estimate.sky_light import is_resolved, resolved_intensity
+from gtbkg.lat.ephemeris import sun_direction
+from gtbkg.lat.frames import galactic_lon_lat, normalised
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
 from gtbkg.model.gaussians import gaussian_density
 
 # Degrees out to which a source's own scale is followed.
 _SOURCE_REACH = 20.0
+_WIDEST_PIXEL = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,10 @@ class MapGeometry:
             matrix(index, weight, sky_cells.SIZE),
         )
 
+    @property
+    def shows_sources(self) -> bool:
+        return self.sampled.pixels.width <= _WIDEST_PIXEL
+
     def usable(self, sample: MapSample) -> Array:
         """Whole pixels that no mask reaches; the Sun's is drawn all along its track."""
         masks = sample.masks
@@ -88,6 +94,17 @@ class MapGeometry:
                 usable &= self.centres @ sun < np.cos(np.radians(masks.sunrad))
         return usable
 
+    def light_of(self, model: Model, pixels: Array) -> Array:
+        """The flux of a model's sources in these pixels, from a value at each one's centre."""
+        spacing, widths = self.sampled.pixels.width, model.response.psf_widths
+        if not self.shows_sources:
+            return self.sampled.source_flux(model)[pixels]
+        blurred = replace(
+            model, response=replace(model.response, psf_widths=np.maximum(widths, 0.7 * spacing))
+        )
+        intensity = resolved_intensity(blurred, self.centres[pixels], spacing, self.sampled.bounds)
+        return intensity * self.solid_angle[pixels, None]
+
     def source_profiles(self, model: Model, sources: Array, per_flux: Array) -> sparse.csr_array:
         """Shape (pixels, sources): each source's flux in a pixel, weighted over energy by `per_flux`."""
         flux = model.sky.source_flux[sources] * per_flux
@@ -99,7 +116,9 @@ class MapGeometry:
             if is_resolved(width, sampled.samples.spacing)
         ]
         for column, direction in enumerate(model.sky.source_directions[sources]):
-            in_reach = self.centres @ direction > np.cos(np.radians(_SOURCE_REACH))
+            in_reach = self.centres @ direction > np.cos(
+                np.radians(min(_SOURCE_REACH + sampled.pixels.width, 180))
+            )
             near = np.flatnonzero(in_reach[sampled.pixel])
             cosine = sampled.samples.directions[near] @ direction
             light = sum(
@@ -113,9 +132,7 @@ class MapGeometry:
                     light * sampled.samples.solid_angle[near],
                 )
             )
-        chosen = replace(
-            model.sky, source_directions=model.sky.source_directions[sources], source_flux=flux
-        )
+        chosen = replace(model.sky.with_sources(sources), source_flux=flux)
         pixel, source, narrow = sampled.unresolved(replace(model, sky=chosen))
         rows, columns, values = map(
             np.concatenate, zip(*entries, (pixel, source, narrow.sum(axis=1)), strict=True)

@@ -10,12 +10,15 @@ from gtbkg.calibrate.joint.map_geometry import MapGeometry
 from gtbkg.calibrate.joint.posterior import Likelihood, Tables
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
+from gtbkg.calibrate.start.isotropic import mean_rate
 from gtbkg.calibrate.workers import Workers
 from gtbkg.estimate.observation import ExposureScale
 from gtbkg.estimate.rebin import bin_shares
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 
+# In the natural logarithm of energy: a decade.
+_WIDEST_BAND = 2.31
 _PARTS = {"rate": ISO, "limb": LIMB}
 
 
@@ -39,7 +42,7 @@ class MapLikelihood(Likelihood):
         self._bands, kept = _band_shares(model, samples[0])
         in_band = self._bands.sum(axis=1)
         usable = np.transpose([geometry.usable(sample) for sample in samples])
-        self._pixels = pixels = np.flatnonzero(usable.any(axis=1))
+        self.pixels = pixels = np.flatnonzero(usable.any(axis=1))
         if not len(pixels):
             raise samples[0].counts.file.error(
                 "has no whole pixel left inside its ROI by maskfile and sunrad. Loosen them, or "
@@ -63,10 +66,15 @@ class MapLikelihood(Likelihood):
             name: np.empty((*usable[pixels].shape, len(zone)), np.float32)
             for name, zone in zones().items()
         }
+        self._moving = np.zeros(self.counts.shape)
         self.conditions = []
+        self.has_pointing = any(sample.ft2 for sample in samples)
         self.times = [np.mean(sample.counts.gti.span) for sample in samples]
         for n, found in enumerate(workers.map(map_exposure, tasks, "Exposure of maps")):
             self._exposure[:, n] = from_nodes @ (found.components[:, SKY] * scale)
+            if not samples[n].ft2:
+                found.components[:, ISO] *= scale
+            self._moving[:, n] = self.counts_of_bodies(found.bodies, n)
             for name, part in _PARTS.items():
                 self._smooth[name][:, n] = (
                     from_nodes @ (found.components[:, part] @ self._bands) * area
@@ -74,23 +82,35 @@ class MapLikelihood(Likelihood):
                 self._shares[name][:, n] = from_nodes @ found.zone_shares[name]
             self.conditions.append(found.conditions)
 
-        self._follows = follows
+        self._follows, self._edges, self._spectrum = (
+            follows,
+            model.energy_edges,
+            mean_rate(model.isotropic),
+        )
         self._reference = tabulate(model)
-        weights = cell_weights(model, samples[0].counts.cuts, in_band)
+        weights = cell_weights(model, samples[0].counts.cuts, self._bands)
         self._zone_means = {
             name: _zone_means(zone, weights[name]) for name, zone in zones().items()
         }
         self._prepare_sources(model, free_sources)
 
+    def counts_of_bodies(self, still: Model, number: int) -> Array:
+        """In one map, with shape (pixel, band), from the result of `bodies_alone`."""
+        if still.sky.extended is None:
+            return np.zeros(self.counts[:, number].shape)
+        return (
+            self.geometry.light_of(still, self.pixels) * self._exposure[:, number]
+        ) @ self._bands
+
     def _prepare_sources(self, model: Model, free: Array) -> None:
         """A source's counts are its profile times the pixel's exposure, band by band."""
         self._profiles = []
-        if len(free):
+        if len(free) and self.geometry.shows_sources:
             mean = self._exposure.mean(axis=(0, 1), dtype=float)[:, None]
             flux = model.sky.source_flux[free].sum(axis=0)[:, None] * self._bands
             self._relative = ratio(self._exposure @ flux, (flux * mean).sum(axis=0))
             self._profiles = [
-                self.geometry.source_profiles(model, free, band)[self._pixels]
+                self.geometry.source_profiles(model, free, band)[self.pixels]
                 for band in (mean * self._bands).T
             ]
 
@@ -99,14 +119,14 @@ class MapLikelihood(Likelihood):
         diffuse = self._from_grid @ tables["diffuse"].reshape(len(self._bands), -1).T
         counts = (
             self._exposure @ ((diffuse + self._sources)[..., None] * self._bands).astype(np.float32)
-        ).astype(float)
+        ) + self._moving
         for name, smooth in self._smooth.items():
             counts += smooth
             if name in self._follows:
                 change = np.tensordot(
                     self._zone_means[name], self._change(tables, name) - 1, tables[name].ndim
                 )
-                counts += smooth * (self._shares[name] @ change.astype(np.float32))[..., None]
+                counts += smooth * (self._shares[name] @ change.T.astype(np.float32))
         for band, profile in enumerate(self._profiles):
             counts[..., band] += (
                 self._relative[..., band] * (profile @ (tables["source_scale"] - 1))[:, None]
@@ -142,17 +162,25 @@ class MapLikelihood(Likelihood):
             * tables["diffuse"]
         }
         for name in self._follows:
-            pulls = (weights * self._smooth[name]).sum(axis=2).ravel().astype(np.float32)
-            by_zone = pulls @ self._shares[name].reshape(len(pulls), -1)
-            result[name] = np.tensordot(by_zone, self._zone_means[name], 1) * self._change(
-                tables, name
-            )
+            means, pulls = self._zone_means[name], weights * self._smooth[name]
+            pulls = (pulls if len(means) > 1 else pulls.sum(axis=2)).reshape(-1, len(means))
+            by_zone = pulls.T.astype(np.float32) @ self._shares[name].reshape(len(pulls), -1)
+            result[name] = np.tensordot(by_zone, means, 2) * self._change(tables, name)
         if self._profiles:
             pulls = (weights * self._relative).sum(axis=1)
             result["source_scale"] = tables["source_scale"] * sum(
                 profile.T @ pulls[:, band] for band, profile in enumerate(self._profiles)
             )
         return result
+
+    def resolved(self) -> Array:
+        """The counts in each energy bin, of those in bands narrow enough to measure a spectrum."""
+        is_narrow = np.diff(np.log(self._edges)) @ self._bands < _WIDEST_BAND
+        expected = self._bands * self._spectrum[:, None]
+        return ratio(expected, expected.sum(axis=0)) @ (self.counts.sum(axis=(0, 1)) * is_narrow)
+
+    def isotropic_counts(self) -> float:
+        return float((self._smooth["rate"] * self.usable).sum())
 
     def sky_exposure(self) -> Array:
         """Exposure × solid angle on the sky grid, summed over the energies that the maps hold."""
@@ -177,6 +205,6 @@ def _band_shares(model: Model, sample: MapSample) -> tuple[Array, Array]:
 
 
 def _zone_means(zone: Array, weights: Array) -> Array:
-    """For each zone, weights over a table's cells that sum to one."""
-    product = zone[:, None] * weights
-    return ratio(product, product.sum(axis=tuple(range(1, product.ndim)), keepdims=True))
+    """For each band and zone, weights over a table's cells that sum to one."""
+    product = zone[:, None] * weights[:, None]
+    return ratio(product, product.sum(axis=tuple(range(2, product.ndim)), keepdims=True))

@@ -17,10 +17,12 @@ from gtbkg.calibrate.joint.corrections import (
     Factor,
     Scale,
     Slope,
+    SpectralFactor,
 )
 from gtbkg.calibrate.joint.posterior import Posterior, Tables
 from gtbkg.calibrate.start.choose import Start
 from gtbkg.calibrate.start.isotropic import ORBIT_L
+from gtbkg.calibrate.start.sky import spectral_groups
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import COMPONENTS
 from gtbkg.model.coordinates import GALACTIC_B, MCILWAIN_L, sky_cell_areas
@@ -62,6 +64,8 @@ _SCALES: dict[str, list[tuple[float, float, tuple[float, ...]]]] = {
         (0.15, 0.4, (1, 8, 13)),
         (0.1, 0.2, (FLAT, 3, 13)),
     ],
+    "limb_rate": [(0.05, 0.3, (FLAT, 19)), (0.03, 0.15, (1, 10))],
+    "limb_east_west": [(0.05, 0.4, (FLAT, FLAT)), (0.05, 0.2, (1, FLAT))],
     "diffuse": [
         (0.04, 1.0, (FLAT, FLAT, FLAT)),
         (0.04, 0.5, (FLAT, 20, 30)),
@@ -85,8 +89,14 @@ _SCALES: dict[str, list[tuple[float, float, tuple[float, ...]]]] = {
     "drift": [(0.02, 0.02, (FLAT, 13)), (0.02, 0.02, (1, 13)), (0.005, 0.005, (1, 1))],
     # Maps hint at the rate only through the weeks' differing orbits.
     "map_rate": [(0.3, 0.3, (FLAT, FLAT)), (0.1, 0.1, (FLAT, 10)), (0.03, 0.03, (FLAT, 4))],
+    # The spectra of the diffuse sky and of the inner Galaxy's harder part, for counts cubes.
+    "sky_spectrum": [(0.15, 0.3, (1, 1)), (0.08, 0.1, (0.5, 1)), (0.02, 0.03, (_EVERY_BIN, 1))],
     "source_scale": [(0.3, 0.5, (1,))],
 }
+_SCALES["cube_rate"] = [
+    *_SCALES["map_rate"],
+    *((tight, loose, (first, FLAT)) for tight, loose, (first, _) in _SCALES["sky_spectrum"]),
+]
 _WITHOUT_ENERGY = ("true_sky", "source_scale")
 # With events, every term of a component is free as well.
 _FREE_WITH_EVENTS = {"ISO": ("live_slope",), "SKY": ("diffuse",), "LIMB": ()}
@@ -114,6 +124,20 @@ def make_posterior(
     return Posterior(
         tables, {name: _correction(name, start, tables[name], has_events) for name in names}
     )
+
+
+def spectral_posterior(start: Start, tables: Tables, components: tuple[str, ...]) -> Posterior:
+    """The isotropic and the diffuse spectrum, with the sky's shape held."""
+    bins, free = start.model.energy_bins, dict[str, Correction]()
+    if "ISO" in components:
+        free["rate"] = Factor(
+            tables["rate"], prior_basis("cube_rate", tables["rate"].shape, bins, False)
+        )
+    if "SKY" in components:
+        groups = spectral_groups(start.model.sky)
+        basis = prior_basis("sky_spectrum", (len(bins), len(groups)), bins, start.from_scratch)
+        free["diffuse"] = SpectralFactor(start.model.sky, groups, basis)
+    return Posterior(tables, free)
 
 
 def _correction(name: str, start: Start, table: Array, has_events: bool) -> Correction:
@@ -144,7 +168,7 @@ def _correction(name: str, start: Start, table: Array, has_events: bool) -> Corr
         reach = np.clip(2 * np.abs(GALACTIC_B.nodes) / _HIGH_LATITUDE - 1, 0, 1)[:, None]
         far = sky_cell_areas() * (reach == 1) * np.ones(sky_cells.SHAPE)
         return Factor(table, basis, far / far.sum(), reach)
-    if name == "rate" and start.from_scratch and not has_events:
+    if name == "limb_rate" or (name == "rate" and start.from_scratch and not has_events):
         # Maps cannot tell the isotropic level from an even sky, so the template's is kept.
         return Factor(
             table,

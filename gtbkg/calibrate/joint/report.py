@@ -9,7 +9,7 @@ from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
 from gtbkg.calibrate.joint.map_likelihood import MapLikelihood
 from gtbkg.calibrate.joint.posterior import Tables
 from gtbkg.calibrate.result import Calibration
-from gtbkg.model.components import Model
+from gtbkg.model.components import ISO, Model
 from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L, sky_cell_areas
 
 # Events that fix one number to 10%.
@@ -57,12 +57,18 @@ def _of_events(model: Model, tables: Tables, events: EventLikelihood) -> dict[st
 def _of_maps(model: Model, maps: list[MapLikelihood]) -> dict[str, str]:
     counts = sum(likelihood.counts.sum() for likelihood in maps)
     share = _seen_share(np.sum([likelihood.sky_exposure() for likelihood in maps], axis=0))
-    return {
-        "ISO": "only its dependence on L, all energies together, is fitted to counts maps. Its spectrum "
-        "and angular pattern are the start's.",
+    notes = {
+        "ISO": "its level and its dependence on L are fitted to counts maps. Its angular "
+        "pattern is the start's.",
         "SKY": f"its shape and the brightest sources' fluxes are fitted to {counts:,.0f} counts in maps, "
-        f"over {share:.1%} of the sky. All spectra are the start's.",
+        f"over {share:.1%} of the sky.",
         "LIMB": "only the strength of its tail inside the zenith cut is fitted, to counts maps.",
+    }
+    if any(likelihood.has_pointing for likelihood in maps):
+        return notes
+    return notes | {
+        "ISO": "its level is fitted to counts maps.",
+        "LIMB": "not constrained without an FT2.",
     }
 
 
@@ -85,7 +91,8 @@ def map_totals(likelihood: MapLikelihood, tables: Tables) -> Array:
 def with_event_diagnostics(
     result: Calibration, events: EventLikelihood, tables: Tables
 ) -> Calibration:
-    surplus, expected = events.evaluate(tables)[1], events.expect(tables)[1]
+    surplus, (totals, expected) = events.evaluate(tables)[1], events.expect(tables)
+    by_l = ratio(expected["rate"], totals[ISO, :, None])
     fitted = (expected["instrument"] + expected["area"]).sum(axis=(0, 2))
     observed = fitted + (surplus["instrument"] + surplus["area"]).sum(axis=(0, 2))
     edges = np.degrees(np.arccos(np.linspace(0, 1, COS_THETA.size + 1)))
@@ -96,6 +103,8 @@ def with_event_diagnostics(
     measured = rate * ratio(counts + surplus["rate"].T, counts, np.nan)
     return replace(
         result,
+        counts=totals[..., None] * by_l,
+        resolved=totals[ISO],
         theta={"observed": (degrees, observed / width), "fitted": (degrees, fitted / width)},
         rates=(MCILWAIN_L.nodes, measured, ratio(rate, np.sqrt(counts), np.nan)),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.joint.cells import CELL_AXES, USUAL_LIVE
-from gtbkg.calibrate.joint.corrections import BlurredFactor, Factor
+from gtbkg.calibrate.joint.corrections import BlurredFactor, Factor, SpectralFactor
 from gtbkg.calibrate.joint.posterior import Posterior, Tables
 from gtbkg.calibrate.sky_cells import diffuse_on_cells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
@@ -43,7 +43,8 @@ def fittable(model: Model) -> Model:
     # The paper's residual sky is negative in places.
     planes = tuple(plane.with_values(np.maximum(plane.values, 0)) for plane in model.sky.planes)
     drift = Table.constant(np.ones(len(model.energy_bins)))
-    return replace(model, isotropic=isotropic, sky=replace(model.sky, planes=planes), drift=drift)
+    sky = replace(model.sky, planes=planes)
+    return replace(model, isotropic=isotropic, sky=sky, drift=drift, limb_follows_orbit=True)
 
 
 def tabulate(model: Model) -> Tables:
@@ -78,10 +79,13 @@ def fitted_model(model: Model, posterior: Posterior, position: Array, free_sourc
     if isinstance(diffuse, BlurredFactor):
         planes = diffuse.planes(parts["diffuse"])
         sky = replace(sky, planes=tuple(map(stored_plane, planes, sky.blurs)))
+    elif isinstance(diffuse, SpectralFactor):
+        sky = replace(sky, weights=diffuse.weights(parts["diffuse"]))
     elif diffuse is not None:
         sky = sky_by_energy(sky, tables["diffuse"])
     flux = sky.source_flux.copy()
-    flux[free_sources] *= tables["source_scale"][:, None]
+    if "source_scale" in parts:
+        flux[free_sources] *= tables["source_scale"][:, None]
     level, slope = at_usual_live(model.isotropic.efficiency), tables["live_slope"]
     isotropic = replace(model.isotropic, efficiency=np.array([level - slope * USUAL_LIVE, slope]))
     return replace(model, isotropic=isotropic, sky=replace(sky, source_flux=flux))

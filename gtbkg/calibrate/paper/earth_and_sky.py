@@ -16,7 +16,6 @@ from gtbkg.estimate.rebin import bin_shares
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.frames import dot
-from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import ISO, SKY, Model
 from gtbkg.model.coordinates import EARTH_PLANE, earth_direction
 from gtbkg.model.table import Axis, Table
@@ -51,9 +50,7 @@ def _predict_in_earth_frame(model: Model, sample: EventSample) -> Array:
     z_axis, x_axis, zenith = (
         dot(frame, axis).T for axis in (nodes.z_axis, nodes.x_axis, nodes.zenith)
     )
-    timeline = replace(
-        timeline, nodes=Pointing(nodes.time, z_axis, x_axis, zenith, nodes.mcilwain_l)
-    )
+    timeline = replace(timeline, nodes=replace(nodes, z_axis=z_axis, x_axis=x_axis, zenith=zenith))
 
     reach = EARTH_PLANE.size * EARTH_PLANE.step / 2
     fine = Axis.of_cells(-reach, reach, EARTH_PLANE.size * _POINTS_PER_SIDE)

@@ -11,7 +11,7 @@ from gtbkg.calibrate.paper import earth_and_sky, instrument
 from gtbkg.calibrate.paper.reduction import INNER_THETA, THETA
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration
-from gtbkg.calibrate.start.scratch import NOTHING_FITTED
+from gtbkg.calibrate.start.scratch import NOTHING_FITTED, UNMEASURED_ERROR
 from gtbkg.calibrate.start.sky import sky_by_energy
 from gtbkg.calibrate.validity import with_fitted_range
 from gtbkg.calibrate.workdir import Reduced
@@ -80,6 +80,8 @@ def follow_paper(
             NOTHING_FITTED, zmax=zmax, limb_error=0.0, provisional=start.validity.provisional
         ),
         method="PAPER",
+        budget=(),
+        systematic=np.maximum(start.systematic, UNMEASURED_ERROR if start.budget else 0),
     )
     earth = earth_and_sky.earth_pattern(model, counts["earth"], samples, workers)
     model = replace(model, isotropic=replace(isotropic, earth=earth))
@@ -87,9 +89,7 @@ def follow_paper(
     scale = sky_cells.exposure_scale_on_cells(model, supplied, samples) if supplied else None
     sky, depth = earth_and_sky.residual_sky(model, counts["sky"], samples, workers, scale)
     sky = np.where(np.isnan(sky), 0 if plan.start.from_scratch else _whole_sky(start), sky)
-    bare = replace(
-        start.sky, source_directions=np.zeros((0, 3)), source_flux=start.sky.source_flux[:0]
-    )
+    bare = start.sky.with_sources(slice(0))
     model = replace(model, sky=sky_by_energy(bare, sky.reshape(-1, *sky_cells.SHAPE)))
 
     observed = [file.observed for file in reduced]
@@ -101,6 +101,9 @@ def follow_paper(
     model = with_fitted_range(replace(model, drift=_drift(residuals)), plan.cuts, conditions, depth)
 
     total = int(counts["sky"].sum())
+    by_energy = counts["sky"].sum(axis=1)
+    # The paper takes its isotropic data set to be all isotropic.
+    by_component = np.multiply.outer([1, 0, 0], counts["inner"])
     notes = _notes(counts, residuals)
     away = counts["away"].sum(axis=(0, 1))
     towards = counts["towards"].sum(axis=0)
@@ -109,6 +112,8 @@ def follow_paper(
         replace(model, notes=tuple(notes)),
         [f"{total:,} events", *notes],
         total,
+        by_component,
+        by_energy,
         {label: (THETA.nodes, values) for label, values in theta.items()},
         (MCILWAIN_L.nodes, *rates),
         residuals.totals(),

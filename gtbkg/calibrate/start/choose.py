@@ -7,9 +7,8 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate.settings import FitSettings, Templates
-from gtbkg.calibrate.start.derived import for_other_class, rebinned
+from gtbkg.calibrate.start.derived import for_class, rebinned
 from gtbkg.calibrate.start.folding import Folding
-from gtbkg.calibrate.start.isotropic import template_component
 from gtbkg.calibrate.start.scratch import scratch_model
 from gtbkg.calibrate.start.sky import with_catalogue
 from gtbkg.checks import required
@@ -24,8 +23,6 @@ from gtbkg.model.shipped import shipped_model
 _PAPER_RANGE = Range(50.0, 150_000.0)
 _PAPER_BINS = 20
 _LAT_RANGE = Range(20.0, 1e6)
-# The fractional errors of a model that was never fitted to its class; docs/accuracy.md says why.
-_PHOTON_ERROR, _PARTICLE_ERROR = 0.1, 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +71,9 @@ def choose_start(
         model = rebinned(earlier, edges)
     if templates:
         folding = Folding(load_irfs(classes.irfs, event_class), model.energy_edges)
-        if is_other_class:
-            old = Folding(load_irfs(model.irfs, model.event_class), model.energy_edges)
-            model = for_other_class(model, event_class, old, folding)
-        model = _with_templates(model, templates, folding)
+        model = _with_templates(
+            model, event_class if is_other_class else model.event_class, templates, folding
+        )
     return Start(model, from_scratch=False)
 
 
@@ -96,7 +92,7 @@ def _from_scratch(
         return scratch_model(event_class, edges, None, for_maps=False)
     folding = Folding(load_irfs(irfs, event_class), edges)
     model = scratch_model(event_class, edges, folding, not has_events)
-    return _with_templates(model, templates, folding)
+    return _with_templates(model, event_class, templates, folding)
 
 
 def _scratch_edges(settings: FitSettings, held: list[Range]) -> Array:
@@ -116,24 +112,11 @@ def _edges(settings: FitSettings, usual: Range) -> Array:
     return np.geomspace(low, high, (settings.enumbins or _PAPER_BINS) + 1)
 
 
-def _with_templates(model: Model, templates: Templates, folding: Folding) -> Model:
+def _with_templates(
+    model: Model, event_class: EventClass, templates: Templates, folding: Folding
+) -> Model:
+    if templates.isofile:
+        model = for_class(model, event_class, folding, [templates.isofile])
     if templates.srcfile:
         model = replace(model, sky=with_catalogue(model.sky, folding, templates.srcfile))
-    if not templates.isofile:
-        return model
-    isotropic, particle_share = template_component(model.response, folding, templates.isofile)
-    return replace(
-        model,
-        isotropic=isotropic,
-        systematic=np.hypot(
-            np.maximum(model.systematic, _PHOTON_ERROR), _PARTICLE_ERROR * particle_share
-        ),
-        validity=replace(model.validity, provisional=True),
-        method="TEMPLATE",
-        notes=(
-            *(note for note in model.notes if note.startswith(("SKY", "LIMB"))),
-            f"SYSERR: assumed, as {_PHOTON_ERROR} of everything and {_PARTICLE_ERROR} of the particles.",
-            "ISO: not fitted. It is the isotropic template, with the variation of its particle "
-            "part taken from V. Vasileiou's Pass 7 calibration.",
-        ),
-    )
+    return model

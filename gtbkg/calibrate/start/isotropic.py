@@ -1,14 +1,18 @@
 """The isotropic component from a template, with its particle part varying round the orbit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gtbkg.arrays import Array, linear_weights, ratio
+from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.isotropic_template import isotropic_intensity
+from gtbkg.model.budget import USUAL_L
 from gtbkg.model.components import Isotropic, Response
-from gtbkg.model.coordinates import MCILWAIN_L, instrument_integral
+from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L, instrument_integral
 from gtbkg.model.table import Table
 from gtbkg.resources import shipped
 
@@ -16,7 +20,6 @@ from gtbkg.resources import shipped
 ORBIT_L = np.array(
     [1.01, 1.05, 1.072, 1.093, 1.115, 1.139, 1.168, 1.203, 1.256, 1.332, 1.44, 1.564]
 )
-_L_CENTRE = 1.2
 
 
 def photon_floor(energy: Array) -> Array:
@@ -32,7 +35,13 @@ def isotropic_component(
     *cubic, dipole = (linear_weights(np.log(centres), np.log(behaviour[:, 0])) @ behaviour[:, 1:]).T
 
     def particles(mcilwain_l: Array) -> Array:
-        return np.exp((mcilwain_l[:, None] - _L_CENTRE) ** np.arange(1, 4) @ np.array(cubic))
+        """The BKGE's rates are per elapsed second, so dead time and pile-up are taken out of them."""
+        powers = (mcilwain_l[:, None] - USUAL_L) ** np.arange(4)
+        live = (powers[:, :3] @ constants()["live_fraction"])[:, None]
+        mended = np.array(cubic) + np.array(constants()["particles_against_l"])[:, None]
+        return np.exp(powers[:, 1:] @ mended) / (
+            live * (response.efficiency[0] + response.efficiency[1] * live)
+        )
 
     charged = particle_share * particles(MCILWAIN_L.nodes) / particles(ORBIT_L).mean(axis=0)
     relative = 1 - particle_share + charged
@@ -46,14 +55,36 @@ def isotropic_component(
     )
 
 
+def mean_rate(isotropic: Isotropic) -> Array:
+    return isotropic.rate.at(ORBIT_L).mean(axis=0, dtype=float)
+
+
 def template_component(
-    response: Response, folding: Folding, isofile: InputFile
+    response: Response,
+    folding: Folding,
+    isofiles: list[InputFile],
+    is_transient: bool,
+    surplus: Array,
 ) -> tuple[Isotropic, Array]:
-    """The isotropic component that a template implies, and the share of particles in each bin."""
-    intensity = isotropic_intensity(isofile, folding.energy)
-    rate = folding.undispersed_rate(intensity)
+    """The component that a template, or one for each type, implies; and each bin's share of particles.
+
+    `surplus` is the rate of photons that a fit has found beyond the templates.
+    """
+    intensities = [isotropic_intensity(file, folding.energy) for file in isofiles]
+    areas = [
+        part.area(folding.energy, COS_THETA.nodes).mean(axis=0) + 1e-9
+        for part in folding.irfs.types
+    ]
+    intensity = np.average(intensities, axis=0, weights=areas if len(isofiles) > 1 else None)
+    template = folding.undispersed_rate(intensity)
     photons = folding.undispersed_rate(np.minimum(photon_floor(folding.energy), intensity))
-    share = 1 - ratio(photons, rate, 1)
-    return isotropic_component(
-        response, rate, share, Bins.from_edges(folding.edges).log_centre
-    ), share
+    centres, particles = Bins.from_edges(folding.edges).log_centre, template - photons
+    if is_transient:
+        tail = np.clip(np.log(centres / 5000) / np.log(4), 0, 1)
+        particles = (
+            particles * constants()["transient_level"] * constants()["transient_tail"] ** tail
+        )
+    rate = particles + np.maximum(photons + surplus, 0.2 * photons)
+    share = ratio(particles, rate)
+    component = isotropic_component(response, rate, share, centres)
+    return replace(component, template=particles + photons), share

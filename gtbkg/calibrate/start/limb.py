@@ -4,20 +4,29 @@ import numpy as np
 from scipy.special import i0e
 
 from gtbkg.arrays import Array
+from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding
 from gtbkg.lat.bins import Bins
-from gtbkg.model.coordinates import COS_ZENITH, LIMB_COS_THETA, LIMB_ZENITH, TAN_PHI
+from gtbkg.model.budget import USUAL_L
+from gtbkg.model.coordinates import COS_ZENITH, LIMB_COS_THETA, LIMB_ZENITH, MCILWAIN_L, TAN_PHI
 from gtbkg.model.gaussians import gaussian_density
 from gtbkg.model.table import Axis, Table
 
 # The bright ring's half-width in degrees.
 _THICKNESS = 0.7
+_LARGEST_SHIFT = 30.0
 _TRUE_ZENITH = Axis.of_cells(105, 180, 300)
 
 
 def limb_spectrum(energy: Array) -> Array:
-    """The whole Earth in photons cm⁻² s⁻¹ MeV⁻¹, roughly: steepening to the protons' index of 2.75."""
-    return 3e-6 * (energy / 1000) ** -2.25 / (1 + energy / 3000) ** 0.5
+    """The whole Earth in photons cm⁻² s⁻¹ MeV⁻¹. At high energy it has the protons' index, 2.75."""
+    fitted = constants()
+    power_law = 3e-6 * fitted["limb_level"] * (energy / 1000) ** -fitted["limb_index"]
+    return (
+        power_law
+        / (1 + energy / 2000) ** (2.75 - fitted["limb_index"])
+        / (1 + (fitted["limb_turnover"] / energy) ** 2)
+    )
 
 
 def limb_table(flux: Array, centres: Array, psf_weights: Array, area: Table) -> Table:
@@ -25,7 +34,7 @@ def limb_table(flux: Array, centres: Array, psf_weights: Array, area: Table) -> 
     true = _TRUE_ZENITH.nodes[:, None]
     ring = np.exp(-0.5 * ((true - LIMB_ZENITH) / _THICKNESS) ** 2)
     # Low-energy photons leave the air showers at wide angles, and light up the disc as well.
-    depth = np.clip(12 * (centres / 100) ** -0.6, 0.3, 30)
+    depth = np.clip(constants()["limb_depth"] * (centres / 100) ** -0.6, 0.3, 30)
     disc = 0.5 * np.exp(-np.abs(true - LIMB_ZENITH) / depth) * (true > LIMB_ZENITH)
     emitted = (ring + disc) * np.sin(np.radians(true))
     emitted *= flux / emitted.sum(axis=0)
@@ -38,6 +47,16 @@ def limb_table(flux: Array, centres: Array, psf_weights: Array, area: Table) -> 
         round_the_ring = i0e(np.sin(seen) * np.sin(true) / np.radians(width) ** 2)
         blurred.append((gaussian_density(np.cos(seen - true), width) * round_the_ring) @ emitted)
     values = np.einsum("wzk,cwk->zck", np.array(blurred), psf_weights)
+    # Soft photons far off axis are measured nearer the boresight (the fisheye effect), so higher up.
+    shift = constants()["limb_fisheye"] * np.outer(
+        1 - LIMB_COS_THETA.nodes**2, (centres / 100) ** -constants()["limb_fisheye_index"]
+    )
+    zenith = np.degrees(seen[::-1, 0])
+    for column, k in np.ndindex(shift.shape):
+        moved = zenith + min(shift[column, k], _LARGEST_SHIFT)
+        values[::-1, column, k] = np.exp(
+            np.interp(moved, zenith, np.log(values[::-1, column, k] + 1e-300))
+        )
     values *= area.on(LIMB_COS_THETA, TAN_PHI).mean(axis=1)
     # A table keeps its last value beyond its ends, and there the limb is out of sight.
     values[-1] = values[:, 0] = 0
@@ -52,3 +71,20 @@ def folded_limb(folding: Folding) -> Table:
         folding.psf_by_angle(),
         folding.response.area,
     )
+
+
+def limb_rate(centres: Array) -> Table:
+    """The limb brightens as the geomagnetic cutoff falls, and lets in more of the protons that make it."""
+    x = np.log(MCILWAIN_L.nodes / USUAL_L)
+    exponent = np.polynomial.polynomial.polyval(x, [0, *constants()["limb_against_l"]])
+    return Table((MCILWAIN_L,), np.exp(np.outer(exponent, _below_cutoff(centres))))
+
+
+def limb_east_west(centres: Array) -> Table:
+    """The cutoff is lowest for protons from the west."""
+    return Table.constant(constants()["limb_east_west"] * _below_cutoff(centres))
+
+
+def _below_cutoff(energy: Array) -> Array:
+    """Roughly the share of photons whose protons feel the cutoff, which is some ten times their energy."""
+    return 1 / (1 + (energy / constants()["limb_cutoff"]) ** 2)

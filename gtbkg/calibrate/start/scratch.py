@@ -5,7 +5,13 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding, diffuse_spectrum, generic_response
 from gtbkg.calibrate.start.isotropic import isotropic_component
-from gtbkg.calibrate.start.limb import folded_limb, limb_spectrum, limb_table
+from gtbkg.calibrate.start.limb import (
+    folded_limb,
+    limb_east_west,
+    limb_rate,
+    limb_spectrum,
+    limb_table,
+)
 from gtbkg.calibrate.start.sky import rough_galaxy, smoothed_sky, stored_plane
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
@@ -40,7 +46,7 @@ def scratch_model(
         limb = limb_table(limb_spectrum(centres) * bins.width, centres, psf, response.area)
 
     unseen = Table.constant(np.zeros(1), 2)
-    no_sources = (np.zeros((0, 3)), np.zeros((0, len(bins))))
+    no_sources = (np.zeros((0, 3)), np.zeros((0, len(bins))), np.zeros(0))
     sky = Sky((stored_plane(rough_galaxy(), 0),), np.zeros(1), spectrum[None], *no_sources, unseen)
     if for_maps and folding:
         sky = smoothed_sky(sky, response, spectrum, centres)
@@ -53,6 +59,8 @@ def scratch_model(
         response=response,
         sky=sky,
         limb=limb,
+        limb_rate=limb_rate(centres),
+        limb_east_west=limb_east_west(centres),
         drift=Table.constant(np.ones(len(bins))),
         systematic=np.full(len(bins), UNMEASURED_ERROR),
         validity=NOTHING_FITTED,

@@ -6,6 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate.blur import blur
+from gtbkg.calibrate.start.bodies import bodies
 from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.catalogue import read_catalogue
@@ -15,7 +16,7 @@ from gtbkg.model.table import Axis, Table
 
 # Narrower smoothings than a degree are below the grid's resolution.
 _SMOOTHINGS = np.append(0, PSF_WIDTHS[PSF_WIDTHS > 1])
-# A last plane holds the inner Galaxy's harder emission, at energies where the PSF is narrow.
+# The next plane holds the inner Galaxy's harder emission, at energies where the PSF is narrow.
 _BLURS = np.append(_SMOOTHINGS, 0)
 
 
@@ -79,10 +80,34 @@ def stored_plane(values: Array, width: float) -> Table:
 
 
 def has_smoothed_planes(sky: Sky) -> bool:
-    return len(sky.blurs) == len(_BLURS) and bool(np.allclose(sky.blurs, _BLURS))
+    """An even plane may follow them."""
+    return len(sky.blurs) - len(_BLURS) in (0, 1) and bool(
+        np.allclose(sky.blurs[: len(_BLURS)], _BLURS)
+    )
+
+
+def for_response(weights: Array, response: Response) -> Array:
+    """The weights of smoothed planes, shared out anew for another PSF."""
+    smoothed, unsmoothed = np.split(weights, [len(_SMOOTHINGS)])
+    return plane_weights(response, smoothed.sum(axis=0), unsmoothed)
 
 
 def with_catalogue(sky: Sky, folding: Folding, srcfile: InputFile) -> Sky:
+    """The sky with its sources kept apart from the diffuse map: the catalogue's, the Sun and the Moon."""
     catalogue = read_catalogue(srcfile, folding.energy)
     flux = folding.intensity(catalogue.flux).astype(np.float32)
-    return replace(sky, source_directions=catalogue.directions, source_flux=flux)
+    sky = replace(
+        sky,
+        source_directions=catalogue.directions,
+        source_flux=flux,
+        source_variability=catalogue.variability,
+    )
+    return replace(sky, bodies=bodies(folding))
+
+
+def spectral_groups(sky: Sky) -> Array:
+    """A row for each set of planes that shares a spectrum, with 1 for its members."""
+    if not has_smoothed_planes(sky):
+        return np.ones((1, len(sky.blurs)))
+    group = np.maximum(np.arange(len(sky.blurs)) - len(_SMOOTHINGS) + 1, 0)
+    return np.eye(group[-1] + 1)[group].T

@@ -1,6 +1,7 @@
 """Choosing the event class, and the model for it."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from gtbkg.checks import Checked, within
@@ -11,6 +12,8 @@ from gtbkg.model.shipped import shipped_model, shipped_names
 
 # The class that suits most bursts: TRANSIENT020E.
 _SUGGESTED = 8
+# A model, or for DEFAULT the way to make one for a class that has none shipped.
+ModelChoice = Model | Callable[[EventClass], Model | None]
 
 
 @dataclass(frozen=True)
@@ -71,35 +74,40 @@ def check_irfs(asked: ClassSelection, chosen: EventClass, source: str) -> None:
 
 
 def choose_model(
-    model: Model | None, asked: ClassSelection, found: EventClass | None, source: str
+    model: ModelChoice, asked: ClassSelection, found: EventClass | None, source: str
 ) -> Model:
     """`model`, which must be for exactly the selected events, or else the shipped one for them.
 
     `found` is None where there is no file of events.
     """
-    hint = model.event_class if model else None
+    hint = model.event_class if isinstance(model, Model) else None
     types = hint.types if hint and asked.evtype is None else ALL_TYPES
     chosen = choose_class(asked, found or EventClass(types=types), source, hint)
     check_irfs(asked, chosen, source)
-    if model and chosen != model.event_class:
+    if not isinstance(model, Model):
+        return _default_model(chosen, source, model)
+    if chosen != model.event_class:
         raise ModelError(
             f"calfile '{model.name}' models {model.event_class} events, but those of {source} are "
             f"{chosen}. Give a model for these events, or select the model's with evclass and evtype."
         )
-    return model or _default_model(chosen, source)
+    return model
 
 
-def _default_model(chosen: EventClass, source: str) -> Model:
+def _default_model(
+    chosen: EventClass, source: str, derive: Callable[[EventClass], Model | None]
+) -> Model:
     if chosen.mask is None:
         raise ModelError(
             f"calfile=DEFAULT: {source} does not say which event class to model. Give irfs "
             "(such as P8R3_SOURCE_V3), evclass or calfile."
         )
-    model = shipped_model("calfile", chosen)
+    model = shipped_model("calfile", chosen) or derive(chosen)
     if model is None:
         raise ModelError(
-            f"calfile=DEFAULT: no model is shipped for the {chosen} events of {source}. Build "
-            "one with gtbkgcalib and give it as calfile, or use one of these selections: "
+            f"calfile=DEFAULT: no model is shipped for the {chosen} events of {source}, and "
+            "$FERMI_DIR has no isotropic template to derive one from. Build one with "
+            "gtbkgcalib and give it as calfile, or use one of these selections: "
             f"{', '.join(shipped_names())}."
         )
     return model

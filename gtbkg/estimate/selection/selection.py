@@ -12,7 +12,7 @@ from gtbkg.errors import warn
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.selection import limits
 from gtbkg.estimate.selection.channels import EnergyBinning, choose_channels
-from gtbkg.estimate.selection.classes import ClassSelection, choose_model
+from gtbkg.estimate.selection.classes import ClassSelection, ModelChoice, choose_model
 from gtbkg.estimate.selection.cuts import EventCuts
 from gtbkg.estimate.selection.geometry import MapGeometry, choose_pixels
 from gtbkg.estimate.selection.rois import Rois, RoiSelection, choose_rois
@@ -73,7 +73,7 @@ def select(
     events: Events | None,
     ft2: Ft2,
     template: Spectrum | CountsMap | None,
-    model: Model | None,
+    model: ModelChoice,
     algorithm: str,
     classes: ClassSelection,
     event_cuts: EventCuts,

@@ -73,7 +73,11 @@ def _resolved_in_time(prediction: Prediction) -> Prediction:
         in_bins = predict(
             replace(selection, observation=observation, pixels=None, template=None), checked=False
         )
-    return replace(in_bins, systematic=prediction.systematic, limb_error=prediction.limb_error)
+    errors = prediction.uncertainty
+    return replace(
+        in_bins,
+        uncertainty=replace(errors, by_interval=errors.by_interval.repeat(len(bins), axis=1)),
+    )
 
 
 def _counts(
@@ -88,7 +92,7 @@ def _counts(
         return (values * scale)[order].repeat(2)
 
     total = prediction.counts("TOTAL").sum(axis=axis)
-    error = prediction.error("TOTAL").sum(axis=axis)
+    error = prediction.error("TOTAL", axis=axis)
     for name, colour in _COLOURS.items():
         counts = prediction.counts(name).sum(axis=axis)
         main.plot(

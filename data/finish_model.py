@@ -1,0 +1,83 @@
+"""Settle, in a model fitted to counts maps, what those maps cannot decide.
+
+Usage: python data/finish_model.py MODEL HARD OUTFILE    (HARD is the model as fitted above 10 GeV)
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import gtbkg
+from gtbkg.arrays import ratio
+from gtbkg.calibrate.result import with_notes
+from gtbkg.calibrate.sky_cells import diffuse_on_cells
+from gtbkg.calibrate.start.folding import Folding
+from gtbkg.calibrate.start.isotropic import mean_rate
+from gtbkg.calibrate.start.limb import folded_limb
+from gtbkg.lat.irfs.caldb import load_irfs
+from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, instrument_integral, sky_cell_areas
+from gtbkg.model.file_format import model_bytes
+from gtbkg.model.table import Table
+
+NOTES = [
+    "ISO: the template's spectrum, with its dependence on L fitted to maps. Other even light is in SKY.",
+    "LIMB: a physical shape, fitted to events and monitored rates; its tail inside 100 degrees, to maps.",
+]
+
+
+def with_physical_limb(model):
+    """The maps end at 100 MeV and a zenith angle of 100°. Beyond, fit_constants.py had the better data."""
+    shape = folded_limb(Folding(load_irfs(model.irfs, model.event_class), model.energy_edges))
+    zenith = np.degrees(np.arccos(shape.axes[0].nodes))[:, None, None]
+    kept = np.interp(zenith, [100, 105], [1, 0]) * np.interp(
+        model.energy_bins.log_centre, [50, 100], [0, 1]
+    )
+    fitted = ratio(model.limb.on(*shape.axes), shape.values, 1)
+    return replace(model, limb=shape.with_values(shape.values * fitted**kept))
+
+
+def with_hard_spectra(model, hard):
+    """Above 20 GeV a week has few counts, so the spectra go back to those fitted to seven years."""
+    areas, far = sky_cell_areas() * np.ones(GALACTIC_L.size), np.abs(GALACTIC_B.nodes) > 20
+    ours, theirs = (diffuse_on_cells(m) * areas for m in (model, hard))
+    blend = np.interp(np.log(model.energy_bins.log_centre), np.log([1e4, 2e4]), [0, 1])
+    gain = (theirs[:, ~far].sum(axis=(1, 2)) / ours[:, ~far].sum(axis=(1, 2))) ** blend
+    missing = (theirs - gain[:, None, None] * ours)[:, far].sum(axis=(1, 2)) / areas[far].sum()
+    wanted = mean_rate(hard.isotropic) + missing * instrument_integral(model.response.area)
+    iso = model.isotropic
+    rate = iso.rate.with_values(iso.rate.values * (wanted / mean_rate(iso)) ** blend)
+    sky = replace(model.sky, weights=model.sky.weights * gain)
+    return replace(model, sky=sky, isotropic=replace(iso, rate=rate))
+
+
+def with_official_isotropic(model):
+    """The same total, split so that ISO is the template that goes with the official Galactic model.
+
+    The diffuse maps' floor and the fit's change to the isotropic spectrum become an even plane of SKY.
+    """
+    sky, iso = model.sky, model.isotropic
+    acceptance = instrument_integral(model.response.area)
+    floor = 0.95 * min(plane.values.min() for plane in sky.planes[:-1])
+    lowered = [plane.with_values(plane.values - floor) for plane in sky.planes[:-1]]
+    total = mean_rate(iso) + floor * sky.weights[:-1].sum(axis=0) * acceptance
+    even = np.maximum(total - iso.template, 0)
+    rate = iso.rate.with_values(iso.rate.values * (total - even) / mean_rate(iso))
+    sky = replace(
+        sky,
+        planes=(*lowered, sky.planes[-1], Table.constant(np.ones(1), 2)),
+        blurs=np.append(sky.blurs, 0),
+        weights=np.vstack([sky.weights, even / acceptance]),
+    )
+    return replace(model, sky=sky, isotropic=replace(iso, rate=rate))
+
+
+def main(path, hard, outfile):
+    model = with_hard_spectra(gtbkg.Model.read(path), gtbkg.Model.read(hard))
+    model = with_official_isotropic(with_physical_limb(model))
+    Path(outfile).write_bytes(model_bytes(with_notes(model, NOTES)))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,89 @@
+"""A calibrated model's errors. Each shrinks only as far as the data constrain it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gtbkg.arrays import Array, ratio
+from gtbkg.calibrate.plan import Plan
+from gtbkg.calibrate.result import Calibration, with_notes
+from gtbkg.calibrate.start.scratch import UNMEASURED_ERROR
+from gtbkg.lat.cuts import UNBOUNDED, Range
+from gtbkg.lat.gti import Gti
+from gtbkg.model.budget import USUAL_L, Error
+from gtbkg.model.components import ISO, Model
+from gtbkg.model.coordinates import MCILWAIN_L
+
+# With this many isotropic events their rate is known to 3%, and a model is no longer provisional.
+_CONVINCING = 1000
+# The least error claimed for energies that no data reached.
+_EXTRAPOLATED = 0.3
+# A broad band of counts says next to nothing about energies (MeV) above this.
+_MAPS_REACH = 10_000.0
+# Assumed: the part of an entry that no fit removes, since it changes by the hour or has no parameter.
+_KEPT = 0.4
+# Events that span less than this (s) give the particle rate of their own days.
+_FEW_DAYS = 30 * 86400
+
+
+def with_errors(plan: Plan, result: Calibration) -> Model:
+    model, settings, counts = result.model, plan.settings, result.counts
+    systematic, validity, notes = model.systematic, model.validity, []
+    if plan.start.from_scratch:
+        is_reached = validity.energy.contains(model.energy_bins.log_centre)
+        is_reached &= bool(plan.events) | (model.energy_bins.log_centre < _MAPS_REACH)
+        systematic = np.where(is_reached, UNMEASURED_ERROR, _EXTRAPOLATED)
+        notes = [
+            f"SYSERR: not measured; {UNMEASURED_ERROR} is assumed. Run gtbkgval, then set syserr."
+        ]
+    if counts is not None and "ISO" in settings.components:
+        prior = np.ones(len(systematic)) if plan.start.from_scratch and plan.events else systematic
+        narrowed = (prior**-2.0 + _nearby(model, result.resolved)) ** -0.5
+        systematic = np.maximum(narrowed, min(systematic.min(), UNMEASURED_ERROR))
+        validity = replace(
+            validity, provisional=validity.provisional and bool(counts[ISO].sum() < _CONVINCING)
+        )
+    if counts is not None and plan.events:
+        model = replace(model, budget=_shrunk(model.budget, counts, settings.components))
+    if plan.events and "ISO" in settings.components:
+        span = Range(*Gti.of_all([sample.source.gti for sample in plan.events]).span)
+        validity = replace(validity, time=span if span.high - span.low < _FEW_DAYS else UNBOUNDED)
+    if settings.syserr is not None:
+        # It is measured as the whole error, so it takes the budget's place.
+        is_known = validity.energy.contains(model.energy_bins.log_centre)
+        is_known &= (systematic < _EXTRAPOLATED) | (not plan.start.from_scratch)
+        systematic = np.maximum(settings.syserr, _EXTRAPOLATED * ~is_known)
+        model, notes = (
+            replace(model, budget=()),
+            [f"SYSERR: {settings.syserr:g}, as given to gtbkgcalib."],
+        )
+    return with_notes(replace(model, systematic=systematic, validity=validity), notes)
+
+
+def _nearby(model: Model, counts: Array | float) -> Array:
+    """The counts within about a factor of two in energy, over which a fit's corrections are smooth."""
+    energy = np.log(model.energy_bins.log_centre)
+    weights = np.clip(1 - np.abs(energy[:, None] - energy) / np.log(2), 0, 1)
+    return weights @ (counts * np.ones(len(energy)))
+
+
+def _shrunk(budget: tuple[Error, ...], counts: Array, fitted: tuple[str, ...]) -> tuple[Error, ...]:
+    """By the Fisher information of counts (component, energy, L), whose components are not told apart."""
+    if not budget:
+        return ()
+    lever = MCILWAIN_L.nodes - USUAL_L
+    shifts = np.array(
+        [
+            (np.tensordot(e.applies, counts, 1) * e.sigma[:, None] * lever**e.is_per_l).ravel()
+            for e in budget
+        ]
+    )
+    information = ratio(shifts, counts.sum(axis=0).ravel()) @ shifts.T
+    left = np.diag(np.linalg.inv(np.eye(len(budget)) + information))
+    factors = np.sqrt(_KEPT**2 + (1 - _KEPT**2) * left)
+    return tuple(
+        replace(e, sigma=e.sigma * factor, basis="narrowed by a fit to events")
+        if e.component in fitted and factor < 0.99
+        else e
+        for e, factor in zip(budget, factors, strict=True)
+    )

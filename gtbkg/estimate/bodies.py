@@ -1,0 +1,87 @@
+"""The counts of the Sun and the Moon, which move across the sky."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gtbkg.arrays import Array, chunks, ratio
+from gtbkg.estimate.patterns import at_pairs
+from gtbkg.estimate.rates import counts_by_direction, efficiency, moment_factors
+from gtbkg.estimate.region import Patch
+from gtbkg.estimate.sky_light import shares_inside
+from gtbkg.estimate.timeline import Timeline
+from gtbkg.estimate.window import Window
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.frames import normalised
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import SKY, Model
+
+# Degrees beyond which a body's light is neglected. Its halo is then under 1% of the faintest sky.
+_REACH = 40.0
+
+
+def body_rates(model: Model, timeline: Timeline, patch: Patch, window: Window) -> Array:
+    """Their rate in a patch at each node, but for the drift and pile-up: shape (nodes, energy).
+
+    Each Gaussian of a body's profile meets the LAT's area where its part inside the patch is centred.
+    """
+    nodes, widths = timeline.nodes, model.response.psf_widths
+    rates = np.zeros((len(nodes), len(model.energy_bins)))
+    for body in model.sky.bodies:
+        track = body.track(nodes)
+        near = np.flatnonzero(_is_near(track, patch.circle))
+        for rows in (near[block] for block in chunks(len(near), 2000)):
+            stops, which = _stops(track[rows], np.clip(patch.circle.radius / 30, 0.05, 0.5))
+            shares, centres = shares_inside(stops, widths, patch)
+            moment, width = np.nonzero(shares[which] * body.flux.any(axis=1))
+            seen = _area(model, nodes[rows[moment]], centres[which[moment], width], window)
+            weight = shares[which[moment], width] * body.brightness(nodes.time[rows[moment]])
+            np.add.at(rates, rows[moment], seen * weight[:, None] * body.flux[width])
+    return rates
+
+
+def with_still_bodies(model: Model, timeline: Timeline, window: Window, bounds: Circle) -> Model:
+    """The model with each body as a row of sources along its track, for a map of the whole time.
+
+    Each source has the share of its own direction's exposure that fell while the body was there.
+    """
+    nodes, sky = timeline.nodes, model.sky
+    livetime, live_fraction = timeline.node_weights()
+    middle = len(model.energy_bins) // 2
+    one_bin = model.without_sky().restricted(slice(middle, middle + 1))
+    directions, profiles = [sky.source_directions], []
+    for body in sky.bodies:
+        track = body.track(nodes)
+        near = np.flatnonzero(_is_near(track, bounds))
+        if len(near):
+            stops, which = _stops(track[near], np.clip(bounds.radius / 30, 0.05, 0.7))
+            scale = moment_factors(one_bin, nodes[near]) * efficiency(one_bin, live_fraction[near])
+            area = _area(one_bin, nodes[near], stops[which], window)[:, 0] * scale[:, SKY, 0]
+            # A trace of area lets the time decide where a body was never in view, but its halo was.
+            trace = 1e-3 * one_bin.response.area.values.max()
+            weight = (area + trace) * livetime[near] * body.brightness(nodes.time[near])
+            total = counts_by_direction(one_bin, timeline, stops, window)[:, SKY, 0]
+            share = ratio(np.bincount(which, weight), total + trace * livetime.sum())
+            directions.append(stops)
+            profiles.append(share[:, None, None] * body.flux)
+    if not profiles:
+        return model
+    still = {"source_directions": np.concatenate(directions), "extended": np.concatenate(profiles)}
+    return replace(model, sky=replace(sky, bodies=(), **still))  # type: ignore[arg-type]
+
+
+def _is_near(track: Array, bounds: Circle) -> Array:
+    return replace(bounds, radius=bounds.radius + _REACH).contains(track)
+
+
+def _stops(track: Array, step: float) -> tuple[Array, Array]:
+    """Fixed directions about `step` degrees apart, and the one that stands for each of the track's."""
+    cells = np.rint(track / np.radians(step)).astype(np.int64)
+    _, first, which = np.unique(cells @ [1, 2**20, 2**40], return_index=True, return_inverse=True)
+    return normalised(cells[first].astype(float)), which
+
+
+def _area(model: Model, pointing: Pointing, directions: Array, window: Window) -> Array:
+    return (
+        at_pairs(model, pointing, directions)[:, SKY] * window.passes(pointing, directions)[:, None]
+    )

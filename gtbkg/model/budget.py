@@ -1,0 +1,30 @@
+"""The entries of a model's error budget."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+
+COMPONENTS = ("ISO", "SKY", "LIMB")
+# The McIlwain L about which an error in the dependence on L pivots.
+USUAL_L = 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class Error:
+    """One independent error: a standard normal number × `sigma`, a signed fraction per energy bin.
+
+    It scales one `component`, or all if that is TOTAL. With `is_per_l` it is also multiplied by
+    L - USUAL_L. `basis` says how it was measured, or why it is assumed.
+    """
+
+    name: str
+    component: str
+    sigma: Array
+    is_per_l: bool = False
+    basis: str = ""
+
+    @property
+    def applies(self) -> Array:
+        return np.array([self.component in (name, "TOTAL") for name in COMPONENTS], float)
