@@ -8,39 +8,46 @@ from astropy.io import fits
 
 from gtbkg.arrays import Array
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.plain_fits import PlainHdu, row_layout
 
 
 class _Column(NamedTuple):
-    name: str
-    unit: str | None
-    bscale: float | None
-    bzero: float | None
+    field: str
+    number: int
 
 
-def _records(file: InputFile, hdu: fits.BinTableHDU) -> Array:
+def _records(file: InputFile, hdu: fits.BinTableHDU | PlainHdu) -> Array:
     """A table's raw rows. astropy's own would be copied whole when the file is closed."""
-    layout = hdu.columns.dtype.newbyteorder(">")
+    if isinstance(hdu, PlainHdu):
+        return hdu.data
+    is_text = isinstance(hdu, fits.TableHDU)
+    layout = hdu.columns.dtype if is_text else row_layout(hdu.header)
     rows = hdu.header["NAXIS2"]
     if layout.itemsize != hdu.header["NAXIS1"]:
         raise ValueError(f"the columns of {hdu.name} do not fill its rows")
-    if file.is_gzipped or rows == 0:
-        return hdu.data.view(np.ndarray)
+    if rows == 0:
+        return np.zeros(0, layout)
+    if file.is_gzipped:
+        return hdu.data.view(np.ndarray).view(layout)
     return np.memmap(file.path, layout, "r", hdu.fileinfo()["datLoc"], (rows,)).view(np.ndarray)
 
 
 class Columns:
     """A binary table's columns as native arrays, reading only the rows asked for."""
 
-    def __init__(self, file: InputFile, hdus: fits.HDUList, extension: str | int) -> None:
+    def __init__(
+        self, file: InputFile, hdus: fits.HDUList | dict[str, PlainHdu], extension: str | int
+    ) -> None:
         if isinstance(extension, str) and extension not in hdus:
             raise file.error(f"has no {extension} extension. Download or make it again.")
-        hdu = hdus[extension]
-        self.header = hdu.header
+        hdu = hdus[extension]  # type: ignore[index]
+        self.header: fits.Header = hdu.header
         self._file, self._extension = file, hdu.name
-        self._columns = {
-            c.name.upper(): _Column(c.name, c.unit, c.bscale, c.bzero) for c in hdu.columns
-        }
         self._records = _records(file, hdu)
+        self._columns = {
+            str(self.header.get(f"TTYPE{n}", n)).strip().upper(): _Column(field, n)
+            for n, field in enumerate(self._records.dtype.names or (), start=1)
+        }
 
     def __len__(self) -> int:
         return len(self._records)
@@ -59,17 +66,18 @@ class Columns:
         return list(self._columns)
 
     def unit(self, name: str) -> str:
-        return str(self._column(name).unit or "")
+        return str(self.header.get(f"TUNIT{self._column(name).number}") or "")
 
     def stored(self, name: str) -> Array:
         """The column as it lies in the file, with nothing read yet."""
-        return self._records[self._column(name).name]
+        return self._records[self._column(name).field]
 
     def read(self, name: str, rows: Array | slice = slice(None), dtype: type = float) -> Array:
-        column = self._column(name)
         values: Array = np.array(self.stored(name)[rows], dtype)
-        if column.bscale is not None or column.bzero is not None:
-            return (values * (column.bscale or 1) + (column.bzero or 0)).astype(dtype)
+        number = self._column(name).number
+        scale, zero = self.header.get(f"TSCAL{number}"), self.header.get(f"TZERO{number}")
+        if scale is not None or zero is not None:
+            return (values * (scale or 1) + (zero or 0)).astype(dtype)
         return values
 
     def _column(self, name: str) -> _Column:

@@ -18,6 +18,7 @@ from gtbkg.files.kinds import (
     extension_name,
     kind_from_headers,
 )
+from gtbkg.files.plain_fits import PlainHdu
 from gtbkg.files.raw_headers import RawHdu
 
 _DAMAGE = (
@@ -32,18 +33,10 @@ _DAMAGE = (
 
 
 @contextmanager
-def open_fits(file: InputFile, *kinds: str, checksums: bool = False) -> Iterator[fits.HDUList]:
+def open_fits(file: InputFile, *kinds: str) -> Iterator[fits.HDUList]:
     """Open a file, which must be of one of these kinds if any are named, and close it after."""
-    if not file.is_fits:
-        raise file.error(f"is not a FITS file. Give {' or '.join(kinds) or 'one'}.")
     # astropy would inflate the stream anew at every backward seek.
-    inflated = io.BytesIO() if file.is_gzipped else None
-    raw = list(file.hdus(inflated))
-    found = kind_from_headers([hdu.cards for hdu in raw])
-    if kinds and found not in kinds:
-        raise file.error(f"is {found}, not {' or '.join(kinds)}.{_hint(found, kinds)}")
-    if checksums:
-        _verify(file, raw, inflated.getvalue() if inflated else file.head(-1))
+    inflated = _checked(file, kinds)[1]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="astropy")
         try:
@@ -56,6 +49,36 @@ def open_fits(file: InputFile, *kinds: str, checksums: bool = False) -> Iterator
                 yield hdus
         except (*_DAMAGE, fits.VerifyError) as error:
             raise file.damaged(error) from error
+
+
+@contextmanager
+def open_plain(
+    file: InputFile, *kinds: str, checksums: bool = False
+) -> Iterator[dict[str, PlainHdu]]:
+    """The like of `open_fits` for a small file: each HDU by its name."""
+    raw, inflated = _checked(file, kinds)
+    content = inflated.getvalue() if inflated else file.head(-1)
+    if checksums:
+        _verify(file, raw, content)
+    try:
+        hdus: dict[str, PlainHdu] = {}
+        for hdu in (PlainHdu.of(part, content) for part in raw):
+            hdus.setdefault(hdu.name, hdu)
+        yield hdus
+    except _DAMAGE as error:
+        raise file.damaged(error) from error
+
+
+def _checked(file: InputFile, kinds: tuple[str, ...]) -> tuple[list[RawHdu], io.BytesIO | None]:
+    """The headers, and a gzipped file's content."""
+    if not file.is_fits:
+        raise file.error(f"is not a FITS file. Give {' or '.join(kinds) or 'one'}.")
+    inflated = io.BytesIO() if file.is_gzipped else None
+    raw = list(file.hdus(inflated))
+    found = kind_from_headers([hdu.cards for hdu in raw])
+    if kinds and found not in kinds:
+        raise file.error(f"is {found}, not {' or '.join(kinds)}.{_hint(found, kinds)}")
+    return raw, inflated
 
 
 def kind_of(hdus: fits.HDUList) -> str:

@@ -107,13 +107,14 @@ def _data_size(cards: dict[str, str], largest: int) -> int:
     number("THEAP", range(size + 1), "0")
     fields = number("TFIELDS", range(1000), "nothing" if is_table else "0")
     if is_table and cards["XTENSION"] != "TABLE":
-        width = sum(_field_size(cards.get(f"TFORM{n + 1}", "")) for n in range(fields))
+        width = sum(field_size(cards.get(f"TFORM{n + 1}", "")) for n in range(fields))
         if width != axes[0]:
             raise ValueError(f"TFIELDS and TFORMn make rows of {width} bytes, NAXIS1 of {axes[0]}")
     return size
 
 
-def _field_size(form: str) -> int:
+def field_size(form: str) -> int:
+    """In bytes, from a TFORM."""
     match = re.match(r"([0-9]*)([A-Z])", form.upper())
     if not match or match[2] not in _FIELD_BITS:
         raise ValueError(f"one of its TFIELDS columns has TFORM '{form}'")

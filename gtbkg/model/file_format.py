@@ -8,10 +8,11 @@ from astropy.io import fits
 from gtbkg.arrays import Array
 from gtbkg.errors import ModelError
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import open_fits
+from gtbkg.files.fits_input import open_plain
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards, table_hdu
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import MODEL
+from gtbkg.files.plain_fits import PlainHdu
 from gtbkg.lat.cuts import UNBOUNDED, Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.model.budget import COMPONENTS, Error
@@ -134,8 +135,8 @@ def _image(name: str, values: Array, unit: str = "") -> fits.ImageHDU:
 
 def read_model(file: InputFile) -> Model:
     """Load a model file of this or any earlier format version."""
-    with open_fits(file, MODEL, checksums=True) as hdus:
-        header = hdus[0].header
+    with open_plain(file, MODEL, checksums=True) as hdus:
+        header = hdus["PRIMARY"].header
         if header["GTBKGFMT"] > FORMAT_VERSION:
             raise ModelError(
                 f"{file} is in model format {header['GTBKGFMT']}, from a newer gtbkg; this one "
@@ -152,10 +153,8 @@ def _in_bins(count: int, values: Array) -> Array:
 
 
 class _Reader:
-    def __init__(self, file: InputFile, hdus: fits.HDUList) -> None:
-        self.file, self.all = file, hdus
-        self.header = hdus[0].header
-        self.hdus = {hdu.name: hdu for hdu in hdus}
+    def __init__(self, file: InputFile, hdus: dict[str, PlainHdu]) -> None:
+        self.file, self.hdus, self.header = file, hdus, hdus["PRIMARY"].header
         if self.header["NEXTEND"] != len(hdus) - 1:
             raise ValueError("some of its extensions are missing")
 
@@ -169,7 +168,7 @@ class _Reader:
             event_class=EventClass(
                 pass_version, int(header["EVCLASS"]) or None, int(header["EVTYPE"])
             ),
-            irfs=header["IRFS"],
+            irfs=str(header["IRFS"]),
             energy_edges=image("ENERGY_EDGES"),
             isotropic=Isotropic(
                 rate=table("ISO_RATE"),
@@ -236,7 +235,7 @@ class _Reader:
     def budget(self) -> tuple[Error, ...]:
         if "ERRORS" not in self.hdus:
             return ()
-        table = Columns(self.file, self.all, "ERRORS")
+        table = Columns(self.file, self.hdus, "ERRORS")
         names, components, bases = (
             [text.strip() for text in table.read(name, dtype=str)]
             for name in ("NAME", "COMPONENT", "BASIS")
@@ -252,7 +251,7 @@ class _Reader:
 
     def image(self, name: str) -> Array:
         hdu = self.hdus[name]
-        values = hdu.data.astype(hdu.data.dtype.newbyteorder("="))
+        values = hdu.data
         if "LOGSCALE" in hdu.header:
             logarithm = values * np.float32(hdu.header["LOGSCALE"]) + hdu.header["LOGZERO"]
             return np.exp(logarithm, dtype=np.float32) * (values != -32768)

@@ -12,7 +12,7 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.errors import InputError, ParameterError
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import open_fits
+from gtbkg.files.fits_input import open_plain
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.event_class import EventClass, caldb_name
 from gtbkg.lat.irfs.area import EffectiveArea
@@ -106,7 +106,7 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
     def file(subfolder: str, stem: str) -> InputFile:
         return InputFile("irfs", str(folder / subfolder / f"{stem}_{name}_{ending}.fits"))
 
-    with open_fits(source := file("ea", "aeff")) as hdus:
+    with open_plain(source := file("ea", "aeff")) as hdus:
         area = Columns(source, hdus, f"EFFECTIVE AREA{suffix}")
         azimuth, efficiency = (
             Columns(source, hdus, table) if table in hdus else None
@@ -129,6 +129,6 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
 
 
 def _scaled_grid(file: InputFile, table: str, prefix: str, suffix: str) -> tuple[IrfGrid, Array]:
-    with open_fits(file) as hdus:
+    with open_plain(file) as hdus:
         scaling = Columns(file, hdus, f"{prefix}_SCALING_PARAMS{suffix}").read(f"{prefix}SCALE")
         return IrfGrid.read(Columns(file, hdus, table + suffix)), scaling[0]
