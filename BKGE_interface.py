@@ -6,6 +6,7 @@ from gtbkg.tools.bkge import (
     Make_BKG_PHA2,
     MakeGtLikeTemplate,
     allowedIRFS,
+    setAdjust,
     setResponseFunction,
 )
 
@@ -15,5 +16,6 @@ __all__ = [
     "Make_BKG_PHA",
     "Make_BKG_PHA2",
     "allowedIRFS",
+    "setAdjust",
     "setResponseFunction",
 ]

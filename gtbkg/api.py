@@ -1,4 +1,4 @@
-"""The four tools as Python functions: arguments → settings → work → products.
+"""The tools as Python functions: arguments → settings → work → products.
 
 Each takes its tool's parameters as keywords, with the same defaults and checks, and needs no shell,
 PFILES or prompt. Numbers are in degrees, MeV and seconds unless they carry a unit. A file may be a
@@ -11,11 +11,15 @@ import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
+from gtbkg.adjust.advice import suggest_adjusting
+from gtbkg.adjust.off_source import Adjusting
+from gtbkg.adjust.prediction import predict_adjusted
 from gtbkg.arguments import Arguments, public
 from gtbkg.checks import required
 from gtbkg.errors import ParameterError, recorded_warnings
+from gtbkg.estimate.cross_check import compare
 from gtbkg.estimate.observation import ExposureFiles
-from gtbkg.estimate.prediction import predict
+from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.selection.channels import EnergyBinning
 from gtbkg.estimate.selection.classes import ClassSelection
 from gtbkg.estimate.selection.cuts import EventCuts
@@ -46,6 +50,8 @@ if TYPE_CHECKING:
     from astropy.units import Quantity
     from numpy.typing import ArrayLike
     from regions import Regions, SkyRegion
+
+    from gtbkg.products.burst import Burst
 
 Number: TypeAlias = "float | Quantity | str"
 Moment: TypeAlias = "float | Quantity | Time | datetime | str"
@@ -104,6 +110,9 @@ def estimate_background(
     bexpmap: Path | None = None,
     component: str = "TOTAL",
     syserr: float | None = None,
+    adjust: bool = False,
+    offrad: Number | None = None,
+    offfile: Paths | Events | None = None,
     srcfile: Path | None = None,
     rspfile: Path | None = None,
     plotfile: Path | None = None,
@@ -157,6 +166,10 @@ def estimate_background(
         The part that `counts` and the files hold.
     syserr : float, optional
         A fractional systematic error in place of the model's.
+    adjust : bool
+        Fit the model to off-source events first, and take its error from that fit.
+    offrad, offfile : float or Quantity, and path or Events, optional
+        The radius that the fit leaves out from the start on, and other events than `evfile`'s.
     split, link : bool
         Also write each interval as type I files; name the outputs in `phafile` itself.
     chatter : int
@@ -181,7 +194,9 @@ def estimate_background(
     # Before any input is read, since a stray glob makes those look wrong too.
     named = given.outputs(**options.kinds(has_cmap=bool(given.text("cmap"))), plotfile=None)
     plots = [named.pop("plotfile")] if "plotfile" in named else []
+    adjusting = given.settings(Adjusting)
     with recorded_warnings() as warnings:
+        adjusting.check(offfile := given.events("offfile"))
         selection = select(
             algorithm=options.algorithm,
             classes=given.settings(ClassSelection),
@@ -190,16 +205,23 @@ def estimate_background(
             times=given.settings(TimeSelection),
             binning=given.settings(EnergyBinning),
             geometry=given.settings(MapGeometry),
-            events=given.events(),
+            events=(events := given.events()),
             ft2=required("scfile", given.ft2(), _NEEDS_FT2),
             template=read_template(given.file("phafile"), given.file("cmap")),
             model=given.model("calfile") or _derived,
         )
         files = FileSet.plan(selection, named, options.split, options.link)
         given.check_outputs([*files.outputs, *plots], selection.model.name)
-        prediction = predict(
-            selection, options.component, options.syserr, given.settings(ExposureFiles)
-        )
+        how = options.component, options.syserr, given.settings(ExposureFiles)
+        if adjusting.adjust:
+            from gtbkg.adjust.adjustment import adjusted
+
+            found = adjusted(selection, offfile or events, adjusting.offrad)
+            prediction: Prediction = predict_adjusted(selection, found, *how)
+        else:
+            prediction = predict(selection, *how)
+            if (nearby := compare(prediction.selection)) is not None:
+                suggest_adjusting(prediction, nearby)
     contents = files.contents(prediction, [*given.history(), *warnings])
     for plot in plots:
         from gtbkg.products.figures.canvas import figure_bytes
@@ -208,6 +230,120 @@ def estimate_background(
         contents[plot] = figure_bytes(draw_estimate, prediction, plot.suffix)
     _finish(contents, summary(prediction, given.chatter) if given.chatter else [])
     return Background(prediction)
+
+
+@public
+def analyze_burst(
+    evfile: Paths | Events,
+    scfile: Paths | Spacecraft,
+    outfile: Path | None = None,
+    trigtime: Moment | None = None,
+    ra: Number | None = None,
+    dec: Number | None = None,
+    *,
+    center: SkyCoord | None = None,
+    locerr: Number = 0,
+    tstart: Moment | None = None,
+    tstop: Moment | None = None,
+    dtime: Number | None = None,
+    tbinfile: Path | ArrayLike | Time | None = None,
+    rad: Number = 12,
+    emin: Number = 100,
+    emax: Number = 1e5,
+    zmax: Number = 100,
+    thetamax: Number | None = None,
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    calfile: Path | Model = "DEFAULT",
+    adjust: bool = True,
+    offrad: Number | None = None,
+    offfile: Paths | Events | None = None,
+    tsmin: float = 20,
+    ulindex: float = 2,
+    cl: float = 0.95,
+    plotfile: Path | None = None,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
+) -> Burst:
+    """Detect, fit and locate a burst by unbinned likelihood, as gtbkgburst does.
+
+    Parameters
+    ----------
+    evfile, scfile : path, Events or Spacecraft
+        The download: the FT1 and the FT2.
+    outfile, plotfile : path, optional
+        Where to write the results, and a one-page figure.
+    trigtime : float, Time or str
+        The trigger, as a MET or a date.
+    ra, dec, center : float, Quantity, str or SkyCoord
+        The burst's position, as two angles or as `center`.
+    locerr : float or Quantity
+        Its 1σ error. Above 0 the position is searched for, within three times that, and fitted.
+    tstart, tstop, dtime, tbinfile : optional
+        The intervals, from `trigtime`. By default one, to the end of the data or 10,000 s.
+    rad, emin, emax, zmax, thetamax, irfs, evclass, evtype, calfile : optional
+        The selection and the model, as for `estimate_background`. Fluxes are from emin to emax.
+    adjust, offrad, offfile : optional
+        As for `estimate_background`, but the model is adjusted unless `adjust` is False.
+    tsmin, ulindex, cl : float
+        The least TS of a detection; the photon index and the confidence of upper limits.
+    chatter, clobber, debug, gui, mode
+        As for `estimate_background`.
+
+    Returns
+    -------
+    Burst
+        TS, the position and its radii, and the tables `intervals`, `blocks` and `photons`.
+
+    Examples
+    --------
+    >>> burst = analyze_burst("EV00.fits", "SC00.fits", trigtime=388741629.42, ra=173.14, dec=27.73)
+    >>> burst.ts, burst.intervals["FLUX"]
+    """
+    given = Arguments("gtbkgburst", locals())
+    from gtbkg.burst.analysis import analyze
+    from gtbkg.burst.settings import Criteria, with_usual_times
+    from gtbkg.products.burst import Burst, burst_bytes
+    from gtbkg.products.burst_summary import burst_summary
+
+    named = given.outputs(outfile=None, plotfile=None)
+    criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
+    classes, event_cuts = given.settings(ClassSelection), given.settings(EventCuts)
+    roi, times = given.settings(RoiSelection), given.settings(TimeSelection)
+    with recorded_warnings() as warnings:
+        adjusting.check(offfile := given.events("offfile"))
+        events = required("evfile", given.events(), "to name the FT1 event file")
+        ft2, model = required("scfile", given.ft2(), _NEEDS_FT2), given.model("calfile")
+        for name in ("ra", "dec"):
+            required(name, getattr(roi, name), "to place the burst")
+        selection = select(
+            algorithm="PHA2",
+            classes=classes,
+            event_cuts=event_cuts,
+            roi=roi,
+            times=with_usual_times(times, events.gti),
+            binning=EnergyBinning(enumbins=1),
+            geometry=MapGeometry(),
+            events=events,
+            ft2=ft2,
+            template=None,
+            model=model or _derived,
+        )
+        analysis = analyze(selection, roi, criteria, adjusting, offfile, given.chatter >= 2)
+    contents = {}
+    if "outfile" in named:
+        contents[named["outfile"]] = burst_bytes(analysis, [*given.history(), *warnings])
+    if plot := named.get("plotfile"):
+        from gtbkg.products.figures.burst import draw_burst
+        from gtbkg.products.figures.canvas import figure_bytes
+
+        contents[plot] = figure_bytes(draw_burst, analysis, plot.suffix)
+    _finish(contents, burst_summary(analysis, given.chatter) if given.chatter else [])
+    return Burst(analysis)
 
 
 @public

@@ -89,15 +89,15 @@ class Arguments:
         path = self.text(name)
         return input_file(name, path, name not in _TEXT_FILES) if path else None
 
-    def event_files(self) -> list[InputFile]:
-        if isinstance(events := self._given["evfile"], Events):
+    def event_files(self, name: str = "evfile") -> list[InputFile]:
+        if isinstance(events := self._given[name], Events):
             return [part.file for part in events.files]
-        return input_files("evfile", path) if (path := self.text("evfile")) else []
+        return input_files(name, path) if (path := self.text(name)) else []
 
-    def events(self) -> Events | None:
-        if isinstance(events := self._given["evfile"], Events):
+    def events(self, name: str = "evfile") -> Events | None:
+        if isinstance(events := self._given[name], Events):
             return events
-        return Events.open(files) if (files := self.event_files()) else None
+        return Events.open(files) if (files := self.event_files(name)) else None
 
     def ft2(self) -> Ft2 | None:
         if isinstance(spacecraft := self._given["scfile"], Spacecraft):

@@ -52,3 +52,10 @@ def log_interp(x: Array, nodes: Array, values: Array) -> Array:
 def linear_weights(x: Array, nodes: Array) -> Array:
     """The matrix that interpolates values at `nodes` to `x`, holding them beyond the ends."""
     return np.stack([np.interp(x, nodes, unit) for unit in np.eye(len(nodes))], axis=-1)
+
+
+def weighted_quantiles(values: Array, weights: Array, count: int) -> Array:
+    """The edges of `count` bins that hold equal weights."""
+    order = np.argsort(values)
+    running = np.cumsum(weights[order])
+    return np.interp(np.linspace(0, running[-1], count + 1), running, values[order])

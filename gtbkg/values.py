@@ -25,7 +25,7 @@ _MOMENTS = ("trigtime", "tstart", "tstop", "tbinfile", "exclude")
 _UNITS = {
     name: unit
     for unit, names in {
-        "deg": "ra dec rad locerr zmin zmax thetamax binsz xref yref axisrot sunrad rocking",
+        "deg": "ra dec rad offrad locerr zmin zmax thetamax binsz xref yref axisrot sunrad rocking",
         "MeV": "emin emax denergy ebinfile",
         "s": "trigtime tstart tstop dtime tbinfile exclude duration burstlength scstep",
         "cm-2 s-1": "burstflux",

@@ -10,18 +10,14 @@ from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.start.scratch import UNMEASURED_ERROR
 from gtbkg.lat.cuts import UNBOUNDED, Range
 from gtbkg.lat.gti import Gti
-from gtbkg.model.budget import USUAL_L, Error
+from gtbkg.model.budget import CONVINCING, KEPT, USUAL_L, Error
 from gtbkg.model.components import ISO, Model
 from gtbkg.model.coordinates import MCILWAIN_L
 
-# With this many isotropic events their rate is known to 3%, and a model is no longer provisional.
-_CONVINCING = 1000
 # The least error claimed for energies that no data reached.
 _EXTRAPOLATED = 0.3
 # A broad band of counts says next to nothing about energies (MeV) above this.
 _MAPS_REACH = 10_000.0
-# Assumed: the part of an entry that no fit removes, since it changes by the hour or has no parameter.
-_KEPT = 0.4
 # Events that span less than this (s) give the particle rate of their own days.
 _FEW_DAYS = 30 * 86400
 
@@ -41,7 +37,7 @@ def with_errors(plan: Plan, result: Calibration) -> Model:
         narrowed = (prior**-2.0 + _nearby(model, result.resolved)) ** -0.5
         systematic = np.maximum(narrowed, min(systematic.min(), UNMEASURED_ERROR))
         validity = replace(
-            validity, provisional=validity.provisional and bool(counts[ISO].sum() < _CONVINCING)
+            validity, provisional=validity.provisional and bool(counts[ISO].sum() < CONVINCING)
         )
     if counts is not None and plan.events:
         model = replace(model, budget=_shrunk(model.budget, counts, settings.components))
@@ -80,7 +76,7 @@ def _shrunk(budget: tuple[Error, ...], counts: Array, fitted: tuple[str, ...]) -
     )
     information = ratio(shifts, counts.sum(axis=0).ravel()) @ shifts.T
     left = np.diag(np.linalg.inv(np.eye(len(budget)) + information))
-    factors = np.sqrt(_KEPT**2 + (1 - _KEPT**2) * left)
+    factors = np.sqrt(KEPT**2 + (1 - KEPT**2) * left)
     return tuple(
         replace(e, sigma=e.sigma * factor, basis="narrowed by a fit to events")
         if e.component in fitted and factor < 0.99

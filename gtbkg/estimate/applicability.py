@@ -20,7 +20,7 @@ _BEYOND_ZMAX = 0.01
 # Conditions that hold for less of the livetime than this are not worth a warning.
 _NOTABLE = 0.02
 _MOSTLY_LIMB = 0.2
-_ANOTHER_DAY = 7 * 86400
+ANOTHER_DAY = 7 * 86400
 
 
 def check_zenith_range(model: Model, observation: Observation, region: Region) -> Array:
@@ -63,14 +63,14 @@ def warn_about_conditions(model: Model, observation: Observation) -> None:
     gti = observation.gti
     if validity.provisional:
         warn(
-            f"The {model.event_class} model is provisional: it was not fitted to events of this "
-            "class. Adjust it to your own data with gtbkgcalib (infile=DEFAULT, exclude=the burst)."
+            f"The {model.event_class} model is provisional: it was not fitted to enough events of "
+            "this class, and its error is partly assumed. Adjust it to a download of several hours."
         )
     away = max(validity.time.low - gti.span[1], gti.span[0] - validity.time.high) if len(gti) else 0
-    if away > _ANOTHER_DAY:
+    if away > ANOTHER_DAY:
         warn(
             f"The model was adjusted to events {away / 86400:.0f} days from these, and the particle "
-            "rate may have changed since. Adjust it to these data, or use calfile=DEFAULT."
+            "rate may have changed since. Fit it to these data, or use calfile=DEFAULT."
         )
     if not validity.energy.covers(observation.cuts.energy):
         warn(
@@ -136,7 +136,7 @@ def warn_about_result(components: Array, livetime: Array) -> None:
     for rows, condition in (
         (
             livetime == 0,
-            "no good time (in the SAA, or outside the GTIs); RATE is 0 and QUALITY bad",
+            "no good time (in the SAA, or outside the GTIs), which the output flags",
         ),
         (
             (livetime > 0) & (everything == 0),

@@ -13,6 +13,7 @@ from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Range, with_circle
+from gtbkg.lat.events import EventTable
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 
@@ -27,11 +28,19 @@ _TOLERANCE = Range(0.1, 0.15)
 _COARSEST, _WIDEST_STEP = 4.0, 5.0
 
 
-def warn_of_mismatch(selection: Selection) -> None:
+def compare(selection: Selection) -> EventTable | None:
+    """Warn of any mismatch. Return the events of the time compared, in the FT1's whole ROI."""
     observation = _off_source(selection)
     if observation is None:
-        return
+        return None
     assert selection.events is not None
+    cuts = replace(observation.cuts, circles=selection.events.cuts.circles)
+    events = selection.events.select(cuts, observation.gti)
+    _warn_of_mismatch(selection, observation, events[observation.cuts.contains(events.directions)])
+    return events
+
+
+def _warn_of_mismatch(selection: Selection, observation: Observation, events: EventTable) -> None:
     model = selection.model
     cuts = observation.cuts
     periods = observation.intervals
@@ -41,7 +50,6 @@ def warn_of_mismatch(selection: Selection) -> None:
     def expected(region: Region) -> Array:
         return region_counts(model, observation, region, band, coarseness).sum(axis=(1, 2))
 
-    events = selection.events.select(cuts, observation.gti)
     seen = periods.count(events.time)
     predicted = expected(Region.of_circles(*cuts.circles))
     tolerance = float(np.clip(2 * model.typical_systematic, *_TOLERANCE))
@@ -65,7 +73,7 @@ def warn_of_mismatch(selection: Selection) -> None:
         warn(
             f"The model does not match the events {('before', 'after', 'outside')[n]} the requested "
             f"time: {seen[n]} seen and {predicted[n]:.1f} predicted ({cuts.energy} MeV, "
-            f"{cuts.roi.radius:g}°). The estimate is unchanged; gtbkgcalib can adjust the model "
+            f"{cuts.roi.radius:g}°). The estimate is unchanged; adjust=yes fits the model "
             "to these data."
         )
 

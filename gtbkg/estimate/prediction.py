@@ -13,7 +13,6 @@ from gtbkg.estimate.applicability import (
     warn_about_sky,
     warn_about_sun,
 )
-from gtbkg.estimate.cross_check import warn_of_mismatch
 from gtbkg.estimate.observation import ExposureFiles
 from gtbkg.estimate.observed import observed_counts
 from gtbkg.estimate.region import Patch, Region
@@ -57,8 +56,14 @@ class Prediction:
         """The systematic error of these components together, or of `counts`, summed over `axis`."""
         return self.uncertainty.error(self._only(*components), axis)
 
-    def covariance(self, interval: int) -> Array:
-        return self.uncertainty.covariance(self._only(), interval)
+    def covariances(self, rows: slice = slice(None)) -> Array:
+        return self.uncertainty.covariances(self._only(), rows)
+
+    def errors_of(self, selection: Selection) -> Uncertainty:
+        """Its errors in other channels."""
+        return Uncertainty.of(
+            selection.model, selection.observation, selection.rois.groups, selection.channels
+        )
 
     def _only(self, *components: str) -> Array:
         wanted = set(components or [self.component])
@@ -118,7 +123,6 @@ def predict(
         warn_about_sky(model, _widest(selection))
         warn_about_sun(observation, selection.rois.bounds())
         warn_about_result(components, exposure)
-        warn_of_mismatch(selection)
     if syserr is None:
         errors = Uncertainty.of(model, observation, selection.rois.groups, channels)
     else:

@@ -37,9 +37,9 @@ def significance(
     n, mean, error = _checked(observed=observed, expected=expected, systematic=systematic)
     sigma = np.where((n > 0) & (mean == 0), np.inf, 0.0)
     rows = (mean > 0) & (n > 0)
-    sigma[rows] = _sigma_of(log_tails(np.maximum(n[rows], 1), mean[rows], error[rows])[0])
+    sigma[rows] = sigma_of(log_tails(np.maximum(n[rows], 1), mean[rows], error[rows])[0])
     rows = (mean > 0) & (sigma == 0)
-    sigma[rows] -= _sigma_of(log_tails(n[rows] + 1, mean[rows], error[rows])[1])
+    sigma[rows] -= sigma_of(log_tails(n[rows] + 1, mean[rows], error[rows])[1])
     return sigma[()]
 
 
@@ -135,7 +135,7 @@ def _log_survival(z: Array) -> Array:
     return np.where(z >= 0, tail, np.log1p(-np.exp(tail)))
 
 
-def _sigma_of(log_p: Array) -> Array:
+def sigma_of(log_p: Array) -> Array:
     """The z >= 0 whose `_log_survival` is `log_p`, by Newton's method; 0 for p over 1/2."""
     is_tail = log_p < math.log(0.5)
     log_p = np.minimum(log_p, math.log(0.5))

@@ -36,22 +36,31 @@ class SourceResponse:
 
 
 def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> SourceResponse:
-    """Effective area × the PSF's share inside the ROI and the cuts × energy dispersion."""
-    observation = selection.observation
-    channels = selection.channels.clipped(selection.observation.cuts.energy)
-    if (
-        selection.rois.algorithm == "CIRCLE"
-        and not observation.cuts.circles
-        and selection.rois.centre == (0, 0)
-    ):
+    """`source_exposure` per second of each interval's EXPOSURE."""
+    observation, rois = selection.observation, selection.rois
+    if rois.algorithm == "CIRCLE" and not observation.cuts.circles and rois.centre == (0, 0):
         raise ParameterError(
             "rspfile needs the source's position, and there is no ROI. Give ra, dec and rad."
         )
+    size = len(exposure) * len(selection.channels) * len(true_energies(_channels(selection), irfs))
+    limits.check_size(len(exposure), limits.TYPE_I_FILES, "responses", "rspfile")
+    limits.check_size(size, limits.MAP_VALUES, "matrix elements", "rspfile")
+    true, matrix = source_exposure(selection, irfs)
+    return SourceResponse(irfs.name, true, ratio(matrix, exposure[:, None, None]))
+
+
+def _channels(selection: Selection) -> Bins:
+    return selection.channels.clipped(selection.observation.cuts.energy)
+
+
+def source_exposure(selection: Selection, irfs: Irfs) -> tuple[Bins, Array]:
+    """Livetime × effective area × the PSF's share inside the ROI and the cuts × energy dispersion.
+
+    Returns the true energies, and cm² s with shape (intervals, true energy, channel).
+    """
+    observation, channels = selection.observation, _channels(selection)
     true = true_energies(channels, irfs)
     shape = len(observation.intervals), len(true), len(channels)
-    limits.check_size(shape[0], limits.TYPE_I_FILES, "responses", "rspfile")
-    limits.check_size(np.prod(shape, dtype=float), limits.MAP_VALUES, "matrix elements", "rspfile")
-
     source = unit_vectors(*selection.rois.centre)
     rings = _rings(selection)
     azimuths = 360 * (np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS
@@ -74,7 +83,7 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
         migration = part.migration(energy, cos_nodes, channels.low, channels.high)
         for block in chunks(len(timeline.nodes), 2_000_000 // max(counts.shape[1], rays.size)):
             pointing = timeline.nodes[block]
-            area, mix = _area(part, pointing, source, energy)
+            area, mix = source_area(part, pointing, source, energy)
             passed = (_passes(selection, pointing, rays).transpose(1, 0, 2) @ in_roi).transpose(
                 1, 0, 2
             )
@@ -82,9 +91,7 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
             at_nodes = area[..., None] * contained[..., group] * np.tensordot(mix, migration, 1)
             for weight, efficiency in zip(weights, irfs.efficiency(energy), strict=True):
                 counts += weight[:, block] @ (at_nodes * efficiency[:, None]).reshape(len(area), -1)
-    return SourceResponse(
-        irfs.name, true, np.maximum(ratio(counts, exposure[:, None]), 0).reshape(shape)
-    )
+    return true, np.maximum(counts, 0).reshape(shape)
 
 
 def true_energies(channels: Bins, irfs: Irfs | None) -> Bins:
@@ -115,7 +122,7 @@ def _rings(selection: Selection) -> Array:
     )
 
 
-def _area(
+def source_area(
     part: TypeResponse, pointing: Pointing, source: Array, energy: Array
 ) -> tuple[Array, Array]:
     """The area (moments, energy), and the weights that mix the PSF grid's angles at each moment."""

@@ -2,35 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
+from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.sky_light import diffuse_intensity, shares_inside
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.frames import separation
+from gtbkg.lat.frames import lon_lat, separation
 from gtbkg.model.budget import USUAL_L
 from gtbkg.model.components import COMPONENTS, SKY, Model
 
 # The variable sources that are followed one by one. The others are part of the sky's level.
 _MOST_SOURCES = 12
 _SOURCE_REACH = 10.0
+_VALUES_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Independent errors, each a standard normal number that all intervals and channels share.
+    """Errors, each a standard normal number that all intervals and channels share.
 
     One shifts the counts of a component by the fraction `shifts` (error, component, channel), times
-    `by_interval` (error, interval).
+    `by_interval` (error, interval). They are independent, or have the covariance mixingᵀ mixing.
     """
 
     shifts: Array
     by_interval: Array
+    names: tuple[str, ...] = ()
+    mixing: Array | None = None
 
     @classmethod
     def flat(cls, fraction: float, intervals: int, channels: int) -> Uncertainty:
@@ -51,12 +53,15 @@ class Uncertainty:
         offset = observation.mean_mcilwain_l() - USUAL_L
         by_interval = [offset if entry.is_per_l else np.ones_like(offset) for entry in entries]
         # An error that was measured as a whole has the sources' variability in it.
-        sources = (
-            _source_shifts(model, observation, groups, channels) if model.budget else shifts[:0]
+        names, sources = (
+            _source_shifts(model, observation, groups, channels)
+            if model.budget
+            else ([], shifts[:0])
         )
         return cls(
             np.array([*shifts, *sources]),
             np.array(by_interval + [np.ones_like(offset)] * len(sources)),
+            (*(entry.name for entry in entries), *names),
         )
 
     def in_channels(self, numbers: Array) -> Uncertainty:
@@ -64,23 +69,45 @@ class Uncertainty:
 
     def error(self, counts: Array, axis: int | tuple[int, ...] = ()) -> Array:
         """Of counts (interval, component, channel) summed over components, and over `axis` of the rest."""
-        variance = sum(np.square(shift.sum(axis=axis)) for shift in self._shifted(counts))
-        return np.sqrt(variance)
+        if axis != ():
+            return np.linalg.norm(self.shifted(counts, axis), axis=0)
+        rows = chunks(len(counts), _VALUES_AT_ONCE // self.shifts[:, 0].size)
+        return np.concatenate([np.linalg.norm(self._in_rows(counts, r), axis=0) for r in rows])
 
-    def covariance(self, counts: Array, interval: int) -> Array:
-        one = replace(self, by_interval=self.by_interval[:, [interval]])
-        shifts = np.concatenate(list(one._shifted(counts[[interval]])))
-        return shifts.T @ shifts
+    def covariances(self, counts: Array, rows: slice) -> Array:
+        """Of these intervals, with shape (interval, channel, channel)."""
+        shifts = self._in_rows(counts, rows)
+        return shifts.transpose(1, 2, 0) @ shifts.transpose(1, 0, 2)
 
-    def _shifted(self, counts: Array) -> Iterator[Array]:
-        for shift, factor in zip(self.shifts, self.by_interval, strict=True):
-            yield np.einsum("ick,ck->ik", counts, shift) * factor[:, None]
+    def shifted(self, counts: Array, axis: int | tuple[int, ...]) -> Array:
+        """How far each independent error moves the sum of the counts over intervals, channels or both."""
+        if axis == 1:
+            flat = self.shifts.reshape(len(self.shifts), -1) @ counts.reshape(len(counts), -1).T
+            return self._mixed(flat * self.by_interval)
+        by_channel = (np.tensordot(self.by_interval, counts, 1) * self.shifts).sum(axis=1)
+        return self._mixed(by_channel if axis == 0 else by_channel.sum(axis=1))
+
+    def _in_rows(self, counts: Array, rows: slice) -> Array:
+        """Shape (error, interval, channel)."""
+        shifts = self.shifts.transpose(2, 0, 1) @ counts[rows].T * self.by_interval[:, rows]
+        return self._mixed(shifts.transpose(1, 2, 0))
+
+    def _mixed(self, shifts: Array) -> Array:
+        return shifts if self.mixing is None else np.tensordot(self.mixing, shifts, 1)
+
+
+def source_name(model: Model, number: int) -> str:
+    """Numbers beyond the catalogue's are the bodies'."""
+    sky = model.sky
+    if number >= len(sky.source_flux):
+        return sky.bodies[number - len(sky.source_flux)].name.capitalize()
+    return "source at ({:.3f}, {:.3f})".format(*lon_lat(sky.source_directions[number]))
 
 
 def _source_shifts(
     model: Model, observation: Observation, groups: list[tuple[Region, Array]], channels: Bins
-) -> Array:
-    """Each variable source's scatter, times its share of the sky's light in each channel's region."""
+) -> tuple[list[str], Array]:
+    """Each variable source's name, and its scatter times its share of the sky's light in the ROI."""
     sky, widths = model.sky, model.response.psf_widths
     distance = np.min(
         [
@@ -133,4 +160,7 @@ def _source_shifts(
             )
         share = ratio(own, np.maximum(total, 0) + own.sum(axis=0))
         shifts[:, SKY, numbers] = sigma[:, None] * model.in_channels(share, channels[numbers])
-    return shifts
+    return [
+        *(source_name(model, n) for n in chosen),
+        *(b.name.capitalize() for b in bodies),
+    ], shifts

@@ -9,8 +9,8 @@ from typing import NamedTuple
 _BLOCK, _CARD = 2880, 80
 _LONGEST_HEADER = 2000 * _BLOCK
 _END = "END".ljust(_CARD)
-# The quotes of a string are left off, unless they are all that tells it from a number.
-_VALUE = re.compile(r"(?:HIERARCH)? {0,7}([\w-]+) *= *(?:'(?![\d +-]+'))?('?[^'/]*)")
+# The quotes of a string are left off, unless they are all that tells it from a number or a flag.
+_VALUE = re.compile(r"(?:HIERARCH)? {0,7}([\w-]+) *= *(?:'(?![\d +-]+'|[TF] *'))?('?[^'/]*)")
 _SIZE_KEYWORD = re.compile(r"BITPIX|NAXIS\d*|[PG]COUNT|TFIELDS|TFORM\d+|THEAP")
 _FIELD_BITS = {"X": 1, "I": 16, "M": 128, "Q": 128} | {
     code: bits for codes, bits in (("LBA", 8), ("JE", 32), ("KDCP", 64)) for code in codes

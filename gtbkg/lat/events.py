@@ -22,7 +22,7 @@ from gtbkg.lat.event_class import ALL_TYPES, EventClass
 from gtbkg.lat.event_survey import Survey
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti, NoGoodTimeError, read_gti
-from gtbkg.lat.lost_cuts import read_bits
+from gtbkg.lat.lost_cuts import is_simulated, read_bits
 from gtbkg.values import Paths, required_text
 
 COLUMNS = {
@@ -218,6 +218,11 @@ class Events:
     @property
     def name(self) -> str:
         return describe([part.file for part in self.files])
+
+    @property
+    def is_simulated(self) -> bool:
+        with self.files[0].table() as table:
+            return is_simulated(table)
 
     @classmethod
     def open(cls, files: list[InputFile]) -> Events:

@@ -68,12 +68,16 @@ def find_lost_cuts(table: Columns, rows: Array, own: Cuts, gti: Gti) -> list[Los
     all_sky = is_all_sky * _LEAST_RATE * seconds * (above[0] - above[1])
     lost = list(_lost_edges(own, energy, theta, zenith, unit_vectors(ra, dec), all_sky))
     # A simulation deals out classes and types by rule.
-    if "SIMULATED" not in str(table.header.get("ORIGIN")).upper():
+    if not is_simulated(table):
         lost += [
             *_lost_class(table, rows, own.event_class),
             *_lost_type(table, rows, own.event_class),
         ]
     return lost
+
+
+def is_simulated(table: Columns) -> bool:
+    return "SIMULATED" in str(table.header.get("ORIGIN")).upper()
 
 
 def _lost_edges(

@@ -20,3 +20,10 @@ def gaussian_density(cosine: Array, width: float) -> Array:
     exponent = cosine * concentration
     exponent += np.log(concentration / (-2 * np.pi * np.expm1(-2 * concentration))) - concentration
     return np.exp(np.maximum(exponent, -40, out=exponent), out=exponent)
+
+
+def gaussian_radius(share: Array, widths: Array) -> Array:
+    """The radius that holds each share of a Gaussian: the inverse of `gaussian_containment`."""
+    concentration = np.radians(widths) ** -2
+    drop = -np.log1p(share * np.expm1(-2 * concentration)) / concentration
+    return 2 * np.degrees(np.arcsin(np.sqrt(np.minimum(drop / 2, 1))))

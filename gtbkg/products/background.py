@@ -68,7 +68,8 @@ class Background:
 
     def covariance(self, interval: int = 0) -> Array:
         """Of one interval's `counts`, with shape (channels, channels). `error` is its diagonal's root."""
-        return self._prediction.covariance(self._checked(interval))
+        row = self._checked(interval)
+        return self._prediction.covariances(slice(row, row + 1))[0]
 
     def plot(self) -> Figure:
         """Draw the figure of `plotfile` with pyplot: spectrum, light curve and conditions."""
@@ -95,6 +96,7 @@ class Background:
     def to_gammapy_dataset(self, interval: int = 0, name: str | None = None) -> MapDataset:
         """A MapDataset, or one interval's SpectrumDataset (which needs the CALDB), ready to fit.
 
+        Its `models` hold a norm of the background, with our error as its prior. Add yours to them.
         Without the CALDB a MapDataset has the model's own response, and no energy dispersion.
         """
         from gtbkg.products.gammapy_objects import as_dataset
@@ -104,4 +106,4 @@ class Background:
     def _checked(self, interval: int) -> int:
         number, count = whole("interval", interval), len(self.exposure)
         check_range("interval", number, -count, count - 1)
-        return number
+        return number % count

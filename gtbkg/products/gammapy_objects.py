@@ -7,17 +7,17 @@ from astropy.time import Time
 from regions import CircleSkyRegion
 
 from gtbkg.arrays import Array, ratio
-from gtbkg.errors import InputError, ParameterError, warn
+from gtbkg.errors import ParameterError
 from gtbkg.estimate.map_counts import SampledMap
 from gtbkg.estimate.map_response import map_response
 from gtbkg.estimate.observed import observed_map
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.estimate.selection.selection import Selection
+from gtbkg.estimate.source_irfs import caldb_if_any
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.clock import MJDREFF, MJDREFI
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.irfs.caldb import Irfs, load_irfs
 from gtbkg.lat.pixels import HealpixPixels, WcsPixels
 from gtbkg.products.response import compute_response
 
@@ -26,6 +26,7 @@ try:
     from gammapy.datasets import MapDataset, SpectrumDataset
     from gammapy.irf import EDispKernel, EDispKernelMap, PSFMap
     from gammapy.maps import Geom, HpxGeom, Map, MapAxis, RegionGeom, WcsGeom
+    from gammapy.modeling.models import FoVBackgroundModel, GaussianPrior
 except ImportError as error:
     raise ImportError("This needs gammapy. Install gtbkg[gammapy].") from error
 
@@ -44,10 +45,24 @@ def as_dataset(prediction: Prediction, interval: int, name: str | None) -> MapDa
     if prediction.observed is None:
         raise ParameterError("A dataset needs observed counts. Give evfile, phafile or cmap.")
     if prediction.maps is None:
-        return _spectrum_dataset(prediction, interval, name)
-    if not isinstance(prediction.selection.pixels, WcsPixels):
+        dataset = _spectrum_dataset(prediction, interval, name)
+    elif isinstance(prediction.selection.pixels, WcsPixels):
+        dataset = _map_dataset(prediction, name)
+    else:
         raise ParameterError("gammapy fits projected maps best. Use algorithm=CCUBE for a dataset.")
-    return _map_dataset(prediction, name)
+    error = ratio(prediction.error(axis=1), prediction.counts().sum(axis=1))[interval]
+    dataset.models = [_background_norm(dataset.name, float(error))]
+    return dataset
+
+
+def _background_norm(dataset: str, error: float) -> FoVBackgroundModel:
+    """One scale for all channels, under the fractional error of their sum."""
+    model = FoVBackgroundModel(dataset_name=dataset)
+    norm = model.spectral_model.norm
+    norm.min, norm.error, norm.frozen = 0, error, error == 0
+    if error:
+        norm.prior = GaussianPrior(mu=1, sigma=error)
+    return model
 
 
 def _spectrum_dataset(prediction: Prediction, interval: int, name: str | None) -> SpectrumDataset:
@@ -87,7 +102,13 @@ def _map_dataset(prediction: Prediction, name: str | None) -> MapDataset:
     # misses the map in any case is gathered into a ring just beyond the map's diagonal.
     reach = min(pixels.width * np.hypot(*pixels.shape), 80)
     radii = np.append(0, np.geomspace(0.005, 1.2 * reach, 200))
-    response = map_response(selection, _irfs(selection), sampled, sources, np.minimum(radii, reach))
+    response = map_response(
+        selection,
+        caldb_if_any(selection, "The dataset"),
+        sampled,
+        sources,
+        np.minimum(radii, reach),
+    )
     ring = np.interp(radii, [reach, 1.15 * reach], [0, 1])[:, None]
     contained = response.containment + (1 - response.containment[:, -1:]) * ring
     solid_angle = -2 * np.pi * np.diff(np.cos(np.radians(radii)))[:, None]
@@ -116,16 +137,6 @@ def _map_dataset(prediction: Prediction, name: str | None) -> MapDataset:
         gti=_gti(selection, 0),
         name=name,
     )
-
-
-def _irfs(selection: Selection) -> Irfs | None:
-    try:
-        return load_irfs(selection.irfs, selection.observation.cuts.event_class)
-    except InputError as error:
-        if not selection.model.response.psf_weights.any():
-            raise  # The model was built without IRFs, so it has none to offer.
-        warn(f"The dataset has the model's own response, without energy dispersion. {error}")
-        return None
 
 
 def _gti(selection: Selection, interval: int) -> GTI:

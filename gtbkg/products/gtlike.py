@@ -9,7 +9,6 @@ from gtbkg.errors import ParameterError
 from gtbkg.estimate.energy_grid import exposure_at, subdivided
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.estimate.region_counts import region_counts, region_exposure
-from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.lat.bins import Bins
 
 # gtlike takes logarithms of the intensity.
@@ -42,7 +41,7 @@ def over_whole_model(prediction: Prediction) -> Prediction:
     observation = replace(
         whole.observation, cuts=replace(whole.observation.cuts, energy=channels.span)
     )
-    errors = Uncertainty.of(whole.model, observation, rois.groups, channels)
+    errors = prediction.errors_of(replace(whole, observation=observation))
     return replace(prediction, selection=whole, uncertainty=errors)
 
 

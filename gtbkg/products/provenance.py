@@ -10,6 +10,7 @@ from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.fits_output import Cards, primary_hdu
 from gtbkg.lat.dss import dss_cards
 from gtbkg.lat.headers import J2000, MISSION, ebounds_hdu, time_cards
+from gtbkg.products.adjustment import adjustment_cards
 
 
 def selection_cards(prediction: Prediction) -> dict[str, object]:
@@ -51,7 +52,7 @@ def first_hdu(
     image: Array | None = None,
 ) -> fits.PrimaryHDU:
     everything = {**(cards or {}), **selection_cards(prediction), **model_cards(prediction)}
-    return primary_hdu("gtbkgest", history, everything, image)
+    return primary_hdu("gtbkgest", history, everything | adjustment_cards(prediction), image)
 
 
 def channels_hdu(prediction: Prediction) -> fits.BinTableHDU:

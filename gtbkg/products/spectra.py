@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from astropy.io import fits
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.estimate.prediction import Prediction
@@ -15,6 +16,7 @@ from gtbkg.products.provenance import channels_hdu, first_hdu, model_cards, sele
 _GOOD, _BAD, _DUBIOUS = 0, 1, 2
 # threeML refuses a background whose error is zero.
 _SMALLEST_ERROR = 1e-6
+_LARGEST_COVARIANCE = 4_000_000
 _LINKS = ("BACKFILE", "RESPFILE", "ANCRFILE")
 
 
@@ -25,6 +27,7 @@ class Spectra:
     columns: dict[str, tuple[Array, str]]
     cards: dict[str, object]
     links: dict[str, list[str]] = field(default_factory=dict)
+    has_covariance: bool = False
 
 
 def background_spectra(prediction: Prediction) -> Spectra:
@@ -42,7 +45,7 @@ def background_spectra(prediction: Prediction) -> Spectra:
         "POISSERR": (False, "a model with Gaussian errors: fit with pgstat"),
         **model_cards(prediction),
     }
-    return Spectra(columns, cards)
+    return Spectra(columns, cards, has_covariance=True)
 
 
 def source_spectra(prediction: Prediction, links: dict[str, list[str]]) -> Spectra:
@@ -71,7 +74,8 @@ def type_i_bytes(
         **{link: spectra.links[link][row] if link in spectra.links else "NONE" for link in _LINKS},
     }
     gti = selection.observation.gti & Gti.union(*interval)
-    return _file(prediction, spectra, columns, cards, gti, history)
+    more = _covariance(prediction, row) if spectra.has_covariance else []
+    return fits_bytes([*_hdus(prediction, spectra, columns, cards, gti, history), *more])
 
 
 def type_ii_bytes(prediction: Prediction, spectra: Spectra, history: Sequence[str]) -> bytes:
@@ -94,7 +98,8 @@ def type_ii_bytes(prediction: Prediction, spectra: Spectra, history: Sequence[st
         "HDUCLAS4": "TYPE:II",
         **{link: "NONE" for link in _LINKS if link not in spectra.links},
     }
-    return _file(prediction, spectra, columns, cards, selection.observation.gti, history)
+    hdus = _hdus(prediction, spectra, columns, cards, selection.observation.gti, history)
+    return fits_bytes([*hdus, *(_covariance(prediction) if spectra.has_covariance else [])])
 
 
 def quality(prediction: Prediction) -> Array:
@@ -103,14 +108,26 @@ def quality(prediction: Prediction) -> Array:
     return flags.astype(np.int16)
 
 
-def _file(
+def _covariance(prediction: Prediction, row: int | None = None) -> list[fits.ImageHDU]:
+    """Of RATE between channels, in one interval or in each, unless that is too large."""
+    rows = slice(None) if row is None else slice(row, row + 1)
+    exposure = prediction.exposure[rows, None, None]
+    if len(exposure) * len(prediction.selection.channels) ** 2 > _LARGEST_COVARIANCE:
+        return []
+    values = ratio(prediction.covariances(rows), exposure**2)
+    hdu = fits.ImageHDU(values if row is None else values[0], name="COVARIANCE")
+    hdu.header["BUNIT"] = "count**2/s**2", "of RATE; its diagonal is STAT_ERR squared"
+    return [hdu]
+
+
+def _hdus(
     prediction: Prediction,
     spectra: Spectra,
     columns: dict,
     cards: dict,
     gti: Gti,
     history: Sequence[str],
-) -> bytes:
+) -> list[fits.PrimaryHDU | fits.BinTableHDU]:
     numbers = prediction.selection.channel_numbers
     position = list(columns).index("CHANNEL") + 1
     ogip = {
@@ -127,4 +144,4 @@ def _file(
     header = {**ogip, **spectra.cards, **selection_cards(prediction), **cards}
     times = time_cards(header["TSTART"], header["TSTOP"])
     hdus = [table_hdu("SPECTRUM", columns, header), channels_hdu(prediction), gti_hdu(gti, times)]
-    return fits_bytes([first_hdu(prediction, history), *hdus])
+    return [first_hdu(prediction, history), *hdus]

@@ -6,10 +6,11 @@ import numpy as np
 
 from gtbkg.arrays import ratio
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.model.components import COMPONENTS
+from gtbkg.model.components import COMPONENTS, Model
+from gtbkg.products.adjustment import adjustment_lines
 
 # More intervals than this are listed only at chatter=3.
-_SHORT_LIST = 20
+SHORT_LIST = 20
 
 
 def summary(prediction: Prediction, chatter: int) -> list[str]:
@@ -18,9 +19,9 @@ def summary(prediction: Prediction, chatter: int) -> list[str]:
     total = prediction.counts("TOTAL").sum()
     error = prediction.error("TOTAL", axis=(0, 1))
     parts = ", ".join(f"{name.lower()} {prediction.counts(name).sum():.4g}" for name in COMPONENTS)
-    standing = ", PROVISIONAL" if model.validity.provisional else ""
     lines = [
-        f"Model:        {model.event_class} ({os.path.basename(model.name)}{standing})",
+        model_line(model),
+        *adjustment_lines(prediction),
         f"Selection:    {_roi(prediction)}, {observation.cuts.energy} MeV, {_zenith(prediction)}",
         f"Livetime:     {prediction.exposure.sum():.6g} s",
         f"Predicted:    {_counts(total)} counts, systematic error {ratio(error, total):.1%} ({parts})",
@@ -34,9 +35,14 @@ def summary(prediction: Prediction, chatter: int) -> list[str]:
     if prediction.component != "TOTAL":
         lines.append(f"The output holds only the {prediction.component} component.")
     count = len(observation.intervals)
-    if count > 1 and chatter >= (2 if count <= _SHORT_LIST else 3):
+    if count > 1 and chatter >= (2 if count <= SHORT_LIST else 3):
         lines += _by_interval(prediction)
     return lines
+
+
+def model_line(model: Model) -> str:
+    standing = ", PROVISIONAL" if model.validity.provisional else ""
+    return f"Model:        {model.event_class} ({os.path.basename(model.name)}{standing})"
 
 
 def _counts(value: float) -> str:

@@ -12,6 +12,7 @@ from gtbkg.lat.frames import from_galactic, offset_by, separation
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import ISO, LIMB, SKY, Body, Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
+from gtbkg.model.gaussians import gaussian_radius
 
 # The half-angle in degrees of a cone that holds the whole field of view.
 _FIELD_OF_VIEW = 86.0
@@ -75,9 +76,7 @@ def _body(model: Model, body: Body, rng: np.random.Generator) -> Emitter:
 
 
 def _scattered(directions: Array, widths: Array, rng: np.random.Generator) -> Array:
-    concentration = np.radians(widths) ** -2
-    drop = -np.log1p(rng.random(len(widths)) * np.expm1(-2 * concentration)) / concentration
-    distance = 2 * np.degrees(np.arcsin(np.sqrt(np.minimum(drop / 2, 1))))
+    distance = gaussian_radius(rng.random(len(widths)), widths)
     return offset_by(directions, distance, rng.uniform(0, 360, len(widths)))
 
 

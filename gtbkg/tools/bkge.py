@@ -17,12 +17,18 @@ allowedIRFS = [
     for version in ("V2", "V3")
 ]
 _chosen: dict[str, str] = {}
+_adjusts = [False]
 _TEMPLATES = {"iso": "CR_EGAL", "sky": "GALGAMMAS", "component": "TOTAL"}
 
 
 def setResponseFunction(name: str) -> None:
     """Use these IRFs from now on, rather than those that the FT1's cuts imply."""
     _chosen["irfs"] = name.upper()
+
+
+def setAdjust(adjust: bool = True) -> None:
+    """Fit the model to the FT1's off-source events from now on, in calls that do not say."""
+    _adjusts[0] = adjust
 
 
 def MakeGtLikeTemplate(
@@ -37,6 +43,8 @@ def MakeGtLikeTemplate(
     chatter: int = 1,
     ROI_Radius: float = 12,
     GRB_NAME: str = "",
+    *,
+    adjust: bool | None = None,
     **_: object,
 ) -> str:
     """Write gtlike's three templates. Return the path of CR_EGAL, which is all but the sky."""
@@ -57,7 +65,7 @@ def MakeGtLikeTemplate(
 
         where = {"trigtime": grb_trigger_time, "tstart": start, "tstop": stop, "ra": RA, "dec": DEC}
         radius = 12 if ROI_Radius == -1 else ROI_Radius
-        parameters = {"evfile": FT1, "scfile": FT2, **where, "rad": radius, **_chosen}
+        parameters = {"evfile": FT1, "scfile": FT2, **where, "rad": radius, **_settings(adjust)}
         return write_templates(parameters, folder, endings, chatter)[0]
     except Exception as error:
         print(f"gtbkg could not make the BKGE template: {error}", file=sys.stderr)
@@ -87,12 +95,14 @@ def CalculateBackground(
     ROI_Max_Radius: float = 12,
     GRB_NAME: str = "",
     ROI_RadiusFile: str = "",
+    *,
+    adjust: bool | None = None,
 ) -> tuple[int, float, float, float]:
     """Counts seen and expected, and the significance without and with the systematic error."""
     options = dict(locals())
     from gtbkg.tools.bkge_runs import estimate
 
-    prediction = estimate(options, None, {"tstart": start, "tstop": stop, **_chosen})
+    prediction = estimate(options, None, {"tstart": start, "tstop": stop, **_settings(adjust)})
     assert prediction.observed is not None
     without, including = (float(prediction.significance(False, flag)) for flag in (False, True))
     return int(prediction.observed.sum()), float(prediction.counts().sum()), without, including
@@ -122,13 +132,14 @@ def Make_BKG_PHA(
     *,
     EvaluateMaps: bool = True,
     CalcResiduals: bool = True,
+    adjust: bool | None = None,
 ) -> str:
     """Write a type I background spectrum, and return a path that other bins do not overwrite."""
     options = dict(locals())
     from gtbkg.tools.bkge_runs import estimate, write_copies
 
     path = os.path.join(_folder(OUTPUT_DIR, start, stop), f"bkg_{GRB_NAME}.pha")
-    prediction = estimate(options, path, {"tstart": start, "tstop": stop, **_chosen})
+    prediction = estimate(options, path, {"tstart": start, "tstop": stop, **_settings(adjust)})
     burst = _burst_name(GRB_NAME, grb_trigger_time)
     irfs = _chosen.get("irfs", prediction.selection.model.irfs)
     name = f"{burst}/{start:.2f}_{stop:.2f}/{irfs}_{start:.2f}_{stop - start:.2f}"
@@ -161,6 +172,7 @@ def Make_BKG_PHA2(
     *,
     EvaluateMaps: bool = True,
     CalcResiduals: bool = True,
+    adjust: bool | None = None,
 ) -> str:
     """Write a type II background spectrum, and return a path that other bins do not overwrite."""
     options = dict(locals())
@@ -168,7 +180,7 @@ def Make_BKG_PHA2(
 
     path = os.path.join(os.path.expanduser(OUTPUT_DIR), "Bkg_Estimates", f"bkg_{GRB_NAME}.pha2")
     times = time_bins(Time_bins_def_file, start, stop, dt, grb_trigger_time)
-    prediction = estimate(options, path, {**times, "algorithm": "PHA2", **_chosen})
+    prediction = estimate(options, path, {**times, "algorithm": "PHA2", **_settings(adjust)})
     if Time_bins_def_file or -1 in (start, stop):
         start, stop = (
             t - grb_trigger_time for t in prediction.selection.observation.intervals.span
@@ -178,6 +190,10 @@ def Make_BKG_PHA2(
     irfs = _chosen.get("irfs", prediction.selection.model.irfs)
     name = f"{_burst_name(GRB_NAME, grb_trigger_time)}/{span}/{irfs}_bkg_{bins}"
     return write_copies(path, name, options, prediction)
+
+
+def _settings(adjust: bool | None) -> dict[str, object]:
+    return {**_chosen, "adjust": _adjusts[0] if adjust is None else adjust}
 
 
 def _folder(root: str, start: float, stop: float) -> str:

@@ -26,6 +26,10 @@ def gtbkgest() -> int:
     return _launch("gtbkgest")
 
 
+def gtbkgburst() -> int:
+    return _launch("gtbkgburst")
+
+
 def gtbkgcalib() -> int:
     return _launch("gtbkgcalib")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.model.budget import Error
+from gtbkg.model.budget import DIRECTIONS, Error
 
 _WEEKS = "measured on weeks left out of the fit"
 _HALVES = "assumed: about the most that the half of the sky left out of the fit allows"
@@ -30,7 +30,7 @@ def budget(centres: Array, particle_share: Array) -> tuple[Error, ...]:
             "assumed: two sets of cubes differ by that",
         ),
         ("particle level", "ISO", 0.12 * particle_share, _ONE_DAY),
-        ("particle directions", "ISO", 0.18 * particle_share, _PASS_7),
+        (DIRECTIONS, "ISO", 0.18 * particle_share, _PASS_7),
         ("particle slope", "ISO", 0.1 * particle_share * decades, "assumed, like the level"),
         (
             "particles above 10 GeV",

@@ -8,6 +8,7 @@ PIXELS = 7_000_000
 SPECTRAL_VALUES = 10_000_000
 MAP_VALUES = 50_000_000
 TYPE_I_FILES = 10_000
+FITS = 10_000
 
 
 def check_size(count: float, limit: int, what: str, parameters: str) -> None:

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.arrays import Array, linear_weights
 from gtbkg.errors import InputError, ParameterError
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_plain
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.bins import Bins
 from gtbkg.lat.event_class import EventClass, caldb_name
 from gtbkg.lat.irfs.area import EffectiveArea
 from gtbkg.lat.irfs.dispersion import Dispersion
@@ -37,6 +38,12 @@ class TypeResponse:
         else:
             below = self.dispersion.cumulative(energy, cos_theta, edges)
         return np.maximum(below[..., index[len(low) :]] - below[..., index[: len(low)]], 0)
+
+    def density(self, true: Bins, cos_theta: Array, measured: Array) -> Array:
+        """Per MeV, of each event's measured energy for a photon in each bin: (event, true bin)."""
+        if self.dispersion is None:
+            return linear_weights(np.log(measured), np.log(true.log_centre)) / true.width
+        return self.dispersion.density(true, cos_theta, measured)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +132,7 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
     if is_pass_8:
         tables = _scaled_grid(file("edisp", "edisp"), "ENERGY DISPERSION", "EDISP", suffix)
         dispersion = Dispersion(*tables)
-    return TypeResponse(effective_area, Psf(grid, scaling), dispersion)
+    return TypeResponse(effective_area, Psf.of_kings(grid, scaling), dispersion)
 
 
 def _scaled_grid(file: InputFile, table: str, prefix: str, suffix: str) -> tuple[IrfGrid, Array]:

@@ -1,11 +1,16 @@
 """Pass 8 energy dispersion: two asymmetric exponential-power profiles at each node."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gtbkg.arrays import Array, ratio
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Range
 from gtbkg.lat.irfs.grid import IrfGrid
+
+# Measured energies lie within these logarithms of the true ones.
+_LOG_RATIOS = Range(-2.5, 1.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +19,7 @@ class Dispersion:
 
     grid: IrfGrid
     scaling: Array
+    _tables: dict[float, tuple[float, Array]] = field(default_factory=dict, init=False)
 
     def cumulative(self, energy: Array, cos_theta: Array, measured: Array) -> Array:
         """The chance of measuring less than `measured`: shape (cos theta, energy, measured).
@@ -28,6 +34,31 @@ class Dispersion:
         mixed = np.zeros((len(below), len(energy), len(measured)))
         np.add.at(mixed.swapaxes(0, 1), true, (below * weights[true, node, None]).swapaxes(0, 1))
         return np.tensordot(self.grid.cos_weights(cos_theta), mixed, 1)
+
+    def density(self, true: Bins, cos_theta: Array, measured: Array) -> Array:
+        """Per MeV at each event, averaged over each of these bins of equal logarithmic width."""
+        width, table = self._smoothed(float(np.log(true.high[0] / true.low[0])))
+        table = self.grid.energy_weights(true.log_centre) @ table
+        position = (np.log(measured[:, None] / true.log_centre) - _LOG_RATIOS.low) / width
+        below = np.clip(position, 0, table.shape[-1] - 2).astype(int)
+        along, bins = np.clip(position - below, 0, 1), np.arange(len(true))
+        found = np.zeros(position.shape)
+        for rows, weights in zip(table, self.grid.cos_weights(cos_theta).T, strict=True):
+            n = np.flatnonzero(weights)
+            values = rows[bins, below[n]] * (1 - along[n]) + rows[bins, below[n] + 1] * along[n]
+            found[n] += weights[n, None] * values
+        return found * ((position >= 0) & (position < table.shape[-1])) / measured[:, None]
+
+    def _smoothed(self, width: float) -> tuple[float, Array]:
+        """A step in ln(measured / true), and each node's density in that, averaged over `width`."""
+        if width not in self._tables:
+            step = width / 4
+            ratios = np.arange(_LOG_RATIOS.low - 2 * step, _LOG_RATIOS.high, step)
+            nodes = np.arange(len(self.grid.energy))
+            below = self._node_cumulative(nodes, np.append(-1, np.expm1(ratios))[None])
+            below = ratio(below[..., 1:], 1 - below[..., :1])
+            self._tables[width] = step, np.maximum(below[..., 4:] - below[..., :-4], 0) / width
+        return self._tables[width]
 
     def _node_cumulative(self, node: Array, deviation: Array) -> Array:
         from scipy.special import gammaincc

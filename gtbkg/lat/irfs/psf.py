@@ -8,27 +8,34 @@ from gtbkg.arrays import Array
 from gtbkg.lat.irfs.grid import IrfGrid
 
 # Radii (degrees) at which each node's profile is integrated. The Fermitools normalise within 90°.
-_RADII = np.append(0, np.geomspace(1e-3, 90, 600))
+RADII = np.append(0, np.geomspace(1e-3, 90, 600))
 
 
 @dataclass(frozen=True, eq=False)
 class Psf:
-    """One event type's RPSF table and its PSFSCALE (c0, c1, beta)."""
+    """The share within each of RADII at each node, with shape (cos theta, energy, radius)."""
 
     grid: IrfGrid
-    scaling: Array
+    cumulative: Array
 
     def containment(self, energy: Array, cos_theta: Array, radii: Array) -> Array:
         """The fraction within each radius (degrees), with shape (cos theta, energy, radius)."""
-        nodes = np.apply_along_axis(lambda c: np.interp(radii, _RADII, c), -1, self._cumulative())
-        by_energy = self.grid.energy_weights(energy) @ nodes
+        by_energy = self.grid.energy_weights(energy) @ _interpolated(radii, RADII, self.cumulative)
         return np.tensordot(self.grid.cos_weights(cos_theta), by_energy, 1)
 
-    def _cumulative(self) -> Array:
-        c0, c1, beta = self.scaling
-        scale = np.hypot(c0 * (self.grid.energy / 100) ** -abs(beta), c1)
-        table = self.grid.columns
-        edges = np.radians(_RADII)
+    def density(self, drops: Array) -> Array:
+        """Per steradian at each node, at these values of 1 - cos(distance)."""
+        edges = 2 * np.sin(np.radians(RADII) / 2) ** 2
+        density = np.diff(self.cumulative) / (2 * np.pi * np.diff(edges))
+        return _interpolated(drops, (edges[1:] + edges[:-1]) / 2, density)
+
+    @classmethod
+    def of_kings(cls, grid: IrfGrid, scaling: Array) -> "Psf":
+        """From one event type's RPSF table and its PSFSCALE (c0, c1, beta)."""
+        c0, c1, beta = scaling
+        scale = np.hypot(c0 * (grid.energy / 100) ** -abs(beta), c1)
+        table = grid.columns
+        edges = np.radians(RADII)
         radius = (edges[1:] + edges[:-1]) / 2
 
         def king(part: str) -> Array:
@@ -38,4 +45,11 @@ class Psf:
 
         density = king("CORE") + table["NTAIL"][..., None] * king("TAIL")
         total = np.cumsum(density * -np.diff(np.cos(edges)), axis=-1)
-        return np.concatenate([np.zeros_like(total[..., :1]), total / total[..., -1:]], axis=-1)
+        return cls(grid, np.pad(total / total[..., -1:], [(0, 0), (0, 0), (1, 0)]))
+
+
+def _interpolated(x: Array, nodes: Array, values: Array) -> Array:
+    """Along the last axis, held beyond its ends."""
+    position = np.interp(x, nodes, np.arange(len(nodes)))
+    below = np.minimum(position.astype(int), len(nodes) - 2)
+    return values[..., below] * (below + 1 - position) + values[..., below + 1] * (position - below)

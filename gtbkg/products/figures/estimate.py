@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gtbkg.adjust.prediction import AdjustedPrediction
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import GtbkgWarning
 from gtbkg.estimate.prediction import Prediction, predict
@@ -14,6 +15,7 @@ from gtbkg.estimate.significance import significance
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.products.figures.canvas import set_up
+from gtbkg.products.figures.residuals import draw_profile
 
 _COLOURS = {"TOTAL": "C3", "ISO": "C0", "SKY": "C2", "LIMB": "C1"}
 _LIGHT_CURVE_BINS = 30
@@ -25,13 +27,19 @@ def draw_estimate(figure: Figure, prediction: Prediction) -> None:
     ra, dec = selection.rois.centre
     total = prediction.counts("TOTAL").sum()
     title = f"{selection.model.event_class} at ({ra:.2f}°, {dec:.2f}°): {total:.1f} counts predicted{seen}"
-    set_up(figure, 12, 7.5, title)
+    adjustment = prediction.adjustment if isinstance(prediction, AdjustedPrediction) else None
+    set_up(figure, 12, 10 if adjustment else 7.5, title)
     layout: list = [
-        ["spectrum", "curve"],
-        ["spectrum residual", "curve residual"],
-        ["mcilwain", "angles"],
+        [name for name in row for _ in range(2)]
+        for row in (
+            ["spectrum", "curve"],
+            ["spectrum residual", "curve residual"],
+            ["mcilwain", "angles"],
+        )
     ]
-    axes = figure.subplot_mosaic(layout, height_ratios=[3, 1.1, 1.8])
+    profiles = adjustment.residuals.profiles[:4] if adjustment else []
+    layout += [[profile.name for profile in profiles]] * bool(profiles)
+    axes = figure.subplot_mosaic(layout, height_ratios=[3, 1.1, 1.8, 2][: len(layout)])
 
     channels = selection.channels
     _counts(
@@ -57,6 +65,11 @@ def draw_estimate(figure: Figure, prediction: Prediction) -> None:
     _conditions(axes["angles"], axes["mcilwain"], prediction, origin)
     for name in ("curve residual", "angles", "mcilwain"):
         axes[name].set(xlabel=f"Seconds from MET {origin:.3f}", xlim=shifted.span)
+    for profile in profiles:
+        draw_profile(axes[profile.name], profile, origin)
+    if profiles:
+        axes[profiles[0].name].set_ylabel("Off-source excess (%)")
+        axes[profiles[0].name].legend(fontsize="small", ncols=2)
 
 
 def _resolved_in_time(prediction: Prediction) -> Prediction:

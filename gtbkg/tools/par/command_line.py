@@ -7,6 +7,8 @@ from gtbkg.tools.par.parameter import Parameter
 
 _ASSIGNMENT = re.compile(r"\s*([A-Za-z_]\w*)\s*=(.*)", re.DOTALL | re.ASCII)
 _SWITCH = re.compile(r"([A-Za-z_]\w*)([+-])", re.ASCII)
+# These came after scripts could shorten outfile to o, which must go on working.
+_NEWCOMERS = ("offrad", "offfile")
 
 
 def parse_command_line(
@@ -35,6 +37,7 @@ def full_name(tool: str, key: str, parameters: dict[str, Parameter]) -> str:
     """The parameter that a name, or a unique start of one, stands for."""
     key = key.lower()
     matches = [key] if key in parameters else [name for name in parameters if name.startswith(key)]
+    matches = [name for name in matches if name not in _NEWCOMERS] or matches
     if len(matches) > 1:
         raise ParameterError(f"'{key}' is ambiguous. Write one of {', '.join(matches)}.")
     if not matches:

@@ -1,0 +1,1 @@
+"""Fitting a model's error budget to the events round a request."""

@@ -1,0 +1,157 @@
+"""Which events an adjustment may use: those near the request that the source cannot have made."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.checks import Checked, given, within
+from gtbkg.errors import InputError, ParameterError, warn
+from gtbkg.estimate.applicability import ANOTHER_DAY
+from gtbkg.estimate.event_rates import Points
+from gtbkg.estimate.selection.rois import psf_radii
+from gtbkg.estimate.selection.selection import Selection
+from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, Range, with_circle
+from gtbkg.lat.events import Events
+from gtbkg.lat.frames import unit_vectors
+from gtbkg.lat.ft2 import read_spacecraft
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+
+# At most this much good time (s) is taken from each side, this much sky, and this many events.
+_NEARBY, _WIDEST, MOST_EVENTS = 150_000.0, 60.0, 20_000
+# With fewer off-source events than this, the model stays as it is.
+FEWEST = 20
+# Softer events (MeV) are used only if the request has them, since the model knows them less well.
+_SOFTEST = 100.0
+# The response ends here (degrees).
+_LAST_THETA = 78.0
+_CONTAINED = 0.99
+
+
+@dataclass(frozen=True)
+class Adjusting(Checked):
+    """Whether to adjust, and the radius that is left out."""
+
+    adjust: bool = False
+    offrad: float | None = within(0, 180)
+
+    def check(self, offfile: Events | None) -> None:
+        if not self.adjust and (names := given(offrad=self.offrad, offfile=offfile)):
+            raise ParameterError(
+                f"{names[0]} is used only with adjust=yes. Add that or drop {names[0]}."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Exclusion:
+    """A span of time within a cone, whose `radii` in degrees run over the model's bins."""
+
+    start: float
+    stop: float
+    centre: Array
+    radii: Array
+
+    @classmethod
+    def of_time(cls, model: Model, start: float, stop: float) -> "Exclusion":
+        return cls(start, stop, unit_vectors(0.0, 0.0), np.full(len(model.energy_bins), 180.0))
+
+    def holds(self, points: Points) -> Array:
+        least = np.where(self.radii < 180, np.cos(np.radians(self.radii)), -2)
+        is_near = points.directions @ self.centre >= least[points.energy_bin]
+        return is_near & (points.time >= self.start) & (points.time <= self.stop)
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """All the events near a request, and the exclusion that keeps its `source` out of them."""
+
+    cuts: Cuts
+    gti: Gti
+    spacecraft: Spacecraft
+    points: Points
+    source: Exclusion
+
+
+def tail_radii(model: Model, contained: float = _CONTAINED) -> Array:
+    """The PSF's radius in each of the model's bins; without a PSF, a typical class's at 99%."""
+    bins = model.energy_bins
+    if model.response.psf_weights.any():
+        return psf_radii(model, bins, contained)
+    return np.hypot(28 * (bins.log_centre / 100) ** -0.65, 1)
+
+
+def source_exclusion(selection: Selection, offrad: float | None, margin: float = 0) -> Exclusion:
+    """The ROI and the PSF's tail, from the trigger or the request's start on."""
+    bounds, start = selection.rois.bounds(), selection.observation.intervals.span.low
+    if offrad is None:
+        radii = np.maximum(bounds.radius, tail_radii(selection.model)) + margin
+    else:
+        radii = np.full(len(selection.model.energy_bins), offrad)
+        if offrad < bounds.radius - 1e-3:
+            warn(
+                f"offrad={offrad:g} is less than the ROI's {bounds.radius:.3g}°, so the source's own "
+                "events may raise the background. Leave offrad out, or widen it."
+            )
+    return Exclusion(min(start, selection.trigtime or start), np.inf, bounds.centre, radii)
+
+
+def nearby(selection: Selection, events: Events) -> tuple[Cuts, Gti]:
+    """The cuts and the good time of the events that are near enough to the request."""
+    model, own, bounds = selection.model, selection.observation, selection.rois.bounds()
+    if not Cuts(events.cuts.event_class).covers(Cuts(model.event_class)):
+        raise InputError(
+            f"{events.name} holds {events.cuts.event_class} events, which do not include all the "
+            f"{model.event_class} events of the request. Give a file that holds that class."
+        )
+    field = Circle(bounds.ra, bounds.dec, max(_WIDEST, bounds.radius + _WIDEST / 2))
+    circles = events.cuts.circles
+    if events.cuts.roi.radius > _WIDEST and all(field.overlaps(circle) for circle in circles):
+        circles = with_circle(circles, field)
+    zmax = own.cuts.zenith.high
+    zmax = zmax if zmax <= model.validity.zmax else min(model.validity.zmax, USUAL_ZMAX)
+    lowest = min(own.cuts.energy.low, _SOFTEST)
+    cuts = Cuts(
+        model.event_class,
+        circles,
+        energy=events.cuts.energy & model.energy_bins.span & Range(lowest, np.inf),
+        zenith=events.cuts.zenith & own.cuts.zenith & Range(0.0, zmax),
+        theta=events.cuts.theta & own.cuts.theta & Range(0.0, _LAST_THETA),
+    )
+    passed = events.gti.elapsed(np.array(own.intervals.span)) + [-_NEARBY, _NEARBY]
+    first, last = events.gti.time_at(np.clip(passed, 0, events.gti.duration))
+    is_empty = cuts.energy.is_empty or cuts.zenith.is_empty or cuts.theta.is_empty
+    return cuts, events.gti & Gti.union(first, first if is_empty else last)
+
+
+def surroundings(selection: Selection, events: Events, source: Exclusion) -> Surroundings | None:
+    """None if there is no time of good quality."""
+    cuts, wanted = nearby(selection, events)
+    spacecraft = read_spacecraft(selection.ft2, wanted)
+    if (uncovered := (wanted - spacecraft.coverage).duration) > 0.2 * wanted.duration:
+        warn(
+            f"adjust=yes: scfile does not cover {uncovered:.0f} s of the {wanted.duration:.0f} s of "
+            f"{events.name} that could be used. Give the FT2 of the whole download."
+        )
+    gti = wanted & spacecraft.where((spacecraft.data_quality > 0) & spacecraft.science_mode)
+    if not len(gti):
+        return None
+    table = replace(events, asked=cuts).select(cuts, gti)
+    request = selection.observation.intervals.span
+    if len(table) > MOST_EVENTS:
+        middle = np.clip(np.mean(request), *gti.span)
+        reach = np.sort(np.abs(table.time - middle))[MOST_EVENTS]
+        # A burst that fills the quota by itself must not shut out the time round it.
+        reach = max(reach, 5000.0)
+        gti &= Gti.union(middle - reach, middle + reach)
+        table = table[gti.contains(table.time)]
+    if (away := max(gti.span[0] - request.high, request.low - gti.span[1])) > ANOTHER_DAY:
+        warn(
+            f"adjust=yes: the events of {events.name} are {away / 86400:.0f} days from the request, "
+            "and the particle rate may have changed since. Give events of the same day."
+        )
+    table = table[np.lexsort((table.energy, table.time))]
+    pointing = spacecraft.at(table.time)
+    points = Points.of(selection.model, pointing, table.directions, table.energy.astype(float))
+    return Surroundings(cuts, gti, spacecraft, points, source)

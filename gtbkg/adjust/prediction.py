@@ -1,0 +1,146 @@
+"""A prediction from an adjusted model, whose error is the fit's posterior and what it cannot mend."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtbkg.adjust.parameters import kept_share
+from gtbkg.arrays import Array, ratio
+from gtbkg.estimate.event_rates import Points, response_at
+from gtbkg.estimate.observation import ExposureFiles
+from gtbkg.estimate.prediction import Prediction, predict
+from gtbkg.estimate.selection.selection import Selection
+from gtbkg.estimate.sky_light import shares_inside
+from gtbkg.estimate.uncertainty import Uncertainty
+from gtbkg.model.budget import DIRECTIONS, KEPT
+from gtbkg.model.components import ISO
+
+if TYPE_CHECKING:
+    from gtbkg.adjust.adjustment import Adjustment
+    from gtbkg.adjust.anomalies import Anomaly
+
+# A wave's mean over the request is taken at this many moments or fewer, in steps of 5° or more.
+_STEP, _MOST_MOMENTS = 5.0, 4000
+
+
+@dataclass(frozen=True, eq=False)
+class AdjustedPrediction(Prediction):
+    """`adjustment` is None where there were too few events for one."""
+
+    adjustment: Adjustment | None
+
+    def errors_of(self, selection: Selection) -> Uncertainty:
+        prior = super().errors_of(selection)
+        return _posterior(prior, self.adjustment, selection, self) if self.adjustment else prior
+
+
+def predict_adjusted(
+    selection: Selection,
+    adjustment: Adjustment | None,
+    component: str = "TOTAL",
+    syserr: float | None = None,
+    exposure_files: ExposureFiles | None = None,
+    checked: bool = True,
+) -> AdjustedPrediction:
+    """The like of `predict`."""
+    if adjustment:
+        selection = replace(selection, model=adjustment.model)
+    plain = predict(selection, component, syserr, exposure_files, checked)
+    parts = {item.name: getattr(plain, item.name) for item in fields(plain)}
+    if adjustment and syserr is None:
+        parts["uncertainty"] = _posterior(plain.uncertainty, adjustment, plain.selection, plain)
+    return AdjustedPrediction(**parts, adjustment=adjustment)
+
+
+def _posterior(
+    prior: Uncertainty, adjustment: Adjustment, selection: Selection, prediction: Prediction
+) -> Uncertainty:
+    """Each of the prior's errors becomes a fitted part, and an independent one that is kept."""
+    parameters, covariance = adjustment.parameters, adjustment.posterior.covariance
+    row = {name: n for n, name in enumerate(prior.names)}
+    kept = np.ones(prior.by_interval.shape)
+    shifts, levers, numbers = [], [], []
+    waves = _mean_waves(adjustment, selection)
+    names = [p.entry.name for p in parameters.smooth] + parameters.source_names
+    for n, name in enumerate(names):
+        if name in row:
+            wave = parameters.smooth[n].wave if n in waves else None
+            kept[row[name]] = kept_share(name) if n < len(parameters.smooth) else KEPT
+            share = wave.share if wave else 1 - kept[row[name], 0] ** 2
+            shifts.append(prior.shifts[row[name]] * share**0.5)
+            levers.append(waves.get(n, prior.by_interval[row[name]]))
+            numbers.append(n)
+    # The budget does not let a wave average out over a request; nor do we, until it is measured.
+    for n in list(waves)[::2]:
+        wave, pair = parameters.smooth[n].wave, slice(n, n + 2)
+        assert wave is not None
+        unknown = min(np.linalg.eigvalsh(covariance[pair, pair])[0], 1)
+        lost = wave.share * unknown * np.maximum(1 - waves[n] ** 2 - waves[n + 1] ** 2, 0)
+        kept[row[DIRECTIONS]] = np.sqrt(kept[row[DIRECTIONS]] ** 2 + lost)
+
+    doubts = [np.full(len(selection.observation.intervals), adjustment.doubt)]
+    doubts += [_disturbance(anomaly, prediction) for anomaly in adjustment.anomalies]
+    whole = np.eye(len(numbers) + len(kept) + len(doubts))
+    whole[: len(numbers), : len(numbers)] = covariance[np.ix_(numbers, numbers)]
+    return Uncertainty(
+        np.array([*shifts, *prior.shifts, *np.ones((len(doubts), *prior.shifts.shape[1:]))]),
+        np.array([*levers, *(prior.by_interval * kept), *doubts]),
+        mixing=np.linalg.cholesky(whole).T,
+    )
+
+
+def _mean_waves(adjustment: Adjustment, selection: Selection) -> dict[int, Array]:
+    """Each wave's lever in each interval, averaged over the ROI's isotropic counts."""
+    waves = {n: p for n, p in enumerate(adjustment.parameters.smooth) if p.wave}
+    observation = selection.observation
+    if not (waves and len(observation.gti)):
+        return dict.fromkeys(waves, np.zeros(len(observation.intervals)))
+    typical = int(np.argmax(selection.model.energy_bins.high > 1.5 * observation.cuts.energy.low))
+    model = selection.model.without_sky().restricted(slice(typical, typical + 1))
+    timeline = observation.timeline(_STEP)
+    samples = [p.samples(max(p.circle.radius / 4, 5)) for p in selection.rois.groups[-1][0].patches]
+    directions = np.concatenate([s.directions for s in samples])
+    solid_angle = np.concatenate([s.solid_angle for s in samples])
+    stride = len(timeline.nodes) // _MOST_MOMENTS + 1
+    moments = np.arange(0, len(timeline.nodes), stride)
+    pointing = timeline.nodes[moments.repeat(len(directions))]
+    directions = np.tile(directions, (len(moments), 1))
+    weights = response_at(model, observation.spacecraft, pointing, directions)[:, ISO, 0]
+    weights *= observation.window(_STEP).passes(pointing, directions)
+    weights = weights.reshape(len(moments), -1) * solid_angle
+    points = Points.of(model, pointing, directions, np.zeros(len(directions)))
+
+    def summed(values: Array) -> Array:
+        at_nodes = (weights * values.reshape(-1, len(solid_angle))).sum(axis=1).repeat(stride)
+        return timeline.summed(
+            timeline.at_pieces(at_nodes) * timeline.livetime, observation.intervals
+        )
+
+    total = summed(np.ones(len(solid_angle)))
+    return {
+        n: ratio(summed(p.lever(getattr(points, p.coordinate or ""))), total)
+        for n, p in waves.items()
+    }
+
+
+def _disturbance(anomaly: Anomaly, prediction: Prediction) -> Array:
+    """The fraction by which an anomaly may change each interval that it overlaps."""
+    selection = prediction.selection
+    model, intervals = selection.model, selection.observation.intervals
+    overlap = np.diff(
+        np.clip([intervals.low, intervals.high], anomaly.start, anomaly.stop), axis=0
+    )[0]
+    excess = abs(anomaly.seen - anomaly.expected)
+    if anomaly.centre is None:
+        return overlap / intervals.width * excess / max(anomaly.expected, 1)
+    softest = np.argmax(model.energy_bins.high > 1.01 * selection.observation.cuts.energy.low)
+    inside = sum(
+        shares_inside(anomaly.centre[None], model.response.psf_widths, patch)[0][0]
+        for patch in selection.rois.groups[-1][0].patches
+    )
+    leak = excess * np.dot(inside, model.response.psf_weights[:, softest])
+    leak *= overlap / max(anomaly.stop - anomaly.start, 1e-3)
+    return ratio(leak, prediction.counts("TOTAL").sum(axis=1))

@@ -1,0 +1,33 @@
+"""What counts as a detection, and how upper limits are set."""
+
+from dataclasses import dataclass, replace
+
+from gtbkg.checks import Checked, otherwise, required, within
+from gtbkg.estimate.selection.times import TimeSelection
+from gtbkg.lat.cuts import Range
+from gtbkg.lat.gti import Gti
+
+# The photon indices that a fit may give.
+INDICES = Range(0.5, 6.0)
+# Without tstop, the analysis ends this long (s) after the trigger.
+_LONGEST = 10_000.0
+
+
+@dataclass(frozen=True)
+class Criteria(Checked):
+    tsmin: float = within(0, 1e9, default=20.0)
+    ulindex: float = within(*INDICES, default=2.0)
+    cl: float = within(0.5, 0.9999, default=0.95)
+
+
+def with_usual_times(times: TimeSelection, gti: Gti) -> TimeSelection:
+    """From the trigger to the end of the data, unless that is far off or `tbinfile` says otherwise."""
+    trigger = required("trigtime", times.trigtime, "to count the burst's times from")
+    if times.tbinfile is not None:
+        return times
+    times = replace(times, tstart=otherwise(times.tstart, 0.0))
+    start, end = times.span(0, 0)[0] - trigger, gti.span[1] - trigger
+    longest = _LONGEST if start < _LONGEST else start + _LONGEST
+    # Where nothing is left, the usual complaint about times that miss the data is the right one.
+    usual = min(end, longest) if end > start else longest
+    return replace(times, tstop=otherwise(times.tstop, usual))

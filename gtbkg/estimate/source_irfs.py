@@ -1,0 +1,53 @@
+"""The response to a point source: the CALDB's, or else the simpler one in the model file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array, linear_weights
+from gtbkg.errors import InputError, warn
+from gtbkg.estimate.selection.selection import Selection
+from gtbkg.lat.irfs.area import EffectiveArea
+from gtbkg.lat.irfs.caldb import Irfs, TypeResponse, load_irfs
+from gtbkg.lat.irfs.grid import IrfGrid
+from gtbkg.lat.irfs.psf import RADII, Psf
+from gtbkg.model.components import Model, Response
+from gtbkg.model.coordinates import COS_THETA, TAN_PHI, tan_phi
+
+MODEL_RESPONSE = "MODEL"
+
+
+def caldb_if_any(selection: Selection, subject: str) -> Irfs | None:
+    """None, with a warning about `subject`, where the model's response must stand in."""
+    try:
+        return load_irfs(selection.irfs, selection.observation.cuts.event_class)
+    except InputError as error:
+        if not selection.model.response.psf_weights.any():
+            raise  # The model was built without IRFs, so it has none to offer.
+        warn(f"{subject} has the model's own response, without energy dispersion. {error}")
+        return None
+
+
+def model_irfs(model: Model) -> Irfs:
+    """One event type, with one PSF for all angles and no dispersion."""
+    response, log_edges = model.response, np.log10(model.energy_edges)
+    area = response.area.on(COS_THETA, TAN_PHI).mean(axis=1) / 1e4
+    grid = IrfGrid(log_edges, np.linspace(0, 1, COS_THETA.size + 1), {"EFFAREA": area})
+    contained = response.containment(RADII).T[None].repeat(2, axis=0)
+    psf = Psf(IrfGrid(log_edges, np.linspace(0, 1, 3), {}), contained)
+    return Irfs(MODEL_RESPONSE, [TypeResponse(_ModelArea(grid, None, None, response), psf, None)])
+
+
+@dataclass(frozen=True, eq=False)
+class _ModelArea(EffectiveArea):
+    response: Response
+
+    def azimuth_factor(self, energy: Array, cos_theta: Array, phi: Array) -> Array:
+        cosines, phi = np.broadcast_arrays(cos_theta[:, None], np.radians(phi))
+        area = self.response.area.at(cosines.ravel(), tan_phi(np.cos(phi), np.sin(phi)).ravel())
+        mean = linear_weights(cosines.ravel(), COS_THETA.nodes) @ self.grid.columns["EFFAREA"]
+        factor = (area + 1e-6) / (1e4 * mean + 1e-6) @ self.grid.energy_weights(energy).T
+        return factor.reshape(*cosines.shape, len(energy))
+
+    def efficiency(self, energy: Array) -> Array:
+        return self.response.efficiency @ self.grid.energy_weights(energy).T

@@ -1,0 +1,158 @@
+"""gtbkgburst's page: photons, light curve and angles against time; the TS map; and the spectrum."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle as Ring
+
+from gtbkg.arrays import Array
+from gtbkg.burst.analysis import Analysis
+from gtbkg.burst.likelihood import Flag
+from gtbkg.burst.power_law import flux_shares
+from gtbkg.burst.roi import Fits, in_circle, in_intervals
+from gtbkg.burst.search import Search, offsets_from
+from gtbkg.estimate.region_counts import region_counts
+from gtbkg.estimate.source_response import source_exposure
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.frames import unit_vectors
+from gtbkg.lat.headers import utc
+from gtbkg.products.figures.canvas import set_up
+
+# Round a fixed position, the map shows this radius (degrees).
+_SHOWN = 3.0
+_CHANNELS = 12
+
+
+def draw_burst(figure: Figure, analysis: Analysis) -> None:
+    selection = analysis.roi.selection
+    trigger, (ra, dec) = selection.trigtime or 0, selection.rois.centre
+    title = f"{utc(trigger)} UTC at ({ra:.2f}°, {dec:.2f}°): TS = {analysis.whole.fits[0].ts:.1f}"
+    set_up(figure, 11.7, 8.3, f"{title}, {selection.model.event_class}")
+    grid = figure.add_gridspec(1, 2, width_ratios=[1.6, 1])
+    left, right = (figure.add_subfigure(grid[n]) for n in range(2))
+    photons, curve, angles = left.subplots(3, sharex=True, height_ratios=[3, 3, 1.6])
+    sky, spectrum = right.subplots(2)
+    _photons(photons, analysis, trigger)
+    _light_curve(curve, analysis.blocks, trigger, "C3", "Bayesian blocks")
+    if len(analysis.intervals.fits) > 1:
+        _light_curve(curve, analysis.intervals, trigger, "C0", "intervals")
+    curve.set_ylabel(f"Flux at {selection.channels.span} MeV (cm⁻² s⁻¹)")
+    _angles(angles, analysis, trigger)
+    start, stop = (t - trigger for t in analysis.whole.intervals.span)
+    if stop > 100 and stop > 30 * start:
+        angles.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(stop) - 2.2), linscale=0.5)
+    angles.set(xlim=(start, stop), xlabel="Seconds from the trigger")
+    _ts_map(sky, analysis)
+    _spectrum(spectrum, analysis)
+
+
+def _photons(axes: Axes, analysis: Analysis, trigger: float) -> None:
+    order = np.argsort(analysis.probability)
+    points, chance = analysis.roi.photons.points[order], analysis.probability[order]
+    dots = axes.scatter(
+        points.time - trigger,
+        points.energy,
+        8 + 14 * chance,
+        chance,
+        cmap="viridis_r",
+        vmin=0,
+        vmax=1,
+        lw=0,
+    )
+    low, high = analysis.roi.selection.channels.span
+    axes.set(ylim=(low / 1.2, high * 1.5), yscale="log", ylabel="Energy (MeV)")
+    axes.figure.colorbar(dots, ax=axes, label="Probability of being the burst's", pad=0.01)
+
+
+def _light_curve(axes: Axes, found: Fits, trigger: float, colour: str, label: str) -> None:
+    flux, error, limit = np.array([(f.flux, f.flux_err, f.flux_ul) for f in found.fits]).T
+    half = found.intervals.width / 2
+    middle = found.intervals.low + half - trigger
+    style = {"color": colour, "ls": "none", "lw": 1.2}
+    axes.errorbar(middle, flux, error, half, marker=".", label=label, **style)  # type: ignore[arg-type]
+    axes.errorbar(middle, limit, 0.4 * limit, half, uplims=True, alpha=0.5, **style)  # type: ignore[arg-type]
+    if any(fit.flag in (Flag.GOOD, Flag.INDEX_AT_LIMIT) for fit in found.fits):
+        axes.set_yscale("log")
+    axes.legend(fontsize="small")
+
+
+def _angles(axes: Axes, analysis: Analysis, trigger: float) -> None:
+    seen = analysis.visibility
+    for angle, limit, colour, label in (
+        (seen.theta, seen.thetamax, "C0", "θ"),
+        (seen.zenith, seen.zmax, "C1", "zenith angle"),
+    ):
+        axes.plot(seen.time - trigger, angle, colour, label=label)
+        axes.axhline(limit, color=colour, ls=":", lw=1)
+    axes.set(ylim=(0, 180), yticks=range(0, 181, 45), ylabel="Degrees")
+    axes.legend(ncols=2, fontsize="small", loc="upper left")
+
+
+def _ts_map(axes: Axes, analysis: Analysis) -> None:
+    selection, found = analysis.roi.selection, analysis.found
+    position = unit_vectors(*selection.rois.centre)
+    axes.set_aspect("equal")
+    if not len(selection.observation.gti):
+        axes.set_axis_off()
+        return
+    if found:
+        ts_map = found.ts_map
+    else:
+        circle = Circle(*selection.rois.centre, _SHOWN)
+        wide = in_circle(selection, replace(circle, radius=selection.rois.bounds().radius))
+        ts_map = Search(in_intervals(wide), circle).ts_map()
+    circle, reach = ts_map.circle, ts_map.circle.radius
+    image = axes.imshow(
+        ts_map.values, "magma", origin="lower", extent=(-reach, reach, -reach, reach), vmin=0,
+        vmax=np.nanmax(np.append(ts_map.values, 20)),
+    )  # fmt: skip
+    axes.figure.colorbar(image, ax=axes, label="TS of the quick search", pad=0.01)
+    axes.plot(0, 0, "+", color="limegreen", ms=10, label="given")
+    if found:
+        east, north = (float(x[0]) for x in offsets_from(circle.centre, position[None]))
+        axes.plot(
+            east, north, "x", color="deepskyblue", label=f"best, ±{found.location.r90:.2g}° (90%)"
+        )
+        axes.add_patch(Ring((east, north), found.location.r90, fill=False, color="deepskyblue"))
+    axes.set(xlim=(reach, -reach), ylim=(-reach, reach))
+    axes.set(
+        xlabel=f"Degrees east of RA {circle.ra:.2f}",
+        ylabel=f"Degrees north of Dec {circle.dec:.2f}",
+    )
+    axes.legend(fontsize="small", loc="lower left")
+
+
+def _spectrum(axes: Axes, analysis: Analysis) -> None:
+    """Counts in the whole time, against the background and the fitted source."""
+    roi, fit = analysis.roi, analysis.whole.fits[0]
+    edges = np.geomspace(*roi.selection.observation.cuts.energy, _CHANNELS + 1)
+    channels, whole = Bins.from_edges(edges), in_intervals(roi.selection)
+    region = whole.rois.groups[0][0]
+    background = region_counts(whole.model, whole.observation, region, channels).sum(axis=(0, 1))
+    curves: dict[str, tuple[Array, str]] = {"background": (background, "C0")}
+    if fit.is_detection:
+        rois = replace(whole.rois, groups=[(region, np.arange(_CHANNELS))])
+        true, exposure = source_exposure(replace(whole, channels=channels, rois=rois), roi.irfs)
+        shares = flux_shares(true, whole.channels.span, np.array([fit.index]))[:, 0]
+        source = fit.flux * shares @ exposure[0]
+        curves |= {
+            f"burst, index {fit.index:.2f}": (source, "C1"),
+            "total": (source + background, "C3"),
+        }
+    for label, (counts, colour) in curves.items():
+        axes.stairs(counts, edges, baseline=None, color=colour, label=label)
+    seen = channels.count(roi.photons.points.energy)
+    axes.errorbar(
+        channels.log_centre[seen > 0],
+        seen[seen > 0],
+        np.sqrt(seen[seen > 0]),
+        fmt="k.",
+        label="seen",
+    )
+    top = 2 * max(seen.max(), *(counts.max() for counts, _ in curves.values()), 1)
+    axes.set(ylim=(min(0.03, top / 1e3), top), xlabel="Energy (MeV)", ylabel="Counts per channel")
+    axes.set(xscale="log", yscale="log")
+    axes.legend(fontsize="small")
