@@ -100,8 +100,13 @@ class Caldb:
         )
 
 
-def draw_burst(irfs, orbit, start, stop, source, flux, index, rng):
-    """Measured (time, energy, direction) of a source with `flux` photons/cm²/s above 100 MeV."""
+def draw_burst(*arguments):
+    """FRONT and BACK together."""
+    return map(np.concatenate, zip(*draw_sides(*arguments), strict=True))
+
+
+def draw_sides(irfs, orbit, start, stop, source, flux, index, rng):
+    """Each side's measured (time, energy, direction), for `flux` photons/cm²/s above 100 MeV."""
     sides = [Caldb(irfs, side) for side in ("FRONT", "BACK")]
     lowest = 20.0
     largest = 8000.0
@@ -125,4 +130,4 @@ def draw_burst(irfs, orbit, start, stop, source, flux, index, rng):
             rng.uniform(0, 2 * np.pi, len(x)),
         )
         parts.append((time, 10**x * caldb.dispersion(mu, x, rng), directions))
-    return map(np.concatenate, zip(*parts, strict=True))
+    return parts

@@ -24,6 +24,7 @@ from gtbkg.tools.par.pfiles import packaged
 
 FUNCTIONS = {
     "gtbkgest": gtbkg.estimate_background,
+    "gtbkgburst": gtbkg.analyze_burst,
     "gtbkgcalib": gtbkg.calibrate_model,
     "gtbkgval": gtbkg.validate_model,
     "gtbkgsim": gtbkg.simulate_events,

@@ -15,7 +15,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CONTRACT = {
     "gtbkgest": "evfile scfile outfile | phafile cmap algorithm calfile irfs evclass evtype ra dec rad roialg containment "
     "locerr roifile regfile trigtime tstart tstop dtime tbinfile ebinalg emin emax enumbins denergy ebinfile zmax "
-    "thetamax expcube bexpmap component syserr srcfile rspfile plotfile",
+    "thetamax expcube bexpmap component syserr adjust offrad offfile srcfile rspfile plotfile",
+    "gtbkgburst": "evfile scfile outfile trigtime ra dec | locerr tstart tstop dtime tbinfile rad emin emax zmax thetamax "
+    "irfs evclass evtype calfile adjust offrad offfile tsmin ulindex cl plotfile",
     "gtbkgcalib": "evfile scfile outfile | infile method irfs evclass evtype emin emax enumbins zmax expcube bexpmap "
     "isofile srcfile maskfile exclude sunrad workdir nproc scheduler plotfile",
     "gtbkgval": "evfile scfile outfile | calfile duration rad nobs seed zmax emin emax plotfile",

@@ -91,7 +91,7 @@ def source_exclusion(selection: Selection, offrad: float | None, margin: float =
         radii = np.full(len(selection.model.energy_bins), offrad)
         if offrad < bounds.radius - 1e-3:
             warn(
-                f"offrad={offrad:g} is less than the ROI's {bounds.radius:.3g}°, so the source's own "
+                f"adjust=yes: offrad={offrad:g} is less than the ROI's {bounds.radius:.3g}°, so the source's own "
                 "events may raise the background. Leave offrad out, or widen it."
             )
     return Exclusion(min(start, selection.trigtime or start), np.inf, bounds.centre, radii)
@@ -111,7 +111,9 @@ def nearby(selection: Selection, events: Events) -> tuple[Cuts, Gti]:
         circles = with_circle(circles, field)
     zmax = own.cuts.zenith.high
     zmax = zmax if zmax <= model.validity.zmax else min(model.validity.zmax, USUAL_ZMAX)
-    lowest = min(own.cuts.energy.low, _SOFTEST)
+    # Within a bin the components' spectra are not told apart, so a part of one is not used.
+    lowest = max(min(own.cuts.energy.low, _SOFTEST), events.cuts.energy.low)
+    lowest = max(lowest, min(model.energy_edges[model.energy_edges > lowest / 1.03], default=0))
     cuts = Cuts(
         model.event_class,
         circles,

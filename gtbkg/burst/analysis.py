@@ -135,10 +135,10 @@ def _searched(
     circle = Circle(*selection.rois.centre, reach)
     wide = replace(roi, selection=in_circle(selection, replace(circle, radius=reach + rad)))
     search = Search(in_intervals(wide.selection), circle)
-    ts, peak = search.best(search.field)
+    score, peak = search.best(search.field)
     usual = roi.predicted(None)
     error = float(ratio(usual.error(axis=1), usual.counts()[:, 0])[0])
-    sigma = post_trial_sigma(ts, search.simulated(SIMULATIONS, error, shows_progress))
+    sigma = post_trial_sigma(score, search.simulated(SIMULATIONS, error, shows_progress))
 
     def moved(position: Array) -> Roi:
         ra, dec = lon_lat(position)
@@ -150,7 +150,10 @@ def _searched(
     keep = Search(search.selection, replace(circle, radius=reach + rad / 4)).kept_inside
     index = _index(criteria, first.fits[0])
     location = locate(near.photons, first.likelihoods[0].exposure, index, min(2 * reach, rad), keep)
-    if ts >= criteria.tsmin and separation(location.position, circle.centre) > 0.98 * reach:
+    if (
+        first.fits[0].ts >= criteria.tsmin
+        and separation(location.position, circle.centre) > 0.98 * reach
+    ):
         warn(
             f"The best position is at or beyond the edge of the {reach:g}° that were searched. "
             "Check ra and dec, or raise locerr."

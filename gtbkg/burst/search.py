@@ -33,7 +33,10 @@ _INDICES, _USUAL_INDEX = np.array([1.2, 2.0, 2.8, 4.0]), slice(1, 2)
 _MOST_SEEDS, _CLIMBERS, _CLIMBS = 300, 4, 4
 # Of the simulated searches, so many of the highest set the level of the tail.
 SIMULATIONS, _IN_TAIL = 200, 20
+# Fitting the flux and the index slows that tail a little, on this scale.
+_SLOWING = 10.0
 _PIXELS = 61
+_NO_SCORE = -100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +65,21 @@ class Search:
         return self._field_of(Points.of(selection.model, pointing, table.directions, table.energy))
 
     def best(self, field: TsField) -> tuple[float, Array]:
-        """The highest TS, and where it is."""
+        """The score of the most significant peak, and where it is.
+
+        The score is TS less twice the logarithm of the number of such peaks that the circle has room
+        for. TS alone would overrate a lone hard photon, whose narrow PSF is tried in many places.
+        """
         seeds = self._seeds(field)
         order = np.argsort(-field.ts(seeds, _USUAL_INDEX)[0], kind="stable")
         peaks = field.climbed(seeds[order[:_CLIMBERS]], _CLIMBS, self.kept_inside)
-        ts = field.ts(peaks)[0]
-        return float(ts.max()), peaks[ts.argmax()]
+        ts, solid_angle = field.peaks(peaks)
+        room = 2 * np.pi * (1 - np.cos(np.radians(self.circle.radius))) / solid_angle
+        score = np.where(ts > 0, ts - 2 * np.log1p(room), _NO_SCORE)
+        return float(score.max()), peaks[score.argmax()]
 
     def simulated(self, count: int, error: float, shows_progress: bool = False) -> Array:
-        """The highest TS in so many draws of the background, whose level has this fractional error."""
+        """The best score in so many draws of the background, whose level has this fractional error."""
         rng, observation = np.random.default_rng(0), self.selection.observation
         where = observation.spacecraft, observation.gti, observation.cuts
         expectation = Expectation(self.selection.model, *where, lambda n: rng.random((5, n)))
@@ -164,9 +173,13 @@ def offsets_from(centre: Array, positions: Array) -> tuple[Array, Array]:
     return east * scale, north * scale
 
 
-def post_trial_sigma(ts: float, simulated: Array) -> float:
-    """Beyond the simulations, the tail falls as √TS exp(-TS / 2), as that of a smooth field does."""
-    start = max(np.sort(simulated)[-_IN_TAIL - 1], 2.0)
-    chance = (np.sum(simulated >= min(ts, start)) + 1) / (len(simulated) + 1)
-    beyond = max(ts, start)
-    return float(sigma_of(np.log(chance) + np.log(beyond / start) / 2 - (beyond - start) / 2))
+def post_trial_sigma(score: float, simulated: Array) -> float:
+    """Beyond the simulations, the chance falls as exp(-score / 2), as that of a Bayes factor does.
+
+    They set its level. If they held too few events for that, it is the most that a lone photon allows.
+    """
+    start = np.sort(simulated)[-_IN_TAIL - 1]
+    chance = np.log((np.sum(simulated >= min(score, start)) + 1) / (len(simulated) + 1))
+    beyond = max(score - start, 0)
+    tail = chance + np.log1p(beyond / _SLOWING) - beyond / 2
+    return float(sigma_of(np.minimum(tail if start > _NO_SCORE else -1 - score / 2, chance)))

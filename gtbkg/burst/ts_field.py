@@ -13,7 +13,8 @@ from gtbkg.estimate.profiles import DROPS, steps_at
 from gtbkg.lat.frames import normalised
 
 _PAIRS_AT_ONCE = 100_000
-_SLOPE_STEPS = 6
+# A slope is taken over so many steps, and no nearer than 0.03°.
+_SLOPE_STEPS, _FIRST_STEP = 20, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +48,26 @@ class TsField:
     def climbed(self, positions: Array, steps: int, keep: Callable[[Array], Array]) -> Array:
         """The peaks above these positions, by expectation-maximisation. `keep` bounds each move."""
         for _ in range(steps):
-            _, counts, odds, cells = self._fitted(positions, slice(None))
-            # Where nothing is fitted yet, a single count shows which way to go.
-            odds *= np.maximum(counts, 0.1)[:, None]
-            step = np.minimum(cells % len(DROPS), len(DROPS) - _SLOPE_STEPS - 1)
-            near, far = (self.profiles[self.row, n] + 1e-30 for n in (step, step + _SLOPE_STEPS))
-            sharpness = np.log(near / far) / (DROPS[step + _SLOPE_STEPS] - DROPS[step])
-            pulls = odds / (1 + odds) * np.maximum(sharpness, 0)
+            pulls = self._pulls(positions)[1]
             positions = keep(normalised(pulls @ self.directions + 1e-9 * positions))
         return positions
+
+    def peaks(self, positions: Array) -> tuple[Array, Array]:
+        """TS at these peaks, and roughly the solid angle of each."""
+        ts, pulls = self._pulls(positions)
+        return ts, 2 * np.pi / (pulls.sum(axis=1) + 1e-30)
+
+    def _pulls(self, positions: Array) -> tuple[Array, Array]:
+        """TS, and each event's chance of being the source's × how fast its PSF falls there."""
+        ts, counts, odds, cells = self._fitted(positions, slice(None))
+        # Where nothing is fitted yet, a trace of a source shows which way to go.
+        odds *= np.maximum(counts, 0.1)[:, None]
+        step = np.minimum(cells - self.row * len(DROPS), len(DROPS) - _SLOPE_STEPS - 1)
+        # Within the PSF's flat top, single precision would hide its slope.
+        step = np.maximum(step, _FIRST_STEP)
+        near, far = (self.profiles[self.row, n] + 1e-30 for n in (step, step + _SLOPE_STEPS))
+        sharpness = np.log(near / far) / (DROPS[step + _SLOPE_STEPS] - DROPS[step])
+        return ts, odds / (1 + odds) * np.maximum(sharpness, 0)
 
     def _fitted(self, positions: Array, indices: slice) -> tuple[Array, ...]:
         cells = steps_at(positions @ self.directions.T) + self.row * len(DROPS)

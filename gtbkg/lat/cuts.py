@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Circle:
     def __str__(self) -> str:
         return f"CIRCLE({self.ra:.10g},{self.dec:.10g},{self.radius:.10g})"
 
-    @property
+    @cached_property
     def centre(self) -> Array:
         return unit_vectors(self.ra, self.dec)
 

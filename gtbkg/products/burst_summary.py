@@ -59,7 +59,7 @@ def _position(analysis: Analysis) -> str:
     if not (found := analysis.found):
         return f"{place}, fixed"
     if not analysis.whole.fits[0].is_detection:
-        return f"{place}, the highest TS within {found.ts_map.circle.radius:g} deg"
+        return f"{place}, the greatest excess within {found.ts_map.circle.radius:g} deg"
     radii = f"{found.location.r68:.2g} deg (68%) and {found.location.r90:.2g} deg (90%)"
     return f"{place}, within {radii}, statistical only"
 

@@ -1,0 +1,229 @@
+"""gtbkgburst against the LAT's catalogue, against empty flight data, and against known bursts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from burst_photons import draw_sides
+from flight import data_path, field, week
+from running import edited
+from scipy.stats import chi2, norm
+from sky import Orbit, angles_of, unit, write_ft1
+from truth import around
+
+import gtbkg
+from gtbkg.burst import analysis
+from gtbkg.burst.roi import in_circle, in_intervals
+from gtbkg.burst.search import SIMULATIONS, Search, post_trial_sigma
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.gti import Gti
+
+IRFS, INDEX = "P8R3_TRANSIENT020E_V3", 2.2
+REPOINT, SOURCE = 259459364.6, (190.71, 17.05)
+EXTENDED = "extended2020/events.fits", "extended2020/spacecraft.fits"
+
+
+def degrees_apart(first, second):
+    return np.degrees(np.arccos(min(unit(*first) @ unit(*second), 1)))
+
+
+@pytest.mark.parametrize("has_caldb", [True, False])
+def test_grb_130427a_agrees_with_the_second_catalogue(has_caldb, monkeypatch):
+    """Ajello et al. 2019, ApJ 878, 52."""
+    files, trigger = (data_path("bursts/grb130427a_ph.fits"), week(256)[1]), 388741629.42
+    if not has_caldb:
+        monkeypatch.delenv("CALDB")
+    start = {"trigtime": trigger, "ra": 173.14 + 2.03, "dec": 27.73 + 2.42, "locerr": 3}
+    burst = gtbkg.analyze_burst(*files, tstart=4.096, tstop=142.338, **start)
+    row = burst.intervals[0]
+    print(
+        f"\n{burst} ± {burst.r68:.3f}: flux {row['FLUX']:.3g} ± {row['FLUX_ERR']:.2g}, index {row['INDEX']:.3f} ± {row['INDEX_ERR']:.3f}"
+    )
+    assert abs(row["FLUX"] - 5.21e-4) < 0.33e-4 and abs(row["INDEX"] - 1.90) < 0.05
+    assert (
+        burst.ts == pytest.approx(2765, rel=0.25)
+        and degrees_apart((burst.ra, burst.dec), (173.14, 27.73)) < 0.04
+    )
+
+    photons = gtbkg.analyze_burst(*files, trigtime=trigger, ra=173.14, dec=27.73).photons
+    top = photons[np.argmax(photons["ENERGY"] * (photons["PROB"] > 0.9))]
+    assert (round(top["ENERGY"] / 1000), round(top["TIME"] - trigger, 1)) == (94, 243.1)
+
+
+def test_the_flare_of_3c279_is_not_passed_off_as_a_burst():
+    files = field("3c279_flare")
+    with pytest.warns(gtbkg.GtbkgWarning, match=r"catalogued source at \(194.04"):
+        gtbkg.analyze_burst(
+            *files, trigtime=538069000, ra=194.047, dec=-5.789, rad=10, adjust=False
+        )
+
+
+def null_ts(ft1, ft2, centre, reach, count, **cuts):
+    """In 500 s intervals with over half a background count, at positions 3° or more apart."""
+    events, orbit, found = gtbkg.Events.read(ft1), gtbkg.Spacecraft.read(ft2), []
+    start, stop = events.gti.span
+    rank = np.arange(count) + 0.5
+    for position in around(
+        unit(*centre), np.cos(np.radians(reach) * np.sqrt(rank / count)), 2.39996 * rank
+    ):
+        ra, dec = angles_of(position)
+        rows = gtbkg.analyze_burst(
+            events, orbit, None, start, ra, dec, tstop=stop - start, dtime=500, adjust=False, **cuts
+        ).intervals
+        found += list(rows["TS"][(rows["FLAG"] != 1) & (rows["NBKG"] > 0.5)])
+    return np.array(found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["field2021", "extended2020"])
+def test_ts_follows_its_null_distribution_in_flight_data(name, full):
+    """With the index free, that lies between half a χ² of one degree of freedom and half one of two."""
+    if name == "field2021":
+        ts = null_ts(*field(name), (284.25, 16.883), 9, 16 if full else 2)
+    else:
+        ts = null_ts(*map(data_path, EXTENDED), (185.341, 30.177), 10, 30 if full else 4, evclass=8)
+    levels = np.array([1, 2.71, 4, 6, 9, 12])
+    above = (ts[:, None] > levels).sum(axis=0)
+    low, high = (len(ts) * chi2.sf(levels, freedom) / 2 for freedom in (1, 2))
+    print(
+        f"\n{name}: {len(ts)} fits, highest {ts.max():.1f}; above {levels}: {above}, against {low.round(1)} to {high.round(1)}"
+    )
+    assert len(ts) > (500 if full else 100) and ts.max() < 20
+    assert np.all((above > low - 3 * np.sqrt(low) - 1) & (above < high + 3 * np.sqrt(high) + 1))
+
+
+@pytest.mark.slow
+def test_the_searchs_significance_allows_for_its_trials(full):
+    files = [*map(data_path, EXTENDED)]
+    events, orbit, sigmas = gtbkg.Events.read(files[0]), gtbkg.Spacecraft.read(files[1]), []
+    where = {"ra": 185.341, "dec": 30.177, "evclass": 8, "adjust": False}
+    starts = np.arange(*events.gti.span, 300)[:-1]
+    rows = gtbkg.analyze_burst(
+        events, orbit, trigtime=starts[0], tbinfile=starts - starts[0], **where
+    ).intervals
+    for start in rows["TSTART"][rows["NBKG"] > 2][:: 1 if full else 20]:
+        burst = gtbkg.analyze_burst(events, orbit, trigtime=start, tstop=300, locerr=3, **where)
+        sigmas.append(burst.significance)
+    print(
+        f"\n{len(sigmas)} searches of flight data: {np.mean(np.array(sigmas) > 1):.0%} above 1 sigma, highest {max(sigmas):.1f}"
+    )
+    assert max(sigmas) < 3.5
+
+    # The tail beyond a run's own simulations, against many more.
+    selection = in_intervals(burst._analysis.roi.selection)
+    search = Search(in_circle(selection, Circle(185.341, 30.177, 15)), Circle(185.341, 30.177, 9))
+    many = search.simulated(20_000 if full else 1200, 0.1)
+    claimed = np.array(
+        [
+            post_trial_sigma(ts, many[:SIMULATIONS])
+            for ts in np.sort(many[SIMULATIONS:])[::-1][: len(many) // 10]
+        ]
+    )
+    for sigma in (2, 3):
+        count, chance = np.sum(claimed > sigma), norm.sf(sigma) * (len(many) - SIMULATIONS)
+        print(f"simulated: {count} above {sigma} sigma, where chance gives {chance:.1f}")
+        assert count < 1.6 * chance + 3 * np.sqrt(chance)
+
+
+def steady_burst(photons, count, index, seed):
+    """So many intervals, along the GRB 090323 repoint and repeated, that each expect about `photons`."""
+    ft2, rng = data_path("bursts/gll_pt_bn090323002_v01.fit"), np.random.default_rng(seed)
+    orbit, start, stop = Orbit(ft2), REPOINT, REPOINT + 600
+    flux, cuts = (
+        photons * count / 600 / 5450,
+        {"zmax": 100, "emin": 100, "emax": 1e5, "tstart": start, "tstop": stop},
+    )
+    gtbkg.simulate_events(
+        ft2, "background.fits", irfs=IRFS, seed=seed, ra=SOURCE[0], dec=SOURCE[1], rad=25, **cuts
+    )
+    rows = fits.getdata("background.fits", memmap=False)
+    sides = draw_sides(IRFS, orbit, start, stop, unit(*SOURCE), flux, index, rng)
+    parts = [*sides, (rows["TIME"], rows["ENERGY"], unit(rows["RA"], rows["DEC"]))]
+    back = np.concatenate(
+        [np.zeros(len(sides[0][0])), np.ones(len(sides[1][0])), rows["CONVERSION_TYPE"]]
+    )
+    write_ft1(
+        "plain.fits",
+        orbit,
+        *map(np.concatenate, zip(*parts, strict=True)),
+        [("BIT_MASK(EVENT_CLASS,8,P8R3)", "1:1")],
+        "P8R3",
+        ([start], [stop]),
+    )
+    with edited("plain.fits", "ft1.fits") as hdus:
+        hdus[1] = fits.BinTableHDU.from_columns(
+            hdus[1].columns + fits.Column("CONVERSION_TYPE", "I", array=back), hdus[1].header
+        )
+    return (
+        gtbkg.Events.read("ft1.fits"),
+        gtbkg.Spacecraft.read(ft2),
+        flux * (1 - 1000.0 ** (1 - index)),
+    )
+
+
+def covers(share, count, full):
+    """63-73%; a quick run has too few trials to tell, and is allowed their scatter as well."""
+    return abs(share - 0.68) <= 0.05 + (not full) * 2 * np.sqrt(0.22 / count)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("photons", [5, 20, 100, 1000])
+def test_errors_and_limits_cover_the_truth(photons, full):
+    count, runs = {5: (30, 60), 20: (30, 60), 100: (50, 30), 1000: (25, 40)}[photons]
+    found, limits = [], []
+    for seed in range(runs if full else 2 if photons < 1000 else 1):
+        events, orbit, flux = steady_burst(photons, count, INDEX, seed)
+        request = {
+            "trigtime": REPOINT,
+            "ra": SOURCE[0],
+            "dec": SOURCE[1],
+            "dtime": 600 / count,
+            "adjust": False,
+        }
+        rows = gtbkg.analyze_burst(events, orbit, tsmin=0, **request).intervals
+        found += [
+            [row[name] for name in ("FLUX", "FLUX_ERR", "INDEX", "INDEX_ERR", "NOBS")]
+            for row in rows
+        ]
+        limits += list(
+            gtbkg.analyze_burst(events, orbit, tsmin=1e9, ulindex=INDEX, **request).intervals[
+                "FLUX_UL"
+            ]
+        )
+    fluxes, flux_errors, indices, index_errors, seen = np.transpose(found)
+    shares = (
+        np.mean(np.abs(fluxes - flux) < flux_errors),
+        np.mean(np.abs(indices - INDEX) < index_errors),
+    )
+    bias, above = np.nanmean(fluxes) / flux - 1, np.mean(np.array(limits) > flux)
+    print(
+        f"\n{len(found)} bursts of {seen.mean():.1f} events: flux covered {shares[0]:.1%}, index {shares[1]:.1%}, limit {above:.1%}; flux bias {bias:+.1%}"
+    )
+    assert all(covers(share, len(found), full) for share in shares)
+    assert above >= (0.94 if full else 0.85) and (photons < 100 or abs(bias) < 0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("photons", [5, 20, 100, 1000])
+def test_the_radii_cover_the_true_position(photons, full, monkeypatch):
+    # Only the significance needs the simulations, and only the figure the map.
+    monkeypatch.setattr(analysis, "SIMULATIONS", 21)
+    monkeypatch.setattr(Search, "ts_map", lambda *_: None)
+    rng, found, count = np.random.default_rng(1), [], 30
+    for seed in range(12 if full else 1):
+        events, orbit, _ = steady_burst(photons, count, INDEX, seed + 100)
+        for start in REPOINT + 20 * np.arange(0, count, 1 if full else 10):
+            ra, dec = np.array(SOURCE) + rng.normal(0, 1, 2)
+            part = replace(events, gti=Gti.union(start, start + 20))
+            burst = gtbkg.analyze_burst(
+                part, orbit, None, start, ra, dec, locerr=1.5, adjust=False, tsmin=0
+            )
+            found.append(
+                degrees_apart((burst.ra, burst.dec), SOURCE) / np.array([burst.r68, burst.r90])
+            )
+    inside = np.mean(np.array(found) < 1, axis=0)
+    print(
+        f"\n{len(found)} bursts of {photons} photons: {inside[0]:.1%} within the 68% radius, {inside[1]:.1%} within the 90%"
+    )
+    assert covers(inside[0], len(found), full) and np.median(found, axis=0)[1] < 1.2
