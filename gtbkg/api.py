@@ -222,7 +222,9 @@ def estimate_background(
             prediction = predict(selection, *how)
             if (nearby := compare(prediction.selection)) is not None:
                 suggest_adjusting(prediction, nearby)
-    contents = files.contents(prediction, [*given.history(), *warnings])
+    contents = (
+        files.contents(prediction, [*given.history(), *warnings]) if named or options.link else {}
+    )
     for plot in plots:
         from gtbkg.products.figures.canvas import figure_bytes
         from gtbkg.products.figures.estimate import draw_estimate

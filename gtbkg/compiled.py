@@ -1,19 +1,15 @@
-"""Compiling loops with numba and spreading them over the cores. Import this only for big jobs."""
+"""Compiling loops with numba. Import this only for big jobs."""
 
-import os
 import zlib
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
+from numba.core.registry import cpu_target
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-_LIMIT: list[int] = []
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -38,21 +34,6 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
-def limit_threads(count: int | None) -> None:
-    """Use at most this many cores in this process; None is all of them."""
-    _LIMIT[:] = [count] if count else []
-
-
-def available_cores() -> int:
-    if _LIMIT:
-        return _LIMIT[0]
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def on_all_cores(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Results in order. Threads, unlike numba's own pools, survive a fork and heed Ctrl-C."""
-    pool = ThreadPoolExecutor(available_cores())
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+def warm_up() -> None:
+    """Load what numba otherwise loads at its first call, without compiling anything."""
+    cpu_target.target_context.refresh()

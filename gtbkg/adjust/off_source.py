@@ -91,8 +91,8 @@ def source_exclusion(selection: Selection, offrad: float | None, margin: float =
         radii = np.full(len(selection.model.energy_bins), offrad)
         if offrad < bounds.radius - 1e-3:
             warn(
-                f"adjust=yes: offrad={offrad:g} is less than the ROI's {bounds.radius:.3g}°, so the source's own "
-                "events may raise the background. Leave offrad out, or widen it."
+                f"adjust=yes: offrad={offrad:g} is less than the ROI's {bounds.radius:.3g}°, so the "
+                "source's own events may raise the background. Leave offrad out, or widen it."
             )
     return Exclusion(min(start, selection.trigtime or start), np.inf, bounds.centre, radii)
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, TypeVar
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from gtbkg.compiled import available_cores, limit_threads
+from gtbkg.cores import available_cores, limit_threads
 from gtbkg.errors import GtbkgError, GtbkgWarning, InputError, ParameterError
 
 if TYPE_CHECKING:

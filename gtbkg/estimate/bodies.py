@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
-from gtbkg.estimate.patterns import at_pairs
-from gtbkg.estimate.rates import counts_by_direction, efficiency, moment_factors
+from gtbkg.estimate.conditions import merged_moments
+from gtbkg.estimate.patterns import at_pairs, over_moments
+from gtbkg.estimate.rates import efficiency, moment_factors
 from gtbkg.estimate.region import Patch
 from gtbkg.estimate.sky_light import shares_inside
+from gtbkg.estimate.tiles import least_cosine
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.cuts import Circle
@@ -29,7 +31,7 @@ def body_rates(model: Model, timeline: Timeline, patch: Patch, window: Window) -
     rates = np.zeros((len(nodes), len(model.energy_bins)))
     for body in model.sky.bodies:
         track = body.track(nodes)
-        near = np.flatnonzero(_is_near(track, patch.circle))
+        near = np.flatnonzero(is_near(track, patch.circle))
         for rows in (near[block] for block in chunks(len(near), 2000)):
             stops, which = _stops(track[rows], np.clip(patch.circle.radius / 30, 0.05, 0.5))
             shares, centres = shares_inside(stops, widths, patch)
@@ -49,10 +51,14 @@ def with_still_bodies(model: Model, timeline: Timeline, window: Window, bounds: 
     livetime, live_fraction = timeline.node_weights()
     middle = len(model.energy_bins) // 2
     one_bin = model.without_sky().restricted(slice(middle, middle + 1))
+    # A share needs less care than the exposure itself.
+    moments, weights = merged_moments(
+        one_bin, timeline, replace(window, softness=3 * window.softness)
+    )
     directions, profiles = [sky.source_directions], []
     for body in sky.bodies:
         track = body.track(nodes)
-        near = np.flatnonzero(_is_near(track, bounds))
+        near = np.flatnonzero(is_near(track, bounds))
         if len(near):
             stops, which = _stops(track[near], np.clip(bounds.radius / 30, 0.05, 0.7))
             scale = moment_factors(one_bin, nodes[near]) * efficiency(one_bin, live_fraction[near])
@@ -60,7 +66,7 @@ def with_still_bodies(model: Model, timeline: Timeline, window: Window, bounds: 
             # A trace of area lets the time decide where a body was never in view, but its halo was.
             trace = 1e-3 * one_bin.response.area.values.max()
             weight = (area + trace) * livetime[near] * body.brightness(nodes.time[near])
-            total = counts_by_direction(one_bin, timeline, stops, window)[:, SKY, 0]
+            total = over_moments(one_bin, moments, stops, window, weights)[:, SKY, 0]
             share = ratio(np.bincount(which, weight), total + trace * livetime.sum())
             directions.append(stops)
             profiles.append(share[:, None, None] * body.flux)
@@ -70,8 +76,8 @@ def with_still_bodies(model: Model, timeline: Timeline, window: Window, bounds: 
     return replace(model, sky=replace(sky, bodies=(), **still))  # type: ignore[arg-type]
 
 
-def _is_near(track: Array, bounds: Circle) -> Array:
-    return replace(bounds, radius=bounds.radius + _REACH).contains(track)
+def is_near(track: Array, bounds: Circle) -> Array:
+    return track @ bounds.centre >= least_cosine(bounds.radius + _REACH)
 
 
 def _stops(track: Array, step: float) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array, sum_rows
-from gtbkg.lat.frames import east_north, lon_lat, unit_vectors
+from gtbkg.lat.frames import frame_at, unit_vectors
 from gtbkg.model.table import blend
 
 
@@ -19,9 +19,13 @@ def lattice_spacing(extent: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """The `nodes` that surround some directions, and each direction's four nodes and weights."""
+    """The `nodes` that surround some directions, and each direction's four nodes and weights.
+
+    `places` are the nodes' rows and columns.
+    """
 
     nodes: Array
+    places: Array
     index: Array
     weight: Array
 
@@ -29,9 +33,13 @@ class Lattice:
     def around(cls, directions: Array, centre: Array, spacing: float) -> Lattice:
         """Longitudes and latitudes at most `spacing` apart, whose equator runs through `centre`."""
         step = 90 / math.ceil(90 / spacing - 1e-9)
-        frame = np.array([centre, *east_north(centre)])
-        lon, lat = lon_lat(directions @ frame.T)
-        x, y = ((lon + 180) % 360 - 180) / step, np.minimum(lat, 90 - 1e-9) / step
+        frame = frame_at(centre)
+        up, east, north = frame @ directions.T
+        lon, lat = np.arctan2(east, up), np.arctan2(north, np.sqrt(up * up + east * east))
+        x, y = (
+            np.minimum(a, top - 1e-11) / np.radians(step)
+            for a, top in ((lon, np.pi), (lat, np.pi / 2))
+        )
         column, row = np.floor(x).astype(np.intp), np.floor(y).astype(np.intp)
         x, y = x - column, y - row
         weight = np.array([(1 - x) * (1 - y), x * (1 - y), (1 - x) * y, x * y], np.float32)
@@ -43,7 +51,7 @@ class Lattice:
         used = np.bincount(corners.ravel()) > 0
         node_row, node_column = np.divmod(np.flatnonzero(used), width)
         nodes = unit_vectors((node_column + left) * step, (node_row + bottom) * step) @ frame
-        return cls(nodes, (np.cumsum(used) - 1)[corners], weight)
+        return cls(nodes, np.array([node_row, node_column]), (np.cumsum(used) - 1)[corners], weight)
 
     def interpolate(self, node_values: Array, rows: Array | slice = slice(None)) -> Array:
         """Values of shape (nodes, n), at the directions."""

@@ -5,24 +5,29 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
+from gtbkg.arrays import Array, chunks, sum_rows
+from gtbkg.cores import on_all_cores
 from gtbkg.estimate.bodies import with_still_bodies
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
+from gtbkg.estimate.lattice_counts import lattice_counts
 from gtbkg.estimate.observation import Observation
-from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Region, Samples
 from gtbkg.estimate.sky_light import diffuse_intensity, resolved_intensity, unresolved_flux
+from gtbkg.helper import Helper
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import lon_lat, normalised, separation
 from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import SKY, Model
 
-_SAMPLES_AT_ONCE = 50_000
+_SAMPLES_AT_ONCE, _VALUES_AT_ONCE = 200_000, 200_000
+# Of the points of a large map. The helper has the exposure to work out as well.
+_HELPERS_SHARE = 0.27
 # Projections shear their pixels, so points lie further apart than their area suggests.
 _SHEAR = 1.3
 
@@ -42,7 +47,7 @@ class SampledMap:
         per_side = _points_per_side(pixels)
         offsets = (np.arange(per_side) + 0.5) / per_side
         parts = []
-        for block in chunks(pixels.size * per_side**2, 4 * _SAMPLES_AT_ONCE):
+        for block in chunks(pixels.size * per_side**2, _SAMPLES_AT_ONCE):
             pixel, within = np.divmod(np.arange(block.start, block.stop), per_side**2)
             directions, area = pixels.points(
                 pixel, offsets[within % per_side], offsets[within // per_side]
@@ -60,29 +65,35 @@ class SampledMap:
         """The pixel of each direction, or -1 outside the map or the region."""
         return np.where(self.region.contains(directions), self.pixels.locate(directions), -1)
 
+    def locate_rays(self, origins: Array, rays: Array) -> Array:
+        inside = np.any([patch.holds_rays(origins, rays) for patch in self.region.patches], axis=0)
+        return np.where(inside, self.pixels.locate_rays(origins, rays), -1)
+
     def integrate(self, per_steradian: Callable[[slice], Array], width: int) -> Array:
         """Integrate a function of the samples over each pixel, giving shape (pixels, width)."""
         total = np.zeros((self.pixels.size, width), np.float32)
-        for block in chunks(len(self.pixel), _SAMPLES_AT_ONCE):
-            pixel = self.pixel[block]
-            first = np.flatnonzero(np.diff(pixel, prepend=-1))
-            values = per_steradian(block) * self.samples.solid_angle[block, None]
-            total[pixel[first]] += np.add.reduceat(values, first)
+        first = np.append(np.flatnonzero(np.diff(self.pixel, prepend=-1)), len(self.pixel))
+
+        def fill(pixels: slice) -> None:
+            block = slice(first[pixels.start], first[pixels.stop])
+            values = per_steradian(block) * self.samples.solid_angle[block, None].astype(np.float32)
+            total[self.pixel[first[pixels]]] = np.add.reduceat(values, first[pixels] - block.start)
+
+        at_once = _VALUES_AT_ONCE // (width * np.diff(first).max(initial=1))
+        on_all_cores(fill, chunks(len(first) - 1, at_once))
         return total
 
-    def source_light(self, model: Model, block: slice) -> Array:
-        directions = self.samples.directions[block]
-        return resolved_intensity(model, directions, self.samples.spacing, self.bounds)
-
     def unresolved(self, model: Model) -> tuple[Array, Array, Array]:
-        return unresolved_flux(model, self.samples.spacing, self.bounds, self.locate)
+        return unresolved_flux(model, self.samples.spacing, self.bounds, self.locate_rays)
 
     def source_flux(self, model: Model) -> Array:
         """The sources' flux in each pixel, with shape (pixels, energy)."""
-        flux = self.integrate(lambda block: self.source_light(model, block), len(model.energy_bins))
+        light = resolved_intensity(
+            model, self.samples.directions, self.samples.spacing, self.bounds
+        )
+        flux = self.integrate(light.__getitem__, len(model.energy_bins))
         pixel, _, narrow = self.unresolved(model)
-        np.add.at(flux, pixel, narrow.astype(np.float32))
-        return flux
+        return flux + sum_rows(pixel, narrow, len(flux)).astype(np.float32)
 
     def lattice_spacing(self) -> float:
         # Pixels show the edge of a cut, which a sum over a region does not.
@@ -90,7 +101,7 @@ class SampledMap:
 
 
 def map_counts(
-    model: Model, observation: Observation, sampled: SampledMap, channels: Bins
+    model: Model, observation: Observation, sampled: SampledMap, channels: Bins, helper: Helper
 ) -> Array:
     """Counts of shape (pixels, 3, channels), over the observation's whole good time."""
     rebin = Rebin(model, channels.clipped(observation.cuts.energy))
@@ -103,7 +114,15 @@ def map_counts(
     points = np.concatenate([directions, model.sky.source_directions[source]])
     lattice = Lattice.around(points, sampled.bounds.centre, spacing)
 
-    at_nodes = counts_by_direction(model, timeline, lattice.nodes, window)
+    sums = partial(
+        lattice_counts, model.without_sky(), timeline, lattice.nodes, lattice.places, window
+    )
+    intensity = partial(_intensity, model, sampled.samples.spacing, sampled.bounds)
+    split = round(len(directions) * (1 - _HELPERS_SHARE * (len(directions) > _SAMPLES_AT_ONCE)))
+    helped = helper.start(sums, partial(intensity, directions[split:]))
+    light = intensity(directions[:split])
+    at_nodes, rest = helped()
+    light = np.concatenate([light, rest])
     if observation.exposure_scale:
         at_nodes[:, SKY] *= observation.exposure_scale(model, lattice.nodes, spacing)
     exposure = at_nodes[:, SKY].astype(np.float32)
@@ -111,16 +130,23 @@ def map_counts(
     smooth = rebin(at_nodes[:, ::2]).reshape(len(at_nodes), 2 * len(channels)).astype(np.float32)
 
     def sky(block: slice) -> Array:
-        intensity = diffuse_intensity(model, directions[block]) + sampled.source_light(model, block)
-        return rebin(intensity * lattice.interpolate(exposure, block))
+        return light[block] * lattice.interpolate(exposure, block)
 
     counts = np.empty((sampled.pixels.size, 3, len(channels)), np.float32)
     others = sampled.integrate(lambda block: lattice.interpolate(smooth, block), smooth.shape[1])
     counts[:, ::2] = others.reshape(-1, 2, len(channels))
-    counts[:, SKY] = sampled.integrate(sky, len(channels))
+    counts[:, SKY] = rebin(sampled.integrate(sky, len(model.energy_bins)))
     narrow = rebin(narrow * lattice.interpolate(exposure, slice(len(directions), None)))
     np.add.at(counts[:, SKY], pixel, narrow.astype(np.float32))
     return counts
+
+
+def _intensity(model: Model, spacing: float, bounds: Circle, directions: Array) -> Array:
+    """The sky's, without the PSF's narrow Gaussians."""
+    light = resolved_intensity(model, directions, spacing, bounds)
+    for block in chunks(len(light), _VALUES_AT_ONCE // light.shape[1]):
+        light[block] += diffuse_intensity(model, directions[block])
+    return light
 
 
 def _points_per_side(pixels: Pixels) -> int:

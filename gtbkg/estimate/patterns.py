@@ -15,13 +15,13 @@ from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import frame_coordinates, limb_lift
-from gtbkg.model.table import Table
+from gtbkg.model.table import Table, blend
 from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
 
-# Beyond this many pairs of direction and moment, the compiled loop repays numba's import.
-COMPILE_ABOVE = 6_000_000
+# Beyond this many pairs of direction and moment, the compiled loop repays even its compiling.
+COMPILE_ABOVE = 16_000_000
 # Small enough to stay in the processor's cache.
-_PAIRS_AT_ONCE = 6000
+_PAIRS_AT_ONCE = 8000
 
 
 def over_directions(
@@ -32,10 +32,18 @@ def over_directions(
 
 
 def over_moments(
-    model: Model, pointing: Pointing, directions: Array, window: Window, weights: Array
+    model: Model,
+    pointing: Pointing,
+    directions: Array,
+    window: Window,
+    weights: Array,
+    compiles: bool = False,
 ) -> Array:
-    """Sum with weights of shape (moments, 3, energy), giving (directions, 3, energy)."""
-    return _summed(model, pointing, directions, window, weights, per_moment=False)
+    """Sum with weights of shape (moments, 3, energy), giving (directions, 3, energy).
+
+    `compiles` asks for the compiled loop, for a part of a larger job.
+    """
+    return _summed(model, pointing, directions, window, weights, False, compiles)
 
 
 def at_pairs(model: Model, pointing: Pointing, directions: Array) -> Array:
@@ -64,6 +72,7 @@ def _summed(
     window: Window,
     weights: Array,
     per_moment: bool,
+    compiles: bool = False,
 ) -> Array:
     model = replace(model, limb=_limb_inside_cut(model.limb, window))
     axes = moving_axes(pointing)
@@ -76,7 +85,7 @@ def _summed(
     floor = _lowest_cos_theta(model)
     horizon = horizon_of(pointing, axes, model.limb_follows_orbit)
     arguments = model, axes, horizon, directions, edges, floor, dipoles, weights, per_moment
-    if len(pointing) * len(directions) > COMPILE_ABOVE:
+    if len(pointing) * len(directions) > (0 if compiles else COMPILE_ABOVE):
         from gtbkg.estimate.patterns_compiled import summed_compiled
 
         return summed_compiled(*arguments) * scale
@@ -120,7 +129,8 @@ def _summed_in_blocks(
     per_moment: bool,
 ) -> Array:
     total = np.zeros((axes.shape[1] if per_moment else len(directions), *weights.shape[1:]))
-    for block in chunks(len(total), _PAIRS_AT_ONCE // max(len(weights), 1)):
+    by_component = weights.transpose(1, 0, 2).copy()
+    for block in chunks(len(total), min(_PAIRS_AT_ONCE // max(len(weights), 1), 64)):
         if per_moment:
             cosines = axes[:, block] @ directions.T
         else:
@@ -128,24 +138,26 @@ def _summed_in_blocks(
         passed = (cosines[BORESIGHT] > floor).astype(np.float32)
         for axis, offset, slope in edges:
             passed *= np.clip(offset + slope * cosines[int(axis)], 0, 1)
-        kept, summed = np.nonzero(passed)
-        if not len(kept):
+        pairs = np.flatnonzero(passed)
+        if not len(pairs):
             continue
+        kept, summed = np.divmod(pairs, len(weights))
         moment = kept + block.start if per_moment else summed
-        patterns = _patterns(model, cosines[:, kept, summed], moment, dipoles, horizon)
+        cosines = cosines.reshape(len(axes), -1).take(pairs, axis=1)
         # One row per kept index, whose product with a pattern sums the pairs that belong to it.
         adder = np.zeros((len(passed), len(kept)), np.float32)
-        adder[kept, np.arange(len(kept))] = passed[kept, summed]
-        for component, pattern in enumerate(patterns):
-            total[block, component] = adder @ (pattern * weights[summed, component])
+        adder[kept, np.arange(len(kept))] = passed.take(pairs)
+        for component, pattern in enumerate(_patterns(model, cosines, moment, dipoles, horizon)):
+            pattern *= by_component[component].take(summed, axis=0)
+            total[block, component] = adder @ pattern
     return total
 
 
 def _dipoles(model: Model, pointing: Pointing) -> Array:
-    """Each component's east-west strength, with shape (moments, 3, energy)."""
-    strengths = np.zeros((len(pointing), 3, len(model.energy_bins)), np.float32)
+    """Each component's east-west strength, with shape (3, moments, energy)."""
+    strengths = np.zeros((3, len(pointing), len(model.energy_bins)), np.float32)
     for term in DIPOLE_TERMS:
-        strengths[:, term.component] = term.table(model).at(pointing.mcilwain_l)
+        strengths[term.component] = term.table(model).at(pointing.mcilwain_l)
     return strengths
 
 
@@ -154,10 +166,17 @@ def _patterns(
 ) -> list[Array]:
     """Each pattern, with shape (pairs, energy), from each pair's moment and its cosines to the axes."""
     x, y, z, east, north, up = cosines[:SUN]
-    coordinates = frame_coordinates(x, y, z, east, north, up, *horizon[:, moment])
+    coordinates = frame_coordinates(x, y, z, east, north, up, *horizon.take(moment, axis=1))
     factors: list[list[Array]] = [[], [], []]
+    # Tables on the same nodes share the work of finding them.
+    corners: dict[object, list[tuple[Array, Array]]] = {}
     for term in DIRECTION_TERMS:
-        factors[term.component].append(term.table(model).at(*coordinates[term.frame]))
+        table = term.table(model)
+        if (key := (term.frame, table.axes)) not in corners:
+            corners[key] = table.corners(*coordinates[term.frame])
+        factors[term.component].append(blend(table.rows, corners[key]))
     for term in DIPOLE_TERMS:
-        factors[term.component].append(1 + dipoles[moment, term.component] * east[:, None])
+        tilt = dipoles[term.component].take(moment, axis=0)
+        tilt *= east[:, None]
+        factors[term.component].append(np.add(tilt, 1, out=tilt))
     return [reduce(imul, parts) for parts in factors]

@@ -11,7 +11,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.compiled import compiled, inlined, on_all_cores
+from gtbkg.compiled import compiled, inlined
+from gtbkg.cores import on_all_cores
 from gtbkg.estimate.window import BORESIGHT, EAST, NORTH, SUN, ZENITH, X, Y
 from gtbkg.model import coordinates
 from gtbkg.model.components import Model
@@ -32,7 +33,7 @@ _COMPONENT = np.array([term.component for term in DIRECTION_TERMS])
 _FRAME = np.array([term.frame for term in DIRECTION_TERMS])
 _HAS_DIPOLE = np.isin(range(3), [term.component for term in DIPOLE_TERMS])
 _TERMS = len(DIRECTION_TERMS)
-_ZERO, _ONE = np.float32(0), np.float32(1)
+_ZERO, _ONE, _TWO = np.arange(3, dtype=np.float32)
 
 for _name in ("frame_coordinates", "tan_phi", "earth_plane", "limb_cos_theta"):
     register_jitable(fastmath=True, error_model="numpy")(getattr(coordinates, _name))
@@ -51,7 +52,7 @@ def summed_compiled(
 ) -> Array:
     axes, directions = axes.transpose(0, 2, 1).copy(), directions.T.copy()
     view = axes, horizon, directions, edges, np.float32(floor), per_moment
-    tables = *_packed(model), _in_lanes(weights).copy(), _in_lanes(dipoles).copy()
+    tables = *_packed(model), _in_lanes(weights).copy(), _in_lanes(dipoles.swapaxes(0, 1)).copy()
     kept = axes.shape[2] if per_moment else directions.shape[1]
     total = np.zeros((len(tables[0]), kept, 3, _LANES))
 
@@ -69,29 +70,37 @@ def _in_lanes(values: Array) -> Array:
 
 
 def _packed(model: Model) -> tuple[Array, Array]:
-    """Every table's cells as bilinear coefficients, and what it takes to find a cell."""
-    cells, grids, first = [], [], 0
+    """Every table's nodes, with a spare row and column, and what it takes to find a cell."""
+    nodes, grids, first = [], [], 0
     for table in (term.table(model) for term in DIRECTION_TERMS):
         values = np.pad(table.values, [(0, 1), (0, 1), (0, 0)], mode="edge")
-        along_u, along_v = np.diff(values, axis=0), np.diff(values[:-1], axis=1)
-        parts = values[:-1, :-1], along_u[:, :-1], along_v, np.diff(along_u, axis=1)
-        cells.append(np.stack(parts, axis=2).reshape(-1, 4, values.shape[-1]))
+        nodes.append(values.reshape(-1, values.shape[-1]))
         grids.append([first, *(x for a in table.axes for x in (a.start, 1 / a.step, a.size - 1))])
-        first += len(cells[-1])
-    return _in_lanes(np.concatenate(cells)).copy(), np.array(grids, np.float32)
+        first += len(nodes[-1])
+    return _in_lanes(np.concatenate(nodes)).copy(), np.array(grids, np.float32)
 
 
 @compiled
-def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) -> None:
-    """The geometry of one moment with a run of directions, or of one direction with moments."""
+def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) -> bool:
+    """The geometry of one moment with a run of directions, or of one direction with moments.
+
+    It is left unfinished, and False is returned, if none of them is in the field of view.
+    """
     axes, horizon, directions, edges, floor, per_moment = view
-    for axis in range(len(axes)):
+    for turn in range(len(axes)):
+        axis = (BORESIGHT + turn) % len(axes)
         one = axes[axis, :, kept] if per_moment else directions[:, kept]
         many = directions if per_moment else axes[axis]
         x, y, z = one[0], one[1], one[2]
         xs, ys, zs, row = many[0, first:], many[1, first:], many[2, first:], out[axis * RUN :]
         for n in range(count):
             row[n] = x * xs[n] + y * ys[n] + z * zs[n]
+        if axis == BORESIGHT:
+            in_view = 0
+            for n in range(count):
+                in_view += row[n] > floor
+            if not in_view:
+                return False
     for n in range(count):
         out[ROCKING + n] = horizon[0, kept if per_moment else first + n]
         out[LIFT + n] = horizon[1, kept if per_moment else first + n]
@@ -107,6 +116,7 @@ def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) ->
         cosine, offset, slope = out[int(edges[edge, 0]) * RUN :], edges[edge, 1], edges[edge, 2]
         for n in range(count):
             out[PASSED + n] *= min(max(offset + slope * cosine[n], _ZERO), _ONE)
+    return True
 
 
 @compiled
@@ -118,7 +128,7 @@ def _locate(grid: Array, uv: Array, count: int, cell: Array, across: Array, alon
         u = min(max((uv[n] - u0) * u_scale, _ZERO), u_last)
         v = min(max((uv[RUN + n] - v0) * v_scale, _ZERO), v_last)
         across[n], along[n] = u - np.floor(u), v - np.floor(v)
-        cell[n] = np.int32(first + np.floor(u) * (v_last + _ONE) + np.floor(v))
+        cell[n] = np.int32(first + np.floor(u) * (v_last + _TWO) + np.floor(v))
 
 
 @compiled
@@ -137,17 +147,19 @@ def _sum_block(
     cell = np.empty((_TERMS, RUN), np.uint32)
     across, along = np.empty((_TERMS, RUN), np.float32), np.empty((_TERMS, RUN), np.float32)
     sums = np.empty(3 * _LANES, np.float32)
+    places = cell, across, along, ((grids[:, -1] + 2) * _LANES).astype(np.uint64)
     for run in range(0, weights.shape[1], RUN):
         count = min(RUN, weights.shape[1] - run)
         for kept in range(first, last):
-            fill_geometry(geometry, view, kept, run, count)
+            if not fill_geometry(geometry, view, kept, run, count):
+                continue
             for t in range(_TERMS):
                 uv = geometry[COORDINATES + 2 * _FRAME[t] * RUN :]
                 _locate(grids[t], uv, count, cell[t], across[t], along[t])
             for group in range(len(cells)):
                 strengths = dipoles[group, kept if per_moment else run :].ravel()
                 tables = cells[group].ravel(), weights[group, run:].ravel(), strengths
-                _sum_run(sums, count, geometry, (cell, across, along), tables, not per_moment)
+                _sum_run(sums, count, geometry, places, tables, not per_moment)
                 for k in range(3 * _LANES):
                     total[group, kept, k // _LANES, k % _LANES] += sums[k]
 
@@ -165,13 +177,14 @@ def _stack_space(_: Any) -> Any:  # Any: numba's compiler objects have no types.
 @inlined
 def _product(component: int, cells: Array, places: tuple, n: int, k: int) -> np.float32:
     """One component's direction terms, interpolated for one pair and energy."""
-    cell, across, along = places
+    cell, across, along, row = places
     product, lanes = _ONE, np.uint64(_LANES)
     for t in range(_TERMS):
         if _COMPONENT[t] == component:
-            at, u, v = cell[t, n] * np.uint64(4 * _LANES) + k, across[t, n], along[t, n]
-            far = cells[at + lanes + lanes] + u * cells[at + lanes + lanes + lanes]
-            product *= cells[at] + u * cells[at + lanes] + v * far
+            at, u, v = cell[t, n] * lanes + k, across[t, n], along[t, n]
+            near = cells[at] * (_ONE - v) + cells[at + lanes] * v
+            far = cells[at + row[t]] * (_ONE - v) + cells[at + row[t] + lanes] * v
+            product *= near + u * (far - near)
     return product
 
 

@@ -20,8 +20,12 @@ from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.selection.selection import Selection
 from gtbkg.estimate.significance import significance
 from gtbkg.estimate.uncertainty import Uncertainty
+from gtbkg.helper import Helper, forked_helper
 from gtbkg.lat.binned import Spectrum
 from gtbkg.model.components import COMPONENTS
+
+# A map of more good time than this (s) repays a second process.
+_LONG_MAP = 50_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +140,13 @@ def _widest(selection: Selection) -> Region:
 
 
 def _predict_maps(selection: Selection) -> tuple[Array, Array]:
+    from gtbkg.estimate.lattice_counts import warm_up
+
+    with forked_helper(warm_up, selection.observation.gti.duration > _LONG_MAP) as helper:
+        return _maps_with(helper, selection)
+
+
+def _maps_with(helper: Helper, selection: Selection) -> tuple[Array, Array]:
     from gtbkg.estimate.map_counts import SampledMap, map_counts
 
     model = selection.model
@@ -150,7 +161,7 @@ def _predict_maps(selection: Selection) -> tuple[Array, Array]:
     shown = Patch(sampled[-1].bounds, (lambda directions: sampled[-1].locate(directions) >= 0,))
     dubious = check_zenith_range(model, observation, Region((shown,)))
     parts = [
-        map_counts(model, observation, part, selection.channels[channels])
+        map_counts(model, observation, part, selection.channels[channels], helper)
         for part, (_, channels) in zip(sampled, selection.rois.groups, strict=True)
     ]
     return parts[0] if len(parts) == 1 else selection.rois.per_channel(parts), dubious

@@ -52,11 +52,14 @@ def counts_by_direction(
     model: Model, timeline: Timeline, directions: Array, window: Window
 ) -> Array:
     """Shape (directions, 3, energy): counts per steradian, except that SKY is exposure in cm² s."""
+    return over_moments(model, timeline.nodes, directions, window, moment_weights(model, timeline))
+
+
+def moment_weights(model: Model, timeline: Timeline) -> Array:
+    """What multiplies each pattern in a sum over the good time, with shape (nodes, 3, energy)."""
     livetime, live_fraction = timeline.node_weights()
     weights = moment_factors(model, timeline.nodes) * efficiency(model, live_fraction)
-    return over_moments(
-        model, timeline.nodes, directions, window, weights * livetime[:, None, None]
-    )
+    return weights * livetime[:, None, None]
 
 
 def for_true_exposure(model: Model) -> Model:

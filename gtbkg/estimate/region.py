@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from gtbkg.arrays import Array, expand
 from gtbkg.lat.cuts import Circle, Cuts
-from gtbkg.lat.frames import offset_by
+from gtbkg.lat.frames import frame_at, offsets, separation
 
 Shape = Callable[[Array], Array]
 
@@ -45,6 +46,11 @@ class Patch:
         others = [circle.contains for circle in circles if not circle.covers(smallest)]
         return cls(smallest, (*others, *shapes))
 
+    @property
+    def key(self) -> Hashable:
+        """Equal for equal patches, as far as can be told."""
+        return self if self.shapes else self.circle
+
     def contains(self, directions: Array) -> Array:
         inside = self.circle.contains(directions)
         for shape in self.shapes:
@@ -52,32 +58,54 @@ class Patch:
                 inside[inside] = shape(directions[inside])
         return inside
 
+    def holds_rays(self, origins: Array, rays: Array) -> Array:
+        """Whether it contains each ray, given in a frame at each origin: shape (origins, rays)."""
+        inside = self.circle.contains(origins)[:, None].repeat(len(rays), axis=1)
+        reach = np.degrees(np.arccos(rays[:, 0].min()))
+        beyond = separation(origins, self.circle.centre) - self.circle.radius
+        on_edge = np.flatnonzero((beyond < reach) & ((beyond > -reach) | bool(self.shapes)))
+        if self.shapes or self.circle.radius < 180:
+            inside[on_edge] = self.contains(rays @ frame_at(origins[on_edge]))
+        return inside
+
     def samples(self, coarseness: float = 1.0) -> Samples:
         """Gauss-Legendre rings, each of evenly spaced points."""
         radius, centre = self.circle.radius, self.circle.centre
         spacing = min(radius / (_RINGS_WITH_OUTLINE if self.shapes else _RINGS), _WIDEST_SPACING)
         spacing *= coarseness
-        roots, weights = np.polynomial.legendre.leggauss(math.ceil(np.pi / 2 * radius / spacing))
-        distance, width = radius * (roots + 1) / 2, radius * weights / 2
-        circumference = 360 * np.sin(np.radians(distance))
-        count = np.maximum(np.ceil(circumference / spacing), 4).astype(int)
-        ring, position = expand(count)
-        # Turning each ring keeps the points from lining up along any spoke.
-        azimuth = 360 * (position + 0.618034 * ring) / count[ring]
-        solid_angle = (np.radians(circumference) * np.radians(width) / count)[ring]
+        local, solid_angle = _disc(radius, spacing)
+        frame = frame_at(centre)
+        if not self.shapes:
+            return Samples(local @ frame, solid_angle, spacing)
+        _, azimuth, inner, width, turn, _ = _cells(radius, spacing)
+        shifts = (np.arange(_OUTLINE_TESTS) + 0.5) / _OUTLINE_TESTS
+        tests = offsets(
+            inner + width * shifts[:, None, None], azimuth + (shifts[:, None] - 0.5) * turn
+        )
+        solid_angle = solid_angle * self.contains(tests @ frame).mean(axis=(0, 1))
+        return Samples(local[solid_angle > 0] @ frame, solid_angle[solid_angle > 0], spacing)
 
-        if self.shapes:
-            shifts = (np.arange(_OUTLINE_TESTS) + 0.5) / _OUTLINE_TESTS
-            inner = (np.cumsum(width) - width)[ring]
-            out = (inner + width[ring] * shifts[:, None, None]).repeat(_OUTLINE_TESTS, axis=1)
-            round_ = np.broadcast_to(
-                azimuth + (shifts[:, None] - 0.5) * 360 / count[ring], out.shape
-            )
-            inside = self.contains(offset_by(centre, out, round_))
-            solid_angle = solid_angle * inside.mean(axis=(0, 1))
-        kept = solid_angle > 0
-        directions = offset_by(centre, distance[ring][kept], azimuth[kept])
-        return Samples(directions, solid_angle[kept], spacing)
+
+@lru_cache(8)
+def _disc(radius: float, spacing: float) -> tuple[Array, Array]:
+    """The points in a frame at the centre, and their solid angles. A loop asks for the same again."""
+    distance, azimuth, *_, solid_angle = _cells(radius, spacing)
+    solid_angle.flags.writeable = False
+    return offsets(distance, azimuth), solid_angle
+
+
+def _cells(radius: float, spacing: float) -> tuple[Array, ...]:
+    """Each point's distance and azimuth, and its cell's inner edge, width, turn and solid angle."""
+    roots, weights = np.polynomial.legendre.leggauss(math.ceil(np.pi / 2 * radius / spacing))
+    distance, width = radius * (roots + 1) / 2, radius * weights / 2
+    circumference = 360 * np.sin(np.radians(distance))
+    count = np.maximum(np.ceil(circumference / spacing), 4).astype(int)
+    ring, position = expand(count)
+    # Turning each ring keeps the points from lining up along any spoke.
+    azimuth = 360 * (position + 0.618034 * ring) / count[ring]
+    solid_angle = np.radians(circumference) * np.radians(width) / count
+    inner = np.cumsum(width) - width
+    return distance[ring], azimuth, inner[ring], width[ring], 360 / count[ring], solid_angle[ring]
 
 
 @dataclass(frozen=True, eq=False)

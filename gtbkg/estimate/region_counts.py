@@ -11,9 +11,15 @@ from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.rates import counts_by_interval, for_true_exposure
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Patch, Region
-from gtbkg.estimate.sky_light import diffuse_intensity, resolved_intensity, unresolved_flux
+from gtbkg.estimate.sky_light import (
+    FOR_SUMS,
+    diffuse_intensity,
+    resolved_intensity,
+    unresolved_flux,
+)
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import SKY, Model
+from gtbkg.model.memo import remembered
 
 
 def region_counts(
@@ -41,23 +47,33 @@ def region_exposure(model: Model, observation: Observation, region: Region) -> A
 
 
 def _patch_counts(model: Model, observation: Observation, patch: Patch, coarseness: float) -> Array:
-    samples = patch.samples(coarseness)
-    bounds = patch.circle
-    intensity = diffuse_intensity(model, samples.directions)
-    intensity += resolved_intensity(model, samples.directions, samples.spacing, bounds)
-    _, source, narrow = unresolved_flux(
-        model, samples.spacing, bounds, lambda rays: patch.contains(rays) - 1, coarseness
+    spacing = coarseness * lattice_spacing(patch.circle.radius)
+    nodes, area, flux = remembered(
+        model,
+        ("lattice", patch.key, coarseness),
+        lambda: _on_lattice(model, patch, coarseness, spacing),
     )
+    if observation.exposure_scale:
+        flux = flux * observation.exposure_scale(model, nodes, spacing)
+    moving = body_rates(model, observation.timeline(spacing), patch, observation.window(spacing))
+    return _integrated(model, observation, nodes, spacing, area, flux, moving)
 
-    spacing = coarseness * lattice_spacing(bounds.radius)
+
+def _on_lattice(
+    model: Model, patch: Patch, coarseness: float, spacing: float
+) -> tuple[Array, Array, Array]:
+    """Its nodes, and the solid angle and the sky's flux that each stands for."""
+    samples, bounds = patch.samples(coarseness), patch.circle
+    intensity = diffuse_intensity(model, samples.directions)
+    intensity += resolved_intensity(model, samples.directions, samples.spacing, bounds, FOR_SUMS)
+    _, source, narrow = unresolved_flux(
+        model, samples.spacing, bounds, lambda *rays: patch.holds_rays(*rays) - 1, coarseness
+    )
     directions = np.concatenate([samples.directions, model.sky.source_directions[source]])
     lattice = Lattice.around(directions, bounds.centre, spacing)
     flux = lattice.deposit(np.concatenate([intensity * samples.solid_angle[:, None], narrow]))
     area = lattice.deposit(np.append(samples.solid_angle, np.zeros(len(source)))[:, None])
-    if observation.exposure_scale:
-        flux *= observation.exposure_scale(model, lattice.nodes, spacing)
-    moving = body_rates(model, observation.timeline(spacing), patch, observation.window(spacing))
-    return _integrated(model, observation, lattice.nodes, spacing, area[:, 0], flux, moving)
+    return lattice.nodes, area[:, 0], flux
 
 
 def _integrated(

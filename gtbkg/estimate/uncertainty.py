@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
+from gtbkg.estimate.bodies import is_near
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.sky_light import diffuse_intensity, shares_inside
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.frames import lon_lat, separation
+from gtbkg.lat.frames import lon_lat
 from gtbkg.model.budget import USUAL_L
 from gtbkg.model.components import COMPONENTS, SKY, Model
+from gtbkg.model.memo import remembered
 
 # The variable sources that are followed one by one. The others are part of the sky's level.
 _MOST_SOURCES = 12
@@ -49,7 +52,8 @@ class Uncertainty:
         """`groups` are the regions, each with the numbers of its channels."""
         channels = channels.clipped(observation.cuts.energy)
         entries = model.errors()
-        shifts = [np.outer(e.applies, model.in_channels(e.sigma, channels)) for e in entries]
+        sigmas = model.in_channels(np.array([entry.sigma for entry in entries]), channels)
+        shifts = list(np.array([entry.applies for entry in entries])[..., None] * sigmas[:, None])
         offset = observation.mean_mcilwain_l() - USUAL_L
         by_interval = [offset if entry.is_per_l else np.ones_like(offset) for entry in entries]
         # An error that was measured as a whole has the sources' variability in it.
@@ -108,59 +112,67 @@ def _source_shifts(
     model: Model, observation: Observation, groups: list[tuple[Region, Array]], channels: Bins
 ) -> tuple[list[str], Array]:
     """Each variable source's name, and its scatter times its share of the sky's light in the ROI."""
-    sky, widths = model.sky, model.response.psf_widths
-    distance = np.min(
-        [
-            separation(sky.source_directions, p.circle.centre) - p.circle.radius
-            for p in groups[-1][0].patches
-        ],
-        axis=0,
+    sky, gti, softest = model.sky, observation.gti, channels.span.low
+    key = (
+        "variable",
+        softest,
+        *(tuple(patch.key for patch in region.patches) for region, _ in groups),
     )
-    near = np.flatnonzero(distance < _SOURCE_REACH)
-    weight = model.response.area.values.mean(axis=(0, 1)) * (
-        model.energy_bins.log_centre > channels.span.low / 1.3
-    )
-    scatter = (
-        sky.source_flux[near]
-        @ weight
-        * sky.source_variability[near]
-        / (1 + np.maximum(distance[near], 0) ** 2)
-    )
-    chosen = near[np.argsort(-scatter)[: min(_MOST_SOURCES, np.count_nonzero(scatter))]]
+    found = remembered(model, key, lambda: _Variable.of(model, [r for r, _ in groups], softest))
     # The Sun and the Moon count as sources at their place in the middle of the good time.
-    middle = (
-        observation.spacecraft.at(observation.gti.time_at(np.array([observation.gti.duration / 2])))
-        if len(observation.gti)
-        else None
-    )
-    bodies = [body for body in sky.bodies if middle and observation.gti.duration < body.dwell]
-    directions = np.concatenate(
-        [sky.source_directions[chosen], *(body.track(middle) for body in bodies if middle)]
-    )
-    light = np.array(
-        [
-            *(sky.source_flux[chosen, None] * model.response.psf_weights),
-            *(body.flux for body in bodies),
-        ]
-    )
-    sigma = np.append(sky.source_variability[chosen], [body.variability for body in bodies])
+    bodies = [body for body in sky.bodies if 0 < gti.duration < body.dwell]
+    places = np.zeros((0, 3))
+    if bodies:
+        middle = observation.spacecraft.at(gti.time_at(np.array([gti.duration / 2])))
+        places = np.concatenate([body.track(middle) for body in bodies])
+    sigma = np.append(sky.source_variability[found.sources], [body.variability for body in bodies])
     shifts = np.zeros((len(sigma), len(COMPONENTS), len(channels)))
-    others = np.setdiff1d(near[distance[near] < 0], chosen, assume_unique=True)
-    for region, numbers in groups if len(sigma) else ():
-        own, total = (
-            np.zeros((len(sigma), len(model.energy_bins))),
-            np.zeros(len(model.energy_bins)),
-        )
+    for (region, numbers), own, rest in zip(groups, found.light, found.rest, strict=True):
+        moving = np.zeros((len(bodies), own.shape[1]))
         for patch in region.patches:
-            samples = patch.samples(2.0)
-            own += np.einsum("sw,swk->sk", shares_inside(directions, widths, patch)[0], light)
-            total += samples.solid_angle @ diffuse_intensity(model, samples.directions)
-            total += sky.source_flux[others[patch.contains(sky.source_directions[others])]].sum(
-                axis=0
-            )
-        share = ratio(own, np.maximum(total, 0) + own.sum(axis=0))
+            for n in np.flatnonzero(is_near(places, patch.circle)):
+                shares = shares_inside(places[n, None], model.response.psf_widths, patch)[0]
+                moving[n] += shares[0] @ bodies[n].flux
+        own = np.concatenate([own, moving])
+        share = ratio(own, rest + own.sum(axis=0))
         shifts[:, SKY, numbers] = sigma[:, None] * model.in_channels(share, channels[numbers])
-    return [
-        *(source_name(model, n) for n in chosen),
-        *(b.name.capitalize() for b in bodies),
-    ], shifts
+    return [*found.names, *(body.name.capitalize() for body in bodies)], shifts
+
+
+class _Variable(NamedTuple):
+    """The most variable sources, and in each region their `light` and the `rest` of the sky's."""
+
+    sources: Array
+    names: list[str]
+    light: Array
+    rest: Array
+
+    @classmethod
+    def of(cls, model: Model, regions: list[Region], softest: float) -> _Variable:
+        """The last region is the widest."""
+        sky, circles = model.sky, [patch.circle for patch in regions[-1].patches]
+        cosines = np.clip([sky.source_directions @ circle.centre for circle in circles], -1, 1)
+        distance = (np.degrees(np.arccos(cosines)).T - [circle.radius for circle in circles]).min(
+            axis=1
+        )
+        near = np.flatnonzero(distance < _SOURCE_REACH)
+        weight = model.response.area.values.mean(axis=(0, 1)) * (
+            model.energy_bins.log_centre > softest / 1.3
+        )
+        scatter = sky.source_flux[near] @ weight * sky.source_variability[near]
+        scatter = scatter / (1 + np.maximum(distance[near], 0) ** 2)
+        chosen = near[np.argsort(-scatter)[: min(_MOST_SOURCES, np.count_nonzero(scatter))]]
+        distance[chosen] = 0
+        others = np.flatnonzero(distance < 0)
+
+        light = np.zeros((len(regions), len(chosen), len(model.energy_bins)))
+        rest = np.zeros((len(regions), len(model.energy_bins)))
+        for n, patch in ((n, patch) for n, r in enumerate(regions) for patch in r.patches):
+            samples = patch.samples(2.0)
+            shares = shares_inside(sky.source_directions[chosen], model.response.psf_widths, patch)[
+                0
+            ]
+            light[n] += shares @ model.response.psf_weights * sky.source_flux[chosen]
+            rest[n] += samples.solid_angle @ diffuse_intensity(model, samples.directions)
+            rest[n] += patch.contains(sky.source_directions[others]) @ sky.source_flux[others]
+        return cls(chosen, [source_name(model, n) for n in chosen], light, np.maximum(rest, 0))

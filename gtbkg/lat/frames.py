@@ -16,14 +16,21 @@ GALACTIC = np.array(
 
 def unit_vectors(lon: Array | float, lat: Array | float) -> Array:
     """Unit vectors, in a last axis of 3, for longitudes and latitudes."""
-    lon, lat = np.broadcast_arrays(np.radians(lon, dtype=float), np.radians(lat, dtype=float))
+    lon, lat = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
     across = np.cos(lat)
-    return np.stack([across * np.cos(lon), across * np.sin(lon), np.sin(lat)], axis=-1)
+    return _vectors(across * np.cos(lon), across * np.sin(lon), np.sin(lat))
+
+
+def _vectors(x: Array, y: Array, z: Array | float) -> Array:
+    """np.stack takes several times as long, which shows in a loop of small estimates."""
+    vectors = np.empty((*np.shape(x), 3))
+    vectors[..., 0], vectors[..., 1], vectors[..., 2] = x, y, z
+    return vectors
 
 
 def lon_lat(vectors: Array) -> tuple[Array, Array]:
     """Longitude, from 0 to 360, and latitude."""
-    x, y, z = np.moveaxis(vectors, -1, 0)
+    x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
     return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.sqrt(x * x + y * y)))
 
 
@@ -52,8 +59,21 @@ def separation(first: Array, second: Array) -> Array:
 def east_north(up: Array) -> tuple[Array, Array]:
     """The unit vectors towards east and north at `up`; on a pole, those of longitude 0."""
     lon = np.arctan2(up[..., 1], up[..., 0])
-    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
-    return east, np.cross(up, east)
+    cos, sin = np.cos(lon), np.sin(lon)
+    north = _vectors(-up[..., 2] * cos, -up[..., 2] * sin, up[..., 0] * cos + up[..., 1] * sin)
+    return _vectors(-sin, cos, 0.0), north
+
+
+def frame_at(up: Array) -> Array:
+    """Rows of `up`, east and north."""
+    return np.stack([up, *east_north(up)], axis=-2)
+
+
+def offsets(distance: Array, azimuth: Array) -> Array:
+    """The like of `offset_by`, in a `frame_at` the centre."""
+    distance, azimuth = np.broadcast_arrays(np.radians(distance), np.radians(azimuth))
+    across = np.sin(distance)
+    return _vectors(np.cos(distance), across * np.sin(azimuth), across * np.cos(azimuth))
 
 
 def offset_by(centre: Array, distance: Array, azimuth: Array) -> Array:

@@ -13,7 +13,7 @@ from astropy.io import fits
 
 from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
-from gtbkg.lat.frames import GALACTIC, lon_lat, unit_vectors
+from gtbkg.lat.frames import GALACTIC, frame_at, lon_lat, offsets, unit_vectors
 
 _WCS_KEYS = [
     *(f"{key}{axis}" for axis in "12" for key in ("CTYPE", "CRPIX", "CRVAL", "CDELT", "CUNIT")),
@@ -47,6 +47,10 @@ class Pixels(ABC):
 
         Also the solid angle that a whole pixel would have at each.
         """
+
+    def locate_rays(self, origins: Array, rays: Array) -> Array:
+        """The pixel of each short ray, given in a frame at each origin: shape (origins, rays)."""
+        return self.locate((rays @ frame_at(origins)).reshape(-1, 3)).reshape(-1, len(rays))
 
     def centres(self, pixels: Array) -> Array:
         half = np.full(len(pixels), 0.5)
@@ -125,7 +129,28 @@ class WcsPixels(Pixels):
         return self._to_j2000(*self.wcs.wcs_pix2world(column, row, 0))
 
     def locate(self, directions: Array) -> Array:
-        column, row = (np.floor(x + 0.5) for x in self.coordinates(directions))
+        return self._number(*self.coordinates(directions))
+
+    def locate_rays(self, origins: Array, rays: Array) -> Array:
+        """Away from its seams and poles, the projection is a quadratic over so short a way."""
+        reach = np.degrees(np.arccos(rays[:, 0].min()))
+        probes = offsets(reach * np.repeat([0, 0.5, 1], [1, 3, 8]), 135.0 * np.arange(12))
+        found = np.array(self.coordinates((probes @ frame_at(origins)).reshape(-1, 3)))
+        found = found.reshape(2, len(origins), len(probes))
+
+        def powers(vectors: Array) -> Array:
+            x, y = vectors[:, 1:].T / np.radians(reach)
+            return np.array([x**0, x, y, x * x, x * y, y * y])
+
+        terms = found @ np.linalg.pinv(powers(probes))
+        numbers = self._number(*terms @ powers(rays))
+        is_rough = ~(np.abs(terms @ powers(probes) - found).max(axis=(0, 2)) < 1e-3)
+        if is_rough.any():
+            numbers[is_rough] = super().locate_rays(origins[is_rough], rays)
+        return numbers
+
+    def _number(self, column: Array, row: Array) -> Array:
+        column, row = np.floor(column + 0.5), np.floor(row + 0.5)
         inside = (column >= 0) & (column < self.shape[1]) & (row >= 0) & (row < self.shape[0])
         return np.where(inside, row * self.shape[1] + column, -1).astype(int)
 
@@ -133,11 +158,35 @@ class WcsPixels(Pixels):
         row, column = np.divmod(pixels, self.shape[1])
         x = column + across - 0.5
         y = row + up - 0.5
-        step = 1e-4
-        here = self.directions(x, y)
-        right = self.directions(x + step, y)
-        above = self.directions(x, y + step)
-        return here, np.linalg.norm(np.cross(right - here, above - here), axis=-1) / step**2
+        lon, lat = self.wcs.wcs_pix2world(x, y, 0)
+        on_sky = np.flatnonzero(np.isfinite(lon + lat))
+        here, area = np.full((len(x), 3), np.nan), np.full(len(x), np.nan)
+        x, y, lon, lat = x[on_sky], y[on_sky], lon[on_sky], lat[on_sky]
+        here[on_sky] = self._to_j2000(lon, lat)
+        step, moves = 1e-4, []
+        for moved in (self.wcs.wcs_pix2world(x + dx, y + step - dx, 0) for dx in (step, 0)):
+            # East and north, in a form that holds at a pole, and in which single precision is enough.
+            turn, rise, from_pole = (
+                np.radians(angle).astype(np.float32)
+                for angle in (
+                    moved[0] - lon - 360 * np.rint((moved[0] - lon) / 360),
+                    moved[1] - lat,
+                    90 - np.abs(moved[1]),
+                )
+            )
+            across = np.sin(from_pole)
+            moves.append(
+                (
+                    across * np.sin(turn),
+                    rise
+                    + 2
+                    * np.sin(np.radians(lat).astype(np.float32))
+                    * across
+                    * np.sin(turn / 2) ** 2,
+                )
+            )
+        area[on_sky] = np.abs(moves[0][0] * moves[1][1] - moves[0][1] * moves[1][0]) / step**2
+        return here, area
 
 
 @dataclass(frozen=True)

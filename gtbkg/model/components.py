@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from gtbkg.lat.pointing import Pointing
 from gtbkg.model.budget import COMPONENTS as COMPONENTS
 from gtbkg.model.budget import Error
 from gtbkg.model.gaussians import gaussian_containment
+from gtbkg.model.memo import remembered
 from gtbkg.model.table import Table
 from gtbkg.values import Path, required_text
 
@@ -190,17 +192,17 @@ class Model:
             f"systematic error {self.typical_systematic:.1%}{', provisional' * self.validity.provisional}"
         )
 
-    @property
+    @cached_property
     def energy_bins(self) -> Bins:
         return Bins.from_edges(self.energy_edges)
 
-    @property
+    @cached_property
     def typical_systematic(self) -> float:
         """The error above 100 MeV of counts that are half isotropic and half steady sky."""
         band = Bins.from_edges(np.array([100.0, 1e9]))
         errors = [e for e in self.errors() if not e.is_per_l]
-        shifts = [self.in_channels(e.sigma, band)[0] * e.applies[:2].mean() for e in errors]
-        return float(np.linalg.norm(shifts))
+        sigmas = self.in_channels(np.array([e.sigma for e in errors]), band)[:, 0]
+        return float(np.linalg.norm(sigmas * [e.applies[:2].mean() for e in errors]))
 
     def errors(self) -> list[Error]:
         """The whole budget, but for the variable sources."""
@@ -231,8 +233,12 @@ class Model:
 
     def restricted(self, bins: slice) -> Model:
         """The same model in some consecutive energy bins."""
-        edges = self.energy_edges[bins.start : bins.stop + 1]
-        return replace(map_energy(self, lambda values: values[..., bins]), energy_edges=edges)
+
+        def made() -> Model:
+            part = map_energy(self, lambda values: np.ascontiguousarray(values[..., bins]))
+            return replace(part, energy_edges=self.energy_edges[bins.start : bins.stop + 1])
+
+        return remembered(self, (bins.start, bins.stop), made)
 
 
 def map_energy(part: Any, change: Callable[[Array], Array]) -> Any:  # Any: it walks every type.

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.arrays import Array, chunks
+
+# Few enough to stay in the processor's cache.
+_VALUES_AT_ONCE = 40_000
 
 
 @dataclass(frozen=True)
@@ -68,9 +71,16 @@ class Table:
     def constant(cls, per_energy: Array, dimensions: int = 1) -> Table:
         return cls((CONSTANT,) * dimensions, per_energy.reshape((1,) * dimensions + (-1,)))
 
+    @property
+    def rows(self) -> Array:
+        return self.values.reshape(-1, self.values.shape[-1])
+
     def at(self, *coordinates: Array) -> Array:
         """Multilinear interpolation at 1-D coordinates, with shape (points, energy)."""
-        rows = self.values.reshape(-1, self.values.shape[-1])
+        return blend(self.rows, self.corners(*coordinates))
+
+    def corners(self, *coordinates: Array) -> list[tuple[Array, Array]]:
+        """The `rows` round each point, and their weights."""
         corners = [(np.zeros(len(coordinates[0]), np.intp), np.ones(1, np.float32))]
         for axis, x in zip(self.axes, coordinates, strict=True):
             if axis.size > 1:
@@ -81,7 +91,7 @@ class Table:
                     for index, weight in corners
                     for node, share in ((below, 1 - along), (above, along))
                 ]
-        return blend(rows, corners)
+        return corners
 
     def on(self, *axes: Axis) -> Array:
         """The values at the nodes of other axes."""
@@ -94,10 +104,12 @@ class Table:
 
 def blend(rows: Array, corners: list[tuple[Array, Array]]) -> Array:
     """The sum over corners of rows[index] × weight."""
-    total = None
-    for index, weight in corners:
-        term = rows.take(index, axis=0)
-        term *= weight[:, None]
-        total = term if total is None else np.add(total, term, out=total)
-    assert total is not None
+    index, weight = zip(*corners, strict=True)
+    if len(corners) == 1:
+        return rows.take(index[0], axis=0) * weight[0][:, None].astype(rows.dtype)
+    total = np.empty((len(index[0]), rows.shape[1]), rows.dtype)
+    for block in chunks(len(total), _VALUES_AT_ONCE // max(rows.shape[1], 1)):
+        values = rows.take([part[block] for part in index], axis=0)
+        weights = np.array([part[block] for part in weight], rows.dtype)
+        np.einsum("cn,cnk->nk", weights, values, out=total[block])
     return total

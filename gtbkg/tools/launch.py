@@ -5,6 +5,8 @@ import os
 import sys
 from importlib import import_module
 
+from gtbkg.helper import allow_forking
+
 
 def _launch(tool: str) -> int:
     # Our matrices are too small for BLAS threads to repay starting, and jobs often run side by side.
@@ -15,7 +17,9 @@ def _launch(tool: str) -> int:
         main = import_module(f"gtbkg.tools.{tool}").main
     except KeyboardInterrupt:
         sys.exit("Caught KeyboardInterrupt at the top level: interrupted before starting.")
+    allow_forking()
     gc.freeze()
+    gc.set_threshold(100_000)
     gc.enable()
     status: int = main()
     gc.freeze()

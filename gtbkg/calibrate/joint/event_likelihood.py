@@ -24,7 +24,8 @@ from gtbkg.calibrate.joint.posterior import Likelihood, Tables
 from gtbkg.calibrate.joint.tables import at_usual_live
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.workdir import Reduced
-from gtbkg.compiled import compiled, inlined, on_all_cores
+from gtbkg.compiled import compiled, inlined
+from gtbkg.cores import on_all_cores
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.coordinates import COS_THETA, EARTH_FRAME, ORBIT_FRAME
 from gtbkg.model.terms import DIPOLE_TERMS, TERMS

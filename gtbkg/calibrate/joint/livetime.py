@@ -118,7 +118,8 @@ def _count(
         slab = total[l_cell[moment]]
         for run in range(0, len(solid_angle), RUN):
             count = min(RUN, len(solid_angle) - run)
-            fill_geometry(geometry, view, moment, run, count)
+            if not fill_geometry(geometry, view, moment, run, count):
+                continue
             for frame in range(ORBIT_FRAME):
                 _find_cells(_GRIDS[frame], geometry[COORDINATES + 2 * frame * RUN :], cells[frame])
             for n in range(count):

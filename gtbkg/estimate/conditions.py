@@ -1,0 +1,64 @@
+"""A long observation's moments, merged where the spacecraft stood and faced alike."""
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.estimate.rates import moment_weights
+from gtbkg.estimate.timeline import Timeline
+from gtbkg.estimate.window import Window
+from gtbkg.lat.cuts import ANY_ANGLE, USUAL_ZMAX
+from gtbkg.lat.frames import dot, normalised
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import Model
+
+# Fewer moments than this, about four orbits, seldom repeat.
+MERGE_ABOVE = 1000
+# The zenith's cells are the lattice's, or this part of that where the limb itself is let in.
+_NEAR_LIMB = 0.6
+# The boresight's cells are so many times as wide, and those of the roll about it these degrees.
+_BORESIGHT_CELL, _ROLL_CELL = 3.5, 20.0
+
+
+def merged_moments(model: Model, timeline: Timeline, window: Window) -> tuple[Pointing, Array]:
+    """The moments and their weights, for `over_moments`."""
+    pointing, weights = timeline.nodes, moment_weights(model, timeline)
+    # A cut on theta is too sharp for that.
+    if len(pointing) <= MERGE_ABOVE or window.theta != ANY_ANGLE:
+        return pointing, weights
+    order, first = _groups(pointing, window)
+    livetime = timeline.node_weights()[0][order] + 1e-9
+    return _means(pointing[order], livetime, first), np.add.reduceat(weights[order], first)
+
+
+def _groups(pointing: Pointing, window: Window) -> tuple[Array, Array]:
+    """The moments in order of their cells, and the first of each cell."""
+    zenith = window.softness * (_NEAR_LIMB if window.zenith.high > USUAL_ZMAX else 1)
+    boresight = zenith * _BORESIGHT_CELL
+    # The last and coarsest only keeps neighbours together, for the compiled loop to skip at once.
+    sizes = _ROLL_CELL, zenith, boresight, 7 * boresight
+    vectors = pointing.x_axis, pointing.zenith, pointing.z_axis, pointing.z_axis
+    cells = np.array(
+        [
+            np.rint(v / np.radians(size)) @ [1, 2**16, 2**32]
+            for v, size in zip(vectors, sizes, strict=True)
+        ]
+    )
+    order = np.lexsort(cells)
+    return order, np.flatnonzero(np.append(True, np.diff(cells[:, order]).any(axis=0)))
+
+
+def _means(pointing: Pointing, livetime: Array, first: Array) -> Pointing:
+    def mean(values: Array) -> Array:
+        return (
+            np.add.reduceat(values.T * livetime, first, -1) / np.add.reduceat(livetime, first)
+        ).T
+
+    z_axis, x_axis = normalised(mean(pointing.z_axis)), mean(pointing.x_axis)
+    return Pointing(
+        mean(pointing.time),
+        z_axis,
+        normalised(x_axis - dot(x_axis, z_axis)[:, None] * z_axis),
+        normalised(mean(pointing.zenith)),
+        mean(pointing.mcilwain_l),
+        mean(pointing.radius),
+    )

@@ -1,0 +1,56 @@
+"""The model summed over the good time on a map's lattice, at only as many nodes as it takes."""
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.estimate import patterns
+from gtbkg.estimate.conditions import MERGE_ABOVE, merged_moments
+from gtbkg.estimate.timeline import Timeline
+from gtbkg.estimate.window import Window
+from gtbkg.model.components import ISO, LIMB, SKY, Model
+
+# A node takes the cubic through its neighbours, if that is within this fraction of the straight line.
+_STRAIGHT = 0.004
+_NEIGHBOURS = np.array([-3, -1, 1, 3])
+
+
+def lattice_counts(
+    model: Model, timeline: Timeline, nodes: Array, places: Array, window: Window
+) -> Array:
+    """The like of `counts_by_direction`, for a `Lattice`. Many orbits leave most of a map smooth."""
+    pointing, weights = merged_moments(model, timeline, window)
+    if len(timeline.nodes) <= MERGE_ABOVE:
+        return patterns.over_moments(model, pointing, nodes, window, weights)
+    counts = np.full((len(nodes) + 1, *weights.shape[1:]), np.nan)
+    compiles = len(pointing) * len(nodes) / 2 > patterns.COMPILE_ABOVE
+
+    def evaluate(rows: Array) -> None:
+        where = pointing, nodes[rows], window
+        counts[rows] = patterns.over_moments(model, *where, weights, compiles)
+
+    odd_row, odd_column = places % 2 == 1
+    places = places + _NEIGHBOURS[-1]
+    numbers = np.full(places.max(axis=1) + _NEIGHBOURS[-1] + 1, -1)
+    numbers[tuple(places)] = np.arange(len(nodes))
+    evaluate(np.flatnonzero(~odd_row & ~odd_column))
+    for is_next, step in ((odd_column & ~odd_row, [[0], [1]]), (odd_row, [[1], [0]])):
+        rows = np.flatnonzero(is_next)
+        a, b, c, d = (
+            counts[numbers[tuple(places[:, rows] + n * np.array(step))]] for n in _NEIGHBOURS
+        )
+        line, bend = (b + c) / 2, (b + c - a - d) / 16
+        counts[rows] = np.maximum(line + bend, 0)
+        # A kink may leave the cubic straight, but then its two halves bend opposite ways.
+        doubt = np.maximum(np.abs(bend), np.abs(d - a + 3 * (b - c)) / 16)
+        is_smooth = doubt[:, SKY] < _STRAIGHT * line[:, SKY]
+        is_smooth &= doubt[:, ISO] + doubt[:, LIMB] < _STRAIGHT * (line[:, ISO] + line[:, LIMB])
+        evaluate(rows[~is_smooth.all(axis=1)])
+    return counts[:-1]
+
+
+def warm_up() -> None:
+    """For a helper that is likely to be given the compiled loop."""
+    from gtbkg import compiled
+    from gtbkg.estimate import patterns_compiled  # noqa: F401
+
+    compiled.warm_up()

@@ -1,0 +1,46 @@
+"""Directions in compact groups, each of which sees only a part of the sky."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.lat.frames import normalised
+
+
+class Tile(NamedTuple):
+    """These `rows` of the directions lie within `radius` degrees of `centre`."""
+
+    rows: Array
+    centre: Array
+    radius: float
+
+    def reaches(self, directions: Array, cosine: Array, sine: Array) -> Array:
+        """The numbers of the directions that come near, given the cosine and sine of each one's reach."""
+        radius = np.radians(self.radius)
+        least = np.cos(radius) * cosine - np.sin(radius) * sine
+        return np.flatnonzero((directions @ self.centre >= least) | (cosine < -np.cos(radius)))
+
+
+def least_cosine(radius: float) -> float:
+    return float(np.cos(np.radians(radius))) if radius < 180 else -2.0
+
+
+def tiles(directions: Array, side: float) -> Iterator[Tile]:
+    """Cells of about this side in degrees, on the faces of a cube."""
+    count = int(np.ceil(90 / side))
+    x, y, z = np.abs(directions.T)
+    axis = np.where(x > np.maximum(y, z), 0, np.where(y > z, 1, 2))
+    up, *across = (directions[np.arange(len(axis)), (axis + n) % 3] for n in range(3))
+    cell = 2 * axis + (up > 0)
+    for part in across:
+        along = np.arctan((part / up).astype(np.float32)) * (2 / np.pi) + 0.5
+        cell = cell * count + np.clip((along * count).astype(int), 0, count - 1)
+    order = np.argsort(cell.astype(np.min_scalar_type(6 * count**2)), kind="stable")
+    first = np.flatnonzero(np.diff(cell[order], prepend=-1))
+    ordered, sizes = directions[order], np.diff(first, append=len(order))
+    centres = normalised(np.add.reduceat(ordered, first))
+    cosines = np.einsum("ni,ni->n", ordered, centres.repeat(sizes, axis=0))
+    radii = np.degrees(np.arccos(np.minimum(np.minimum.reduceat(cosines, first), 1)))
+    return map(Tile, np.split(order, first[1:]), centres, radii)
