@@ -2,6 +2,9 @@
 
 import os
 import shutil
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -78,6 +81,45 @@ def test_dask_gives_the_same_model(parts):
             shutil.copy(f"../part{n}.fits", ".")
         parts([0, 1, 2], "dask.fits", scheduler=cluster.scheduler_address)
     assert contents("../one.fits") == contents("dask.fits")
+
+
+@pytest.mark.slow
+def test_a_calibration_survives_the_loss_of_a_dask_worker(parts):
+    data_path("caldb")
+    distributed = needs("distributed")
+    parts([0, 1, 2], "one.fits", nproc=1)
+    marker = os.path.abspath("killed")
+
+    def doom():
+        """The first worker to have reduced a file dies as it stores it, and leaves a torn result."""
+        from gtbkg.calibrate import workdir
+
+        def write(contents, original=workdir.write_outputs):
+            try:
+                os.mkdir(marker)
+            except FileExistsError:
+                return original(contents)
+            for output in contents:
+                Path(output.path).write_bytes(b"torn")
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        workdir.write_outputs = write
+
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        # With no nanny, nothing restarts the lost worker.
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += ["--no-nanny", "--no-dashboard", "--nthreads=1", "--host=127.0.0.1"]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            with distributed.Client(cluster, set_as_default=False) as client:
+                client.wait_for_workers(2, timeout=120)
+                client.run(doom)
+            parts([0, 1, 2], "dask.fits", scheduler=cluster.scheduler_address)
+            assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
+        finally:
+            for worker in workers:
+                worker.kill()
+    assert contents("one.fits") == contents("dask.fits")
 
 
 @pytest.mark.slow

@@ -139,7 +139,7 @@ def test_channels_and_time_bins_of_every_kind():
         ebinalg="LIN", emin=100, emax=700, denergy=250, trigtime=TRIGGER, tbinfile="bins.txt"
     )
     listed = example(ebinalg="FILE", ebinfile="channels.txt", trigtime=TRIGGER, tstart=5, tstop=20)
-    np.testing.assert_allclose(linear.counts[1], listed.counts[0])
+    np.testing.assert_allclose(linear.counts[1], listed.counts[0], rtol=1e-6)  # Single precision.
     np.testing.assert_array_equal(linear.observed[1], listed.observed[0])
     assert len(example(trigtime=TRIGGER + 0.123, tstart=0, tstop=0.7, dtime=0.1).tstart) == 7
 

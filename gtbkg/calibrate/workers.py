@@ -14,14 +14,18 @@ from typing import TYPE_CHECKING, TypeVar
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from gtbkg.compiled import warm_up
 from gtbkg.cores import available_cores, limit_threads
 from gtbkg.errors import GtbkgError, GtbkgWarning, InputError, ParameterError
+from gtbkg.estimate.patterns import compiling_above
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+# Pairs of direction and moment in one task, of which there may be many.
+_COMPILE_ABOVE = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,7 @@ def raise_together(problems: Sequence[GtbkgError]) -> None:
 
 def _attempt(work: Callable[[Task], Result], task: Task) -> tuple[Result | GtbkgError, list]:
     """The result or the error, and the warnings, which a worker cannot show the user."""
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, compiling_above(_COMPILE_ABOVE):
         warnings.simplefilter("always", GtbkgWarning)
         try:
             return work(task), [warning.message for warning in caught]
@@ -103,8 +107,11 @@ def start_workers(
     pool = None
     if processes > 1:
         # Forking spares each worker its imports, and scripts the need for a __main__ guard.
+        warm_up()
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
-        pool = ProcessPoolExecutor(processes, context, _prepare_worker, (cores // processes,))
+        # A few files do not share out evenly, so the last ones spread over the idle cores.
+        threads = cores if tasks < 4 * processes else cores // processes
+        pool = ProcessPoolExecutor(processes, context, _prepare_worker, (threads,))
     limit_threads(nproc)
     try:
         with threadpool_limits(1):

@@ -25,8 +25,8 @@ def lattice_counts(
     compiles = len(pointing) * len(nodes) / 2 > patterns.COMPILE_ABOVE
 
     def evaluate(rows: Array) -> None:
-        where = pointing, nodes[rows], window
-        counts[rows] = patterns.over_moments(model, *where, weights, compiles)
+        with patterns.compiling_above(0 if compiles else np.inf):
+            counts[rows] = patterns.over_moments(model, pointing, nodes[rows], window, weights)
 
     odd_row, odd_column = places % 2 == 1
     places = places + _NEIGHBOURS[-1]

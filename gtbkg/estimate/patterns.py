@@ -3,6 +3,10 @@
 The three patterns are the isotropic component's shape, the effective area, and the limb's rate.
 """
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import reduce
 from operator import imul
@@ -22,6 +26,17 @@ from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
 COMPILE_ABOVE = 16_000_000
 # Small enough to stay in the processor's cache.
 _PAIRS_AT_ONCE = 8000
+_THRESHOLD = ContextVar("threshold", default=math.inf)
+
+
+@contextmanager
+def compiling_above(pairs: float) -> Iterator[None]:
+    """A lower threshold, for the parts of a job that needs numba anyway."""
+    token = _THRESHOLD.set(pairs)
+    try:
+        yield
+    finally:
+        _THRESHOLD.reset(token)
 
 
 def over_directions(
@@ -37,13 +52,9 @@ def over_moments(
     directions: Array,
     window: Window,
     weights: Array,
-    compiles: bool = False,
 ) -> Array:
-    """Sum with weights of shape (moments, 3, energy), giving (directions, 3, energy).
-
-    `compiles` asks for the compiled loop, for a part of a larger job.
-    """
-    return _summed(model, pointing, directions, window, weights, False, compiles)
+    """Sum with weights of shape (moments, 3, energy), giving (directions, 3, energy)."""
+    return _summed(model, pointing, directions, window, weights, per_moment=False)
 
 
 def at_pairs(model: Model, pointing: Pointing, directions: Array) -> Array:
@@ -72,7 +83,6 @@ def _summed(
     window: Window,
     weights: Array,
     per_moment: bool,
-    compiles: bool = False,
 ) -> Array:
     model = replace(model, limb=_limb_inside_cut(model.limb, window))
     axes = moving_axes(pointing)
@@ -85,7 +95,7 @@ def _summed(
     floor = _lowest_cos_theta(model)
     horizon = horizon_of(pointing, axes, model.limb_follows_orbit)
     arguments = model, axes, horizon, directions, edges, floor, dipoles, weights, per_moment
-    if len(pointing) * len(directions) > (0 if compiles else COMPILE_ABOVE):
+    if len(pointing) * len(directions) > min(COMPILE_ABOVE, _THRESHOLD.get()):
         from gtbkg.estimate.patterns_compiled import summed_compiled
 
         return summed_compiled(*arguments) * scale

@@ -48,8 +48,10 @@ class Axis:
         return below, np.minimum(below + 1, self.size - 1), position - whole
 
     def nearest(self, x: Array) -> Array:
-        index = np.floor((x - self.start) / self.step + 0.5).astype(np.intp)
-        return index % self.size if self.periodic else np.clip(index, 0, self.size - 1)
+        position = np.floor((x - self.start) / self.step + 0.5)
+        if self.periodic:
+            return (position - self.size * np.floor(position / self.size)).astype(np.intp)
+        return np.clip(position, 0, self.size - 1).astype(np.intp)
 
 
 CONSTANT = Axis(0.0, 1.0, 1)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.arrays import Array, chunks
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import GALACTIC, dot
 from gtbkg.lat.spacecraft import Spacecraft
@@ -44,36 +44,51 @@ _BITS = np.ceil(np.log2(CELL_COUNTS)).astype(np.uint64)
 SHIFTS, MASKS = np.cumsum(_BITS) - _BITS, 2**_BITS - 1
 # The eastward and upward parts of each Earth cell's direction.
 EAST, _, UP = earth_direction(*np.meshgrid(EARTH_PLANE.nodes, EARTH_PLANE.nodes, indexing="ij"))
+# np.radians is several times slower than a product.
+_RADIAN = np.float32(np.pi / 180)
+_EVENTS_AT_ONCE = 32_000
 
 
 def packed_events(events: EventTable, spacecraft: Spacecraft) -> Array:
     if not len(events):
         return np.zeros(0, np.uint64)
-    row, start = spacecraft.row_at(events.time), spacecraft.pointing
-    middle = spacecraft.at((spacecraft.start + spacecraft.stop) / 2)
+    start, middle = spacecraft.pointing, spacecraft.at((spacecraft.start + spacecraft.stop) / 2)
     # L is taken at the event's own time: it can cross half a cell within one row.
     slope = (middle.mcilwain_l - start.mcilwain_l) / (middle.time - start.time)
-    x, y, z = _cartesian(events.phi, events.theta)
-    north, east, up = _cartesian(events.azimuth, events.zenith)
-    cos_rocking = dot(middle.z_axis, middle.zenith).astype(np.float32)[row]
-    galactic = GALACTIC.astype(np.float32) @ np.array(_cartesian(events.ra, 90 - events.dec))
-    latitude = np.degrees(np.arcsin(np.clip(galactic[2], -1, 1)))
-    coordinates = (
-        *frame_coordinates(x, y, z, east, north, up, cos_rocking, limb_lift(middle.radius)[row]),
-        (start.mcilwain_l[row] + slope[row] * (events.time - start.time[row]),),
-        (spacecraft.live_fraction[row],),
-        (latitude, np.degrees(np.arctan2(galactic[1], galactic[0]))),
+    cos_rocking, lift = (
+        dot(middle.z_axis, middle.zenith).astype(np.float32),
+        limb_lift(middle.radius),
     )
-    packed = np.zeros(len(events), np.int64)
-    for axes, values, shift in zip(CELL_AXES.values(), coordinates, SHIFTS, strict=True):
-        cell = axes[0].nearest(values[0])
-        if len(axes) == 2:
-            cell = cell * axes[1].size + axes[1].nearest(values[-1])
-        packed |= cell << int(shift)
+    live = LIVE_CELLS.nearest(spacecraft.live_fraction) << int(SHIFTS[LIVE_FRAME])
+    packed = np.empty(len(events), np.int64)
+    for block in chunks(len(events), _EVENTS_AT_ONCE):
+        part = events[block]
+        row = spacecraft.row_at(part.time)
+        x, y, z = _cartesian(part.phi, part.theta)
+        north, east, up = _cartesian(part.azimuth, part.zenith)
+        galactic = GALACTIC.astype(np.float32) @ np.array(_cartesian(part.ra, 90 - part.dec))
+        coordinates = dict(
+            enumerate(frame_coordinates(x, y, z, east, north, up, cos_rocking[row], lift[row]))
+        )
+        packed[block] = live[row]
+        for frame, values in (
+            *coordinates.items(),
+            (ORBIT_FRAME, (start.mcilwain_l[row] + slope[row] * (part.time - start.time[row]),)),
+            (SKY_FRAME, _latitude_longitude(*galactic)),
+        ):
+            axes = CELL_AXES[frame]
+            cell = axes[0].nearest(values[0])
+            if len(axes) == 2:
+                cell = cell * axes[1].size + axes[1].nearest(values[-1])
+            packed[block] |= cell << int(SHIFTS[frame])
     return packed.view(np.uint64)
 
 
+def _latitude_longitude(x: Array, y: Array, z: Array) -> tuple[Array, Array]:
+    return np.arcsin(np.clip(z, -1, 1)) / _RADIAN, np.arctan2(y, x) / _RADIAN
+
+
 def _cartesian(azimuth: Array, polar: Array) -> tuple[Array, Array, Array]:
-    azimuth, polar = np.radians(azimuth), np.radians(polar)
+    azimuth, polar = azimuth * _RADIAN, polar * _RADIAN
     across = np.sin(polar)
     return across * np.cos(azimuth), across * np.sin(azimuth), np.cos(polar)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,7 @@ class EventLikelihood(Likelihood):
         bounds = tuple({sample.cuts.roi for sample, _ in files})
         self._sources = sky_cells.sources_on_cells(model, bounds).reshape(len(self.observed), -1)
         self._scale = exposure_scale
+        self._last: tuple[Tables, Any] | None = None  # Any: what `_both` gave for them.
         self._sky_variance = np.zeros(self._sources.shape)
         self._iso_level = at_usual_live(model.isotropic.efficiency)
         efficiency = model.response.efficiency
@@ -68,17 +70,24 @@ class EventLikelihood(Likelihood):
 
     def evaluate(self, tables: Tables) -> tuple[float, Tables]:
         sky = self.sky(tables)
-        log_rates, assigned = self._assign(tables, sky)
-        totals, expected = self.expect(tables, sky)
-        for name in assigned:
-            assigned[name] -= expected[name]
-        return log_rates - float(totals.sum()), assigned
+        (log_rates, assigned), (totals, expected) = self._both(tables, sky)
+        return log_rates - float(totals.sum()), {n: x - expected[n] for n, x in assigned.items()}
+
+    def _both(
+        self, tables: Tables, sky: Array
+    ) -> tuple[tuple[float, Tables], tuple[Array, Tables]]:
+        """`_assign` and `expect`, side by side. A fit asks again at the point where it stops to look."""
+        if self._last and all(np.array_equal(self._last[0][n], x) for n, x in tables.items()):
+            return self._last[1]
+        found = on_all_cores(lambda part: part(tables, sky), (self._assign, self.expect))
+        self._last = tables, tuple(found)
+        return self._last[1]
 
     def information(self, tables: Tables) -> Tables:
         """Roughly the curvature for each entry: its counts, less where other components hide them."""
-        totals, counts = self.expect(tables)
+        (_, assigned), (totals, counts) = self._both(tables, self.sky(tables))
+        counts = {name: values.copy() for name, values in counts.items()}
         # Far from the answer, a step is safe only if it reckons with the larger count.
-        assigned = self._assign(tables, self.sky(tables))[1]
         for name in ("limb", "instrument"):
             counts[name] = np.maximum(counts[name], assigned[name])
         in_limb_cells = np.sum([t.histograms[LIMB][:, 0] for t in self._livetimes], axis=(0, 1))
@@ -103,6 +112,7 @@ class EventLikelihood(Likelihood):
         it takes counts from the particles for that, and leaves too few where it is itself faint.
         """
         if "diffuse" in variances:
+            self._last = None
             diffuse = tables["diffuse"].reshape(self._sources.shape)
             share = ratio(diffuse, diffuse + self._sources)
             self._sky_variance = variances["diffuse"].reshape(share.shape) * share**2
@@ -212,14 +222,20 @@ def _derivatives(histogram: Array, factors: list[Array]) -> list[Array]:
     The factors, and so the derivatives, have shape (energy, that axis's cells).
     """
     size, flat = len(factors[0]), histogram.reshape(-1, factors[-1].shape[1])
-    inner = [factors[-1] @ flat.T]
+    inner = [_times(factors[-1], flat.T)]
     for factor in factors[-2:0:-1]:
         inner.append((inner[-1].reshape(size, -1, factor.shape[1]) @ factor[..., None])[..., 0])
     found, outer = [inner.pop()], factors[0]
     for factor in factors[1:-1]:
         found.append((outer[:, None] @ inner.pop().reshape(size, -1, factor.shape[1]))[:, 0])
         outer = (outer[..., None] * factor[:, None]).reshape(size, -1)
-    return [*found, outer @ flat]
+    return [*found, _times(outer, flat)]
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """Their product in the matrix's precision, each row scaled so that it cannot underflow."""
+    scale = np.abs(rows).max(axis=1, keepdims=True) + 1e-300
+    return (rows / scale).astype(matrix.dtype) @ matrix * scale
 
 
 @inlined

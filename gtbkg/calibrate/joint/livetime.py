@@ -78,8 +78,10 @@ class Livetime:
             by_weight = at_nodes.transpose(0, 2, 1).reshape(len(at_nodes), -1)
             CoveredCells.of(sample.region, _SPACING).add_to(cube, by_weight)
         parts = np.split(total.reshape(-1, _SIZE, 4).transpose(0, 2, 1), _FIRST[1:-1], axis=2)
-        histograms = {c: part.copy() for c, part in zip(FRAMES, parts, strict=True)}
-        return cls(bin_shares(model, files[0][0].cuts.energy), histograms, cube)
+        histograms = {
+            c: part.astype(np.float32, order="C") for c, part in zip(FRAMES, parts, strict=True)
+        }
+        return cls(bin_shares(model, files[0][0].cuts.energy), histograms, cube.astype(np.float32))
 
 
 def count_livetime(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:

@@ -7,12 +7,18 @@ from gtbkg.calibrate.joint.cells import packed_events
 from gtbkg.calibrate.joint.livetime import count_livetime
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
+from gtbkg.cores import on_all_cores
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 
 
 def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
     """Events sorted by energy bin, counts per observation, and the livetime."""
+    parts = on_all_cores(lambda part: part(sample, spacecraft, gti), (count_livetime, _events))
+    return parts[0] | parts[1]
+
+
+def _events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
     by_bin: list[list[Array]] = [[] for _ in sample.edges[1:]]
     observed = np.zeros((len(sample.observations), len(by_bin)), int)
     for events, energy_bin in sample.events(gti):
@@ -32,4 +38,4 @@ def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict
     packed = np.concatenate(
         [np.sort(np.concatenate([np.zeros(0, np.uint64), *parts])) for parts in by_bin]
     )
-    return {"events": packed, "observed": observed, **count_livetime(sample, spacecraft, gti)}
+    return {"events": packed, "observed": observed}

@@ -1,0 +1,156 @@
+"""The shortcuts of large jobs and of loops give what the long way gives."""
+
+import gc
+import os
+import subprocess
+import sys
+import weakref
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from flight import week
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from running import DEC, FT2, RA, load, model_path
+from sky import unit
+from truth import around
+
+import gtbkg
+from gtbkg import helper
+from gtbkg.estimate import conditions, lattice_counts
+from gtbkg.estimate.region import Patch
+from gtbkg.estimate.sky_light import FOR_PIXELS, FOR_SUMS, is_resolved, resolved_intensity
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.frames import frame_at, offsets, sphere_points
+from gtbkg.lat.pixels import WcsPixels
+
+MODEL = load(model_path("P8R3_SOURCE"))
+PROJECTIONS = st.sampled_from(["AIT", "CAR", "TAN", "ZEA", "STG", "MER"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("number", "cuts"), [(256, {"evclass": 8}), (482, {"zmax": 105})])
+def test_a_weeks_map_is_that_of_every_moment_at_every_node(number, cuts, monkeypatch):
+    """Week 256 has a repoint and a pointed observation."""
+    orbit = gtbkg.Spacecraft.read(week(number)[1])
+    request = {"algorithm": "HEALPIX", "hpx_order": 5, "emin": 100, "emax": 3000, "enumbins": 2}
+    request |= {
+        "zmax": 100,
+        "calfile": model_path("P8R3_TRANSIENT020E" if "evclass" in cuts else "P8R3_SOURCE"),
+    } | cuts
+    quick = gtbkg.estimate_background(None, orbit, **request).map
+    for module in (conditions, lattice_counts):
+        monkeypatch.setattr(module, "MERGE_ABOVE", np.inf)
+    slow = gtbkg.estimate_background(None, orbit, **request).map
+    worst = np.abs(quick / slow - 1)[slow > 10].max()
+    print(f"\ntotal {quick.sum() / slow.sum() - 1:+.4%}, worst pixel {worst:.2%}")
+    assert quick.sum() == pytest.approx(slow.sum(), rel=1e-3) and 0 < worst < 0.01
+
+
+@settings(max_examples=12)
+@given(st.floats(1, 45), st.floats(0, 1.5), st.floats(0, 6.3))
+def test_the_sources_light_is_the_plain_sum_of_their_gaussians(radius, away, azimuth):
+    """Vela, the brightest of them, is anywhere from the centre to well outside."""
+    model = MODEL.restricted(slice(3, 7))
+    cosine = np.cos(np.radians([away * radius]))
+    x, y, z = around(unit(128.84, -45.18)[None], cosine, np.array([azimuth]))[0]
+    circle = Circle(np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arcsin(z)), radius)
+    samples = Patch(circle).samples(2.0)
+    drop = 1 - samples.directions @ model.sky.source_directions.T
+    plain = 0
+    for width, share in zip(model.response.psf_widths, model.response.psf_weights, strict=True):
+        if is_resolved(width, samples.spacing):
+            k = np.radians(width) ** -2
+            density = k * np.exp(-np.minimum(k * drop, 50)) / (2 * np.pi * (1 - np.exp(-2 * k)))
+            plain += density @ model.sky.source_flux * share
+    pixels, sums = (
+        resolved_intensity(model, samples.directions, samples.spacing, circle, fineness)
+        for fineness in (FOR_PIXELS, FOR_SUMS)
+    )
+    np.testing.assert_allclose(pixels, plain, rtol=0.02, atol=1e-3 * plain.mean())
+    np.testing.assert_allclose(samples.solid_angle @ sums, samples.solid_angle @ plain, rtol=0.01)
+
+
+@settings(max_examples=20)
+@given(PROJECTIONS, st.floats(0, 360), st.floats(-90, 90), st.floats(0.1, 2), st.booleans())
+def test_rays_and_areas_are_those_of_the_projection_itself(projection, lon, lat, size, galactic):
+    pixels = WcsPixels.like_gtbin((91, 181), size, (lon, lat), galactic, projection, 20.0)
+    origins, turns = sphere_points(1500), np.arange(30)
+    rays = offsets(size * turns / 60, 137.5 * turns)
+    plain = pixels.locate((rays @ frame_at(origins)).reshape(-1, 3))
+    assert np.mean(pixels.locate_rays(origins, rays).ravel() != plain) < 1e-3
+
+    numbers = np.arange(pixels.size // 2 % 7, pixels.size, 7)
+    here, area = pixels.points(numbers, *np.full((2, len(numbers)), 0.5))
+    row, column = np.divmod(numbers, 181)
+    right, above = (pixels.directions(column + d, row + 1e-4 - d) - here for d in (1e-4, 0))
+    plain = np.linalg.norm(np.cross(right, above), axis=1) / 1e-8
+    np.testing.assert_allclose(area, plain, rtol=2e-3, atol=1e-4 * np.nanmax(plain))
+
+
+def test_a_loop_gives_what_fresh_starts_give_and_keeps_no_model_alive():
+    model, orbit = replace(MODEL), gtbkg.Spacecraft.read(FT2)
+    usual = {
+        "ra": RA,
+        "dec": DEC,
+        "rad": 8,
+        "zmax": 100,
+        "emin": 100,
+        "emax": 1e4,
+        "tstart": 6e8,
+        "tstop": 6e8 + 100,
+    }
+    changes = (
+        {},
+        {"tstop": 6e8 + 900},
+        {"ra": RA + 1},
+        {"rad": 9},
+        {"emin": 110},
+        {"emin": 300},
+        {"roialg": "PSF", "enumbins": 3},
+        {},
+    )
+    for change in changes:
+        again, fresh = (
+            gtbkg.estimate_background(None, orbit, calfile=m, **usual | change)
+            for m in (model, replace(MODEL))
+        )
+        np.testing.assert_array_equal([again.counts, again.error], [fresh.counts, fresh.error])
+    alive = weakref.ref(model)
+    del model, again
+    gc.collect()
+    assert alive() is None
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_helper_works_in_another_process_and_is_done_without_if_it_dies(monkeypatch):
+    monkeypatch.setattr(helper, "_MAY_FORK", [True])
+    monkeypatch.setattr(helper, "available_cores", lambda: 2)
+    large = partial(np.sum, np.ones(10**6))
+    for prepare, is_helped in (
+        (lambda: None, True),
+        (lambda: 1 / 0, False),
+        (partial(os._exit, 1), False),
+    ):
+        with helper.forked_helper(prepare, True) as found:
+            for _ in range(2):
+                process, total = found.start(os.getpid, large)()
+                assert (process != os.getpid(), total) == (is_helped, 10**6)
+            with pytest.raises(ValueError, match="invalid literal"):
+                found.start(partial(int, "x"))()
+
+
+@pytest.mark.slow
+def test_the_executable_and_the_function_give_one_map_of_a_week():
+    cmap, ft2 = week(82)
+    subprocess.run(
+        [Path(sys.executable).parent / "gtbkgest", "none", ft2, "a.fits", f"cmap={cmap}", "mode=h"],
+        check=True,
+    )
+    np.testing.assert_allclose(
+        fits.getdata("a.fits"), gtbkg.estimate_background(None, ft2, cmap=cmap).map, rtol=1e-5
+    )
