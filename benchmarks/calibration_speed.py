@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
-from timing import run, tool
+from timing import first_run, on_one_core, run, tool
 
 # isort: split
 from flight import week
@@ -41,33 +41,27 @@ def shifted_copy(source, target, seconds):
 def calibration(ft1s, ft2s):
     for name, paths in (("ft1.txt", ft1s), ("ft2.txt", ft2s)):
         Path(name).write_text("\n".join(paths))
-    return run(
-        tool(
-            "gtbkgcalib",
-            "@ft1.txt",
-            "@ft2.txt",
-            "model.fits",
-            "infile=none",
-            "irfs=P7REP_TRANSIENT_V15",
-        )
-    )
+    words = "@ft1.txt", "@ft2.txt", "model.fits", "infile=none", "irfs=P7REP_TRANSIENT_V15"
+    return tool("gtbkgcalib", *words)
 
 
 def main():
     ft1s = [f"w{number}.fits" for number in WEEKS]
     ft2s = [week(number)[1] for number in WEEKS]
     events = sum(map(Truth().write, ft2s, ft1s, WEEKS))
-    calibration(ft1s[:1], ft2s)  # numba compiles once.
+    first_run("JOINT", command := calibration(ft1s, ft2s))
+    run(command)
     runs = []
     for _ in range(3):
         reading = statistics.median(timeit.repeat(lambda: read_columns(ft1s), number=1, repeat=3))
-        runs.append((*calibration(ft1s, ft2s), reading))
+        runs.append((*run(command), reading))
     seconds, megabytes, _ = np.median(runs, axis=0)
     ratio = statistics.median(taken / reading for taken, _, reading in runs)
     print(
-        f"{events:,} events: {ratio:.0f} x astropy's reading (target 50); {seconds:.1f} s, {megabytes:.0f} MB",
+        f"{events:,} events: {ratio:.0f} x astropy's reading (target 12); {seconds:.1f} s, {megabytes:.0f} MB",
         flush=True,
     )
+    print(f"on one core / on all: {run(on_one_core(command))[0] / seconds:.2f}", flush=True)
 
     # The same three weeks ten times over, each time a week later.
     shifts = [(path, 7e5 * n) for n in range(1, 10) for path in range(3)]
@@ -77,7 +71,7 @@ def main():
     ft2s += [
         shifted_copy(ft2s[path], f"orbit{n}.fits", shift) for n, (path, shift) in enumerate(shifts)
     ]
-    longer, megabytes = calibration(ft1s, ft2s)
+    longer, megabytes = run(calibration(ft1s, ft2s))
     print(
         f"10 x the events: {longer / seconds:.1f} x the time (target 10); {longer:.0f} s, {megabytes:.0f} MB (target 4000)"
     )

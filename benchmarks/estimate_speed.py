@@ -7,10 +7,12 @@ import os
 import statistics
 import tempfile
 import timeit
+import warnings
+from itertools import islice
 
 import numpy as np
 from astropy.io import fits
-from timing import IMPORT, compare, tool
+from timing import IMPORT, compare, first_run, on_one_core, run, tool
 
 # isort: split
 from flight import data_path, week
@@ -63,12 +65,47 @@ def against_the_literal_recipe():
     )
 
 
+def in_a_loop():
+    """100 s and 12° in survey mode, 30° off axis, from a loaded model and orbit."""
+    model, orbit = gtbkg.Model.read("P8R3_SOURCE"), gtbkg.Spacecraft.read(week(82)[1])
+    rows = fits.getdata(week(82)[1])
+    whole = [n for n in range(0, len(rows) - 9, 37) if rows["STOP"][n + 8] - rows["START"][n] < 280]
+    places, ratios = iter(whole), {"same": [], "new": []}
+
+    def seconds(n, delay):
+        request = {
+            "ra": rows["RA_SCZ"][n],
+            "dec": rows["DEC_SCZ"][n] - np.copysign(30, rows["DEC_SCZ"][n]),
+        }
+        request |= {"tstart": rows["START"][n] + delay, "tstop": rows["START"][n] + delay + 100}
+        cuts = {"calfile": model, "rad": 12, "zmax": 100, "emin": 100, "emax": 1e5}
+        return timeit.timeit(
+            lambda: gtbkg.estimate_background(None, orbit, **request, **cuts), number=1
+        )
+
+    for _ in range(9):
+        new, same = np.median(
+            [[seconds(n, delay) for delay in (0, 100)] for n in islice(places, 20)], axis=0
+        )
+        importing = run(IMPORT)[0]
+        ratios["new"].append(importing / new)
+        ratios["same"].append(importing / same)
+    for name, values in ratios.items():
+        print(
+            f"import / one more estimate, {name} ROI: {statistics.median(values):.0f} (target 50)",
+            flush=True,
+        )
+
+
 def main():
+    warnings.simplefilter("ignore", gtbkg.GtbkgWarning)
     gtbkg.simulate_events(FT2, "ft1.fits", emin=100, emax=1e5, seed=1, **POSITION)
     burst = tool("gtbkgest", "ft1.fits", FT2, "out.bak", *BURST)
-    compare("one burst / import", burst, IMPORT, 1.6, repeats=21)
+    compare("one burst / import", burst, IMPORT, 1.35, repeats=21)
+    first_run("one burst", burst)
     compare("1,000 intervals / one", [*burst, "dtime=1"], burst, 1.5)
     against_the_literal_recipe()
+    in_a_loop()
 
     source = ["irfs=P8R3_SOURCE_V3", "zmax=100"]
     late = mission_ft2("mission.fits")
@@ -99,13 +136,10 @@ def main():
         1.3,
     )
     cmap, ft2 = week(82)
-    compare(
-        "all-sky map of a week / import",
-        tool("gtbkgest", "none", ft2, "map.fits", f"cmap={cmap}"),
-        IMPORT,
-        30,
-        5,
-    )
+    sky = tool("gtbkgest", "none", ft2, "map.fits", f"cmap={cmap}")
+    first_run("all-sky map of a week", sky)
+    compare("all-sky map of a week / import", sky, IMPORT, 5, 7)
+    compare("that map on one core / on all", on_one_core(sky), sky, repeats=3)
 
     compare(
         "10 x the duration",

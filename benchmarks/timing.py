@@ -1,8 +1,10 @@
 """Timing whole processes against one another, within one run."""
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -25,7 +27,7 @@ def run(command):
     return seconds, megabytes
 
 
-def compare(label, command, baseline, target, repeats=9):
+def compare(label, command, baseline, target="none", repeats=9):
     """Print the median ratio of two commands, run in turn."""
     pairs = [(run(command), run(baseline)) for _ in range(repeats)]
     ratio, memory = (statistics.median(a[n] / b[n] for a, b in pairs) for n in (0, 1))
@@ -33,4 +35,18 @@ def compare(label, command, baseline, target, repeats=9):
     print(
         f"{label}: {ratio:.2f} (target {target}); {seconds:.2f} s, {megabytes:.0f} MB, {memory:.2f} x the memory",
         flush=True,
+    )
+
+
+def on_one_core(command):
+    return ["taskset", "-c", str(min(os.sched_getaffinity(0))), *command]
+
+
+def first_run(label, command):
+    """With nothing that numba compiled earlier, against the next run."""
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (run(["env", f"NUMBA_CACHE_DIR={cache}", *command])[0] for _ in range(2))
+        compiled = "compiles" if os.listdir(cache) else "compiles nothing"
+    print(
+        f"{label}, first run / second: {first / second:.2f}; {first:.1f} s, {compiled}", flush=True
     )

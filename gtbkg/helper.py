@@ -33,6 +33,7 @@ class Helper:
 
     def __init__(self, connection: Connection | None = None) -> None:
         self._connection = connection
+        self._sender: threading.Thread | None = None
 
     def start(self, *jobs: Job) -> Callable[[], list[Any]]:
         """Hand over jobs that can be pickled, and return what waits for their results."""
@@ -50,8 +51,16 @@ class Helper:
 
         if connection:
             # Large jobs wait in the pipe until the helper is ready.
-            threading.Thread(target=send, args=[connection], daemon=True).start()
+            self._sender = threading.Thread(target=send, args=[connection], daemon=True)
+            self._sender.start()
         return results
+
+    def close(self) -> None:
+        """Once its process has ended."""
+        if self._sender:
+            self._sender.join()
+        if self._connection:
+            self._connection.close()
 
 
 @contextlib.contextmanager
@@ -68,13 +77,13 @@ def forked_helper(prepare: Callable[[], None], is_wanted: bool) -> Iterator[Help
         if not (child := os.fork()):
             ours.close()
             _serve(theirs, prepare)
-    try:
-        yield Helper(ours)
-    finally:
-        ours.close()
-        if child:
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
+    with contextlib.closing(Helper(ours)) as helper:
+        try:
+            yield helper
+        finally:
+            if child:
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
 
 
 def _serve(connection: Connection, prepare: Callable[[], None]) -> NoReturn:

@@ -227,3 +227,12 @@ def test_the_radii_cover_the_true_position(photons, full, monkeypatch):
         f"\n{len(found)} bursts of {photons} photons: {inside[0]:.1%} within the 68% radius, {inside[1]:.1%} within the 90%"
     )
     assert covers(inside[0], len(found), full) and np.median(found, axis=0)[1] < 1.2
+
+
+@pytest.mark.slow
+def test_a_burst_beyond_the_zenith_cut_is_not_placed_where_its_last_events_are():
+    """The source is 100-102° from the zenith, so only one side of the PSF passes the cut."""
+    events, orbit, _ = steady_burst(1000, 30, INDEX, 0)
+    part = replace(events, gti=Gti.union(REPOINT + 570, REPOINT + 600))
+    burst = gtbkg.analyze_burst(part, orbit, None, REPOINT + 570, *SOURCE, locerr=1.5, adjust=False)
+    assert degrees_apart((burst.ra, burst.dec), SOURCE) < 1.5 * burst.r90 < 1

@@ -1,5 +1,6 @@
 """The mechanics of a long calibration: processes, dask, workdir and damaged files."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -95,13 +96,12 @@ def test_a_calibration_survives_the_loss_of_a_dask_worker(parts):
         from gtbkg.calibrate import workdir
 
         def write(contents, original=workdir.write_outputs):
-            try:
+            with contextlib.suppress(FileExistsError):
                 os.mkdir(marker)
-            except FileExistsError:
-                return original(contents)
-            for output in contents:
-                Path(output.path).write_bytes(b"torn")
-            os.kill(os.getpid(), signal.SIGKILL)
+                for output in contents:
+                    Path(output.path).write_bytes(b"torn")
+                os.kill(os.getpid(), signal.SIGKILL)
+            original(contents)
 
         workdir.write_outputs = write
 

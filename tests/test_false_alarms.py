@@ -114,7 +114,10 @@ def test_false_alarms_in_pure_background(rad, full):
     for seed in range(30 if full else 1):
         truth = differing_truth(rng, rng.normal(1, 0.08), True)
         for events, orbit, request in downloads(truth, 4, seed):
-            request |= {"rad": rad, "tstop": 7500}
+            request |= {
+                "rad": rad,
+                "tstop": min(7500, orbit.coverage.span[1] - request["trigtime"]),
+            }
             cuts = {"emin": 100, "emax": 1e5, "zmax": 100, **request}
             true = gtbkg.estimate_background(
                 None, orbit, calfile=truth, rspfile="a.rsp", **cuts

@@ -1,5 +1,7 @@
 """The shipped model's recipe, repeated with weeks left out and tested on those."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -10,10 +12,12 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from astropy_healpix import HEALPix
 from flight import data_path, field, week
-from running import load, model_path, save
-from sky import unit
+from running import ROOT, load, model_path, save
+from sky import galactic, unit
 
 import gtbkg
+from gtbkg.calibrate.joint import fit
+from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.estimate.region import Region
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.lat.cuts import Circle
@@ -50,11 +54,11 @@ def sky_from(tmp_path_factory):
     }
 
     @cache
-    def fit(weeks):
+    def fitted(weeks):
         path = tmp_path_factory.mktemp("weekly") / "sky.fits"
         return refit(weeks, path, emin=30, emax=1e6, enumbins=26, **start)
 
-    return fit
+    return fitted
 
 
 def pixels_of(calfile, number):
@@ -196,5 +200,53 @@ def test_spectra_on_the_half_of_the_sky_left_out_of_the_fit(sky_from, full):
         observed, expected = (
             counts[:, left_out & zone].sum(axis=1) for counts in (seen, predicted)
         )
-        print(f"\n{name} |b| = 20: seen {observed}, bias {(1 - observed / expected).round(3)}")
-        assert np.all(np.abs(observed - expected) < 0.03 * expected + 2 * np.sqrt(expected))
+        check_bands(f"{name} |b| = 20", observed, expected)
+
+
+def left_out_counts(start, cube, ft2, half, monkeypatch, **more):
+    """After a fit outside the circle `half`: (|b|, observed, predicted) of the pixels inside it."""
+    Path("half.reg").write_text("galactic; circle({}, {}, 90)".format(*half))
+    gtbkg.calibrate_model(cube, ft2, "fitted.fits", infile=start, maskfile="half.reg", **more)
+    found = []
+
+    class Predicted(Exception):
+        pass
+
+    def predict(model, *rest, likelihood=fit.MapLikelihood):
+        found.append(likelihood(model, *rest))
+        found.append(found[0].predict(tabulate(model) | {"source_scale": np.ones(400)}))
+        raise Predicted
+
+    # Only a calibration predicts a map from an exposure alone, so one is stopped before it fits.
+    monkeypatch.setattr(fit, "MapLikelihood", predict)
+    with pytest.raises(Predicted):
+        gtbkg.calibrate_model(cube, ft2, "unused.fits", infile="fitted.fits", **more)
+    maps, predicted = found
+    lon, lat = galactic(maps.geometry.centres[maps.pixels])
+    inside = unit(lon, lat) @ unit(*half) > 0
+    return np.abs(lat[inside]), maps.counts[inside, 0], predicted[inside, 0]
+
+
+def check_bands(label, observed, expected):
+    print(f"\n{label}: seen {observed.astype(int)}, bias {(1 - observed / expected).round(3)}")
+    assert np.all(np.abs(observed - expected) < 0.03 * expected + 2 * np.sqrt(expected))
+
+
+def test_spectra_below_100_mev_on_half_of_a_field(sky_from, full, monkeypatch):
+    ft1, ft2 = field("field2021")
+    subprocess.run([sys.executable, ROOT / "data/bin_events.py", ft1, ft2, "soft.fits"], check=True)
+    start = sky_from(split(full)[0])
+    _, *counts = left_out_counts(start, "soft.fits", ft2, (138.6, 0), monkeypatch)
+    check_bands("30, 45, 67 to 100 MeV", *(part.sum(axis=0) for part in counts))
+
+
+def test_spectra_above_10_gev_on_half_of_the_sky(sky_from, full, monkeypatch):
+    other = {"irfs": "P8R2_SOURCE_V6", "isofile": data_path("sky/iso_P8R2_SOURCE_V6_v06.txt")}
+    gtbkg.calibrate_model(None, None, "p8r2.fits", infile=sky_from(split(full)[0]), **other)
+    cube, exposure = (data_path(f"above10gev/{n}_healpix.fits.gz") for n in ("counts", "exposure"))
+    latitude, *counts = left_out_counts(
+        "p8r2.fits", cube, None, (270, 0), monkeypatch, bexpmap=exposure
+    )
+    print(fits.getdata(cube, "EBOUNDS")["E_MIN"][:9] / 1e6, "GeV")
+    for name, zone in (("above", latitude > 20), ("below", latitude <= 20)):
+        check_bands(f"{name} |b| = 20", *(part[zone, :8].sum(axis=0) for part in counts))

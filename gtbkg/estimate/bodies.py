@@ -8,8 +8,8 @@ from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.estimate.conditions import merged_moments
 from gtbkg.estimate.patterns import at_pairs, over_moments
 from gtbkg.estimate.rates import efficiency, moment_factors
+from gtbkg.estimate.rays import shares_inside
 from gtbkg.estimate.region import Patch
-from gtbkg.estimate.sky_light import shares_inside
 from gtbkg.estimate.tiles import least_cosine
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window

@@ -15,9 +15,11 @@ from gtbkg.estimate.bodies import with_still_bodies
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
 from gtbkg.estimate.lattice_counts import lattice_counts
 from gtbkg.estimate.observation import Observation
+from gtbkg.estimate.rays import unresolved_flux
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Region, Samples
-from gtbkg.estimate.sky_light import diffuse_intensity, resolved_intensity, unresolved_flux
+from gtbkg.estimate.resolved_light import resolved_intensity
+from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.helper import Helper
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle

@@ -9,14 +9,11 @@ from gtbkg.estimate.bodies import body_rates
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
 from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.rates import counts_by_interval, for_true_exposure
+from gtbkg.estimate.rays import unresolved_flux
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Patch, Region
-from gtbkg.estimate.sky_light import (
-    FOR_SUMS,
-    diffuse_intensity,
-    resolved_intensity,
-    unresolved_flux,
-)
+from gtbkg.estimate.resolved_light import resolved_intensity
+from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import SKY, Model
 from gtbkg.model.memo import remembered
@@ -65,7 +62,7 @@ def _on_lattice(
     """Its nodes, and the solid angle and the sky's flux that each stands for."""
     samples, bounds = patch.samples(coarseness), patch.circle
     intensity = diffuse_intensity(model, samples.directions)
-    intensity += resolved_intensity(model, samples.directions, samples.spacing, bounds, FOR_SUMS)
+    intensity += resolved_intensity(model, samples.directions, samples.spacing, bounds)
     _, source, narrow = unresolved_flux(
         model, samples.spacing, bounds, lambda *rays: patch.holds_rays(*rays) - 1, coarseness
     )

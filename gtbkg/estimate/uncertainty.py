@@ -10,8 +10,9 @@ import numpy as np
 from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.estimate.bodies import is_near
 from gtbkg.estimate.observation import Observation
+from gtbkg.estimate.rays import shares_inside
 from gtbkg.estimate.region import Region
-from gtbkg.estimate.sky_light import diffuse_intensity, shares_inside
+from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import lon_lat
 from gtbkg.model.budget import USUAL_L

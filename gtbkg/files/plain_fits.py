@@ -32,9 +32,11 @@ class _Typed(Header):
         text = self._cards[key]
         if re.fullmatch(r"[+-]?\d+", text):
             return int(text)
-        if re.fullmatch(r"[+-]?[\d.]+([ED][+-]?\d+)?", text, re.I):
-            return float(text.upper().replace("D", "E"))
-        return {"T": True, "F": False}.get(text, text.removeprefix("'"))
+        if not re.fullmatch(r"[+-]?([\d.]+([ED][+-]?\d+)?|NAN|INF)", text, re.I):
+            return {"T": True, "F": False}.get(text, text.removeprefix("'"))
+        if not math.isfinite(number := float(text.upper().replace("D", "E"))):
+            raise ValueError(f"{key} is {text}")
+        return number
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._cards)

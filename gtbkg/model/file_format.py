@@ -17,7 +17,9 @@ from gtbkg.lat.cuts import UNBOUNDED, Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.model.budget import COMPONENTS, Error
 from gtbkg.model.components import Body, Isotropic, Model, Response, Sky, Validity, map_energy
+from gtbkg.model.coordinates import ORBIT_FRAME
 from gtbkg.model.table import Axis, Table
+from gtbkg.model.terms import TERMS
 
 FORMAT_VERSION = 2
 
@@ -143,7 +145,30 @@ def read_model(file: InputFile) -> Model:
                 f"reads up to format {FORMAT_VERSION}. Upgrade gtbkg."
             )
         model = _Reader(file, hdus).model(file.path)
+        _check_shapes(model)
         return map_energy(model, partial(_in_bins, len(model.energy_bins)))
+
+
+def _check_shapes(model: Model) -> None:
+    """All but the energy axis, and the range of the limb's cosines."""
+    sky, response = model.sky, model.response
+    widths, sources = len(response.psf_widths), len(sky.source_flux)
+    wanted = [
+        (sky.source_directions.shape, (sources, 3)),
+        (sky.source_variability.shape, (sources,)),
+        (sky.source_flux.ndim, 2),
+        (sky.weights.shape[:-1], sky.blurs.shape),
+        *(
+            (part.shape[:-1], (widths,))
+            for part in (response.psf_weights, *(b.flux for b in sky.bodies))
+        ),
+        *((part.shape[:-1], (2,)) for part in (response.efficiency, model.isotropic.efficiency)),
+        *((len(t.table(model).axes), 1 + (t.frame != ORBIT_FRAME)) for t in TERMS),
+        *((len(table.axes), 2) for table in (response.true_area, sky.coverage, *sky.planes)),
+        *((len(table.axes), 1) for table in (model.drift, *(b.cycle for b in sky.bodies))),
+    ]
+    if any(found != size for found, size in wanted) or np.abs(model.limb.axes[0].nodes).max() > 1:
+        raise ValueError("its tables do not fit one another")
 
 
 def _in_bins(count: int, values: Array) -> Array:
@@ -188,7 +213,7 @@ class _Reader:
             limb=table("LIMB"),
             limb_rate=Table.constant(flat) if is_first else table("LIMB_RATE"),
             limb_east_west=Table.constant(0 * flat) if is_first else table("LIMB_EAST_WEST"),
-            limb_follows_orbit=not is_first and header["LIMBLIFT"],
+            limb_follows_orbit=not is_first and bool(header["LIMBLIFT"]),
             budget=self.budget(),
             drift=table("DRIFT"),
             systematic=image("SYSTEMATIC"),
@@ -254,6 +279,8 @@ class _Reader:
         values = hdu.data
         if "LOGSCALE" in hdu.header:
             logarithm = values * np.float32(hdu.header["LOGSCALE"]) + hdu.header["LOGZERO"]
+            if logarithm.max() > 80:
+                raise ValueError(f"{name} holds infinite values")
             return np.exp(logarithm, dtype=np.float32) * (values != -32768)
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinite values")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +22,7 @@ class Axis:
     periodic: bool = False
 
     def __post_init__(self) -> None:
-        if not (math.isfinite(self.start) and 0 < self.step < math.inf):
+        if not (abs(self.start) < 1e12 and 1e-12 < self.step < 1e12):
             raise ValueError(f"an axis starts at {self.start} in steps of {self.step}")
 
     @classmethod

@@ -13,7 +13,8 @@ from gtbkg.calibrate.samples import MapSample
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.estimate.map_counts import SampledMap
 from gtbkg.estimate.region import Region
-from gtbkg.estimate.sky_light import is_resolved, resolved_intensity
+from gtbkg.estimate.resolved_light import resolved_intensity
+from gtbkg.estimate.sky_light import is_resolved
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.frames import galactic_lon_lat, normalised
 from gtbkg.model.components import Model

@@ -21,6 +21,12 @@ from gtbkg.lat.irfs.dispersion import Dispersion
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.irfs.psf import Psf
 
+# The columns that each kind of table needs, and the lengths that its scaling may have.
+_CONTENTS = {
+    "PSF": ("SCORE STAIL GCORE GTAIL NTAIL", (3, 5)),
+    "EDISP": ("F S1 S2 K1 K2 PINDEX1 PINDEX2 BIAS BIAS2", (6,)),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class TypeResponse:
@@ -120,9 +126,9 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
             for table in (f"PHI_DEPENDENCE{suffix}", f"EFFICIENCY_PARAMS{suffix}")
         )
         effective_area = EffectiveArea(
-            IrfGrid.read(area),
-            IrfGrid.read(azimuth) if azimuth else None,
-            efficiency.read("EFFICIENCY_PARS")[:2] if efficiency else None,
+            IrfGrid.read(area, "EFFAREA"),
+            IrfGrid.read(azimuth, "PHIDEP0 PHIDEP1") if azimuth else None,
+            efficiency.read("EFFICIENCY_PARS")[:2].reshape(2, 6) if efficiency else None,
         )
 
     grid, scaling = _scaled_grid(file("psf", "psf"), "RPSF", "PSF", suffix)
@@ -138,4 +144,7 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
 def _scaled_grid(file: InputFile, table: str, prefix: str, suffix: str) -> tuple[IrfGrid, Array]:
     with open_plain(file) as hdus:
         scaling = Columns(file, hdus, f"{prefix}_SCALING_PARAMS{suffix}").read(f"{prefix}SCALE")
-        return IrfGrid.read(Columns(file, hdus, table + suffix)), scaling[0]
+        names, sizes = _CONTENTS[prefix]
+        if scaling.ndim != 2 or len(scaling[0]) not in sizes:
+            raise ValueError(f"{prefix}SCALE has the wrong length")
+        return IrfGrid.read(Columns(file, hdus, table + suffix), names), scaling[0]

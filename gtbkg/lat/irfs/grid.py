@@ -19,14 +19,17 @@ class IrfGrid:
     columns: dict[str, Array]
 
     @classmethod
-    def read(cls, table: Columns) -> IrfGrid:
+    def read(cls, table: Columns, names: str) -> IrfGrid:
         def edges(name: str) -> Array:
             return np.append(table.read(f"{name}_LO")[0], table.read(f"{name}_HI")[0][-1])
 
         energy, cos = edges("ENERG"), edges("CTHETA")
-        names = [name for name in table.names if not name.startswith(("ENERG_", "CTHETA_"))]
+        if not (energy[0] > 0 and np.all(np.diff(energy) > 0) and np.all(np.diff(cos) > 0)):
+            raise ValueError("its energies or angles do not rise")
         shape = len(cos) - 1, len(energy) - 1
-        return cls(np.log10(energy), cos, {n: table.read(n)[0].reshape(shape) for n in names})
+        return cls(
+            np.log10(energy), cos, {n: table.read(n)[0].reshape(shape) for n in names.split()}
+        )
 
     @property
     def energy(self) -> Array:
