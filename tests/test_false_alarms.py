@@ -107,12 +107,12 @@ def test_a_gammapy_dataset_has_the_same_norm_and_prior(weak_burst):
     )
 
 
-@pytest.mark.parametrize("rad", [12, 25])
-def test_false_alarms_in_pure_background(rad, full):
+@pytest.mark.parametrize(("rad", "level"), [(12, 1.0), (25, 1.0), (25, 1.25)])
+def test_false_alarms_in_pure_background(rad, level, full):
     """The truth's level scatters as the budget says, and its particles have the real Pass 7 shapes."""
     rng, model, found, counts = np.random.default_rng(2), shipped(), [], []
     for seed in range(30 if full else 1):
-        truth = differing_truth(rng, rng.normal(1, 0.08), True)
+        truth = differing_truth(rng, rng.normal(level, 0.08), True)
         for events, orbit, request in downloads(truth, 4, seed):
             request |= {
                 "rad": rad,

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks, sum_rows
+from gtbkg.arrays import Array, chunks, distinct, sum_rows
 from gtbkg.cores import on_all_cores
 from gtbkg.estimate.bodies import with_still_bodies
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
@@ -20,7 +20,7 @@ from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Region, Samples
 from gtbkg.estimate.resolved_light import resolved_intensity
 from gtbkg.estimate.sky_light import diffuse_intensity
-from gtbkg.helper import Helper
+from gtbkg.helper import Helper, Job
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import lon_lat, normalised, separation
@@ -28,6 +28,8 @@ from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import SKY, Model
 
 _SAMPLES_AT_ONCE, _VALUES_AT_ONCE = 200_000, 200_000
+# The sky's light is held for so many points at once.
+_SLAB = 400_000
 # Of the points of a large map. The helper has the exposure to work out as well.
 _HELPERS_SHARE = 0.27
 # Projections shear their pixels, so points lie further apart than their area suggests.
@@ -71,18 +73,27 @@ class SampledMap:
         inside = np.any([patch.holds_rays(origins, rays) for patch in self.region.patches], axis=0)
         return np.where(inside, self.pixels.locate_rays(origins, rays), -1)
 
+    def blocks(self, size: int, rows: slice = slice(None)) -> list[slice]:
+        """Runs of about so many of these samples, which split no pixel."""
+        start, stop, _ = rows.indices(len(self.pixel))
+        cuts = distinct(
+            np.append(np.searchsorted(self.pixel, self.pixel[start : stop : max(size, 1)]), stop)
+        )
+        return list(map(slice, cuts[:-1], cuts[1:]))
+
+    def by_pixel(self, block: slice, per_steradian: Array) -> tuple[Array, Array]:
+        """The pixels of a block of the samples, and the integral of their values over each."""
+        pixel = self.pixel[block]
+        first = np.flatnonzero(np.diff(pixel, prepend=-1))
+        values = per_steradian * self.samples.solid_angle[block, None].astype(np.float32)
+        return pixel[first], np.add.reduceat(values, first)
+
     def integrate(self, per_steradian: Callable[[slice], Array], width: int) -> Array:
         """Integrate a function of the samples over each pixel, giving shape (pixels, width)."""
         total = np.zeros((self.pixels.size, width), np.float32)
-        first = np.append(np.flatnonzero(np.diff(self.pixel, prepend=-1)), len(self.pixel))
-
-        def fill(pixels: slice) -> None:
-            block = slice(first[pixels.start], first[pixels.stop])
-            values = per_steradian(block) * self.samples.solid_angle[block, None].astype(np.float32)
-            total[self.pixel[first[pixels]]] = np.add.reduceat(values, first[pixels] - block.start)
-
-        at_once = _VALUES_AT_ONCE // (width * np.diff(first).max(initial=1))
-        on_all_cores(fill, chunks(len(first) - 1, at_once))
+        for block in self.blocks(_VALUES_AT_ONCE // width):
+            pixel, values = self.by_pixel(block, per_steradian(block))
+            total[pixel] = values
         return total
 
     def unresolved(self, model: Model) -> tuple[Array, Array, Array]:
@@ -119,28 +130,44 @@ def map_counts(
     sums = partial(
         lattice_counts, model.without_sky(), timeline, lattice.nodes, lattice.places, window
     )
-    intensity = partial(_intensity, model, sampled.samples.spacing, sampled.bounds)
-    split = round(len(directions) * (1 - _HELPERS_SHARE * (len(directions) > _SAMPLES_AT_ONCE)))
-    helped = helper.start(sums, partial(intensity, directions[split:]))
-    light = intensity(directions[:split])
-    at_nodes, rest = helped()
-    light = np.concatenate([light, rest])
+    light = partial(_intensity, model, sampled.samples.spacing, sampled.bounds)
+    slabs = sampled.blocks(_SLAB) or [slice(0, 0)]
+    intensity, at_nodes = _with_help(helper, light, directions[slabs[0]], sums)
     if observation.exposure_scale:
         at_nodes[:, SKY] *= observation.exposure_scale(model, lattice.nodes, spacing)
     exposure = at_nodes[:, SKY].astype(np.float32)
     # The components that are smooth on the lattice need only be carried in the channels.
     smooth = rebin(at_nodes[:, ::2]).reshape(len(at_nodes), 2 * len(channels)).astype(np.float32)
 
-    def sky(block: slice) -> Array:
-        return light[block] * lattice.interpolate(exposure, block)
+    counts = np.zeros((sampled.pixels.size, 3, len(channels)), np.float32)
 
-    counts = np.empty((sampled.pixels.size, 3, len(channels)), np.float32)
-    others = sampled.integrate(lambda block: lattice.interpolate(smooth, block), smooth.shape[1])
-    counts[:, ::2] = others.reshape(-1, 2, len(channels))
-    counts[:, SKY] = rebin(sampled.integrate(sky, len(model.energy_bins)))
+    def fill(intensity: Array, first: int, block: slice) -> None:
+        rows, others = sampled.by_pixel(block, lattice.interpolate(smooth, block))
+        counts[rows, ::2] = others.reshape(-1, 2, len(channels))
+        sky = intensity[block.start - first : block.stop - first] * lattice.interpolate(
+            exposure, block
+        )
+        counts[rows, SKY] = rebin(sampled.by_pixel(block, sky)[1])
+
+    size = _VALUES_AT_ONCE // max(smooth.shape[1], exposure.shape[1])
+    for slab in slabs:
+        if slab is not slabs[0]:
+            intensity = _with_help(helper, light, directions[slab])[0]
+        on_all_cores(partial(fill, intensity, slab.start), sampled.blocks(size, slab))
     narrow = rebin(narrow * lattice.interpolate(exposure, slice(len(directions), None)))
     np.add.at(counts[:, SKY], pixel, narrow.astype(np.float32))
     return counts
+
+
+def _with_help(
+    helper: Helper, light: Callable[[Array], Array], directions: Array, *jobs: Job
+) -> list[Array]:
+    """The light at the directions, of which the helper takes a share, and then its other jobs' results."""
+    split = round(len(directions) * (1 - _HELPERS_SHARE * (len(directions) > _SAMPLES_AT_ONCE)))
+    helped = helper.start(partial(light, directions[split:]), *jobs)
+    own = light(directions[:split])
+    rest, *others = helped()
+    return [np.concatenate([own, rest]), *others]
 
 
 def _intensity(model: Model, spacing: float, bounds: Circle, directions: Array) -> Array:
