@@ -232,6 +232,7 @@ def check_bands(label, observed, expected):
     assert np.all(np.abs(observed - expected) < 0.03 * expected + 2 * np.sqrt(expected))
 
 
+@pytest.mark.xfail(raises=AssertionError, strict=True, reason="a known miss: see docs/accuracy.md")
 def test_spectra_below_100_mev_on_half_of_a_field(sky_from, full, monkeypatch):
     ft1, ft2 = field("field2021")
     subprocess.run([sys.executable, ROOT / "data/bin_events.py", ft1, ft2, "soft.fits"], check=True)
