@@ -13,7 +13,6 @@ from sky import Orbit, angles_of, unit, write_ft1
 from truth import around
 
 import gtbkg
-from gtbkg.burst import analysis
 from gtbkg.burst.roi import in_circle, in_intervals
 from gtbkg.burst.search import SIMULATIONS, Search, post_trial_sigma
 from gtbkg.lat.cuts import Circle
@@ -208,7 +207,7 @@ def test_errors_and_limits_cover_the_truth(photons, full):
 @pytest.mark.parametrize("photons", [5, 20, 100, 1000])
 def test_the_radii_cover_the_true_position(photons, full, monkeypatch):
     # Only the significance needs the simulations, and only the figure the map.
-    monkeypatch.setattr(analysis, "SIMULATIONS", 21)
+    monkeypatch.setattr(Search, "simulated", lambda *_: np.zeros(SIMULATIONS))
     monkeypatch.setattr(Search, "ts_map", lambda *_: None)
     rng, found, count = np.random.default_rng(1), [], 30
     for seed in range(12 if full else 1):
@@ -233,6 +232,6 @@ def test_the_radii_cover_the_true_position(photons, full, monkeypatch):
 def test_a_burst_beyond_the_zenith_cut_is_not_placed_where_its_last_events_are():
     """The source is 100-102° from the zenith, so only one side of the PSF passes the cut."""
     events, orbit, _ = steady_burst(1000, 30, INDEX, 0)
-    part = replace(events, gti=Gti.union(REPOINT + 570, REPOINT + 600))
-    burst = gtbkg.analyze_burst(part, orbit, None, REPOINT + 570, *SOURCE, locerr=1.5, adjust=False)
+    part = replace(events, gti=Gti.union(REPOINT + 580, REPOINT + 600))
+    burst = gtbkg.analyze_burst(part, orbit, None, REPOINT + 580, *SOURCE, locerr=1.5, adjust=False)
     assert degrees_apart((burst.ra, burst.dec), SOURCE) < 1.5 * burst.r90 < 1

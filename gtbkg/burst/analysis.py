@@ -149,7 +149,7 @@ def _searched(
     # A burst just outside the circle is still placed where it is.
     keep = Search(search.selection, replace(circle, radius=reach + rad / 4)).kept_inside
     index = _index(criteria, first.fits[0])
-    location = locate(near.photons, index, min(2 * reach, rad), keep)
+    location = locate(near.photons, first.likelihoods[0].exposure, index, min(2 * reach, rad), keep)
     if (
         first.fits[0].ts >= criteria.tsmin
         and separation(location.position, circle.centre) > 0.98 * reach

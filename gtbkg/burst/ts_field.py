@@ -10,19 +10,19 @@ import numpy as np
 from gtbkg.arrays import Array, chunks
 from gtbkg.burst.likelihood import best_counts
 from gtbkg.estimate.profiles import DROPS, steps_at
-from gtbkg.lat.frames import east_north, normalised
+from gtbkg.lat.frames import normalised
 
 _PAIRS_AT_ONCE = 100_000
 # A slope is taken over so many steps, and no nearer than 0.03°.
 _SLOPE_STEPS, _FIRST_STEP = 20, 500
-_NUDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class TsField:
     """An event's odds for one source count are its `strength` × its row of `profiles` / `exposure`.
 
-    `strength` has shape (index, event), and `exposure` gives (position, index).
+    `strength` has shape (index, event), and `exposure` gives (position, index). If there are
+    `shares`, of shape (position, event), they divide the odds too.
     """
 
     directions: Array
@@ -30,6 +30,7 @@ class TsField:
     row: Array
     strength: Array
     exposure: Callable[[Array], Array]
+    shares: Callable[[Array], Array] | None = None
 
     def only(self, events: Array) -> TsField:
         return replace(
@@ -46,38 +47,20 @@ class TsField:
             found[:, block] = self._fitted(positions[block], indices)[:2]
         return found[0], found[1]
 
-    def climbed(
-        self,
-        positions: Array,
-        steps: int,
-        keep: Callable[[Array], Array],
-        heeds_exposure: bool = False,
-    ) -> Array:
+    def climbed(self, positions: Array, steps: int, keep: Callable[[Array], Array]) -> Array:
         """The peaks above these positions, by expectation-maximisation. `keep` bounds each move."""
         for _ in range(steps):
-            _, counts, pulls = self._pulls(positions)
-            total = pulls @ self.directions + 1e-9 * positions
-            if heeds_exposure:
-                total -= counts[:, None] * self._exposure_slope(positions)
-            positions = keep(normalised(total))
+            pulls = self._pulls(positions)[1]
+            positions = keep(normalised(pulls @ self.directions + 1e-9 * positions))
         return positions
-
-    def _exposure_slope(self, positions: Array) -> Array:
-        """The gradient of its logarithm for the first index, per radian."""
-        base = np.log(self.exposure(positions)[:, :1])
-        east, north = (
-            axis * (np.log(self.exposure(positions + _NUDGE * axis)[:, :1]) - base)
-            for axis in east_north(positions)
-        )
-        return (east + north) / _NUDGE
 
     def peaks(self, positions: Array) -> tuple[Array, Array]:
         """TS at these peaks, and roughly the solid angle of each."""
-        ts, _, pulls = self._pulls(positions)
+        ts, pulls = self._pulls(positions)
         return ts, 2 * np.pi / (pulls.sum(axis=1) + 1e-30)
 
-    def _pulls(self, positions: Array) -> tuple[Array, Array, Array]:
-        """TS, the counts, and each event's chance of being the source's × how fast its PSF falls there."""
+    def _pulls(self, positions: Array) -> tuple[Array, Array]:
+        """TS, and each event's chance of being the source's × how fast its PSF falls there."""
         ts, counts, odds, cells = self._fitted(positions, slice(None))
         # Where nothing is fitted yet, a trace of a source shows which way to go.
         odds *= np.maximum(counts, 0.1)[:, None]
@@ -86,13 +69,15 @@ class TsField:
         step = np.maximum(step, _FIRST_STEP)
         near, far = (self.profiles[self.row, n] + 1e-30 for n in (step, step + _SLOPE_STEPS))
         sharpness = np.log(near / far) / (DROPS[step + _SLOPE_STEPS] - DROPS[step])
-        return ts, counts, odds / (1 + odds) * np.maximum(sharpness, 0)
+        return ts, odds / (1 + odds) * np.maximum(sharpness, 0)
 
     def _fitted(self, positions: Array, indices: slice) -> tuple[Array, ...]:
         cells = steps_at(positions @ self.directions.T) + self.row * len(DROPS)
         exposure = self.exposure(positions)[:, indices].astype(np.float32)
         odds = self.profiles.take(cells)[:, None] * self.strength[indices]
         odds /= exposure[..., None]
+        if self.shares:
+            odds /= self.shares(positions)[:, None]
         # Single precision must hold their squares.
         counts = best_counts(np.minimum(odds, np.float32(1e15), out=odds))
         ts = 2 * (np.log1p(counts[..., None] * odds).sum(axis=-1, dtype=float) - counts)

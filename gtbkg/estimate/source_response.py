@@ -13,8 +13,7 @@ from gtbkg.estimate.selection.selection import Selection
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import moving_axes
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
-from gtbkg.lat.frames import frame_at, offset_by, offsets, unit_vectors
+from gtbkg.lat.frames import offset_by, unit_vectors
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.pointing import Pointing
@@ -93,49 +92,6 @@ def source_exposure(selection: Selection, irfs: Irfs) -> tuple[Bins, Array]:
             for weight, efficiency in zip(weights, irfs.efficiency(energy), strict=True):
                 counts += weight[:, block] @ (at_nodes * efficiency[:, None]).reshape(len(area), -1)
     return true, np.maximum(counts, 0).reshape(shape)
-
-
-def exposure_nearby(
-    selection: Selection, irfs: Irfs, flux: Array, band: Range, positions: Array
-) -> Array:
-    """The counts of `flux` (per true energy) with the PSF at each position, but the centre's area.
-
-    It tells how the cuts' losses change as a source moves, for events measured in `band`.
-    """
-    channels, source = _channels(selection), unit_vectors(*selection.rois.centre)
-    energy, rings = true_energies(channels, irfs).log_centre, _rings(selection)[::2]
-    timeline = selection.observation.timeline(4 * _STEP)
-    livetime, live_fraction = timeline.node_weights()
-    offset, slope = irfs.efficiency(energy)
-    photons = livetime[:, None] * (offset + slope * live_fraction[:, None]) * flux
-    by_ring = np.zeros((len(livetime), len(rings) - 1))
-    for part in irfs.types:
-        cos_nodes = part.psf.grid.cos_theta
-        in_ring = np.diff(part.psf.containment(energy, cos_nodes, rings), axis=-1)
-        in_ring *= part.migration(energy, cos_nodes, *np.array(band)[:, None])
-        area, mix = source_area(part, timeline.nodes, source, energy)
-        by_ring += np.einsum("mc,cmr->mr", mix, (area * photons) @ in_ring)
-
-    azimuths = (
-        360
-        * (np.arange(_AZIMUTHS // 2) + 0.382 * np.arange(len(rings) - 1)[:, None])
-        / (_AZIMUTHS // 2)
-    )
-    rays = offsets(((rings[1:] + rings[:-1]) / 2)[:, None], azimuths) @ frame_at(positions)[:, None]
-    in_roi = selection.rois.groups[0][0].contains(rays)
-    seen, counts = np.flatnonzero(by_ring.any(axis=1)), np.zeros(len(positions))
-    for rows in (seen[block] for block in chunks(len(seen), 1_000_000 // in_roi.size)):
-        passed = _passes(
-            selection, timeline.nodes[rows], rays.reshape(len(rays), -1, 3).astype(np.float32)
-        )
-        counts += np.einsum(
-            "mpra,pra,mr->p",
-            passed.reshape(-1, *in_roi.shape),
-            in_roi,
-            by_ring[rows],
-            optimize=True,
-        )
-    return counts / azimuths.shape[1]
 
 
 def true_energies(channels: Bins, irfs: Irfs | None) -> Bins:
