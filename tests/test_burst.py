@@ -86,7 +86,7 @@ def test_the_fit_is_the_maximum_that_scipy_finds(seed, count, error):
             + (x[2] - 1) ** 2 / error**2 / 2
         )
 
-    bounds = [(-40, 5), (0.5, 6), (0.01, 9)]
+    bounds = [(-40, 5), (0.5, 6), (1e-6, 9)]
     best = min(minimize(cost, [-8, index, 1], bounds=bounds).fun for index in (1, 2.5, 5))
     null = minimize(cost, [-40, 2, 1], bounds=[(-40, -40), (2, 2), bounds[2]]).fun
     assert one.fit(Criteria(tsmin=0)).ts == pytest.approx(max(2 * (null - best), 0), abs=0.01)
