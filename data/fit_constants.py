@@ -59,10 +59,10 @@ POINTS = 2000
 class Monitor:
     """One P8R2 class's rates in Hz of elapsed time. They count all energies, so it starts at 10 MeV."""
 
-    def __init__(self, data, name, orbit):
+    def __init__(self, data, name, orbit, emin=10):
         self.template = InputFile("isofile", f"{data}/sky/iso_P8R2_{name}_V6_v06.txt")
         event_class = EventClass.from_irfs(f"P8R2_{name}")
-        self.folding = Folding(load_irfs(None, event_class), np.geomspace(10, 1e5, 17))
+        self.folding = Folding(load_irfs(None, event_class), np.geomspace(emin, 1e5, 17))
         self.model = scratch_model(event_class, self.folding.edges, self.folding, False)
         source = gtbkg.Model.read("P8R3_SOURCE")
         flux = (diffuse_on_cells(source) * sky_cell_areas()).sum(axis=(1, 2))
@@ -88,10 +88,7 @@ class Monitor:
 
     def ratios(self, model):
         """Predicted over seen: against L inside the zenith cut and beyond it, and against rocking."""
-        mcilwain_l = self.pointing.mcilwain_l
-        inside, whole = (
-            by_l(mcilwain_l, self.rates(model, self.pointing, self.live, z)) for z in (100, 180)
-        )
+        inside, whole = (self.against_l(model, zmax) for zmax in (100, 180))
         few = self.pointing[::8], self.live[::8]
         rocked = np.array(
             [self.rates(model, tilted(few[0], x), few[1], 100).mean() for x in ROCKING]
@@ -101,6 +98,9 @@ class Monitor:
             (whole - inside) / self.beyond,
             rocked / rocked[-1] / self.by_rocking,
         )
+
+    def against_l(self, model, zmax):
+        return by_l(self.pointing.mcilwain_l, self.rates(model, self.pointing, self.live, zmax))
 
     def rates(self, model, pointing, live, zmax):
         """The sky is spread evenly, as 56 days of survey see it."""
@@ -203,6 +203,8 @@ def survey_rows(data):
 def main(data, *left_out):
     patterns.COMPILE_ABOVE = 0
     monitors = {name: Monitor(data, name, survey_rows(data)) for name in ("SOURCE", "TRANSIENT020")}
+    # Below 30 MeV the templates are only extrapolated, so the shape must hold without that part too.
+    harder = [Monitor(data, name, survey_rows(data), 30) for name in monitors]
     weekly = f"{data}/weekly/lat_spacecraft_weekly_*.fits"
     fields = {
         "3c279": Field(
@@ -229,6 +231,9 @@ def main(data, *left_out):
             for logs, level_error in ((inside[fitted_l], 0.15), (beyond[fitted_l], 0.15)):
                 found += [(logs - logs.mean()) / 0.015, [logs.mean() / level_error]]
             found.append(rocking / 0.02)
+        for monitor in harder:
+            logs = np.log(monitor.against_l(monitor.start(), 100) / monitor.inside)[fitted_l]
+            found.append((logs - logs.mean()) / 0.015)
         for field in (field for name, field in fields.items() if name not in left_out):
             predicted = field.predicted()
             # The root of a count has an error of 1/2; the shapes are allowed 10% besides.

@@ -107,8 +107,8 @@ def _blurring(
 
 def _with_area(model: Model, irfs: Irfs | None, true: Bins) -> Model:
     """A model whose SKY pattern is the area: the CALDB's in the `true` bins, or else its own."""
-    # Unlike `true_area`, the model's `area` depends on azimuth, which a short exposure shows.
-    model = replace(for_true_exposure(model.without_sky()), response=model.response)
+    own = replace(model.response, area=model.response.source_area())
+    model = replace(for_true_exposure(model.without_sky()), response=own)
     if not irfs:
         return model
     energy, cos, phi = true.log_centre, COS_THETA.nodes, np.degrees(np.arctan(TAN_PHI.nodes))

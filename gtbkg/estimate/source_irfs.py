@@ -1,6 +1,6 @@
 """The response to a point source: the CALDB's, or else the simpler one in the model file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gtbkg.lat.irfs.caldb import Irfs, TypeResponse, load_irfs
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.irfs.psf import RADII, Psf
 from gtbkg.model.components import Model, Response
-from gtbkg.model.coordinates import COS_THETA, TAN_PHI, tan_phi
+from gtbkg.model.coordinates import COS_THETA, tan_phi
 
 MODEL_RESPONSE = "MODEL"
 
@@ -31,7 +31,8 @@ def caldb_if_any(selection: Selection, subject: str) -> Irfs | None:
 def model_irfs(model: Model) -> Irfs:
     """One event type, with one PSF for all angles and no dispersion."""
     response, log_edges = model.response, np.log10(model.energy_edges)
-    area = response.area.on(COS_THETA, TAN_PHI).mean(axis=1) / 1e4
+    response = replace(response, area=response.source_area())
+    area = response.area.values.mean(axis=1) / 1e4
     grid = IrfGrid(log_edges, np.linspace(0, 1, COS_THETA.size + 1), {"EFFAREA": area})
     contained = response.containment(RADII).T[None].repeat(2, axis=0)
     psf = Psf(IrfGrid(log_edges, np.linspace(0, 1, 3), {}), contained)

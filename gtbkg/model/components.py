@@ -18,6 +18,7 @@ from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.budget import COMPONENTS as COMPONENTS
 from gtbkg.model.budget import Error
+from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.memo import remembered
 from gtbkg.model.table import Table
@@ -53,8 +54,8 @@ class Isotropic:
 class Response:
     """What estimation needs of the IRFs.
 
-    `area` (cm²) is for photons of a typical spectrum measured in each bin, and `true_area` is the
-    CALDB's at the bin's centre. The PSF is a mixture of Gaussians of `psf_widths` degrees.
+    `area` (cm²) is for photons of a typical spectrum measured in each bin and at each angle, and
+    `true_area` is the CALDB's at the bin's centre. The PSF is a mixture of Gaussians of `psf_widths` degrees.
     """
 
     area: Table
@@ -62,6 +63,11 @@ class Response:
     efficiency: Array
     psf_widths: Array = field(metadata=_NO_ENERGY)
     psf_weights: Array
+
+    def source_area(self) -> Table:
+        """For a source at each angle: `true_area`, with the dependence on azimuth that it lacks."""
+        area, true = (table.on(COS_THETA, TAN_PHI) for table in (self.area, self.true_area))
+        return Table((COS_THETA, TAN_PHI), true * ratio(area, area.mean(axis=1, keepdims=True), 1))
 
     def containment(self, radii: Array) -> Array:
         """The fraction of the PSF within each radius, with shape (radius, energy)."""

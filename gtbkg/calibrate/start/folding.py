@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 from gtbkg.arrays import Array, linear_weights, log_interp, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.lat.irfs.fisheye import angle_migration
 from gtbkg.model.components import Response
 from gtbkg.model.coordinates import COS_THETA, LIMB_COS_THETA, TAN_PHI
 from gtbkg.model.gaussians import gaussian_containment
@@ -98,10 +99,32 @@ class Folding:
 
     @cached_property
     def response(self) -> Response:
+        by_type = [
+            np.einsum(
+                "ecm,cek->mek",
+                angle_migration(part.psf, self.energy, COS_THETA.nodes),
+                kernel,
+                optimize=True,
+            )
+            for part, kernel in zip(self.irfs.types, self._kernels, strict=True)
+        ]
+        return Response(
+            area=self._typical_area(by_type),
+            true_area=Table((COS_THETA, CONSTANT), self._true_area[:, None]),
+            efficiency=self.irfs.efficiency(Bins.from_edges(self.edges).log_centre),
+            psf_widths=PSF_WIDTHS,
+            psf_weights=_mixture(self._contained.sum(axis=0)),
+        )
+
+    @cached_property
+    def incident_area(self) -> Table:
+        """The response's `area` against the angle that photons come from, not that measured."""
+        return self._typical_area(self._kernels)
+
+    def _typical_area(self, kernels: list[Array]) -> Table:
         centres, cos = Bins.from_edges(self.edges).log_centre, COS_THETA.nodes
         phi = np.degrees(np.arctan(TAN_PHI.nodes))
-        typical = diffuse_spectrum(self.energy)
-        by_type = [typical @ kernel for kernel in self._kernels]
+        by_type = [diffuse_spectrum(self.energy) @ kernel for kernel in kernels]
         scale = ratio(self._true_area.mean(axis=0), np.sum(by_type, axis=0).mean(axis=0))
         area = scale * np.sum(
             [
@@ -113,13 +136,7 @@ class Folding:
         first = np.searchsorted(cos, 0.2)
         fade = np.exp((cos[:first] - cos[first]) / _FADE) * (cos[:first] > LOWEST_COS_THETA)
         area[:first] = area[first] * fade[:, None, None]
-        return Response(
-            area=Table((COS_THETA, TAN_PHI), area),
-            true_area=Table((COS_THETA, CONSTANT), self._true_area[:, None]),
-            efficiency=self.irfs.efficiency(centres),
-            psf_widths=PSF_WIDTHS,
-            psf_weights=_mixture(self._contained.sum(axis=0)),
-        )
+        return Table((COS_THETA, TAN_PHI), area)
 
     def psf_by_angle(self) -> Array:
         """The PSF's weights at each of LIMB_COS_THETA: shape (cos θ, width, bin)."""

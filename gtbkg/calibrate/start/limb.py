@@ -69,7 +69,7 @@ def folded_limb(folding: Folding) -> Table:
         flux,
         Bins.from_edges(folding.edges).log_centre,
         folding.psf_by_angle(),
-        folding.response.area,
+        folding.incident_area,
     )
 
 

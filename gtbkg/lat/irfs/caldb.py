@@ -134,11 +134,17 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
     grid, scaling = _scaled_grid(file("psf", "psf"), "RPSF", "PSF", suffix)
     if len(scaling) == 5:  # The oldest files list front and back together.
         scaling = scaling[[2, 3, 4] if event_type == "BACK" else [0, 1, 4]]
-    dispersion = None
+    dispersion = fisheye = None
     if is_pass_8:
+        fisheye = _fisheye(file("psf", "psf"), f"FISHEYE_CORRECTION{suffix}")
         tables = _scaled_grid(file("edisp", "edisp"), "ENERGY DISPERSION", "EDISP", suffix)
         dispersion = Dispersion(*tables)
-    return TypeResponse(effective_area, Psf.of_kings(grid, scaling), dispersion)
+    return TypeResponse(effective_area, Psf.of_kings(grid, scaling, fisheye), dispersion)
+
+
+def _fisheye(file: InputFile, table: str) -> IrfGrid | None:
+    with open_plain(file) as hdus:
+        return IrfGrid.read(Columns(file, hdus, table), "MEAN") if table in hdus else None
 
 
 def _scaled_grid(file: InputFile, table: str, prefix: str, suffix: str) -> tuple[IrfGrid, Array]:

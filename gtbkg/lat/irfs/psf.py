@@ -1,6 +1,6 @@
 """The point-spread function (PSF): two King profiles at each node of the grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,10 +13,14 @@ RADII = np.append(0, np.geomspace(1e-3, 90, 600))
 
 @dataclass(frozen=True, eq=False)
 class Psf:
-    """The share within each of RADII at each node, with shape (cos theta, energy, radius)."""
+    """The share within each of RADII at each node, with shape (cos theta, energy, radius).
+
+    `fisheye` has the MEAN shift towards the boresight, in radians. Only Pass 8 gives one.
+    """
 
     grid: IrfGrid
     cumulative: Array
+    fisheye: IrfGrid | None = None
 
     def containment(self, energy: Array, cos_theta: Array, radii: Array) -> Array:
         """The fraction within each radius (degrees), with shape (cos theta, energy, radius)."""
@@ -30,11 +34,13 @@ class Psf:
         return _interpolated(drops, (edges[1:] + edges[:-1]) / 2, density)
 
     @classmethod
-    def of_kings(cls, grid: IrfGrid, scaling: Array) -> "Psf":
-        """From one event type's RPSF table and its PSFSCALE (c0, c1, beta)."""
-        c0, c1, beta = scaling
-        scale = np.hypot(c0 * (grid.energy / 100) ** -abs(beta), c1)
-        table = grid.columns
+    def of_kings(cls, grid: IrfGrid, scaling: Array, fisheye: IrfGrid | None) -> "Psf":
+        """From one event type's RPSF and FISHEYE_CORRECTION tables, and its PSFSCALE."""
+        scale, table = _scale(grid.energy, scaling), grid.columns
+        if fisheye:
+            # Its unit is that scale too. As radians, its shifts would overshoot the boresight.
+            shift = fisheye.columns["MEAN"] * _scale(fisheye.energy, scaling)
+            fisheye = replace(fisheye, columns={"MEAN": shift})
         edges = np.radians(RADII)
         radius = (edges[1:] + edges[:-1]) / 2
 
@@ -45,7 +51,12 @@ class Psf:
 
         density = king("CORE") + table["NTAIL"][..., None] * king("TAIL")
         total = np.cumsum(density * -np.diff(np.cos(edges)), axis=-1)
-        return cls(grid, np.pad(total / total[..., -1:], [(0, 0), (0, 0), (1, 0)]))
+        return cls(grid, np.pad(total / total[..., -1:], [(0, 0), (0, 0), (1, 0)]), fisheye)
+
+
+def _scale(energy: Array, scaling: Array) -> Array:
+    c0, c1, beta = scaling
+    return np.hypot(c0 * (energy / 100) ** -abs(beta), c1)
 
 
 def _interpolated(x: Array, nodes: Array, values: Array) -> Array:
