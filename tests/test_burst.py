@@ -138,7 +138,9 @@ def test_the_command_writes_the_contracts_file_and_a_circulars_lines(fitsverify)
         )
         likely = photons["TIME"][photons["PROB"] > 0.9] - TRIGGER
         assert (header["TL0"], header["TL1"]) == pytest.approx((likely.min(), likely.max()))
-        assert 0 < header["TL0"] < 3 and 15 < header["TL1"] < 25
+        # The burst outshines the background hundreds of times, so the first event is its own.
+        delays = fits.getdata(FT1)["TIME"] - TRIGGER
+        assert header["TL0"] == pytest.approx(delays[delays > 0].min()) and 15 < header["TL1"] < 25
         assert (
             abs(rows["FLUX"][0] - 3e-4) < 3 * rows["FLUX_ERR"][0]
             and abs(rows["INDEX"][0] - 2.1) < 3 * rows["INDEX_ERR"][0]
