@@ -34,6 +34,7 @@ from gtbkg.estimate.event_rates import EventRates, Points
 from gtbkg.estimate.expected_events import Expectation
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.frames import offset_by
+from gtbkg.model.components import LIMB
 
 pytestmark = pytest.mark.xdist_group("adjust")
 MODEL = load(model_path("P8R3_TRANSIENT020E"))
@@ -67,7 +68,7 @@ def fraction(result):
     return np.sqrt(result.covariance().sum()) / result.counts.sum()
 
 
-def with_bursts(download, *bursts):
+def with_bursts(download, *bursts, seed=FIELD["seed"]):
     """The download plus sources of (ra, dec, start, length, flux), all over its field."""
     rows = [fits.getdata(download, memmap=False)]
     for ra, dec, start, length, flux in bursts:
@@ -76,6 +77,7 @@ def with_bursts(download, *bursts):
             "burstlength": length,
             "burstflux": flux,
             "burstindex": 2.3,
+            "seed": seed,
         }
         no_background = replace(
             with_particles(1e-9).without_sky(), limb=MODEL.limb.with_values(0 * MODEL.limb.values)
@@ -124,6 +126,25 @@ def test_the_expected_events_and_the_rates_at_events_agree_with_the_estimator(do
     )
     found = rates.components.sum(axis=0) * 2 * np.pi * cap * gti.duration / count
     np.testing.assert_allclose(found[:2], one_bin[0, :2, 0], rtol=0.02)
+
+
+def test_the_fit_pays_for_raising_even_the_faintest_part_of_the_model(download, monkeypatch):
+    """Were the limb at 50 GeV free, its slope could grow until it explained every hard event."""
+    fitted = []
+    monkeypatch.setattr(
+        "gtbkg.adjust.adjustment.Likelihood",
+        lambda *given: fitted.append(Likelihood(*given)) or fitted[-1],
+    )
+    adjusted(download, rad=1, offrad=1)
+    expected, bins = fitted[-1].expected, MODEL.energy_bins
+    inside = np.flatnonzero((bins.low > 100) & (bins.high < 1e5))
+    true = gtbkg.estimate_background(
+        download, FT2, component="LIMB", ebinfile=MODEL.energy_edges[inside[0] : inside[-1] + 2]
+    ).counts[0]
+    limb = expected[expected.component == LIMB]
+    found = np.bincount(limb.points.energy_bin, limb.weight, len(bins))[inside]
+    assert true.min() < 1e-3
+    np.testing.assert_allclose(np.log(found), np.log(true), atol=np.log(3))
 
 
 @settings(max_examples=4)
@@ -226,13 +247,25 @@ def test_every_kind_of_output_is_adjusted_alike(download):
 
 
 @pytest.mark.parametrize("flux", [1e-3, 0.1], ids=["bright", "blinding"])
-def test_a_burst_and_its_afterglow_do_not_leak_in(download, flux):
+def test_a_burst_and_its_afterglow_do_not_leak_in(download, flux, full):
     stages = (0, 100, flux), (100, 900, flux / 30), (1000, 7000, flux / 1000)
-    result, messages = adjusted(with_bursts(download, *((RA, DEC, *stage) for stage in stages)))
-    change = result.counts.sum() / adjusted(download)[0].counts.sum() - 1
-    print(f"\n{result.observed.sum()} counts move the background by {change:+.2%}")
+    changes = []
+    for seed in range(1, 25) if full else [FIELD["seed"]]:
+        if full:
+            download = "download.fits"
+            gtbkg.simulate_events(
+                FT2, download, calfile=with_particles(1.3), **FIELD | {"seed": seed}
+            )
+        bursts = ((RA, DEC, *stage) for stage in stages)
+        result, messages = adjusted(with_bursts(download, *bursts, seed=seed))
+        changes.append(result.counts.sum() / adjusted(download)[0].counts.sum() - 1)
+        assert not messages
+    print(
+        f"\n{result.observed.sum()} counts move the background by {np.mean(changes):+.2%} ± "
+        f"{np.std(changes):.2%}; {np.sum(np.abs(changes) > 0.01)} of {len(changes)} by over 1%"
+    )
     # The brighter one costs off-source time, so the two fits no longer share all their events.
-    assert abs(change) < (0.01 if flux < 0.01 else fraction(result)) and not messages
+    assert abs(np.mean(changes)) < (0.01 if flux < 0.01 else fraction(result))
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,8 @@ _MOST_SOURCES, _LEAST_SCATTER = 24, 2.0
 _MOST_ANOMALIES = 6
 # How many expected events there are, and how many times its share a followed source gets.
 _EXPECTED, _BOOST = (15_000, 100_000), 3.0
+# A fit could raise without cost any part of the model that had none of them, however small.
+_RAREST = 0.002
 # The total may move by this many of the budget's sigmas before that is worth a warning.
 _SURPRISING = 4.5
 # The fraction added to the error for each anomaly: at least, and at most for a cone or the field.
@@ -145,7 +147,7 @@ def _likelihood(
     """Also the expected events on the source. Sources get trials for their brightness that day."""
     model = rates.model
     parameters = Parameters.of(model, followed)
-    expectation = Expectation(model, found.spacecraft, found.gti, found.cuts)
+    expectation = Expectation(model, found.spacecraft, found.gti, found.cuts, rarest=_RAREST)
     boosts = np.ones(len(model.sky.source_flux) + len(model.sky.bodies))
     boosts[followed] = _BOOST
     for _ in range(2):

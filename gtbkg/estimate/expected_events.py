@@ -52,13 +52,17 @@ class ExpectedEvents:
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """What is observed, and the numbers that place the events in it."""
+    """What is observed, and the numbers that place the events in it.
+
+    Each component's every energy bin gets at least the share `rarest` of the events, made lighter.
+    """
 
     model: Model
     spacecraft: Spacecraft
     gti: Gti
     cuts: Cuts
     uniforms: Uniforms = even_uniforms
+    rarest: float = 0.0
 
     def events(self, count: int, boosts: Array | None = None) -> ExpectedEvents:
         """About so many, of much the same weight. `boosts` give sources more than their share."""
@@ -151,7 +155,7 @@ class Expectation:
         pick: Array,
         source: Array | None = None,
     ) -> ExpectedEvents:
-        """Each trial inside the cuts keeps its whole weight, and `pick` gives it one energy."""
+        """The trials inside the cuts, to each of which `pick` gives one energy."""
         cuts, model = self.cuts, self.model
         rows = np.flatnonzero(
             cuts.contains(directions)
@@ -162,22 +166,40 @@ class Expectation:
         counts = response_at(model, self.spacecraft, pointing, directions)[:, components]
         counts *= (strength(rows) * bin_shares(model, cuts.energy) * self.gti.duration)[:, None]
         counts = counts.reshape(len(rows), len(components) * len(model.energy_bins))
-        running = np.cumsum(np.abs(counts), axis=1)
-        height = pick[rows] * running[:, -1]
-        cell = np.argmax(running > height[:, None], axis=1)
-        own = np.arange(len(rows)), cell
+        trial, cell, along, weight = _picked(np.abs(counts), pick[rows], self.rarest)
         part, energy_bin = np.divmod(cell, len(model.energy_bins))
         bins = model.energy_bins.clipped(cuts.energy)[energy_bin]
-        along = np.clip(ratio(running[own] - height, np.abs(counts[own])), 1e-6, 1 - 1e-6)
         energy = 1 / (along / bins.low + (1 - along) / bins.high)
         found = ExpectedEvents(
-            Points.of(model, pointing, directions, energy),
+            Points.of(model, pointing[trial], directions[trial], energy),
             # The paper's residual sky can be negative.
-            running[:, -1] * np.sign(counts[own]),
+            weight * np.sign(counts[trial, cell]),
             np.array(components)[part],
-            np.full(len(rows), NO_SOURCE) if source is None else source[rows],
+            np.full(len(trial), NO_SOURCE) if source is None else source[rows[trial]],
         )
         return found[found.weight != 0]
+
+
+def _picked(counts: Array, pick: Array, rarest: float) -> tuple[Array, ...]:
+    """Events from counts of shape (trial, cell): their trials, cells, places in those, and weights.
+
+    Each trial picks one cell. A cell that too few would pick is left out, and picks its own trials.
+    """
+    totals, fewest = counts.sum(axis=0), int(rarest * len(counts))
+    is_rare = (totals > 0) & (totals * len(counts) < fewest * totals.sum())
+    common = counts * ~is_rare
+    running = np.cumsum(common, axis=1)
+    height = pick * running[:, -1]
+    own = np.arange(len(counts)), np.argmax(running > height[:, None], axis=1)
+    along = np.clip(ratio(running[own] - height, common[own]), 1e-6, 1 - 1e-6)
+    events = [(*own, along, running[:, -1])]
+    for cell in np.flatnonzero(is_rare):
+        where, along = even_uniforms(fewest)[:2]
+        trials = _chosen(counts[:, cell], where)[0]
+        events.append(
+            (trials, np.full(fewest, cell), along, np.full(fewest, totals[cell] / fewest))
+        )
+    return tuple(map(np.concatenate, zip(*events, strict=True)))
 
 
 def _chosen(importance: Array, uniform: Array) -> tuple[Array, Array]:
