@@ -14,7 +14,7 @@ from astropy.io import fits
 from timing import first_run, on_one_core, run, tool
 
 # isort: split
-from flight import week
+from flight import data_path, week
 from running import edited
 from truth import Truth
 
@@ -46,6 +46,7 @@ def calibration(ft1s, ft2s):
 
 
 def main():
+    os.environ["CALDB"] = data_path("caldb")
     ft1s = [f"w{number}.fits" for number in WEEKS]
     ft2s = [week(number)[1] for number in WEEKS]
     events = sum(map(Truth().write, ft2s, ft1s, WEEKS))
