@@ -1,11 +1,12 @@
 """The array type used in annotations, and array idioms that several layers share."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 Array = np.ndarray[Any, np.dtype[Any]]
+_MANY = 5000
 
 
 def ratio(top: Array | float, bottom: Array | float, otherwise: float = 0.0) -> Array:
@@ -30,6 +31,15 @@ def distinct(values: Array) -> Array:
     """Sorted distinct values; np.unique would import numpy.ma, which start-up cannot afford."""
     ordered = np.sort(values, axis=None)
     return ordered[np.append(True, ordered[1:] != ordered[:-1])] if ordered.size else ordered
+
+
+def ranks(edges: Array, values: Array, side: Literal["left", "right"] = "left") -> Array:
+    """np.searchsorted, but quicker for many values that are in order too, as events' times are."""
+    if np.ndim(values) != 1 or len(values) < _MANY or not (values[1:] >= values[:-1]).all():
+        return np.searchsorted(edges, values, side)
+    first, last = np.searchsorted(edges, values[[0, -1]], side)
+    steps = np.searchsorted(values, edges[first:last], "left" if side == "right" else "right")
+    return np.repeat(np.arange(first, last + 1), np.diff(steps, prepend=0, append=len(values)))
 
 
 def sum_rows(index: Array, rows: Array, size: int) -> Array:

@@ -8,8 +8,20 @@ from typing import Any
 
 import numba
 from numba.core.registry import cpu_target
+from numba.extending import register_jitable
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+# The modules whose constants and functions the loops of other modules compile in.
+_COMPILED_IN = (
+    "model/terms",
+    "model/coordinates",
+    "estimate/window",
+    "estimate/patterns_compiled",
+    *(
+        f"calibrate/joint/{name}"
+        for name in ("cells", "products", "event_shares", "livetime_counting")
+    ),
+)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -24,14 +36,27 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 @cache
 def _sources_digest() -> str:
-    """Of the modules whose constants and functions the loops of other modules compile in."""
-    names = "model/terms", "model/coordinates", "estimate/window", "estimate/patterns_compiled"
-    paths = (Path(__file__).parent / f"{name}.py" for name in (*names, "calibrate/joint/cells"))
+    paths = (Path(__file__).parent / f"{name}.py" for name in _COMPILED_IN)
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """For compiled loops to call. It may make no arrays.
+
+    Counting references to them would keep its loops from vectorising.
+    """
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options, **_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def share_with_compiled(*functions: Callable[..., Any]) -> None:
+    """Let compiled loops call these functions of arrays on single numbers."""
+    for function in functions:
+        register_jitable(fastmath=True, error_model="numpy")(function)
 
 
 def warm_up() -> None:

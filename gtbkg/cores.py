@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextvars import copy_context
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -29,6 +30,7 @@ def on_all_cores(work: Callable[[Item], Result], items: Iterable[Item]) -> list[
 
     pool = ThreadPoolExecutor(available_cores())
     try:
-        return list(pool.map(work, items))
+        started = [pool.submit(copy_context().run, work, item) for item in items]
+        return [task.result() for task in started]
     finally:
         pool.shutdown(cancel_futures=True)

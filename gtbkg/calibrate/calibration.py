@@ -18,6 +18,9 @@ from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.version import VERSION
 
+# Seconds of good time in which even the whole sky needs no compiled loop.
+_LONG = 12_000.0
+
 
 def calibrate(
     plan: Plan,
@@ -48,9 +51,12 @@ def _fit(
 ) -> Calibration:
     components = plan.settings.components
     tasks = max(len(plan.events), len(plan.maps))
+    is_large = bool(plan.maps) or any(s.source.gti.duration > _LONG for s in plan.events)
     with (
         working_folder(computing.workdir, outfile) as folder,
-        start_workers(computing.nproc, computing.scheduler, tasks, shows_progress) as workers,
+        start_workers(
+            computing.nproc, computing.scheduler, tasks, shows_progress, is_large
+        ) as workers,
     ):
         if plan.settings.method == "PAPER":
             from gtbkg.calibrate.paper.reduction import reduce_for_paper

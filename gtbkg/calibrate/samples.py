@@ -54,7 +54,11 @@ class EventSample:
         """Batches of events before any masking, with the energy bin of each."""
         inner = self.edges[1:-1].astype(np.float32)
         for events in self.source.stream(self.cuts, gti):
-            yield events, np.searchsorted(inner, events.energy)
+            # For so few edges, this is several times as quick as a search.
+            energy_bin = np.zeros(len(events), np.int16)
+            for edge in inner:
+                energy_bin += events.energy > edge
+            yield events, energy_bin.astype(np.intp)
 
     @property
     def observations(self) -> Bins:

@@ -25,7 +25,7 @@ from gtbkg.version import VERSION
 
 Reducer = Callable[[EventSample, Spacecraft, Gti], dict[str, Array]]
 # Raise this when a reduction's contents change meaning, so that old results are not reused.
-_REDUCTION_VERSION = 2
+_REDUCTION_VERSION = 3
 
 
 @dataclass(frozen=True)

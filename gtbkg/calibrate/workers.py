@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, TypeVar
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from gtbkg.compiled import warm_up
 from gtbkg.cores import available_cores, limit_threads
 from gtbkg.errors import GtbkgError, GtbkgWarning, InputError, ParameterError
+from gtbkg.estimate.lattice_counts import warm_up
 from gtbkg.estimate.patterns import compiling_above
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 # Pairs of direction and moment in one task, of which there may be many.
-_COMPILE_ABOVE = 4_000_000
+_COMPILE_ABOVE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,16 @@ def _attempt(work: Callable[[Task], Result], task: Task) -> tuple[Result | Gtbkg
 
 @contextmanager
 def start_workers(
-    nproc: int | None, scheduler: str | None, tasks: int, shows_progress: bool
+    nproc: int | None,
+    scheduler: str | None,
+    tasks: int,
+    shows_progress: bool,
+    is_large: bool = True,
 ) -> Iterator[Workers]:
     """`nproc` cores, or all of them, shared among at most one process per task.
 
     BLAS keeps to one thread meanwhile: its idle threads spin, and its sums depend on their number.
+    The tasks of a job that `is_large` will probably want numba.
     """
     if scheduler:
         with _dask_client(scheduler) as client:
@@ -107,7 +112,8 @@ def start_workers(
     pool = None
     if processes > 1:
         # Forking spares each worker its imports, and scripts the need for a __main__ guard.
-        warm_up()
+        if is_large:
+            warm_up()
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
         # A few files do not share out evenly, so the last ones spread over the idle cores.
         threads = cores if tasks < 4 * processes else cores // processes

@@ -39,6 +39,10 @@ def compiling_above(pairs: float) -> Iterator[None]:
         _THRESHOLD.reset(token)
 
 
+def is_compiled(pairs: float) -> bool:
+    return pairs > min(COMPILE_ABOVE, _THRESHOLD.get())
+
+
 def over_directions(
     model: Model, pointing: Pointing, directions: Array, window: Window, weights: Array
 ) -> Array:
@@ -76,6 +80,16 @@ def horizon_of(pointing: Pointing, axes: Array, follows_orbit: bool = True) -> A
     )
 
 
+def pairs_in_view(cosines: Array, edges: Array, floor: float) -> tuple[Array, Array, Array]:
+    """Of pairs with these cosines to the axes: which pass the cuts, how far, and their cosines."""
+    cosines = cosines.reshape(len(cosines), -1)
+    passed = (cosines[BORESIGHT] > floor).astype(np.float32)
+    for axis, offset, slope in edges:
+        passed *= np.clip(offset + slope * cosines[int(axis)], 0, 1)
+    pairs = np.flatnonzero(passed)
+    return pairs, passed.take(pairs), cosines.take(pairs, axis=1)
+
+
 def _summed(
     model: Model,
     pointing: Pointing,
@@ -95,7 +109,7 @@ def _summed(
     floor = _lowest_cos_theta(model)
     horizon = horizon_of(pointing, axes, model.limb_follows_orbit)
     arguments = model, axes, horizon, directions, edges, floor, dipoles, weights, per_moment
-    if len(pointing) * len(directions) > min(COMPILE_ABOVE, _THRESHOLD.get()):
+    if is_compiled(len(pointing) * len(directions)):
         from gtbkg.estimate.patterns_compiled import summed_compiled
 
         return summed_compiled(*arguments) * scale
@@ -145,18 +159,14 @@ def _summed_in_blocks(
             cosines = axes[:, block] @ directions.T
         else:
             cosines = directions[block] @ axes.transpose(0, 2, 1)
-        passed = (cosines[BORESIGHT] > floor).astype(np.float32)
-        for axis, offset, slope in edges:
-            passed *= np.clip(offset + slope * cosines[int(axis)], 0, 1)
-        pairs = np.flatnonzero(passed)
+        pairs, passed, cosines = pairs_in_view(cosines, edges, floor)
         if not len(pairs):
             continue
         kept, summed = np.divmod(pairs, len(weights))
         moment = kept + block.start if per_moment else summed
-        cosines = cosines.reshape(len(axes), -1).take(pairs, axis=1)
         # One row per kept index, whose product with a pattern sums the pairs that belong to it.
-        adder = np.zeros((len(passed), len(kept)), np.float32)
-        adder[kept, np.arange(len(kept))] = passed.take(pairs)
+        adder = np.zeros((block.stop - block.start, len(kept)), np.float32)
+        adder[kept, np.arange(len(kept))] = passed
         for component, pattern in enumerate(_patterns(model, cosines, moment, dipoles, horizon)):
             pattern *= by_component[component].take(summed, axis=0)
             total[block, component] = adder @ pattern

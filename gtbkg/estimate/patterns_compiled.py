@@ -8,15 +8,20 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.compiled import compiled, inlined
+from gtbkg.compiled import compiled, inlined, inner, share_with_compiled
 from gtbkg.cores import on_all_cores
 from gtbkg.estimate.window import BORESIGHT, EAST, NORTH, SUN, ZENITH, X, Y
-from gtbkg.model import coordinates
 from gtbkg.model.components import Model
-from gtbkg.model.coordinates import ORBIT_FRAME, frame_coordinates
+from gtbkg.model.coordinates import (
+    ORBIT_FRAME,
+    earth_plane,
+    frame_coordinates,
+    limb_cos_theta,
+    tan_phi,
+)
 from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
 
 _PAIRS_PER_TASK = 2_000_000
@@ -26,7 +31,7 @@ RUN = 256
 # A run's geometry is one flat array, whose rows the compiler can tell apart. The cosines to the
 # moving axes come first; these are where the other rows start.
 ROCKING, LIFT, PASSED, COORDINATES = (RUN * row for row in range(SUN + 1, SUN + 5))
-GEOMETRY_SIZE = COORDINATES + 2 * ORBIT_FRAME * RUN
+_LAT, _EARTH, _LIMB, GEOMETRY_SIZE = (COORDINATES + 2 * RUN * n for n in range(ORBIT_FRAME + 1))
 # Energy is handled in groups of a fixed size, so that its loop unrolls into whole registers.
 _LANES = 16
 _COMPONENT = np.array([term.component for term in DIRECTION_TERMS])
@@ -35,8 +40,7 @@ _HAS_DIPOLE = np.isin(range(3), [term.component for term in DIPOLE_TERMS])
 _TERMS = len(DIRECTION_TERMS)
 _ZERO, _ONE, _TWO = np.arange(3, dtype=np.float32)
 
-for _name in ("frame_coordinates", "tan_phi", "earth_plane", "limb_cos_theta"):
-    register_jitable(fastmath=True, error_model="numpy")(getattr(coordinates, _name))
+share_with_compiled(frame_coordinates, tan_phi, earth_plane, limb_cos_theta)
 
 
 def summed_compiled(
@@ -80,7 +84,7 @@ def _packed(model: Model) -> tuple[Array, Array]:
     return _in_lanes(np.concatenate(nodes)).copy(), np.array(grids, np.float32)
 
 
-@compiled
+@inner
 def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) -> bool:
     """The geometry of one moment with a run of directions, or of one direction with moments.
 
@@ -107,11 +111,13 @@ def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) ->
     for n in range(min(count, RUN)):
         x, y, z = out[X * RUN + n], out[Y * RUN + n], out[BORESIGHT * RUN + n]
         east, north, up = out[EAST * RUN + n], out[NORTH * RUN + n], out[ZENITH * RUN + n]
-        found = frame_coordinates(x, y, z, east, north, up, out[ROCKING + n], out[LIFT + n])
+        rocking, lift = out[ROCKING + n], out[LIFT + n]
+        # Unpacked, not looped over: indexing a tuple would keep this loop from vectorising.
+        lat, earth, limb = frame_coordinates(x, y, z, east, north, up, rocking, lift)
         out[PASSED + n] = z > floor
-        for frame in range(ORBIT_FRAME):
-            out[COORDINATES + 2 * frame * RUN + n] = found[frame][0]
-            out[COORDINATES + (2 * frame + 1) * RUN + n] = found[frame][1]
+        out[_LAT + n], out[_LAT + RUN + n] = lat
+        out[_EARTH + n], out[_EARTH + RUN + n] = earth
+        out[_LIMB + n], out[_LIMB + RUN + n] = limb
     for edge in range(len(edges)):
         cosine, offset, slope = out[int(edges[edge, 0]) * RUN :], edges[edge, 1], edges[edge, 2]
         for n in range(count):
@@ -119,7 +125,7 @@ def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) ->
     return True
 
 
-@compiled
+@inner
 def _locate(grid: Array, uv: Array, count: int, cell: Array, across: Array, along: Array) -> None:
     first = grid[0]
     u0, u_scale, u_last = grid[1], grid[2], grid[3]
@@ -188,13 +194,14 @@ def _product(component: int, cells: Array, places: tuple, n: int, k: int) -> np.
     return product
 
 
-@compiled
+@inner
 def _sum_run(
     out: Array, count: int, geometry: Array, places: tuple, tables: tuple, moments_vary: bool
 ) -> None:
     cells, weights, dipoles = tables
-    sums = numba.carray(_stack_space(), 3 * _LANES)  # type: ignore[call-arg]
-    sums[:] = 0
+    sums: Array = _stack_space()  # type: ignore[call-arg]
+    for k in range(3 * _LANES):
+        sums[k] = _ZERO
     for n in range(count):
         share, east = geometry[PASSED + n], geometry[EAST * RUN + n]
         if share == 0:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.arrays import Array, ranks
 from gtbkg.errors import InputError
 from gtbkg.files.inputs import input_files
 from gtbkg.lat.gti import Gti
@@ -71,7 +71,7 @@ class Spacecraft:
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def row_at(self, times: Array) -> Array:
-        return np.maximum(np.searchsorted(self.start, times, "right") - 1, 0)
+        return np.maximum(ranks(self.start, times, "right") - 1, 0)
 
     def at(self, times: Array) -> Pointing:
         """The pointing at covered times, never interpolated across a gap.

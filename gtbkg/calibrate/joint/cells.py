@@ -76,12 +76,14 @@ def packed_events(events: EventTable, spacecraft: Spacecraft) -> Array:
             (ORBIT_FRAME, (start.mcilwain_l[row] + slope[row] * (part.time - start.time[row]),)),
             (SKY_FRAME, _latitude_longitude(*galactic)),
         ):
-            axes = CELL_AXES[frame]
-            cell = axes[0].nearest(values[0])
-            if len(axes) == 2:
-                cell = cell * axes[1].size + axes[1].nearest(values[-1])
-            packed[block] |= cell << int(SHIFTS[frame])
+            packed[block] |= frame_cell(frame, values) << int(SHIFTS[frame])
     return packed.view(np.uint64)
+
+
+def frame_cell(frame: int, coordinates: tuple[Array, ...]) -> Array:
+    axes = CELL_AXES[frame]
+    cell = axes[0].nearest(coordinates[0])
+    return cell * axes[1].size + axes[1].nearest(coordinates[1]) if len(axes) == 2 else cell
 
 
 def _latitude_longitude(x: Array, y: Array, z: Array) -> tuple[Array, Array]:

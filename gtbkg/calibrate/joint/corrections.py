@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from operator import iadd
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -36,9 +37,13 @@ class Basis:
     """A linear map from coefficients with unit priors to a table of `shape`."""
 
     def __init__(
-        self, shape: tuple[int, ...], scales: Sequence[Scale], wraps_last: bool = False
+        self,
+        shape: tuple[int, ...],
+        scales: Sequence[Scale],
+        wraps_last: bool = False,
+        dtype: type = float,
     ) -> None:
-        self.shape = shape
+        self.shape, self.dtype = shape, dtype
         # Scales that share their first axis's knots are summed before that axis is expanded.
         self._groups: dict[
             float, list[tuple[slice, tuple[int, ...], float, list[Array | None]]]
@@ -49,6 +54,7 @@ class Basis:
                 _tents(size, spacing, wraps_last and axis == len(shape) - 1)
                 for axis, (size, spacing) in enumerate(zip(shape, spacings, strict=True))
             ]
+            bases = [None if basis is None else basis.astype(dtype) for basis in bases]
             knots = tuple(
                 n if basis is None else basis.shape[1]
                 for n, basis in zip(shape, bases, strict=True)
@@ -59,7 +65,8 @@ class Basis:
 
     def __call__(self, coefficients: Array, power: int = 1) -> Array:
         """The table; with power=2, its variance from those of independent coefficients."""
-        total = np.zeros(self.shape)
+        coefficients = coefficients.astype(self.dtype, copy=False)
+        parts = []
         for group in self._groups.values():
             inner = sum(
                 _along(
@@ -68,8 +75,8 @@ class Basis:
                 )
                 for rows, knots, sigma, bases in group
             )
-            total += _along(np.asarray(inner), _raised(group[0][3][:1], power))
-        return total
+            parts.append(_along(np.asarray(inner), _raised(group[0][3][:1], power)))
+        return reduce(iadd, parts)
 
     def variance(self, information: Array) -> Array:
         """What is left of the prior's variance in each cell, after data with this curvature."""
@@ -84,7 +91,7 @@ class Basis:
         total = max(float(information.sum()), 1e-300)
         axes = range(information.ndim)
         margins = [
-            information.sum(axis=tuple(a for a in axes if a != axis)) / total for axis in axes
+            information.sum(tuple(a for a in axes if a != axis), float) / total for axis in axes
         ]
         diagonal = 1 + self.transposed(information, 2)
         blocks = []
@@ -117,7 +124,7 @@ class Basis:
 
     def transposed(self, table: Array, power: int = 1) -> Array:
         """Carry a gradient back to the coefficients; with power=2, a diagonal curvature."""
-        result = np.empty(self.size)
+        result, table = np.empty(self.size), table.astype(self.dtype, copy=False)
         for group in self._groups.values():
             inner = _along(table, _turned(group[0][3][:1], power))
             for rows, _, sigma, bases in group:

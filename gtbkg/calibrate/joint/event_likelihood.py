@@ -3,45 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.joint.cells import (
-    CELL_COUNTS,
-    EAST,
-    LIVE_CELLS,
-    LIVE_FRAME,
-    MASKS,
-    PHI_CELLS,
-    SHIFTS,
-    SKY_FRAME,
-    USUAL_LIVE,
-)
-from gtbkg.calibrate.joint.livetime import FRAMES, Livetime
+from gtbkg.calibrate.joint.cells import CELL_COUNTS, LIVE_CELLS, PHI_CELLS, USUAL_LIVE
+from gtbkg.calibrate.joint.event_shares import Rates, share_events
+from gtbkg.calibrate.joint.livetime import Livetime
+from gtbkg.calibrate.joint.livetime_counting import FRAMES
 from gtbkg.calibrate.joint.posterior import Likelihood, Tables
+from gtbkg.calibrate.joint.products import by_term, multiplied
 from gtbkg.calibrate.joint.tables import at_usual_live
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.workdir import Reduced
-from gtbkg.compiled import compiled, inlined
 from gtbkg.cores import on_all_cores
 from gtbkg.model.components import ISO, LIMB, SKY, Model
-from gtbkg.model.coordinates import COS_THETA, EARTH_FRAME, ORBIT_FRAME
+from gtbkg.model.coordinates import COS_THETA, ORBIT_FRAME
 from gtbkg.model.terms import DIPOLE_TERMS, TERMS
 
 # More events than this are read from disk again at every pass.
 _HELD_EVENTS = 150_000_000
-# TERMS as constants, whose loops the compiler unrolls. The terms' tables lie end to end.
-_COMPONENT, _FRAME, _IS_DIPOLE = np.transpose(
-    [(t.component, t.frame, t.is_dipole) for t in TERMS]
-).copy()
-_FIRST = np.cumsum([0, *CELL_COUNTS[_FRAME]]).astype(np.uint64)
-_TERMS = len(TERMS)
-_LIVE, _EAST = LIVE_CELLS.nodes - USUAL_LIVE, EAST.ravel()
+# Beyond this many events, the compiled loop repays even its compiling.
+COMPILE_ABOVE = 500_000
+_LIVE = LIVE_CELLS.nodes - USUAL_LIVE
+_LEAST_EFFICIENCY = 0.01
+_FAINTEST = np.finfo(np.float32).tiny
+_ASSIGNED = "live_slope", *(term.name for term in TERMS)
 # The livetime cube does not resolve φ, which every direction samples evenly in time.
 _PHI_SHARE = np.diff(np.arctan(np.linspace(0, 1, PHI_CELLS.size + 1))) * 4 / np.pi
+
+
+@dataclass(eq=False)
+class _Point:
+    """What is known at one set of tables. A fit asks again where it stops to look."""
+
+    tables: Tables
+    sky: Array
+    assigned: tuple[float, Tables] | None = None
+    expected: tuple[Array, Tables] | None = None
 
 
 class EventLikelihood(Likelihood):
@@ -60,32 +62,39 @@ class EventLikelihood(Likelihood):
         bins = range(len(self.observed) * (self.observed.sum() <= _HELD_EVENTS))
         self._held = [list(self._events(k)) for k in bins]
         bounds = tuple({sample.cuts.roi for sample, _ in files})
-        self._sources = sky_cells.sources_on_cells(model, bounds).reshape(len(self.observed), -1)
-        self._scale = exposure_scale
-        self._last: tuple[Tables, Any] | None = None  # Any: what `_both` gave for them.
-        self._sky_variance = np.zeros(self._sources.shape)
+        # The sky's million cells are held in single precision, which halves the time they take.
+        sources = sky_cells.sources_on_cells(model, bounds).reshape(len(self.observed), -1)
+        self._sources = sources.astype(np.float32, order="C")
+        self._scale = None if exposure_scale is None else exposure_scale.astype(np.float32)
+        self._sky_variance = np.zeros_like(self._sources)
+        self._last: _Point | None = None
+        self._share_events = share_events
+        if self.observed.sum() > COMPILE_ABOVE:
+            from gtbkg.calibrate.joint.event_shares_compiled import share_events_compiled
+
+            self._share_events = share_events_compiled
         self._iso_level = at_usual_live(model.isotropic.efficiency)
         efficiency = model.response.efficiency
         self._photons = np.column_stack([at_usual_live(efficiency), efficiency[1]])
 
     def evaluate(self, tables: Tables) -> tuple[float, Tables]:
-        sky = self.sky(tables)
-        (log_rates, assigned), (totals, expected) = self._both(tables, sky)
+        (log_rates, assigned), (totals, expected) = self._both(tables)
         return log_rates - float(totals.sum()), {n: x - expected[n] for n, x in assigned.items()}
 
-    def _both(
-        self, tables: Tables, sky: Array
-    ) -> tuple[tuple[float, Tables], tuple[Array, Tables]]:
-        """`_assign` and `expect`, side by side. A fit asks again at the point where it stops to look."""
-        if self._last and all(np.array_equal(self._last[0][n], x) for n, x in tables.items()):
-            return self._last[1]
-        found = on_all_cores(lambda part: part(tables, sky), (self._assign, self.expect))
-        self._last = tables, tuple(found)
-        return self._last[1]
+    def _at(self, tables: Tables) -> _Point:
+        if not self._last or self._last.tables is not tables:
+            self._last = _Point(tables, self.sky(tables))
+        return self._last
+
+    def _both(self, tables: Tables) -> tuple[tuple[float, Tables], tuple[Array, Tables]]:
+        """`_assign` and `expect`, side by side."""
+        if self._at(tables).assigned is None:
+            on_all_cores(lambda part: part(tables), (self._assign, self.expect))
+        return self._assign(tables), self.expect(tables)
 
     def information(self, tables: Tables) -> Tables:
         """Roughly the curvature for each entry: its counts, less where other components hide them."""
-        (_, assigned), (totals, counts) = self._both(tables, self.sky(tables))
+        (_, assigned), (totals, counts) = self._both(tables)
         counts = {name: values.copy() for name, values in counts.items()}
         # Far from the answer, a step is safe only if it reckons with the larger count.
         for name in ("limb", "instrument"):
@@ -99,8 +108,10 @@ class EventLikelihood(Likelihood):
                 in_limb_cells.reshape(-1, COS_THETA.size) * COS_THETA.nodes**2,
             ),
         ):
-            hiding = np.outer(others, ratio(exposure, exposure.sum())).reshape(counts[name].shape)
-            counts[name] *= ratio(counts[name], counts[name] + hiding)
+            shown = counts[name]
+            share = ratio(exposure, exposure.sum()).astype(shown.dtype)
+            hiding = np.outer(others.astype(shown.dtype), share).reshape(shown.shape)
+            shown *= ratio(shown, shown + hiding)
         counts["area"] *= np.sqrt(ratio(totals[SKY], totals.sum(axis=0)))[:, None, None]
         dipoles = {term.name: 0.25 * counts[f"counts of {term.name}"] for term in DIPOLE_TERMS}
         return counts | dipoles | {"live_slope": 1e-3 * totals[ISO]}
@@ -112,24 +123,33 @@ class EventLikelihood(Likelihood):
         it takes counts from the particles for that, and leaves too few where it is itself faint.
         """
         if "diffuse" in variances:
-            self._last = None
+            self._at(tables).assigned = None
             diffuse = tables["diffuse"].reshape(self._sources.shape)
             share = ratio(diffuse, diffuse + self._sources)
-            self._sky_variance = variances["diffuse"].reshape(share.shape) * share**2
+            self._sky_variance[:] = variances["diffuse"].reshape(share.shape) * share**2
 
     def sky_exposure(self) -> Array:
         """In each sky cell, something in proportion to exposure × solid angle."""
+        return self._sky_exposure
+
+    @cached_property
+    def _sky_exposure(self) -> Array:
         cubes = [livetime.cube[:, : COS_THETA.size] for livetime in self._livetimes]
         return np.sum([cube @ COS_THETA.nodes**2 for cube in cubes], axis=0)
 
     def sky(self, tables: Tables) -> Array:
         """The sky's intensity with shape (energy, cell)."""
-        sky = tables["diffuse"].reshape(self._sources.shape) + self._sources
+        diffuse = tables["diffuse"].reshape(self._sources.shape)
+        sky = np.add(diffuse, self._sources, dtype=np.float32)
         return sky if self._scale is None else sky * self._scale
 
-    def expect(self, tables: Tables, sky: Array | None = None) -> tuple[Array, Tables]:
+    def expect(self, tables: Tables) -> tuple[Array, Tables]:
         """Expected counts by (component, energy), and their derivative for each table's cells."""
-        sky = self.sky(tables) if sky is None else sky
+        point = self._at(tables)
+        point.expected = point.expected or self._expect_all(tables, point.sky)
+        return point.expected
+
+    def _expect_all(self, tables: Tables, sky: Array) -> tuple[Array, Tables]:
         totals = np.zeros((3, len(sky)))
         expected: Tables = {}
         for livetime in self._livetimes:
@@ -175,7 +195,8 @@ class EventLikelihood(Likelihood):
             np.prod([tables[n] for n in names], axis=0) * _PHI_SHARE * livetime.share[:, None, None]
         )
         weighted = self._photons[:, :, None] * area.sum(axis=2)[:, None]
-        exposure, seen = _derivatives(livetime.cube, [sky, weighted.reshape(len(sky), -1)])
+        exposure = weighted.reshape(len(sky), -1).astype(np.float32) @ livetime.cube.T
+        seen = sky @ livetime.cube
         counts = (
             area * np.einsum("kwm,kw->km", seen.reshape(weighted.shape), self._photons)[..., None]
         )
@@ -196,24 +217,33 @@ class EventLikelihood(Likelihood):
             if counts[k]:
                 yield file.events(counts[:k].sum(), counts[: k + 1].sum())
 
-    def _assign(self, tables: Tables, sky: Array) -> tuple[float, Tables]:
+    def _assign(self, tables: Tables) -> tuple[float, Tables]:
+        point = self._at(tables)
+        point.assigned = point.assigned or self._assign_all(tables, point.sky)
+        return point.assigned
+
+    def _assign_all(self, tables: Tables, sky: Array) -> tuple[float, Tables]:
         """Share each event among the components, and add its shares up in every table's cells."""
-        values = np.concatenate([tables[t.name].reshape(len(sky), -1) for t in TERMS], axis=1)
-        efficiency = self._efficiency(tables)
-        sums, to_sky = np.zeros((len(sky), values.shape[1] + 1)), np.zeros(sky.shape)
+        level, slope = np.moveaxis(self._efficiency(tables), -1, 0)[..., None]
+        efficiency = np.maximum(level + slope * _LIVE, _LEAST_EFFICIENCY)
+        assigned = {name: np.empty(tables[name].shape) for name in _ASSIGNED}
+        per_intensity = np.empty_like(sky)
 
         def one_bin(k: int) -> float:
-            given = values[k], efficiency[k], sky[k], self._sky_variance[k], sums[k], to_sky[k]
-            parts = self._held[k] if self._held else self._events(k)
-            return sum(_share_events(part, *given) for part in parts)
+            particles, photons = efficiency[k, ISO], efficiency[k, SKY]
+            live = particles, _LIVE / particles, photons
+            rates = Rates(multiplied(tables, k), *live, sky[k], self._sky_variance[k])
+            in_products, in_sky = np.zeros(len(rates.products)), np.zeros(sky.shape[1])
+            sums = np.zeros(2)
+            for part in self._held[k] if self._held else self._events(k):
+                sums += self._share_events(part, rates, in_products, in_sky)
+            for name, values in (by_term(tables, k, in_products) | {"live_slope": sums[1]}).items():
+                assigned[name][k] = values
+            np.divide(in_sky, np.maximum(sky[k], _FAINTEST), out=per_intensity[k])
+            return sums[0]
 
         log_rates = sum(on_all_cores(one_bin, range(len(sky))))
-        *parts, live_slope = np.split(sums, _FIRST[1:].astype(int), axis=1)
-        assigned = {
-            t.name: x.reshape(tables[t.name].shape) for t, x in zip(TERMS, parts, strict=True)
-        }
-        others = {"live_slope": live_slope[:, 0], "diffuse": self._diffuse_part(tables, to_sky)}
-        return log_rates, assigned | others
+        return log_rates, assigned | {"diffuse": self._diffuse_part(tables, per_intensity)}
 
 
 def _derivatives(histogram: Array, factors: list[Array]) -> list[Array]:
@@ -236,64 +266,3 @@ def _times(rows: Array, matrix: Array) -> Array:
     """Their product in the matrix's precision, each row scaled so that it cannot underflow."""
     scale = np.abs(rows).max(axis=1, keepdims=True) + 1e-300
     return (rows / scale).astype(matrix.dtype) @ matrix * scale
-
-
-@inlined
-def _cell(event: int, frame: int) -> int:
-    return (event >> SHIFTS[frame]) & MASKS[frame]
-
-
-@inlined
-def _product(component: int, event: int, values: Array, east: float) -> float:
-    product = 1.0
-    for t in range(_TERMS):
-        if _COMPONENT[t] == component:
-            value = values[_FIRST[t] + _cell(event, _FRAME[t])]
-            product *= 1 + value * east if _IS_DIPOLE[t] else value
-    return product
-
-
-@compiled
-def _share_events(
-    events: Array,
-    values: Array,
-    efficiency: Array,
-    sky: Array,
-    sky_variance: Array,
-    sums: Array,
-    to_sky: Array,
-) -> float:
-    """Σ log(rate) over one energy bin's events. The gradient is added to `sums` and `to_sky`."""
-    iso_level, iso_slope = efficiency[ISO, 0], efficiency[ISO, 1]
-    photon_level, photon_slope = efficiency[SKY, 0], efficiency[SKY, 1]
-    log_rates, product, live_sum = 0.0, 1.0, 0.0
-    for event in events:
-        live, east = _LIVE[_cell(event, LIVE_FRAME)], _EAST[_cell(event, EARTH_FRAME)]
-        in_sky = _cell(event, SKY_FRAME)
-        particles = _product(ISO, event, values, east)
-        iso = particles * max(iso_level + iso_slope * live, 0.01)
-        photons = max(photon_level + photon_slope * live, 0.01)
-        seen = _product(SKY, event, values, east) * photons
-        glow = _product(LIMB, event, values, east) * photons
-        total = max(iso + seen * sky[in_sky] + glow, 1e-40)
-        # One logarithm serves many events.
-        product *= total
-        if not 1e-200 < product < 1e200:
-            log_rates = log_rates + np.log(product)
-            product = 1.0
-
-        inverse = 1 / total
-        # To second order, the sky's variance takes half of this from the event's log(rate).
-        pull = sky_variance[in_sky] * seen * sky[in_sky] * inverse
-        doubt = pull * seen * sky[in_sky] * inverse
-        log_rates -= doubt / 2
-        per_sky = seen * inverse * (1 + doubt - pull)
-        inverse *= 1 + doubt
-        shares = iso * inverse, per_sky * sky[in_sky], glow * inverse
-        to_sky[in_sky] += per_sky
-        live_sum += particles * live * inverse
-        for t in range(_TERMS):
-            at, share = _FIRST[t] + _cell(event, _FRAME[t]), shares[_COMPONENT[t]]
-            sums[at] += share * east / (1 + values[at] * east) if _IS_DIPOLE[t] else share
-    sums[-1] += live_sum
-    return log_rates + np.log(product)

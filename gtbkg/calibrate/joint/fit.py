@@ -94,7 +94,7 @@ def fit_jointly(
     model = fitted_model(model, posterior, maximum.position, free_sources)
     if fits_spectra:
         model = with_spectra(model, tables["source_scale"])
-        tables |= tabulate(model)
+        tables = tables | tabulate(model)
     model = _with_validity(model, plan, reduced, events, maps, components)
     found = describe_fit(model, tables, events, maps, components)
     if fits_spectra:

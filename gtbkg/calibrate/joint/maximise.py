@@ -7,6 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from scipy.linalg.blas import daxpy
+
 from gtbkg.arrays import Array
 
 Objective = Callable[[Array], tuple[float, Array]]
@@ -82,7 +84,7 @@ def _direction(
     direction, weights = gradient.copy(), []
     for step, change, bend in reversed(memory):
         weights.append(step @ direction / bend)
-        direction -= weights[-1] * change
+        direction = daxpy(change, direction, a=-weights[-1])
     direction = inverse(direction)
     if not memory:
         # Overlapping scales all answer the same gradient, so their first step must be short.
@@ -90,5 +92,5 @@ def _direction(
     _, change, bend = memory[-1]
     direction *= bend / (change @ inverse(change))
     for (step, change, bend), weight in zip(memory, reversed(weights), strict=True):
-        direction += (weight - change @ direction / bend) * step
+        direction = daxpy(step, direction, a=weight - change @ direction / bend)
     return direction

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -39,16 +39,19 @@ class Posterior:
 
     start: Tables
     corrections: dict[str, Correction]
+    _last: list[tuple[Array, Tables]] = field(default_factory=list, init=False)
 
     def split(self, position: Array) -> dict[str, Array]:
         ends = np.cumsum([correction.basis.size for correction in self.corrections.values()])
         return dict(zip(self.corrections, np.split(position, ends[:-1]), strict=True))
 
     def tables(self, position: Array) -> Tables:
-        parts = self.split(position)
-        return self.start | {
-            name: correction.table(parts[name]) for name, correction in self.corrections.items()
-        }
+        """The same object again for the same position, so that likelihoods can remember too."""
+        if not self._last or not np.array_equal(self._last[0][0], position):
+            parts = self.split(position)
+            free = {name: each.table(parts[name]) for name, each in self.corrections.items()}
+            self._last[:] = [(position, self.start | free)]
+        return self._last[0][1]
 
     def objective(self, likelihoods: Sequence[Likelihood], position: Array) -> tuple[float, Array]:
         """The log-likelihood plus the log-prior, and its gradient."""

@@ -111,7 +111,8 @@ def prior_basis(name: str, shape: tuple[int, ...], bins: Bins, from_scratch: boo
     for tight, loose, spacings in _SCALES[name]:
         first = spacings[0] if name in _WITHOUT_ENERGY else max(spacings[0] * per_decade, 1)
         scales.append(Scale(loose if from_scratch else tight, (first, *spacings[1:])))
-    return Basis(shape, scales, wraps_last=name in ("diffuse", "true_sky"))
+    dtype = np.float32 if name == "diffuse" else float
+    return Basis(shape, scales, name in ("diffuse", "true_sky"), dtype)
 
 
 def make_posterior(
@@ -163,11 +164,14 @@ def _correction(name: str, start: Start, table: Array, has_events: bool) -> Corr
         # These are shapes: their level would only trade against the sky's or the rate's.
         weights = table * (np.maximum(UP, 0) if name == "earth" else 1)
         return Factor(table, basis, ratio(weights, weights.sum(axis=(1, 2), keepdims=True)))
+    table = table.astype(basis.dtype, copy=False)
     if name == "diffuse" and start.from_scratch:
         # An even sky passes for particles, so the sky far from the plane keeps its physical level.
         reach = np.clip(2 * np.abs(GALACTIC_B.nodes) / _HIGH_LATITUDE - 1, 0, 1)[:, None]
         far = sky_cell_areas() * (reach == 1) * np.ones(sky_cells.SHAPE)
-        return Factor(table, basis, far / far.sum(), reach)
+        return Factor(
+            table, basis, (far / far.sum()).astype(table.dtype), reach.astype(table.dtype)
+        )
     if name == "limb_rate" or (name == "rate" and start.from_scratch and not has_events):
         # Maps cannot tell the isotropic level from an even sky, so the template's is kept.
         return Factor(

@@ -4,7 +4,7 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate.joint.cells import packed_events
-from gtbkg.calibrate.joint.livetime import count_livetime
+from gtbkg.calibrate.joint.livetime_counting import count_livetime
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.cores import on_all_cores
