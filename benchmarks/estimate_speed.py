@@ -70,9 +70,9 @@ def in_a_loop():
     model, orbit = gtbkg.Model.read("P8R3_SOURCE"), gtbkg.Spacecraft.read(week(82)[1])
     rows = fits.getdata(week(82)[1])
     whole = [n for n in range(0, len(rows) - 9, 37) if rows["STOP"][n + 8] - rows["START"][n] < 280]
-    places, ratios = iter(whole), {"same": [], "new": []}
+    places = iter(whole)
 
-    def seconds(n, delay):
+    def seconds(n, delay, wanted):
         request = {
             "ra": rows["RA_SCZ"][n],
             "dec": rows["DEC_SCZ"][n] - np.copysign(30, rows["DEC_SCZ"][n]),
@@ -80,19 +80,18 @@ def in_a_loop():
         request |= {"tstart": rows["START"][n] + delay, "tstop": rows["START"][n] + delay + 100}
         cuts = {"calfile": model, "rad": 12, "zmax": 100, "emin": 100, "emax": 1e5}
         return timeit.timeit(
-            lambda: gtbkg.estimate_background(None, orbit, **request, **cuts), number=1
+            lambda: getattr(gtbkg.estimate_background(None, orbit, **request, **cuts), wanted),
+            number=1,
         )
 
-    for _ in range(9):
-        new, same = np.median(
-            [[seconds(n, delay) for delay in (0, 100)] for n in islice(places, 20)], axis=0
-        )
-        importing = run(IMPORT)[0]
-        ratios["new"].append(importing / new)
-        ratios["same"].append(importing / same)
-    for name, values in ratios.items():
+    for wanted in ("counts", "error"):
+        ratios = []
+        for _ in range(9):
+            times = [[seconds(n, delay, wanted) for delay in (0, 100)] for n in islice(places, 20)]
+            ratios.append(run(IMPORT)[0] / np.median(times, axis=0))
+        new, same = np.median(ratios, axis=0)
         print(
-            f"import / one more estimate, {name} ROI: {statistics.median(values):.0f} (target 50)",
+            f"import / one more estimate's {wanted}: {same:.0f} in the same ROI, {new:.0f} in a new one (target 50)",
             flush=True,
         )
 

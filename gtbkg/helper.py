@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -39,9 +40,9 @@ class Helper:
         """Hand over jobs that can be pickled, and return what waits for their results."""
         connection = self._connection
 
-        def send(connection: Connection) -> None:
+        def send(connection: Connection, pickled: bytes) -> None:
             with contextlib.suppress(OSError):
-                connection.send(jobs)
+                connection.send_bytes(pickled)
 
         def results() -> list[Any]:
             if connection:
@@ -50,8 +51,9 @@ class Helper:
             return [job() for job in jobs]
 
         if connection:
-            # Large jobs wait in the pipe until the helper is ready.
-            self._sender = threading.Thread(target=send, args=[connection], daemon=True)
+            # Pickled now, before the caller can change them. Large jobs then wait in the pipe.
+            message = connection, pickle.dumps(jobs, pickle.HIGHEST_PROTOCOL)
+            self._sender = threading.Thread(target=send, args=message, daemon=True)
             self._sender.start()
         return results
 
@@ -90,6 +92,7 @@ def _serve(connection: Connection, prepare: Callable[[], None]) -> NoReturn:
     try:
         prepare()
         while True:
-            connection.send([job() for job in connection.recv()])
+            results = [job() for job in connection.recv()]
+            connection.send_bytes(pickle.dumps(results, pickle.HIGHEST_PROTOCOL))
     finally:
         os._exit(0)

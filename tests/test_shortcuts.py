@@ -4,6 +4,7 @@ import gc
 import os
 import subprocess
 import sys
+import time
 import weakref
 from dataclasses import replace
 from functools import partial
@@ -30,7 +31,7 @@ from gtbkg.lat.frames import frame_at, offsets, sphere_points
 from gtbkg.lat.pixels import WcsPixels
 
 MODEL = load(model_path("P8R3_SOURCE"))
-PROJECTIONS = st.sampled_from(["AIT", "CAR", "TAN", "ZEA", "STG", "MER"])
+PROJECTIONS = st.sampled_from(["AIT", "CAR", "TAN", "ZEA", "STG", "MER", "MOL", "SFL"])
 
 
 @pytest.mark.slow
@@ -141,6 +142,22 @@ def test_a_helper_works_in_another_process_and_is_done_without_if_it_dies(monkey
                 assert (process != os.getpid(), total) == (is_helped, 10**6)
             with pytest.raises(ValueError, match="invalid literal"):
                 found.start(partial(int, "x"))()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_helpers_job_is_what_it_was_when_handed_over(monkeypatch):
+    class SlowToPickle:
+        def __reduce__(self):
+            time.sleep(0.1)
+            return int, ()
+
+    monkeypatch.setattr(helper, "_MAY_FORK", [True])
+    monkeypatch.setattr(helper, "available_cores", lambda: 2)
+    values = [SlowToPickle(), 1]
+    with helper.forked_helper(lambda: None, True) as found:
+        results = found.start(partial(sum, values))
+        values.append(10)
+        assert results() == [1]
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,7 +52,9 @@ def predict_adjusted(
     plain = predict(selection, component, syserr, exposure_files, checked)
     parts = {item.name: getattr(plain, item.name) for item in fields(plain)}
     if adjustment and syserr is None:
-        parts["uncertainty"] = _posterior(plain.uncertainty, adjustment, plain.selection, plain)
+        parts["find_uncertainty"] = partial(
+            _posterior, plain.uncertainty, adjustment, plain.selection, plain
+        )
     return AdjustedPrediction(**parts, adjustment=adjustment)
 
 

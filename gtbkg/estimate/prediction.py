@@ -1,6 +1,8 @@
 """The predicted background of a selection."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -41,8 +43,13 @@ class Prediction:
     maps: Array | None
     exposure: Array
     observed: Array | None
-    uncertainty: Uncertainty
+    find_uncertainty: Callable[[], Uncertainty]
     dubious: Array
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        """Worked out when first wanted, as a loop may want the counts alone."""
+        return self.find_uncertainty()
 
     def part(self, values: Array, component: str | None = None) -> Array:
         """One component of `components` or `maps`, by default the chosen one."""
@@ -127,10 +134,9 @@ def predict(
         warn_about_sky(model, _widest(selection))
         warn_about_sun(observation, selection.rois.bounds())
         warn_about_result(components, exposure)
-    if syserr is None:
-        errors = Uncertainty.of(model, observation, selection.rois.groups, channels)
-    else:
-        errors = Uncertainty.flat(syserr, len(exposure), len(channels))
+    errors = partial(Uncertainty.of, model, observation, selection.rois.groups, channels)
+    if syserr is not None:
+        errors = partial(Uncertainty.flat, syserr, len(exposure), len(channels))
     observed = observed_counts(selection)
     return Prediction(selection, component, components, maps, exposure, observed, errors, dubious)
 

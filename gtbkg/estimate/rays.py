@@ -10,7 +10,7 @@ from gtbkg.estimate.sky_light import REACH, is_resolved, levels_near
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at, normalised, offsets
 from gtbkg.model.components import Model
-from gtbkg.model.gaussians import gaussian_factors
+from gtbkg.model.gaussians import Gaussians
 
 _RAYS, _FEWEST_RAYS = 128, 16
 _RAYS_AT_ONCE, _PAIRS_AT_ONCE = 240_000, 60_000
@@ -70,9 +70,8 @@ def shares_inside(directions: Array, widths: Array, patch: Patch) -> tuple[Array
     rows, levels = np.nonzero(is_part & is_wide)
     for block in chunks(len(rows), _PAIRS_AT_ONCE // max(len(samples.directions), 1)):
         row, level = rows[block], levels[block]
-        left, right = gaussian_factors(
-            samples.directions, directions[row], widths[level], patch.circle.centre
-        )
+        gaussians = Gaussians.of(directions[row], widths[level])
+        left, right = gaussians.factors(samples.directions, patch.circle.centre)
         weights = np.exp(np.maximum(left @ right, -40)).T * samples.solid_angle
         shares[row, level], sums[row, level] = weights.sum(axis=1), weights @ samples.directions
     rows, levels = np.nonzero(is_part & ~is_wide)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,7 @@ _OUTLINE_TESTS = 4
 _WIDEST_SPACING = 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Samples:
+class Samples(NamedTuple):
     """Directions at most `spacing` degrees apart, each standing for a solid angle."""
 
     directions: Array
@@ -70,20 +70,26 @@ class Patch:
 
     def samples(self, coarseness: float = 1.0) -> Samples:
         """Gauss-Legendre rings, each of evenly spaced points."""
-        radius, centre = self.circle.radius, self.circle.centre
+        local, solid_angle, spacing = self.local_samples(coarseness)
+        return Samples(local @ frame_at(self.circle.centre), solid_angle, spacing)
+
+    def local_samples(self, coarseness: float = 1.0) -> Samples:
+        """The same in a `frame_at` the centre."""
+        radius = self.circle.radius
         spacing = min(radius / (_RINGS_WITH_OUTLINE if self.shapes else _RINGS), _WIDEST_SPACING)
         spacing *= coarseness
         local, solid_angle = _disc(radius, spacing)
-        frame = frame_at(centre)
         if not self.shapes:
-            return Samples(local @ frame, solid_angle, spacing)
+            return Samples(local, solid_angle, spacing)
         _, azimuth, inner, width, turn, _ = _cells(radius, spacing)
         shifts = (np.arange(_OUTLINE_TESTS) + 0.5) / _OUTLINE_TESTS
         tests = offsets(
             inner + width * shifts[:, None, None], azimuth + (shifts[:, None] - 0.5) * turn
         )
-        solid_angle = solid_angle * self.contains(tests @ frame).mean(axis=(0, 1))
-        return Samples(local[solid_angle > 0] @ frame, solid_angle[solid_angle > 0], spacing)
+        solid_angle = solid_angle * self.contains(tests @ frame_at(self.circle.centre)).mean(
+            axis=(0, 1)
+        )
+        return Samples(local[solid_angle > 0], solid_angle[solid_angle > 0], spacing)
 
 
 @lru_cache(8)

@@ -12,9 +12,11 @@ from gtbkg.estimate.rates import counts_by_interval, for_true_exposure
 from gtbkg.estimate.rays import unresolved_flux
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Patch, Region
-from gtbkg.estimate.resolved_light import resolved_intensity
+from gtbkg.estimate.resolved_light import Points, intensity_in_frame
 from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.frames import frame_at
 from gtbkg.model.components import SKY, Model
 from gtbkg.model.memo import remembered
 
@@ -62,7 +64,9 @@ def _on_lattice(
     """Its nodes, and the solid angle and the sky's flux that each stands for."""
     samples, bounds = patch.samples(coarseness), patch.circle
     intensity = diffuse_intensity(model, samples.directions)
-    intensity += resolved_intensity(model, samples.directions, samples.spacing, bounds)
+    intensity += intensity_in_frame(
+        model, _local_points(model, patch, coarseness), frame_at(bounds.centre)
+    )
     _, source, narrow = unresolved_flux(
         model, samples.spacing, bounds, lambda *rays: patch.holds_rays(*rays) - 1, coarseness
     )
@@ -71,6 +75,17 @@ def _on_lattice(
     flux = lattice.deposit(np.concatenate([intensity * samples.solid_angle[:, None], narrow]))
     area = lattice.deposit(np.append(samples.solid_angle, np.zeros(len(source)))[:, None])
     return lattice.nodes, area[:, 0], flux
+
+
+def _local_points(model: Model, patch: Patch, coarseness: float) -> Points:
+    """Its samples in a frame at its centre, which all circles of one radius share."""
+    radius = patch.circle.radius
+
+    def made() -> Points:
+        directions, _, spacing = patch.local_samples(coarseness)
+        return Points(directions, spacing, Circle(0.0, 0.0, radius))
+
+    return made() if patch.shapes else remembered(model, ("points", radius, coarseness), made)
 
 
 def _integrated(

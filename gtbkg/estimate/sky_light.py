@@ -47,16 +47,20 @@ def diffuse_intensity(model: Model, directions: Array) -> Array:
     return planes.T @ model.sky.weights[needed]
 
 
-def levels_near(model: Model, bounds: Circle, wanted: Callable[[float], bool]) -> Iterator[Level]:
+def levels_near(
+    model: Model, bounds: Circle, wanted: Callable[[float], bool], unit: float = 1.0
+) -> Iterator[Level]:
+    """Those of the `wanted` widths, with fluxes in this unit."""
     sky, points = model.sky, len(model.sky.source_flux)
     cosine = sky.source_directions @ bounds.centre
-    shares = model.response.psf_weights.astype(np.float32)
+    shares = (model.response.psf_weights / unit).astype(np.float32)
     for n, (width, share) in enumerate(zip(model.response.psf_widths, shares, strict=True)):
         if wanted(width) and (share.any() or sky.extended is not None):
             near = np.flatnonzero(cosine >= least_cosine(bounds.radius + REACH * width))
             last = np.searchsorted(near, points)
-            flux = sky.source_flux.take(near[:last], axis=0) * share
+            flux = sky.source_flux.take(near[:last], axis=0)
+            flux *= share
             if sky.extended is not None:
-                flux = np.concatenate([flux, sky.extended[near[last:] - points, n]])
+                flux = np.concatenate([flux, sky.extended[near[last:] - points, n] / unit])
             if len(near):
                 yield Level(width, near, flux.astype(np.float32, copy=False))

@@ -1,5 +1,6 @@
 """Directions in compact groups, each of which sees only a part of the sky."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.lat.frames import normalised
+
+_GROUP_SIDE = 5
 
 
 class Tile(NamedTuple):
@@ -16,18 +19,34 @@ class Tile(NamedTuple):
     centre: Array
     radius: float
 
-    def reaches(self, directions: Array, cosine: Array, sine: Array) -> Array:
+    def reaches(self, directions: Array, cosine: Array, sine: Array, margin: float = 0) -> Array:
         """The numbers of the directions that come near, given the cosine and sine of each one's reach."""
-        radius = np.radians(self.radius)
-        least = np.cos(radius) * cosine - np.sin(radius) * sine
-        return np.flatnonzero((directions @ self.centre >= least) | (cosine < -np.cos(radius)))
+        radius = math.radians(min(self.radius + margin, 180))
+        least = math.cos(radius) * cosine - math.sin(radius) * sine
+        return np.flatnonzero((directions @ self.centre >= least) | (cosine < -math.cos(radius)))
 
 
 def least_cosine(radius: float) -> float:
     return float(np.cos(np.radians(radius))) if radius < 180 else -2.0
 
 
-def tiles(directions: Array, side: float) -> Iterator[Tile]:
+def tiles_near(
+    directions: Array, side: float, sources: Array, reach: Array
+) -> Iterator[tuple[Tile, Array]]:
+    """Each tile, with the numbers of the sources that come within their `reach` (degrees) of it."""
+    reach = np.radians(np.minimum(reach, 180))
+    everywhere = sources, np.cos(reach), np.sin(reach)
+    small = list(_tiles(directions, side))
+    margin = max(tile.radius for tile in small)
+    # A group of tiles rules out most sources for all of them at once.
+    for group in _tiles(np.array([tile.centre for tile in small]), _GROUP_SIDE * side):
+        near = group.reaches(*everywhere, margin)
+        nearby = [values.take(near, axis=0) for values in everywhere]
+        for tile in (small[n] for n in group.rows):
+            yield tile, near.take(tile.reaches(nearby[0], nearby[1], nearby[2]))
+
+
+def _tiles(directions: Array, side: float) -> Iterator[Tile]:
     """Cells of about this side in degrees, on the faces of a cube."""
     count = int(np.ceil(90 / side))
     x, y, z = np.abs(directions.T)

@@ -20,6 +20,8 @@ _WCS_KEYS = [
     *(f"{key}{i}_{j}" for key in ("PC", "CD", "PV") for i in "12" for j in "12"),
     *("CROTA2", "LONPOLE", "LATPOLE"),
 ]
+# Projections in which a square degree of the plane is one of the sky.
+_EQUAL_AREA = ("AIT", "ZEA", "MOL", "SFL")
 
 
 class Pixels(ABC):
@@ -163,6 +165,14 @@ class WcsPixels(Pixels):
         here, area = np.full((len(x), 3), np.nan), np.full(len(x), np.nan)
         x, y, lon, lat = x[on_sky], y[on_sky], lon[on_sky], lat[on_sky]
         here[on_sky] = self._to_j2000(lon, lat)
+        if str(dict(self.cards)["CTYPE1"])[5:] in _EQUAL_AREA:
+            area[on_sky] = abs(np.linalg.det(np.radians(self.wcs.pixel_scale_matrix)))
+        else:
+            area[on_sky] = self._areas(x, y, lon, lat)
+        return here, area
+
+    def _areas(self, x: Array, y: Array, lon: Array, lat: Array) -> Array:
+        """The solid angle of a pixel at these columns and rows, whose coordinates are known."""
         step, moves = 1e-4, []
         for moved in (self.wcs.wcs_pix2world(x + dx, y + step - dx, 0) for dx in (step, 0)):
             # East and north, in a form that holds at a pole, and in which single precision is enough.
@@ -185,8 +195,7 @@ class WcsPixels(Pixels):
                     * np.sin(turn / 2) ** 2,
                 )
             )
-        area[on_sky] = np.abs(moves[0][0] * moves[1][1] - moves[0][1] * moves[1][0]) / step**2
-        return here, area
+        return np.abs(moves[0][0] * moves[1][1] - moves[0][1] * moves[1][0]) / step**2
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gtbkg.arrays import Array
@@ -22,19 +24,38 @@ def gaussian_density(cosine: Array, width: float) -> Array:
     return np.exp(np.maximum(exponent, -40, out=exponent), out=exponent)
 
 
-def gaussian_factors(
-    points: Array, centres: Array, widths: Array, near: Array
-) -> tuple[Array, Array]:
-    """Two matrices whose product is the logarithm of each Gaussian's density at each point.
+class Gaussians(NamedTuple):
+    """Many of them: each one's centre, concentration, and the logarithm of its density there."""
 
-    Taken from a direction `near` the points, the vectors are short enough for single precision.
-    """
-    concentration = np.radians(widths) ** -2
-    left, right = np.ones((len(points), 5), np.float32), np.empty((5, len(widths)), np.float32)
-    left[:, :3], left[:, 3] = points - near, 1 - points @ near
-    right[:3], right[3] = (centres - near).T * concentration, -concentration
-    right[4] = _log_peak(concentration) - concentration * (1 - centres @ near)
-    return left, right
+    centres: Array
+    concentration: Array
+    log_peak: Array
+
+    @classmethod
+    def of(cls, centres: Array, widths: Array, counts: list[int] | int = 1) -> Gaussians:
+        """Each width serves so many consecutive centres."""
+        concentration = np.radians(widths) ** -2
+        return cls(centres, concentration.repeat(counts), _log_peak(concentration).repeat(counts))
+
+    def take(self, numbers: Array) -> Gaussians:
+        return Gaussians(*(values.take(numbers, axis=0) for values in self))
+
+    def factors(self, points: Array, near: Array) -> tuple[Array, Array]:
+        """Two matrices whose product is the logarithm of each one's density at each point.
+
+        Taken from a direction `near` the points, the vectors are short enough for single precision.
+        """
+        centres, concentration, log_peak = self
+        left, right = (
+            np.empty((5, len(points)), np.float32),
+            np.empty((5, len(centres)), np.float32),
+        )
+        for axis in range(3):
+            left[axis] = points[:, axis] - near[axis]
+            right[axis] = (centres[:, axis] - near[axis]) * concentration
+        left[3], right[3] = 1 - points @ near, -concentration
+        left[4], right[4] = 1, log_peak - concentration * (1 - centres @ near)
+        return left.T, right
 
 
 def _log_peak(concentration: Array) -> Array:

@@ -13,8 +13,10 @@ _KEPT: WeakKeyDictionary[object, dict[Hashable, Any]] = WeakKeyDictionary()
 def remembered(model: object, key: Hashable, work: Callable[[], Result]) -> Result:
     """The result must not refer to the model itself, and must not be changed in place."""
     kept = _KEPT.setdefault(model, {})
-    if (result := kept.get(key)) is None:
-        if len(kept) >= _MOST:
-            kept.clear()
-        result = kept[key] = work()
+    if (result := kept.pop(key, None)) is None:
+        result = work()
+    # The longest unused come first. Another thread may be at them too.
+    for old in list(kept)[:-_MOST]:
+        kept.pop(old, None)
+    kept[key] = result
     return result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from gtbkg.arrays import Array
@@ -40,7 +41,6 @@ class Background:
         self._prediction = prediction
         selection = prediction.selection
         self.counts = prediction.counts()
-        self.error = prediction.error()
         self.components = {name: prediction.counts(name) for name in COMPONENTS}
         self.observed, self.exposure = prediction.observed, prediction.exposure
         self.tstart = selection.observation.intervals.low
@@ -54,6 +54,11 @@ class Background:
         return "<Background: {:.6g} counts predicted{}, {} intervals × {} channels>".format(
             self.counts.sum(), seen, *self.counts.shape
         )
+
+    @cached_property
+    def error(self) -> Array:
+        """The systematic error of `counts`."""
+        return self._prediction.error()
 
     @property
     def map(self) -> Array | None:

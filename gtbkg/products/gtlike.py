@@ -1,6 +1,7 @@
 """The background as an isotropic FileFunction for gtlike: energy, intensity and its error."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -41,8 +42,8 @@ def over_whole_model(prediction: Prediction) -> Prediction:
     observation = replace(
         whole.observation, cuts=replace(whole.observation.cuts, energy=channels.span)
     )
-    errors = prediction.errors_of(replace(whole, observation=observation))
-    return replace(prediction, selection=whole, uncertainty=errors)
+    errors = partial(prediction.errors_of, replace(whole, observation=observation))
+    return replace(prediction, selection=whole, find_uncertainty=errors)
 
 
 def _intensity(prediction: Prediction) -> tuple[Array, Prediction]:
@@ -74,5 +75,7 @@ def _intensity(prediction: Prediction) -> tuple[Array, Prediction]:
         density = region_counts(model, observation, region, cells[rows]) / cells[rows].width
         values[..., rows] = density / exposure_at(energy[rows], model.energy_bins, exposure)
     return energy, replace(
-        prediction, components=values, uncertainty=prediction.uncertainty.in_channels(channel)
+        prediction,
+        components=values,
+        find_uncertainty=partial(prediction.uncertainty.in_channels, channel),
     )

@@ -89,7 +89,9 @@ def _resolved_in_time(prediction: Prediction) -> Prediction:
     errors = prediction.uncertainty
     return replace(
         in_bins,
-        uncertainty=replace(errors, by_interval=errors.by_interval.repeat(len(bins), axis=1)),
+        find_uncertainty=lambda: replace(
+            errors, by_interval=errors.by_interval.repeat(len(bins), axis=1)
+        ),
     )
 
 
