@@ -20,7 +20,7 @@ from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.region import Region, Samples
 from gtbkg.estimate.resolved_light import resolved_intensity
 from gtbkg.estimate.sky_light import diffuse_intensity
-from gtbkg.helper import Helper, Job
+from gtbkg.helper import Helper
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import lon_lat, normalised, separation
@@ -30,8 +30,8 @@ from gtbkg.model.components import SKY, Model
 _SAMPLES_AT_ONCE, _VALUES_AT_ONCE = 200_000, 200_000
 # The sky's light is held for so many points at once.
 _SLAB = 400_000
-# Of the points of a large map. The helper has the exposure to work out as well.
-_HELPERS_SHARE = 0.27
+# Of the points in each slab after the first, during which the helper works out the exposure.
+_HELPERS_SHARE = 0.45
 # Projections shear their pixels, so points lie further apart than their area suggests.
 _SHEAR = 1.3
 
@@ -132,7 +132,9 @@ def map_counts(
     )
     light = partial(_intensity, model, sampled.samples.spacing, sampled.bounds)
     slabs = sampled.blocks(_SLAB) or [slice(0, 0)]
-    intensity, at_nodes = _with_help(helper, light, directions[slabs[0]], sums)
+    summed = helper.start(sums)
+    intensity = light(directions[slabs[0]])
+    (at_nodes,) = summed()
     if observation.exposure_scale:
         at_nodes[:, SKY] *= observation.exposure_scale(model, lattice.nodes, spacing)
     exposure = at_nodes[:, SKY].astype(np.float32)
@@ -152,22 +154,18 @@ def map_counts(
     size = _VALUES_AT_ONCE // max(smooth.shape[1], exposure.shape[1])
     for slab in slabs:
         if slab is not slabs[0]:
-            intensity = _with_help(helper, light, directions[slab])[0]
+            intensity = _with_help(helper, light, directions[slab])
         on_all_cores(partial(fill, intensity, slab.start), sampled.blocks(size, slab))
     narrow = rebin(narrow * lattice.interpolate(exposure, slice(len(directions), None)))
     np.add.at(counts[:, SKY], pixel, narrow.astype(np.float32))
     return counts
 
 
-def _with_help(
-    helper: Helper, light: Callable[[Array], Array], directions: Array, *jobs: Job
-) -> list[Array]:
-    """The light at the directions, of which the helper takes a share, and then its other jobs' results."""
+def _with_help(helper: Helper, light: Callable[[Array], Array], directions: Array) -> Array:
+    """The light at the directions, of which the helper takes a share."""
     split = round(len(directions) * (1 - _HELPERS_SHARE * (len(directions) > _SAMPLES_AT_ONCE)))
-    helped = helper.start(partial(light, directions[split:]), *jobs)
-    own = light(directions[:split])
-    rest, *others = helped()
-    return [np.concatenate([own, rest]), *others]
+    helped = helper.start(partial(light, directions[split:]))
+    return np.concatenate([light(directions[:split]), *helped()])
 
 
 def _intensity(model: Model, spacing: float, bounds: Circle, directions: Array) -> Array:

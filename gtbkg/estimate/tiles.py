@@ -49,16 +49,18 @@ def tiles_near(
 def _tiles(directions: Array, side: float) -> Iterator[Tile]:
     """Cells of about this side in degrees, on the faces of a cube."""
     count = int(np.ceil(90 / side))
-    x, y, z = np.abs(directions.T)
-    axis = np.where(x > np.maximum(y, z), 0, np.where(y > z, 1, 2))
-    up, *across = (directions[np.arange(len(axis)), (axis + n) % 3] for n in range(3))
-    cell = 2 * axis + (up > 0)
+    x, y, z = directions.T.astype(np.float32, order="C")
+    is_x, is_y = np.abs(x) > np.maximum(np.abs(y), np.abs(z)), np.abs(y) > np.abs(z)
+    up, *across = (
+        np.where(is_x, a, np.where(is_y, b, c)) for a, b, c in ((x, y, z), (y, z, x), (z, x, y))
+    )
+    cell = np.where(is_x, 0, np.where(is_y, 2, 4)) + (up > 0)
     for part in across:
-        along = np.arctan((part / up).astype(np.float32)) * (2 / np.pi) + 0.5
-        cell = cell * count + np.clip((along * count).astype(int), 0, count - 1)
+        along = np.arctan(part / up) * (2 / np.pi) + 0.5
+        cell = cell * count + np.clip(along * count, 0, count - 1).astype(int)
     order = np.argsort(cell.astype(np.min_scalar_type(6 * count**2)), kind="stable")
     first = np.flatnonzero(np.diff(cell[order], prepend=-1))
-    ordered, sizes = directions[order], np.diff(first, append=len(order))
+    ordered, sizes = directions.take(order, axis=0), np.diff(first, append=len(order))
     centres = normalised(np.add.reduceat(ordered, first))
     cosines = np.einsum("ni,ni->n", ordered, centres.repeat(sizes, axis=0))
     radii = np.degrees(np.arccos(np.minimum(np.minimum.reduceat(cosines, first), 1)))
