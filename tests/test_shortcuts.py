@@ -16,13 +16,13 @@ from astropy.io import fits
 from flight import week
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from running import DEC, FT2, RA, load, model_path
+from running import DEC, FT2, RA, example, load, model_path
 from sky import unit
 from truth import around
 
 import gtbkg
 from gtbkg import helper
-from gtbkg.estimate import conditions, lattice_counts
+from gtbkg.estimate import conditions, lattice_counts, rates
 from gtbkg.estimate.region import Patch
 from gtbkg.estimate.resolved_light import resolved_intensity
 from gtbkg.estimate.sky_light import is_resolved
@@ -90,6 +90,15 @@ def test_rays_and_areas_are_those_of_the_projection_itself(projection, lon, lat,
     plain = np.linalg.norm(np.cross(right, above), axis=1) / 1e-8
     # On a projection's very rim, differences say little.
     assert np.nanquantile(np.abs(area / plain - 1), 0.99) < 2e-3
+
+
+@settings(max_examples=10)
+@given(st.integers(1, 60), st.sampled_from([7.0, 30.0, 410.0]))
+def test_an_observation_taken_in_stretches_gives_the_same_counts(nodes, dtime):
+    whole = example(dtime=dtime)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rates, "_NODES_AT_ONCE", nodes)
+        np.testing.assert_allclose(example(dtime=dtime).counts, whole.counts, rtol=1e-5)
 
 
 def test_a_loop_gives_what_fresh_starts_give_and_keeps_no_model_alive():

@@ -33,7 +33,8 @@ RUN = 256
 ROCKING, LIFT, PASSED, COORDINATES = (RUN * row for row in range(SUN + 1, SUN + 5))
 _LAT, _EARTH, _LIMB, GEOMETRY_SIZE = (COORDINATES + 2 * RUN * n for n in range(ORBIT_FRAME + 1))
 # Energy is handled in groups of a fixed size, so that its loop unrolls into whole registers.
-_LANES = 16
+# One group holds the bins of 0.1-300 GeV.
+_LANES = 24
 _COMPONENT = np.array([term.component for term in DIRECTION_TERMS])
 _FRAME = np.array([term.frame for term in DIRECTION_TERMS])
 _HAS_DIPOLE = np.isin(range(3), [term.component for term in DIPOLE_TERMS])

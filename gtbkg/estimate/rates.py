@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
-from gtbkg.estimate.patterns import over_directions, over_moments
+from gtbkg.estimate.patterns import compiling_above, is_compiled, over_directions, over_moments
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.bins import Bins
@@ -18,6 +18,8 @@ from gtbkg.model.terms import ORBIT_TERMS
 
 # Directions for integrating over the whole sky, about 4.5° apart.
 _SPHERE_POINTS = 2000
+# Months of rates would fill the memory.
+_NODES_AT_ONCE = 20_000
 
 
 def counts_by_interval(
@@ -37,9 +39,21 @@ def counts_by_interval(
     weights = np.empty((len(directions), 3, len(model.energy_bins)))
     weights[:] = solid_angle[:, None, None]
     weights[:, SKY] = sky_flux
-    rates = over_directions(model, timeline.nodes, directions, window, weights)
-    rates[:, SKY] += moving
-    rates *= moment_factors(model, timeline.nodes)
+    moving = np.broadcast_to(moving, (len(timeline.nodes), len(model.energy_bins)))
+    counts = np.zeros((len(intervals), *weights.shape[1:]))
+    with compiling_above(0 if is_compiled(len(timeline.nodes) * len(directions)) else np.inf):
+        for nodes, part in timeline.parts(_NODES_AT_ONCE):
+            rates = over_directions(model, part.nodes, directions, window, weights)
+            rates[:, SKY] += moving[nodes]
+            rates *= moment_factors(model, part.nodes)
+            rows = np.flatnonzero(
+                (intervals.high > part.middle[0]) & (intervals.low <= part.middle[-1])
+            )
+            counts[rows] += _over_time(model, part, intervals[rows], rates)
+    return counts
+
+
+def _over_time(model: Model, timeline: Timeline, intervals: Bins, rates: Array) -> Array:
     counts = np.empty((len(intervals), *rates.shape[1:]))
     for bins in chunks(rates.shape[2], 1_000_000 // max(len(timeline.middle), 1)):
         pieces = timeline.at_pieces(rates[..., bins]) * timeline.livetime[:, None, None]

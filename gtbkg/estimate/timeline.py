@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gtbkg.arrays import Array, distinct, expand, ratio
+from gtbkg.arrays import Array, chunks, distinct, expand, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import separation
 from gtbkg.lat.gti import Gti
@@ -58,6 +59,16 @@ class Timeline:
         live = spacecraft.live_fraction[spacecraft.row_at(middle)]
         renumbered = (np.cumsum(used) - 1)[node]
         return cls(spacecraft.at(times[used]), middle, length * live, live, renumbered, along)
+
+    def parts(self, size: int) -> Iterator[tuple[slice, Timeline]]:
+        """In stretches of about so many nodes: which nodes, and the timeline of each."""
+        for block in chunks(len(self.nodes), size):
+            pieces = slice(*np.searchsorted(self.node, [block.start, block.stop]))
+            nodes = slice(block.start, block.stop + 1)
+            own = {f.name: getattr(self, f.name)[pieces] for f in fields(self) if f.name != "nodes"}
+            if pieces.stop > pieces.start:
+                own["node"] = own["node"] - block.start
+                yield nodes, Timeline(self.nodes[nodes], **own)
 
     def at_pieces(self, node_values: Array) -> Array:
         """Values at the nodes, interpolated to the pieces."""
