@@ -15,7 +15,7 @@ from timing import first_run, on_one_core, run, tool
 
 # isort: split
 from flight import data_path, week
-from running import edited
+from running import FT1, FT2, edited
 from truth import Truth
 
 from gtbkg.lat.events import COLUMNS
@@ -47,6 +47,7 @@ def calibration(ft1s, ft2s):
 
 def main():
     os.environ["CALDB"] = data_path("caldb")
+    first_run("JOINT on the example", tool("gtbkgcalib", FT1, FT2, "small.fits"))
     ft1s = [f"w{number}.fits" for number in WEEKS]
     ft2s = [week(number)[1] for number in WEEKS]
     events = sum(map(Truth().write, ft2s, ft1s, WEEKS))
