@@ -1,7 +1,7 @@
 """The shipped models, and those of every released format."""
 
 import zlib
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from running import FT1, FT2, ROOT, load, model_path, save
 import gtbkg
 from gtbkg.model.file_format import FORMAT_VERSION
 from gtbkg.model.shipped import shipped_names
+from gtbkg.model.table import Axis, Table
 
 
 def assert_same(first, second):
@@ -60,3 +61,12 @@ def test_the_data_folder_is_small():
     """As a wheel would hold it."""
     files = [path for path in (ROOT / "data").rglob("*") if path.is_file()]
     assert sum(len(zlib.compress(path.read_bytes())) for path in files) < 24e6
+
+
+def test_a_missions_drift_is_stored_exactly():
+    model = load(model_path())
+    values = 1 + 0.02 * np.random.default_rng(0).normal(size=(900, len(model.energy_bins)))
+    values[[0, -1]] = 1
+    drift = Table((Axis(2.4e8, 604_800.0, 900),), values)
+    save(replace(model, drift=drift), "drifting.fits")
+    np.testing.assert_array_equal(gtbkg.Model.read("drifting.fits").drift.values, drift.values)

@@ -26,6 +26,8 @@ FORMAT_VERSION = 2
 # Large tables are stored as 16-bit logarithms over this many e-folds, which keeps 0.03%.
 _LOG_RANGE = 36.0
 _LARGE = 4000
+# The drift must stay 1 outside its data.
+_KEPT_EXACT = ("SOURCE_DIRECTIONS", "DRIFT")
 _ERROR_COLUMNS = ("NAME", "COMPONENT", "SIGMA", "IS_PER_L", "BASIS")
 _ANGLES = ("COSTHETA", "TANPHI")
 
@@ -122,7 +124,7 @@ def _image(name: str, values: Array, unit: str = "") -> fits.ImageHDU:
     if not np.isfinite(values).all():
         raise ModelError(f"The fit left undefined values in {name}. Check the input files.")
     cards: dict[str, object] = {"BUNIT": unit} if unit else {}
-    is_measure = name != "SOURCE_DIRECTIONS" and values.dtype == np.float32
+    is_measure = name not in _KEPT_EXACT and values.dtype == np.float32
     if is_measure and values.size > _LARGE and values.min() >= 0 and values.max() > 0:
         top = float(np.log(values.max()))
         step = _LOG_RANGE / 65535
