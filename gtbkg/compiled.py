@@ -43,7 +43,7 @@ def _sources_digest() -> str:
 def inner(function: Callable[..., Any]) -> Any:
     """For compiled loops to call. It may make no arrays.
 
-    Counting references to them would keep its loops from vectorising.
+    Counting references to them makes some of these loops three times as slow.
     """
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(**options, **_OPTIONS)(function)

@@ -22,10 +22,9 @@ def lattice_counts(
     if len(timeline.nodes) <= MERGE_ABOVE:
         return patterns.over_moments(model, pointing, nodes, window, weights)
     counts = np.full((len(nodes) + 1, *weights.shape[1:]), np.nan)
-    compiles = len(pointing) * len(nodes) / 2 > patterns.COMPILE_ABOVE
 
     def evaluate(rows: Array) -> None:
-        with patterns.compiling_above(0 if compiles else np.inf):
+        with patterns.as_one_job(len(pointing) * len(nodes) / 2):
             counts[rows] = patterns.over_moments(model, pointing, nodes[rows], window, weights)
 
     odd_row, odd_column = places % 2 == 1

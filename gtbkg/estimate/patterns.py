@@ -5,7 +5,7 @@ The three patterns are the isotropic component's shape, the effective area, and 
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import reduce
@@ -41,6 +41,11 @@ def compiling_above(pairs: float) -> Iterator[None]:
 
 def is_compiled(pairs: float) -> bool:
     return pairs > min(COMPILE_ABOVE, _THRESHOLD.get())
+
+
+def as_one_job(pairs: float) -> AbstractContextManager[None]:
+    """Sums that have so many pairs between them are all compiled, or none is."""
+    return compiling_above(0 if is_compiled(pairs) else math.inf)
 
 
 def over_directions(

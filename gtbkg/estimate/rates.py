@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
-from gtbkg.estimate.patterns import compiling_above, is_compiled, over_directions, over_moments
+from gtbkg.estimate.patterns import as_one_job, over_directions, over_moments
 from gtbkg.estimate.timeline import Timeline
 from gtbkg.estimate.window import Window
 from gtbkg.lat.bins import Bins
@@ -41,7 +41,7 @@ def counts_by_interval(
     weights[:, SKY] = sky_flux
     moving = np.broadcast_to(moving, (len(timeline.nodes), len(model.energy_bins)))
     counts = np.zeros((len(intervals), *weights.shape[1:]))
-    with compiling_above(0 if is_compiled(len(timeline.nodes) * len(directions)) else np.inf):
+    with as_one_job(len(timeline.nodes) * len(directions)):
         for nodes, part in timeline.parts(_NODES_AT_ONCE):
             rates = over_directions(model, part.nodes, directions, window, weights)
             rates[:, SKY] += moving[nodes]

@@ -15,8 +15,8 @@ def remembered(model: object, key: Hashable, work: Callable[[], Result]) -> Resu
     kept = _KEPT.setdefault(model, {})
     if (result := kept.pop(key, None)) is None:
         result = work()
-    # The longest unused come first. Another thread may be at them too.
-    for old in list(kept)[:-_MOST]:
-        kept.pop(old, None)
+        # The longest unused come first. Another thread may be at them too.
+        for old in list(kept)[:-_MOST]:
+            kept.pop(old, None)
     kept[key] = result
     return result
