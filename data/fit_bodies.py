@@ -23,13 +23,13 @@ from gtbkg.calibrate.start.bodies import bodies, quietness
 from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.calibrate.workers import start_workers
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.binned import read_counts_map
 from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.irfs.caldb import load_irfs
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 FLUXES, CYCLES = ("sun_disk", "sun_halo", "moon"), ("sun_cycle", "moon_cycle")
 UNIT = 1e-6

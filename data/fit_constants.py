@@ -27,7 +27,6 @@ from gtbkg.estimate import patterns
 from gtbkg.estimate.patterns import at_pairs, over_directions
 from gtbkg.estimate.rates import efficiency, moment_factors
 from gtbkg.estimate.rebin import Rebin
-from gtbkg.estimate.window import Window
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
@@ -35,6 +34,7 @@ from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.frames import dot, normalised, offset_by, sphere_points
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.model.coordinates import sky_cell_areas
+from gtbkg.selection.window import Window
 
 # Each number's first guess, and how far it is expected to lie from that: for a single number, in
 # its logarithm.

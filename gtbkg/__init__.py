@@ -10,41 +10,38 @@ from gtbkg.errors import GtbkgError, GtbkgWarning
 from gtbkg.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from gtbkg.api import (
-        Background,
-        Events,
-        Model,
-        Spacecraft,
-        analyze_burst,
-        calibrate_model,
-        estimate_background,
-        significance,
-        simulate_events,
-        validate_model,
-    )
+    from gtbkg.api.burst import analyze_burst as analyze_burst
+    from gtbkg.api.calibrate import calibrate_model as calibrate_model
+    from gtbkg.api.estimate import estimate_background as estimate_background
+    from gtbkg.api.simulate import simulate_events as simulate_events
+    from gtbkg.api.validate import validate_model as validate_model
+    from gtbkg.lat.events import Events as Events
+    from gtbkg.lat.spacecraft import Spacecraft as Spacecraft
+    from gtbkg.model.components import Model as Model
+    from gtbkg.products.background import Background as Background
+    from gtbkg.stats.significance import significance as significance
 
-__all__ = [
-    "Background",
-    "Events",
-    "GtbkgError",
-    "GtbkgWarning",
-    "Model",
-    "Spacecraft",
-    "__version__",
-    "analyze_burst",
-    "calibrate_model",
-    "estimate_background",
-    "significance",
-    "simulate_events",
-    "validate_model",
-]
+_MODULES = {
+    "Background": "products.background",
+    "Events": "lat.events",
+    "Model": "model.components",
+    "Spacecraft": "lat.spacecraft",
+    "analyze_burst": "api.burst",
+    "calibrate_model": "api.calibrate",
+    "estimate_background": "api.estimate",
+    "significance": "stats.significance",
+    "simulate_events": "api.simulate",
+    "validate_model": "api.validate",
+}
+__all__ = ["GtbkgError", "GtbkgWarning", "__version__"]
+__all__ += _MODULES
 
 
 def __getattr__(name: str) -> object:
     """Loaded on first use, so that importing gtbkg costs gtburst nothing."""
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'gtbkg' has no attribute '{name}'")
-    return getattr(import_module("gtbkg.api"), name)
+    return getattr(import_module(f"gtbkg.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

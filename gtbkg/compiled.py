@@ -15,7 +15,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "num
 _COMPILED_IN = (
     "model/terms",
     "model/coordinates",
-    "estimate/window",
+    "selection/window",
     "estimate/patterns_compiled",
     *(
         f"calibrate/joint/{name}"

@@ -9,9 +9,9 @@ from running import DEC, FT2, RA, TRIGGER, example, needs, shell
 from sky import Orbit, unit, write_ft1
 
 import gtbkg
-from gtbkg.estimate.source_response import source_response
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.caldb import load_irfs
+from gtbkg.response.source_response import source_response
 
 FILES = {"srcfile": "grb.pha", "rspfile": "grb.rsp"}
 pytestmark = pytest.mark.filterwarnings("ignore")

@@ -13,8 +13,6 @@ from sky import galactic_axes, unit
 import gtbkg
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.exposure_products import read_exposure_map, read_livetime_cube
@@ -22,6 +20,8 @@ from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.model.components import SKY
 from gtbkg.model.table import CONSTANT, Axis, Table
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 P8R2 = EventClass("P8R2", 128)
 

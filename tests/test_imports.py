@@ -10,12 +10,16 @@ from running import FT1, FT2, ROOT
 LAYERS = [
     ["tools"],
     ["api"],
-    ["arguments"],
     ["products"],
-    ["burst", "calibrate", "validate", "simulate"],
+    ["burst", "calibrate", "validate", "simulate", "lle"],
+    ["search"],
+    ["unbinned"],
     ["adjust"],
     ["estimate"],
+    ["response"],
+    ["selection"],
     ["model"],
+    ["stats"],
     ["lat"],
     ["files"],
 ]

@@ -8,12 +8,12 @@ from astropy.io import fits
 from flight import data_path
 from running import FT1, FT2, example, load, model_path
 
-from gtbkg.estimate.region import Patch, Region
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.lat.region_file import read_shapes
+from gtbkg.selection.region import Patch, Region
 
 SQUARE_DEGREE = np.radians(1) ** 2
 

@@ -23,12 +23,12 @@ from truth import around
 import gtbkg
 from gtbkg import helper
 from gtbkg.estimate import conditions, lattice_counts, rates
-from gtbkg.estimate.region import Patch
 from gtbkg.estimate.resolved_light import resolved_intensity
 from gtbkg.estimate.sky_light import is_resolved
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at, offsets, sphere_points
 from gtbkg.lat.pixels import WcsPixels
+from gtbkg.selection.region import Patch
 
 MODEL = load(model_path("P8R3_SOURCE"))
 PROJECTIONS = st.sampled_from(["AIT", "CAR", "TAN", "ZEA", "STG", "MER", "MOL", "SFL"])

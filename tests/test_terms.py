@@ -18,10 +18,8 @@ from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.workdir import reduce_once
 from gtbkg.estimate import patterns
-from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.rates import efficiency, moment_factors
 from gtbkg.estimate.region_counts import region_counts
-from gtbkg.estimate.window import Window
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
@@ -30,6 +28,8 @@ from gtbkg.lat.frames import sphere_points
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.model.table import Table
 from gtbkg.model.terms import TERMS, with_tables
+from gtbkg.selection.observation import Observation
+from gtbkg.selection.window import Window
 
 SCFILES = [InputFile("scfile", FT2)]
 MODEL = load(model_path("P8R3_TRANSIENT020E"))

@@ -18,9 +18,9 @@ from sky import galactic, unit
 import gtbkg
 from gtbkg.calibrate.joint import fit
 from gtbkg.calibrate.joint.tables import tabulate
-from gtbkg.estimate.region import Region
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.lat.cuts import Circle
+from gtbkg.selection.region import Region
 from gtbkg.validate.statistics import fit_bias_and_width
 
 GRB_WEEK, HIGH_ROCKING = 256, (150, 301, 324)

@@ -17,11 +17,11 @@ from gtbkg.arrays import Array
 from gtbkg.errors import warn
 from gtbkg.estimate.event_rates import EventRates, sources_near
 from gtbkg.estimate.expected_events import Expectation, ExpectedEvents
-from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.events import Events
 from gtbkg.model.budget import CONVINCING
 from gtbkg.model.components import ISO, Model
+from gtbkg.selection.selection import Selection
 
 # With fewer events than this the model moves little.
 _FEW = 100

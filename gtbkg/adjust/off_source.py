@@ -9,8 +9,6 @@ from gtbkg.checks import Checked, given, within
 from gtbkg.errors import InputError, ParameterError, warn
 from gtbkg.estimate.applicability import ANOTHER_DAY
 from gtbkg.estimate.event_rates import Points
-from gtbkg.estimate.selection.rois import psf_radii
-from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, Range, with_circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import unit_vectors
@@ -18,6 +16,8 @@ from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
+from gtbkg.selection.rois import psf_radii
+from gtbkg.selection.selection import Selection
 
 # At most this much good time (s) is taken from each side, this much sky, and this many events.
 _NEARBY, _WIDEST, MOST_EVENTS = 150_000.0, 60.0, 20_000

@@ -11,13 +11,13 @@ import numpy as np
 from gtbkg.adjust.parameters import kept_share
 from gtbkg.arrays import Array, ratio
 from gtbkg.estimate.event_rates import Points, response_at
-from gtbkg.estimate.observation import ExposureFiles
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.rays import shares_inside
-from gtbkg.estimate.selection.selection import Selection
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.model.budget import DIRECTIONS, KEPT
 from gtbkg.model.components import ISO
+from gtbkg.selection.observation import ExposureFiles
+from gtbkg.selection.selection import Selection
 
 if TYPE_CHECKING:
     from gtbkg.adjust.adjustment import Adjustment

@@ -22,15 +22,15 @@ from gtbkg.checks import otherwise
 from gtbkg.errors import ParameterError, warn
 from gtbkg.estimate.cross_check import compare
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.estimate.selection import limits
-from gtbkg.estimate.selection.rois import RoiSelection
-from gtbkg.estimate.selection.selection import Selection
-from gtbkg.estimate.source_irfs import caldb_if_any, model_irfs
 from gtbkg.estimate.uncertainty import source_name
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import lon_lat, separation, unit_vectors
+from gtbkg.response.source_irfs import caldb_if_any, model_irfs
+from gtbkg.selection import limits
+from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.selection import Selection
 
 # The search reaches so many times locerr, but no further than this (degrees).
 _SEARCH_SIGMAS, _WIDEST_SEARCH = 3.0, 60.0

@@ -9,15 +9,15 @@ import numpy as np
 from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.errors import InputError
 from gtbkg.estimate.event_rates import EventRates, Points
-from gtbkg.estimate.profiles import DROPS, steps_at
 from gtbkg.estimate.rebin import Rebin
-from gtbkg.estimate.selection.selection import Selection
-from gtbkg.estimate.source_response import source_area
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.event_class import TYPE_MASKS
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
+from gtbkg.response.profiles import DROPS, steps_at
+from gtbkg.response.source_response import source_area
+from gtbkg.selection.selection import Selection
 
 ANY_TYPE = -1
 _AT_ONCE = 4000

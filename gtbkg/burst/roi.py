@@ -15,14 +15,14 @@ from gtbkg.burst.likelihood import Fit, Likelihood
 from gtbkg.burst.photons import Photons
 from gtbkg.burst.settings import Criteria
 from gtbkg.estimate.prediction import Prediction, predict
-from gtbkg.estimate.region import Region
 from gtbkg.estimate.region_counts import region_counts
-from gtbkg.estimate.selection.rois import Rois
-from gtbkg.estimate.selection.selection import Selection
-from gtbkg.estimate.source_response import source_exposure, true_energies
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle, with_circle
 from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.response.source_response import source_exposure, true_energies
+from gtbkg.selection.region import Region
+from gtbkg.selection.rois import Rois
+from gtbkg.selection.selection import Selection
 
 # What only shapes the background in time or energy takes steps this many times the usual.
 _COARSENESS = 3.0

@@ -18,15 +18,15 @@ from gtbkg.burst.ts_field import TsField
 from gtbkg.errors import ModelError
 from gtbkg.estimate.event_rates import EventRates, Points
 from gtbkg.estimate.expected_events import Expectation
-from gtbkg.estimate.profiles import gaussian_profiles
 from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.rebin import bin_shares
-from gtbkg.estimate.selection.selection import Selection
-from gtbkg.estimate.significance import sigma_of
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import east_north, normalised, offset_by
 from gtbkg.model.components import SKY
 from gtbkg.model.table import Axis, Table
+from gtbkg.response.profiles import gaussian_profiles
+from gtbkg.selection.selection import Selection
+from gtbkg.stats.significance import sigma_of
 
 _INDICES, _USUAL_INDEX = np.array([1.2, 2.0, 2.8, 4.0]), slice(1, 2)
 # The search starts from so many of the most telling events, and climbs from the best few.

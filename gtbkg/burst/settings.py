@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from gtbkg.checks import Checked, otherwise, required, within
-from gtbkg.estimate.selection.times import TimeSelection
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.gti import Gti
+from gtbkg.selection.times import TimeSelection
 
 # The photon indices that a fit may give.
 INDICES = Range(0.5, 6.0)

@@ -10,8 +10,8 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.burst.photons import Photons
-from gtbkg.estimate.profiles import DROPS
 from gtbkg.lat.frames import separation, unit_vectors
+from gtbkg.response.profiles import DROPS
 
 # A source's depth inside a cut is tabulated at _FINEST × sinh(_STEP × n) degrees, out to about 30°.
 _FINEST, _STEP, _NODES = 0.05, 0.1, 71

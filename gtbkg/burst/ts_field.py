@@ -9,8 +9,8 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks
 from gtbkg.burst.likelihood import best_counts
-from gtbkg.estimate.profiles import DROPS, steps_at
 from gtbkg.lat.frames import normalised
+from gtbkg.response.profiles import DROPS, steps_at
 
 _PAIRS_AT_ONCE = 100_000
 # A slope is taken over so many steps, and no nearer than 0.03°.

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.model.coordinates import LIMB_ZENITH
+from gtbkg.selection.selection import Selection
 
 # The edge of the field of view (degrees), where the area is a tenth of that on axis.
 FIELD_OF_VIEW = 70.0

@@ -12,10 +12,10 @@ from gtbkg.calibrate.workdir import Reduced, Reducer, reduce_once, working_folde
 from gtbkg.calibrate.workers import Workers, raise_together, start_workers
 from gtbkg.checks import required
 from gtbkg.errors import GtbkgError, InputError, warn
-from gtbkg.estimate.observation import ExposureFiles, ExposureScale
 from gtbkg.estimate.supplied_exposure import exposure_alone, supplied_exposure
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
+from gtbkg.selection.observation import ExposureFiles, ExposureScale
 from gtbkg.version import VERSION
 
 # Seconds of good time in which even the whole sky needs no compiled loop.

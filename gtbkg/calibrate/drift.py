@@ -13,9 +13,9 @@ from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.workers import Workers
 from gtbkg.estimate.rates import counts_by_interval
 from gtbkg.estimate.rebin import bin_shares
-from gtbkg.estimate.timeline import Timeline
 from gtbkg.model.components import Model
 from gtbkg.model.table import Axis
+from gtbkg.selection.timeline import Timeline
 
 _WEEK = 604_800.0
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.errors import ParameterError
-from gtbkg.estimate.region import Patch, Region
 from gtbkg.files.inputs import InputFile, input_file, input_files
 from gtbkg.lat.bins import EARLIEST_MET, Bins, checked, read_time_bins
 from gtbkg.lat.cuts import Cuts
@@ -20,6 +19,7 @@ from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import dot
 from gtbkg.lat.gti import Gti
+from gtbkg.selection.region import Patch, Region
 
 if TYPE_CHECKING:
     from gtbkg.lat.region_file import Shape

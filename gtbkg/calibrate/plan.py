@@ -15,7 +15,6 @@ from gtbkg.calibrate.start.choose import Start, choose_start
 from gtbkg.calibrate.workers import raise_together
 from gtbkg.checks import otherwise
 from gtbkg.errors import GtbkgError, InputError, ParameterError, warn
-from gtbkg.estimate.selection.classes import ClassSelection, choose_class
 from gtbkg.files.fits_input import kind_of, open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import COUNTS_MAP, EVENT_FILE
@@ -26,6 +25,7 @@ from gtbkg.lat.events import EventFile, open_event_file
 from gtbkg.lat.ft2 import Ft2, time_span
 from gtbkg.lat.gti import Gti, NoGoodTimeError
 from gtbkg.model.components import Model
+from gtbkg.selection.classes import ClassSelection, choose_class
 
 # A file's own zenith cut is followed up to here; a looser one leaves the limb itself in.
 _LOOSEST_ZMAX = 110.0

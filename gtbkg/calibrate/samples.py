@@ -9,8 +9,6 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate.exclusions import Masks
-from gtbkg.estimate.region import Region
-from gtbkg.estimate.window import Window
 from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts, Range
@@ -18,6 +16,8 @@ from gtbkg.lat.events import EventFile, EventTable
 from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.selection.region import Region
+from gtbkg.selection.window import Window
 
 # The length in seconds of the observations that the drift is measured from.
 OBSERVATION = 10_000.0

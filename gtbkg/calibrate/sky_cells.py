@@ -10,13 +10,13 @@ from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.estimate.map_counts import SampledMap
-from gtbkg.estimate.observation import ExposureScale
-from gtbkg.estimate.region import Region
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import from_galactic, galactic_lon_lat
 from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
+from gtbkg.selection.observation import ExposureScale
+from gtbkg.selection.region import Region
 
 SHAPE = GALACTIC_B.size, GALACTIC_L.size
 SIZE = SHAPE[0] * SHAPE[1]

@@ -6,14 +6,14 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import ModelError, warn
-from gtbkg.estimate.observation import Observation
-from gtbkg.estimate.region import Region
 from gtbkg.estimate.region_counts import region_exposure
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Range
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.model.components import LIMB, Model
 from gtbkg.model.coordinates import LIMB_ZENITH
+from gtbkg.selection.observation import Observation
+from gtbkg.selection.region import Region
 
 # The share of the exposure that may lie beyond the model's zenith range.
 _BEYOND_ZMAX = 0.01

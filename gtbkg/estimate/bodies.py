@@ -9,14 +9,14 @@ from gtbkg.estimate.conditions import merged_moments
 from gtbkg.estimate.patterns import at_pairs, over_moments
 from gtbkg.estimate.rates import efficiency, moment_factors
 from gtbkg.estimate.rays import shares_inside
-from gtbkg.estimate.region import Patch
 from gtbkg.estimate.tiles import least_cosine
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import normalised
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import SKY, Model
+from gtbkg.selection.region import Patch
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 # Degrees beyond which a body's light is neglected. Its halo is then under 1% of the faintest sky.
 _REACH = 40.0

@@ -4,12 +4,12 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.estimate.rates import moment_weights
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.lat.cuts import ANY_ANGLE, USUAL_ZMAX
 from gtbkg.lat.frames import dot, normalised
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 # Fewer moments than this, about four orbits, seldom repeat.
 MERGE_ABOVE = 1000

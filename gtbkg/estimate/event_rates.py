@@ -9,7 +9,6 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks
 from gtbkg.estimate.patterns import at_pairs
-from gtbkg.estimate.profiles import gaussian_profiles, steps_at
 from gtbkg.estimate.rates import efficiency, moment_factors
 from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.cuts import Circle
@@ -17,6 +16,7 @@ from gtbkg.lat.frames import dot, east_north
 from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import SKY, Model
+from gtbkg.response.profiles import gaussian_profiles, steps_at
 
 # Sources further outside a region than this (degrees) add nothing to it.
 SOURCE_REACH = 25.0

@@ -11,7 +11,6 @@ import numpy as np
 from gtbkg.arrays import Array, ratio
 from gtbkg.estimate.event_rates import Points, response_at, sources_near
 from gtbkg.estimate.rebin import bin_shares
-from gtbkg.estimate.region import Patch, Samples
 from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.cuts import Cuts, Range
 from gtbkg.lat.frames import dot, offset_by, separation
@@ -20,6 +19,7 @@ from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.gaussians import gaussian_radius
+from gtbkg.selection.region import Patch, Samples
 
 NO_SOURCE = -1
 # So many trials show what each kind of event gives, which then has at least this share.

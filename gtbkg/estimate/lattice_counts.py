@@ -5,9 +5,9 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.estimate import patterns
 from gtbkg.estimate.conditions import MERGE_ABOVE, merged_moments
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.model.components import ISO, LIMB, SKY, Model
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 # A node takes the cubic through its neighbours, if that is within this fraction of the straight line.
 _STRAIGHT = 0.004

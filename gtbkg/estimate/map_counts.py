@@ -14,10 +14,8 @@ from gtbkg.cores import on_all_cores
 from gtbkg.estimate.bodies import with_still_bodies
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
 from gtbkg.estimate.lattice_counts import lattice_counts
-from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.rays import unresolved_flux
 from gtbkg.estimate.rebin import Rebin
-from gtbkg.estimate.region import Region, Samples
 from gtbkg.estimate.resolved_light import resolved_intensity
 from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.helper import Helper
@@ -26,6 +24,8 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import lon_lat, normalised, separation
 from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import SKY, Model
+from gtbkg.selection.observation import Observation
+from gtbkg.selection.region import Region, Samples
 
 _SAMPLES_AT_ONCE, _VALUES_AT_ONCE = 200_000, 200_000
 # The sky's light is held for so many points at once.

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array, linear_weights, ratio
-from gtbkg.estimate.energy_grid import exposure_at
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.estimate.map_counts import SampledMap
 from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
-from gtbkg.estimate.selection.selection import Selection
-from gtbkg.estimate.source_response import livetime_by_angle, true_energies
-from gtbkg.estimate.window import Window
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import offset_by
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.components import SKY, Model, map_energy
 from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.table import Table
+from gtbkg.response.energy_grid import exposure_at
+from gtbkg.response.source_response import livetime_by_angle, true_energies
+from gtbkg.selection.selection import Selection
+from gtbkg.selection.window import Window
 
 # The PSF is traced at every so many of its radii, and at these azimuths.
 _STRIDE, _AZIMUTHS = 5, np.arange(0, 360, 22.5)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.events import EventTable
+from gtbkg.selection.selection import Selection
 
 
 def observed_counts(selection: Selection) -> Array | None:

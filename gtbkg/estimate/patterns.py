@@ -14,13 +14,13 @@ from operator import imul
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.estimate.window import BORESIGHT, SUN, ZENITH, Window, moving_axes
 from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import frame_coordinates, limb_lift
 from gtbkg.model.table import Table, blend
 from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
+from gtbkg.selection.window import BORESIGHT, SUN, ZENITH, Window, moving_axes
 
 # Beyond this many pairs of direction and moment, the compiled loop repays even its compiling.
 COMPILE_ABOVE = 16_000_000

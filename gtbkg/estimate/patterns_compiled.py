@@ -13,7 +13,6 @@ from numba.extending import intrinsic
 from gtbkg.arrays import Array, chunks
 from gtbkg.compiled import compiled, inlined, inner, share_with_compiled
 from gtbkg.cores import on_all_cores
-from gtbkg.estimate.window import BORESIGHT, EAST, NORTH, SUN, ZENITH, X, Y
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import (
     ORBIT_FRAME,
@@ -23,6 +22,7 @@ from gtbkg.model.coordinates import (
     tan_phi,
 )
 from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
+from gtbkg.selection.window import BORESIGHT, EAST, NORTH, SUN, ZENITH, X, Y
 
 _PAIRS_PER_TASK = 2_000_000
 # Pairs are taken a run at a time: first all their geometry, then all their energies. Both loops

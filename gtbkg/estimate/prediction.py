@@ -15,16 +15,16 @@ from gtbkg.estimate.applicability import (
     warn_about_sky,
     warn_about_sun,
 )
-from gtbkg.estimate.observation import ExposureFiles
 from gtbkg.estimate.observed import observed_counts
-from gtbkg.estimate.region import Patch, Region
 from gtbkg.estimate.region_counts import region_counts
-from gtbkg.estimate.selection.selection import Selection
-from gtbkg.estimate.significance import significance
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.helper import Helper, forked_helper
 from gtbkg.lat.binned import Spectrum
 from gtbkg.model.components import COMPONENTS
+from gtbkg.selection.observation import ExposureFiles
+from gtbkg.selection.region import Patch, Region
+from gtbkg.selection.selection import Selection
+from gtbkg.stats.significance import significance
 
 # A map of more good time than this (s) repays a second process.
 _LONG_MAP = 50_000.0

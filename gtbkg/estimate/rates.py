@@ -6,8 +6,6 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.estimate.patterns import as_one_job, over_directions, over_moments
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.frames import sphere_points
@@ -15,6 +13,8 @@ from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import ISO, SKY, Model
 from gtbkg.model.table import Table
 from gtbkg.model.terms import ORBIT_TERMS
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 # Directions for integrating over the whole sky, about 4.5° apart.
 _SPHERE_POINTS = 2000

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from gtbkg.arrays import Array, chunks, distinct
-from gtbkg.estimate.region import Patch
 from gtbkg.estimate.sky_light import REACH, is_resolved, levels_near
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at, normalised, offsets
 from gtbkg.model.components import Model
 from gtbkg.model.gaussians import Gaussians
+from gtbkg.selection.region import Patch
 
 _RAYS, _FEWEST_RAYS = 128, 16
 _RAYS_AT_ONCE, _PAIRS_AT_ONCE = 240_000, 60_000

@@ -7,11 +7,9 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.estimate.bodies import body_rates
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
-from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.rates import counts_by_interval, for_true_exposure
 from gtbkg.estimate.rays import unresolved_flux
 from gtbkg.estimate.rebin import Rebin
-from gtbkg.estimate.region import Patch, Region
 from gtbkg.estimate.resolved_light import Points, intensity_in_frame
 from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.bins import Bins
@@ -19,6 +17,8 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at
 from gtbkg.model.components import SKY, Model
 from gtbkg.model.memo import remembered
+from gtbkg.selection.observation import Observation
+from gtbkg.selection.region import Patch, Region
 
 
 def region_counts(

@@ -11,10 +11,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import warn
-from gtbkg.estimate.observation import ExposureFiles, ExposureScale
 from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.cuts import ANY_ANGLE, Cuts, Range
 from gtbkg.lat.exposure_products import (
@@ -26,6 +23,9 @@ from gtbkg.lat.exposure_products import (
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import SKY, Model
+from gtbkg.selection.observation import ExposureFiles, ExposureScale
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 # The share of the good time by which a product may differ from the request.
 _TIME_TOLERANCE = 1e-3

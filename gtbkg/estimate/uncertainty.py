@@ -9,15 +9,15 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.estimate.bodies import is_near
-from gtbkg.estimate.observation import Observation
 from gtbkg.estimate.rays import shares_inside
-from gtbkg.estimate.region import Region
 from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import lon_lat
 from gtbkg.model.budget import USUAL_L
 from gtbkg.model.components import COMPONENTS, SKY, Model
 from gtbkg.model.memo import remembered
+from gtbkg.selection.observation import Observation
+from gtbkg.selection.region import Region
 
 # The variable sources that are followed one by one. The others are part of the sky's level.
 _MOST_SOURCES = 12

@@ -5,10 +5,10 @@ import numpy as np
 from gtbkg.burst.analysis import LIKELY, Analysis
 from gtbkg.burst.likelihood import Fit, Flag
 from gtbkg.burst.roi import Fits
-from gtbkg.estimate.source_irfs import MODEL_RESPONSE
 from gtbkg.lat.headers import utc
 from gtbkg.products.adjustment import adjustment_lines
 from gtbkg.products.summary import SHORT_LIST, model_line
+from gtbkg.response.source_irfs import MODEL_RESPONSE
 
 
 def burst_summary(analysis: Analysis, chatter: int) -> list[str]:

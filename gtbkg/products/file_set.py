@@ -8,13 +8,13 @@ from typing import Self
 from gtbkg.checks import Checked, given, one_of, within
 from gtbkg.errors import OutputError, ParameterError
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.estimate.selection import limits
-from gtbkg.estimate.selection.selection import Selection
 from gtbkg.files.fits_output import printable
 from gtbkg.files.kinds import LIGHT_CURVE, RESPONSE, SPECTRUM
 from gtbkg.files.outputs import Output
 from gtbkg.model.components import COMPONENTS
 from gtbkg.products import spectra
+from gtbkg.selection import limits
+from gtbkg.selection.selection import Selection
 
 _LINKED = {"BACKFILE": "outfile", "RESPFILE": "rspfile"}
 

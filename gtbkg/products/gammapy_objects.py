@@ -12,14 +12,14 @@ from gtbkg.estimate.map_counts import SampledMap
 from gtbkg.estimate.map_response import map_response
 from gtbkg.estimate.observed import observed_map
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.estimate.selection.selection import Selection
-from gtbkg.estimate.source_irfs import caldb_if_any
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.clock import MJDREFF, MJDREFI
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pixels import HealpixPixels, WcsPixels
 from gtbkg.products.response import compute_response
+from gtbkg.response.source_irfs import caldb_if_any
+from gtbkg.selection.selection import Selection
 
 try:
     from gammapy.data import GTI

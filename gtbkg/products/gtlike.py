@@ -7,10 +7,10 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.errors import ParameterError
-from gtbkg.estimate.energy_grid import exposure_at, subdivided
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.estimate.region_counts import region_counts, region_exposure
 from gtbkg.lat.bins import Bins
+from gtbkg.response.energy_grid import exposure_at, subdivided
 
 # gtlike takes logarithms of the intensity.
 _FAINTEST = 1e-30

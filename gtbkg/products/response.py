@@ -6,12 +6,12 @@ import numpy as np
 
 from gtbkg.errors import ParameterError, warn
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.estimate.source_response import SourceResponse, source_response
 from gtbkg.files.fits_output import fits_bytes, table_hdu
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.headers import channel_cards, time_cards
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.products.provenance import channels_hdu, first_hdu
+from gtbkg.response.source_response import SourceResponse, source_response
 
 
 def compute_response(prediction: Prediction) -> SourceResponse:

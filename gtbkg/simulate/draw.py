@@ -11,8 +11,6 @@ from gtbkg.arrays import Array, chunks
 from gtbkg.estimate.patterns import at_pairs
 from gtbkg.estimate.rates import efficiency, moment_factors
 from gtbkg.estimate.rebin import Rebin
-from gtbkg.estimate.selection import limits
-from gtbkg.estimate.timeline import Timeline
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import EventTable
@@ -20,6 +18,8 @@ from gtbkg.lat.frames import lon_lat
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
+from gtbkg.selection import limits
+from gtbkg.selection.timeline import Timeline
 from gtbkg.simulate.emitters import Emitter
 
 _PILOT, _BATCH = 4000, 200_000

@@ -8,11 +8,6 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.checks import Checked, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
-from gtbkg.estimate.selection import limits
-from gtbkg.estimate.selection.classes import ClassSelection, ModelChoice, choose_model
-from gtbkg.estimate.selection.cuts import EventCuts
-from gtbkg.estimate.selection.rois import RoiSelection
-from gtbkg.estimate.selection.times import TimeSelection, choose_times
 from gtbkg.lat.cuts import USUAL_ZMAX, Cuts, Range
 from gtbkg.lat.event_class import CURRENT_PASS, EventClass
 from gtbkg.lat.events import EventTable
@@ -20,6 +15,11 @@ from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.ft2 import Ft2, tidied
 from gtbkg.lat.gti import Gti
 from gtbkg.model.components import Model
+from gtbkg.selection import limits
+from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
+from gtbkg.selection.cuts import EventCuts
+from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.times import TimeSelection, choose_times
 from gtbkg.simulate.classes import draw_classes
 from gtbkg.simulate.draw import Drawing
 from gtbkg.simulate.emitters import Emitter, emitters, point_sources

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gtbkg.api import estimate_background
+from gtbkg.api.estimate import estimate_background
 from gtbkg.errors import ParameterError
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.inputs import input_file, input_files

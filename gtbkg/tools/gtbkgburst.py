@@ -1,6 +1,6 @@
 """gtbkgburst: a burst's numbers from its download."""
 
-from gtbkg.api import analyze_burst
+from gtbkg.api.burst import analyze_burst
 from gtbkg.tools.runner import run_tool
 
 

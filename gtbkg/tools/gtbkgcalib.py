@@ -1,6 +1,6 @@
 """gtbkgcalib: fit a background model."""
 
-from gtbkg.api import calibrate_model
+from gtbkg.api.calibrate import calibrate_model
 from gtbkg.tools.runner import run_tool
 
 

@@ -1,6 +1,6 @@
 """gtbkgest: predict the background."""
 
-from gtbkg.api import estimate_background
+from gtbkg.api.estimate import estimate_background
 from gtbkg.tools.runner import run_tool
 
 

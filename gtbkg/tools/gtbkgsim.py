@@ -1,6 +1,6 @@
 """gtbkgsim: draw simulated events from a model."""
 
-from gtbkg.api import simulate_events
+from gtbkg.api.simulate import simulate_events
 from gtbkg.tools.runner import run_tool
 
 

@@ -1,6 +1,6 @@
 """gtbkgval: measure a model's bias and systematic error."""
 
-from gtbkg.api import validate_model
+from gtbkg.api.validate import validate_model
 from gtbkg.tools.runner import run_tool
 
 

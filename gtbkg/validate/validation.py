@@ -8,13 +8,7 @@ from tqdm import tqdm
 from gtbkg.arrays import Array, ratio
 from gtbkg.checks import otherwise
 from gtbkg.errors import InputError, ModelError, warn
-from gtbkg.estimate.observation import Observation
-from gtbkg.estimate.region import Region
 from gtbkg.estimate.region_counts import region_counts
-from gtbkg.estimate.selection.channels import EnergyBinning, choose_channels
-from gtbkg.estimate.selection.classes import ClassSelection, ModelChoice, choose_model
-from gtbkg.estimate.selection.cuts import EventCuts
-from gtbkg.estimate.significance import significance
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, with_circle
@@ -23,6 +17,12 @@ from gtbkg.lat.frames import galactic_lon_lat, lon_lat
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
 from gtbkg.model.components import Model
+from gtbkg.selection.channels import EnergyBinning, choose_channels
+from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
+from gtbkg.selection.cuts import EventCuts
+from gtbkg.selection.observation import Observation
+from gtbkg.selection.region import Region
+from gtbkg.stats.significance import significance
 from gtbkg.validate.statistics import Fitted, fit_bias_and_width, ks_scan
 from gtbkg.validate.trials import TrialDesign, Trials, choose_trials
 

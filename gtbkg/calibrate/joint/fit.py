@@ -21,8 +21,8 @@ from gtbkg.calibrate.validity import with_fitted_range
 from gtbkg.calibrate.workdir import Reduced
 from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, warn
-from gtbkg.estimate.observation import ExposureScale
 from gtbkg.model.components import Model
+from gtbkg.selection.observation import ExposureScale
 
 # How many of the brightest sources have their flux fitted to counts maps.
 _FREE_SOURCES = 400

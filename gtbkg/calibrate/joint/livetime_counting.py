@@ -8,8 +8,6 @@ from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.estimate.patterns import horizon_of, is_compiled, pairs_in_view
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import SUN, moving_axes
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import ISO, LIMB
@@ -22,6 +20,8 @@ from gtbkg.model.coordinates import (
     frame_coordinates,
 )
 from gtbkg.model.terms import DIRECTION_TERMS
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import SUN, moving_axes
 
 # The widest spacing in degrees of the directions at which livetime is counted.
 SPACING = 4.0

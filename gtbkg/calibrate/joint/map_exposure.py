@@ -14,8 +14,6 @@ from gtbkg.calibrate.start.isotropic import ORBIT_L, mean_rate
 from gtbkg.calibrate.validity import Conditions
 from gtbkg.estimate.bodies import with_still_bodies
 from gtbkg.estimate.rates import counts_by_direction
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.model.components import ISO, LIMB, SKY, Model, map_energy
@@ -27,6 +25,8 @@ from gtbkg.model.coordinates import (
     instrument_integral,
 )
 from gtbkg.model.table import Table
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 # A map cannot resolve these tables, only their means over a few broad, overlapping zones.
 _L_KNOTS = np.array([1.0, 1.08, 1.16, 1.26, 1.4, 1.55, 1.7, 1.8])

@@ -12,7 +12,6 @@ from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.estimate.map_counts import SampledMap
-from gtbkg.estimate.region import Region
 from gtbkg.estimate.resolved_light import resolved_intensity
 from gtbkg.estimate.sky_light import is_resolved
 from gtbkg.lat.ephemeris import sun_direction
@@ -20,6 +19,7 @@ from gtbkg.lat.frames import galactic_lon_lat, normalised
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
 from gtbkg.model.gaussians import gaussian_density
+from gtbkg.selection.region import Region
 
 # Degrees out to which a source's own scale is followed.
 _SOURCE_REACH = 20.0

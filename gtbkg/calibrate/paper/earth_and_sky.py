@@ -13,12 +13,12 @@ from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.workers import Workers
 from gtbkg.estimate.rates import counts_by_direction
 from gtbkg.estimate.rebin import bin_shares
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.lat.frames import dot
 from gtbkg.model.components import ISO, SKY, Model
 from gtbkg.model.coordinates import EARTH_PLANE, earth_direction
 from gtbkg.model.table import Axis, Table
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 _POINTS_PER_SIDE = 4
 _SOFTNESS, _SKY_SPACING = 2.0, 3.0

@@ -17,11 +17,11 @@ from gtbkg.calibrate.validity import with_fitted_range
 from gtbkg.calibrate.workdir import Reduced
 from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, ParameterError
-from gtbkg.estimate.observation import ExposureScale
 from gtbkg.lat.cuts import ANY_ANGLE, WHOLE_SKY
 from gtbkg.model.components import COMPONENTS, Isotropic, Model
 from gtbkg.model.coordinates import MCILWAIN_L
 from gtbkg.model.table import Table
+from gtbkg.selection.observation import ExposureScale
 
 # Above this rocking angle the paper finds its method biased.
 _TRUSTED_ROCKING = 70.0

@@ -13,12 +13,12 @@ from gtbkg.calibrate.start.scratch import scratch_model
 from gtbkg.calibrate.start.sky import with_catalogue
 from gtbkg.checks import required
 from gtbkg.errors import ModelError, ParameterError, warn
-from gtbkg.estimate.selection.classes import ClassSelection, check_irfs
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.model.components import Model
 from gtbkg.model.shipped import shipped_model
+from gtbkg.selection.classes import ClassSelection, check_irfs
 
 _PAPER_RANGE = Range(50.0, 150_000.0)
 _PAPER_BINS = 20

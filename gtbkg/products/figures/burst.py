@@ -14,12 +14,12 @@ from gtbkg.burst.power_law import flux_shares
 from gtbkg.burst.roi import Fits, in_circle, in_intervals
 from gtbkg.burst.search import Search, offsets_from
 from gtbkg.estimate.region_counts import region_counts
-from gtbkg.estimate.source_response import source_exposure
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.headers import utc
 from gtbkg.products.figures.canvas import set_up
+from gtbkg.response.source_response import source_exposure
 
 # Round a fixed position, the map shows this radius (degrees).
 _SHOWN = 3.0

@@ -11,11 +11,11 @@ from gtbkg.adjust.prediction import AdjustedPrediction
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import GtbkgWarning
 from gtbkg.estimate.prediction import Prediction, predict
-from gtbkg.estimate.significance import significance
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.products.figures.canvas import set_up
 from gtbkg.products.figures.residuals import draw_profile
+from gtbkg.stats.significance import significance
 
 _COLOURS = {"TOTAL": "C3", "ISO": "C0", "SKY": "C2", "LIMB": "C1"}
 _LIGHT_CURVE_BINS = 30

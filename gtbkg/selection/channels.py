@@ -7,11 +7,11 @@ import numpy as np
 
 from gtbkg.checks import Checked, given, one_of, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
-from gtbkg.estimate.selection import limits
-from gtbkg.estimate.selection.cuts import EventCuts
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins, read_energy_bins
 from gtbkg.lat.cuts import Range
+from gtbkg.selection import limits
+from gtbkg.selection.cuts import EventCuts
 
 _USUAL_COUNT = 20
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from gtbkg.arrays import Array, linear_weights
 from gtbkg.errors import InputError, warn
-from gtbkg.estimate.selection.selection import Selection
 from gtbkg.lat.irfs.area import EffectiveArea
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse, load_irfs
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.irfs.psf import RADII, Psf
 from gtbkg.model.components import Model, Response
 from gtbkg.model.coordinates import COS_THETA, tan_phi
+from gtbkg.selection.selection import Selection
 
 MODEL_RESPONSE = "MODEL"
 

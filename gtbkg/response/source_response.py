@@ -7,16 +7,16 @@ from scipy import sparse
 
 from gtbkg.arrays import Array, chunks, distinct, expand, ratio
 from gtbkg.errors import ParameterError
-from gtbkg.estimate.energy_grid import subdivided
-from gtbkg.estimate.selection import limits
-from gtbkg.estimate.selection.selection import Selection
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import moving_axes
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import offset_by, unit_vectors
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.pointing import Pointing
+from gtbkg.response.energy_grid import subdivided
+from gtbkg.selection import limits
+from gtbkg.selection.selection import Selection
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import moving_axes
 
 _BINS_PER_DECADE = 30
 # True energies reach this factor past the channels, within the IRFs' range (MeV).

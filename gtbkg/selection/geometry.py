@@ -7,10 +7,10 @@ import numpy as np
 
 from gtbkg.checks import Checked, one_of, otherwise, within
 from gtbkg.errors import ParameterError
-from gtbkg.estimate.selection import limits
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.lat.pixels import HealpixPixels, Pixels, WcsPixels
+from gtbkg.selection import limits
 
 # Without binsz, this many pixels span the ROI.
 _PIXELS_ACROSS = 100

@@ -6,14 +6,14 @@ from functools import cached_property
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.checks import Checked
-from gtbkg.estimate.timeline import Timeline
-from gtbkg.estimate.window import Window
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
+from gtbkg.selection.timeline import Timeline
+from gtbkg.selection.window import Window
 
 # Scales the sky's exposure at some directions, for a model's bins: see `supplied_exposure`.
 ExposureScale = Callable[[Model, Array, float], Array]

@@ -8,7 +8,6 @@ import numpy as np
 from gtbkg.arrays import Array, distinct, log_interp
 from gtbkg.checks import Checked, one_of, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
-from gtbkg.estimate.region import Patch, Region
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
 from gtbkg.files.units import ANGLE
@@ -16,6 +15,7 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle, Cuts, with_circle
 from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.model.components import Model
+from gtbkg.selection.region import Patch, Region
 
 if TYPE_CHECKING:
     from gtbkg.lat.region_file import Shape

@@ -8,12 +8,12 @@ import numpy as np
 
 from gtbkg.checks import Checked, given, within
 from gtbkg.errors import ParameterError, warn
-from gtbkg.estimate.selection import limits
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import EARLIEST_MET, Bins, read_time_bins
 from gtbkg.lat.ft2 import Ft2, read_spacecraft, time_span
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.selection import limits
 from gtbkg.values import Moment
 
 # Asking for this little (s) more than a file holds is rounding.

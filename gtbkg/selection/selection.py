@@ -9,15 +9,6 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.checks import required
 from gtbkg.errors import warn
-from gtbkg.estimate.observation import Observation
-from gtbkg.estimate.selection import limits
-from gtbkg.estimate.selection.channels import EnergyBinning, choose_channels
-from gtbkg.estimate.selection.classes import ClassSelection, ModelChoice, choose_model
-from gtbkg.estimate.selection.cuts import EventCuts
-from gtbkg.estimate.selection.geometry import MapGeometry, choose_pixels
-from gtbkg.estimate.selection.rois import Rois, RoiSelection, choose_rois
-from gtbkg.estimate.selection.template import choose_algorithm, is_whole, own_channels
-from gtbkg.estimate.selection.times import TimeSelection, choose_times
 from gtbkg.lat.binned import CountsMap, Spectrum
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts, with_circle
@@ -25,6 +16,15 @@ from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import Model
+from gtbkg.selection import limits
+from gtbkg.selection.channels import EnergyBinning, choose_channels
+from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
+from gtbkg.selection.cuts import EventCuts
+from gtbkg.selection.geometry import MapGeometry, choose_pixels
+from gtbkg.selection.observation import Observation
+from gtbkg.selection.rois import Rois, RoiSelection, choose_rois
+from gtbkg.selection.template import choose_algorithm, is_whole, own_channels
+from gtbkg.selection.times import TimeSelection, choose_times
 
 MAP_ALGORITHMS = ("CMAP", "CCUBE", "HEALPIX")
 _PER_INTERVAL = ("PHA2", "LC")

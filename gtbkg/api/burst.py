@@ -1,0 +1,143 @@
+"""`analyze_burst`, the function behind gtbkgburst."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gtbkg.adjust.off_source import Adjusting
+from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.common import NEEDS_FT2, derived_model, finish
+from gtbkg.burst.analysis import analyze
+from gtbkg.burst.settings import Criteria, with_usual_times
+from gtbkg.checks import required
+from gtbkg.errors import recorded_warnings
+from gtbkg.lat.events import Events
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+from gtbkg.products.burst import Burst, burst_bytes
+from gtbkg.products.burst_summary import burst_summary
+from gtbkg.selection.channels import EnergyBinning
+from gtbkg.selection.classes import ClassSelection
+from gtbkg.selection.cuts import EventCuts
+from gtbkg.selection.geometry import MapGeometry
+from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.selection import select
+from gtbkg.selection.times import TimeSelection
+from gtbkg.values import Path, Paths
+
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+    from astropy.time import Time
+    from numpy.typing import ArrayLike
+
+    from gtbkg.api.common import Moment, Number
+
+
+@public
+def analyze_burst(
+    evfile: Paths | Events,
+    scfile: Paths | Spacecraft,
+    outfile: Path | None = None,
+    trigtime: Moment | None = None,
+    ra: Number | None = None,
+    dec: Number | None = None,
+    *,
+    center: SkyCoord | None = None,
+    locerr: Number = 0,
+    tstart: Moment | None = None,
+    tstop: Moment | None = None,
+    dtime: Number | None = None,
+    tbinfile: Path | ArrayLike | Time | None = None,
+    rad: Number = 12,
+    emin: Number = 100,
+    emax: Number = 1e5,
+    zmax: Number = 100,
+    thetamax: Number | None = None,
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    calfile: Path | Model = "DEFAULT",
+    adjust: bool = True,
+    offrad: Number | None = None,
+    offfile: Paths | Events | None = None,
+    tsmin: float = 20,
+    ulindex: float = 2,
+    cl: float = 0.95,
+    plotfile: Path | None = None,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
+) -> Burst:
+    """Detect, fit and locate a burst by unbinned likelihood, as gtbkgburst does.
+
+    Parameters
+    ----------
+    evfile, scfile : path, Events or Spacecraft
+        The download: the FT1 and the FT2.
+    outfile, plotfile : path, optional
+        Where to write the results, and a one-page figure.
+    trigtime : float, Time or str
+        The trigger, as a MET or a date.
+    ra, dec, center : float, Quantity, str or SkyCoord
+        The burst's position, as two angles or as `center`.
+    locerr : float or Quantity
+        Its 1σ error. Above 0 the position is searched for, within three times that, and fitted.
+    tstart, tstop, dtime, tbinfile : optional
+        The intervals, from `trigtime`. By default one, to the end of the data or 10,000 s.
+    rad, emin, emax, zmax, thetamax, irfs, evclass, evtype, calfile : optional
+        The selection and the model, as for `estimate_background`. Fluxes are from emin to emax.
+    adjust, offrad, offfile : optional
+        As for `estimate_background`, but the model is adjusted unless `adjust` is False.
+    tsmin, ulindex, cl : float
+        The least TS of a detection; the photon index and the confidence of upper limits.
+    chatter, clobber, debug, gui, mode
+        As for `estimate_background`.
+
+    Returns
+    -------
+    Burst
+        TS, the position and its radii, and the tables `intervals`, `blocks` and `photons`.
+
+    Examples
+    --------
+    >>> burst = analyze_burst("EV00.fits", "SC00.fits", trigtime=388741629.42, ra=173.14, dec=27.73)
+    >>> burst.ts, burst.intervals["FLUX"]
+    """
+    given = Arguments("gtbkgburst", locals())
+
+    named = given.outputs(outfile=None, plotfile=None)
+    criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
+    classes, event_cuts = given.settings(ClassSelection), given.settings(EventCuts)
+    roi, times = given.settings(RoiSelection), given.settings(TimeSelection)
+    with recorded_warnings() as warnings:
+        adjusting.check(offfile := given.events("offfile"))
+        events = required("evfile", given.events(), "to name the FT1 event file")
+        ft2, model = required("scfile", given.ft2(), NEEDS_FT2), given.model("calfile")
+        for name in ("ra", "dec"):
+            required(name, getattr(roi, name), "to place the burst")
+        selection = select(
+            algorithm="PHA2",
+            classes=classes,
+            event_cuts=event_cuts,
+            roi=roi,
+            times=with_usual_times(times, events.gti),
+            binning=EnergyBinning(enumbins=1),
+            geometry=MapGeometry(),
+            events=events,
+            ft2=ft2,
+            template=None,
+            model=model or derived_model,
+        )
+        analysis = analyze(selection, roi, criteria, adjusting, offfile, given.chatter >= 2)
+    contents = {}
+    if "outfile" in named:
+        contents[named["outfile"]] = burst_bytes(analysis, [*given.history(), *warnings])
+    if plot := named.get("plotfile"):
+        from gtbkg.products.figures.burst import draw_burst
+        from gtbkg.products.figures.canvas import figure_bytes
+
+        contents[plot] = figure_bytes(draw_burst, analysis, plot.suffix)
+    finish(contents, burst_summary(analysis, given.chatter) if given.chatter else [])
+    return Burst(analysis)

@@ -1,0 +1,126 @@
+"""`calibrate_model`, the function behind gtbkgcalib."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.common import NEEDS_FT2, finish
+from gtbkg.calibrate.calibration import calibrate
+from gtbkg.calibrate.plan import make_plan
+from gtbkg.calibrate.settings import Computing, Exclusions, FitSettings, Templates
+from gtbkg.checks import required
+from gtbkg.files.kinds import MODEL
+from gtbkg.lat.events import Events
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+from gtbkg.model.file_format import model_bytes
+from gtbkg.selection.classes import ClassSelection
+from gtbkg.selection.observation import ExposureFiles
+from gtbkg.values import Path, Paths
+
+if TYPE_CHECKING:
+    from astropy.time import Time
+    from numpy.typing import ArrayLike
+
+    from gtbkg.api.common import Number
+
+_RECORDED = "method component irfs infile isofile srcfile maskfile exclude sunrad zmin zmax"
+
+
+@public
+def calibrate_model(
+    evfile: Paths | Events | None,
+    scfile: Paths | Spacecraft | None,
+    outfile: Path,
+    *,
+    infile: Path | Model = "DEFAULT",
+    method: str = "JOINT",
+    component: str = "TOTAL",
+    syserr: float | None = None,
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    emin: Number | None = None,
+    emax: Number | None = None,
+    enumbins: int | None = None,
+    zmin: Number | None = None,
+    zmax: Number | None = None,
+    expcube: Path | None = None,
+    bexpmap: Path | None = None,
+    isofile: Path | None = None,
+    srcfile: Path | None = None,
+    maskfile: Paths | None = None,
+    exclude: Path | ArrayLike | Time | None = None,
+    sunrad: Number | None = None,
+    workdir: Path | None = None,
+    nproc: int | None = None,
+    scheduler: str | None = None,
+    plotfile: Path | None = None,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
+) -> list[str]:
+    """Fit a model and write it, as gtbkgcalib does.
+
+    Parameters
+    ----------
+    evfile, scfile : path, Events or Spacecraft
+        FT1 files or gtbin maps, and their FT2. With None, the start itself is written.
+    outfile, plotfile : path
+        Where to write the model, and a report on it.
+    infile : path, Model or str
+        The model to start from: also a shipped one's name, "DEFAULT", or "none" for no model.
+    method, component : str
+        "JOINT" or "PAPER", and the part to fit: "TOTAL", "ISO", "SKY" or "LIMB".
+    syserr : float, optional
+        The fractional systematic error to record.
+    irfs, evclass, evtype, expcube, bexpmap : optional
+        As for `estimate_background`.
+    emin, emax, enumbins, zmin, zmax : float, Quantity or int, optional
+        The energy bins, and the zenith angles of the events to take.
+    isofile, srcfile : path, optional
+        An isotropic template and a 4FGL catalogue to start from.
+    maskfile, exclude, sunrad : path, array_like or float, optional
+        What to leave out: regions, intervals (start, stop) in MET, and a radius round the Sun.
+    workdir, nproc, scheduler : optional
+        A directory that keeps each file's result, the number of processes, and a dask address.
+    chatter, clobber, debug, gui, mode
+        As for `estimate_background`.
+
+    Returns
+    -------
+    list of str
+        What the data did and did not constrain.
+    """
+    given = Arguments("gtbkgcalib", locals())
+
+    named = given.outputs(outfile=MODEL, plotfile=None)
+    output = required("outfile", named.get("outfile"), "to name the model file")
+    computing = given.settings(Computing)
+    plan = make_plan(
+        classes=given.settings(ClassSelection),
+        settings=given.settings(FitSettings),
+        templates=given.settings(Templates),
+        exclusions=given.settings(Exclusions),
+        computing=computing,
+        files=(files := given.event_files()),
+        ft2=required("scfile", given.ft2() or ([] if given.text("bexpmap") else None), NEEDS_FT2)
+        if files
+        else [],
+        infile=(given.model("infile") or "DEFAULT") if "infile" in given.record() else None,
+    )
+    command = given.command(_RECORDED.split())
+    result = calibrate(
+        plan, given.settings(ExposureFiles), computing, output.path, given.chatter >= 2, command
+    )
+    contents = {output: model_bytes(result.model)}
+    if plot := named.get("plotfile"):
+        from gtbkg.products.figures.calibration import draw_calibration
+        from gtbkg.products.figures.canvas import figure_bytes
+
+        contents[plot] = figure_bytes(draw_calibration, result, plot.suffix)
+    finish(contents, [result.model.describe(), *result.summary] if given.chatter else [])
+    return result.summary

@@ -1,0 +1,215 @@
+"""`estimate_background`, the function behind gtbkgest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from gtbkg.adjust.advice import suggest_adjusting
+from gtbkg.adjust.off_source import Adjusting
+from gtbkg.adjust.prediction import predict_adjusted
+from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.common import NEEDS_FT2, derived_model, finish
+from gtbkg.checks import required
+from gtbkg.errors import recorded_warnings
+from gtbkg.estimate.cross_check import compare
+from gtbkg.estimate.prediction import Prediction, predict
+from gtbkg.lat.events import Events
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+from gtbkg.products.background import Background
+from gtbkg.products.file_set import FileSet, OutputOptions
+from gtbkg.products.summary import summary
+from gtbkg.selection.channels import EnergyBinning
+from gtbkg.selection.classes import ClassSelection
+from gtbkg.selection.cuts import EventCuts
+from gtbkg.selection.geometry import MapGeometry
+from gtbkg.selection.observation import ExposureFiles
+from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.selection import select
+from gtbkg.selection.template import read_template
+from gtbkg.selection.times import TimeSelection
+from gtbkg.values import Path, Paths
+
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+    from astropy.time import Time
+    from numpy.typing import ArrayLike
+    from regions import Regions, SkyRegion
+
+    from gtbkg.api.common import Moment, Number
+
+
+@public
+def estimate_background(
+    evfile: Paths | Events | None,
+    scfile: Paths | Spacecraft,
+    outfile: Path | None = None,
+    *,
+    phafile: Path | None = None,
+    cmap: Path | None = None,
+    algorithm: str = "AUTO",
+    calfile: Path | Model = "DEFAULT",
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    ra: Number | None = None,
+    dec: Number | None = None,
+    center: SkyCoord | None = None,
+    rad: Number | None = None,
+    roialg: str = "CIRCLE",
+    containment: float = 0.95,
+    locerr: Number = 0,
+    roifile: Path | None = None,
+    regfile: Path | None = None,
+    region: SkyRegion | Regions | Sequence[SkyRegion] | None = None,
+    trigtime: Moment | None = None,
+    tstart: Moment | None = None,
+    tstop: Moment | None = None,
+    dtime: Number | None = None,
+    tbinfile: Path | ArrayLike | Time | None = None,
+    ebinalg: str = "LOG",
+    emin: Number | None = None,
+    emax: Number | None = None,
+    enumbins: int | None = None,
+    denergy: Number | None = None,
+    ebinfile: Path | ArrayLike | None = None,
+    zmax: Number | None = None,
+    thetamax: Number | None = None,
+    nxpix: int | None = None,
+    nypix: int | None = None,
+    binsz: Number | None = None,
+    coordsys: str = "CEL",
+    xref: Number | None = None,
+    yref: Number | None = None,
+    axisrot: Number = 0,
+    proj: str = "AIT",
+    hpx_ordering_scheme: str = "RING",
+    hpx_order: int = 6,
+    hpx_ebin: bool = True,
+    expcube: Path | None = None,
+    bexpmap: Path | None = None,
+    component: str = "TOTAL",
+    syserr: float | None = None,
+    adjust: bool = False,
+    offrad: Number | None = None,
+    offfile: Paths | Events | None = None,
+    srcfile: Path | None = None,
+    rspfile: Path | None = None,
+    plotfile: Path | None = None,
+    split: bool = False,
+    link: bool = False,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
+) -> Background:
+    """Predict the background, as gtbkgest does. What is None follows the files' own cuts.
+
+    Parameters
+    ----------
+    evfile, scfile : path, Events or Spacecraft
+        The FT1, which may be None, and the FT2.
+    outfile, srcfile, rspfile, plotfile : path, optional
+        Where to write the background, the observed spectrum, the response and a figure.
+    phafile, cmap : path, optional
+        A gtbin spectrum or map to make the background of.
+    algorithm : {"AUTO", "PHA1", "PHA2", "LC", "CMAP", "CCUBE", "HEALPIX", "GTLIKE"}
+        The kind of output.
+    calfile : path, Model or str
+        The model, or a shipped one's name. DEFAULT is the shipped one for the events.
+    irfs, evclass, evtype : str or int, optional
+        The IRFs, and cuts on class and type, by name or as gtselect counts them.
+    ra, dec, center, rad : float, Quantity, str or SkyCoord, optional
+        The ROI's centre, as two angles or as `center`, and its radius.
+    roialg : {"CIRCLE", "PSF", "FILE", "REGION"}
+        How the ROI is defined.
+    containment, locerr : float or Quantity
+        For PSF, the share of the PSF inside, and a localisation error.
+    roifile, regfile, region : path or SkyRegion, optional
+        A radius per channel for FILE; a region file, or `regions` objects, for REGION.
+    trigtime, tstart, tstop, dtime : float, Quantity, Time or str, optional
+        The trigger, the interval and the bins' width. Numbers count from `trigtime`, or are MET.
+    tbinfile, ebinfile : path or array_like, optional
+        Time bins and channels: a file, an array of edges, or a row (low, high) for each.
+    ebinalg, emin, emax, enumbins, denergy : str, float, Quantity or int, optional
+        The energy range and its channels, as in gtbin.
+    zmax, thetamax : float or Quantity, optional
+        Cuts on the angles from the zenith and from the boresight.
+    nxpix, nypix, binsz, coordsys, xref, yref, axisrot, proj : optional
+        A projected map's geometry, as in gtbin.
+    hpx_ordering_scheme, hpx_order, hpx_ebin : optional
+        A HEALPix map's, likewise.
+    expcube, bexpmap : path, optional
+        A gtltcube or gtexpcube2 product to take the sky's exposure from.
+    component : {"TOTAL", "ISO", "SKY", "LIMB"}
+        The part that `counts` and the files hold.
+    syserr : float, optional
+        A fractional systematic error in place of the model's.
+    adjust : bool
+        Fit the model to off-source events first, and take its error from that fit.
+    offrad, offfile : float or Quantity, and path or Events, optional
+        The radius that the fit leaves out from the start on, and other events than `evfile`'s.
+    split, link : bool
+        Also write each interval as type I files; name the outputs in `phafile` itself.
+    chatter : int
+        From 1 the tool's summary goes to the "gtbkg" logger; from 2 there are progress bars.
+    clobber : bool
+        Replace earlier outputs.
+    debug, gui, mode
+        These concern only the executable, and are accepted for its sake.
+
+    Returns
+    -------
+    Background
+        Predicted and observed counts by interval and channel.
+
+    Examples
+    --------
+    >>> background = estimate_background("ft1.fits", "ft2.fits", zmax=100, dtime=10)
+    >>> background.counts.sum(axis=1), background.significance(per_interval=True)
+    """
+    given = Arguments("gtbkgest", locals())
+    options = given.settings(OutputOptions)
+    # Before any input is read, since a stray glob makes those look wrong too.
+    named = given.outputs(**options.kinds(has_cmap=bool(given.text("cmap"))), plotfile=None)
+    plots = [named.pop("plotfile")] if "plotfile" in named else []
+    adjusting = given.settings(Adjusting)
+    with recorded_warnings() as warnings:
+        adjusting.check(offfile := given.events("offfile"))
+        selection = select(
+            algorithm=options.algorithm,
+            classes=given.settings(ClassSelection),
+            event_cuts=given.settings(EventCuts),
+            roi=given.settings(RoiSelection),
+            times=given.settings(TimeSelection),
+            binning=given.settings(EnergyBinning),
+            geometry=given.settings(MapGeometry),
+            events=(events := given.events()),
+            ft2=required("scfile", given.ft2(), NEEDS_FT2),
+            template=read_template(given.file("phafile"), given.file("cmap")),
+            model=given.model("calfile") or derived_model,
+        )
+        files = FileSet.plan(selection, named, options.split, options.link)
+        given.check_outputs([*files.outputs, *plots], selection.model.name)
+        how = options.component, options.syserr, given.settings(ExposureFiles)
+        if adjusting.adjust:
+            from gtbkg.adjust.adjustment import adjusted
+
+            found = adjusted(selection, offfile or events, adjusting.offrad)
+            prediction: Prediction = predict_adjusted(selection, found, *how)
+        else:
+            prediction = predict(selection, *how)
+            if (nearby := compare(prediction.selection)) is not None:
+                suggest_adjusting(prediction, nearby)
+    contents = (
+        files.contents(prediction, [*given.history(), *warnings]) if named or options.link else {}
+    )
+    for plot in plots:
+        from gtbkg.products.figures.canvas import figure_bytes
+        from gtbkg.products.figures.estimate import draw_estimate
+
+        contents[plot] = figure_bytes(draw_estimate, prediction, plot.suffix)
+    finish(contents, summary(prediction, given.chatter) if given.chatter else [])
+    return Background(prediction)

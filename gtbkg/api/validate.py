@@ -1,0 +1,91 @@
+"""`validate_model`, the function behind gtbkgval."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.common import NEEDS_FT2, derived_model, finish
+from gtbkg.checks import required
+from gtbkg.lat.events import Events
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+from gtbkg.products import validation as products
+from gtbkg.selection.classes import ClassSelection
+from gtbkg.selection.cuts import EventCuts
+from gtbkg.validate.trials import TrialDesign
+from gtbkg.validate.validation import validate
+from gtbkg.values import Path, Paths
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+    from gtbkg.api.common import Number
+
+
+@public
+def validate_model(
+    evfile: Paths | Events,
+    scfile: Paths | Spacecraft,
+    outfile: Path | None = None,
+    *,
+    calfile: Path | Model = "DEFAULT",
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    duration: Number = 600,
+    rad: Number = 30,
+    nobs: int = 500,
+    seed: int = 0,
+    zmax: Number | None = None,
+    emin: Number | None = None,
+    emax: Number | None = None,
+    plotfile: Path | None = None,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
+) -> Table:
+    """Measure a model's bias and systematic error on trial observations, as gtbkgval does.
+
+    Parameters
+    ----------
+    evfile, scfile : path, Events or Spacecraft
+        Events that the model was not fitted to, and their FT2.
+    outfile, plotfile : path, optional
+        Where to write the trials, and a figure of them.
+    duration, rad, nobs, seed : float, Quantity or int
+        Each trial's length and radius, their number, and the seed that places them.
+    calfile, irfs, evclass, evtype, zmax, emin, emax : optional
+        The model and the cuts, as for `estimate_background`.
+    chatter, clobber, debug, gui, mode
+        As for `estimate_background`.
+
+    Returns
+    -------
+    astropy.table.Table
+        A row per trial, with BIAS and SYSERR in `meta`.
+    """
+    given = Arguments("gtbkgval", locals())
+
+    named = given.outputs(outfile=None, plotfile=None)
+    result = validate(
+        classes=given.settings(ClassSelection),
+        event_cuts=given.settings(EventCuts),
+        design=given.settings(TrialDesign),
+        events=required("evfile", given.events(), "to name the events to test on"),
+        ft2=required("scfile", given.ft2(), NEEDS_FT2),
+        model=given.model("calfile") or derived_model,
+        shows_progress=given.chatter >= 2,
+    )
+    contents = {}
+    if "outfile" in named:
+        contents[named["outfile"]] = products.validation_bytes(result, given.history())
+    if plot := named.get("plotfile"):
+        from gtbkg.products.figures.canvas import figure_bytes
+        from gtbkg.products.figures.validation import draw_validation
+
+        contents[plot] = figure_bytes(draw_validation, result, plot.suffix)
+    finish(contents, products.summary(result) if given.chatter else [])
+    return products.as_table(result)

@@ -1,0 +1,1 @@
+"""A point source seen along the pointing: its exposure, PSF and energy dispersion."""

@@ -1,0 +1,1 @@
+"""Significances, limits and Bayesian blocks: arrays in, arrays out."""
