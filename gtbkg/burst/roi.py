@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from tqdm import tqdm
 
 from gtbkg.adjust.adjustment import Adjustment
 from gtbkg.adjust.prediction import predict_adjusted
@@ -19,6 +18,7 @@ from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle, with_circle
 from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.progress import progress
 from gtbkg.response.source_response import source_exposure, true_energies
 from gtbkg.selection.region import Region
 from gtbkg.selection.rois import Rois
@@ -131,7 +131,5 @@ class Roi:
         exposure = self.exposure(intervals) if exposure is None else exposure
         error = ratio(prediction.error(axis=1), background)
         rows, likelihoods = self.likelihoods(intervals, exposure, background, error)
-        progress = tqdm(
-            likelihoods, "Fitting", unit="interval", disable=not shows_progress, delay=2
-        )
-        return Fits(intervals, rows, likelihoods, [one.fit(criteria) for one in progress])
+        counted = progress(likelihoods, "Fitting", shows_progress, "interval")
+        return Fits(intervals, rows, likelihoods, [one.fit(criteria) for one in counted])

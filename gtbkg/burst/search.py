@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from tqdm import tqdm
 
 from gtbkg.arrays import Array
 from gtbkg.burst.power_law import flux_shares
@@ -24,6 +23,7 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import east_north, normalised, offset_by
 from gtbkg.model.components import SKY
 from gtbkg.model.table import Axis, Table
+from gtbkg.progress import progress
 from gtbkg.response.profiles import gaussian_profiles
 from gtbkg.selection.selection import Selection
 from gtbkg.stats.significance import sigma_of
@@ -87,7 +87,7 @@ class Search:
         # Each draw takes a few of one large pool of events, whose rates are then needed only once.
         pool = expectation.events(int(np.clip(size, 15_000, 200_000)))
         field, found = self._field_of(pool.points), []
-        for _ in tqdm(range(count), "Simulating the search", disable=not shows_progress, delay=2):
+        for _ in progress(range(count), "Simulating the search", shows_progress):
             drawn = rng.random(len(pool.weight)) < pool.weight * rng.normal(1, error)
             found.append(self.best(field.only(np.flatnonzero(drawn)))[0])
         return np.array(found)

@@ -12,12 +12,12 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from gtbkg.cores import available_cores, limit_threads
 from gtbkg.errors import GtbkgError, GtbkgWarning, InputError, ParameterError
 from gtbkg.estimate.lattice_counts import warm_up
 from gtbkg.estimate.patterns import compiling_above
+from gtbkg.progress import progress
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,9 +45,7 @@ class Workers:
         """
         problems = []
         results = self._results(partial(_attempt, work), tasks)
-        for result, caught in tqdm(
-            results, label, len(tasks), unit="file", disable=not self.shows_progress
-        ):
+        for result, caught in progress(results, label, self.shows_progress, "file", len(tasks)):
             for warning in caught:
                 warnings.warn(warning, stacklevel=2)
             if isinstance(result, GtbkgError):

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from tqdm import tqdm
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.checks import otherwise
@@ -17,6 +16,7 @@ from gtbkg.lat.frames import galactic_lon_lat, lon_lat
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
 from gtbkg.model.components import Model
+from gtbkg.progress import progress
 from gtbkg.selection.channels import EnergyBinning, choose_channels
 from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
 from gtbkg.selection.cuts import EventCuts
@@ -127,7 +127,7 @@ def _run(
     events = events[np.argsort(events.time)]
     ra, dec = lon_lat(trials.centre)
     parts, errors, observed, livetime = [], [], [], []
-    for n, start in enumerate(tqdm(trials.start, "Trials", disable=not shows_progress)):
+    for n, start in enumerate(progress(trials.start, "Trials", shows_progress)):
         stop = start + design.duration
         circle = Circle(ra[n], dec[n], design.rad)
         interval = Bins.from_edges(np.array([start, stop]))

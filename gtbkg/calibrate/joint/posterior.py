@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from tqdm import tqdm
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate.joint.corrections import Correction
 from gtbkg.calibrate.joint.maximise import Maximum, Solver, maximise
+from gtbkg.progress import progress_counter
 
 # A model as a fit sees it: see `tables.tabulate`.
 Tables = dict[str, Array]
@@ -76,13 +76,13 @@ class Posterior:
             position = np.zeros(
                 sum(correction.basis.size for correction in self.corrections.values())
             )
-        with tqdm(desc="Fitting", unit=" iterations", disable=not shows_progress) as progress:
+        with progress_counter("Fitting", shows_progress, " iterations") as advance:
             return maximise(
                 partial(self.objective, likelihoods),
                 partial(self._refresh, likelihoods),
                 position,
                 tolerance,
-                progress.update,
+                advance,
             )
 
     def _refresh(self, likelihoods: Sequence[Likelihood], position: Array) -> Solver:
