@@ -39,11 +39,12 @@ def test_a_model_of_every_format_version_opens_whole(version):
         and model.notes
         and model.history
     )
-    assert (len(model.budget), len(model.sky.bodies)) == {1: (0, 0), 2: (3, 2)}[version]
+    assert (len(model.budget), len(model.sky.bodies)) == ((0, 0) if version == 1 else (3, 2))
+    assert len(model.sky.source_names) == (20 if version >= 3 else 0)
     assert_same(model, load(save(model, "again.fits")))
     components = gtbkg.estimate_background(FT1, FT2, calfile=path).components
     assert [counts.sum() for counts in components.values()] == pytest.approx(
-        [25.575, 36.265, {1: 2.125, 2: 1.863}[version]], rel=0.005
+        [25.575, 36.265, 2.125 if version == 1 else 1.863], rel=0.005
     )
 
 

@@ -19,12 +19,14 @@ _WIDEST_POINT_SOURCE = 0.5
 class Catalogue:
     """Point sources, with `flux` in cm⁻² s⁻¹ MeV⁻¹ and shape (source, energy).
 
-    `variability` is the fractional scatter of the flux from year to year.
+    `variability` is the fractional scatter of the flux from year to year. `names` read
+    "3C 279 (4FGL J1256.1-0547)", or "4FGL J0000.3-7355" for a source with no association.
     """
 
     directions: Array
     flux: Array
     variability: Array
+    names: tuple[str, ...]
 
 
 def read_catalogue(file: InputFile, energy: Array) -> Catalogue:
@@ -40,7 +42,11 @@ def read_catalogue(file: InputFile, energy: Array) -> Catalogue:
             compact &= ~np.isin(_text(table, "EXTENDED_SOURCE_NAME"), names)
         directions = unit_vectors(table.read("RAJ2000"), table.read("DEJ2000"))
         variability = np.nan_to_num(table.read("FRAC_VARIABILITY"), posinf=0, neginf=0)
-    return Catalogue(directions[compact], flux[compact], variability[compact])
+        labels = zip(*(_text(table, n)[compact] for n in ("SOURCE_NAME", "ASSOC1")), strict=True)
+    full_names = tuple(
+        f"{known_as} ({name})" if known_as else str(name) for name, known_as in labels
+    )
+    return Catalogue(directions[compact], flux[compact], variability[compact], full_names)
 
 
 def _text(table: Columns, name: str) -> Array:

@@ -109,6 +109,7 @@ class Sky:
     Sources have J2000 unit vectors and fluxes (source, energy), and are seen through the PSF.
     `source_variability` is each one's fractional scatter. Directions beyond the fluxes' number
     belong to `extended`, which has a flux (source, width, energy) in each of the PSF's Gaussians.
+    `source_names` are the catalogue's, and empty in a model that was written without them.
     `coverage`, on (b, l), is 1 where data stand behind the diffuse part and 0 elsewhere.
     """
 
@@ -121,9 +122,10 @@ class Sky:
     coverage: Table = field(metadata=_NO_ENERGY)
     bodies: tuple[Body, ...] = ()
     extended: Array | None = None
+    source_names: tuple[str, ...] = ()
 
     def with_sources(self, rows: Array | slice) -> Sky:
-        """Only these of the catalogued sources, and no bodies."""
+        """Return the sky with only these of the catalogued sources, unnamed, and no bodies."""
         return replace(
             self,
             source_directions=self.source_directions[: len(self.source_flux)][rows],
@@ -131,6 +133,7 @@ class Sky:
             source_variability=self.source_variability[rows],
             bodies=(),
             extended=None,
+            source_names=(),
         )
 
 

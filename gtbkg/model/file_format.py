@@ -21,7 +21,7 @@ from gtbkg.model.coordinates import ORBIT_FRAME
 from gtbkg.model.table import Axis, Table
 from gtbkg.model.terms import TERMS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Large tables are stored as 16-bit logarithms over this many e-folds, which keeps 0.03%.
 _LOG_RANGE = 36.0
@@ -76,7 +76,8 @@ def model_bytes(model: Model) -> bytes:
         hdus.append(_image("ISO_TEMPLATE", iso.template, "s-1"))
     if iso.occultation is not None:
         hdus.append(_table("ISO_OCCULTATION", iso.occultation, ("ROCKING",)))
-    for name, lines in (("NOTES", model.notes), ("HISTORY", model.history)):
+    texts = {"SOURCE_NAMES": sky.source_names, "NOTES": model.notes, "HISTORY": model.history}
+    for name, lines in texts.items():
         if lines:
             text = "\n".join(lines).encode("utf-8", "backslashreplace")
             hdus.append(fits.ImageHDU(np.frombuffer(text, np.uint8), name=name))
@@ -158,6 +159,7 @@ def _check_shapes(model: Model) -> None:
     wanted = [
         (sky.source_directions.shape, (sources, 3)),
         (sky.source_variability.shape, (sources,)),
+        (len(sky.source_names) or sources, sources),
         (sky.source_flux.ndim, 2),
         (sky.weights.shape[:-1], sky.blurs.shape),
         *(
@@ -257,7 +259,8 @@ class _Reader:
             for name in ("SUN", "MOON")
             if (hdu := self.hdus.get(f"{name}_FLUX"))
         )
-        return Sky(planes, blurs, weights, directions, flux, variability, coverage, bodies)
+        sources, names = (directions, flux, variability), self.lines("SOURCE_NAMES")
+        return Sky(planes, blurs, weights, *sources, coverage, bodies, source_names=names)
 
     def budget(self) -> tuple[Error, ...]:
         if "ERRORS" not in self.hdus:

@@ -101,6 +101,7 @@ def with_catalogue(sky: Sky, folding: Folding, srcfile: InputFile) -> Sky:
         source_directions=catalogue.directions,
         source_flux=flux,
         source_variability=catalogue.variability,
+        source_names=catalogue.names,
     )
     return replace(sky, bodies=bodies(folding))
 
