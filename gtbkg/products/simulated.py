@@ -14,6 +14,9 @@ from gtbkg.lat.headers import J2000, MISSION, gti_hdu, time_cards
 from gtbkg.simulate.orbit import ALTITUDE, EARTH_RADIUS
 from gtbkg.simulate.simulation import Simulation
 
+# gtdiffrsp fills these columns, and stops unless they and keywords of the same names are there.
+_DIFFUSE_RESPONSES = [f"DIFRSP{n}" for n in range(5)]
+
 
 def _cards(simulation: Simulation) -> dict[str, object]:
     return {
@@ -56,8 +59,11 @@ def ft1_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
     else:
         columns["EVENT_CLASS"] = classes
 
+    columns |= {name: np.zeros(len(events), np.float32) for name in _DIFFUSE_RESPONSES}
+
     own = {"HDUCLASS": "OGIP", "HDUCLAS1": "EVENTS", "PASS_VER": chosen.pass_version or "NONE"}
-    table = table_hdu("EVENTS", columns, cards | own | dss_cards(simulation.cuts))
+    unfilled = {"NDIFRSP": len(_DIFFUSE_RESPONSES), **dict.fromkeys(_DIFFUSE_RESPONSES, "NONE")}
+    table = table_hdu("EVENTS", columns, cards | own | unfilled | dss_cards(simulation.cuts))
     return fits_bytes(
         [primary_hdu("gtbkgsim", history, cards), table, gti_hdu(simulation.gti, cards)]
     )
