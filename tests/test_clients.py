@@ -1,5 +1,9 @@
 """Our files in the programs that people fit with."""
 
+import json
+import os
+import subprocess
+
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -51,6 +55,45 @@ def test_threeml_sees_our_counts_and_likelihood(times, path, row):
     np.testing.assert_array_equal(
         plugin.response.matrix.T, fits.getdata("grb.rsp", ("MATRIX", row + 1))["MATRIX"]
     )
+
+
+def test_threeml_gives_each_row_of_a_type_ii_file_its_own_times():
+    threeml = needs("threeML")
+    bins = np.array([[-30, 0], [0, 4.5], [10, 60]])
+    example("grb.bak", trigtime=TRIGGER, tbinfile=bins, **FILES)
+    for row, times in enumerate(TRIGGER + bins, start=1):
+        plugin = threeml.OGIPLike("lat", f"grb.pha{{{row}}}", verbose=False)
+        np.testing.assert_array_equal([plugin.tstart, plugin.tstop], times)
+
+
+READ_IN_GDT = """
+import json, sys
+from gdt.core.pha import Bak, Pha
+source, background = Pha.open(sys.argv[1]), Bak.open(sys.argv[2])
+values = source.data.counts, background.data.counts, background.data.count_uncertainty
+print(json.dumps([*(list(map(float, row)) for row in values), background.time_range]))
+"""
+
+
+def read_in_gdt(*paths):
+    """astro-gdt needs older releases of some packages, so it has an environment of its own."""
+    python = os.environ.get("GTBKG_GDT_PYTHON")
+    if not python:
+        stop = pytest.fail if os.environ.get("GTBKG_CLIENTS") else pytest.skip
+        stop("needs astro-gdt: set GTBKG_GDT_PYTHON to a Python that has it")
+    done = subprocess.run([python, "-c", READ_IN_GDT, *paths], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+@pytest.mark.parametrize("times, tag, row", [({}, "", 0), ({"dtime": 20, "split": True}, "_2", 1)])
+def test_astro_gdt_reads_a_background_without_its_covariance(times, tag, row):
+    interval = {"trigtime": TRIGGER, "tstart": 0, "tstop": 40, **times}
+    result = example("grb.bak", srcfile="grb.pha", covariance=False, **interval)
+    observed, counts, error, span = read_in_gdt(f"grb{tag}.pha", f"grb{tag}.bak")
+    np.testing.assert_array_equal(observed, result.observed[row])
+    np.testing.assert_allclose([counts, error], [result.counts[row], result.error[row]], rtol=1e-5)
+    assert span == [20 * row, 40]
 
 
 def test_a_burst_on_the_grb_090323_repoint_is_recovered(full):

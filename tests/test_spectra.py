@@ -192,3 +192,15 @@ def test_the_figure(parameters):
         Path("plot.png").read_bytes()[1:4] == b"PNG"
         and Path("plot.pdf").read_bytes()[:4] == b"%PDF"
     )
+
+
+@pytest.mark.parametrize("times", [{}, {"dtime": 20, "split": True}])
+def test_covariance_no_leaves_out_that_extension_alone(times, fitsverify):
+    interval = {"trigtime": TRIGGER, "tstart": 0, "tstop": 40, **times}
+    example("with.bak", **interval)
+    example("without.bak", covariance=False, **interval)
+    for tag in ("", "_2") if times else ("",):
+        with fits.open(f"with{tag}.bak") as whole, fits.open(f"without{tag}.bak") as plain:
+            assert [hdu.name for hdu in whole] == [*(hdu.name for hdu in plain), "COVARIANCE"]
+            np.testing.assert_array_equal(plain["SPECTRUM"].data, whole["SPECTRUM"].data)
+        fitsverify(f"without{tag}.bak")

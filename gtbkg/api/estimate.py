@@ -99,6 +99,7 @@ def estimate_background(
     plotfile: Path | None = None,
     split: bool = False,
     link: bool = False,
+    covariance: bool = True,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
@@ -153,6 +154,8 @@ def estimate_background(
         The radius that the fit leaves out from the start on, and other events than `evfile`'s.
     split, link : bool
         Also write each interval as type I files; name the outputs in `phafile` itself.
+    covariance : bool
+        Write the COVARIANCE extension of a spectrum. astro-gdt refuses a file that has it.
     chatter : int
         From 1 the tool's summary goes to the "gtbkg" logger; from 2 there are progress bars.
     clobber : bool
@@ -191,7 +194,7 @@ def estimate_background(
             template=read_template(given.file("phafile"), given.file("cmap")),
             model=given.model("calfile") or derived_model,
         )
-        files = FileSet.plan(selection, named, options.split, options.link)
+        files = FileSet.plan(selection, named, options)
         given.check_outputs([*files.outputs, *plots], selection.model.name)
         how = options.component, options.syserr, given.settings(ExposureFiles)
         if adjusting.adjust:

@@ -28,6 +28,7 @@ class OutputOptions(Checked):
     syserr: float | None = within(0, 1)
     split: bool = False
     link: bool = False
+    covariance: bool = True
 
     def kinds(self, has_cmap: bool) -> dict[str, str | None]:
         """What each file will hold. A predicted map is not of the kind of a map of counts."""
@@ -44,9 +45,11 @@ class FileSet:
     named: dict[str, Output]
     rows: range
     link: bool
+    covariance: bool
 
     @classmethod
-    def plan(cls, selection: Selection, named: dict[str, Output], split: bool, link: bool) -> Self:
+    def plan(cls, selection: Selection, named: dict[str, Output], options: OutputOptions) -> Self:
+        split, link = options.split, options.link
         asked = [
             *sorted(named.keys() - {"outfile"}),
             *given(split=split or None, link=link or None),
@@ -61,7 +64,7 @@ class FileSet:
             )
         count = len(selection.observation.intervals) * (split and selection.algorithm == "PHA2")
         limits.check_size(count, limits.TYPE_I_FILES, "type I files", "split=yes")
-        return cls(selection.algorithm, named, range(count), link)
+        return cls(selection.algorithm, named, range(count), link, options.covariance)
 
     @property
     def outputs(self) -> list[Output]:
@@ -105,7 +108,7 @@ class FileSet:
         for name in self.named.keys() - {"rspfile"}:
             output = self.named[name]
             if name == "outfile":
-                together = singly = spectra.background_spectra(prediction)
+                together = singly = spectra.background_spectra(prediction, self.covariance)
             else:
                 together = spectra.source_spectra(
                     prediction, self._links(output.path, count, singly=False)

@@ -30,7 +30,7 @@ class Spectra:
     has_covariance: bool = False
 
 
-def background_spectra(prediction: Prediction) -> Spectra:
+def background_spectra(prediction: Prediction, covariance: bool) -> Spectra:
     """RATE is predicted counts over EXPOSURE, and STAT_ERR holds the whole error."""
     counts = np.maximum(prediction.counts(), 0)
     exposure = prediction.exposure[:, None]
@@ -45,7 +45,7 @@ def background_spectra(prediction: Prediction) -> Spectra:
         "POISSERR": (False, "a model with Gaussian errors: fit with pgstat"),
         **model_cards(prediction),
     }
-    return Spectra(columns, cards, has_covariance=True)
+    return Spectra(columns, cards, has_covariance=covariance)
 
 
 def source_spectra(prediction: Prediction, links: dict[str, list[str]]) -> Spectra:
@@ -143,5 +143,8 @@ def _hdus(
     }
     header = {**ogip, **spectra.cards, **selection_cards(prediction), **cards}
     times = time_cards(header["TSTART"], header["TSTOP"])
+    if "TSTART" in columns:
+        # threeML would take these keywords in place of each row's own times. gtbin has neither.
+        del header["TSTART"], header["TSTOP"]
     hdus = [table_hdu("SPECTRUM", columns, header), channels_hdu(prediction), gti_hdu(gti, times)]
     return [first_hdu(prediction, history), *hdus]
