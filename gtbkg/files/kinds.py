@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 EVENT_FILE = "an FT1 event file"
+LLE_FILE = "a LAT Low Energy (LLE) event file"
 SPACECRAFT_FILE = "an FT2 spacecraft file"
 SPECTRUM = "a spectrum"
 COUNTS_MAP = "a counts map"
@@ -45,7 +46,7 @@ def kind_from_headers(headers: Sequence[Mapping[str, object]]) -> str:
         return MODEL
     if "EVENTS" in tables:
         if primary.get("DATATYPE") == "LLE" or "LLECUT" in tables["EVENTS"]:
-            return "a LAT Low Energy (LLE) event file, whose background gtbkg does not model"
+            return LLE_FILE
         return EVENT_FILE
     if any(name.startswith(("EFFECTIVE AREA", "RPSF", "ENERGY DISPERSION")) for name in tables):
         return "an IRF file of the CALDB"
