@@ -136,7 +136,7 @@ def surroundings(selection: Selection, events: Events, source: Exclusion) -> Sur
             f"adjust=yes: scfile does not cover {uncovered:.0f} s of the {wanted.duration:.0f} s of "
             f"{events.name} that could be used. Give the FT2 of the whole download."
         )
-    gti = wanted & spacecraft.where((spacecraft.data_quality > 0) & spacecraft.science_mode)
+    gti = wanted & spacecraft.good_quality
     if not len(gti):
         return None
     table = replace(events, asked=cuts).select(cuts, gti)

@@ -13,6 +13,7 @@ from gtbkg.calibrate.workers import Workers, raise_together, start_workers
 from gtbkg.checks import required
 from gtbkg.errors import GtbkgError, InputError, warn
 from gtbkg.estimate.supplied_exposure import exposure_alone, supplied_exposure
+from gtbkg.lat.efficiency import warn_of_heavy_dead_time
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.selection.observation import ExposureFiles, ExposureScale
@@ -73,6 +74,7 @@ def _fit(
             result = fit_jointly(
                 plan, reduced, components, workers, _supplied(exposure_files, plan)
             )
+    _warn_of_dead_time_in_maps(plan)
     reused = sum(file.was_reused for file in reduced)
     files = (
         f"{len(plan.events)} event files ({reused} reused from workdir) and {len(plan.maps)} maps"
@@ -96,14 +98,26 @@ def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> 
     if reduced and used == 0:
         raise InputError(
             f"{plan.events[0].source.file}: none of the good time has FT2 rows of good quality "
-            "(DATA_QUAL and LAT_CONFIG) in scfile. Give the FT2 files of these data, or other data."
+            "(DATA_QUAL, LAT_CONFIG and live fraction) in scfile. Give the FT2 files of these data, "
+            "or other data."
         )
     if uncovered > 1e-3 * used:
         warn(
             f"scfile does not cover {uncovered:.0f} s of the good time, which is left out; "
             f"{used:.0f} s are used."
         )
+    if reduced:
+        dead = Gti.of_all([file.heavy_dead_time for file in reduced])
+        warn_of_heavy_dead_time(dead, is_left_out=True)
     return reduced
+
+
+def _warn_of_dead_time_in_maps(plan: Plan) -> None:
+    """A map cannot be cut on time, so such time stays in the fit."""
+    maps = [(sample.counts.gti, sample.ft2) for sample in plan.maps if sample.ft2]
+    if maps:
+        dead = [gti & read_spacecraft(ft2, gti).heavy_dead_time for gti, ft2 in maps]
+        warn_of_heavy_dead_time(Gti.of_all(dead))
 
 
 def _supplied(files: ExposureFiles, plan: Plan) -> ExposureScale | None:

@@ -44,11 +44,10 @@ class EventSample:
     def usable(self) -> tuple[Spacecraft, Gti]:
         """The FT2 rows, and the good time that they cover and vouch for."""
         spacecraft = read_spacecraft(self.ft2, self.source.gti)
-        quality = spacecraft.data_quality
-        sound = (quality == 1 if self.needs_best_quality else quality > 0) & spacecraft.science_mode
-        return spacecraft, self.source.gti & spacecraft.where(
-            sound & (spacecraft.live_fraction > 0)
-        )
+        rows = spacecraft.live_fraction > 0
+        if self.needs_best_quality:
+            rows &= spacecraft.data_quality == 1
+        return spacecraft, self.source.gti & spacecraft.good_quality & spacecraft.where(rows)
 
     def events(self, gti: Gti) -> Iterator[tuple[EventTable, Array]]:
         """Batches of events before any masking, with the energy bin of each."""

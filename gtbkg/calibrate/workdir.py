@@ -25,7 +25,7 @@ from gtbkg.version import VERSION
 
 Reducer = Callable[[EventSample, Spacecraft, Gti], dict[str, Array]]
 # Raise this when a reduction's contents change meaning, so that old results are not reused.
-_REDUCTION_VERSION = 3
+_REDUCTION_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,11 @@ class Reduced:
         """Counts with shape (observations, energy)."""
         return self.load("observed")["observed"]
 
+    @property
+    def heavy_dead_time(self) -> Gti:
+        """The good time that was left out for its low live fraction."""
+        return Gti(*self.load("heavy_dead_time")["heavy_dead_time"])
+
     def events(self, first: int, last: int) -> Array:
         return np.fromfile(f"{self.stem}.events", np.uint64, last - first, offset=8 * first)
 
@@ -66,6 +71,8 @@ def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> Reduced:
     arrays["event_bytes"] = np.array(packed.nbytes)
     arrays["conditions"] = np.array(Conditions.of(spacecraft, gti))
     arrays["uncovered"] = np.array((sample.source.gti - spacecraft.coverage).duration)
+    dead = sample.source.gti & spacecraft.heavy_dead_time
+    arrays["heavy_dead_time"] = np.array([dead.start, dead.stop])
     archive = io.BytesIO()
     np.savez(archive, **arrays)  # type: ignore[arg-type]
     contents = {"events": packed.data, "npz": archive.getbuffer()}

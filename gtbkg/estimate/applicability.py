@@ -8,6 +8,7 @@ from gtbkg.arrays import Array, ratio
 from gtbkg.errors import ModelError, warn
 from gtbkg.estimate.region_counts import region_exposure
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Range
+from gtbkg.lat.efficiency import warn_of_heavy_dead_time
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.model.components import LIMB, Model
@@ -77,6 +78,7 @@ def warn_about_conditions(model: Model, observation: Observation) -> None:
             f"The model was fitted to {validity.energy} MeV and is extrapolated outside that. "
             "Use emin and emax to stay inside."
         )
+    warn_of_heavy_dead_time(gti & spacecraft.heavy_dead_time)
     livetime = (
         gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)
     ) * spacecraft.live_fraction

@@ -100,7 +100,7 @@ def _off_source(selection: Selection) -> Observation | None:
         return None
 
     spacecraft = read_spacecraft(selection.ft2, gti)
-    gti &= spacecraft.where((spacecraft.data_quality > 0) & spacecraft.science_mode)
+    gti &= spacecraft.good_quality
     cuts = replace(
         own.cuts,
         circles=with_circle(events.cuts.circles, Circle(*selection.rois.centre, _WIDEST)),

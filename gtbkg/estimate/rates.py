@@ -6,6 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.estimate.patterns import as_one_job, over_directions, over_moments
+from gtbkg.lat import efficiency as lat
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.frames import sphere_points
@@ -100,8 +101,8 @@ def moment_factors(model: Model, pointing: Pointing) -> Array:
 def efficiency(model: Model, live_fraction: Array, bins: slice = slice(None)) -> Array:
     """The correction for pile-up, with shape (moments, 3, energy)."""
     photons = model.response.efficiency
-    offset, slope = np.stack([model.isotropic.efficiency, photons, photons], axis=1)[..., bins]
-    return np.maximum(offset + slope * live_fraction[:, None, None], 0)
+    lines = np.stack([model.isotropic.efficiency, photons, photons], axis=1)[..., bins]
+    return lat.efficiency(lines, live_fraction)
 
 
 def _pattern_in_view(model: Model, pointing: Pointing) -> Array:

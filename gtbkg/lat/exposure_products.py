@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, log_interp
+from gtbkg.arrays import Array, log_interp, ratio
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import EXPOSURE_MAP, LIVETIME_CUBE
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.dss import read_cuts
+from gtbkg.lat.efficiency import clipped_live_fraction
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.gti import Gti, read_gti
 from gtbkg.lat.pixels import HealpixPixels, Pixels, WcsPixels
@@ -28,8 +29,13 @@ class LivetimeCube:
     livetime: Array
 
     def exposure(self, pixels: Array, area: Array, efficiency: Array) -> Array:
-        """cm² s of shape (pixels, energy), from an area (cos θ, energy) and its efficiency rows."""
-        return np.einsum("wpe,we->pe", self.livetime[:, pixels] @ area, efficiency)
+        """Return the exposure in cm² s at these pixels, with shape (pixels, energy), as gtexpcube2 does.
+
+        `area` is in cm² with shape (cos θ, energy), and `efficiency` is (offset and slope, energy).
+        """
+        plain, weighted = self.livetime[:, pixels]
+        weighted = plain * clipped_live_fraction(ratio(weighted, plain))
+        return plain @ area * efficiency[0] + weighted @ area * efficiency[1]
 
 
 @dataclass(frozen=True, eq=False)

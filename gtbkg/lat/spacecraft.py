@@ -10,6 +10,7 @@ import numpy as np
 from gtbkg.arrays import Array, ranks
 from gtbkg.errors import InputError
 from gtbkg.files.inputs import input_files
+from gtbkg.lat.efficiency import LOWEST_LIVE_FRACTION
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
 from gtbkg.values import Paths, required_text
@@ -60,6 +61,16 @@ class Spacecraft:
     def coverage(self) -> Gti:
         return Gti.union(self.start, self.stop)
 
+    @cached_property
+    def heavy_dead_time(self) -> Gti:
+        """The time in which the LAT took data, but was live too little for a known efficiency."""
+        return self.where((self.live_fraction > 0) & (self.live_fraction < LOWEST_LIVE_FRACTION))
+
+    @cached_property
+    def good_quality(self) -> Gti:
+        """The time fit to test or adjust a model: DATA_QUAL > 0, LAT_CONFIG = 1, usual dead time."""
+        return self.where((self.data_quality > 0) & self.science_mode) - self.heavy_dead_time
+
     def where(self, rows: Array) -> Gti:
         return Gti.union(self.start[rows], self.stop[rows])
 
@@ -72,6 +83,10 @@ class Spacecraft:
 
     def row_at(self, times: Array) -> Array:
         return np.maximum(ranks(self.start, times, "right") - 1, 0)
+
+    def live_fraction_at(self, times: Array) -> Array:
+        """Return LIVETIME / (STOP - START) of the FT2 row that holds each of these METs."""
+        return self.live_fraction[self.row_at(times)]
 
     def at(self, times: Array) -> Pointing:
         """The pointing at covered times, never interpolated across a gap.

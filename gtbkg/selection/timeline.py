@@ -9,6 +9,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks, distinct, expand, ratio
 from gtbkg.lat.bins import Bins
+from gtbkg.lat.efficiency import clipped_live_fraction
 from gtbkg.lat.frames import separation
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
@@ -26,7 +27,8 @@ class Timeline:
     """Rates are evaluated at the `nodes` and are linear in between.
 
     Each piece of good time lies within one FT2 row, one interval and one pair of nodes: `node` and
-    the next, with its middle a fraction `along` of the way.
+    the next, with its middle a fraction `along` of the way. Its `live_fraction` is the clipped one,
+    in which the efficiency is linear; `livetime` (s) is the FT2's own.
     """
 
     nodes: Pointing
@@ -56,9 +58,10 @@ class Timeline:
         along = (middle - times[node]) / (times[node + 1] - times[node])
         used = np.zeros(len(times), bool)
         used[node] = used[node + 1] = True
-        live = spacecraft.live_fraction[spacecraft.row_at(middle)]
+        live = spacecraft.live_fraction_at(middle)
         renumbered = (np.cumsum(used) - 1)[node]
-        return cls(spacecraft.at(times[used]), middle, length * live, live, renumbered, along)
+        nodes = spacecraft.at(times[used])
+        return cls(nodes, middle, length * live, clipped_live_fraction(live), renumbered, along)
 
     def parts(self, size: int) -> Iterator[tuple[slice, Timeline]]:
         """In stretches of about so many nodes: which nodes, and the timeline of each."""

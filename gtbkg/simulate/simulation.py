@@ -9,6 +9,7 @@ from gtbkg.arrays import Array
 from gtbkg.checks import Checked, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.lat.cuts import USUAL_ZMAX, Cuts, Range
+from gtbkg.lat.efficiency import warn_of_heavy_dead_time
 from gtbkg.lat.event_class import CURRENT_PASS, EventClass
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import unit_vectors
@@ -89,6 +90,7 @@ def simulate(
     gti &= spacecraft.coverage
     if not len(gti):
         raise ParameterError("tstart and tstop hold no good time: it is all in the SAA. Move them.")
+    warn_of_heavy_dead_time(gti & spacecraft.heavy_dead_time)
 
     seed = otherwise(scenario.seed, int(np.random.SeedSequence().generate_state(1)[0] // 2))
     drawing = Drawing(models[0], spacecraft, gti, cuts, np.random.default_rng(seed))

@@ -8,6 +8,7 @@ from gtbkg.arrays import Array, expand
 from gtbkg.checks import Checked, within
 from gtbkg.errors import InputError
 from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.efficiency import warn_of_heavy_dead_time
 from gtbkg.lat.frames import normalised, offset_by, separation
 from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
@@ -49,7 +50,8 @@ def choose_trials(
     slots = rng.permutation(_slots(gti, duration))[: 8 * count]
     wanted = gti & Gti.union(slots, slots + duration)
     spacecraft = read_spacecraft(ft2, wanted)
-    gti = wanted & spacecraft.where((spacecraft.data_quality > 0) & spacecraft.science_mode)
+    gti = wanted & spacecraft.good_quality
+    warn_of_heavy_dead_time(wanted & spacecraft.heavy_dead_time, is_left_out=True)
     good = gti.elapsed(slots + duration) - gti.elapsed(slots)
     slots = slots[(good >= _LEAST_GOOD * duration) & gti.contains(slots + duration / 2)]
 
