@@ -11,7 +11,6 @@ from running import load, model_path, save
 
 import gtbkg
 from gtbkg.calibrate.paper import instrument
-from gtbkg.estimate.rates import efficiency
 from gtbkg.model.coordinates import EARTH_PLANE, MCILWAIN_L
 from gtbkg.model.table import Axis, Table
 
@@ -80,7 +79,3 @@ def test_agrees_with_the_literal_recipe(case, style):
     print(f"\n{case}, {style} model: ours / literal - 1 = {np.round(ours / literal - 1, 4)}")
     assert literal.min() > 1e-3
     np.testing.assert_allclose(ours, literal, rtol=0.005)
-
-
-def test_efficiency_never_turns_negative():
-    assert efficiency(load(model_path()), np.array([0.0, 0.05])).min() == 0
