@@ -24,12 +24,12 @@ from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.calibrate.workers import start_workers
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.binned import read_counts_map
 from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import Window
 
 FLUXES, CYCLES = ("sun_disk", "sun_halo", "moon"), ("sun_cycle", "moon_cycle")
 UNIT = 1e-6
@@ -54,7 +54,7 @@ def ring_counts(model, samples):
     off_the_plane = np.abs(galactic_lon_lat(directions)[1]) > 10
     for n, sample in enumerate(samples):
         cuts, spacecraft = sample.counts.cuts, read_spacecraft(sample.ft2, sample.counts.gti)
-        view = Timeline.build(spacecraft, sample.counts.gti, 4), Window(4, cuts.zenith), cuts
+        view = Timeline.build(spacecraft, sample.counts.gti, 4), AngleCuts(4, cuts.zenith), cuts
         fluxes = [maps.counts_of_bodies(bodies_alone(one, *view), n) for one in singles]
         counts = np.hstack([maps.counts[:, n], without[:, n], *fluxes])[off_the_plane]
         tracks = (body.track(spacecraft.pointing[::37]) for body in model.sky.bodies)

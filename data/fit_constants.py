@@ -23,18 +23,19 @@ from gtbkg.calibrate.start.folding import Folding, diffuse_spectrum
 from gtbkg.calibrate.start.isotropic import template_component
 from gtbkg.calibrate.start.limb import folded_limb, limb_east_west, limb_rate
 from gtbkg.calibrate.start.scratch import scratch_model
-from gtbkg.estimate import patterns
-from gtbkg.estimate.patterns import at_pairs, over_directions
-from gtbkg.estimate.rates import efficiency, moment_factors
-from gtbkg.estimate.rebin import Rebin
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
+from gtbkg.lat.efficiency import efficiency
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.frames import dot, normalised, offset_by, sphere_points
 from gtbkg.lat.irfs.caldb import load_irfs
+from gtbkg.model import acceptance_sums
+from gtbkg.model.acceptance_sums import sum_over_directions
 from gtbkg.model.coordinates import sky_cell_areas
-from gtbkg.selection.window import Window
+from gtbkg.model.rate import component_rates, efficiency_lines, orbit_factor
+from gtbkg.model.rebin import Rebin
 
 # Each number's first guess, and how far it is expected to lie from that: for a single number, in
 # its logarithm.
@@ -106,11 +107,11 @@ class Monitor:
         """The sky is spread evenly, as 56 days of survey see it."""
         weights = np.full((POINTS, 3, len(self.sky)), 4 * np.pi / POINTS)
         weights[:, 1] = self.sky / POINTS
-        window = Window(4.5, Range(0, zmax))
-        found = over_directions(model, pointing, sphere_points(POINTS), window, weights)
-        return (found * moment_factors(model, pointing) * efficiency(model, live)).sum(
-            axis=(1, 2)
-        ) * live
+        angle_cuts = AngleCuts(4.5, Range(0, zmax))
+        found = sum_over_directions(model, pointing, sphere_points(POINTS), angle_cuts, weights)
+        return (
+            found * orbit_factor(model, pointing) * efficiency(efficiency_lines(model), live)
+        ).sum(axis=(1, 2)) * live
 
 
 class Field:
@@ -141,12 +142,9 @@ class Field:
         step = len(kept) // 20_000 + 1
         kept = kept[::step]
         self.pointing, self.directions = spacecraft.at(time[kept]), directions[kept]
-        self.cell, self.live = (
-            self.cells(azimuth[kept], zenith[kept]),
-            spacecraft.live_fraction[spacecraft.row_at(time[kept])],
-        )
+        self.spacecraft, self.cell = spacecraft, self.cells(azimuth[kept], zenith[kept])
         self.is_clear = zenith[kept] < 112
-        self.weight = self.live * 2 * np.pi * cap * gti.duration * step / size
+        self.weight = 2 * np.pi * cap * gti.duration * step / size
 
     @staticmethod
     def cells(azimuth, zenith):
@@ -155,12 +153,9 @@ class Field:
 
     def predicted(self):
         model = with_limb(self.model, self.folding)
-        rates = at_pairs(model, self.pointing, self.directions) * moment_factors(
-            model, self.pointing
-        )
-        rates *= efficiency(model, self.live)
+        rates = component_rates(model, self.spacecraft, self.pointing, self.directions)
         # Above the Earth, the sky is taken as twice the isotropic part.
-        rates = (rates[:, 2] + 3 * rates[:, 0] * self.is_clear[:, None]) * self.weight[:, None]
+        rates = (rates[:, 2] + 3 * rates[:, 0] * self.is_clear[:, None]) * self.weight
         rebin = Rebin(model, self.bands)
         return rebin(sum_rows(self.cell, rates, len(self.seen))[:, rebin.bins])
 
@@ -201,7 +196,7 @@ def survey_rows(data):
 
 
 def main(data, *left_out):
-    patterns.COMPILE_ABOVE = 0
+    acceptance_sums.COMPILE_ABOVE = 0
     monitors = {name: Monitor(data, name, survey_rows(data)) for name in ("SOURCE", "TRANSIENT020")}
     # Below 30 MeV the templates are only extrapolated, so the shape must hold without that part too.
     harder = [Monitor(data, name, survey_rows(data), 30) for name in monitors]

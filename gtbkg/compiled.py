@@ -15,8 +15,8 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "num
 _COMPILED_IN = (
     "model/terms",
     "model/coordinates",
-    "selection/window",
-    "estimate/patterns_compiled",
+    "lat/angle_cuts",
+    "model/acceptance_sums_compiled",
     *(
         f"calibrate/joint/{name}"
         for name in ("cells", "products", "event_shares", "livetime_counting")

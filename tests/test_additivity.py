@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from running import DEC, FT2, RA, TRIGGER, example
 
 import gtbkg
-from gtbkg.estimate import patterns
+from gtbkg.model import acceptance_sums
 
 
 @settings(max_examples=8)
@@ -91,7 +91,7 @@ def test_poles_and_the_zero_of_ra_are_like_anywhere_else(centre):
 )
 def test_the_compiled_loop_gives_the_same(monkeypatch, parameters):
     plain = example(ra=RA, dec=DEC, **parameters)
-    monkeypatch.setattr(patterns, "COMPILE_ABOVE", 0)
+    monkeypatch.setattr(acceptance_sums, "COMPILE_ABOVE", 0)
     compiled = example(ra=RA, dec=DEC, **parameters)
     for name, counts in plain.components.items():
         np.testing.assert_allclose(compiled.components[name], counts, rtol=1e-3, atol=1e-9)

@@ -12,16 +12,16 @@ from sky import galactic_axes, unit
 
 import gtbkg
 from gtbkg.calibrate.start.folding import Folding
-from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.exposure_products import read_exposure_map, read_livetime_cube
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.model.components import SKY
 from gtbkg.model.table import CONSTANT, Axis, Table
+from gtbkg.response.exposure import counts_by_direction, for_true_exposure
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import Window
 
 P8R2 = EventClass("P8R2", 128)
 
@@ -63,7 +63,7 @@ def livetime_in(cos_edges, timeline, directions):
         efficiency=np.array([[1.0] * size, [0] * size]),
     )
     return counts_by_direction(
-        for_true_exposure(replace(model, response=response)), timeline, directions, Window(1)
+        for_true_exposure(replace(model, response=response)), timeline, directions, AngleCuts(1)
     )[:, SKY]
 
 
@@ -115,7 +115,7 @@ def test_exposure_is_gtexpcube2s(cube, spacecraft, calfile):
         model,
         Timeline.build(spacecraft, cube.gti, 1.0),
         cube.pixels.centres(pixels[::20]),
-        Window(1),
+        AngleCuts(1),
     )[:, SKY]
     theirs = binned.exposure(np.arange(0, 1600, 20), model.energy_bins.log_centre)
     print(

@@ -22,12 +22,13 @@ from truth import around
 
 import gtbkg
 from gtbkg import helper
-from gtbkg.estimate import conditions, lattice_counts, rates
+from gtbkg.estimate import lattice_counts, merged_times
 from gtbkg.estimate.resolved_light import resolved_intensity
 from gtbkg.estimate.sky_light import is_resolved
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at, offsets, sphere_points
 from gtbkg.lat.pixels import WcsPixels
+from gtbkg.response import exposure
 from gtbkg.selection.region import Patch
 
 MODEL = load(model_path("P8R3_SOURCE"))
@@ -45,7 +46,7 @@ def test_a_weeks_map_is_that_of_every_moment_at_every_node(number, cuts, monkeyp
         "calfile": model_path("P8R3_TRANSIENT020E" if "evclass" in cuts else "P8R3_SOURCE"),
     } | cuts
     quick = gtbkg.estimate_background(None, orbit, **request).map
-    for module in (conditions, lattice_counts):
+    for module in (merged_times, lattice_counts):
         monkeypatch.setattr(module, "MERGE_ABOVE", np.inf)
     slow = gtbkg.estimate_background(None, orbit, **request).map
     worst = np.abs(quick / slow - 1)[slow > 10].max()
@@ -97,7 +98,7 @@ def test_rays_and_areas_are_those_of_the_projection_itself(projection, lon, lat,
 def test_an_observation_taken_in_stretches_gives_the_same_counts(nodes, dtime):
     whole = example(dtime=dtime)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rates, "_NODES_AT_ONCE", nodes)
+        patch.setattr(exposure, "_NODES_AT_ONCE", nodes)
         np.testing.assert_allclose(example(dtime=dtime).counts, whole.counts, rtol=1e-5)
 
 

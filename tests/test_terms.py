@@ -17,19 +17,19 @@ from gtbkg.calibrate.joint.reduction import reduce_events
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.workdir import reduce_once
-from gtbkg.estimate import patterns
-from gtbkg.estimate.rates import efficiency, moment_factors
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.events import open_event_file
 from gtbkg.lat.frames import sphere_points
 from gtbkg.lat.ft2 import read_spacecraft
+from gtbkg.model import acceptance_sums
+from gtbkg.model.rate import component_rates
 from gtbkg.model.table import Table
 from gtbkg.model.terms import TERMS, with_tables
 from gtbkg.selection.observation import Observation
-from gtbkg.selection.window import Window
 
 SCFILES = [InputFile("scfile", FT2)]
 MODEL = load(model_path("P8R3_TRANSIENT020E"))
@@ -50,7 +50,9 @@ def varied(model, rng, roughness):
     return with_tables(model, tables)
 
 
-@pytest.mark.parametrize("summed", [patterns.over_directions, patterns.over_moments])
+@pytest.mark.parametrize(
+    "summed", [acceptance_sums.sum_over_directions, acceptance_sums.sum_over_times]
+)
 @settings(max_examples=10)
 @given(SEEDS, st.integers(1, 26), st.floats(80, 180), st.floats(30, 180))
 def test_the_compiled_loop_gives_the_same_sums(summed, seed, bins, zmax, thetamax):
@@ -60,12 +62,12 @@ def test_the_compiled_loop_gives_the_same_sums(summed, seed, bins, zmax, thetama
         model,
         read_spacecraft(SCFILES).pointing[:290],
         sphere_points(290),
-        Window(3.0, Range(0, zmax), Range(0, thetamax)),
+        AngleCuts(3.0, Range(0, zmax), Range(0, thetamax)),
         rng.random((290, 3, bins)),
     )
     plain = summed(*arguments)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(patterns, "COMPILE_ABOVE", 0)
+        patch.setattr(acceptance_sums, "COMPILE_ABOVE", 0)
         compiled = summed(*arguments)
     scale = plain.max(axis=0)
     np.testing.assert_allclose(compiled / (scale + 1e-30), plain / (scale + 1e-30), atol=2e-4)
@@ -103,8 +105,8 @@ def test_joint_has_the_estimators_rates_and_counts(reduced, seed):
 
     events, energy_bin = next(sample.events(gti))
     pointing = spacecraft.at(events.time)
-    rates = patterns.at_pairs(model, pointing, events.directions) * moment_factors(model, pointing)
-    rates *= efficiency(model, spacecraft.live_fraction[spacecraft.row_at(events.time)])
+    rates = component_rates(model, spacecraft, pointing, events.directions)
+    rates /= spacecraft.live_fraction_at(events.time)[:, None, None]
     total = np.array([1, 1e-5, 1]) @ rates
     log_rates = likelihood.evaluate(tables)[0] + counts.sum()
     assert log_rates / len(events) == pytest.approx(
@@ -124,7 +126,7 @@ def test_joints_compiled_loops_give_what_its_plain_ones_do(reduced, monkeypatch,
         return *likelihood.evaluate(tables), likelihood.expect(tables)[1]
 
     plain = evaluated(stored)
-    monkeypatch.setattr(patterns, "COMPILE_ABOVE", 0)
+    monkeypatch.setattr(acceptance_sums, "COMPILE_ABOVE", 0)
     monkeypatch.setattr(event_likelihood, "COMPILE_ABOVE", 0)
     compiled = evaluated(reduce_once(reduce_events, str(tmp_path), sample))
     assert compiled[0] == pytest.approx(plain[0], abs=0.05)

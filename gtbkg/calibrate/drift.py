@@ -11,10 +11,10 @@ from gtbkg.arrays import Array, sum_rows
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.workers import Workers
-from gtbkg.estimate.rates import counts_by_interval
-from gtbkg.estimate.rebin import bin_shares
 from gtbkg.model.components import Model
+from gtbkg.model.rebin import bin_shares
 from gtbkg.model.table import Axis
+from gtbkg.response.exposure import counts_by_interval
 from gtbkg.selection.timeline import Timeline
 
 _WEEK = 604_800.0
@@ -89,6 +89,6 @@ def _expected(model: Model, task: tuple[EventSample, Array, Array, Array, float]
     intervals = sample.observations
     timeline = Timeline.build(*sample.usable(), spacing, intervals)
     counts = counts_by_interval(
-        model, timeline, intervals, nodes, sample.window(spacing), solid_angle, flux
+        model, timeline, intervals, nodes, sample.angle_cuts(spacing), solid_angle, flux
     )
     return counts.sum(axis=1) * bin_shares(model, sample.cuts.energy)

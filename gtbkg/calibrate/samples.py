@@ -9,6 +9,7 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate.exclusions import Masks
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts, Range
@@ -17,7 +18,6 @@ from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.selection.region import Region
-from gtbkg.selection.window import Window
 
 # The length in seconds of the observations that the drift is measured from.
 OBSERVATION = 10_000.0
@@ -38,8 +38,11 @@ class EventSample:
     def region(self) -> Region:
         return self.masks.region(self.cuts)
 
-    def window(self, softness: float) -> Window:
-        return Window(softness, self.cuts.zenith, self.cuts.theta, Range(self.masks.sunrad, 180))
+    def angle_cuts(self, cell_size: float) -> AngleCuts:
+        """Return the zenith, theta and Sun cuts, for directions sampled `cell_size` degrees apart."""
+        return AngleCuts(
+            cell_size, self.cuts.zenith, self.cuts.theta, Range(self.masks.sunrad, 180)
+        )
 
     def usable(self) -> tuple[Spacecraft, Gti]:
         """The FT2 rows, and the good time that they cover and vouch for."""

@@ -9,9 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from gtbkg.arrays import Array, ratio
-from gtbkg.estimate.event_rates import Points, response_at, sources_near
-from gtbkg.estimate.rebin import bin_shares
-from gtbkg.estimate.sky_light import diffuse_intensity
+from gtbkg.estimate.event_rates import Points
 from gtbkg.lat.cuts import Cuts, Range
 from gtbkg.lat.frames import dot, offset_by, separation
 from gtbkg.lat.gti import Gti
@@ -19,6 +17,9 @@ from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.gaussians import gaussian_radius
+from gtbkg.model.rate import component_rates
+from gtbkg.model.rebin import bin_shares
+from gtbkg.model.sky_intensity import diffuse_intensity, sources_near
 from gtbkg.selection.region import Patch, Samples
 
 NO_SOURCE = -1
@@ -163,7 +164,7 @@ class Expectation:
             & _within(dot(directions, pointing.zenith), cuts.zenith)
         )
         pointing, directions = pointing[rows], directions[rows]
-        counts = response_at(model, self.spacecraft, pointing, directions)[:, components]
+        counts = component_rates(model, self.spacecraft, pointing, directions)[:, components]
         counts *= (strength(rows) * bin_shares(model, cuts.energy) * self.gti.duration)[:, None]
         counts = counts.reshape(len(rows), len(components) * len(model.energy_bins))
         trial, cell, along, weight = _picked(np.abs(counts), pick[rows], self.rarest)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.estimate import patterns
-from gtbkg.estimate.conditions import MERGE_ABOVE, merged_moments
+from gtbkg.estimate.merged_times import MERGE_ABOVE, merged_time_samples
+from gtbkg.lat.angle_cuts import AngleCuts
+from gtbkg.model.acceptance_sums import as_one_job, sum_over_times
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import Window
 
 # A node takes the cubic through its neighbours, if that is within this fraction of the straight line.
 _STRAIGHT = 0.004
@@ -15,17 +15,17 @@ _NEIGHBOURS = np.array([-3, -1, 1, 3])
 
 
 def lattice_counts(
-    model: Model, timeline: Timeline, nodes: Array, places: Array, window: Window
+    model: Model, timeline: Timeline, nodes: Array, places: Array, angle_cuts: AngleCuts
 ) -> Array:
     """The like of `counts_by_direction`, for a `Lattice`. Many orbits leave most of a map smooth."""
-    pointing, weights = merged_moments(model, timeline, window)
+    pointing, weights = merged_time_samples(model, timeline, angle_cuts)
     if len(timeline.nodes) <= MERGE_ABOVE:
-        return patterns.over_moments(model, pointing, nodes, window, weights)
+        return sum_over_times(model, pointing, nodes, angle_cuts, weights)
     counts = np.full((len(nodes) + 1, *weights.shape[1:]), np.nan)
 
     def evaluate(rows: Array) -> None:
-        with patterns.as_one_job(len(pointing) * len(nodes) / 2):
-            counts[rows] = patterns.over_moments(model, pointing, nodes[rows], window, weights)
+        with as_one_job(len(pointing) * len(nodes) / 2):
+            counts[rows] = sum_over_times(model, pointing, nodes[rows], angle_cuts, weights)
 
     odd_row, odd_column = places % 2 == 1
     places = places + _NEIGHBOURS[-1]
@@ -50,6 +50,6 @@ def lattice_counts(
 def warm_up() -> None:
     """For a helper that is likely to be given the compiled loop."""
     from gtbkg import compiled
-    from gtbkg.estimate import patterns_compiled  # noqa: F401
+    from gtbkg.model import acceptance_sums_compiled  # noqa: F401
 
     compiled.warm_up()

@@ -7,17 +7,17 @@ import numpy as np
 from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.estimate.lattice import Lattice
 from gtbkg.estimate.map_counts import SampledMap
-from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import offset_by
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.model.components import SKY, Model, map_energy
+from gtbkg.model.components import Model, map_energy
 from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.table import Table
 from gtbkg.response.energy_grid import exposure_at
+from gtbkg.response.exposure import for_true_exposure, sky_exposure
 from gtbkg.response.source_response import livetime_by_angle, true_energies
 from gtbkg.selection.selection import Selection
-from gtbkg.selection.window import Window
 
 # The PSF is traced at every so many of its radii, and at these azimuths.
 _STRIDE, _AZIMUTHS = 5, np.arange(0, 360, 22.5)
@@ -63,8 +63,8 @@ def map_response(
     lattice = Lattice.around(points, sampled.bounds.centre, spacing)
     model = _with_area(model, irfs, true)
     cut, uncut = (
-        counts_by_direction(model, observation.timeline(spacing), lattice.nodes, window)[:, SKY]
-        for window in (observation.window(spacing), Window(spacing))
+        sky_exposure(model, observation.timeline(spacing), lattice.nodes, angle_cuts)
+        for angle_cuts in (observation.angle_cuts(spacing), AngleCuts(spacing))
     )
     if not irfs:
         cut, uncut = exposure_at(energy, model.energy_bins, np.array([cut, uncut]))

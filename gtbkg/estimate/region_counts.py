@@ -7,16 +7,16 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.estimate.bodies import body_rates
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
-from gtbkg.estimate.rates import counts_by_interval, for_true_exposure
 from gtbkg.estimate.rays import unresolved_flux
-from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.resolved_light import Points, intensity_in_frame
-from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at
 from gtbkg.model.components import SKY, Model
 from gtbkg.model.memo import remembered
+from gtbkg.model.rebin import Rebin
+from gtbkg.model.sky_intensity import diffuse_intensity
+from gtbkg.response.exposure import counts_by_interval, for_true_exposure
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.region import Patch, Region
 
@@ -54,7 +54,9 @@ def _patch_counts(model: Model, observation: Observation, patch: Patch, coarsene
     )
     if observation.exposure_scale:
         flux = flux * observation.exposure_scale(model, nodes, spacing)
-    moving = body_rates(model, observation.timeline(spacing), patch, observation.window(spacing))
+    moving = body_rates(
+        model, observation.timeline(spacing), patch, observation.angle_cuts(spacing)
+    )
     return _integrated(model, observation, nodes, spacing, area, flux, moving)
 
 
@@ -98,7 +100,7 @@ def _integrated(
     moving: Array | float = 0.0,
 ) -> Array:
     timeline = observation.timeline(spacing)
-    window = observation.window(spacing)
+    angle_cuts = observation.angle_cuts(spacing)
     return counts_by_interval(
-        model, timeline, observation.intervals, nodes, window, area, flux, moving
+        model, timeline, observation.intervals, nodes, angle_cuts, area, flux, moving
     )

@@ -12,8 +12,8 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.estimate.tiles import least_cosine
 from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.model.components import Model
+from gtbkg.model.sky_intensity import diffuse_intensity as diffuse_intensity
 
 # Points this many widths apart sum a Gaussian to better than 0.1%.
 _RESOLVED = 1.45
@@ -31,20 +31,6 @@ class Level(NamedTuple):
 
 def is_resolved(width: float, spacing: float) -> bool:
     return width * _RESOLVED >= spacing
-
-
-def diffuse_intensity(model: Model, directions: Array) -> Array:
-    """Shape (directions, energy)."""
-    lon, lat = galactic_lon_lat(directions)
-    needed = np.flatnonzero(model.sky.weights.any(axis=1))
-    planes = np.zeros((len(needed), len(directions)), np.float32)
-    corners: dict[object, list[tuple[Array, Array]]] = {}
-    for row, plane in zip(planes, (model.sky.planes[n] for n in needed), strict=True):
-        if plane.axes not in corners:
-            corners[plane.axes] = plane.corners(lat, lon)
-        for index, weight in corners[plane.axes]:
-            row += plane.values.take(index) * weight
-    return planes.T @ model.sky.weights[needed]
 
 
 def levels_near(

@@ -7,13 +7,13 @@ from functools import cached_property
 from gtbkg.arrays import Array, ratio
 from gtbkg.checks import Checked
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import Window
 
 # Scales the sky's exposure at some directions, for a model's bins: see `supplied_exposure`.
 ExposureScale = Callable[[Model, Array, float], Array]
@@ -49,8 +49,11 @@ class Observation:
             self._timelines[step] = Timeline.build(self.spacecraft, self.gti, step, self.intervals)
         return self._timelines[step]
 
-    def window(self, softness: float) -> Window:
-        return Window(softness, self.cuts.zenith, self.cuts.theta)
+    def angle_cuts(self, cell_size: float) -> AngleCuts:
+        """Return the zenith and theta cuts, for directions sampled `cell_size` degrees apart."""
+        return AngleCuts(cell_size, self.cuts.zenith, self.cuts.theta)
+
+    window = angle_cuts
 
     def livetime(self) -> Array:
         """Each interval's EXPOSURE as gtbin computes it."""

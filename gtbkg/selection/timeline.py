@@ -9,7 +9,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks, distinct, expand, ratio
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.efficiency import clipped_live_fraction
+from gtbkg.lat.efficiency import clipped_live_fraction, efficiency
 from gtbkg.lat.frames import separation
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
@@ -20,6 +20,7 @@ from gtbkg.lat.spacecraft import Spacecraft
 _BLOCK = 30.0
 # The response varies far less with azimuth than with the other angles.
 _ROLL_WEIGHT = 1 / 3
+_VALUES_AT_ONCE = 3_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,29 @@ class Timeline:
 
         livetime = shared(self.livetime)
         return livetime, ratio(shared(self.livetime * self.live_fraction), livetime)
+
+    def effective_livetime(self, line: Array) -> Array:
+        """Return the livetime (s) × efficiency that each node stands for, with shape (nodes, ...).
+
+        `line` holds the efficiency's offsets and slopes, with shape (2, ...).
+        """
+        livetime, live_fraction = self.node_weights()
+        return (efficiency(line, live_fraction).T * livetime).T
+
+    def add_integral(self, total: Array, intervals: Bins, node_values: Array, line: Array) -> None:
+        """Add the integral of a value × the efficiency over each interval's livetime to `total`.
+
+        The shapes are (intervals, m, n) for `total` and (nodes, m, n) for `node_values`. `line` holds
+        the efficiency's offsets and slopes, and is broadcast to (2, m, n).
+        """
+        line = np.broadcast_to(line, (2, *node_values.shape[1:]))
+        rows = np.flatnonzero(
+            (intervals.high > self.middle[0]) & (intervals.low <= self.middle[-1])
+        )
+        for part in chunks(line.shape[-1], _VALUES_AT_ONCE // (len(self.middle) * line.shape[1])):
+            pieces = self.at_pieces(node_values[..., part]) * self.livetime[:, None, None]
+            pieces *= efficiency(line[..., part], self.live_fraction)
+            total[rows, :, part] += self.summed(pieces, intervals[rows])
 
     def summed(self, piece_values: Array, intervals: Bins) -> Array:
         """The sum of a value over the pieces in each of the intervals that it was built with."""

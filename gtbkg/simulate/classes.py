@@ -11,11 +11,10 @@ from functools import partial
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.estimate.patterns import at_pairs
-from gtbkg.estimate.rates import efficiency, moment_factors
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import COMPONENTS, SKY, Model
+from gtbkg.model.rate import component_rates
 from gtbkg.simulate.draw import Drawing
 from gtbkg.simulate.emitters import Emitter
 
@@ -64,11 +63,8 @@ def _rates(model: Model, component: int, events: EventTable, spacecraft: Spacecr
     rates = np.zeros(len(events))
     for block in chunks(len(events), 20_000):
         time = events.time[block]
-        pointing, live = spacecraft.at(time), spacecraft.live_fraction[spacecraft.row_at(time)]
-        found = at_pairs(model, pointing, events[block].directions) * moment_factors(
-            model, pointing
-        )
-        found = (found * efficiency(model, live))[:, component]
+        found = component_rates(model, spacecraft, spacecraft.at(time), events[block].directions)
+        found = found[:, component]
         if component == SKY and len(model.sky.weights):
             found *= model.sky.weights.sum(axis=0)
         energy_bin = np.searchsorted(model.energy_edges[1:-1], events.energy[block])

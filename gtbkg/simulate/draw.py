@@ -8,9 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.estimate.patterns import at_pairs
-from gtbkg.estimate.rates import efficiency, moment_factors
-from gtbkg.estimate.rebin import Rebin
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import EventTable
@@ -18,6 +15,8 @@ from gtbkg.lat.frames import lon_lat
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
+from gtbkg.model.rate import component_rates, orbit_factor
+from gtbkg.model.rebin import Rebin
 from gtbkg.selection import limits
 from gtbkg.selection.timeline import Timeline
 from gtbkg.simulate.emitters import Emitter
@@ -43,7 +42,7 @@ class Drawing:
             return EventTable.joined([])
         rebin = Rebin(self.model, Bins.from_edges(np.array(self.cuts.energy)))
         nodes = Timeline.build(self.spacecraft, self.gti, 1.0).nodes
-        factors = moment_factors(self.model.restricted(rebin.bins), nodes)
+        factors = orbit_factor(self.model.restricted(rebin.bins), nodes)
         by_bin = []
         for n, k in enumerate(range(rebin.bins.start, rebin.bins.stop)):
             model = self.model.restricted(slice(k, k + 1))
@@ -90,7 +89,6 @@ class _Stream:
         drawing, component = self.drawing, self._emitter.component
         time = drawing.gti.time_at(np.sort(drawing.rng.uniform(0, drawing.gti.duration, size)))
         pointing = drawing.spacecraft.at(time)
-        live = drawing.spacecraft.live_fraction[drawing.spacecraft.row_at(time)]
         directions = self._emitter.propose(pointing)
         # Cuts are tested on the single-precision values that the file will hold.
         angles = (
@@ -100,14 +98,9 @@ class _Stream:
         events = EventTable(time, np.zeros(size), *angles)
         cuts = drawing.cuts
         passes = cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta)
-        rates = at_pairs(self.model, pointing, directions) * efficiency(self.model, live)
-        rate = rates[:, component, 0]
-        rate *= (
-            np.interp(time, self._times, self._factors)
-            * live
-            * passes
-            * self._emitter.brightness(time)
-        )
+        orbit = np.interp(time, self._times, self._factors)[:, None, None]
+        rates = component_rates(self.model, drawing.spacecraft, pointing, directions, orbit)
+        rate = rates[:, component, 0] * passes * self._emitter.brightness(time)
         return events, rate * self._emitter.weight * drawing.gti.duration
 
     def draw(self, steps: Bins, spectrum: Array) -> list[EventTable]:

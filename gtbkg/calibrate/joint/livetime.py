@@ -13,9 +13,9 @@ from gtbkg.calibrate.joint.livetime_counting import FIRST, FRAMES, HISTOGRAMS, S
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.workdir import Reduced
-from gtbkg.estimate.rebin import bin_shares
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import COS_THETA, EARTH_FRAME, MCILWAIN_L
+from gtbkg.model.rebin import bin_shares
 
 
 @dataclass(frozen=True, eq=False)

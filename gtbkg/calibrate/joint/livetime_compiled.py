@@ -7,7 +7,13 @@ from gtbkg.calibrate.joint.cells import CELL_AXES, EAST, PHI_CELLS
 from gtbkg.calibrate.joint.livetime_counting import FIRST, HISTOGRAMS, STRIDES
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.compiled import compiled, inlined, inner
-from gtbkg.estimate.patterns_compiled import COORDINATES, GEOMETRY_SIZE, PASSED, RUN, fill_geometry
+from gtbkg.model.acceptance_sums_compiled import (
+    COORDINATES,
+    GEOMETRY_SIZE,
+    PASSED,
+    RUN,
+    fill_geometry,
+)
 from gtbkg.model.coordinates import EARTH_FRAME, LAT_FRAME, ORBIT_FRAME
 
 _GRIDS = np.array(

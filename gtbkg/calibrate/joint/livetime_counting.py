@@ -7,9 +7,11 @@ from gtbkg.calibrate.joint.cells import CELL_COUNTS, EAST, PHI_CELLS, USUAL_LIVE
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
-from gtbkg.estimate.patterns import horizon_of, is_compiled, pairs_in_view
+from gtbkg.lat.angle_cuts import SUN, moving_axes
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.acceptance import limb_geometry
+from gtbkg.model.acceptance_sums import is_compiled, pairs_in_view
 from gtbkg.model.components import ISO, LIMB
 from gtbkg.model.coordinates import (
     COS_THETA,
@@ -21,7 +23,6 @@ from gtbkg.model.coordinates import (
 )
 from gtbkg.model.terms import DIRECTION_TERMS
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import SUN, moving_axes
 
 # The widest spacing in degrees of the directions at which livetime is counted.
 SPACING = 4.0
@@ -73,9 +74,9 @@ def count_livetime(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dic
         count = count_compiled
     count(
         axes,
-        horizon_of(timeline.nodes[order], axes),
+        limb_geometry(timeline.nodes[order], axes),
         covered.lattice.nodes.astype(np.float32),
-        sample.window(_SHARP).edges(),
+        sample.angle_cuts(_SHARP).edges(),
         l_cell[order],
         weights.astype(np.float32),
         area,

@@ -13,7 +13,7 @@ from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.start.isotropic import ORBIT_L, mean_rate
 from gtbkg.calibrate.validity import Conditions
 from gtbkg.estimate.bodies import with_still_bodies
-from gtbkg.estimate.rates import counts_by_direction
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.model.components import ISO, LIMB, SKY, Model, map_energy
@@ -25,8 +25,8 @@ from gtbkg.model.coordinates import (
     instrument_integral,
 )
 from gtbkg.model.table import Table
+from gtbkg.response.exposure import counts_by_direction
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import Window
 
 # A map cannot resolve these tables, only their means over a few broad, overlapping zones.
 _L_KNOTS = np.array([1.0, 1.08, 1.16, 1.26, 1.4, 1.55, 1.7, 1.8])
@@ -73,25 +73,25 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
     spacecraft = read_spacecraft(sample.ft2, gti)
     spacecraft.require(gti)
     timeline = Timeline.build(spacecraft, gti, spacing)
-    window = Window(spacing, cuts.zenith, cuts.theta)
-    components = counts_by_direction(model, timeline, nodes, window)
-    by_zone = counts_by_direction(_zone_model(model, in_band), timeline, nodes, window)
+    angle_cuts = AngleCuts(spacing, cuts.zenith, cuts.theta)
+    components = counts_by_direction(model, timeline, nodes, angle_cuts)
+    by_zone = counts_by_direction(_zone_model(model, in_band), timeline, nodes, angle_cuts)
     shares = {
         name: ratio(
             by_zone[:, part], by_zone[:, part].sum(axis=1, keepdims=True), 1 / by_zone.shape[2]
         )
         for name, part in (("rate", ISO), ("limb", LIMB))
     }
-    bodies = bodies_alone(model, timeline, window, cuts)
+    bodies = bodies_alone(model, timeline, angle_cuts, cuts)
     return MapExposure(
         components.astype(np.float32), shares, Conditions.of(spacecraft, gti), bodies
     )
 
 
-def bodies_alone(model: Model, timeline: Timeline, window: Window, cuts: Cuts) -> Model:
+def bodies_alone(model: Model, timeline: Timeline, angle_cuts: AngleCuts, cuts: Cuts) -> Model:
     empty = model.without_sky()
     moving = replace(empty, sky=replace(empty.sky, bodies=model.sky.bodies))
-    return with_still_bodies(moving, timeline, window, cuts.roi)
+    return with_still_bodies(moving, timeline, angle_cuts, cuts.roi)
 
 
 def _per_unit_exposure(model: Model, count: int) -> MapExposure:

@@ -11,17 +11,17 @@ from gtbkg.calibrate.paper.reduction import Slices
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.workers import Workers
-from gtbkg.estimate.rates import counts_by_direction
-from gtbkg.estimate.rebin import bin_shares
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.frames import dot
 from gtbkg.model.components import ISO, SKY, Model
 from gtbkg.model.coordinates import EARTH_PLANE, earth_direction
+from gtbkg.model.rebin import bin_shares
 from gtbkg.model.table import Axis, Table
+from gtbkg.response.exposure import counts_by_direction
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import Window
 
 _POINTS_PER_SIDE = 4
-_SOFTNESS, _SKY_SPACING = 2.0, 3.0
+_CELL_SIZE, _SKY_SPACING = 2.0, 3.0
 # The weight, in events, of "no pattern" in each cell of the Earth frame.
 _FALLBACK = 5.0
 # A cell with less than this share of the typical exposure keeps the starting model's sky.
@@ -43,7 +43,9 @@ def earth_pattern(
 
 def _predict_in_earth_frame(model: Model, sample: EventSample) -> Array:
     spacecraft, gti = sample.usable()
-    timeline = Timeline.build(spacecraft, Slices.of(spacecraft, gti).isotropic_time(gti), _SOFTNESS)
+    timeline = Timeline.build(
+        spacecraft, Slices.of(spacecraft, gti).isotropic_time(gti), _CELL_SIZE
+    )
     # In axes (up, east, north) the zenith stands still, and each Earth cell is a fixed direction.
     nodes = timeline.nodes
     frame = nodes.axes()[[5, 3, 4]]
@@ -56,9 +58,9 @@ def _predict_in_earth_frame(model: Model, sample: EventSample) -> Array:
     fine = Axis.of_cells(-reach, reach, EARTH_PLANE.size * _POINTS_PER_SIDE)
     x, y = (grid.ravel() for grid in np.meshgrid(fine.nodes, fine.nodes, indexing="ij"))
     east, north, up = earth_direction(x, y)
-    window = Window(_SOFTNESS, sample.cuts.zenith, sample.cuts.theta)
+    angle_cuts = AngleCuts(_CELL_SIZE, sample.cuts.zenith, sample.cuts.theta)
     directions = np.column_stack([up, east, north])
-    counts = counts_by_direction(model, timeline, directions, window)[:, ISO]
+    counts = counts_by_direction(model, timeline, directions, angle_cuts)[:, ISO]
     counts *= ((1 + up) * fine.step)[:, None] ** 2 * bin_shares(model, sample.cuts.energy)
     return counts.reshape(
         EARTH_PLANE.size, _POINTS_PER_SIDE, EARTH_PLANE.size, _POINTS_PER_SIDE, -1
@@ -85,6 +87,6 @@ def residual_sky(
 
 def _predict_on_sky(model: Model, nodes: Array, spacing: float, sample: EventSample) -> Array:
     timeline = Timeline.build(*sample.usable(), spacing)
-    return counts_by_direction(model, timeline, nodes, sample.window(spacing)) * bin_shares(
+    return counts_by_direction(model, timeline, nodes, sample.angle_cuts(spacing)) * bin_shares(
         model, sample.cuts.energy
     )

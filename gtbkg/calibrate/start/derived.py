@@ -11,7 +11,6 @@ from gtbkg.calibrate.start.folding import Folding, diffuse_spectrum
 from gtbkg.calibrate.start.isotropic import mean_rate, template_component
 from gtbkg.calibrate.start.limb import folded_limb
 from gtbkg.calibrate.start.sky import for_response, has_smoothed_planes
-from gtbkg.estimate.rebin import Rebin
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import UNBOUNDED
@@ -19,6 +18,7 @@ from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.model.components import Model, map_energy
 from gtbkg.model.coordinates import instrument_integral
+from gtbkg.model.rebin import Rebin
 from gtbkg.model.table import Table
 
 

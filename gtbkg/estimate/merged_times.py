@@ -3,13 +3,13 @@
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.estimate.rates import moment_weights
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.cuts import ANY_ANGLE, USUAL_ZMAX
 from gtbkg.lat.frames import dot, normalised
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
+from gtbkg.response.exposure import time_weights
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import Window
 
 # Fewer moments than this, about four orbits, seldom repeat.
 MERGE_ABOVE = 1000
@@ -19,20 +19,22 @@ _NEAR_LIMB = 0.6
 _BORESIGHT_CELL, _ROLL_CELL = 3.5, 20.0
 
 
-def merged_moments(model: Model, timeline: Timeline, window: Window) -> tuple[Pointing, Array]:
-    """The moments and their weights, for `over_moments`."""
-    pointing, weights = timeline.nodes, moment_weights(model, timeline)
+def merged_time_samples(
+    model: Model, timeline: Timeline, angle_cuts: AngleCuts
+) -> tuple[Pointing, Array]:
+    """The moments and their weights, for `sum_over_times`."""
+    pointing, weights = timeline.nodes, time_weights(model, timeline)
     # A cut on theta is too sharp for that.
-    if len(pointing) <= MERGE_ABOVE or window.theta != ANY_ANGLE:
+    if len(pointing) <= MERGE_ABOVE or angle_cuts.theta != ANY_ANGLE:
         return pointing, weights
-    order, first = _groups(pointing, window)
+    order, first = _groups(pointing, angle_cuts)
     livetime = timeline.node_weights()[0][order] + 1e-9
     return _means(pointing[order], livetime, first), np.add.reduceat(weights[order], first)
 
 
-def _groups(pointing: Pointing, window: Window) -> tuple[Array, Array]:
+def _groups(pointing: Pointing, angle_cuts: AngleCuts) -> tuple[Array, Array]:
     """The moments in order of their cells, and the first of each cell."""
-    zenith = window.softness * (_NEAR_LIMB if window.zenith.high > USUAL_ZMAX else 1)
+    zenith = angle_cuts.cell_size * (_NEAR_LIMB if angle_cuts.zenith.high > USUAL_ZMAX else 1)
     boresight = zenith * _BORESIGHT_CELL
     # The last and coarsest only keeps neighbours together, for the compiled loop to skip at once.
     sizes = _ROLL_CELL, zenith, boresight, 7 * boresight

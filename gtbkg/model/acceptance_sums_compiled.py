@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 from gtbkg.arrays import Array, chunks
 from gtbkg.compiled import compiled, inlined, inner, share_with_compiled
 from gtbkg.cores import on_all_cores
+from gtbkg.lat.angle_cuts import BORESIGHT, EAST, NORTH, SUN, ZENITH, X, Y
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import (
     ORBIT_FRAME,
@@ -22,7 +23,6 @@ from gtbkg.model.coordinates import (
     tan_phi,
 )
 from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
-from gtbkg.selection.window import BORESIGHT, EAST, NORTH, SUN, ZENITH, X, Y
 
 _PAIRS_PER_TASK = 2_000_000
 # Pairs are taken a run at a time: first all their geometry, then all their energies. Both loops
@@ -47,18 +47,18 @@ share_with_compiled(frame_coordinates, tan_phi, earth_plane, limb_cos_theta)
 def summed_compiled(
     model: Model,
     axes: Array,
-    horizon: Array,
+    limb_geometry: Array,
     directions: Array,
     edges: Array,
     floor: float,
     dipoles: Array,
     weights: Array,
-    per_moment: bool,
+    per_time: bool,
 ) -> Array:
     axes, directions = axes.transpose(0, 2, 1).copy(), directions.T.copy()
-    view = axes, horizon, directions, edges, np.float32(floor), per_moment
+    view = axes, limb_geometry, directions, edges, np.float32(floor), per_time
     tables = *_packed(model), _in_lanes(weights).copy(), _in_lanes(dipoles.swapaxes(0, 1)).copy()
-    kept = axes.shape[2] if per_moment else directions.shape[1]
+    kept = axes.shape[2] if per_time else directions.shape[1]
     total = np.zeros((len(tables[0]), kept, 3, _LANES))
 
     def fill(block: slice) -> None:
@@ -91,11 +91,11 @@ def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) ->
 
     It is left unfinished, and False is returned, if none of them is in the field of view.
     """
-    axes, horizon, directions, edges, floor, per_moment = view
+    axes, limb_geometry, directions, edges, floor, per_time = view
     for turn in range(len(axes)):
         axis = (BORESIGHT + turn) % len(axes)
-        one = axes[axis, :, kept] if per_moment else directions[:, kept]
-        many = directions if per_moment else axes[axis]
+        one = axes[axis, :, kept] if per_time else directions[:, kept]
+        many = directions if per_time else axes[axis]
         x, y, z = one[0], one[1], one[2]
         xs, ys, zs, row = many[0, first:], many[1, first:], many[2, first:], out[axis * RUN :]
         for n in range(count):
@@ -107,8 +107,8 @@ def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) ->
             if not in_view:
                 return False
     for n in range(count):
-        out[ROCKING + n] = horizon[0, kept if per_moment else first + n]
-        out[LIFT + n] = horizon[1, kept if per_moment else first + n]
+        out[ROCKING + n] = limb_geometry[0, kept if per_time else first + n]
+        out[LIFT + n] = limb_geometry[1, kept if per_time else first + n]
     for n in range(min(count, RUN)):
         x, y, z = out[X * RUN + n], out[Y * RUN + n], out[BORESIGHT * RUN + n]
         east, north, up = out[EAST * RUN + n], out[NORTH * RUN + n], out[ZENITH * RUN + n]
@@ -149,7 +149,7 @@ def _sum_block(
     weights: Array,
     dipoles: Array,
 ) -> None:
-    per_moment = view[-1]
+    per_time = view[-1]
     geometry = np.empty(GEOMETRY_SIZE, np.float32)
     cell = np.empty((_TERMS, RUN), np.uint32)
     across, along = np.empty((_TERMS, RUN), np.float32), np.empty((_TERMS, RUN), np.float32)
@@ -164,9 +164,9 @@ def _sum_block(
                 uv = geometry[COORDINATES + 2 * _FRAME[t] * RUN :]
                 _locate(grids[t], uv, count, cell[t], across[t], along[t])
             for group in range(len(cells)):
-                strengths = dipoles[group, kept if per_moment else run :].ravel()
+                strengths = dipoles[group, kept if per_time else run :].ravel()
                 tables = cells[group].ravel(), weights[group, run:].ravel(), strengths
-                _sum_run(sums, count, geometry, places, tables, not per_moment)
+                _sum_run(sums, count, geometry, places, tables, not per_time)
                 for k in range(3 * _LANES):
                     total[group, kept, k // _LANES, k % _LANES] += sums[k]
 
@@ -197,7 +197,7 @@ def _product(component: int, cells: Array, places: tuple, n: int, k: int) -> np.
 
 @inner
 def _sum_run(
-    out: Array, count: int, geometry: Array, places: tuple, tables: tuple, moments_vary: bool
+    out: Array, count: int, geometry: Array, places: tuple, tables: tuple, times_vary: bool
 ) -> None:
     cells, weights, dipoles = tables
     sums: Array = _stack_space()  # type: ignore[call-arg]
@@ -208,12 +208,12 @@ def _sum_run(
         if share == 0:
             continue
         row = np.uint64(n * 3 * _LANES)
-        dipole = row if moments_vary else np.uint64(0)
+        dipole = row if times_vary else np.uint64(0)
         for k in range(np.uint64(_LANES)):
             for component in range(3):
                 at = np.uint64(component * _LANES) + k
                 tilt = _ONE + dipoles[dipole + at] * east if _HAS_DIPOLE[component] else _ONE
-                pattern = _product(component, cells, places, n, k) * tilt
-                sums[at] += share * pattern * weights[row + at]
+                acceptance = _product(component, cells, places, n, k) * tilt
+                sums[at] += share * acceptance * weights[row + at]
     for k in range(3 * _LANES):
         out[k] = sums[k]
