@@ -76,16 +76,16 @@ def _log_tails(n: Array, mean: Array, systematic: Array) -> list[Array]:
     """N >= n means that the n-th arrival, at a gamma-distributed x, comes before the background."""
     width = np.maximum(systematic, 1e-12) * mean
     far = 2 * np.maximum(n, mean) + 20 * width + 100
-    negative = _log_survival(mean / width)
+    negative = log_survival(mean / width)
 
     def arrival(x: Array) -> Array:
         return (n - 1) * np.log(np.maximum(x, 1e-300) / n) - (x - n)
 
     def background_above(x: Array) -> Array:
-        return arrival(x) + _log_survival((x - mean) / width)
+        return arrival(x) + log_survival((x - mean) / width)
 
     def background_below(x: Array) -> Array:
-        below = _log_survival((mean - x) / width)
+        below = log_survival((mean - x) / width)
         return (
             arrival(x)
             + below
@@ -127,8 +127,8 @@ def _survival_table() -> tuple[Array, Array]:
     return z, np.log([math.erfc(x / math.sqrt(2)) / 2 for x in z]) + z**2 / 2
 
 
-def _log_survival(z: Array) -> Array:
-    """log P(Z > z) for a standard normal Z."""
+def log_survival(z: Array) -> Array:
+    """Return log P(Z > z) for a standard normal Z, which stays finite however large z is."""
     size = np.abs(z)
     beyond = np.log(np.maximum(size / _TABLE_END, 1))
     tail = np.interp(size, *_survival_table()) - beyond - size**2 / 2
@@ -136,10 +136,10 @@ def _log_survival(z: Array) -> Array:
 
 
 def sigma_of(log_p: Array) -> Array:
-    """The z >= 0 whose `_log_survival` is `log_p`, by Newton's method; 0 for p over 1/2."""
+    """The z >= 0 whose `log_survival` is `log_p`, by Newton's method; 0 for p over 1/2."""
     is_tail = log_p < math.log(0.5)
     log_p = np.minimum(log_p, math.log(0.5))
     z = np.sqrt(-2 * log_p)
     for _ in range(8):
-        z = z + (_log_survival(z) - log_p) * 2 / (z + np.sqrt(z * z + 8 / np.pi))
+        z = z + (log_survival(z) - log_p) * 2 / (z + np.sqrt(z * z + 8 / np.pi))
     return np.where(is_tail & (z > 0), z, 0.0)
