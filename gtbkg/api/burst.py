@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gtbkg.adjust.off_source import Adjusting
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 
     from gtbkg.api.common import Moment, Number
 
+_DEFAULT_RAD = 12
+
 
 @public
 def analyze_burst(
@@ -48,7 +51,7 @@ def analyze_burst(
     tstop: Moment | None = None,
     dtime: Number | None = None,
     tbinfile: Path | ArrayLike | Time | None = None,
-    rad: Number = 12,
+    rad: Number = _DEFAULT_RAD,
     emin: Number = 100,
     emax: Number = 1e5,
     zmax: Number = 100,
@@ -111,6 +114,7 @@ def analyze_burst(
     criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
     classes, event_cuts = given.settings(ClassSelection), given.settings(EventCuts)
     roi, times = given.settings(RoiSelection), given.settings(TimeSelection)
+    roi = replace(roi, rad_is_default=roi.rad == _DEFAULT_RAD)
     with recorded_warnings() as warnings:
         adjusting.check(offfile := given.events("offfile"))
         events = required("evfile", given.events(), "to name the FT1 event file")

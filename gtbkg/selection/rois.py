@@ -20,10 +20,16 @@ from gtbkg.selection.region import Patch, Region
 if TYPE_CHECKING:
     from gtbkg.lat.region_file import Shape
 
+# Degrees round a source that a download should hold: the PSF's 68% radius at 100 MeV.
+_ENOUGH_RADIUS = 5.0
+
 
 @dataclass(frozen=True)
 class RoiSelection(Checked):
-    """`region` holds the included and the excluded shapes, in place of `regfile`."""
+    """`region` holds the included and the excluded shapes, in place of `regfile`.
+
+    `rad_is_default` says that `rad` is the tool's choice, which a smaller download may cut short.
+    """
 
     ra: float | None = within(0, 360)
     dec: float | None = within(-90, 90)
@@ -34,6 +40,7 @@ class RoiSelection(Checked):
     roifile: InputFile | None = None
     regfile: InputFile | None = None
     region: tuple[list["Shape"], list["Shape"]] | None = None
+    rad_is_default: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -77,7 +84,8 @@ class RoiSelection(Checked):
                     f"ra, dec and rad: the ROI {new} lies {separation(old.centre, new.centre):.1f}° "
                     f"from that of {source}, {old}, and misses it. Check the position and the file."
                 )
-        if not all(old.covers(new) for old in found.circles):
+        needed = replace(new, radius=_ENOUGH_RADIUS) if self.rad_is_default else new
+        if not all(old.covers(needed) for old in found.circles):
             warn(f"{setting}: the ROI {new} reaches beyond that of {source}; using the overlap.")
         return replace(found, circles=with_circle(found.circles, new))
 

@@ -88,7 +88,10 @@ def validate(
     bands = Bins.from_edges(np.geomspace(*span, count + 1))
 
     if design.rad > cuts.roi.radius:
-        warn(f"rad={design.rad:g} is wider than the ROI of {source}; using {cuts.roi.radius:g}.")
+        if design.rad != TrialDesign.rad:
+            warn(
+                f"rad={design.rad:g} is wider than the ROI of {source}; using {cuts.roi.radius:g}."
+            )
         design = replace(design, rad=cuts.roi.radius)
     rng = np.random.default_rng(design.seed)
     trials = choose_trials(events.gti, ft2, cuts, design, rng)
