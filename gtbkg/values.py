@@ -6,7 +6,6 @@ astropy's parsers are imported only for what is not a plain number.
 import math
 import os
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -173,9 +172,12 @@ def _degrees(name: str, words: str) -> float:
     # Alone, m and s are minutes and seconds of time to astropy, and of arc to people.
     if re.fullmatch(r"[-+\d. ]+[ms]", words) or (has_no_unit and name == "xref"):
         raise ValueError
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        angle = Angle(words, ("hourangle" if name == "ra" else "deg") if has_no_unit else None)
+    # astropy only warns of 24 hours, 60 minutes and 60 seconds.
+    parts = [float(part) for part in re.findall(r"\d+\.?\d*", words)]
+    is_hours = "h" in words or (has_no_unit and name == "ra")
+    if 60 in parts[1:] or (is_hours and parts[:1] == [24]):
+        raise ValueError
+    angle = Angle(words, ("hourangle" if name == "ra" else "deg") if has_no_unit else None)
     if angle.unit == "hourangle" and name not in ("ra", "xref"):
         raise ValueError
     return float(angle.deg)
@@ -183,16 +185,18 @@ def _degrees(name: str, words: str) -> float:
 
 def _met(moment: Any) -> Any:  # Any: whatever astropy's Time takes, to a number or an array.
     """Text is UTC unless it ends in TT."""
+    import erfa
     from astropy.time import Time
-    from astropy.utils import iers
 
     if isinstance(moment, str):
         scale = "tt" if moment.upper().endswith("TT") else "utc"
         words = re.sub(r"(?i)MJD|(UTC?|TT|Z)$", "", moment).strip()
         moment = Time(words, format="mjd" if "MJD" in moment.upper() else None, scale=scale)
-    # The leap seconds that astropy ships will do; it must not go looking for newer ones.
-    with iers.conf.set_temp("auto_download", False):
-        return (Time(moment).tt - Time("2001-01-01", scale="utc").tt).sec
+    time = Time(moment)
+    if time.scale == "utc":
+        # ERFA's leap seconds will do. astropy's own conversion may go online for newer ones.
+        time = Time(*erfa.utctai(time.jd1, time.jd2), format="jd", scale="tai")
+    return (time.tt - Time("2001-01-01T00:01:04.184", scale="tt")).sec
 
 
 def _cause(name: str, value: object) -> str:

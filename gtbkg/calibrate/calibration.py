@@ -1,6 +1,7 @@
 """From a calibration's plan to a model, with its error and the record of how it was made."""
 
 import os
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
@@ -54,11 +55,13 @@ def _fit(
     tasks = max(len(plan.events), len(plan.maps))
     is_large = bool(plan.maps) or any(s.source.gti.duration > _LONG for s in plan.events)
     with (
-        working_folder(computing.workdir, outfile) as folder,
+        ExitStack() as outermost,
         start_workers(
             computing.nproc, computing.scheduler, tasks, shows_progress, is_large
         ) as workers,
     ):
+        # Made once the workers have started, and removed only when they have stopped.
+        folder = outermost.enter_context(working_folder(computing.workdir, outfile))
         if plan.settings.method == "PAPER":
             from gtbkg.calibrate.paper.reduction import reduce_for_paper
             from gtbkg.calibrate.paper.steps import check_all_sky, follow_paper

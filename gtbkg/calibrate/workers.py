@@ -1,22 +1,17 @@
 """Running one task per file: in this process, in several, or on a dask cluster."""
 
-import multiprocessing
-import signal
-import sys
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
-from threadpoolctl import threadpool_limits
-
-from gtbkg.cores import available_cores, limit_threads
-from gtbkg.errors import GtbkgError, GtbkgWarning, InputError, ParameterError
+from gtbkg.cores import available_cores, limited_cores
+from gtbkg.errors import Caught, GtbkgError, InputError, ParameterError, held_warnings, pass_on
 from gtbkg.estimate.lattice_counts import warm_up
 from gtbkg.estimate.patterns import compiling_above
+from gtbkg.processes import can_start_processes, process_pool
 from gtbkg.progress import progress
 
 if TYPE_CHECKING:
@@ -46,8 +41,7 @@ class Workers:
         problems = []
         results = self._results(partial(_attempt, work), tasks)
         for result, caught in progress(results, label, self.shows_progress, "file", len(tasks)):
-            for warning in caught:
-                warnings.warn(warning, stacklevel=2)
+            pass_on(caught)
             if isinstance(result, GtbkgError):
                 problems.append(result)
             else:
@@ -75,14 +69,15 @@ def raise_together(problems: Sequence[GtbkgError]) -> None:
         raise InputError(f"{len(problems)} files cannot be used. " + " ".join(map(str, problems)))
 
 
-def _attempt(work: Callable[[Task], Result], task: Task) -> tuple[Result | GtbkgError, list]:
+def _attempt(
+    work: Callable[[Task], Result], task: Task
+) -> tuple[Result | GtbkgError, list[Caught]]:
     """The result or the error, and the warnings, which a worker cannot show the user."""
-    with warnings.catch_warnings(record=True) as caught, compiling_above(_COMPILE_ABOVE):
-        warnings.simplefilter("always", GtbkgWarning)
+    with held_warnings() as caught, compiling_above(_COMPILE_ABOVE):
         try:
-            return work(task), [warning.message for warning in caught]
+            return work(task), caught
         except GtbkgError as error:
-            return error, []
+            return error, caught
 
 
 @contextmanager
@@ -93,44 +88,29 @@ def start_workers(
     shows_progress: bool,
     is_large: bool = True,
 ) -> Iterator[Workers]:
-    """`nproc` cores, or all of them, shared among at most one process per task.
+    """Give the workers of the dask `scheduler`, or else at most one process for each of `tasks`.
 
-    BLAS keeps to one thread meanwhile: its idle threads spin, and its sums depend on their number.
-    The tasks of a job that `is_large` will probably want numba.
+    The processes share `nproc` cores, or all of them. The tasks of a job that `is_large` will
+    probably want numba, which is then loaded once, before the fork.
     """
     if scheduler:
         with _dask_client(scheduler) as client:
             threads = sum(client.nthreads().values())
-            with threadpool_limits(1):
-                yield Workers(partial(client.submit, pure=False), max(threads, 1), shows_progress)
+            yield Workers(partial(client.submit, pure=False), max(threads, 1), shows_progress)
         return
 
     cores = nproc or available_cores()
-    processes = max(min(cores, tasks), 1)
-    pool = None
-    if processes > 1:
-        # Forking spares each worker its imports, and scripts the need for a __main__ guard.
+    processes = min(cores, tasks)
+    with limited_cores(cores):
+        if processes < 2 or not can_start_processes():
+            yield Workers(None, 1, shows_progress)
+            return
         if is_large:
             warm_up()
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
         # A few files do not share out evenly, so the last ones spread over the idle cores.
-        threads = cores if tasks < 4 * processes else cores // processes
-        pool = ProcessPoolExecutor(processes, context, _prepare_worker, (threads,))
-    limit_threads(nproc)
-    try:
-        with threadpool_limits(1):
-            yield Workers(pool.submit if pool else None, processes, shows_progress)
-    finally:
-        limit_threads(None)
-        if pool:
-            pool.shutdown(cancel_futures=True)
-
-
-def _prepare_worker(threads: int) -> None:
-    limit_threads(threads)
-    # On Ctrl-C a worker finishes its file, which is then kept.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        cores_each = cores if tasks < 4 * processes else cores // processes
+        with process_pool(processes, cores_each) as submit:
+            yield Workers(submit, processes, shows_progress)
 
 
 def _dask_client(address: str) -> "Client":

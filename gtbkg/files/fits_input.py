@@ -1,7 +1,6 @@
 """Opening a FITS input so that damage, or the wrong kind of file, gives a clear error."""
 
 import io
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -37,18 +36,16 @@ def open_fits(file: InputFile, *kinds: str) -> Iterator[fits.HDUList]:
     """Open a file, which must be of one of these kinds if any are named, and close it after."""
     # astropy would inflate the stream anew at every backward seek.
     inflated = _checked(file, kinds)[1]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="astropy")
-        try:
-            if inflated:
-                inflated.seek(0)
-            # A compressed image has sizes of its own, and none is ever needed.
-            with fits.open(
-                inflated or file.path, lazy_load_hdus=False, disable_image_compression=True
-            ) as hdus:
-                yield hdus
-        except (*_DAMAGE, fits.VerifyError) as error:
-            raise file.damaged(error) from error
+    try:
+        if inflated:
+            inflated.seek(0)
+        # A compressed image has sizes of its own, and none is ever needed.
+        with fits.open(
+            inflated or file.path, lazy_load_hdus=False, disable_image_compression=True
+        ) as hdus:
+            yield hdus
+    except (*_DAMAGE, fits.VerifyError) as error:
+        raise file.damaged(error) from error
 
 
 @contextmanager

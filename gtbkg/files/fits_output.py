@@ -1,6 +1,7 @@
 """Building FITS files in memory, with their provenance."""
 
 import io
+import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -13,6 +14,9 @@ from gtbkg.version import VERSION
 
 Cards = Mapping[str, Any]
 _FORMATS = {"f8": "D", "f4": "E", "i2": "I", "i4": "J", "i8": "K", "b1": "L"}
+# astropy swaps the process's warning filters while it fills or copies a table. Two threads that did
+# so at once would leave the wrong ones in place.
+TABLE_LOCK = threading.RLock()
 
 
 def printable(text: str) -> str:
@@ -51,7 +55,8 @@ def table_hdu(
         built.append(fits.Column(label, form, unit, array=values))
     # Given its data at once, the HDU would import astropy.table: a third of a run's time.
     hdu = fits.BinTableHDU(name=name)
-    hdu.data = fits.FITS_rec.from_columns(built)
+    with TABLE_LOCK:
+        hdu.data = fits.FITS_rec.from_columns(built)
     set_cards(hdu.header, cards or {})
     return hdu
 

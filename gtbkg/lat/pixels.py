@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -103,11 +102,15 @@ class WcsPixels(Pixels):
 
     @cached_property
     def wcs(self) -> Any:
-        from astropy.wcs import WCS
+        from astropy.wcs import WCS, Wcsprm
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return WCS(fits.Header(self.cards))
+        # WCS(header) would warn of every old spelling that `fix` mends.
+        wcs = WCS(naxis=2)
+        cards = fits.Header(self.cards).tostring(endcard=False, padding=False)
+        wcs.wcs = Wcsprm(cards.encode(), relax=True)
+        wcs.wcs.fix()
+        wcs.wcs.set()
+        return wcs
 
     @property
     def size(self) -> int:

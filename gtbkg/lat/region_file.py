@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import locale
 import operator
-import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -166,12 +165,15 @@ def _read_fits(file: InputFile) -> tuple[list[tuple[regions.Region, bool]], WcsP
                 header[f"{key}{axis}"] = value
             # FITS counts pixels from 1, and `regions` takes the numbers as they stand.
             header[f"CRPIX{axis}"] += 1
-        warnings.simplefilter("error", UserWarning)
-        try:
-            found = regions.Regions.parse(QTable.read(hdu), format="fits")
-            return [(part, _is_included(part)) for part in found], WcsPixels.from_header(header)
-        except UserWarning as error:
-            raise ValueError(error) from None
+        table = QTable.read(hdu)
+        found = regions.Regions.parse(table, format="fits")
+        # `regions` skips what it cannot read, with a warning only.
+        if len(found) < len(table):
+            raise file.error(
+                "has a shape that is not supported (a pie, sector or diamond) or that lacks a "
+                "column. Use circles, annuli, ellipses, boxes and polygons."
+            )
+        return [(part, _is_included(part)) for part in found], WcsPixels.from_header(header)
 
 
 def _on_sky(region: regions.SkyRegion) -> Shape:

@@ -4,14 +4,14 @@ import numpy as np
 from astropy.io import fits
 
 from gtbkg.files.fits_input import open_fits
-from gtbkg.files.fits_output import fits_bytes, set_cards, table_hdu
+from gtbkg.files.fits_output import TABLE_LOCK, fits_bytes, set_cards, table_hdu
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import SPECTRUM
 
 
 def linked_bytes(file: InputFile, links: dict[str, list[str]]) -> bytes:
     """The file with these links set, and POISSERR, which gtbin leaves out and threeML needs."""
-    with open_fits(file, SPECTRUM) as hdus:
+    with open_fits(file, SPECTRUM) as hdus, TABLE_LOCK:
         copies = [hdu.copy() for hdu in hdus]
         position = hdus.index_of("SPECTRUM")
     spectrum = copies[position]
@@ -24,5 +24,6 @@ def linked_bytes(file: InputFile, links: dict[str, list[str]]) -> bytes:
         spectrum.header.remove(link, ignore_missing=True)
     kept = [column for column in spectrum.columns if column.name not in links]
     added = table_hdu("LINKS", {link: np.array(names) for link, names in links.items()}).columns
-    copies[position] = fits.BinTableHDU.from_columns([*kept, *added], spectrum.header)
+    with TABLE_LOCK:
+        copies[position] = fits.BinTableHDU.from_columns([*kept, *added], spectrum.header)
     return fits_bytes(copies)

@@ -3,7 +3,6 @@
 import io
 import logging
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -29,7 +28,7 @@ def run_tool(tool: str, function: Callable[..., object], words: list[str] | None
 
     debug = False
     try:
-        with _printed_warnings(), _terminate_as_interrupt(), _collected_report() as report:
+        with _printed_warnings(), _collected_report() as report:
             values, learn = from_command_line(tool, words)
             debug = bool(values["debug"])
             if values["gui"]:
@@ -99,16 +98,8 @@ def _printed_warnings() -> Iterator[None]:
             else:
                 usual(message, category, *details, **more)
 
+        # astropy remarks on departures from the FITS standard that do not matter to us.
+        warnings.filterwarnings("ignore", module="astropy")
         warnings.simplefilter("always", GtbkgWarning)
         warnings.showwarning = show
         yield
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """A batch system's SIGTERM then clears up temporary files, as Ctrl-C does."""
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, usual)

@@ -1,12 +1,15 @@
 """Drawing without pyplot, so that no display is needed and a user's own figures are untouched."""
 
 import io
+import threading
 from collections.abc import Callable
 from typing import TypeVar
 
 from matplotlib.figure import Figure
 
 Subject = TypeVar("Subject")
+# matplotlib's fonts and its parser of formulae are shared by all threads.
+_DRAWING = threading.Lock()
 
 
 def set_up(figure: Figure, width: float, height: float, title: str) -> None:
@@ -16,6 +19,7 @@ def set_up(figure: Figure, width: float, height: float, title: str) -> None:
 
 def figure_bytes(draw: Callable[[Figure, Subject], None], subject: Subject, suffix: str) -> bytes:
     figure, stream = Figure(), io.BytesIO()
-    draw(figure, subject)
-    figure.savefig(stream, format=suffix, dpi=100)
+    with _DRAWING:
+        draw(figure, subject)
+        figure.savefig(stream, format=suffix, dpi=100)
     return stream.getvalue()

@@ -1,6 +1,5 @@
 """gtbkgest's figure: spectrum, light curve, their residuals, and the observing conditions."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gtbkg.adjust.prediction import AdjustedPrediction
 from gtbkg.arrays import Array, ratio
-from gtbkg.errors import GtbkgWarning
+from gtbkg.errors import held_warnings
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import unit_vectors
@@ -81,8 +80,8 @@ def _resolved_in_time(prediction: Prediction) -> Prediction:
         np.linspace(*selection.observation.intervals.span, _LIGHT_CURVE_BINS + 1)
     )
     observation = replace(selection.observation, intervals=bins)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GtbkgWarning)
+    # The estimate itself has given these warnings.
+    with held_warnings():
         in_bins = predict(
             replace(selection, observation=observation, pixels=None, template=None), checked=False
         )
