@@ -26,6 +26,7 @@ from gtbkg.lat.ft2 import Ft2, time_span
 from gtbkg.lat.gti import Gti, NoGoodTimeError
 from gtbkg.model.components import Model
 from gtbkg.selection.classes import ClassSelection, choose_class
+from gtbkg.selection.template import with_true_band
 
 # A file's own zenith cut is followed up to here; a looser one leaves the limb itself in.
 _LOOSEST_ZMAX = 110.0
@@ -127,7 +128,9 @@ def _open_all(files: list[InputFile]) -> tuple[list[EventFile | CountsMap], list
         try:
             with open_fits(file, EVENT_FILE, COUNTS_MAP) as hdus:
                 is_map = kind_of(hdus) == COUNTS_MAP
-            opened.append(read_counts_map(file) if is_map else open_event_file(file))
+            opened.append(
+                with_true_band(read_counts_map(file), None) if is_map else open_event_file(file)
+            )
         except NoGoodTimeError as error:
             empty.append(error)
         except GtbkgError as error:

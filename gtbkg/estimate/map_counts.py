@@ -14,6 +14,7 @@ from gtbkg.cores import on_all_cores
 from gtbkg.estimate.bodies import with_still_bodies
 from gtbkg.estimate.lattice import Lattice, lattice_spacing
 from gtbkg.estimate.lattice_counts import lattice_counts
+from gtbkg.estimate.map_edges import MapEdges
 from gtbkg.estimate.rays import unresolved_flux
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.estimate.resolved_light import resolved_intensity
@@ -47,20 +48,31 @@ class SampledMap:
     bounds: Circle
 
     @classmethod
-    def build(cls, pixels: Pixels, region: Region) -> SampledMap:
+    def build(cls, pixels: Pixels, region: Region, trim_edges: bool = False) -> SampledMap:
+        """Return a point for each cell of each pixel whose centre lies in the region.
+
+        With `trim_edges`, a cell that the edge of the region or of the sky crosses counts for the
+        part of it that is inside. A fit that uses whole pixels only has no need of that.
+        """
         per_side = _points_per_side(pixels)
+        spacing = _SHEAR * pixels.width / per_side
+        edges = MapEdges(pixels, region, per_side, spacing)
         offsets = (np.arange(per_side) + 0.5) / per_side
         parts = []
         for block in chunks(pixels.size * per_side**2, _SAMPLES_AT_ONCE):
-            pixel, within = np.divmod(np.arange(block.start, block.stop), per_side**2)
+            cells = np.arange(block.start, block.stop)
+            pixel, within = np.divmod(cells, per_side**2)
             directions, area = pixels.points(
                 pixel, offsets[within % per_side], offsets[within // per_side]
             )
             kept = np.isfinite(area)
             kept[kept] = region.contains(directions[kept])
-            parts.append((directions[kept], area[kept] / per_side**2, pixel[kept]))
+            area /= per_side**2
+            if trim_edges:
+                rows, centroids, solid_angles = edges.trimmed(cells, directions, kept)
+                directions[rows], area[rows], kept[rows] = centroids, solid_angles, solid_angles > 0
+            parts.append((directions[kept], area[kept], pixel[kept]))
         directions, area, pixel = (np.concatenate(column) for column in zip(*parts, strict=True))
-        spacing = _SHEAR * pixels.width / per_side
         return cls(
             pixels, region, Samples(directions, area, spacing), pixel, _bounds(directions, spacing)
         )

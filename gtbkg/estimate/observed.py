@@ -3,21 +3,51 @@
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.errors import warn
 from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.events import EventTable
 from gtbkg.selection.selection import Selection
 
+# The share of events that rounding at the edge of a cut or a bin could put on its other side.
+_ROUNDING = 1e-3
+
 
 def observed_counts(selection: Selection) -> Array | None:
-    """Counts of shape (intervals, channels), from the gtbin product or else the FT1."""
-    observation, template = selection.observation, selection.template
+    """Return counts of shape (intervals, channels), from the gtbin product or else the FT1."""
+    binned = _gtbin_counts(selection)
+    return _event_counts(selection) if binned is None else binned
+
+
+def warn_if_gtbin_disagrees(selection: Selection) -> None:
+    """Warn if the gtbin product's total is not that of the FT1's events in the same bins."""
+    binned = _gtbin_counts(selection)
+    counted = None if binned is None else _event_counts(selection)
+    if binned is None or counted is None:
+        return
+    assert selection.template and selection.events
+    if abs(binned.sum() - counted.sum()) > _ROUNDING * counted.sum():
+        warn(
+            f"{selection.template.file} holds {binned.sum():,} counts, but {selection.events.name} "
+            f"has {counted.sum():,} events in the same bins and cuts. The significance uses the "
+            "first, so the background may not be that of what was binned. Run gtbin again on this "
+            "FT1, or give the FT1 that it was run on."
+        )
+
+
+def _gtbin_counts(selection: Selection) -> Array | None:
+    template = selection.template
     if template is not None and selection.mirrors_spectrum:
         return template.counts.astype(int)
     if isinstance(template, CountsMap) and selection.matches_template:
         return template.counts.sum(axis=1)[None].astype(int)
+    return None
+
+
+def _event_counts(selection: Selection) -> Array | None:
     if selection.events is None:
         return None
 
+    observation = selection.observation
     events = selection.events.select(observation.cuts, observation.gti)
     if selection.pixels is not None and len(events):
         events = events[selection.pixels.locate(events.directions) >= 0]

@@ -15,7 +15,7 @@ from gtbkg.estimate.applicability import (
     warn_about_sky,
     warn_about_sun,
 )
-from gtbkg.estimate.observed import observed_counts
+from gtbkg.estimate.observed import observed_counts, warn_if_gtbin_disagrees
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.helper import Helper, forked_helper
@@ -110,7 +110,7 @@ def predict(
         scale = supplied_exposure(
             exposure_files, observation.spacecraft, observation.gti, observation.cuts
         )
-        observation = replace(observation, exposure_scale=scale)
+        observation = replace(observation, exposure_scale=partial(scale.in_bins_of, model))
         selection = replace(selection, observation=observation)
 
     maps = None
@@ -138,6 +138,8 @@ def predict(
     if syserr is not None:
         errors = partial(Uncertainty.flat, syserr, len(exposure), len(channels))
     observed = observed_counts(selection)
+    if checked:
+        warn_if_gtbin_disagrees(selection)
     return Prediction(selection, component, components, maps, exposure, observed, errors, dubious)
 
 
@@ -159,7 +161,9 @@ def _maps_with(helper: Helper, selection: Selection) -> tuple[Array, Array]:
     observation = selection.observation
     pixels = selection.pixels
     assert pixels is not None
-    sampled = [SampledMap.build(pixels, region) for region, _ in selection.rois.groups]
+    sampled = [
+        SampledMap.build(pixels, region, trim_edges=True) for region, _ in selection.rois.groups
+    ]
     if not len(sampled[-1].pixel):
         raise ParameterError(
             "xref and yref: the map does not overlap the ROI. Check them and coordsys."

@@ -12,7 +12,7 @@ from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import COUNTS_MAP, SPECTRUM
 from gtbkg.lat.bins import Bins, checked, energy_bins
-from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.cuts import Cuts, Range
 from gtbkg.lat.events import read_selection
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pixels import HealpixPixels, Pixels, WcsPixels
@@ -36,7 +36,9 @@ class Spectrum:
 class CountsMap:
     """A CMAP, CCUBE or HEALPix map. `counts` has shape (planes, pixels).
 
-    `channels` is None for a single plane of all energies.
+    `channels` is None for a single plane of all energies. gtbin puts every event in a HEALPix map
+    of one plane, whatever its EBOUNDS say. `stated_band` is then what they say, in MeV: with
+    hpx_ebin=no the lowest and highest event energy, rounded down, and otherwise emin and emax.
     """
 
     file: InputFile
@@ -45,6 +47,7 @@ class CountsMap:
     channels: Bins | None
     pixels: Pixels
     counts: Array
+    stated_band: Range | None = None
 
 
 def read_spectrum(file: InputFile) -> Spectrum:
@@ -85,7 +88,13 @@ def read_counts_map(file: InputFile) -> CountsMap:
             pixels = WcsPixels.from_header(hdus[0].header)
             counts = np.array(hdus[0].data, float)
         counts = _valid_counts(file, counts).reshape(-1, pixels.size)
-        channels = energy_bins(file, Columns(file, hdus, "EBOUNDS")) if "EBOUNDS" in hdus else None
+        bounds = Columns(file, hdus, "EBOUNDS") if "EBOUNDS" in hdus else None
+        is_gtbins = "SKYMAP" in hdus and hdus["SKYMAP"].header.get("CREATOR") == "gtbin"
+        if bounds is not None and is_gtbins and len(counts) == 1 == bounds.header["NAXIS2"]:
+            # Not read as a channel, since with one event or none it is no range.
+            band = Range(*(float(bounds.read(end).ravel()[0]) / 1e3 for end in ("E_MIN", "E_MAX")))
+            return CountsMap(file, *read_selection(file, hdus, 0), None, pixels, counts, band)
+        channels = None if bounds is None else energy_bins(file, bounds)
         if len(counts) != (len(channels) if channels else 1):
             raise file.error("has planes that its EBOUNDS do not match. Give a map from gtbin.")
         return CountsMap(file, *read_selection(file, hdus, 0), channels, pixels, counts)

@@ -93,7 +93,7 @@ def _map_dataset(prediction: Prediction, name: str | None) -> MapDataset:
     selection = prediction.selection
     pixels = selection.pixels
     assert isinstance(pixels, WcsPixels)
-    sampled = SampledMap.build(pixels, selection.rois.groups[-1][0])
+    sampled = SampledMap.build(pixels, selection.rois.groups[-1][0], trim_edges=True)
     field = min(selection.rois.bounds(), sampled.bounds, key=lambda circle: circle.radius)
     step = 2 * min(field.radius, 120) / _POSITIONS
     grid = WcsGeom.create(_POSITIONS, step, "ARC", skydir=(field.ra, field.dec))

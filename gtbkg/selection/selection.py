@@ -23,7 +23,13 @@ from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.geometry import MapGeometry, choose_pixels
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.rois import Rois, RoiSelection, choose_rois
-from gtbkg.selection.template import choose_algorithm, is_whole, own_channels
+from gtbkg.selection.template import (
+    choose_algorithm,
+    holds_all,
+    is_whole,
+    own_channels,
+    with_true_band,
+)
 from gtbkg.selection.times import TimeSelection, choose_times
 
 MAP_ALGORITHMS = ("CMAP", "CCUBE", "HEALPIX")
@@ -83,6 +89,8 @@ def select(
     geometry: MapGeometry,
 ) -> Selection:
     """Settle every default from the files, or say what is wrong with the request."""
+    if isinstance(template, CountsMap):
+        template = with_true_band(template, events)
     origin = template or events
     source = str(template.file) if template else events.name if events else "evfile=none"
     found = origin.cuts if origin else Cuts()
@@ -119,7 +127,7 @@ def select(
     matches = bool(template and rois.algorithm == "CIRCLE" and is_whole(template, cuts, gti))
     if template and not matches:
         warn(f"The parameters narrow the selection of {source}: this is not its whole background.")
-    if template and events and not (events.cuts.covers(cuts) and (gti - events.gti).duration < 1):
+    if template and events and not holds_all(events, cuts, gti):
         warn(f"{events.name} does not hold all the events of {source}, and is not used.")
         events = None
     cuts = replace(cuts, energy=cuts.energy & channels.span)

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.errors import ParameterError
+from gtbkg.errors import ParameterError, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.binned import CountsMap, Spectrum, read_counts_map, read_spectrum
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.events import Events
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pixels import HealpixPixels
 
@@ -19,6 +20,37 @@ def read_template(phafile: InputFile | None, cmap: InputFile | None) -> Spectrum
     if phafile and cmap:
         raise ParameterError("phafile and cmap each say what to predict. Give only one.")
     return read_spectrum(phafile) if phafile else read_counts_map(cmap) if cmap else None
+
+
+def with_true_band(counts_map: CountsMap, events: Events | None) -> CountsMap:
+    """Return the map with the energy band that it really holds.
+
+    A one-plane HEALPix map from gtbin holds all the energies of its cuts, unless `events` show
+    that it kept to its EBOUNDS. There is a warning if those may be a band that the user asked for.
+    """
+    stated, cuts, gti = counts_map.stated_band, counts_map.cuts, counts_map.gti
+    if stated is None or stated.covers(cuts.energy):
+        return counts_map
+    if events and holds_all(events, cuts, gti):
+        selected = events.select(cuts, gti)
+        energy = selected.energy
+        # gtbin rounds the events' range down to whole MeV.
+        if not len(energy) or np.allclose([energy.min(), energy.max()], stated, 1e-6, 1):
+            return counts_map
+        energy = energy[counts_map.pixels.locate(selected.directions) >= 0]
+        if len(energy) > counts_map.counts.sum() == stated.contains(energy).sum():
+            return replace(counts_map, channels=Bins.from_edges(np.array(stated)))
+    warn(
+        f"The EBOUNDS of {counts_map.file} say {stated} MeV, but gtbin puts every event in a "
+        f"HEALPix map of one plane. It is taken to hold {cuts.energy} MeV, as its cuts say. For a "
+        "narrower band, cut the events with gtselect before gtbin."
+    )
+    return counts_map
+
+
+def holds_all(events: Events, cuts: Cuts, gti: Gti) -> bool:
+    """Return whether the FT1 holds every event that passes these cuts in this good time."""
+    return events.cuts.covers(cuts) and (gti - events.gti).duration < 1
 
 
 def choose_algorithm(asked: str, template: Spectrum | CountsMap | None, has_time_bins: bool) -> str:
