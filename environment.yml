@@ -1,4 +1,4 @@
-# gtbkg beside the Fermitools. NOT TESTED: the Fermitools could not be installed during development.
+# gtbkg beside the Fermitools. NOT TESTED: only gt tools built from source have been run with it.
 # From this directory: conda env create -f environment.yml
 name: fermi-gtbkg
 channels:
