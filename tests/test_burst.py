@@ -225,7 +225,7 @@ def test_intervals_without_exposure_or_a_fit_keep_flagged_rows(monkeypatch):
     "start, phrase",
     [
         (-1500, "behind the Earth"),
-        (3200, "outside the GTIs). It came into view at T0+1776 s"),
+        (3200, "outside the GTIs). It came into view at T0+1376 s, and into full view at T0+177"),
         (6500, "outside the field of view"),
     ],
 )

@@ -9,7 +9,7 @@ import numpy as np
 from gtbkg.adjust.anomalies import Anomaly, worst_anomaly
 from gtbkg.adjust.corrections import Correction, corrections
 from gtbkg.adjust.fit import Likelihood, Posterior
-from gtbkg.adjust.leak import bright_times
+from gtbkg.adjust.leak import bright_times, earlier_emission
 from gtbkg.adjust.off_source import FEWEST, Surroundings, source_exclusion, surroundings
 from gtbkg.adjust.parameters import Parameters
 from gtbkg.adjust.residuals import Residuals
@@ -21,6 +21,7 @@ from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.events import Events
 from gtbkg.model.budget import CONVINCING
 from gtbkg.model.components import ISO, Model
+from gtbkg.model.sources import with_variability
 from gtbkg.selection.selection import Selection
 
 # With fewer events than this the model moves little.
@@ -36,6 +37,8 @@ _RAREST = 0.002
 _SURPRISING = 4.5
 # The fraction added to the error for each anomaly: at least, and at most for a cone or the field.
 _LEAST_DOUBT, _CONE_DOUBT, _FIELD_DOUBT = 0.02, 0.05, 0.25
+# The scatter, in e-folds, that the fit allows a target, since it may be in any state.
+_TARGET_VARIABILITY = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +55,44 @@ class Adjustment:
     doubt: float
     bright_time: float
 
+    @property
+    def scaled_sources(self) -> Array:
+        """The numbers of the model's sources whose flux was changed."""
+        return self.parameters.sources[self._log_factors != 0]
+
+    @property
+    def source_factors(self) -> Array:
+        """The factor on the flux of each of `scaled_sources`."""
+        return np.exp(self._log_factors[self._log_factors != 0])
+
+    @property
+    def _log_factors(self) -> Array:
+        return self.posterior.values[len(self.parameters.smooth) :] * self.parameters.source_sigma
+
 
 def adjusted(
-    selection: Selection, events: Events | None, offrad: float | None, margin: float = 0
+    selection: Selection,
+    events: Events | None,
+    offrad: float | None,
+    margin: float = 0,
+    targets: Array | None = None,
 ) -> Adjustment | None:
-    """None, with a warning, if there are too few off-source events.
+    """Return the model fitted to the off-source `events`, or None, with a warning, if they are too few.
 
-    `margin` is how far the source may be from the ROI's centre.
+    `margin` is how far (degrees) the source may be from the ROI's centre. Give `targets`, which may
+    be empty, when the source's own flux is to be measured. They number the model's sources that it
+    may be. The fit lets them vary, so that their photons do not bias the rest, but the adjusted
+    model holds them at their usual flux.
     """
+    if targets is not None:
+        model = with_variability(selection.model, targets, _TARGET_VARIABILITY)
+        selection = replace(selection, model=model)
     source = source_exclusion(selection, offrad, margin)
     found = surroundings(selection, events, source) if events else None
     count = int((~source.holds(found.points)).sum()) if found else 0
     adjustment = None
     if found and count >= FEWEST:
-        adjustment, count = _fitted(selection, found)
+        adjustment, count = _fitted(selection, found, targets)
     if adjustment is None:
         where = f"{events.name} has only {count}" if events else "without evfile there are no"
         warn(
@@ -80,7 +107,9 @@ def adjusted(
     return adjustment
 
 
-def _fitted(selection: Selection, found: Surroundings) -> tuple[Adjustment | None, int]:
+def _fitted(
+    selection: Selection, found: Surroundings, targets: Array | None
+) -> tuple[Adjustment | None, int]:
     """The adjustment, and the number of events that were left for it."""
     model, field = selection.model, found.cuts.roi
     events = found.points[~found.source.holds(found.points)]
@@ -102,6 +131,13 @@ def _fitted(selection: Selection, found: Surroundings) -> tuple[Adjustment | Non
             return None, int(seen.sum() * used.any())
         posterior = likelihood.maximise(seen, used)
         weights = likelihood.weights(posterior.values)
+        if targets is not None and (
+            early := earlier_emission(
+                model, found.source, events[seen], expected.points[used], weights[used]
+            )
+        ):
+            exclusions = [early]
+            continue
         anomaly = worst_anomaly(model, field, events[seen], expected.points[used], weights[used])
         if anomaly is None or len(anomalies) == _MOST_ANOMALIES:
             break
@@ -122,7 +158,9 @@ def _fitted(selection: Selection, found: Surroundings) -> tuple[Adjustment | Non
         _misfit(selection, residuals, anomaly),
         _surprise(likelihood, posterior, used),
     ]
-    adjusted = likelihood.parameters.applied(posterior.values)
+    targets = np.zeros(0, int) if targets is None else targets
+    posterior = posterior.without(likelihood.parameters.of_sources(targets))
+    adjusted = with_variability(likelihood.parameters.applied(posterior.values), targets, 0)
     # The result is for this request alone, so it is the total that must be known, and less the part.
     if min(seen.sum(), 2 * weights[used & (expected.component == ISO)].sum()) >= CONVINCING:
         validity = replace(model.validity, provisional=False, time=UNBOUNDED)

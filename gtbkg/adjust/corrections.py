@@ -41,7 +41,11 @@ def corrections(likelihood: Likelihood, posterior: Posterior, used: Array) -> li
             found.append(Correction(f"all {name}", after[rows].sum() / total - 1, spread(slopes)))
     for name, slopes in _entries(likelihood, np.abs(after)):
         change, prior = float(slopes @ values), float(np.linalg.norm(slopes))
-        if prior > 1e-3 and (spread(slopes) < 0.95 * prior or abs(change) > 0.5 * prior):
+        if (
+            prior > 1e-3
+            and change != 0
+            and (spread(slopes) < 0.95 * prior or abs(change) > 0.5 * prior)
+        ):
             found.append(Correction(name, np.expm1(change), np.exp(change) * spread(slopes)))
     return found
 

@@ -28,6 +28,12 @@ class Posterior:
     values: Array
     covariance: Array
 
+    def without(self, indices: Array) -> Posterior:
+        """Return the posterior with these parameters put back to zero, the model's own value."""
+        values = self.values.copy()
+        values[indices] = 0
+        return Posterior(values, self.covariance)
+
 
 class Likelihood:
     """Σ log(rate at each event) - expected counts. Each fit says which of both it uses."""

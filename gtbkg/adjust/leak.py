@@ -1,12 +1,16 @@
-"""The times when a source is so bright that its photons matter beyond the cone left out round it."""
+"""A source's photons outside what is left out round it: beyond the cone, or before the start."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.adjust.off_source import Exclusion
+from gtbkg.adjust.off_source import Exclusion, tail_radii
 from gtbkg.arrays import Array, ratio
+from gtbkg.errors import warn
 from gtbkg.estimate.event_rates import Points
 from gtbkg.estimate.expected_events import ExpectedEvents
 from gtbkg.model.components import Model
+from gtbkg.stats.significance import significance
 
 # The share of the off-source events that may be a source's.
 TOLERATED = 0.002
@@ -15,6 +19,10 @@ _MARGIN = 1.5
 # An excess counts if it is this many Poisson sigmas over this many times the model.
 _SIGMAS, _MODEL_ERROR = 4.0, 1.4
 _SLICES = 200
+# Earlier emission is looked for within this share of the PSF, where the fit may miss by this fraction.
+_CORE, _CORE_ERROR = 0.68, 0.1
+# The fit can give the soft photons to a neighbour, so those with narrower cores (degrees) are tried alone.
+_WIDEST_CORES = (180.0, 2.5, 1.2, 0.6)
 
 
 def bright_times(
@@ -49,6 +57,31 @@ def bright_times(
     kept = expected.weight[~within].sum() - np.cumsum(off[order]) + off[order]
     dropped = order[(left > TOLERATED * kept) & (leak[order] > 0)]
     return [Exclusion.of_time(model, edges[n], edges[n + 1]) for n in np.sort(dropped)]
+
+
+def earlier_emission(
+    model: Model, source: Exclusion, events: Points, expected: Points, weights: Array
+) -> Exclusion | None:
+    """Return the source's cone at all times, with a warning, if it was shining before its start.
+
+    The off-source `events` in the PSF's core are compared with the `weights` of the `expected` ones.
+    """
+    cone = replace(source, start=-np.inf)
+    radii = np.minimum(tail_radii(model, _CORE), source.radii)
+    cores = [replace(cone, radii=radii * (radii < widest)) for widest in _WIDEST_CORES]
+    counts = np.array(
+        [(core.holds(events).sum(), weights @ core.holds(expected)) for core in cores]
+    )
+    sigmas = significance(counts[:, 0], np.maximum(counts[:, 1], 0.1), _CORE_ERROR)
+    if sigmas.max() < _SIGMAS:
+        return None
+    seen, predicted = counts[sigmas.argmax()]
+    warn(
+        f"adjust=yes: the source was already shining before the start, with {seen:.0f} events where "
+        f"{predicted:.1f} were predicted, so its surroundings are left out of the fit at all times. "
+        "To see when it began, give a negative tstart."
+    )
+    return cone
 
 
 def spilled(model: Model, radii: Array) -> Array:

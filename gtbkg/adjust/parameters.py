@@ -14,10 +14,10 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.estimate.event_rates import Points
-from gtbkg.estimate.uncertainty import source_name
 from gtbkg.model.budget import DIRECTIONS, KEPT, USUAL_L, Error
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.coordinates import COS_THETA, EARTH_PLANE, MCILWAIN_L, earth_direction
+from gtbkg.model.sources import source_name, variabilities
 from gtbkg.model.table import Axis, Table
 from gtbkg.model.terms import with_tables
 
@@ -103,13 +103,15 @@ class Parameters:
 
     @cached_property
     def source_sigma(self) -> Array:
-        sky = self.model.sky
-        whole = np.append(sky.source_variability, [body.variability for body in sky.bodies])
-        return whole[self.sources] * (1 - KEPT**2) ** 0.5
+        return variabilities(self.model)[self.sources] * (1 - KEPT**2) ** 0.5
 
     @property
     def source_names(self) -> list[str]:
         return [source_name(self.model, number) for number in self.sources]
+
+    def of_sources(self, numbers: Array) -> Array:
+        """Return the indices of the parameters that scale any of these sources."""
+        return len(self.smooth) + np.flatnonzero(np.isin(self.sources, numbers))
 
     def design(self, points: Points) -> Array:
         """How each smooth parameter moves the logarithm of its components: (point, parameter)."""

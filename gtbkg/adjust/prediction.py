@@ -10,12 +10,14 @@ import numpy as np
 
 from gtbkg.adjust.parameters import kept_share
 from gtbkg.arrays import Array, ratio
+from gtbkg.errors import warn
 from gtbkg.estimate.event_rates import Points, response_at
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.rays import shares_inside
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.model.budget import DIRECTIONS, KEPT
 from gtbkg.model.components import ISO
+from gtbkg.model.sources import source_name, variabilities
 from gtbkg.selection.observation import ExposureFiles
 from gtbkg.selection.selection import Selection
 
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 
 # A wave's mean over the request is taken at this many moments or fewer, in steps of 5° or more.
 _STEP, _MOST_MOMENTS = 5.0, 4000
+# A source's fitted flux is worth a warning if it moves the background by this fraction.
+_NOTABLE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +55,30 @@ def predict_adjusted(
         selection = replace(selection, model=adjustment.model)
     plain = predict(selection, component, syserr, exposure_files, checked)
     parts = {item.name: getattr(plain, item.name) for item in fields(plain)}
+    if adjustment and checked:
+        _warn_of_scaled_sources(adjustment, plain, syserr is None)
     if adjustment and syserr is None:
         parts["find_uncertainty"] = partial(
             _posterior, plain.uncertainty, adjustment, plain.selection, plain
         )
     return AdjustedPrediction(**parts, adjustment=adjustment)
+
+
+def _warn_of_scaled_sources(adjustment: Adjustment, plain: Prediction, has_budget: bool) -> None:
+    """Name each source whose fitted flux has moved the predicted total."""
+    model, total = adjustment.model, plain.counts("TOTAL").sum()
+    errors = plain.uncertainty if has_budget else plain.errors_of(plain.selection)
+    # A source's entry in the errors is its counts times its variability.
+    scatter = dict(zip(errors.names, errors.shifted(plain.components, (0, 1)), strict=True))
+    for number, scale in zip(adjustment.scaled_sources, adjustment.source_factors, strict=True):
+        name = source_name(model, number)
+        added = scatter.get(name, 0) / variabilities(model)[number] * (1 - 1 / scale)
+        if abs(added) > _NOTABLE * (total - added):
+            warn(
+                f"adjust=yes: the off-source events put {name} at {scale:.2g} times its usual flux, "
+                f"which changes the background by {added / (total - added):+.0%}. If that is the "
+                "source that you are measuring, give gtbkgburst its position, or use adjust=no."
+            )
 
 
 def _posterior(

@@ -67,6 +67,7 @@ def analyze_burst(
     ulindex: float = 2,
     cl: float = 0.95,
     plotfile: Path | None = None,
+    sigmin: float = 3,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
@@ -95,13 +96,15 @@ def analyze_burst(
         As for `estimate_background`, but the model is adjusted unless `adjust` is False.
     tsmin, ulindex, cl : float
         The least TS of a detection; the photon index and the confidence of upper limits.
+    sigmin : float
+        After a search, the least significance of a detection, in sigmas after the trials.
     chatter, clobber, debug, gui, mode
         As for `estimate_background`.
 
     Returns
     -------
     Burst
-        TS, the position and its radii, and the tables `intervals`, `blocks` and `photons`.
+        The verdict, TS, the position and its radii, and the tables `intervals`, `blocks` and `photons`.
 
     Examples
     --------

@@ -25,12 +25,17 @@ _DEPTH = 18.0
 
 
 class Flag(IntEnum):
-    GOOD, NO_EXPOSURE, FAILED, INDEX_AT_LIMIT = range(4)
+    """The values of the FLAG column. A fit sets the first four, and the analysis the others."""
+
+    GOOD, NO_EXPOSURE, FAILED, INDEX_AT_LIMIT, BAD_TIME, OFF_CENTRE = range(6)
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A detection has no upper limit, and an upper limit has no flux or index. Those are NaN."""
+    """A detection has no upper limit, and an upper limit has no flux or index. Those are NaN.
+
+    `exposure` (cm² s) turns the flux, or the limit, into counts.
+    """
 
     ts: float = 0.0
     flux: float = nan
@@ -41,10 +46,22 @@ class Fit:
     eflux_err: float = nan
     flux_ul: float = nan
     flag: Flag = Flag.GOOD
+    exposure: float = 0.0
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it gives a flux or an upper limit."""
+        return self.flag not in (Flag.NO_EXPOSURE, Flag.FAILED)
 
     @property
     def is_detection(self) -> bool:
         return not np.isnan(self.flux)
+
+
+def photon_index(criteria: Criteria, *fits: Fit) -> float:
+    """Return the photon index of the first good detection among `fits`, else `ulindex`."""
+    sound = (fit.index for fit in fits if fit.is_detection and fit.flag == Flag.GOOD)
+    return next(sound, criteria.ulindex)
 
 
 def best_counts(odds: Array, counts: Array | None = None, steps: int = 6) -> Array:
@@ -81,7 +98,8 @@ class Likelihood:
                 if not np.isfinite(ts):
                     return Fit(flag=Flag.FAILED)
                 if ts < criteria.tsmin or counts == 0:
-                    return Fit(ts, flux_ul=self._upper_limit(criteria))
+                    exposure = float(self._per_count(np.array([criteria.ulindex]))[1][0])
+                    return Fit(ts, flux_ul=self._upper_limit(criteria), exposure=exposure)
                 return self._with_errors(index, counts, scale, ts)
         except (FloatingPointError, np.linalg.LinAlgError):
             return Fit(flag=Flag.FAILED)
@@ -165,7 +183,8 @@ class Likelihood:
 
         flux, eflux = measured(1 / exposure), measured(mean_energy(self.band, indices) / exposure)
         flag = Flag.GOOD if is_inside else Flag.INDEX_AT_LIMIT
-        return Fit(ts, *flux, index, float(np.sqrt(covariance[1, 1])), *eflux, flag=flag)
+        index_error = float(np.sqrt(covariance[1, 1]))
+        return Fit(ts, *flux, index, index_error, *eflux, flag=flag, exposure=float(exposure[1]))
 
     def _upper_limit(self, criteria: Criteria) -> float:
         """Bayesian, with a flat prior on the flux (Helene 1983): 3.0 counts at 95% for no events."""

@@ -17,9 +17,12 @@ from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle, with_circle
+from gtbkg.lat.frames import lon_lat
+from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.progress import progress
-from gtbkg.response.source_response import source_exposure, true_energies
+from gtbkg.response.exposure_history import ExposureHistory
+from gtbkg.response.source_response import true_energies
 from gtbkg.selection.region import Region
 from gtbkg.selection.rois import Rois
 from gtbkg.selection.selection import Selection
@@ -29,13 +32,14 @@ _COARSENESS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Fits:
-    """Each interval's `rows` of the photons, its likelihood, and its fit."""
+class FitResults:
+    """Each interval's `rows` of the photons, its likelihood, its fit, and its seconds in view."""
 
     intervals: Bins
     rows: list[slice]
     likelihoods: list[Likelihood]
     fits: list[Fit]
+    time_in_view: Array
 
 
 def in_circle(selection: Selection, circle: Circle) -> Selection:
@@ -102,9 +106,21 @@ class Roi:
         where = selection.model, selection.observation, selection.rois.groups[0][0]
         return region_counts(*where, selection.channels, _COARSENESS).sum(axis=(1, 2))
 
-    def exposure(self, intervals: Bins | None) -> Array:
-        """To the source, in cm² s: shape (interval, true energy)."""
-        return source_exposure(in_intervals(self.selection, intervals), self.irfs)[1][..., 0]
+    @cached_property
+    def history(self) -> ExposureHistory:
+        return ExposureHistory.of(self.selection, self.irfs)
+
+    def moved(self, position: Array, rad: float) -> Roi:
+        """Return the ROI of `rad` degrees round a J2000 unit vector."""
+        ra, dec = map(float, lon_lat(position))
+        return replace(self, selection=in_circle(self.selection, Circle(ra, dec, rad)))
+
+    def during(self, interval: Bins) -> Roi:
+        """Return the ROI with only the good time of one interval."""
+        observation = self.selection.observation
+        gti = observation.gti & Gti.union(interval.low, interval.high)
+        observation = replace(observation, gti=gti, intervals=interval)
+        return replace(self, selection=replace(self.selection, observation=observation))
 
     def likelihoods(self, intervals: Bins, *parts: Array) -> tuple[list[slice], list[Likelihood]]:
         """From each interval's exposure, background and its error."""
@@ -120,16 +136,16 @@ class Roi:
         self,
         prediction: Prediction,
         criteria: Criteria,
-        exposure: Array | None = None,
         shows_progress: bool = False,
-    ) -> Fits:
+    ) -> FitResults:
         """In the prediction's intervals."""
         intervals, background = (
             prediction.selection.observation.intervals,
             prediction.counts()[:, 0],
         )
-        exposure = self.exposure(intervals) if exposure is None else exposure
+        exposure = self.history.exposure(intervals)
         error = ratio(prediction.error(axis=1), background)
         rows, likelihoods = self.likelihoods(intervals, exposure, background, error)
         counted = progress(likelihoods, "Fitting", shows_progress, "interval")
-        return Fits(intervals, rows, likelihoods, [one.fit(criteria) for one in counted])
+        fits = [one.fit(criteria) for one in counted]
+        return FitResults(intervals, rows, likelihoods, fits, self.history.time_in_view(intervals))

@@ -1,28 +1,45 @@
-"""Whether the LAT could see a position when the analysis starts, and if not, when it could."""
+"""When the LAT could see a position, and what hid it otherwise."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Range
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
+from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.coordinates import LIMB_ZENITH
+from gtbkg.response.exposure_history import ExposureHistory
+from gtbkg.selection.observation import Observation
 from gtbkg.selection.selection import Selection
 
-# The edge of the field of view (degrees), where the area is a tenth of that on axis.
+# Beyond this angle from the boresight (degrees), the area is under a tenth of that on axis.
 FIELD_OF_VIEW = 70.0
-# The position is followed for at least two orbits (s).
+# A hidden position is followed for two orbits (s), to say when it rose.
 _AHEAD = 12_000.0
+_SAMPLES = 4001
+# Times closer than this (s) are not told apart in a sentence.
+_STEP = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class Visibility:
-    """The position's angles at `time` (MET), which are NaN outside the good time."""
+    """A position is `in_view` whenever the fit has exposure to it, within the analysis's `span` (MET).
 
+    `theta` and `zenith` are its angles (degrees) at `time` (MET), and NaN outside the good time.
+    Within `thetamax` and `zmax` it is in full view. `start` is the trigger, or the start of the
+    analysis if that is later, and `rises` is the first time in view from then on, if there is one.
+    """
+
+    in_view: Gti
+    span: Range
+    start: float
+    rises: float | None
     time: Array
     theta: Array
     zenith: Array
@@ -30,41 +47,89 @@ class Visibility:
     thetamax: float
 
     @classmethod
-    def of(cls, selection: Selection) -> Visibility:
-        """From the trigger on, or from the start of the analysis if that is later."""
-        assert selection.events is not None and selection.trigtime is not None
-        start, stop = selection.observation.intervals.span
-        start = max(start, selection.trigtime) if stop > selection.trigtime else start
-        time = np.linspace(start, max(stop, start + _AHEAD), 12_001)
-        gti = selection.events.gti & Gti.union(time[0] - 1, time[-1])
-        spacecraft = read_spacecraft(selection.ft2, gti)
-        good, angles = (gti & spacecraft.coverage).contains(time), np.full((2, len(time)), np.nan)
+    def of(cls, selection: Selection, irfs: Irfs, in_view: Gti) -> Visibility:
+        """Return that of the ROI's centre, which has exposure during `in_view`."""
+        assert selection.trigtime is not None
+        first, last = span = selection.observation.intervals.span
+        start = max(first, selection.trigtime) if last > selection.trigtime else first
+        end = max(last, start + _AHEAD)
+        observation = _observed(selection, first, end)
+        ahead = in_view & Gti.union(start, np.inf)
+        if not len(ahead):
+            later = replace(observation, gti=observation.gti & Gti.union(last, end))
+            ahead = ExposureHistory.of(replace(selection, observation=later), irfs).in_view
+        samples = np.linspace(first, last, _SAMPLES), np.linspace(last, end, _SAMPLES), [start]
+        time = np.unique(np.concatenate(samples))
+        good, angles = observation.gti.contains(time), np.full((2, len(time)), np.nan)
         if good.any():
-            pointing = spacecraft.at(time[good])
+            pointing = observation.spacecraft.at(time[good])
             angles[:, good] = pointing.angles(unit_vectors(*selection.rois.centre))[::2]
-        cuts = selection.observation.cuts
+        cuts, rises = observation.cuts, ahead.span[0] if len(ahead) else None
         limits = min(cuts.zenith.high, LIMB_ZENITH), min(cuts.theta.high, FIELD_OF_VIEW)
-        return cls(time, angles[0], angles[1], *limits)
+        return cls(in_view, span, start, rises, time, angles[0], angles[1], *limits)
 
     @property
-    def in_view(self) -> Array:
-        return (self.theta <= self.thetamax) & (self.zenith <= self.zmax)
+    def starts_in_full_view(self) -> bool:
+        theta, zenith = self._angles_from(self.start)
+        return self.rises == self.start and theta <= self.thetamax and zenith <= self.zmax
 
-    def describe(self, trigtime: float) -> str:
-        start, theta, zenith = self.time[0] - trigtime, self.theta[0], self.zenith[0]
-        opening = "At the trigger" if start == 0 else f"At T0{start:+.0f} s"
+    def describe_start(self, trigtime: float) -> str:
+        """Return a sentence on the view at `start`, and if the position was hidden, when it rose."""
+        theta, zenith = self._angles_from(self.start)
+        delay = self.start - trigtime
+        opening = "At the trigger" if delay == 0 else f"At T0{delay:+.0f} s"
         angles = f"{theta:.1f} deg from the boresight and {zenith:.1f} deg from the zenith"
-        if self.in_view[0]:
+        if self.starts_in_full_view:
             return f"{opening} the position was in view, {angles}."
+        if self.rises == self.start:
+            return f"{opening} the position was at the edge of the view, {angles}, with little exposure."
         if np.isnan(theta):
             state = "there are no data (in the SAA, or outside the GTIs)"
-        elif zenith > LIMB_ZENITH:
-            state = f"the position was behind the Earth, {angles}"
-        elif theta > self.thetamax:
-            state = f"the position was outside the field of view, {angles}"
         else:
-            state = f"the position was too near the Earth's limb for zmax, {angles}"
-        if not self.in_view.any():
+            state = f"the position was {self._hidden_by(theta, zenith)}, {angles}"
+        if self.rises is None:
             return f"{opening} {state}. It does not come into view in these data."
-        later = self.time[self.in_view.argmax()] - trigtime
-        return f"{opening} {state}. It came into view at T0{later:+.0f} s."
+        is_full = (self.theta <= self.thetamax) & (self.zenith <= self.zmax)
+        full = self.time[is_full & (self.time >= self.rises)][:1]
+        fully = "".join(
+            f", and into full view at T0{t - trigtime:+.0f} s"
+            for t in full[full > self.rises + _STEP]
+        )
+        return f"{opening} {state}. It came into view at T0{self.rises - trigtime:+.0f} s{fully}."
+
+    def describe_setting(self, trigtime: float) -> str | None:
+        """Return a sentence on when the position first set and how long it was seen, if it was not always."""
+        duration, seen = self.span.high - self.span.low, self.in_view.duration
+        if not 0 < seen < duration * (1 - 1e-3):
+            return None
+        total = f"It was in view for {seen:.4g} s of the {duration:.6g} s."
+        stops = self.in_view.stop[
+            (self.in_view.stop > self.start) & (self.in_view.stop < self.span.high)
+        ]
+        if not len(stops):
+            return total
+        theta, zenith = self._angles_from(stops[0] + 1e-3)
+        when = f"T0{stops[0] - trigtime:+.0f} s"
+        if np.isnan(theta):
+            return f"The good time breaks off at {when}. {total}"
+        return f"It set at {when}, and was then {self._hidden_by(theta, zenith)}. {total}"
+
+    def _angles_from(self, time: float) -> tuple[float, float]:
+        row = min(int(np.searchsorted(self.time, time)), len(self.time) - 1)
+        return float(self.theta[row]), float(self.zenith[row])
+
+    def _hidden_by(self, theta: float, zenith: float) -> str:
+        if zenith > LIMB_ZENITH - 1:
+            return "behind the Earth"
+        if theta > self.thetamax:
+            return "outside the field of view"
+        return "too near the Earth's limb for zmax" if zenith > self.zmax else "without exposure"
+
+
+def _observed(selection: Selection, start: float, stop: float) -> Observation:
+    """All the file's good time between two METs, whatever the intervals that were asked for."""
+    assert selection.events is not None
+    gti = selection.events.gti & Gti.union(start, stop)
+    spacecraft = read_spacecraft(selection.ft2, gti)
+    whole = Bins.from_edges(np.array([start, stop]))
+    return Observation(spacecraft, gti & spacecraft.coverage, whole, selection.observation.cuts)

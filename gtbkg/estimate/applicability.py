@@ -100,8 +100,9 @@ def warn_about_conditions(model: Model, observation: Observation) -> None:
     ):
         share = float(ratio(livetime[rows].sum(), livetime.sum()))
         if share > least:
+            when = "" if least else f", at {(gti & spacecraft.where(rows)).describe()}"
             warn(
-                f"{100 * share:.3g}% of the livetime {condition}. It is included, but the "
+                f"{100 * share:.3g}% of the livetime {condition}{when}. It is included, but the "
                 "prediction is less certain there; gtmktime can remove it."
             )
 

@@ -12,10 +12,10 @@ from gtbkg.estimate.bodies import is_near
 from gtbkg.estimate.rays import shares_inside
 from gtbkg.estimate.sky_light import diffuse_intensity
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.frames import lon_lat
 from gtbkg.model.budget import USUAL_L
 from gtbkg.model.components import COMPONENTS, SKY, Model
 from gtbkg.model.memo import remembered
+from gtbkg.model.sources import source_name
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.region import Region
 
@@ -99,14 +99,6 @@ class Uncertainty:
 
     def _mixed(self, shifts: Array) -> Array:
         return shifts if self.mixing is None else np.tensordot(self.mixing, shifts, 1)
-
-
-def source_name(model: Model, number: int) -> str:
-    """Numbers beyond the catalogue's are the bodies'."""
-    sky = model.sky
-    if number >= len(sky.source_flux):
-        return sky.bodies[number - len(sky.source_flux)].name.capitalize()
-    return "source at ({:.3f}, {:.3f})".format(*lon_lat(sky.source_directions[number]))
 
 
 def _source_shifts(

@@ -96,6 +96,11 @@ class Gti:
         start, stop = self.span if len(self) else (0, 0)
         return f"{self.duration:.6g} s from MET {start:.3f} to {stop:.3f}"
 
+    def describe_from(self, trigtime: float) -> str:
+        """Return the first few intervals in seconds from a trigger, and as METs, for a message."""
+        ends = zip(self.start[:3] - trigtime, self.stop[:3] - trigtime, strict=True)
+        return ", ".join(f"T0{a:+.1f} to {b:+.1f} s" for a, b in ends) + f" ({self.describe()})"
+
     def describe(self) -> str:
         """The first few intervals, for a message."""
         spans = [f"{a:.3f}-{b:.3f}" for a, b in zip(self.start[:3], self.stop[:3], strict=True)]

@@ -2,6 +2,7 @@
 
 from gtbkg.adjust.prediction import AdjustedPrediction
 from gtbkg.estimate.prediction import Prediction
+from gtbkg.products.measurements import percent
 
 
 def adjustment_cards(prediction: Prediction) -> dict[str, object]:
@@ -46,5 +47,5 @@ def adjustment_lines(prediction: Prediction, in_full: bool = True) -> list[str]:
             f"  {found.bright_time:.0f} s are left out, when the source lit up the whole field"
         )
     if in_full:
-        lines += [f"  {c.name:<38}{c.value:+8.1%} +- {c.error:.1%}" for c in found.corrections]
+        lines += [f"  {c.name:<38}{c.value:+8.1%} +- {percent(c.error)}" for c in found.corrections]
     return lines

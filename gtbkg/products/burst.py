@@ -10,8 +10,8 @@ import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array
-from gtbkg.burst.analysis import Analysis
-from gtbkg.burst.roi import Fits
+from gtbkg.burst.result import Analysis
+from gtbkg.burst.roi import FitResults
 from gtbkg.burst.search import TsMap
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards, table_hdu
 from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
@@ -41,24 +41,30 @@ class Burst:
 
     Attributes
     ----------
+    detected : bool
+        The verdict: TS reaches `tsmin`, and after a search `significance` reaches `sigmin`.
     ts : float
         The test statistic of the whole time.
     ra, dec, r68, r90 : float
-        The position and the radii that hold the source, in degrees. They are 0 for a fixed one.
+        The position and the radii that hold the source, in degrees. The radii are 0 for a fixed
+        position, and None after a search that detected nothing.
     significance : float
         Of a search, in sigmas, after its trials.
     tl0, tl1 : float
-        The first and last photon with PROB > 0.9, in seconds from the trigger.
+        The first and last photon with PROB > 0.9 in a detected block, in seconds from the trigger.
     intervals, blocks, photons : astropy.table.Table
         The file's tables of those names.
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, found, selection = analysis, analysis.found, analysis.roi.selection
+        self._analysis, search, selection = analysis, analysis.search, analysis.roi.selection
+        self.detected = analysis.is_detected
         self.ts = analysis.whole.fits[0].ts
         self.ra, self.dec = map(float, selection.rois.centre)
-        self.r68, self.r90 = (found.location.r68, found.location.r90) if found else (0.0, 0.0)
-        self.significance = found.sigma if found else None
+        self.r68 = self.r90 = None if search else 0.0
+        if search and search.location:
+            self.r68, self.r90 = search.location.r68, search.location.r90
+        self.significance = search.significance if search else None
         times = analysis.roi.photons.points.time[analysis.likely] - (selection.trigtime or 0)
         self.tl0 = float(times[0]) if len(times) else None
         self.tl1 = float(times[-1]) if len(times) else None
@@ -68,11 +74,11 @@ class Burst:
 
     @cached_property
     def intervals(self) -> Table:
-        return _as_table(_fit_columns(self._analysis.intervals))
+        return _as_table(_fit_columns(self._analysis, self._analysis.intervals))
 
     @cached_property
     def blocks(self) -> Table:
-        return _as_table(_fit_columns(self._analysis.blocks))
+        return _as_table(_fit_columns(self._analysis, self._analysis.blocks))
 
     @cached_property
     def photons(self) -> Table:
@@ -92,7 +98,10 @@ class Burst:
 def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
     burst, prediction, criteria = Burst(analysis), analysis.prediction, analysis.criteria
     observation, band = prediction.selection.observation, prediction.selection.channels.span
+    known = analysis.association
     measured = {
+        "DETECTED": (burst.detected, "TS and, after a search, SIGNIF are high enough"),
+        "ASSOC": (known.name if known else None, "known source here"),
         "TS": (burst.ts, "test statistic of the whole time"),
         "ERR_R68": (burst.r68, "[deg] statistical; 0 for a fixed position"),
         "ERR_R90": (burst.r90, "[deg] statistical; 0 for a fixed position"),
@@ -104,6 +113,7 @@ def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
         "E_MIN": (band.low, "[MeV] band of the fluxes"),
         "E_MAX": (band.high, "[MeV] band of the fluxes"),
         "TSMIN": (criteria.tsmin, "least TS of a detection"),
+        "SIGMIN": (criteria.sigmin, "least SIGNIF of a detection after a search"),
         "ULINDEX": (criteria.ulindex, "photon index of upper limits"),
         "CONFLEV": (criteria.cl, "confidence of upper limits"),
         "IRFS": (analysis.roi.irfs.name, "MODEL is the response in CALFILE"),
@@ -114,15 +124,15 @@ def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
     common = {**MISSION, **times, "TRIGTIME": cards["TRIGTIME"]}
     hdus = [
         primary_hdu("gtbkgburst", history, cards | adjustment_cards(prediction)),
-        table_hdu("INTERVALS", _fit_columns(analysis.intervals), common | settings),
+        table_hdu("INTERVALS", _fit_columns(analysis, analysis.intervals), common | settings),
         table_hdu("PHOTONS", _photon_columns(analysis), common),
-        table_hdu("BLOCKS", _fit_columns(analysis.blocks), common | settings),
+        table_hdu("BLOCKS", _fit_columns(analysis, analysis.blocks), common | settings),
         gti_hdu(observation.gti, times),
     ]
-    return fits_bytes(hdus + ([_map_hdu(analysis.found.ts_map)] if analysis.found else []))
+    return fits_bytes(hdus + ([_map_hdu(analysis.search.ts_map)] if analysis.search else []))
 
 
-def _fit_columns(found: Fits) -> Columns:
+def _fit_columns(analysis: Analysis, found: FitResults) -> Columns:
     return {
         "TSTART": (found.intervals.low, "s"),
         "TSTOP": (found.intervals.high, "s"),
@@ -132,7 +142,9 @@ def _fit_columns(found: Fits) -> Columns:
             name: (np.array([getattr(fit, name.lower()) for fit in found.fits], float), unit)
             for name, unit in _FITTED.items()
         },
-        "FLAG": (np.array([fit.flag for fit in found.fits], np.int16), None),
+        "FLAG": (np.array(analysis.flags(found), np.int16), None),
+        "EXPOSURE": (np.array([fit.exposure for fit in found.fits]), "cm2 s"),
+        "TVIEW": (found.time_in_view, "s"),
     }
 
 

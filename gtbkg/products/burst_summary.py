@@ -2,45 +2,52 @@
 
 import numpy as np
 
-from gtbkg.burst.analysis import LIKELY, Analysis
 from gtbkg.burst.likelihood import Fit, Flag
-from gtbkg.burst.roi import Fits
+from gtbkg.burst.result import LIKELY, Analysis
+from gtbkg.burst.roi import FitResults
+from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
 from gtbkg.products.adjustment import adjustment_lines
+from gtbkg.products.measurements import percent, scientific, with_error
 from gtbkg.products.summary import SHORT_LIST, model_line
 from gtbkg.response.source_irfs import MODEL_RESPONSE
 
+# The peak is the block whose flux is highest when lowered by this many times its error.
+_PEAK_SIGMAS = 2.0
+
 
 def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
+    """Return the terminal's lines."""
     selection, fit = analysis.roi.selection, analysis.whole.fits[0]
     trigger, likelihood = selection.trigtime or 0, analysis.whole.likelihoods[0]
-    name = analysis.roi.irfs.name
+    name, visibility = analysis.roi.irfs.name, analysis.visibility
     response = (
         "the model's own, without dispersion"
         if name == MODEL_RESPONSE
         else f"{name}, from the CALDB"
     )
+    views = visibility.describe_start(trigger), visibility.describe_setting(trigger)
+    error = f" +- {percent(likelihood.error)}" if likelihood.error else ""
     lines = [
         model_line(selection.model),
         *adjustment_lines(analysis.prediction, in_full=chatter >= 3),
         f"Response:     {response}",
         f"Trigger:      T0 = {utc(trigger)} UTC (MET {trigger:.3f})",
-        f"              {analysis.visibility.describe(trigger)}",
+        *(f"              {view}" for view in views if view),
         f"Position:     {_position(analysis)}",
-        f"Events:       {len(likelihood.odds)} seen {_span(analysis.whole, 0, trigger)}, over a "
-        f"background of {likelihood.background:.3g} +- {likelihood.error:.1%}",
+        *_known_source(analysis),
+        f"Events:       {len(likelihood.odds)} seen {_span(*analysis.whole.intervals.span, trigger)}, "
+        f"over a background of {likelihood.background:.4g}{error}",
+        *(
+            [f"Bad time:     {analysis.bad_time.describe_from(trigger)} is included"]
+            if len(analysis.bad_time)
+            else []
+        ),
         f"Detection:    {_verdict(analysis)}",
         *_fluxes(analysis, fit),
+        *_peak(analysis, trigger),
     ]
-    detected = [n for n, block in enumerate(analysis.blocks.fits) if block.is_detection]
-    if detected and len(analysis.blocks.fits) > 1:
-        n = max(detected, key=lambda n: analysis.blocks.fits[n].flux)
-        peak = analysis.blocks.fits[n]
-        lines.append(
-            f"Peak:         {_measured(peak.flux, peak.flux_err)} cm-2 s-1 "
-            f"{_span(analysis.blocks, n, trigger)} (TS = {peak.ts:.1f})"
-        )
-    if len(likely := analysis.likely) and (detected or fit.is_detection):
+    if len(likely := analysis.likely):
         points = analysis.roi.photons.points[likely]
         top, times = np.argmax(points.energy), points.time - trigger
         lines += [
@@ -50,62 +57,93 @@ def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
         ]
     count = len(analysis.intervals.fits)
     if count > 1 and chatter >= (2 if count <= SHORT_LIST else 3):
-        lines += _by_interval(analysis.intervals, trigger)
+        lines += _by_interval(analysis, analysis.intervals, trigger)
     return lines
 
 
 def _position(analysis: Analysis) -> str:
     place = "RA, Dec = {:.3f}, {:.3f} (J2000)".format(*analysis.roi.selection.rois.centre)
-    if not (found := analysis.found):
+    if not (search := analysis.search):
         return f"{place}, fixed"
-    if not analysis.whole.fits[0].is_detection:
-        return f"{place}, the greatest excess within {found.ts_map.circle.radius:g} deg"
-    radii = f"{found.location.r68:.2g} deg (68%) and {found.location.r90:.2g} deg (90%)"
+    if not search.location:
+        return f"{place}, the greatest excess within {search.ts_map.circle.radius:g} deg"
+    radii = f"{search.location.r68:.2g} deg (68%) and {search.location.r90:.2g} deg (90%)"
     return f"{place}, within {radii}, statistical only"
 
 
+def _known_source(analysis: Analysis) -> list[str]:
+    if not (known := analysis.association):
+        return []
+    return [
+        f"Known source: {known.name}, {known.separation:.2f} deg away, usually "
+        f"{known.usual_flux:.1e} cm-2 s-1"
+    ]
+
+
 def _verdict(analysis: Analysis) -> str:
-    fit, found = analysis.whole.fits[0], analysis.found
-    if fit.flag in (Flag.NO_EXPOSURE, Flag.FAILED):
-        return f"none: {'the position has no exposure' if fit.flag == Flag.NO_EXPOSURE else 'the fit failed'}"
-    verdict = "yes" if fit.is_detection else "no"
-    trials = f"; {found.sigma:.1f} sigma after the search's trials" if found else ""
-    return f"{verdict}, TS = {fit.ts:.1f}{trials}"
+    fit, search, criteria = analysis.whole.fits[0], analysis.search, analysis.criteria
+    if not fit.is_measured:
+        return f"none: {'the fit failed' if fit.flag == Flag.FAILED else 'the position has no exposure'}"
+    verdict = f"{'yes' if analysis.is_detected else 'no'}, TS = {fit.ts:.1f}"
+    if search:
+        verdict += f"; {search.significance:.1f} sigma after the search's trials"
+        if fit.ts >= criteria.tsmin and not analysis.is_detected:
+            verdict += f", under sigmin={criteria.sigmin:g}"
+    return f"{verdict}, but {analysis.offset.describe()}" if analysis.offset else verdict
 
 
 def _fluxes(analysis: Analysis, fit: Fit) -> list[str]:
     band, criteria = f"at {analysis.roi.selection.channels.span} MeV", analysis.criteria
+    known = analysis.association
+    over = f", over the usual flux of {known.subject}" if known else ""
     if fit.is_detection:
         return [
-            f"Flux:         {_measured(fit.flux, fit.flux_err)} cm-2 s-1 {band}",
-            f"Energy flux:  {_measured(fit.eflux, fit.eflux_err)} erg cm-2 s-1",
-            f"Photon index: {fit.index:.2f} +- {fit.index_err:.2f}",
+            f"Flux:         {scientific(fit.flux, fit.flux_err)} cm-2 s-1 {band}{over}",
+            f"Energy flux:  {scientific(fit.eflux, fit.eflux_err)} erg cm-2 s-1",
+            f"Photon index: {_index(fit)}",
         ]
     limit = (
         f"{fit.flux_ul:.2e} cm-2 s-1 {band} ({100 * criteria.cl:g}%, index {criteria.ulindex:g})"
     )
-    return [f"Upper limit:  {limit}"] if fit.flag == Flag.GOOD else []
+    return [f"Upper limit:  {limit}{over}"] if fit.is_measured else []
 
 
-def _span(fits: Fits, row: int, trigger: float) -> str:
-    start, stop = (t[row] - trigger for t in (fits.intervals.low, fits.intervals.high))
-    return f"from T0{round(start, 3):+g} s to T0{round(stop, 3):+g} s"
+def _index(fit: Fit) -> str:
+    if fit.flag == Flag.INDEX_AT_LIMIT:
+        return f"{fit.index:g} or {'softer' if fit.index > 2 else 'harder'}"
+    return with_error(fit.index, fit.index_err)
 
 
-def _measured(value: float, error: float) -> str:
-    power = int(np.floor(np.log10(value)))
-    return f"({value / 10**power:.2f} +- {error / 10**power:.2f})e{power}"
+def _peak(analysis: Analysis, trigger: float) -> list[str]:
+    """The brightest block. Without a detection, only where to look: its TS ignores the trials in time."""
+    blocks = analysis.blocks
+    detected = [n for n, fit in enumerate(blocks.fits) if fit.is_detection]
+    if not detected or len(blocks.fits) == 1:
+        return []
+    n = max(detected, key=lambda n: blocks.fits[n].flux - _PEAK_SIGMAS * blocks.fits[n].flux_err)
+    peak, block = blocks.fits[n], Gti.union(blocks.intervals.low[n], blocks.intervals.high[n])
+    when = f"{_span(*(block & analysis.visibility.in_view).span, trigger)} (TS = {peak.ts:.1f})"
+    if not analysis.is_detected:
+        return [f"Excess:       {when}, before trials in time; give tstart and tstop to measure it"]
+    return [f"Peak:         {scientific(peak.flux, peak.flux_err)} cm-2 s-1 {when}"]
 
 
-def _by_interval(found: Fits, trigger: float) -> list[str]:
-    lines = ["", f"{'start':>10} {'stop':>10} {'seen':>6} {'bkg':>8} {'TS':>8}  flux and index"]
-    for n, (fit, likelihood) in enumerate(zip(found.fits, found.likelihoods, strict=True)):
+def _span(start: float, stop: float, trigger: float) -> str:
+    return f"from T0{round(start - trigger, 3):+g} s to T0{round(stop - trigger, 3):+g} s"
+
+
+def _by_interval(analysis: Analysis, found: FitResults, trigger: float) -> list[str]:
+    titles = f"{'start':>10} {'stop':>10} {'in view':>9} {'seen':>6} {'bkg':>8} {'TS':>8}"
+    lines = ["", f"{titles}  flux and index"]
+    for n, flag in enumerate(analysis.flags(found)):
+        fit, likelihood = found.fits[n], found.likelihoods[n]
         if fit.is_detection:
-            result = f"{_measured(fit.flux, fit.flux_err)}  {fit.index:.2f} +- {fit.index_err:.2f}"
+            result = f"{scientific(fit.flux, fit.flux_err)}  {_index(fit)}"
         else:
-            result = f"< {fit.flux_ul:.2e}" if fit.flag == Flag.GOOD else ""
-        remark = "" if fit.flag == Flag.GOOD else f"({fit.flag.name.lower().replace('_', ' ')})"
+            result = f"< {fit.flux_ul:.2e}" if fit.is_measured else ""
+        remark = "" if flag == Flag.GOOD else f"({flag.name.lower().replace('_', ' ')})"
         start, stop = found.intervals.low[n] - trigger, found.intervals.high[n] - trigger
+        times = f"{start:10.3f} {stop:10.3f} {found.time_in_view[n]:9.4g}"
         counts = f"{len(likelihood.odds):6d} {likelihood.background:8.3g} {fit.ts:8.1f}"
-        lines.append(f"{start:10.3f} {stop:10.3f} {counts}  {f'{result} {remark}'.strip()}")
+        lines.append(f"{times} {counts}  {f'{result} {remark}'.strip()}")
     return lines

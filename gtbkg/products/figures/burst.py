@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle as Ring
 
 from gtbkg.arrays import Array
-from gtbkg.burst.analysis import Analysis
-from gtbkg.burst.likelihood import Flag
 from gtbkg.burst.power_law import flux_shares
-from gtbkg.burst.roi import Fits, in_circle, in_intervals
+from gtbkg.burst.result import Analysis
+from gtbkg.burst.roi import FitResults, in_circle, in_intervals
 from gtbkg.burst.search import Search, offsets_from
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import unit_vectors
+from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
 from gtbkg.products.figures.canvas import set_up
 from gtbkg.response.source_response import source_exposure
@@ -36,15 +36,20 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
     photons, curve, angles = left.subplots(3, sharex=True, height_ratios=[3, 3, 1.6])
     sky, spectrum = right.subplots(2)
     _photons(photons, analysis, trigger)
-    _light_curve(curve, analysis.blocks, trigger, "C3", "Bayesian blocks")
+    _light_curve(curve, analysis, analysis.blocks, trigger, "C3", "Bayesian blocks")
     if len(analysis.intervals.fits) > 1:
-        _light_curve(curve, analysis.intervals, trigger, "C0", "intervals")
+        _light_curve(curve, analysis, analysis.intervals, trigger, "C0", "intervals")
     curve.set_ylabel(f"Flux at {selection.channels.span} MeV (cm⁻² s⁻¹)")
     _angles(angles, analysis, trigger)
+    hidden = Gti.union(*analysis.whole.intervals.span) - analysis.visibility.in_view
+    bars = np.column_stack([hidden.start - trigger, hidden.stop - hidden.start])
+    for axes in photons, curve, angles:
+        across = axes.get_xaxis_transform()
+        axes.broken_barh(bars, (0, 1), transform=across, color="0.92", lw=0, zorder=0)
     start, stop = (t - trigger for t in analysis.whole.intervals.span)
     if stop > 100 and stop > 30 * start:
         angles.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(stop) - 2.2), linscale=0.5)
-    angles.set(xlim=(start, stop), xlabel="Seconds from the trigger")
+    angles.set(xlim=(start, stop), xlabel="Seconds from the trigger (grey: no exposure)")
     _ts_map(sky, analysis)
     _spectrum(spectrum, analysis)
 
@@ -67,14 +72,27 @@ def _photons(axes: Axes, analysis: Analysis, trigger: float) -> None:
     axes.figure.colorbar(dots, ax=axes, label="Probability of being the burst's", pad=0.01)
 
 
-def _light_curve(axes: Axes, found: Fits, trigger: float, colour: str, label: str) -> None:
+def _light_curve(
+    axes: Axes, analysis: Analysis, found: FitResults, trigger: float, colour: str, label: str
+) -> None:
+    """Each interval's bar covers only the time in view, and its marker is in the middle of that."""
     flux, error, limit = np.array([(f.flux, f.flux_err, f.flux_ul) for f in found.fits]).T
-    half = found.intervals.width / 2
-    middle = found.intervals.low + half - trigger
+    in_view, intervals = analysis.visibility.in_view, found.intervals
+    if not len(in_view):
+        return
+    middle = in_view.time_at(in_view.elapsed(intervals.low) + found.time_in_view / 2) - trigger
+    for low, high, level, fit in zip(
+        intervals.low, intervals.high, np.fmax(flux, limit), found.fits, strict=True
+    ):
+        if fit.is_measured:
+            seen = in_view & Gti.union(low, high)
+            ends = seen.start - trigger, seen.stop - trigger
+            opacity = 1 if fit.is_detection else 0.5
+            axes.hlines(np.full(len(seen), level), *ends, colour, lw=1.2, alpha=opacity)
     style = {"color": colour, "ls": "none", "lw": 1.2}
-    axes.errorbar(middle, flux, error, half, marker=".", label=label, **style)  # type: ignore[arg-type]
-    axes.errorbar(middle, limit, 0.4 * limit, half, uplims=True, alpha=0.5, **style)  # type: ignore[arg-type]
-    if any(fit.flag in (Flag.GOOD, Flag.INDEX_AT_LIMIT) for fit in found.fits):
+    axes.errorbar(middle, flux, error, marker=".", label=label, **style)  # type: ignore[arg-type]
+    axes.errorbar(middle, limit, 0.4 * limit, uplims=True, alpha=0.5, **style)  # type: ignore[arg-type]
+    if any(fit.is_measured for fit in found.fits):
         axes.set_yscale("log")
     axes.legend(fontsize="small")
 
@@ -92,7 +110,7 @@ def _angles(axes: Axes, analysis: Analysis, trigger: float) -> None:
 
 
 def _ts_map(axes: Axes, analysis: Analysis) -> None:
-    selection, found = analysis.roi.selection, analysis.found
+    selection, found = analysis.roi.selection, analysis.search
     position = unit_vectors(*selection.rois.centre)
     axes.set_aspect("equal")
     if not len(selection.observation.gti):
@@ -111,7 +129,7 @@ def _ts_map(axes: Axes, analysis: Analysis) -> None:
     )  # fmt: skip
     axes.figure.colorbar(image, ax=axes, label="TS of the quick search", pad=0.01)
     axes.plot(0, 0, "+", color="limegreen", ms=10, label="given")
-    if found:
+    if found and found.location:
         east, north = (float(x[0]) for x in offsets_from(circle.centre, position[None]))
         axes.plot(
             east, north, "x", color="deepskyblue", label=f"best, ±{found.location.r90:.2g}° (90%)"

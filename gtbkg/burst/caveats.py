@@ -1,0 +1,63 @@
+"""The warnings that someone needs before quoting a burst's results."""
+
+from gtbkg.adjust.adjustment import Adjustment
+from gtbkg.arrays import Array
+from gtbkg.burst.likelihood import Flag
+from gtbkg.burst.result import Analysis
+from gtbkg.errors import warn
+from gtbkg.model.sources import source_name
+
+_PROBLEMS = {
+    Flag.FAILED: "could not be fitted",
+    Flag.INDEX_AT_LIMIT: "gave an index on the limit of its range, so their errors are unsure",
+}
+# A source is flaring if the adjustment multiplied its flux by this much.
+_FLARING = 3.0
+
+
+def warn_of_caveats(analysis: Analysis) -> None:
+    """Warn of a hidden position, poor fits, bad time, an offset, and a known source at the position."""
+    trigger, fits = analysis.roi.selection.trigtime or 0, analysis.intervals.fits
+    flags = analysis.flags(analysis.intervals)
+    if not analysis.visibility.starts_in_full_view:
+        warn(analysis.visibility.describe_start(trigger))
+    for flag, problem in _PROBLEMS.items():
+        if count := sum(fit.flag == flag for fit in fits):
+            see = f"; see FLAG={flag.value}" * (flag in flags)
+            warn(f"{count} of {len(fits)} intervals {problem}{see}.")
+    if count := flags.count(Flag.BAD_TIME):
+        warn(
+            f"{count} of {len(fits)} intervals hold bad time (DATA_QUAL or LAT_CONFIG), at "
+            f"{analysis.bad_time.describe_from(trigger)}. Their numbers are kept, with "
+            f"FLAG={Flag.BAD_TIME.value}, but events may have been lost or misclassified."
+        )
+    if offset := analysis.offset:
+        warn(
+            f"The position is off centre: {offset.describe()}. The fluxes here are not that "
+            f"source's, and have FLAG={Flag.OFF_CENTRE.value}. Give that position, or a locerr."
+        )
+    if known := analysis.association:
+        kind = "" if known.subject != known.name else "the catalogued source "
+        warn(
+            f"The position is {known.separation:.2f}° from {kind}{known.subject}. The background "
+            f"holds its usual flux, about {known.usual_flux:.1e} cm-2 s-1, so fluxes and upper "
+            "limits are of the excess over that."
+        )
+
+
+def warn_of_flaring_sources(
+    adjustment: Adjustment | None, separations: Array, reach: float
+) -> None:
+    """Name the sources in the searched circle whose flares have gone into the background.
+
+    `separations` are all the sources' from its centre, and `reach` is its radius, in degrees.
+    """
+    if adjustment is None:
+        return
+    for number, factor in zip(adjustment.scaled_sources, adjustment.source_factors, strict=True):
+        if separations[number] < reach and factor > _FLARING:
+            warn(
+                f"{source_name(adjustment.model, number)}, {separations[number]:.1f}° from ra and "
+                f"dec, was at {factor:.2g} times its usual flux before the start, and the background "
+                "holds that. If it is the source that you are looking for, give its position."
+            )

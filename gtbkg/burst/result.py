@@ -1,0 +1,75 @@
+"""What the analysis of a burst found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.burst.association import Association
+from gtbkg.burst.centring import Offset
+from gtbkg.burst.likelihood import Flag
+from gtbkg.burst.position_search import SearchResult
+from gtbkg.burst.roi import FitResults, Roi
+from gtbkg.burst.settings import Criteria
+from gtbkg.burst.visibility import Visibility
+from gtbkg.estimate.prediction import Prediction
+from gtbkg.lat.gti import Gti
+
+# A photon counts as the burst's above this probability.
+LIKELY = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`whole` has one interval, the whole time. `prediction` is that of the user's `intervals`.
+
+    `probability` is each photon's of being the source's. `offset` is None unless the photons centre
+    away from a fixed position.
+    """
+
+    roi: Roi
+    criteria: Criteria
+    prediction: Prediction
+    whole: FitResults
+    intervals: FitResults
+    blocks: FitResults
+    probability: Array
+    search: SearchResult | None
+    visibility: Visibility
+    association: Association | None
+    offset: Offset | None
+
+    @property
+    def is_detected(self) -> bool:
+        return self.whole.fits[0].is_detection
+
+    @property
+    def likely(self) -> Array:
+        """The rows of the photons that are the burst's: likely ones, in blocks that are detected."""
+        is_counted = np.zeros(len(self.probability), bool)
+        for rows, fit in zip(self.blocks.rows, self.blocks.fits, strict=True):
+            is_counted[rows] = fit.is_detection and self.is_detected
+        return np.flatnonzero(is_counted & (self.probability > LIKELY))
+
+    @property
+    def bad_time(self) -> Gti:
+        """The time in view whose DATA_QUAL or LAT_CONFIG is not that of good science data."""
+        spacecraft = self.roi.selection.observation.spacecraft
+        is_bad = (spacecraft.data_quality <= 0) | ~spacecraft.science_mode
+        return spacecraft.where(is_bad) & self.visibility.in_view
+
+    def flags(self, results: FitResults) -> list[Flag]:
+        """Return each interval's FLAG, which is the gravest of those that apply."""
+        bad_time, intervals = self.bad_time, results.intervals
+        is_bad = bad_time.elapsed(intervals.high) > bad_time.elapsed(intervals.low)
+        flags = []
+        for fit, has_bad_time in zip(results.fits, is_bad, strict=True):
+            if not fit.is_measured:
+                flags.append(fit.flag)
+            elif self.offset and fit.is_detection:
+                flags.append(Flag.OFF_CENTRE)
+            else:
+                flags.append(Flag.BAD_TIME if has_bad_time else fit.flag)
+        return flags

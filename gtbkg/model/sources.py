@@ -1,0 +1,65 @@
+"""A model's point sources, numbered together: the catalogued ones, and then the Sun and the Moon."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.lat.frames import lon_lat, separation
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import Model, Sky
+from gtbkg.model.shipped import named_model
+
+# Two models' sources are the same if they are this close (degrees).
+_SAME_PLACE = 1e-3
+
+
+def source_name(model: Model, number: int) -> str:
+    """Return a name such as "Sun" or "3C 279 (4FGL J1256.1-0547)", or else the coordinates."""
+    sky = model.sky
+    if number >= len(sky.source_flux):
+        return sky.bodies[number - len(sky.source_flux)].name.capitalize()
+    if sky.source_names:
+        return sky.source_names[number]
+    direction, named = sky.source_directions[number], _shipped_sky()
+    nearest = int(np.argmax(named.source_directions @ direction))
+    if separation(named.source_directions[nearest], direction) < _SAME_PLACE:
+        return named.source_names[nearest]
+    return "source at ({:.3f}, {:.3f})".format(*lon_lat(direction))
+
+
+@cache
+def _shipped_sky() -> Sky:
+    return named_model("calfile", "P8R3_SOURCE").sky
+
+
+def source_separations(model: Model, position: Array, pointing: Pointing) -> Array:
+    """Return each source's angle (degrees) from a J2000 unit vector.
+
+    For the Sun and the Moon it is the least angle at the times of `pointing`.
+    """
+    fixed = separation(model.sky.source_directions, position)
+    tracks = (separation(body.track(pointing), position) for body in model.sky.bodies)
+    return np.append(fixed, [angles.min(initial=180.0) for angles in tracks])
+
+
+def usual_fluxes(model: Model) -> Array:
+    """Return the flux (cm⁻² s⁻¹) that the model gives each source, with shape (source, energy bin)."""
+    return np.vstack([model.sky.source_flux, *(body.flux.sum(axis=0) for body in model.sky.bodies)])
+
+
+def variabilities(model: Model) -> Array:
+    """Return the fractional scatter of each source's flux."""
+    return np.append(model.sky.source_variability, [body.variability for body in model.sky.bodies])
+
+
+def with_variability(model: Model, numbers: Array, variability: float) -> Model:
+    """Return the model with this fractional scatter for the fluxes of these sources."""
+    if not len(numbers):
+        return model
+    sky, count = model.sky, len(model.sky.source_flux)
+    scatter = variabilities(model)
+    scatter[numbers] = variability
+    bodies = (replace(b, variability=float(scatter[count + n])) for n, b in enumerate(sky.bodies))
+    return replace(model, sky=replace(sky, source_variability=scatter[:count], bodies=(*bodies,)))

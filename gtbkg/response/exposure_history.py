@@ -1,0 +1,62 @@
+"""A point source's exposure against time, and so the times when it was in view."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gtbkg.arrays import Array, distinct
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.response.source_response import source_exposure
+from gtbkg.selection.selection import Selection
+
+# The good time is cut into this many steps, or into more so that none is longer than so many seconds.
+_STEPS, _LONGEST_STEP, _MOST_STEPS = 2000, 30.0, 60_000
+# With less area than this (cm²) at every energy, a source is out of view.
+_LEAST_AREA = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class ExposureHistory:
+    """`cumulative` (time, true energy) is the exposure in cm² s before each of `times` (MET).
+
+    It grows only within `in_view`, and linearly between the times.
+    """
+
+    times: Array
+    cumulative: Array
+    in_view: Gti
+
+    @classmethod
+    def of(cls, selection: Selection, irfs: Irfs) -> ExposureHistory:
+        """Return that of a source at the ROI's centre, summed over the selection's channels."""
+        observation = selection.observation
+        gti, intervals = observation.gti, observation.intervals
+        times = [intervals.low, intervals.high, gti.start, gti.stop]
+        if len(gti):
+            count = int(np.clip(gti.duration / _LONGEST_STEP, _STEPS, _MOST_STEPS))
+            times.append(gti.time_at(gti.duration * np.arange(1, count) / count))
+        edges = distinct(np.concatenate(times))
+        steps = Bins.from_edges(edges)
+        stepped = replace(selection, observation=replace(observation, intervals=steps))
+        exposure = source_exposure(stepped, irfs)[1].sum(axis=2)
+        is_seen = exposure.max(axis=1) > _LEAST_AREA * steps.width
+        cumulative = np.cumsum(np.pad(exposure * is_seen[:, None], [(1, 0), (0, 0)]), axis=0)
+        return cls(edges, cumulative, Gti.union(steps.low[is_seen], steps.high[is_seen]))
+
+    def exposure(self, intervals: Bins) -> Array:
+        """Return the exposure in cm² s, with shape (interval, true energy)."""
+        return np.maximum(self._before(intervals.high) - self._before(intervals.low), 0)
+
+    def time_in_view(self, intervals: Bins) -> Array:
+        """Return the seconds of each interval that have exposure."""
+        return self.in_view.elapsed(intervals.high) - self.in_view.elapsed(intervals.low)
+
+    def _before(self, times: Array) -> Array:
+        place = np.interp(times, self.times, np.arange(len(self.times)))
+        step = np.minimum(place.astype(int), len(self.times) - 2)
+        low, high = self.cumulative[step], self.cumulative[step + 1]
+        return low + (high - low) * (place - step)[:, None]
