@@ -47,7 +47,8 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
         across = axes.get_xaxis_transform()
         axes.broken_barh(bars, (0, 1), transform=across, color="0.92", lw=0, zorder=0)
     start, stop = (t - trigger for t in analysis.whole.intervals.span)
-    if stop > 100 and stop > 30 * start:
+    first_seen = (analysis.visibility.rises or trigger) - trigger
+    if stop > 100 and stop > 30 * max(start, first_seen):
         angles.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(stop) - 2.2), linscale=0.5)
     angles.set(xlim=(start, stop), xlabel="Seconds from the trigger (grey: no exposure)")
     _ts_map(sky, analysis)
