@@ -9,7 +9,7 @@ from running import DEC, FT2, RA, TRIGGER, collected_warnings, edited, example, 
 from sky import unit
 
 import gtbkg
-from gtbkg.estimate.observed import observed_map
+from gtbkg.selection.observed import observed_map
 
 ORBITS = {"tstart": 644980000, "tstop": 645000500, "dtime": 2000}
 

@@ -23,8 +23,8 @@ from truth import around
 import gtbkg
 from gtbkg import helper
 from gtbkg.estimate import lattice_counts, merged_times
-from gtbkg.estimate.resolved_light import resolved_intensity
-from gtbkg.estimate.sky_light import is_resolved
+from gtbkg.estimate.psf_gaussians import is_wide
+from gtbkg.estimate.wide_gaussians import wide_gaussian_intensity
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at, offsets, sphere_points
 from gtbkg.lat.pixels import WcsPixels
@@ -66,11 +66,11 @@ def test_the_sources_light_is_the_plain_sum_of_their_gaussians(radius, away, azi
     drop = 1 - samples.directions @ model.sky.source_directions.T
     plain = 0
     for width, share in zip(model.response.psf_widths, model.response.psf_weights, strict=True):
-        if is_resolved(width, samples.spacing):
+        if is_wide(width, samples.spacing):
             k = np.radians(width) ** -2
             density = k * np.exp(-np.minimum(k * drop, 50)) / (2 * np.pi * (1 - np.exp(-2 * k)))
             plain += density @ model.sky.source_flux * share
-    found = resolved_intensity(model, samples.directions, samples.spacing, circle)
+    found = wide_gaussian_intensity(model, samples.directions, samples.spacing, circle)
     np.testing.assert_allclose(found, plain, rtol=0.02, atol=1e-3 * plain.mean())
     np.testing.assert_allclose(samples.solid_angle @ found, samples.solid_angle @ plain, rtol=0.005)
 

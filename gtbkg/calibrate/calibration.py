@@ -13,10 +13,10 @@ from gtbkg.calibrate.workdir import Reduced, Reducer, reduce_once, working_folde
 from gtbkg.calibrate.workers import Workers, raise_together, start_workers
 from gtbkg.checks import required
 from gtbkg.errors import GtbkgError, InputError, warn
-from gtbkg.estimate.supplied_exposure import exposure_alone, supplied_exposure
 from gtbkg.lat.efficiency import warn_of_heavy_dead_time
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
+from gtbkg.response.supplied_exposure import exposure_alone, supplied_exposure
 from gtbkg.selection.observation import ExposureFiles, ExposureScale
 from gtbkg.version import VERSION
 

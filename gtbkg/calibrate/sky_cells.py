@@ -8,15 +8,16 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.calibrate.samples import EventSample
-from gtbkg.estimate.lattice import Lattice
-from gtbkg.estimate.map_counts import SampledMap
+from gtbkg.estimate.map_counts import source_flux_by_pixel
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import from_galactic, galactic_lon_lat
 from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
+from gtbkg.selection.lattice import Lattice
 from gtbkg.selection.observation import ExposureScale
 from gtbkg.selection.region import Region
+from gtbkg.selection.sampled_map import SampledMap
 
 SHAPE = GALACTIC_B.size, GALACTIC_L.size
 SIZE = SHAPE[0] * SHAPE[1]
@@ -98,7 +99,7 @@ def sources_on_cells(model: Model, bounds: tuple[Circle, ...]) -> Array:
     if len(model.sky.source_flux):
         wider = [Region.of_circles(Circle(c.ra, c.dec, min(c.radius + 2, 180))) for c in bounds]
         region = Region(tuple(part.patches[0] for part in wider))
-        flux = SampledMap.build(GalacticCells(), region).source_flux(model)
+        flux = source_flux_by_pixel(model, SampledMap.build(GalacticCells(), region))
         intensity = ratio(flux, np.broadcast_to(sky_cell_areas(), SHAPE).reshape(-1, 1))
     return intensity.T.reshape(-1, *SHAPE)
 

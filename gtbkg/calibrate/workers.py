@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 from gtbkg.cores import available_cores, limited_cores
 from gtbkg.errors import Caught, GtbkgError, InputError, ParameterError, held_warnings, pass_on
 from gtbkg.estimate.lattice_counts import warm_up
-from gtbkg.estimate.patterns import compiling_above
+from gtbkg.model.acceptance_sums import compiling_above
 from gtbkg.processes import can_start_processes, process_pool
 from gtbkg.progress import progress
 

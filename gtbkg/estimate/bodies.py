@@ -1,4 +1,4 @@
-"""The counts of the Sun and the Moon, which move across the sky."""
+"""The counts of the Sun and the Moon, the model's two bodies, which move across the sky."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.estimate.merged_times import merged_time_samples
-from gtbkg.estimate.rays import shares_inside
+from gtbkg.estimate.narrow_gaussians import fractions_inside
 from gtbkg.estimate.tiles import least_cosine
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.cuts import Circle
@@ -19,14 +19,15 @@ from gtbkg.response.exposure import time_weights
 from gtbkg.selection.region import Patch
 from gtbkg.selection.timeline import Timeline
 
-# Degrees beyond which a body's light is neglected. Its halo is then under 1% of the faintest sky.
+# Degrees beyond which a body's emission is neglected. Its halo is then under 1% of the faintest sky.
 _REACH = 40.0
 
 
 def body_rates(model: Model, timeline: Timeline, patch: Patch, angle_cuts: AngleCuts) -> Array:
-    """Their rate in a patch at each node, but for the drift and pile-up: shape (nodes, energy).
+    """Return their flux × effective area (counts/s) inside a patch, with shape (nodes, energy bin).
 
-    Each Gaussian of a body's profile meets the LAT's area where its part inside the patch is centred.
+    The orbit factor and the efficiency are still to be applied. Each Gaussian of a body's profile takes
+    the effective area at the centroid of its part inside the patch.
     """
     nodes, widths = timeline.nodes, model.response.psf_widths
     rates = np.zeros((len(nodes), len(model.energy_bins)))
@@ -34,21 +35,22 @@ def body_rates(model: Model, timeline: Timeline, patch: Patch, angle_cuts: Angle
         track = body.track(nodes)
         near = np.flatnonzero(is_near(track, patch.circle))
         for rows in (near[block] for block in chunks(len(near), 2000)):
-            stops, which = _stops(track[rows], np.clip(patch.circle.radius / 30, 0.05, 0.5))
-            shares, centres = shares_inside(stops, widths, patch)
-            moment, width = np.nonzero(shares[which] * body.flux.any(axis=1))
-            seen = _area(model, nodes[rows[moment]], centres[which[moment], width], angle_cuts)
-            weight = shares[which[moment], width] * body.brightness(nodes.time[rows[moment]])
-            np.add.at(rates, rows[moment], seen * weight[:, None] * body.flux[width])
+            points, which = _track_points(track[rows], np.clip(patch.circle.radius / 30, 0.05, 0.5))
+            fractions, centres = fractions_inside(points, widths, patch)
+            node, width = np.nonzero(fractions[which] * body.flux.any(axis=1))
+            area = _area(model, nodes[rows[node]], centres[which[node], width], angle_cuts)
+            weight = fractions[which[node], width] * body.brightness(nodes.time[rows[node]])
+            np.add.at(rates, rows[node], area * weight[:, None] * body.flux[width])
     return rates
 
 
-def with_still_bodies(
+def with_bodies_as_sources(
     model: Model, timeline: Timeline, angle_cuts: AngleCuts, bounds: Circle
 ) -> Model:
-    """The model with each body as a row of sources along its track, for a map of the whole time.
+    """Return the model with each body as fixed sources along its track, for a map of the whole time.
 
-    Each source has the share of its own direction's exposure that fell while the body was there.
+    Each source has the body's flux times the fraction of its own direction's exposure that fell while
+    the body was there.
     """
     nodes, sky = timeline.nodes, model.sky
     livetime = timeline.node_weights()[0]
@@ -57,8 +59,8 @@ def with_still_bodies(
     # Only SKY is wanted, and the paper's occultation of ISO is slow to work out.
     one_bin = replace(one_bin, isotropic=replace(one_bin.isotropic, occultation=None))
     seconds = time_weights(one_bin, timeline)[:, SKY, 0]
-    # A share needs less care than the exposure itself.
-    moments, weights = merged_time_samples(
+    # A fraction of the exposure can take coarser steps than the exposure itself.
+    merged, weights = merged_time_samples(
         one_bin, timeline, replace(angle_cuts, cell_size=3 * angle_cuts.cell_size)
     )
     directions, profiles = [sky.source_directions], []
@@ -66,16 +68,16 @@ def with_still_bodies(
         track = body.track(nodes)
         near = np.flatnonzero(is_near(track, bounds))
         if len(near):
-            stops, which = _stops(track[near], np.clip(bounds.radius / 30, 0.05, 0.7))
-            area = _area(one_bin, nodes[near], stops[which], angle_cuts)[:, 0]
-            # A trace of area lets the time decide where a body was never in view, but its halo was.
-            trace = 1e-3 * one_bin.response.area.values.max()
-            weight = area * seconds[near] + trace * livetime[near]
+            points, which = _track_points(track[near], np.clip(bounds.radius / 30, 0.05, 0.7))
+            area = _area(one_bin, nodes[near], points[which], angle_cuts)[:, 0]
+            # Where only a body's halo was ever in view, this shares its flux out by livetime.
+            least_area = 1e-3 * one_bin.response.area.values.max()
+            weight = area * seconds[near] + least_area * livetime[near]
             weight *= body.brightness(nodes.time[near])
-            total = sum_over_times(one_bin, moments, stops, angle_cuts, weights)[:, SKY, 0]
-            share = ratio(np.bincount(which, weight), total + trace * livetime.sum())
-            directions.append(stops)
-            profiles.append(share[:, None, None] * body.flux)
+            total = sum_over_times(one_bin, merged, points, angle_cuts, weights)[:, SKY, 0]
+            fraction = ratio(np.bincount(which, weight), total + least_area * livetime.sum())
+            directions.append(points)
+            profiles.append(fraction[:, None, None] * body.flux)
     if not profiles:
         return model
     still = {"source_directions": np.concatenate(directions), "extended": np.concatenate(profiles)}
@@ -83,10 +85,11 @@ def with_still_bodies(
 
 
 def is_near(track: Array, bounds: Circle) -> Array:
+    """Return whether a body at each of these unit vectors can give counts inside a circle."""
     return track @ bounds.centre >= least_cosine(bounds.radius + _REACH)
 
 
-def _stops(track: Array, step: float) -> tuple[Array, Array]:
+def _track_points(track: Array, step: float) -> tuple[Array, Array]:
     """Fixed directions about `step` degrees apart, and the one that stands for each of the track's."""
     cells = np.rint(track / np.radians(step)).astype(np.int64)
     _, first, which = np.unique(cells @ [1, 2**20, 2**40], return_index=True, return_inverse=True)

@@ -6,13 +6,13 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.errors import warn
-from gtbkg.estimate.lattice import lattice_spacing
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Range, with_circle
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
+from gtbkg.selection.lattice import lattice_spacing
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.region import Region
 from gtbkg.selection.selection import Selection

@@ -1,4 +1,4 @@
-"""The model summed over the good time on a map's lattice, at only as many nodes as it takes."""
+"""The rate integrated over the good time on a map's lattice, and interpolated where it is smooth."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gtbkg.model.acceptance_sums import as_one_job, sum_over_times
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.selection.timeline import Timeline
 
-# A node takes the cubic through its neighbours, if that is within this fraction of the straight line.
+# A node is interpolated by the cubic through its neighbours, if a straight line agrees to this fraction.
 _STRAIGHT = 0.004
 _NEIGHBOURS = np.array([-3, -1, 1, 3])
 
@@ -17,7 +17,11 @@ _NEIGHBOURS = np.array([-3, -1, 1, 3])
 def lattice_counts(
     model: Model, timeline: Timeline, nodes: Array, places: Array, angle_cuts: AngleCuts
 ) -> Array:
-    """The like of `counts_by_direction`, for a `Lattice`. Many orbits leave most of a map smooth."""
+    """Return `counts_by_direction` at a `Lattice`'s nodes, with shape (nodes, component, energy bin).
+
+    Many orbits leave most of a map smooth. So every other row and column of `places` is integrated, and
+    the nodes between are too only where interpolation is in doubt.
+    """
     pointing, weights = merged_time_samples(model, timeline, angle_cuts)
     if len(timeline.nodes) <= MERGE_ABOVE:
         return sum_over_times(model, pointing, nodes, angle_cuts, weights)
@@ -40,15 +44,15 @@ def lattice_counts(
         line, bend = (b + c) / 2, (b + c - a - d) / 16
         counts[rows] = np.maximum(line + bend, 0)
         # A kink may leave the cubic straight, but then its two halves bend opposite ways.
-        doubt = np.maximum(np.abs(bend), np.abs(d - a + 3 * (b - c)) / 16)
-        is_smooth = doubt[:, SKY] < _STRAIGHT * line[:, SKY]
-        is_smooth &= doubt[:, ISO] + doubt[:, LIMB] < _STRAIGHT * (line[:, ISO] + line[:, LIMB])
+        misfit = np.maximum(np.abs(bend), np.abs(d - a + 3 * (b - c)) / 16)
+        is_smooth = misfit[:, SKY] < _STRAIGHT * line[:, SKY]
+        is_smooth &= misfit[:, ISO] + misfit[:, LIMB] < _STRAIGHT * (line[:, ISO] + line[:, LIMB])
         evaluate(rows[~is_smooth.all(axis=1)])
     return counts[:-1]
 
 
 def warm_up() -> None:
-    """For a helper that is likely to be given the compiled loop."""
+    """Load numba and the compiled loop, in a process that is likely to need them."""
     from gtbkg import compiled
     from gtbkg.model import acceptance_sums_compiled  # noqa: F401
 

@@ -1,4 +1,4 @@
-"""A long observation's moments, merged where the spacecraft stood and faced alike."""
+"""A long observation's time samples, merged where the zenith and the attitude are nearly the same."""
 
 import numpy as np
 
@@ -11,20 +11,23 @@ from gtbkg.model.components import Model
 from gtbkg.response.exposure import time_weights
 from gtbkg.selection.timeline import Timeline
 
-# Fewer moments than this, about four orbits, seldom repeat.
+# Fewer time samples than this, about four orbits, seldom repeat.
 MERGE_ABOVE = 1000
-# The zenith's cells are the lattice's, or this part of that where the limb itself is let in.
+# Zenith directions are binned as finely as the map's lattice, times this if zmax lets in the limb.
 _NEAR_LIMB = 0.6
-# The boresight's cells are so many times as wide, and those of the roll about it these degrees.
+# The boresight's bins are so many times as wide, and those of the roll about it are in degrees.
 _BORESIGHT_CELL, _ROLL_CELL = 3.5, 20.0
 
 
 def merged_time_samples(
     model: Model, timeline: Timeline, angle_cuts: AngleCuts
 ) -> tuple[Pointing, Array]:
-    """The moments and their weights, for `sum_over_times`."""
+    """Return the mean pointing of each group of like time samples, and the sum of its `time_weights`.
+
+    The weights have shape (groups, component, energy bin), as `sum_over_times` takes them.
+    """
     pointing, weights = timeline.nodes, time_weights(model, timeline)
-    # A cut on theta is too sharp for that.
+    # A cut on theta is too sharp for merging.
     if len(pointing) <= MERGE_ABOVE or angle_cuts.theta != ANY_ANGLE:
         return pointing, weights
     order, first = _groups(pointing, angle_cuts)
@@ -33,7 +36,7 @@ def merged_time_samples(
 
 
 def _groups(pointing: Pointing, angle_cuts: AngleCuts) -> tuple[Array, Array]:
-    """The moments in order of their cells, and the first of each cell."""
+    """The time samples in order of their groups, and where in that order each group starts."""
     zenith = angle_cuts.cell_size * (_NEAR_LIMB if angle_cuts.zenith.high > USUAL_ZMAX else 1)
     boresight = zenith * _BORESIGHT_CELL
     # The last and coarsest only keeps neighbours together, for the compiled loop to skip at once.

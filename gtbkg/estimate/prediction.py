@@ -15,13 +15,13 @@ from gtbkg.estimate.applicability import (
     warn_about_sky,
     warn_about_sun,
 )
-from gtbkg.estimate.observed import observed_counts, warn_if_gtbin_disagrees
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.helper import Helper, forked_helper
 from gtbkg.lat.binned import Spectrum
 from gtbkg.model.components import COMPONENTS
 from gtbkg.selection.observation import ExposureFiles
+from gtbkg.selection.observed import observed_counts, warn_if_gtbin_disagrees
 from gtbkg.selection.region import Patch, Region
 from gtbkg.selection.selection import Selection
 from gtbkg.stats.significance import significance
@@ -32,9 +32,11 @@ _LONG_MAP = 50_000.0
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """`components` are counts of shape (intervals, 3, channels); `maps`, (pixels, 3, channels).
+    """Predicted counts: `components` (intervals, component, channels), and any `maps` (pixels, ...).
 
-    `component` names the part that outputs hold. `dubious` marks intervals outside the model.
+    `component` names the part that outputs hold. `exposure` is each interval's livetime in seconds,
+    `observed` has shape (intervals, channels), and `dubious` marks the intervals that look beyond the
+    model's zenith range.
     """
 
     selection: Selection
@@ -48,11 +50,11 @@ class Prediction:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        """Worked out when first wanted, as a loop may want the counts alone."""
+        """The systematic errors, worked out when first wanted, as a loop may want the counts alone."""
         return self.find_uncertainty()
 
     def part(self, values: Array, component: str | None = None) -> Array:
-        """One component of `components` or `maps`, by default the chosen one."""
+        """Return one component of `components` or `maps`, or their TOTAL; by default the chosen one."""
         component = component or self.component
         chosen = (
             values.sum(axis=1) if component == "TOTAL" else values[:, COMPONENTS.index(component)]
@@ -61,17 +63,22 @@ class Prediction:
         return chosen if component == "SKY" else np.maximum(chosen, 0)
 
     def counts(self, component: str | None = None) -> Array:
+        """Return the predicted counts of that part, with shape (intervals, channels)."""
         return self.part(self.components, component)
 
     def error(self, *components: str, axis: int | tuple[int, ...] = ()) -> Array:
-        """The systematic error of these components together, or of `counts`, summed over `axis`."""
+        """Return the systematic error, in counts, of these components together, or else of `counts`.
+
+        Its shape is (intervals, channels), less any `axis` that the counts are first summed over.
+        """
         return self.uncertainty.error(self._only(*components), axis)
 
     def covariances(self, rows: slice = slice(None)) -> Array:
+        """Return the covariance of `counts` in these intervals: (intervals, channels, channels)."""
         return self.uncertainty.covariances(self._only(), rows)
 
     def errors_of(self, selection: Selection) -> Uncertainty:
-        """Its errors in other channels."""
+        """Return the systematic errors that this prediction has in another selection's channels."""
         return Uncertainty.of(
             selection.model, selection.observation, selection.rois.groups, selection.channels
         )
@@ -84,7 +91,7 @@ class Prediction:
         )
 
     def significance(self, per_interval: bool, with_systematic: bool) -> Array:
-        """Of the counts observed in all channels, over the total background."""
+        """Return the sigmas by which the counts observed in all channels exceed the total background."""
         if self.observed is None:
             raise ParameterError(
                 "A significance needs observed counts. Give evfile, phafile or cmap."
@@ -102,10 +109,14 @@ def predict(
     exposure_files: ExposureFiles | None = None,
     checked: bool = True,
 ) -> Prediction:
-    """Evaluate the model. Unless `checked`, it is taken to be known to apply to the selection."""
+    """Return the background that the selection's model predicts in its intervals, channels and ROI.
+
+    `syserr` is a fractional error to use in place of the model's. With `checked` False, the model is
+    taken to apply to the selection, and the warnings about that are skipped.
+    """
     model, observation, channels = selection.model, selection.observation, selection.channels
     if exposure_files:
-        from gtbkg.estimate.supplied_exposure import supplied_exposure
+        from gtbkg.response.supplied_exposure import supplied_exposure
 
         scale = supplied_exposure(
             exposure_files, observation.spacecraft, observation.gti, observation.cuts
@@ -155,7 +166,8 @@ def _predict_maps(selection: Selection) -> tuple[Array, Array]:
 
 
 def _maps_with(helper: Helper, selection: Selection) -> tuple[Array, Array]:
-    from gtbkg.estimate.map_counts import SampledMap, map_counts
+    from gtbkg.estimate.map_counts import map_counts
+    from gtbkg.selection.sampled_map import SampledMap
 
     model = selection.model
     observation = selection.observation

@@ -1,4 +1,4 @@
-"""Directions in compact groups, each of which sees only a part of the sky."""
+"""Directions grouped into compact tiles, so that each is summed over its nearby sources alone."""
 
 import math
 from collections.abc import Iterator
@@ -20,20 +20,24 @@ class Tile(NamedTuple):
     radius: float
 
     def reaches(self, directions: Array, cosine: Array, sine: Array, margin: float = 0) -> Array:
-        """The numbers of the directions that come near, given the cosine and sine of each one's reach."""
+        """Return the numbers of the directions whose reach, given by its cosine and sine, meets the tile."""
         radius = math.radians(min(self.radius + margin, 180))
         least = math.cos(radius) * cosine - math.sin(radius) * sine
         return np.flatnonzero((directions @ self.centre >= least) | (cosine < -math.cos(radius)))
 
 
 def least_cosine(radius: float) -> float:
+    """Return the cosine at the edge of a circle of `radius` degrees, or -2 if it is the whole sky."""
     return float(np.cos(np.radians(radius))) if radius < 180 else -2.0
 
 
 def tiles_near(
     directions: Array, side: float, sources: Array, reach: Array
 ) -> Iterator[tuple[Tile, Array]]:
-    """Each tile, with the numbers of the sources that come within their `reach` (degrees) of it."""
+    """Yield tiles of about `side` degrees, each with the sources that come within their `reach` of it.
+
+    `directions` and `sources` are unit vectors, and `reach` is in degrees for each source.
+    """
     reach = np.radians(np.minimum(reach, 180))
     everywhere = sources, np.cos(reach), np.sin(reach)
     small = list(_tiles(directions, side))

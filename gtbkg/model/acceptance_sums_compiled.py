@@ -1,4 +1,4 @@
-"""The sums of `patterns`, as a compiled loop for all-sky and week-long jobs.
+"""The sums of `acceptance_sums`, as a compiled loop for all-sky and week-long jobs.
 
 It knows no term of its own: the compiler unrolls its loops over `TERMS`.
 """
@@ -55,6 +55,11 @@ def summed_compiled(
     weights: Array,
     per_time: bool,
 ) -> Array:
+    """Return Σ acceptance × weight, with shape (time samples or directions, component, energy bin).
+
+    The sum is over the directions if `per_time`, and otherwise over the time samples. The arguments are
+    those that `acceptance_sums` prepares for its numpy loop.
+    """
     axes, directions = axes.transpose(0, 2, 1).copy(), directions.T.copy()
     view = axes, limb_geometry, directions, edges, np.float32(floor), per_time
     tables = *_packed(model), _in_lanes(weights).copy(), _in_lanes(dipoles.swapaxes(0, 1)).copy()
@@ -87,7 +92,7 @@ def _packed(model: Model) -> tuple[Array, Array]:
 
 @inner
 def fill_geometry(out: Array, view: tuple, kept: int, first: int, count: int) -> bool:
-    """The geometry of one moment with a run of directions, or of one direction with moments.
+    """Fill `out` with the geometry of a run of directions at one time, or of times for one direction.
 
     It is left unfinished, and False is returned, if none of them is in the field of view.
     """

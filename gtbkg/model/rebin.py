@@ -9,10 +9,13 @@ from gtbkg.model.components import Model
 
 
 class Rebin:
-    """Within a bin, the spectrum is the isotropic component's power law times a linear tilt that
-    follows the neighbouring bins. The tilt sums to zero, so any binning gives the same total.
+    """Shares counts in the model's energy bins among any channels.
 
-    `bins` are the model bins that the channels need; `__call__` takes counts in those.
+    Within a bin, the spectrum is the isotropic component's power law times a linear tilt that follows
+    the neighbouring bins. The tilt sums to zero, so any binning gives the same total.
+
+    `bins` are the model's bins that the channels need, and `shares` (those bins, channels) are the
+    fractions of each in each channel, without the tilt.
     """
 
     def __init__(self, model: Model, channels: Bins) -> None:
@@ -39,7 +42,7 @@ class Rebin:
         self._reference = reference[self.bins]
 
     def __call__(self, counts: Array) -> Array:
-        """Counts with model bins in the last dimension, as counts in the channels."""
+        """Return counts of shape (..., `bins`) as counts of shape (..., channels)."""
         if counts.shape[-1] == 1:
             return counts @ self.shares
         tilt = np.gradient(counts / self._reference, axis=-1) * self._reference
@@ -49,7 +52,7 @@ class Rebin:
 
 
 def bin_shares(model: Model, energy: Range) -> Array:
-    """Roughly what share of each model bin's counts lies in this range."""
+    """Return the fraction of each model bin's counts that lies in an energy range (MeV), with no tilt."""
     rebin = Rebin(model, Bins.from_edges(np.array(energy)))
     shares = np.zeros(len(model.energy_bins))
     shares[rebin.bins] = rebin.shares[:, 0]

@@ -8,9 +8,6 @@ from regions import CircleSkyRegion
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import ParameterError
-from gtbkg.estimate.map_counts import SampledMap
-from gtbkg.estimate.map_response import map_response
-from gtbkg.estimate.observed import observed_map
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.clock import MJDREFF, MJDREFI
@@ -18,7 +15,10 @@ from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pixels import HealpixPixels, WcsPixels
 from gtbkg.products.response import compute_response
+from gtbkg.response.map_response import map_response
 from gtbkg.response.source_irfs import caldb_if_any
+from gtbkg.selection.observed import observed_map
+from gtbkg.selection.sampled_map import SampledMap
 from gtbkg.selection.selection import Selection
 
 try:

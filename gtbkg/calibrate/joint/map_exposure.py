@@ -12,7 +12,7 @@ from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.start.isotropic import ORBIT_L, mean_rate
 from gtbkg.calibrate.validity import Conditions
-from gtbkg.estimate.bodies import with_still_bodies
+from gtbkg.estimate.bodies import with_bodies_as_sources
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ft2 import read_spacecraft
@@ -91,7 +91,7 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
 def bodies_alone(model: Model, timeline: Timeline, angle_cuts: AngleCuts, cuts: Cuts) -> Model:
     empty = model.without_sky()
     moving = replace(empty, sky=replace(empty.sky, bodies=model.sky.bodies))
-    return with_still_bodies(moving, timeline, angle_cuts, cuts.roi)
+    return with_bodies_as_sources(moving, timeline, angle_cuts, cuts.roi)
 
 
 def _per_unit_exposure(model: Model, count: int) -> MapExposure:

@@ -10,16 +10,17 @@ from scipy import sparse
 from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.samples import MapSample
-from gtbkg.estimate.lattice import Lattice
-from gtbkg.estimate.map_counts import SampledMap
-from gtbkg.estimate.resolved_light import resolved_intensity
-from gtbkg.estimate.sky_light import is_resolved
+from gtbkg.estimate.map_counts import narrow_flux_by_pixel, source_flux_by_pixel
+from gtbkg.estimate.psf_gaussians import is_wide
+from gtbkg.estimate.wide_gaussians import wide_gaussian_intensity
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.frames import galactic_lon_lat, normalised
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
 from gtbkg.model.gaussians import gaussian_density
+from gtbkg.selection.lattice import Lattice
 from gtbkg.selection.region import Region
+from gtbkg.selection.sampled_map import SampledMap
 
 # Degrees out to which a source's own scale is followed.
 _SOURCE_REACH = 20.0
@@ -99,11 +100,13 @@ class MapGeometry:
         """The flux of a model's sources in these pixels, from a value at each one's centre."""
         spacing, widths = self.sampled.pixels.width, model.response.psf_widths
         if not self.shows_sources:
-            return self.sampled.source_flux(model)[pixels]
+            return source_flux_by_pixel(model, self.sampled)[pixels]
         blurred = replace(
             model, response=replace(model.response, psf_widths=np.maximum(widths, 0.7 * spacing))
         )
-        intensity = resolved_intensity(blurred, self.centres[pixels], spacing, self.sampled.bounds)
+        intensity = wide_gaussian_intensity(
+            blurred, self.centres[pixels], spacing, self.sampled.bounds
+        )
         return intensity * self.solid_angle[pixels, None]
 
     def source_profiles(self, model: Model, sources: Array, per_flux: Array) -> sparse.csr_array:
@@ -114,7 +117,7 @@ class MapGeometry:
         resolved = [
             j
             for j, width in enumerate(model.response.psf_widths)
-            if is_resolved(width, sampled.samples.spacing)
+            if is_wide(width, sampled.samples.spacing)
         ]
         for column, direction in enumerate(model.sky.source_directions[sources]):
             in_reach = self.centres @ direction > np.cos(
@@ -134,7 +137,7 @@ class MapGeometry:
                 )
             )
         chosen = replace(model.sky.with_sources(sources), source_flux=flux)
-        pixel, source, narrow = sampled.unresolved(replace(model, sky=chosen))
+        pixel, source, narrow = narrow_flux_by_pixel(replace(model, sky=chosen), sampled)
         rows, columns, values = map(
             np.concatenate, zip(*entries, (pixel, source, narrow.sum(axis=1)), strict=True)
         )

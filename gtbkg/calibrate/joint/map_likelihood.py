@@ -12,6 +12,7 @@ from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.start.isotropic import mean_rate
 from gtbkg.calibrate.workers import Workers
+from gtbkg.estimate.map_counts import source_flux_by_pixel
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.rebin import bin_shares
@@ -54,7 +55,7 @@ class MapLikelihood(Likelihood):
             * self.usable
         )
         self._from_grid = geometry.from_grid[pixels]
-        self._sources = geometry.sampled.source_flux(model)[pixels]
+        self._sources = source_flux_by_pixel(model, geometry.sampled)[pixels]
 
         from_nodes = geometry.from_nodes[pixels]
         area = geometry.solid_angle[pixels, None]

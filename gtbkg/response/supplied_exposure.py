@@ -13,8 +13,8 @@ from scipy.interpolate import PchipInterpolator
 
 from gtbkg.arrays import Array, linear_weights, log_interp, ratio
 from gtbkg.errors import warn
-from gtbkg.estimate.rates import counts_by_direction, for_true_exposure
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.cuts import ANY_ANGLE, Cuts, Range
 from gtbkg.lat.exposure_products import (
     ExposureMap,
@@ -24,10 +24,10 @@ from gtbkg.lat.exposure_products import (
 )
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
-from gtbkg.model.components import SKY, Model
+from gtbkg.model.components import Model
+from gtbkg.response.exposure import for_true_exposure, sky_exposure
 from gtbkg.selection.observation import ExposureFiles, ExposureScale
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import Window
 
 # The share of the good time by which a product may differ from the request.
 _TIME_TOLERANCE = 1e-3
@@ -38,7 +38,7 @@ _BENDS_BELOW, _WIDEST_STEP = 1000.0, 2.2
 
 @dataclass(frozen=True, eq=False)
 class SuppliedExposure:
-    """`zeniths` are the zenith cuts that the product may have been made with."""
+    """A gtltcube or gtexpcube2 product. `zeniths` are the zenith cuts that it may have been made with."""
 
     product: LivetimeCube | ExposureMap
     zeniths: tuple[Range, ...]
@@ -65,7 +65,7 @@ class SuppliedExposure:
         on_sky = np.isfinite(centres).all(axis=1)
         timeline = Timeline.build(self.spacecraft, product.gti, spacing)
         candidates = [
-            counts_by_direction(model, timeline, centres[on_sky], Window(spacing, zenith))[:, SKY]
+            sky_exposure(model, timeline, centres[on_sky], AngleCuts(spacing, zenith))
             for zenith in self.zeniths
         ]
         candidates = [_resampled(found, own, energy) for found in candidates]
@@ -96,7 +96,7 @@ class SuppliedExposure:
 def supplied_exposure(
     files: ExposureFiles, spacecraft: Spacecraft, gti: Gti, cuts: Cuts
 ) -> SuppliedExposure:
-    """The product that expcube or bexpmap names, checked against the good time and the class."""
+    """Return the product that expcube or bexpmap names, checked against the good time and the class."""
     cube = read_livetime_cube(files.expcube) if files.expcube else None
     binned = read_exposure_map(files.bexpmap) if files.bexpmap else None
     if cube:
@@ -112,7 +112,7 @@ def supplied_exposure(
 
 
 def exposure_alone(file: InputFile, gti: Gti, cuts: Cuts) -> ExposureScale:
-    """An exposure map as the scale of a unit exposure, for counts maps that come without an FT2."""
+    """Return an exposure map as the scale of a unit exposure, for counts maps that have no FT2."""
     binned = read_exposure_map(file)
     _check(binned, gti, cuts)
     low, high = binned.energy[:-1], binned.energy[1:]

@@ -13,15 +13,16 @@ from gtbkg.model.table import blend
 
 
 def lattice_spacing(extent: float) -> float:
-    """The spacing in degrees that resolves the exposure over a region of this radius."""
+    """Return the spacing in degrees that resolves the exposure over a region of this radius."""
     return min(max(extent / 10, 0.25), 2.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """The `nodes` that surround some directions, and each direction's four nodes and weights.
+    """The `nodes` (J2000 unit vectors) that surround some directions, for bilinear interpolation.
 
-    `places` are the nodes' rows and columns.
+    `index` and `weight`, of shape (4, directions), are each direction's four nodes and their weights.
+    `places` (2, nodes) are the nodes' rows and columns.
     """
 
     nodes: Array
@@ -31,7 +32,11 @@ class Lattice:
 
     @classmethod
     def around(cls, directions: Array, centre: Array, spacing: float) -> Lattice:
-        """Longitudes and latitudes at most `spacing` apart, whose equator runs through `centre`."""
+        """Return a grid of longitude and latitude whose equator runs through `centre`.
+
+        Its nodes are at most `spacing` degrees apart. Only those next to one of the `directions` are
+        kept.
+        """
         step = 90 / math.ceil(90 / spacing - 1e-9)
         frame = frame_at(centre)
         up, east, north = frame @ directions.T
@@ -54,11 +59,11 @@ class Lattice:
         return cls(nodes, np.array([node_row, node_column]), (np.cumsum(used) - 1)[corners], weight)
 
     def interpolate(self, node_values: Array, rows: Array | slice = slice(None)) -> Array:
-        """Values of shape (nodes, n), at the directions."""
+        """Return values of shape (nodes, n) interpolated to the directions, or to some `rows` of them."""
         return blend(node_values, list(zip(self.index[:, rows], self.weight[:, rows], strict=True)))
 
     def deposit(self, values: Array) -> Array:
-        """Share values of shape (directions, n) among the nodes: the transpose of `interpolate`."""
+        """Return values (directions, n) shared among the nodes, which is the transpose of `interpolate`."""
         corners = zip(self.index, self.weight, strict=True)
         return np.sum(
             [sum_rows(i, values * w[:, None], len(self.nodes)) for i, w in corners], axis=0

@@ -1,12 +1,10 @@
-"""The response across a map, for a program that applies the PSF first and the exposure after."""
+"""The response across a map, for gammapy, which applies the PSF first and the exposure after."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gtbkg.arrays import Array, linear_weights, ratio
-from gtbkg.estimate.lattice import Lattice
-from gtbkg.estimate.map_counts import SampledMap
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import offset_by
@@ -17,6 +15,8 @@ from gtbkg.model.table import Table
 from gtbkg.response.energy_grid import exposure_at
 from gtbkg.response.exposure import for_true_exposure, sky_exposure
 from gtbkg.response.source_response import livetime_by_angle, true_energies
+from gtbkg.selection.lattice import Lattice
+from gtbkg.selection.sampled_map import SampledMap
 from gtbkg.selection.selection import Selection
 
 # The PSF is traced at every so many of its radii, and at these azimuths.
@@ -27,9 +27,10 @@ _WIDEST = 33.0
 
 @dataclass(frozen=True, eq=False)
 class MapResponse:
-    """`exposure` (cm² s) has shape (true energy, pixel), and is 0 outside the ROI.
+    """The exposure (cm² s), with shape (true energy, pixel) and 0 outside the ROI, and the IRFs.
 
-    `containment` has shape (true energy, radius, source); `migration`, channels for radii.
+    The PSF's `containment` has shape (true energy, radius, source), and the energy dispersion's
+    `migration` has shape (true energy, channel, source).
     """
 
     true_energy: Bins
@@ -41,7 +42,10 @@ class MapResponse:
 def map_response(
     selection: Selection, irfs: Irfs | None, sampled: SampledMap, sources: Array, radii: Array
 ) -> MapResponse:
-    """Without `irfs`, the model's own area and PSF are used, and there is no dispersion."""
+    """Return a map's response, with the PSF at the unit vectors `sources` and at `radii` in degrees.
+
+    Without `irfs`, the model's own area and PSF are used, and there is no energy dispersion.
+    """
     model, observation, pixels = selection.model, selection.observation, sampled.pixels
     channels = selection.channels.clipped(observation.cuts.energy)
     true = true_energies(channels, irfs)
@@ -106,7 +110,7 @@ def _blurring(
 
 
 def _with_area(model: Model, irfs: Irfs | None, true: Bins) -> Model:
-    """A model whose SKY pattern is the area: the CALDB's in the `true` bins, or else its own."""
+    """A model whose effective area is the CALDB's in the `true` bins, or else its own true area."""
     own = replace(model.response, area=model.response.source_area())
     model = replace(for_true_exposure(model.without_sky()), response=own)
     if not irfs:

@@ -61,7 +61,7 @@ def _event_counts(selection: Selection) -> Array | None:
 
 
 def observed_map(selection: Selection) -> Array:
-    """Counts of shape (channels, pixels), for a selection that `observed_counts` has counts for."""
+    """Return the counts with shape (channels, pixels), where `observed_counts` gives any."""
     if isinstance(selection.template, CountsMap) and selection.matches_template:
         return selection.template.counts
     assert selection.events is not None and selection.pixels is not None
