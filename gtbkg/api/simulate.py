@@ -108,5 +108,5 @@ def simulate_events(
     )
     writers = {"outfile": products.ft1_bytes, "scoutfile": products.ft2_bytes}
     contents = {file: writers[name](simulation, given.history()) for name, file in named.items()}
-    finish(contents, [products.summary(simulation)] if given.chatter else [])
+    finish(contents, [products.simulation_summary(simulation)] if given.chatter else [])
     return len(simulation.events)

@@ -87,5 +87,5 @@ def validate_model(
         from gtbkg.products.figures.validation import draw_validation
 
         contents[plot] = figure_bytes(draw_validation, result, plot.suffix)
-    finish(contents, products.summary(result) if given.chatter else [])
-    return products.as_table(result)
+    finish(contents, products.validation_summary(result) if given.chatter else [])
+    return products.trials_table(result)

@@ -57,27 +57,37 @@ class Background:
 
     @cached_property
     def error(self) -> Array:
-        """The systematic error of `counts`."""
+        """Return the systematic error of `counts`, in counts and with the same shape."""
         return self._prediction.error()
 
     @property
     def map(self) -> Array | None:
-        """Predicted counts per pixel, shaped as in the file, if a map was asked for."""
+        """Return the predicted counts per pixel, or None if no map was asked for.
+
+        The shape is the file's: (y, x), (channels, y, x) or (channels, HEALPix pixels).
+        """
         from gtbkg.products.maps import map_array
 
         return None if self._prediction.maps is None else map_array(self._prediction)
 
     def significance(self, systematic: bool = True, per_interval: bool = False) -> Array:
-        """Sigmas of the counts observed in all channels over the total background."""
+        """Return the significance, in Gaussian sigmas, of the observed counts over the background.
+
+        All channels and components are summed. It is negative for a deficit, and is one number
+        unless `per_interval`. With `systematic` it allows for the background's error.
+        """
         return self._prediction.significance(per_interval, systematic)
 
     def covariance(self, interval: int = 0) -> Array:
-        """Of one interval's `counts`, with shape (channels, channels). `error` is its diagonal's root."""
+        """Return the covariance of one interval's `counts`, with shape (channels, channels).
+
+        The square root of its diagonal is `error`.
+        """
         row = self._checked(interval)
         return self._prediction.covariances(slice(row, row + 1))[0]
 
     def plot(self) -> Figure:
-        """Draw the figure of `plotfile` with pyplot: spectrum, light curve and conditions."""
+        """Return the figure of `plotfile`, drawn with pyplot: spectrum, light curve, conditions."""
         from matplotlib import pyplot
 
         from gtbkg.products.figures.estimate import draw_estimate
@@ -87,22 +97,26 @@ class Background:
         return figure
 
     def to_table(self) -> Table:
-        """An astropy table with one row per interval and channel."""
-        from gtbkg.products.table import as_table
+        """Return an astropy table with one row per interval and channel."""
+        from gtbkg.products.table import prediction_table
 
-        return as_table(self._prediction)
+        return prediction_table(self._prediction)
 
     def to_gammapy_map(self) -> Map:
-        """Predicted counts as a WcsNDMap or HpxNDMap; for spectra, a RegionNDMap of all intervals."""
+        """Return the predicted counts as a gammapy WcsNDMap or HpxNDMap.
+
+        For spectra it is a RegionNDMap, summed over the intervals.
+        """
         from gtbkg.products.gammapy_objects import as_map
 
         return as_map(self._prediction)
 
     def to_gammapy_dataset(self, interval: int = 0, name: str | None = None) -> MapDataset:
-        """A MapDataset, or one interval's SpectrumDataset (which needs the CALDB), ready to fit.
+        """Return a MapDataset, or one interval's SpectrumDataset, ready to fit.
 
-        Its `models` hold a norm of the background, with our error as its prior. Add yours to them.
-        Without the CALDB a MapDataset has the model's own response, and no energy dispersion.
+        Its `models` hold a norm of the background, with the systematic error as its prior. Add
+        yours to them. A SpectrumDataset needs the CALDB. Without it a MapDataset has the model's
+        own response, and no energy dispersion.
         """
         from gtbkg.products.gammapy_objects import as_dataset
 

@@ -35,13 +35,18 @@ _POSITIONS = 11
 
 
 def as_map(prediction: Prediction) -> Map:
+    """Return the predicted counts as a map with an energy axis, summed over the intervals."""
     geometry = _geometry(prediction.selection, _axis(prediction.selection.channels, "energy"))
     if prediction.maps is None:
-        return _filled(geometry, prediction.counts().sum(axis=0))
-    return _filled(geometry, prediction.part(prediction.maps).T)
+        return _map_of(geometry, prediction.counts().sum(axis=0))
+    return _map_of(geometry, prediction.part(prediction.maps).T)
 
 
 def as_dataset(prediction: Prediction, interval: int, name: str | None) -> MapDataset:
+    """Return a MapDataset for a projected map, or a SpectrumDataset for one interval's spectrum.
+
+    Its only model is a norm of the background, whose Gaussian prior is the systematic error.
+    """
     if prediction.observed is None:
         raise ParameterError("A dataset needs observed counts. Give evfile, phafile or cmap.")
     if prediction.maps is None:
@@ -56,7 +61,7 @@ def as_dataset(prediction: Prediction, interval: int, name: str | None) -> MapDa
 
 
 def _background_norm(dataset: str, error: float) -> FoVBackgroundModel:
-    """One scale for all channels, under the fractional error of their sum."""
+    """One norm for all channels, whose prior has the fractional error of their sum."""
     model = FoVBackgroundModel(dataset_name=dataset)
     norm = model.spectral_model.norm
     norm.min, norm.error, norm.frozen = 0, error, error == 0
@@ -69,21 +74,23 @@ def _spectrum_dataset(prediction: Prediction, interval: int, name: str | None) -
     assert prediction.observed is not None
     selection = prediction.selection
     response = compute_response(prediction)
-    measured = _axis(selection.channels, "energy")
-    true = _axis(response.true_energy, "energy_true")
-    geometry = _geometry(selection, measured)
+    measured_axis = _axis(selection.channels, "energy")
+    true_axis = _axis(response.true_energy, "energy_true")
+    geometry = _geometry(selection, measured_axis)
     matrix = response.matrix[interval]
     area = matrix.sum(axis=1)
     background = prediction.counts()[interval]
-    exposure = _filled(_geometry(selection, true), area * prediction.exposure[interval], "cm2 s")
+    exposure = _map_of(
+        _geometry(selection, true_axis), area * prediction.exposure[interval], "cm2 s"
+    )
     exposure.meta["livetime"] = prediction.exposure[interval] * u.s
-    kernel = EDispKernel([true, measured], ratio(matrix, area[:, None]))
+    kernel = EDispKernel([true_axis, measured_axis], ratio(matrix, area[:, None]))
     return SpectrumDataset(
-        counts=_filled(geometry, prediction.observed[interval]),
-        background=_filled(geometry, background),
+        counts=_map_of(geometry, prediction.observed[interval]),
+        background=_map_of(geometry, background),
         exposure=exposure,
         edisp=EDispKernelMap.from_edisp_kernel(kernel, geom=geometry.to_image()),
-        mask_safe=_filled(geometry, background > 0),
+        mask_safe=_map_of(geometry, background > 0),
         gti=_gti(selection, interval),
         name=name,
     )
@@ -94,46 +101,46 @@ def _map_dataset(prediction: Prediction, name: str | None) -> MapDataset:
     pixels = selection.pixels
     assert isinstance(pixels, WcsPixels)
     sampled = SampledMap.build(pixels, selection.rois.groups[-1][0], trim_edges=True)
-    field = min(selection.rois.bounds(), sampled.bounds, key=lambda circle: circle.radius)
-    step = 2 * min(field.radius, 120) / _POSITIONS
-    grid = WcsGeom.create(_POSITIONS, step, "ARC", skydir=(field.ra, field.dec))
+    covered = min(selection.rois.bounds(), sampled.bounds, key=lambda circle: circle.radius)
+    step = 2 * min(covered.radius, 120) / _POSITIONS
+    grid = WcsGeom.create(_POSITIONS, step, "ARC", skydir=(covered.ra, covered.dec))
     sources = unit_vectors(*(angle.to_value("deg").ravel() for angle in grid.get_coord()))
     # gammapy normalises a PSF, and its kernel grows with the tail. So the part of the tail that
     # misses the map in any case is gathered into a ring just beyond the map's diagonal.
-    reach = min(pixels.width * np.hypot(*pixels.shape), 80)
-    radii = np.append(0, np.geomspace(0.005, 1.2 * reach, 200))
+    max_offset = min(pixels.width * np.hypot(*pixels.shape), 80)
+    radii = np.append(0, np.geomspace(0.005, 1.2 * max_offset, 200))
     response = map_response(
         selection,
         caldb_if_any(selection, "The dataset"),
         sampled,
         sources,
-        np.minimum(radii, reach),
+        np.minimum(radii, max_offset),
     )
-    ring = np.interp(radii, [reach, 1.15 * reach], [0, 1])[:, None]
-    contained = response.containment + (1 - response.containment[:, -1:]) * ring
+    tail_in_ring = np.interp(radii, [max_offset, 1.15 * max_offset], [0, 1])[:, None]
+    contained = response.containment + (1 - response.containment[:, -1:]) * tail_in_ring
     solid_angle = -2 * np.pi * np.diff(np.cos(np.radians(radii)))[:, None]
     density = np.diff(contained, axis=1) / solid_angle * np.ones(len(sources))
 
     background = as_map(prediction)
-    true = _axis(response.true_energy, "energy_true")
+    true_axis = _axis(response.true_energy, "energy_true")
 
     def on_grid(axis: MapAxis, values: Array, unit: str = "") -> tuple[Map, Map]:
         """The values, and the exposure that weights them in a stack, which assumes m² s."""
         weights = response.exposure.mean(axis=1).repeat(len(sources))
         return (
-            _filled(grid.to_cube([axis, true]), values, unit),
-            _filled(grid.to_cube([axis.squash(), true]), weights / 1e4, "m2 s"),
+            _map_of(grid.to_cube([axis, true_axis]), values, unit),
+            _map_of(grid.to_cube([axis.squash(), true_axis]), weights / 1e4, "m2 s"),
         )
 
-    exposure = _filled(_geometry(selection, true), response.exposure, "cm2 s")
+    exposure = _map_of(_geometry(selection, true_axis), response.exposure, "cm2 s")
     exposure.meta["livetime"] = prediction.exposure[0] * u.s
     return MapDataset(
-        counts=_filled(background.geom, observed_map(selection)),
+        counts=_map_of(background.geom, observed_map(selection)),
         background=background,
         exposure=exposure,
         psf=PSFMap(*on_grid(MapAxis.from_edges(radii, name="rad", unit="deg"), density, "sr-1")),
         edisp=EDispKernelMap(*on_grid(background.geom.axes["energy"], response.migration)),
-        mask_safe=_filled(background.geom, background.data > 0),
+        mask_safe=_map_of(background.geom, background.data > 0),
         gti=_gti(selection, 0),
         name=name,
     )
@@ -169,6 +176,6 @@ def _geometry(selection: Selection, axis: MapAxis) -> Geom:
     return RegionGeom.create(circle, axes=[axis])
 
 
-def _filled(geometry: Geom, values: Array, unit: str = "") -> Map:
+def _map_of(geometry: Geom, values: Array, unit: str = "") -> Map:
     values = values if values.dtype == bool else values.astype(float)
     return Map.from_geom(geometry, data=values.reshape(geometry.data_shape), unit=unit)

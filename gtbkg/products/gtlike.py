@@ -13,19 +13,24 @@ from gtbkg.lat.bins import Bins
 from gtbkg.response.energy_grid import exposure_at, subdivided
 
 # gtlike takes logarithms of the intensity.
-_FAINTEST = 1e-30
+_MIN_INTENSITY = 1e-30
 # gtlike joins the rows with power laws, so they must follow the spectrum whatever the channels.
 _ROWS_PER_DECADE = 20
-# The end rows lie this much outside, to cover limits that were stored in single precision.
-_OVERHANG = 2e-7
+# The end rows lie this much outside, as a fraction, to cover emin and emax in single precision.
+_END_MARGIN = 2e-7
 
 
 def gtlike_templates(prediction: Prediction) -> dict[str, bytes]:
-    """Text for the chosen `component`, for the `sky`, and for everything else as `iso`."""
-    energy, intensity = _intensity(prediction)
+    """Return three FileFunction text files, keyed "component", "sky" and "iso".
+
+    They hold the chosen component, the sky alone, and the isotropic part with the limb. A row is an
+    energy in MeV, the intensity in cm⁻² s⁻¹ MeV⁻¹ sr⁻¹, and its error. The intensity is the
+    predicted counts per MeV over the exposure integrated across the ROI.
+    """
+    energy, intensity = _as_intensities(prediction)
 
     def text(*components: str) -> bytes:
-        values = np.maximum(sum(intensity.counts(name)[0] for name in components), _FAINTEST)
+        values = np.maximum(sum(intensity.counts(name)[0] for name in components), _MIN_INTENSITY)
         errors = intensity.error(*components)[0]
         rows = zip(energy, values, errors, strict=True)
         return "".join("{:.9e} {:.6e} {:.6e}\n".format(*row) for row in rows).encode()
@@ -33,8 +38,12 @@ def gtlike_templates(prediction: Prediction) -> dict[str, bytes]:
     return {"component": text(prediction.component), "sky": text("SKY"), "iso": text("ISO", "LIMB")}
 
 
-def over_whole_model(prediction: Prediction) -> Prediction:
-    """For a circle's templates at all the model's energies, which gtlike may ask for."""
+def at_all_model_energies(prediction: Prediction) -> Prediction:
+    """Return the prediction with the model's own bins as channels, for `gtlike_templates` only.
+
+    gtlike may ask for any energy, whatever the events' cuts. The ROI must be one circle. The counts
+    are not recomputed, since the templates do not use them.
+    """
     selection = prediction.selection
     channels, (region, _) = selection.model.energy_bins, selection.rois.groups[0]
     rois = replace(selection.rois, groups=[(region, np.arange(len(channels)))], radii=None)
@@ -46,7 +55,7 @@ def over_whole_model(prediction: Prediction) -> Prediction:
     return replace(prediction, selection=whole, find_uncertainty=errors)
 
 
-def _intensity(prediction: Prediction) -> tuple[Array, Prediction]:
+def _as_intensities(prediction: Prediction) -> tuple[Array, Prediction]:
     """The rows' energies, and a prediction that holds their intensities in place of counts."""
     selection = prediction.selection
     model, channels = selection.model, selection.channels
@@ -59,7 +68,7 @@ def _intensity(prediction: Prediction) -> tuple[Array, Prediction]:
         np.r_[span.low, fine.low, span.high / 1.0001],
         np.r_[span.low * 1.0001, fine.high, span.high],
     )
-    energy = np.r_[span.low * (1 - _OVERHANG), fine.log_centre, span.high * (1 + _OVERHANG)]
+    energy = np.r_[span.low * (1 - _END_MARGIN), fine.log_centre, span.high * (1 + _END_MARGIN)]
     order = np.argsort(channels.low)
     channel = order[np.searchsorted(channels.low[order], cells.log_centre) - 1]
 

@@ -12,7 +12,10 @@ from gtbkg.products.spectra import quality
 
 
 def light_curve_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
-    """Without events, the columns that need them are left out."""
+    """Return the light curve as a FITS file, with a row of RATE per interval.
+
+    Without observed counts, COUNTS, ERROR and the significances are left out.
+    """
     observation = prediction.selection.observation
     intervals = observation.intervals
     columns: dict = {

@@ -10,7 +10,11 @@ from gtbkg.files.kinds import SPECTRUM
 
 
 def linked_bytes(file: InputFile, links: dict[str, list[str]]) -> bytes:
-    """The file with these links set, and POISSERR, which gtbin leaves out and threeML needs."""
+    """Return a copy of the spectrum with BACKFILE, RESPFILE and POISSERR set.
+
+    `links` maps each of the first two to a file name per row. gtbin leaves POISSERR out, and
+    threeML then takes the counts to be Gaussian.
+    """
     with open_fits(file, SPECTRUM) as hdus, TABLE_LOCK:
         copies = [hdu.copy() for hdu in hdus]
         position = hdus.index_of("SPECTRUM")

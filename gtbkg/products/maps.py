@@ -14,7 +14,7 @@ from gtbkg.products.provenance import channels_hdu, first_hdu
 
 
 def map_array(prediction: Prediction, component: str | None = None) -> Array:
-    """Counts shaped as in the file: (y, x), (channel, y, x) or (channel, HEALPix pixel)."""
+    """Return counts shaped as in the file: (y, x), (channels, y, x) or (channels, HEALPix pixels)."""
     assert prediction.maps is not None
     planes = prediction.part(prediction.maps, component).T
     pixels = prediction.selection.pixels
@@ -25,6 +25,7 @@ def map_array(prediction: Prediction, component: str | None = None) -> Array:
 
 
 def map_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
+    """Return the map of predicted counts as a FITS file."""
     selection = prediction.selection
     counts = map_array(prediction)
     observation = selection.observation
@@ -53,7 +54,7 @@ def map_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
 def _first_hdu(
     prediction: Prediction, history: Sequence[str], cards: Cards, image: Array | None = None
 ) -> fits.PrimaryHDU:
-    """One that astropy's WCS reads in silence. It warns of RADECSYS even beside RADESYS."""
+    """A primary HDU that astropy reads with no warning; it warns of RADECSYS even beside RADESYS."""
     dates = wcs_time_cards(*prediction.selection.observation.intervals.span)
     hdu = first_hdu(prediction, history, {**cards, **dates}, image)
     del hdu.header["RADECSYS"]

@@ -14,7 +14,7 @@ from gtbkg.products.adjustment import adjustment_cards
 
 
 def selection_cards(prediction: Prediction) -> dict[str, object]:
-    """The cuts and the times."""
+    """Return the header keywords that record the cuts, the ROI and the times."""
     selection = prediction.selection
     cuts = selection.observation.cuts
     cards = {
@@ -33,6 +33,7 @@ def selection_cards(prediction: Prediction) -> dict[str, object]:
 
 
 def model_cards(prediction: Prediction) -> dict[str, object]:
+    """Return the header keywords that name the model and give the total's fractional error."""
     model = prediction.selection.model
     error = float(
         ratio(prediction.error(axis=(0, 1)), prediction.counts().sum(), model.typical_systematic)
@@ -51,12 +52,16 @@ def first_hdu(
     cards: Cards | None = None,
     image: Array | None = None,
 ) -> fits.PrimaryHDU:
+    """Return the primary HDU of a gtbkgest output, with its cuts, model, adjustment and HISTORY.
+
+    `cards` are further keywords, and `image` is the data of a projected map.
+    """
     everything = {**(cards or {}), **selection_cards(prediction), **model_cards(prediction)}
     return primary_hdu("gtbkgest", history, everything | adjustment_cards(prediction), image)
 
 
 def channels_hdu(prediction: Prediction) -> fits.BinTableHDU:
-    """EBOUNDS, with the ROI's radius where that depends on the channel."""
+    """Return the EBOUNDS extension, with the ROI's radius where that depends on the channel."""
     selection = prediction.selection
     varies = selection.rois.radii is not None and selection.rois.algorithm != "CIRCLE"
     radii = {"ROI_RADIUS": (selection.rois.radii, "deg")} if varies else {}

@@ -15,6 +15,7 @@ from gtbkg.response.source_response import SourceResponse, source_response
 
 
 def compute_response(prediction: Prediction) -> SourceResponse:
+    """Return the response to a point source at the ROI's centre, from the CALDB's IRFs."""
     selection = prediction.selection
     if selection.pixels is not None:
         raise ParameterError(f"algorithm={selection.algorithm} makes a map, which has no response.")
@@ -27,7 +28,10 @@ def compute_response(prediction: Prediction) -> SourceResponse:
 def response_bytes(
     prediction: Prediction, response: SourceResponse, rows: Sequence[int], history: Sequence[str]
 ) -> bytes:
-    """One MATRIX extension for each of these intervals; XSPEC calls the n-th `file{n}`."""
+    """Return a response file with a MATRIX extension, in cm², for each interval in `rows`.
+
+    XSPEC calls the n-th of them `file{n}`.
+    """
     selection, true = prediction.selection, response.true_energy
     numbers = selection.channel_numbers
     ones = np.ones(len(true), np.int16)

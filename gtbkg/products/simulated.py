@@ -29,6 +29,7 @@ def _cards(simulation: Simulation) -> dict[str, object]:
 
 
 def ft1_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
+    """Return the simulated events as an FT1 file, with their cuts and good time."""
     events = simulation.events
     chosen = simulation.cuts.event_class
     cards = _cards(simulation)
@@ -43,7 +44,7 @@ def ft1_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
     }
     columns |= {"TIME": (events.time, "s"), "EVENT_ID": np.arange(len(events), dtype=np.int32)}
 
-    # A model knows nothing of the types within it, so they are dealt out in turn.
+    # A model does not tell its event types apart, so the events take each type in turn.
     masks = np.array([1 << bit for bit in range(10) if chosen.types >> bit & 1])
     types = masks[columns["EVENT_ID"] % len(masks)]
     back = (types == 2) if chosen.types <= ALL_TYPES else columns["EVENT_ID"] // len(masks) % 2 == 1
@@ -74,6 +75,7 @@ def _bit_column(values: Array) -> Array:
 
 
 def ft2_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
+    """Return the generated orbit as an FT2 file. The simulation must have generated one."""
     orbit = simulation.orbit
     cards = _cards(simulation)
     assert orbit is not None
@@ -98,7 +100,8 @@ def ft2_bytes(simulation: Simulation, history: Sequence[str]) -> bytes:
     )
 
 
-def summary(simulation: Simulation) -> str:
+def simulation_summary(simulation: Simulation) -> str:
+    """Return the line that gtbkgsim prints."""
     burst = f", {simulation.burst_events or 0:,} of them from the burst"
     return (
         f"Simulated {len(simulation.events):,} {simulation.cuts.event_class} events"

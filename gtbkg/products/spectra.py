@@ -15,14 +15,18 @@ from gtbkg.products.provenance import channels_hdu, first_hdu, model_cards, sele
 
 _GOOD, _BAD, _DUBIOUS = 0, 1, 2
 # threeML refuses a background whose error is zero.
-_SMALLEST_ERROR = 1e-6
-_LARGEST_COVARIANCE = 4_000_000
+_MIN_FRACTIONAL_ERROR = 1e-6
+_MAX_COVARIANCE_VALUES = 4_000_000
 _LINKS = ("BACKFILE", "RESPFILE", "ANCRFILE")
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra:
-    """Columns of shape (intervals, channels), and a file name per interval for each link."""
+class SpectrumColumns:
+    """What differs between a source's and a background's SPECTRUM extension.
+
+    `columns` maps a name to values of shape (intervals, channels) and their unit. `cards` are
+    keywords. `links` maps BACKFILE or RESPFILE to a file name per interval.
+    """
 
     columns: dict[str, tuple[Array, str]]
     cards: dict[str, object]
@@ -30,11 +34,14 @@ class Spectra:
     has_covariance: bool = False
 
 
-def background_spectra(prediction: Prediction, covariance: bool) -> Spectra:
-    """RATE is predicted counts over EXPOSURE, and STAT_ERR holds the whole error."""
+def background_spectra(prediction: Prediction, covariance: bool) -> SpectrumColumns:
+    """Return the columns of a background: RATE and STAT_ERR, in counts per second of livetime.
+
+    STAT_ERR holds the whole error. With `covariance`, the file gets a COVARIANCE extension.
+    """
     counts = np.maximum(prediction.counts(), 0)
     exposure = prediction.exposure[:, None]
-    error = np.maximum(prediction.error(), _SMALLEST_ERROR * counts)
+    error = np.maximum(prediction.error(), _MIN_FRACTIONAL_ERROR * counts)
     columns = {
         "RATE": (ratio(counts, exposure), "count/s"),
         "STAT_ERR": (ratio(error, exposure), "count/s"),
@@ -45,20 +52,22 @@ def background_spectra(prediction: Prediction, covariance: bool) -> Spectra:
         "POISSERR": (False, "a model with Gaussian errors: fit with pgstat"),
         **model_cards(prediction),
     }
-    return Spectra(columns, cards, has_covariance=covariance)
+    return SpectrumColumns(columns, cards, has_covariance=covariance)
 
 
-def source_spectra(prediction: Prediction, links: dict[str, list[str]]) -> Spectra:
-    """The observed counts."""
+def source_spectra(prediction: Prediction, links: dict[str, list[str]]) -> SpectrumColumns:
+    """Return the columns of the observed spectrum, which are Poisson COUNTS."""
     assert prediction.observed is not None
     columns = {"COUNTS": (prediction.observed.astype(np.int32), "count")}
-    return Spectra(columns, {"HDUCLAS2": "TOTAL", "HDUCLAS3": "COUNT", "POISSERR": True}, links)
+    return SpectrumColumns(
+        columns, {"HDUCLAS2": "TOTAL", "HDUCLAS3": "COUNT", "POISSERR": True}, links
+    )
 
 
 def type_i_bytes(
-    prediction: Prediction, spectra: Spectra, row: int, history: Sequence[str]
+    prediction: Prediction, spectra: SpectrumColumns, row: int, history: Sequence[str]
 ) -> bytes:
-    """One interval's spectrum."""
+    """Return a type I PHA file of the interval numbered `row`, counting from 0."""
     selection = prediction.selection
     interval = selection.observation.intervals[row : row + 1].span
     columns = {
@@ -78,8 +87,10 @@ def type_i_bytes(
     return fits_bytes([*_hdus(prediction, spectra, columns, cards, gti, history), *more])
 
 
-def type_ii_bytes(prediction: Prediction, spectra: Spectra, history: Sequence[str]) -> bytes:
-    """Every interval's spectrum, a row each."""
+def type_ii_bytes(
+    prediction: Prediction, spectra: SpectrumColumns, history: Sequence[str]
+) -> bytes:
+    """Return a type II PHA file, with a row for each interval."""
     selection = prediction.selection
     intervals = selection.observation.intervals
     columns = {
@@ -103,16 +114,16 @@ def type_ii_bytes(prediction: Prediction, spectra: Spectra, history: Sequence[st
 
 
 def quality(prediction: Prediction) -> Array:
-    """Each interval's OGIP quality flag."""
+    """Return each interval's OGIP QUALITY: 1 with no livetime, 2 outside the model's range, else 0."""
     flags = np.select([prediction.exposure <= 0, prediction.dubious], [_BAD, _DUBIOUS], _GOOD)
     return flags.astype(np.int16)
 
 
 def _covariance(prediction: Prediction, row: int | None = None) -> list[fits.ImageHDU]:
-    """Of RATE between channels, in one interval or in each, unless that is too large."""
+    """The covariance of RATE between channels, in one interval or each; none if too large."""
     rows = slice(None) if row is None else slice(row, row + 1)
     exposure = prediction.exposure[rows, None, None]
-    if len(exposure) * len(prediction.selection.channels) ** 2 > _LARGEST_COVARIANCE:
+    if len(exposure) * len(prediction.selection.channels) ** 2 > _MAX_COVARIANCE_VALUES:
         return []
     values = ratio(prediction.covariances(rows), exposure**2)
     hdu = fits.ImageHDU(values if row is None else values[0], name="COVARIANCE")
@@ -122,7 +133,7 @@ def _covariance(prediction: Prediction, row: int | None = None) -> list[fits.Ima
 
 def _hdus(
     prediction: Prediction,
-    spectra: Spectra,
+    spectra: SpectrumColumns,
     columns: dict,
     cards: dict,
     gti: Gti,

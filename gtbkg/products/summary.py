@@ -14,6 +14,7 @@ SHORT_LIST = 20
 
 
 def summary(prediction: Prediction, chatter: int) -> list[str]:
+    """Return the lines that gtbkgest prints. A table of the intervals follows at a high `chatter`."""
     selection = prediction.selection
     model, observation = selection.model, selection.observation
     total = prediction.counts("TOTAL").sum()
@@ -41,6 +42,7 @@ def summary(prediction: Prediction, chatter: int) -> list[str]:
 
 
 def model_line(model: Model) -> str:
+    """Return the line that names the model's event class and file, and says if it is provisional."""
     standing = ", PROVISIONAL" if model.validity.provisional else ""
     return f"Model:        {model.event_class} ({os.path.basename(model.name)}{standing})"
 

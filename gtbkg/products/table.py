@@ -7,7 +7,8 @@ from gtbkg.estimate.prediction import Prediction
 from gtbkg.model.components import COMPONENTS
 
 
-def as_table(prediction: Prediction) -> Table:
+def prediction_table(prediction: Prediction) -> Table:
+    """Return the counts as a table with a row per interval and channel, in seconds and MeV."""
     selection = prediction.selection
     intervals, channels = selection.observation.intervals, selection.channels
     columns = {

@@ -9,7 +9,7 @@ from astropy.table import Table
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, table_hdu
 from gtbkg.lat.dss import dss_cards
 from gtbkg.lat.headers import MISSION, ebounds_hdu
-from gtbkg.validate.profiles import profiles
+from gtbkg.validate.profiles import bias_profiles
 from gtbkg.validate.validation import Validation
 
 _UNITS = dict.fromkeys(("TSTART", "TSTOP", "EXPOSURE"), "s") | dict.fromkeys(
@@ -27,7 +27,7 @@ _UNITS = dict.fromkeys(("TSTART", "TSTOP", "EXPOSURE"), "s") | dict.fromkeys(
     "deg",
 )
 # The one-sided chance of exceeding so many sigmas.
-_PROMISED = {2: 0.02275, 3: 0.00135}
+_NORMAL_TAIL = {2: 0.02275, 3: 0.00135}
 
 
 def _cards(result: Validation) -> dict[str, tuple[object, str]]:
@@ -52,6 +52,7 @@ def _cards(result: Validation) -> dict[str, tuple[object, str]]:
 
 
 def validation_bytes(result: Validation, history: Sequence[str]) -> bytes:
+    """Return gtbkgval's FITS file: TRIALS, PROFILES, KS_SCAN and EBOUNDS."""
     trials = {
         name: (values, _UNITS[name]) if name in _UNITS else values
         for name, values in result.columns.items()
@@ -65,7 +66,7 @@ def validation_bytes(result: Validation, history: Sequence[str]) -> bytes:
             profile.rho,
             profile.error,
         )
-        for name, profile in profiles(result).items()
+        for name, profile in bias_profiles(result).items()
     ]
     names = ("QUANTITY", "LOW", "HIGH", "N_EST", "RHO", "RHO_ERR")
     return fits_bytes(
@@ -82,7 +83,8 @@ def validation_bytes(result: Validation, history: Sequence[str]) -> bytes:
     )
 
 
-def as_table(result: Validation) -> Table:
+def trials_table(result: Validation) -> Table:
+    """Return an astropy table with a row per trial, and the file's keywords in `meta`."""
     return Table(
         result.columns,
         units=_UNITS,
@@ -90,7 +92,8 @@ def as_table(result: Validation) -> Table:
     )
 
 
-def summary(result: Validation) -> list[str]:
+def validation_summary(result: Validation) -> list[str]:
+    """Return the lines that gtbkgval prints."""
     columns, bias, width = result.columns, result.bias, result.width
     independent = columns["INDEPENDENT"]
     lines = [
@@ -107,13 +110,13 @@ def summary(result: Validation) -> list[str]:
             f"The counts are too few to tell the width from zero; "
             f"it is under {width.interval_95[1]:.1%} (95%)."
         )
-    for sigma, chance in _PROMISED.items():
+    for sigma, chance in _NORMAL_TAIL.items():
         share = np.mean(columns["SIGNIFICANCE"][independent] > sigma)
         lines.append(
             f"Above {sigma} sigma: {share:.2%} of the separate trials; chance gives {chance:.2%}"
         )
     lines.append("Largest departure of rho from zero, against:")
-    for name, profile in profiles(result).items():
+    for name, profile in bias_profiles(result).items():
         n = np.argmax(np.abs(profile.rho / profile.error))
         lines.append(
             f"  {name:<20}{profile.rho[n]:+7.1%} +/- {profile.error[n]:.1%} at {profile.bins[n : n + 1].span}"

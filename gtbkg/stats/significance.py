@@ -15,17 +15,17 @@ import numpy as np
 from gtbkg.arrays import Array, chunks
 from gtbkg.errors import ParameterError
 
-_ZOOMS = 6
-_TABLE_END = 36.0
+_REFINEMENTS = 6
+_MAX_TABULATED_Z = 36.0
 
 
 def significance(
     observed: Array | float, expected: Array | float, systematic: Array | float = 0.0
 ) -> Array:
-    """One-sided Gaussian sigmas of `observed` counts over `expected` ones; negative for a deficit.
+    """Return the significance of `observed` counts over `expected` ones, in one-sided sigmas.
 
-    An excess has the chance P(N >= observed) and a deficit P(N <= observed). Where neither is
-    below one half, the answer is 0.
+    An excess has the p-value P(N >= observed). A deficit has P(N <= observed), and a negative
+    significance. Where neither is below one half it is 0. The arguments are broadcast together.
 
     Parameters
     ----------
@@ -64,7 +64,11 @@ def _checked(**arguments: Array | float) -> tuple[Array, ...]:
 
 
 def log_tails(n: Array, mean: Array, systematic: Array) -> tuple[Array, Array]:
-    """log P(N >= n) and log P(N < n), for n >= 1 and a positive mean, all of one shape."""
+    """Return log P(N >= n) and log P(N < n) for Poisson counts N with an uncertain mean.
+
+    The mean is Gaussian about `mean`, with the fractional error `systematic`, and truncated at
+    zero. It needs n >= 1 and a positive `mean`. All the arrays have one shape.
+    """
     tails = np.empty((2, n.size))
     for block in chunks(n.size, 2000):
         tails[:, block] = _log_tails(*(x.reshape(-1, 1)[block] for x in (n, mean, systematic)))
@@ -73,7 +77,11 @@ def log_tails(n: Array, mean: Array, systematic: Array) -> tuple[Array, Array]:
 
 
 def _log_tails(n: Array, mean: Array, systematic: Array) -> list[Array]:
-    """N >= n means that the n-th arrival, at a gamma-distributed x, comes before the background."""
+    """The two tails, not yet normalised.
+
+    N >= n means that the n-th event of a unit-rate Poisson process, whose arrival x has a gamma
+    distribution, comes before the true mean.
+    """
     width = np.maximum(systematic, 1e-12) * mean
     far = 2 * np.maximum(n, mean) + 20 * width + 100
     negative = log_survival(mean / width)
@@ -101,8 +109,8 @@ def _log_tails(n: Array, mean: Array, systematic: Array) -> list[Array]:
 
 
 def _log_integral(log_integrand: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Integrate a function with one peak per row, after zooming in on where it matters."""
-    for _ in range(_ZOOMS):
+    """The log of the integral of a single-peaked function per row, on a range shrunk to the peak."""
+    for _ in range(_REFINEMENTS):
         step = (high - low) / 32
         values = log_integrand(low + step * (np.arange(32) + 0.5))
         matters = values > values.max(axis=1, keepdims=True) - 16
@@ -123,20 +131,23 @@ def _quadrature() -> tuple[Array, Array]:
 @cache
 def _survival_table() -> tuple[Array, Array]:
     """z, and log P(Z > z) + z²/2, which is smooth enough to interpolate."""
-    z = _TABLE_END * np.linspace(0, 1, 1000) ** 2
+    z = _MAX_TABULATED_Z * np.linspace(0, 1, 1000) ** 2
     return z, np.log([math.erfc(x / math.sqrt(2)) / 2 for x in z]) + z**2 / 2
 
 
 def log_survival(z: Array) -> Array:
     """Return log P(Z > z) for a standard normal Z, which stays finite however large z is."""
     size = np.abs(z)
-    beyond = np.log(np.maximum(size / _TABLE_END, 1))
+    beyond = np.log(np.maximum(size / _MAX_TABULATED_Z, 1))
     tail = np.interp(size, *_survival_table()) - beyond - size**2 / 2
     return np.where(z >= 0, tail, np.log1p(-np.exp(tail)))
 
 
 def sigma_of(log_p: Array) -> Array:
-    """The z >= 0 whose `log_survival` is `log_p`, by Newton's method; 0 for p over 1/2."""
+    """Return the one-sided Gaussian sigmas z of a p-value, given its natural logarithm.
+
+    This inverts `log_survival` by Newton's method. A p-value over 1/2 gives 0.
+    """
     is_tail = log_p < math.log(0.5)
     log_p = np.minimum(log_p, math.log(0.5))
     z = np.sqrt(-2 * log_p)

@@ -15,7 +15,7 @@ from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.bins import read_time_bins
 from gtbkg.lat.cuts import USUAL_ZMAX
 from gtbkg.lat.events import Events
-from gtbkg.products.gtlike import gtlike_templates, over_whole_model
+from gtbkg.products.gtlike import at_all_model_energies, gtlike_templates
 from gtbkg.products.summary import summary
 
 # Any: the BKGE's arguments, which `estimate_background` checks.
@@ -78,7 +78,7 @@ def write_templates(
 ) -> list[str]:
     """`endings` says which of `gtlike_templates` goes in the file whose name ends so."""
     prediction = _run({"algorithm": "GTLIKE", **parameters}, chatter)
-    texts = gtlike_templates(over_whole_model(prediction))
+    texts = gtlike_templates(at_all_model_energies(prediction))
     stem = os.path.join(folder, parameters.get("irfs", prediction.selection.model.irfs))
     return _write({stem + ending: texts[part] for ending, part in endings.items()})
 

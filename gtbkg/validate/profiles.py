@@ -1,4 +1,4 @@
-"""ρ = (estimated - actual) / estimated against each observing condition."""
+"""The bias ρ = (estimated - actual) / estimated against each observing condition."""
 
 from dataclasses import dataclass
 
@@ -20,8 +20,11 @@ _EDGES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
-    """Only the bins that hold trials. `error` is the Poisson error of `rho`."""
+class BiasProfile:
+    """The bias in bins of one condition, for only the bins that hold trials.
+
+    `estimated` is each bin's predicted counts, and `error` is the Poisson error of `rho`.
+    """
 
     bins: Bins
     estimated: Array
@@ -29,13 +32,14 @@ class Profile:
     error: Array
 
 
-def profiles(validation: Validation) -> dict[str, Profile]:
+def bias_profiles(validation: Validation) -> dict[str, BiasProfile]:
+    """Return the bias against each condition, keyed by its column in TRIALS, and against ENERGY."""
     columns = validation.columns
 
-    def profile(bins: Bins, estimated: Array, actual: Array) -> Profile:
+    def profile(bins: Bins, estimated: Array, actual: Array) -> BiasProfile:
         filled = estimated > 0
         estimated, actual = estimated[filled], actual[filled]
-        return Profile(
+        return BiasProfile(
             bins[filled],
             estimated,
             1 - actual / estimated,

@@ -18,6 +18,10 @@ _ENERGIES = (100, 300, 1000, 10_000)
 
 
 def draw_calibration(figure: Figure, result: Calibration) -> None:
+    """Draw the model's tables at a few energies, with the data where the fit kept them.
+
+    The panels use the names of Vasileiou (2013): P_lat, P_earth, ε_occ and R(L).
+    """
     model = result.model
     set_up(figure, 15, 15, f"{model.event_class}, method {model.method}: {result.events:,} events")
     layout: list = [
@@ -40,20 +44,20 @@ def draw_calibration(figure: Figure, result: Calibration) -> None:
         xlabel="θ (deg)",
         ylabel="Events per degree",
     )
-    _curves(axes, model, result, labels)
-    _instrument(axes["instrument"], model, shown[0], labels[shown[0]])
+    _draw_curves(axes, model, result, labels)
+    _draw_instrument_pattern(axes["instrument"], model, shown[0], labels[shown[0]])
     for axis, k in zip(
         (axes["earth 0"], axes["earth 1"]), (shown[0], shown[max(len(shown) - 2, 0)]), strict=True
     ):
-        _earth(axis, model, k, labels[k])
-    _sky(axes["sky"], axes["spectrum"], model)
-    _drift(axes["drift"], model, result.observations)
+        _draw_earth_pattern(axis, model, k, labels[k])
+    _draw_sky(axes["sky"], axes["spectrum"], model)
+    _draw_drift(axes["drift"], model, result.observations)
     for axis in axes.values():
         if axis.get_legend_handles_labels()[0]:
             axis.legend(fontsize="small")
 
 
-def _curves(
+def _draw_curves(
     axes: dict[str, Axes], model: Model, result: Calibration, labels: dict[int, str]
 ) -> None:
     iso = model.isotropic
@@ -68,15 +72,18 @@ def _curves(
     rate = iso.rate.on(MCILWAIN_L)
     for n, (k, label) in enumerate(labels.items()):
         colour = f"C{n}"
-        usual = np.interp(1.2, MCILWAIN_L.nodes, rate[:, k])
+        reference_rate = np.interp(1.2, MCILWAIN_L.nodes, rate[:, k])
         axes["profile"].plot(theta, side[:, k], colour, label=label)
         axes["profile"].plot(theta, corner[:, k], colour + "--")
         axes["occultation"].plot(ROCKING.nodes, visible[:, k], colour)
-        axes["rate"].plot(MCILWAIN_L.nodes, rate[:, k] / usual, colour)
+        axes["rate"].plot(MCILWAIN_L.nodes, rate[:, k] / reference_rate, colour)
         if result.rates:
             mcilwain_l, measured, error = result.rates
             axes["rate"].errorbar(
-                mcilwain_l, measured[:, k] / usual, error[:, k] / usual, fmt=colour + "."
+                mcilwain_l,
+                measured[:, k] / reference_rate,
+                error[:, k] / reference_rate,
+                fmt=colour + ".",
             )
         if limb[:, k].any():
             axes["limb"].semilogy(zenith, np.maximum(limb[:, k], 1e-7), colour)
@@ -92,9 +99,9 @@ def _curves(
     )
 
 
-def _polar_grid(reach: float) -> tuple[Array, Array, Array]:
-    """Flattened unit vectors on a square of (angle × sin azimuth, angle × cos azimuth)."""
-    x, y = (grid.ravel() for grid in np.meshgrid(*[np.linspace(-reach, reach, 120)] * 2))
+def _polar_grid(max_angle: float) -> tuple[Array, Array, Array]:
+    """The x, y and z of unit vectors, on a square grid of angle × (sin, cos) of the azimuth."""
+    x, y = (grid.ravel() for grid in np.meshgrid(*[np.linspace(-max_angle, max_angle, 120)] * 2))
     angle = np.radians(np.hypot(x, y))
     scale = np.sin(angle) / np.hypot(x, y)
     return x * scale, y * scale, np.cos(angle)
@@ -104,30 +111,32 @@ def _show_polar(
     axis: Axes,
     values: Array,
     up: Array,
-    reach: float,
+    max_angle: float,
     cmap: str | None = None,
     norm: Normalize | None = None,
 ) -> None:
-    image = np.where(up > np.cos(np.radians(reach)), values, np.nan).reshape(120, 120)
+    image = np.where(up > np.cos(np.radians(max_angle)), values, np.nan).reshape(120, 120)
     axis.figure.colorbar(
-        axis.imshow(image, cmap, norm, origin="lower", extent=(-reach, reach, -reach, reach)),
+        axis.imshow(
+            image, cmap, norm, origin="lower", extent=(-max_angle, max_angle, -max_angle, max_angle)
+        ),
         ax=axis,
     )
 
 
-def _instrument(axis: Axes, model: Model, k: int, label: str) -> None:
+def _draw_instrument_pattern(axis: Axes, model: Model, k: int, label: str) -> None:
     x, y, z = _polar_grid(80)
     _show_polar(axis, model.isotropic.instrument.at(z, tan_phi(x, y))[:, k], z, 80)
     axis.set(title=f"P_lat, {label}", xlabel="θ cos φ (deg)", ylabel="θ sin φ (deg)")
 
 
-def _earth(axis: Axes, model: Model, k: int, label: str) -> None:
-    reach = model.validity.zmax
-    east, north, up = _polar_grid(reach)
+def _draw_earth_pattern(axis: Axes, model: Model, k: int, label: str) -> None:
+    max_angle = model.validity.zmax
+    east, north, up = _polar_grid(max_angle)
     dipole = model.isotropic.east_west.at(np.array([1.2]))[0, k]
     values = model.isotropic.earth.at(*earth_plane(east, north, up))[:, k] * (1 + dipole * east)
     values /= values[up > 0].mean()
-    _show_polar(axis, values, up, reach, cmap="RdBu_r", norm=TwoSlopeNorm(1, 0.5, 1.5))
+    _show_polar(axis, values, up, max_angle, cmap="RdBu_r", norm=TwoSlopeNorm(1, 0.5, 1.5))
     axis.set(
         title=f"P_earth at L = 1.2, {label}",
         xlabel="ζ sin ψ (deg, east)",
@@ -135,7 +144,7 @@ def _earth(axis: Axes, model: Model, k: int, label: str) -> None:
     )
 
 
-def _sky(image: Axes, spectrum: Axes, model: Model) -> None:
+def _draw_sky(image: Axes, spectrum: Axes, model: Model) -> None:
     diffuse = diffuse_on_cells(model)
     bins = model.energy_bins
     total = np.roll(diffuse.sum(axis=0), 180, axis=1)
@@ -158,7 +167,7 @@ def _sky(image: Axes, spectrum: Axes, model: Model) -> None:
     spectrum.set(title="Isotropic rate at L = 1.2", xlabel="Energy (MeV)", ylabel="Hz per bin")
 
 
-def _drift(axis: Axes, model: Model, observations: Array | None) -> None:
+def _draw_drift(axis: Axes, model: Model, observations: Array | None) -> None:
     axis.set(title="Drift", xlabel="Days", ylabel="ρ = (estimated - actual) / estimated")
     axis.axhline(0, color="k", lw=0.8)
     if observations is None:
@@ -171,11 +180,11 @@ def _drift(axis: Axes, model: Model, observations: Array | None) -> None:
         color="grey",
         label="before the drift",
     )
-    moments = np.linspace(time.min(), time.max(), 300)
+    times = np.linspace(time.min(), time.max(), 300)
     rate = model.isotropic.rate.values.mean(axis=0)
     axis.plot(
-        (moments - time.min()) / 86400,
-        1 - model.drift.at(moments) @ rate / rate.sum(),
+        (times - time.min()) / 86400,
+        1 - model.drift.at(times) @ rate / rate.sum(),
         "C3",
         label="model",
     )

@@ -13,11 +13,13 @@ _DRAWING = threading.Lock()
 
 
 def set_up(figure: Figure, width: float, height: float, title: str) -> None:
+    """Give the figure its size in inches, a constrained layout and a title."""
     figure.set(size_inches=(width, height), layout_engine="constrained")
     figure.suptitle(title)
 
 
 def figure_bytes(draw: Callable[[Figure, Subject], None], subject: Subject, suffix: str) -> bytes:
+    """Return the file that `draw(figure, subject)` makes, in the format `suffix`, such as "png"."""
     figure, stream = Figure(), io.BytesIO()
     with _DRAWING:
         draw(figure, subject)

@@ -21,6 +21,10 @@ _LIGHT_CURVE_BINS = 30
 
 
 def draw_estimate(figure: Figure, prediction: Prediction) -> None:
+    """Draw the spectrum and light curve with their residuals, and the observing conditions.
+
+    After an adjustment, a last row shows the off-source events before and after it.
+    """
     selection = prediction.selection
     seen = "" if prediction.observed is None else f", {prediction.observed.sum()} observed"
     ra, dec = selection.rois.centre
@@ -41,18 +45,18 @@ def draw_estimate(figure: Figure, prediction: Prediction) -> None:
     axes = figure.subplot_mosaic(layout, height_ratios=[3, 1.1, 1.8, 2][: len(layout)])
 
     channels = selection.channels
-    _counts(
+    _draw_counts(
         axes["spectrum"], axes["spectrum residual"], prediction, channels, 0, np.ones(len(channels))
     )
     axes["spectrum"].set(xscale="log", ylabel="Counts per channel")
     axes["spectrum residual"].set_xlabel("Energy (MeV)")
     axes["spectrum"].legend()
 
-    resolved = _resolved_in_time(prediction)
+    resolved = _with_time_bins(prediction)
     intervals = resolved.selection.observation.intervals
     origin = selection.trigtime or intervals.span.low
     shifted = Bins(intervals.low - origin, intervals.high - origin)
-    _counts(
+    _draw_counts(
         axes["curve"],
         axes["curve residual"],
         resolved,
@@ -61,7 +65,7 @@ def draw_estimate(figure: Figure, prediction: Prediction) -> None:
         ratio(1.0, resolved.exposure, np.nan),
     )
     axes["curve"].set_ylabel("Counts per second of livetime")
-    _conditions(axes["angles"], axes["mcilwain"], prediction, origin)
+    _draw_conditions(axes["angles"], axes["mcilwain"], prediction, origin)
     for name in ("curve residual", "angles", "mcilwain"):
         axes[name].set(xlabel=f"Seconds from MET {origin:.3f}", xlim=shifted.span)
     for profile in profiles:
@@ -71,8 +75,8 @@ def draw_estimate(figure: Figure, prediction: Prediction) -> None:
         axes[profiles[0].name].legend(fontsize="small", ncols=2)
 
 
-def _resolved_in_time(prediction: Prediction) -> Prediction:
-    """The prediction itself if it has time bins, or else the same ROI in some."""
+def _with_time_bins(prediction: Prediction) -> Prediction:
+    """The prediction itself if it has time bins, or else that of the same ROI in equal bins."""
     selection = prediction.selection
     if len(selection.observation.intervals) > 1:
         return prediction
@@ -94,10 +98,10 @@ def _resolved_in_time(prediction: Prediction) -> Prediction:
     )
 
 
-def _counts(
+def _draw_counts(
     main: Axes, residual: Axes, prediction: Prediction, bins: Bins, axis: int, scale: Array
 ) -> None:
-    """Sum over `axis`, and draw what is left against `bins`."""
+    """Draw the counts × `scale` against `bins`, summed over intervals (`axis` 0) or channels (1)."""
     order = np.argsort(bins.low)
     x = np.column_stack([bins.low, bins.high])[order].ravel()
     middle = (bins.low + bins.high) / 2
@@ -133,7 +137,7 @@ def _counts(
         main.set_yscale("log")
 
 
-def _conditions(angles: Axes, mcilwain: Axes, prediction: Prediction, origin: float) -> None:
+def _draw_conditions(angles: Axes, mcilwain: Axes, prediction: Prediction, origin: float) -> None:
     observation = prediction.selection.observation
     time = np.linspace(*observation.intervals.span, 1000)
     good = observation.gti.contains(time) & observation.spacecraft.coverage.contains(time)

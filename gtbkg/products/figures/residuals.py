@@ -8,6 +8,10 @@ from gtbkg.arrays import ratio
 
 
 def draw_profile(axes: Axes, profile: Profile, origin: float) -> None:
+    """Draw the off-source events' excess over the model, in per cent, against one quantity.
+
+    A time axis counts seconds from the MET `origin`.
+    """
     is_time = profile.name == TIME
     edges = profile.edges - origin * is_time
     middle = (edges[1:] + edges[:-1]) / 2

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gtbkg.products.figures.canvas import set_up
-from gtbkg.validate.profiles import profiles
+from gtbkg.validate.profiles import bias_profiles
 from gtbkg.validate.validation import Validation
 
 _LABELS = {
@@ -18,13 +18,14 @@ _LABELS = {
 
 
 def draw_validation(figure: Figure, result: Validation) -> None:
+    """Draw the bias against each condition and on the sky, the significances, and the KS scan."""
     columns = result.columns
-    by_condition = profiles(result)
+    by_condition = bias_profiles(result)
     found = f"bias {result.overall_bias:+.1%}, systematic error {result.systematic:.1%}"
     title = f"{result.model.event_class}: {len(columns['RHO'])} trials, {found}"
     set_up(figure, 14, 10, title)
     *panels, sky, sigmas, scan = figure.subplots(3, 3).ravel()
-    reach = max(float(np.quantile(np.abs(columns["RHO"]), 0.98)), 0.05)
+    rho_limit = max(float(np.quantile(np.abs(columns["RHO"]), 0.98)), 0.05)
     for axis, (name, label) in zip(panels, _LABELS.items(), strict=True):
         profile = by_condition[name]
         if name in columns:
@@ -46,12 +47,14 @@ def draw_validation(figure: Figure, result: Validation) -> None:
             ms=4,
         )
         axis.axhline(0, color="k", lw=0.8)
-        axis.set(xlabel=label, ylabel="ρ = (est - act) / est", ylim=(-reach, reach))
+        axis.set(xlabel=label, ylabel="ρ = (est - act) / est", ylim=(-rho_limit, rho_limit))
     panels[-1].set_xscale("log")
 
     lon = (columns["GLON"] + 180) % 360 - 180
     figure.colorbar(
-        sky.scatter(lon, columns["GLAT"], 12, columns["RHO"], cmap="RdBu", vmin=-reach, vmax=reach),
+        sky.scatter(
+            lon, columns["GLAT"], 12, columns["RHO"], cmap="RdBu", vmin=-rho_limit, vmax=rho_limit
+        ),
         ax=sky,
         label="ρ",
     )
