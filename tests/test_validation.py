@@ -54,7 +54,7 @@ def test_the_quadratures_match_a_direct_sum(n, mean, error):
     true = np.maximum(
         stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000, mean, error * mean + 1e-9), 0
     )
-    above, at = statistics.above_and_at(np.array([n]), np.array([mean], float), error)
+    above, at = statistics.tail_probabilities(np.array([n]), np.array([mean], float), error)
     found = [*above, *(above + at)]
     np.testing.assert_allclose(
         found, [stats.poisson.sf(k, true[true > 0]).mean() for k in (n, n - 1)], atol=0.002
