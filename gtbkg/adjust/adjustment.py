@@ -15,12 +15,13 @@ from gtbkg.adjust.parameters import Parameters
 from gtbkg.adjust.residuals import Residuals
 from gtbkg.arrays import Array
 from gtbkg.errors import warn
-from gtbkg.estimate.event_rates import EventRates, sources_near
+from gtbkg.estimate.event_rates import EventRates
 from gtbkg.estimate.expected_events import Expectation, ExpectedEvents
 from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.events import Events
 from gtbkg.model.budget import CONVINCING
 from gtbkg.model.components import ISO, Model
+from gtbkg.model.sky_intensity import sources_near
 from gtbkg.model.sources import with_variability
 from gtbkg.selection.selection import Selection
 

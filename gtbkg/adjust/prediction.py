@@ -11,12 +11,13 @@ import numpy as np
 from gtbkg.adjust.parameters import kept_share
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import warn
-from gtbkg.estimate.event_rates import Points, response_at
+from gtbkg.estimate.event_rates import Points
+from gtbkg.estimate.narrow_gaussians import fractions_inside
 from gtbkg.estimate.prediction import Prediction, predict
-from gtbkg.estimate.rays import shares_inside
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.model.budget import DIRECTIONS, KEPT
 from gtbkg.model.components import ISO
+from gtbkg.model.rate import component_rates
 from gtbkg.model.sources import source_name, variabilities
 from gtbkg.selection.observation import ExposureFiles
 from gtbkg.selection.selection import Selection
@@ -134,8 +135,8 @@ def _mean_waves(adjustment: Adjustment, selection: Selection) -> dict[int, Array
     moments = np.arange(0, len(timeline.nodes), stride)
     pointing = timeline.nodes[moments.repeat(len(directions))]
     directions = np.tile(directions, (len(moments), 1))
-    weights = response_at(model, observation.spacecraft, pointing, directions)[:, ISO, 0]
-    weights *= observation.window(_STEP).passes(pointing, directions)
+    weights = component_rates(model, observation.spacecraft, pointing, directions)[:, ISO, 0]
+    weights *= observation.angle_cuts(_STEP).passes(pointing, directions)
     weights = weights.reshape(len(moments), -1) * solid_angle
     points = Points.of(model, pointing, directions, np.zeros(len(directions)))
 
@@ -164,7 +165,7 @@ def _disturbance(anomaly: Anomaly, prediction: Prediction) -> Array:
         return overlap / intervals.width * excess / max(anomaly.expected, 1)
     softest = np.argmax(model.energy_bins.high > 1.01 * selection.observation.cuts.energy.low)
     inside = sum(
-        shares_inside(anomaly.centre[None], model.response.psf_widths, patch)[0][0]
+        fractions_inside(anomaly.centre[None], model.response.psf_widths, patch)[0][0]
         for patch in selection.rois.groups[-1][0].patches
     )
     leak = excess * np.dot(inside, model.response.psf_weights[:, softest])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.estimate.rebin import bin_shares
+from gtbkg.model.rebin import bin_shares
 from gtbkg.model.sources import source_name, source_separations, usual_fluxes
 from gtbkg.selection.selection import Selection
 

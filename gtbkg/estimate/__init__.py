@@ -1,1 +1,1 @@
-"""Selection × pointing × model → prediction. Nothing else evaluates a model."""
+"""Predicted counts in regions and maps, and their errors."""

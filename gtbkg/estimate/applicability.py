@@ -21,11 +21,15 @@ _BEYOND_ZMAX = 0.01
 # Conditions that hold for less of the livetime than this are not worth a warning.
 _NOTABLE = 0.02
 _MOSTLY_LIMB = 0.2
+# Seconds after which an adjusted particle rate may be out of date.
 ANOTHER_DAY = 7 * 86400
 
 
 def check_zenith_range(model: Model, observation: Observation, region: Region) -> Array:
-    """Refuse a view of the Earth that the model does not cover; mark intervals that have one."""
+    """Return, for each interval, whether the region looks beyond the model's zenith range.
+
+    A ModelError is raised if over 1% of the whole exposure does, and the cut lets in the Earth's limb.
+    """
     cuts, zmax = observation.cuts, model.validity.zmax
     if cuts.zenith.high <= zmax:
         return np.zeros(len(observation.intervals), bool)
@@ -37,9 +41,9 @@ def check_zenith_range(model: Model, observation: Observation, region: Region) -
     if not beyond.any():
         return beyond > 0
     total = region_exposure(one_bin, observation, region)[:, 0]
-    # A cut that still keeps out the limb itself leaves the model's own limb something to stand on.
-    is_bearable = cuts.zenith.high < LIMB_ZENITH and model.limb.values.any()
-    if beyond.sum() > _BEYOND_ZMAX * total.sum() and not is_bearable:
+    # The LIMB component can be extrapolated as long as the cut keeps out the limb itself.
+    is_above_limb = cuts.zenith.high < LIMB_ZENITH and model.limb.values.any()
+    if beyond.sum() > _BEYOND_ZMAX * total.sum() and not is_above_limb:
         cut = (
             "no zenith cut" if cuts.zenith.high >= 180 else f"a zenith cut of {cuts.zenith.high:g}°"
         )
@@ -48,17 +52,17 @@ def check_zenith_range(model: Model, observation: Observation, region: Region) -
             f"angles beyond the model's {zmax:g}°, where the Earth's limb outshines everything. "
             f"Add zmax={min(zmax, USUAL_ZMAX):g}, and make the source spectrum with the same cut."
         )
-    doubtful = beyond > _BEYOND_ZMAX * total
-    if doubtful.any():
+    dubious = beyond > _BEYOND_ZMAX * total
+    if dubious.any():
         warn(
-            f"{doubtful.sum()} of the intervals look beyond the model's tested zenith range "
+            f"{dubious.sum()} of the intervals look beyond the model's tested zenith range "
             f"({zmax:g}°) and are marked dubious. Add zmax={min(zmax, USUAL_ZMAX):g}."
         )
-    return doubtful
+    return dubious
 
 
 def warn_about_conditions(model: Model, observation: Observation) -> None:
-    """Say where the request leaves what the model was fitted to."""
+    """Warn where the energy, the orbit or the data's quality is not what the model was fitted to."""
     validity = model.validity
     spacecraft = observation.spacecraft
     gti = observation.gti
@@ -108,7 +112,7 @@ def warn_about_conditions(model: Model, observation: Observation) -> None:
 
 
 def warn_about_sky(model: Model, region: Region) -> None:
-    """Say if the region reaches sky that the calibration never saw."""
+    """Warn if a tenth of the region is sky that the calibration never saw."""
     if model.sky.coverage.values.min() > 0.5:
         return
     for patch in region.patches:
@@ -124,6 +128,7 @@ def warn_about_sky(model: Model, region: Region) -> None:
 
 
 def warn_about_sun(observation: Observation, bounds: Circle) -> None:
+    """Warn if the Sun is inside the circle at any of the good time."""
     spacecraft, gti = observation.spacecraft, observation.gti
     is_used = gti.elapsed(spacecraft.stop) > gti.elapsed(spacecraft.start)
     if bounds.radius < 90 and bounds.contains(sun_direction(spacecraft.start[is_used])).any():
@@ -133,7 +138,10 @@ def warn_about_sun(observation: Observation, bounds: Circle) -> None:
 
 
 def warn_about_result(components: Array, livetime: Array) -> None:
-    """Point out intervals with nothing to predict, and those that the limb dominates."""
+    """Warn of intervals with no livetime or no exposure, and of those that the limb dominates.
+
+    `components` are counts of shape (intervals, component, channels), and `livetime` is in seconds.
+    """
     totals = components.sum(axis=2)
     everything = totals.sum(axis=1)
     for rows, condition in (

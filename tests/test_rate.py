@@ -1,0 +1,53 @@
+"""The integrals over time are those of the model's one rate, which an event has without a selection."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from running import FT2, TRIGGER, edited, load, model_path
+
+import gtbkg
+from gtbkg.lat.angle_cuts import AngleCuts
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Range
+from gtbkg.lat.frames import sphere_points
+from gtbkg.lat.gti import Gti
+from gtbkg.model.rate import component_rates
+from gtbkg.response.exposure import counts_by_direction, counts_by_interval
+from gtbkg.selection.timeline import Timeline
+
+MODEL = load(model_path("P8R3_TRANSIENT020E"))
+
+
+@pytest.fixture(scope="module")
+def spacecraft(tmp_path_factory):
+    """The example's orbit, with a live fraction that jumps from row to row."""
+    path = tmp_path_factory.mktemp("rate") / "ft2.fits"
+    with edited(FT2, path) as hdus:
+        rows = hdus[1].data
+        rows["LIVETIME"] *= np.random.default_rng(0).uniform(0.4, 1, len(rows))
+    return gtbkg.Spacecraft.read(path)
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 23), st.integers(-300, 300), st.integers(1, 199), st.floats(95, 105))
+def test_the_integrals_are_sums_of_the_rate_in_small_steps(spacecraft, k, start, split, zmax):
+    model, directions = MODEL.restricted(slice(k, k + 2)), sphere_points(100)
+    intervals = Bins.from_edges(TRIGGER + start + np.array([0.0, split, 200]))
+    cuts = AngleCuts(10.0, Range(0, zmax))
+
+    time = TRIGGER + start + np.arange(200) + 0.5
+    pointing, tried = spacecraft.at(time.repeat(100)), np.tile(directions, (200, 1))
+    rates = component_rates(model, spacecraft, pointing, tried)
+    steps = (rates * cuts.passes(pointing, tried)[:, None, None]).reshape(200, 100, 3, 2)
+
+    # The limb is left out: at a cut its integral is corrected for the size of the cells.
+    timeline = Timeline.build(spacecraft, Gti.union(*intervals.span), 0.25, intervals)
+    by_direction = counts_by_direction(model, timeline, directions, cuts)
+    expected = steps.sum(axis=0)
+    scale = expected.max(axis=0)[:2]
+    np.testing.assert_allclose(by_direction[:, :2] / scale, expected[:, :2] / scale, atol=0.003)
+    ones = np.ones(100), np.ones((100, 2))
+    by_interval = counts_by_interval(model, timeline, intervals, directions, cuts, *ones)
+    expected = np.add.reduceat(steps.sum(axis=1), [0, split])
+    np.testing.assert_allclose(by_interval[:, :2], expected[:, :2], rtol=0.003)
