@@ -15,7 +15,7 @@ from sky import galactic_axes, unit
 
 import gtbkg
 from gtbkg.files.inputs import input_files
-from gtbkg.lat import ft2
+from gtbkg.lat import ft2, ft2_table
 from gtbkg.lat.bins import read_energy_bins, read_time_bins
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.event_class import EventClass
@@ -190,7 +190,7 @@ def test_attitude_is_not_interpolated_across_a_gap():
 
 
 def test_a_long_table_is_searched_and_read_whole_if_it_is_not_sorted(monkeypatch):
-    monkeypatch.setattr(ft2, "_LONG_TABLE", 50)
+    monkeypatch.setattr(ft2_table, "_LONG_TABLE", 50)
     same()
     rows = np.arange(len(fits.getdata(FT2)))
     rows[[1, 2, 100, 101]] = 100, 101, 1, 2
@@ -218,7 +218,7 @@ def test_a_long_table_merged_out_of_order_shows_no_false_gap(monkeypatch):
     }
     expected = gtbkg.estimate_background(None, ft2_file, **request).counts
     # Too few rows stand out of place for a sample of them to show it.
-    monkeypatch.setattr(ft2, "_LONG_TABLE", 50)
+    monkeypatch.setattr(ft2_table, "_LONG_TABLE", 50)
     rows = np.r_[:5000, 5400 : len(start) - 100, 5000:5400, len(start) - 100 : len(start)]
     found = gtbkg.estimate_background(None, with_rows(ft2_file, "merged.fits", rows), **request)
     np.testing.assert_allclose(found.counts, expected)

@@ -1,166 +1,22 @@
-"""Reading FT2 spacecraft files, and of a long one only the rows that are needed."""
+"""The spacecraft's history over a wanted time, from FT2 files or from rows already in memory."""
 
-import bisect
-from collections.abc import Iterator
-
-import numpy as np
-from astropy.io import fits
-
-from gtbkg.arrays import Array, chunks
-from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile, describe
-from gtbkg.files.kinds import SPACECRAFT_FILE
-from gtbkg.lat.clock import require_mission_time
-from gtbkg.lat.frames import dot, normalised, unit_vectors
+from gtbkg.lat.ft2_table import read_columns, read_span
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.pointing import USUAL_RADIUS, Pointing
-from gtbkg.lat.spacecraft import NEIGHBOURS, NO_MCILWAIN_L, Spacecraft
+from gtbkg.lat.spacecraft import ALL_TIME, Spacecraft
 
-# Rows closer than this (s) are contiguous.
-_ROUNDING = 1e-3
-_LONG_TABLE = 200_000
-# The rows of a longer gap (s) may be elsewhere in a table that was merged out of order.
-_SUSPICIOUS_GAP = 10_000.0
-_ALL_TIME = Gti.union(-np.inf, np.inf)
 # FT2 files, or their rows if those have been read already.
 Ft2 = list[InputFile] | Spacecraft
+tidied = Spacecraft.from_columns
 
 
-def read_spacecraft(files: Ft2, wanted: Gti = _ALL_TIME) -> Spacecraft:
-    """The rows in and around `wanted`, from files in any order, which may overlap."""
+def read_spacecraft(files: Ft2, wanted: Gti = ALL_TIME) -> Spacecraft:
+    """Return the FT2 rows in and around `wanted`, from files that may overlap or be in any order."""
     if isinstance(files, Spacecraft):
         return files.around(*(wanted.span if len(wanted) else (0, 0)))
-    wanted = wanted.widened(NEIGHBOURS)
-    parts = []
-    spans = []
-    without_l = []
-    for file in files:
-        with open_fits(file, SPACECRAFT_FILE) as hdus:
-            table = _table(file, hdus)
-            rows = np.concatenate([np.zeros(0, int), *_overlapping(table, wanted)])
-            parts.append(_columns(table, rows))
-            spans.append(_span(table))
-            if len(rows) and not any(
-                _is_l(_mcilwain_l(table, r)).any() for r in (rows, slice(None))
-            ):
-                without_l.append(file)
-    merged = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    if without_l and not _is_l(merged["L_MCILWAIN"]).any():
-        raise without_l[0].error(
-            f"has no usable L_MCILWAIN, on which the background depends. {NO_MCILWAIN_L}"
-        )
-    return tidied(describe(files), merged, Gti.union(*np.transpose(spans)))
+    return Spacecraft.from_columns(describe(files), *read_columns(files, wanted))
 
 
 def time_span(files: Ft2) -> tuple[float, float]:
-    """The first and last moment in them."""
-    if isinstance(files, Spacecraft):
-        return files.extent.span
-    spans = []
-    for file in files:
-        with open_fits(file, SPACECRAFT_FILE) as hdus:
-            spans.append(_span(_table(file, hdus)))
-    return min(start for start, _ in spans), max(stop for _, stop in spans)
-
-
-def _table(file: InputFile, hdus: fits.HDUList) -> Columns:
-    table = Columns(file, hdus, "SC_DATA")
-    require_mission_time(file, hdus[0].header, table.header)
-    if not len(table):
-        raise file.error("has no rows. Download it again.")
-    return table
-
-
-def _is_long_and_sorted(table: Columns) -> bool:
-    if len(table) <= _LONG_TABLE:
-        return False
-    return bool(
-        np.all(np.diff(table.read("START", np.linspace(0, len(table) - 1, 32, dtype=int))) > 0)
-    )
-
-
-def _span(table: Columns) -> tuple[float, float]:
-    rows = np.array([0, -1]) if _is_long_and_sorted(table) else slice(None)
-    return float(np.nanmin(table.read("START", rows))), float(np.nanmax(table.read("STOP", rows)))
-
-
-def _candidates(table: Columns, wanted: Gti) -> range:
-    """The rows that span `wanted` if the table is sorted, and otherwise all of them."""
-    if len(wanted) and _is_long_and_sorted(table):
-        # np.searchsorted would copy the whole column.
-        first = max(bisect.bisect_left(table.stored("STOP"), wanted.span[0]) - 1, 0)
-        last = min(bisect.bisect_right(table.stored("START"), wanted.span[1]) + 1, len(table))
-        steps = np.diff(table.read("START", slice(first, last)))
-        if np.all((steps >= 0) & (steps < _SUSPICIOUS_GAP)):
-            return range(first, last)
-    return range(len(table) if len(wanted) else 0)
-
-
-def _overlapping(table: Columns, wanted: Gti) -> Iterator[Array]:
-    rows = _candidates(table, wanted)
-    for block in chunks(len(rows), _LONG_TABLE):
-        block = slice(rows.start + block.start, rows.start + block.stop)
-        start, stop = table.read("START", block), table.read("STOP", block)
-        overlaps = np.searchsorted(wanted.start, stop) > np.searchsorted(wanted.stop, start)
-        yield block.start + np.flatnonzero(overlaps & (stop > start))
-
-
-def _mcilwain_l(table: Columns, rows: Array | slice) -> Array:
-    if "L_MCILWAIN" in table:
-        return table.read("L_MCILWAIN", rows)
-    return np.zeros_like(table.read("START", rows))
-
-
-def _is_l(values: Array) -> Array:
-    """In flight L spans 0.98-1.73. Values far from that, or NaN, only fill the column."""
-    return (values > 0.5) & (values < 10)
-
-
-def _columns(table: Columns, rows: Array) -> dict[str, Array]:
-    def direction(name: str) -> Array:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            if name == "ZENITH" and "RA_ZENITH" not in table and "SC_POSITION" in table:
-                return normalised(table.read("SC_POSITION", rows))
-            return unit_vectors(table.read(f"RA_{name}", rows), table.read(f"DEC_{name}", rows))
-
-    columns = {name: direction(name) for name in ("SCZ", "SCX", "ZENITH")}
-    for name in ("START", "STOP", "LIVETIME"):
-        columns[name] = table.read(name, rows)
-    columns["L_MCILWAIN"] = _mcilwain_l(table, rows)
-    radius = np.zeros(len(rows))
-    if "SC_POSITION" in table:
-        radius = np.linalg.norm(table.read("SC_POSITION", rows), axis=-1)
-    columns["RADIUS"] = np.where(np.abs(radius - USUAL_RADIUS) < 4e5, radius, USUAL_RADIUS)
-    for name in ("DATA_QUAL", "LAT_CONFIG"):
-        columns[name] = table.read(name, rows, int) if name in table else np.ones(len(rows), int)
-    return columns
-
-
-def tidied(name: str, columns: dict[str, Array], extent: Gti) -> Spacecraft:
-    """Sound, sorted rows from FT2 columns, with the three directions as unit vectors."""
-    start, stop = columns["START"], columns["STOP"]
-    live = columns["LIVETIME"] / (stop - start)
-    sound = (
-        (live >= 0)
-        & (columns["LIVETIME"] <= 1.01 * (stop - start) + 0.1)
-        & (np.abs(dot(columns["SCZ"], columns["SCX"])) < 0.05)
-        & np.isfinite(columns["ZENITH"]).all(axis=1)
-        & _is_l(columns["L_MCILWAIN"])
-    )
-    unusable = Gti.union(start[~sound], stop[~sound])
-
-    rows = np.flatnonzero(sound)
-    rows = rows[np.lexsort((-stop[rows], start[rows]))]
-    # Where rows overlap, each runs until the next begins; of two that begin together, the shorter.
-    reach = np.maximum.accumulate(stop[rows])
-    following = np.append(start[rows][1:], np.inf)
-    ends = np.where(reach + _ROUNDING >= following, following, reach)
-    kept = ends > start[rows]
-    rows, ends = rows[kept], ends[kept]
-    pointing = Pointing(
-        *(columns[c][rows] for c in ("START", "SCZ", "SCX", "ZENITH", "L_MCILWAIN", "RADIUS"))
-    )
-    quality = columns["DATA_QUAL"][rows]
-    science = columns["LAT_CONFIG"][rows] == 1
-    return Spacecraft(name, pointing, ends, live[rows], quality, science, extent, unusable)
+    """Return the first and the last MET that the FT2 covers."""
+    return files.extent.span if isinstance(files, Spacecraft) else read_span(files)

@@ -9,21 +9,21 @@ import numpy as np
 
 from gtbkg.arrays import Array, ranks
 from gtbkg.errors import InputError
-from gtbkg.files.inputs import input_files
+from gtbkg.files.inputs import describe, input_files
 from gtbkg.lat.efficiency import LOWEST_LIVE_FRACTION
+from gtbkg.lat.frames import dot
+from gtbkg.lat.ft2_table import NEIGHBOURS, NO_MCILWAIN_L, is_mcilwain_l, read_columns
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
 from gtbkg.values import Paths, required_text
 
 # GTIs and FT2 rows are stamped separately, and can disagree by this much (s) at the end of a run.
 _CLOCK_SLACK = 0.05
-# Rows this far (s) outside an interval still take part in interpolating the attitude inside it.
-NEIGHBOURS = 130.0
+# Rows closer than this (s) are contiguous.
+_ROUNDING = 1e-3
 # Files this close (s) may be consecutive, with a passage through the SAA between them.
 _LONGEST_SAA = 2400.0
-NO_MCILWAIN_L = (
-    "An orbit that is planned, or from gtorbsim, may lack it: give the FT2 of the flight."
-)
+ALL_TIME = Gti.union(-np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,9 +46,37 @@ class Spacecraft:
     @staticmethod
     def read(scfile: Paths) -> Spacecraft:
         """Load FT2 files into memory, to give as scfile: a path, a glob, an @list or a list."""
-        from gtbkg.lat.ft2 import read_spacecraft
+        files = input_files("scfile", required_text("scfile", scfile))
+        return Spacecraft.from_columns(describe(files), *read_columns(files, ALL_TIME))
 
-        return read_spacecraft(input_files("scfile", required_text("scfile", scfile)))
+    @staticmethod
+    def from_columns(name: str, columns: dict[str, Array], extent: Gti) -> Spacecraft:
+        """Return the valid rows, in order, of columns as `ft2_table.read_columns` gives them."""
+        start, stop = columns["START"], columns["STOP"]
+        live = columns["LIVETIME"] / (stop - start)
+        sound = (
+            (live >= 0)
+            & (columns["LIVETIME"] <= 1.01 * (stop - start) + 0.1)
+            & (np.abs(dot(columns["SCZ"], columns["SCX"])) < 0.05)
+            & np.isfinite(columns["ZENITH"]).all(axis=1)
+            & is_mcilwain_l(columns["L_MCILWAIN"])
+        )
+        unusable = Gti.union(start[~sound], stop[~sound])
+
+        rows = np.flatnonzero(sound)
+        rows = rows[np.lexsort((-stop[rows], start[rows]))]
+        # Where rows overlap, each runs until the next begins; of two that begin together, the shorter.
+        reach = np.maximum.accumulate(stop[rows])
+        following = np.append(start[rows][1:], np.inf)
+        ends = np.where(reach + _ROUNDING >= following, following, reach)
+        kept = ends > start[rows]
+        rows, ends = rows[kept], ends[kept]
+        pointing = Pointing(
+            *(columns[c][rows] for c in ("START", "SCZ", "SCX", "ZENITH", "L_MCILWAIN", "RADIUS"))
+        )
+        quality = columns["DATA_QUAL"][rows]
+        science = columns["LAT_CONFIG"][rows] == 1
+        return Spacecraft(name, pointing, ends, live[rows], quality, science, extent, unusable)
 
     def __repr__(self) -> str:
         return f"<Spacecraft: {len(self.stop):,} rows, {self.coverage.summary()}>"
