@@ -10,14 +10,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from gtbkg.errors import InputError
-from gtbkg.files.decoding import content_lines, decode
+from gtbkg.files.decoding import content_lines, decode, split_lines
+from gtbkg.files.inflation import BEST_COMPRESSION, InflationError, inflation_limit, within_limits
 from gtbkg.files.names import expand, suffix_problem
 from gtbkg.files.raw_headers import Copying, RawHdu, raw_hdus
 
 _FITS_MAGIC, _GZIP_MAGIC = b"SIMPLE  =", b"\x1f\x8b"
-_LARGEST_TEXT = 256 * 2**20
-# No gzip stream inflates by more than this.
-_BEST_COMPRESSION = 1032
+# In bytes, lines and characters. The most time bins that are accepted fit well inside these.
+_LARGEST_TEXT, _MOST_LINES, _LONGEST_LINE = 2**24, 500_000, 2**19
 
 
 @dataclass(frozen=True)
@@ -44,20 +44,26 @@ class InputFile:
             if self.is_gzipped:
                 with gzip.open(self.path) as packed:
                     source = Copying(packed, inflated) if inflated else packed
-                    yield from raw_hdus(source, size * _BEST_COMPRESSION)
+                    yield from within_limits(raw_hdus(source, size * BEST_COMPRESSION), size)
             else:
                 with open(self.path, "rb") as stream:
                     yield from raw_hdus(stream, size)
+        except InflationError as error:
+            raise self.error(str(error)) from None
         except (OSError, EOFError, ValueError, zlib.error) as error:
             raise self.damaged(error) from None
 
     def head(self, size: int) -> bytes:
-        """The first bytes, after any gzip compression is undone."""
+        """Return the first `size` bytes, or all for -1, after any gzip compression is undone."""
         try:
             with open(self.path, "rb") as stream:
                 if stream.peek(2)[:2] != _GZIP_MAGIC:
                     return stream.read(size)
-                return gzip.GzipFile(fileobj=stream).read(size)
+                limit = inflation_limit(packed := os.path.getsize(self.path))
+                content = gzip.GzipFile(fileobj=stream).read(limit + 1 if size < 0 else size)
+                if len(content) > limit:
+                    raise self.error(str(InflationError(packed, limit)))
+                return content
         except FileNotFoundError:
             raise self.error("does not exist. Check the path.") from None
         except (OSError, EOFError, ValueError, zlib.error) as error:
@@ -77,8 +83,18 @@ class InputFile:
         """The whole file as text, in whichever common encoding it was saved."""
         raw = self.head(_LARGEST_TEXT)
         text = decode(raw)
-        if raw.startswith(_FITS_MAGIC) or "\0" in text or len(raw) == _LARGEST_TEXT:
+        if raw.startswith(_FITS_MAGIC) or "\0" in text:
             raise self.error("is not a text file. Give a plain text file.")
+        if (
+            len(raw) == _LARGEST_TEXT
+            or max(text.count("\n"), text.count("\r")) > _MOST_LINES
+            or max(map(len, split_lines(text))) > _LONGEST_LINE
+        ):
+            raise self.error(
+                f"holds more text than any input needs: the limits are {_LARGEST_TEXT >> 20} MB, "
+                f"{_MOST_LINES:,} lines and {_LONGEST_LINE:,} characters a line. Check the file, "
+                "or split the job."
+            )
         return text
 
 
@@ -151,7 +167,11 @@ def _matches(typed: InputFile) -> list[InputFile]:
 
 def _listed(listing: InputFile) -> list[InputFile]:
     files = []
+    seen = set()
     for position, (number, line) in enumerate(content_lines(listing.text())):
+        if line in seen:
+            continue
+        seen.add(line)
         tidied = line.split(" #")[0].split("\t#")[0].strip(" \t,;").strip("\"'")
         for spelling in (line, tidied, os.path.expanduser(os.path.expandvars(tidied))):
             found = _matches(InputFile(listing.parameter, spelling))

@@ -26,12 +26,23 @@ _NUMBER = re.compile(r"""([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(["'dr°]?)""")
 _SEXAGESIMAL = re.compile(r"[-+]?\d+(:[\d:.]+|[hd][\d.]+m([\d.]+s)?)|[\d.]+h")
 _UNITS = {'"': "arcsec", "'": "arcmin", "r": "rad"}
 _TYPESET = str.maketrans("\u2212\u2013\u2032\u2033", "--'\"")
+_FIELD = re.compile(r"[,;\n]| [-+.\d]")
+MOST_SHAPES, _MOST_FIELDS = 20_000, 200_000
 
 
 def read_ds9(file: InputFile) -> Iterator[tuple[regions.SkyRegion, bool]]:
     """Each shape that has an area, and whether it is included."""
     frame, usually_included = None, True
-    for number, line in enumerate(split_lines(file.text()), start=1):
+    text = file.text()
+    if (
+        len(_FIELD.findall(text)) > _MOST_FIELDS
+        or len(_ANY_AREA.findall(text.lower())) > MOST_SHAPES
+    ):
+        raise file.error(
+            f"is too long: the limits are {MOST_SHAPES:,} shapes and {_MOST_FIELDS:,} numbers. "
+            "Give fewer, or merge them."
+        )
+    for number, line in enumerate(split_lines(text), start=1):
         try:
             for statement, properties in _statements(line):
                 if statement in _FRAMES or _OTHER_FRAMES.fullmatch(statement):

@@ -29,7 +29,7 @@ try:
             locale.setlocale(locale.LC_CTYPE, _name)
     import regions
 
-    from gtbkg.lat.ds9 import read_ds9
+    from gtbkg.lat.ds9 import MOST_SHAPES, read_ds9
 finally:
     locale.setlocale(locale.LC_CTYPE, _LOCALE)
 
@@ -147,6 +147,8 @@ def _read_fits(file: InputFile) -> tuple[list[tuple[regions.Region, bool]], WcsP
         if "REGION" not in hdus:
             raise file.error("has no REGION extension. Give a DS9 or FITS region file.")
         hdu = hdus["REGION"]
+        if hdu.header["NAXIS2"] > MOST_SHAPES:
+            raise file.error(f"holds over {MOST_SHAPES:,} shapes. Give fewer, or merge them.")
         header = fits.Header({"NAXIS1": 1, "NAXIS2": 1})
         for axis, name in enumerate("XY", start=1):
             column = hdu.columns[name]
