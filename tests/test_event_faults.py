@@ -203,7 +203,5 @@ def test_rows_with_no_l_are_unusable():
     with edited(FT2, "a.fits") as hdus:
         hdus[1].data["L_MCILWAIN"][50:52] = 0, -1
         start, stop = hdus[1].data["START"][[50, 52]]
-    with pytest.raises(
-        InputError, match=f"impossible values .* {start + 0.05:.3f}-{stop - 0.05:.3f}"
-    ):
+    with pytest.raises(InputError, match=f"impossible values .* {start:.3f}-{stop:.3f}"):
         estimate(FT1, "a.fits")

@@ -30,7 +30,8 @@ def read_columns(files: list[InputFile], wanted: Gti) -> tuple[dict[str, Array],
     """Return the FT2 rows in and around `wanted`, and the time from each file's start to its end.
 
     The columns keep their FT2 names, except that SCZ, SCX and ZENITH are unit vectors of shape
-    (rows, 3), and RADIUS is the distance from the Earth's centre in m. Rows are not yet checked.
+    (rows, 3), and RADIUS is the distance from the Earth's centre in m. IS_UNDATED marks rows whose
+    START or STOP was undefined. Rows are not yet checked.
     """
     wanted = wanted.widened(NEIGHBOURS)
     parts = []
@@ -81,7 +82,10 @@ def _is_long_and_sorted(table: Columns) -> bool:
 
 def _span(table: Columns) -> tuple[float, float]:
     rows = np.array([0, -1]) if _is_long_and_sorted(table) else slice(None)
-    return float(np.nanmin(table.read("START", rows))), float(np.nanmax(table.read("STOP", rows)))
+    start, stop = table.read("START", rows), table.read("STOP", rows)
+    if not (np.isfinite(start).any() and np.isfinite(stop).any()):
+        raise ValueError("START or STOP is NaN throughout")
+    return float(start[np.isfinite(start)].min()), float(stop[np.isfinite(stop)].max())
 
 
 def _candidates(table: Columns, wanted: Gti) -> range:
@@ -100,9 +104,23 @@ def _overlapping(table: Columns, wanted: Gti) -> Iterator[Array]:
     rows = _candidates(table, wanted)
     for block in chunks(len(rows), _LONG_TABLE):
         block = slice(rows.start + block.start, rows.start + block.stop)
-        start, stop = table.read("START", block), table.read("STOP", block)
+        start, stop, _ = _times(table, block)
         overlaps = np.searchsorted(wanted.start, stop) > np.searchsorted(wanted.stop, start)
         yield block.start + np.flatnonzero(overlaps & (stop > start))
+
+
+def _times(table: Columns, rows: Array | slice) -> tuple[Array, Array, Array]:
+    """START, STOP, and whether either is undefined. Such a row fills the gap that it leaves."""
+    start, stop = table.read("START", rows), table.read("STOP", rows)
+    is_undated = ~(np.isfinite(start) & np.isfinite(stop))
+    if is_undated.any():
+        starts, stops = table.read("START"), table.read("STOP")
+        known = np.isfinite(starts) & np.isfinite(stops)
+        before = np.maximum.accumulate(np.where(known, stops, -np.inf))[rows]
+        after = np.minimum.accumulate(np.where(known, starts, np.inf)[::-1])[::-1][rows]
+        start = np.where(np.isfinite(start), start, before)
+        stop = np.where(np.isfinite(stop), stop, after)
+    return start, stop, is_undated
 
 
 def _mcilwain_l(table: Columns, rows: Array | slice) -> Array:
@@ -121,11 +139,12 @@ def _columns(table: Columns, rows: Array) -> dict[str, Array]:
         with np.errstate(invalid="ignore", divide="ignore"):
             if name == "ZENITH" and "RA_ZENITH" not in table and "SC_POSITION" in table:
                 return normalised(table.read("SC_POSITION", rows))
-            return unit_vectors(table.read(f"RA_{name}", rows), table.read(f"DEC_{name}", rows))
+            ra, dec = table.read(f"RA_{name}", rows), table.read(f"DEC_{name}", rows)
+            return unit_vectors(np.where((abs(ra) < 361) & (abs(dec) < 90.01), ra, np.nan), dec)
 
     columns = {name: direction(name) for name in ("SCZ", "SCX", "ZENITH")}
-    for name in ("START", "STOP", "LIVETIME"):
-        columns[name] = table.read(name, rows)
+    columns["START"], columns["STOP"], columns["IS_UNDATED"] = _times(table, rows)
+    columns["LIVETIME"] = table.read("LIVETIME", rows)
     columns["L_MCILWAIN"] = _mcilwain_l(table, rows)
     radius = np.zeros(len(rows))
     if "SC_POSITION" in table:

@@ -31,7 +31,7 @@ class Spacecraft:
     """Sorted rows that do not overlap. `pointing` holds the state at each row's start.
 
     `name` is how messages refer to the files, `extent` is the time from each one's first row to
-    its last, and `unusable` is the time of rows that were dropped for undefined values.
+    its last, and `unusable` is the time of the rows that were dropped, by the columns at fault.
     """
 
     name: str
@@ -41,7 +41,7 @@ class Spacecraft:
     data_quality: Array
     science_mode: Array
     extent: Gti
-    unusable: Gti
+    unusable: dict[str, Gti]
 
     @staticmethod
     def read(scfile: Paths) -> Spacecraft:
@@ -54,14 +54,9 @@ class Spacecraft:
         """Return the valid rows, in order, of columns as `ft2_table.read_columns` gives them."""
         start, stop = columns["START"], columns["STOP"]
         live = columns["LIVETIME"] / (stop - start)
-        sound = (
-            (live >= 0)
-            & (columns["LIVETIME"] <= 1.01 * (stop - start) + 0.1)
-            & (np.abs(dot(columns["SCZ"], columns["SCX"])) < 0.05)
-            & np.isfinite(columns["ZENITH"]).all(axis=1)
-            & is_mcilwain_l(columns["L_MCILWAIN"])
-        )
-        unusable = Gti.union(start[~sound], stop[~sound])
+        faults = _faults(columns)
+        sound = ~np.any(list(faults.values()), axis=0)
+        unusable = {what: Gti.union(start[bad], stop[bad]) for what, bad in faults.items()}
 
         rows = np.flatnonzero(sound)
         rows = rows[np.lexsort((-stop[rows], start[rows]))]
@@ -132,21 +127,44 @@ class Spacecraft:
     def presumed_good(self, wanted: Gti) -> Gti:
         """Without GTIs to say otherwise, all of `wanted` but the gaps that the files themselves show."""
         bridged = self.extent.widened(_LONGEST_SAA / 2).widened(-_LONGEST_SAA / 2).widened(-1e-6)
-        return wanted - (bridged - (self.coverage | self.unusable))
+        return wanted - (bridged - Gti.of_all([self.coverage, *self.unusable.values()]))
 
     def require(self, gti: Gti) -> None:
         """Raise unless the rows cover this good time."""
         missing = gti - self.coverage.widened(_CLOCK_SLACK)
         if not len(missing):
             return
-        if len(missing & self.unusable):
+        faulty = {
+            what: missing.widened(2 * _CLOCK_SLACK) & time for what, time in self.unusable.items()
+        }
+        if columns := [what for what, time in faulty.items() if len(time)]:
+            where = Gti.of_all(list(faulty.values()))
             raise InputError(
-                f"{self.name} has NaN or impossible values in the good time, at "
-                f"{missing.describe()}. Download it again, or leave that time out with gtmktime. "
-                f"One such value is an L_MCILWAIN of 0. {NO_MCILWAIN_L}"
+                f"{self.name} has NaN or impossible values of {' and of '.join(columns)} in the good "
+                f"time, at {where.describe()}. Download it again, or leave that time out with "
+                "tstart and tstop or tbinfile (exclude in gtbkgcalib, or gtmktime for any tool)."
+                + f" {NO_MCILWAIN_L}"
+                * (columns == ["L_MCILWAIN"])
             )
         raise InputError(
             f"{self.name} does not cover {missing.duration:.6g} s of the good time: "
             f"{missing.describe()}. It spans {self.extent.describe()}. Give "
             "the FT2 files for the whole time, or narrow it with tstart and tstop or gtmktime."
         )
+
+
+def _faults(columns: dict[str, Array]) -> dict[str, Array]:
+    """Whether each row cannot be used, by the FT2 columns at fault."""
+    length, livetime = columns["STOP"] - columns["START"], columns["LIVETIME"]
+    no_z, no_x, no_zenith = (~np.isfinite(columns[c]).all(axis=1) for c in ("SCZ", "SCX", "ZENITH"))
+    is_skewed = np.abs(dot(columns["SCZ"], columns["SCX"])) >= 0.05
+    is_undated = columns.get("IS_UNDATED", np.zeros(len(length), bool))
+    return {
+        "START or STOP": is_undated,
+        "LIVETIME": ~((livetime >= 0) & (livetime <= 1.01 * length + 0.1)) & ~is_undated,
+        "the attitude (RA_SCZ, DEC_SCZ)": no_z,
+        "the attitude (RA_SCX, DEC_SCX)": no_x,
+        "the attitude (RA_SCZ, DEC_SCZ, RA_SCX, DEC_SCX: the axes are not at right angles)": is_skewed,
+        "the zenith (RA_ZENITH, DEC_ZENITH, or else SC_POSITION)": no_zenith,
+        "L_MCILWAIN": ~is_mcilwain_l(columns["L_MCILWAIN"]),
+    }
