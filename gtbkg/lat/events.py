@@ -16,11 +16,11 @@ from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile, describe, input_files
 from gtbkg.files.kinds import EVENT_FILE
 from gtbkg.lat.clock import require_mission_time
-from gtbkg.lat.cuts import UNBOUNDED, Cuts
+from gtbkg.lat.cuts import UNBOUNDED, Cuts, with_circle
 from gtbkg.lat.dss import read_cuts
 from gtbkg.lat.event_class import ALL_TYPES, EventClass
 from gtbkg.lat.event_survey import Survey
-from gtbkg.lat.frames import unit_vectors
+from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.lat.gti import Gti, NoGoodTimeError, read_gti
 from gtbkg.lat.lost_cuts import is_simulated, read_bits
 from gtbkg.values import Paths, required_text
@@ -34,6 +34,12 @@ COLUMNS = {
     "phi": "PHI",
     "zenith": "ZENITH_ANGLE",
     "azimuth": "EARTH_AZIMUTH_ANGLE",
+}
+_CUT_NAMES = {
+    "event_class": "class",
+    "energy": "ENERGY",
+    "zenith": "ZENITH_ANGLE",
+    "theta": "THETA",
 }
 
 
@@ -189,9 +195,36 @@ def without_overlaps(files: list[EventFile]) -> list[EventFile]:
     return result
 
 
+def _shared_cuts(files: list[EventFile]) -> Cuts:
+    """The files' cuts, with every file's circle. Downloads that follow the Sun differ in those."""
+    first, circles = files[0], files[0].cuts.circles
+    mine = replace(first.cuts, circles=())
+    for other in files[1:]:
+        theirs, roi = replace(other.cuts, circles=()), other.cuts.roi
+        differences = [
+            f"{getattr(theirs, name)} in {label}, not {getattr(mine, name)}"
+            for name, label in _CUT_NAMES.items()
+            for one in [replace(mine, **{name: getattr(theirs, name)})]
+            if not (one.covers(mine) and mine.covers(one))
+        ]
+        differences += [
+            f"{roi} is far from {old}"
+            for old in circles
+            if separation(old.centre, roi.centre) > max(old.radius, roi.radius)
+        ][:1]
+        if differences:
+            raise other.file.error(
+                f"has other cuts than '{first.file.path}': {'; '.join(differences)}. Run gtselect "
+                "on each file with the same values, or analyse them one at a time."
+            )
+        for circle in other.cuts.circles:
+            circles = with_circle(circles, circle)
+    return replace(first.cuts, circles=circles)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Events:
-    """FT1 files that share their cuts, as one observation.
+    """FT1 files that share their cuts, as one observation of the sky that all of them hold.
 
     `asked` is the user's selection, by which lost cuts are judged; by default, that of each read.
     """
@@ -220,6 +253,11 @@ class Events:
         return describe([part.file for part in self.files])
 
     @property
+    def circles_differ(self) -> bool:
+        """Whether some file holds sky that another lacks, and that is therefore not used."""
+        return not all(self.cuts.covers(file.cuts) for file in self.files)
+
+    @property
     def is_simulated(self) -> bool:
         with self.files[0].table() as table:
             return is_simulated(table)
@@ -237,14 +275,8 @@ class Events:
             raise NoGoodTimeError(
                 f"{describe(files)} has no good time. Loosen the gtmktime filter."
             )
-        first = opened[0]
-        for other in opened[1:]:
-            if not (first.cuts.covers(other.cuts) and other.cuts.covers(first.cuts)):
-                raise other.file.error(
-                    f"has other cuts than '{first.file.path}'. Run gtselect on the whole list."
-                )
         gti = Gti.of_all([file.gti for file in opened])
-        return cls(without_overlaps(opened), first.cuts, gti)
+        return cls(without_overlaps(opened), _shared_cuts(opened), gti)
 
     def select(self, cuts: Cuts, gti: Gti) -> EventTable:
         """The events that pass `cuts` within `gti`. Each fault in them is warned of once."""

@@ -102,6 +102,8 @@ def select(
         warn(f"{source} records no event class; taking its events to be {model.event_class}.")
     cuts = event_cuts.applied_to(replace(found, event_class=model.event_class), source)
     cuts = roi.applied_to(cuts, source)
+    if origin is events and events and events.circles_differ and roi.rad is None:
+        warn(f"The circles of {source} differ; using the sky that all of them hold.")
     if not origin and algorithm not in MAP_ALGORITHMS and roi.roialg == "CIRCLE":
         required("rad", roi.rad, "with evfile=none, along with ra and dec (180 is the whole sky)")
 
