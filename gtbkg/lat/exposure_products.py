@@ -1,5 +1,6 @@
 """The products of gtltcube and gtexpcube2."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +58,7 @@ def read_livetime_cube(file: InputFile) -> LivetimeCube:
     with open_fits(file, LIVETIME_CUBE) as hdus:
         plain = Columns(file, hdus, "EXPOSURE")
         header = plain.header
-        size = plain.header["NBRBINS"]
+        size = _cos_theta_bins(file, plain)
         along = (np.arange(size) + 0.5) / size
         is_sqrt = "SQRT" in header.get("THETABIN", "SQRT")
         cos_theta = 1 - (along**2 if is_sqrt else along) * (1 - header.get("COSMIN", 0))
@@ -69,6 +70,18 @@ def read_livetime_cube(file: InputFile) -> LivetimeCube:
         pixels = HealpixPixels.from_table(plain)
         gti = read_gti(file, hdus)
     return LivetimeCube(file, gti, pixels, zenith, cos_theta, _finite(file, np.array(livetime)))
+
+
+def _cos_theta_bins(file: InputFile, table: Columns) -> int:
+    """NBRBINS, which with PHIBINS must account for every value of COSBINS."""
+    size, phi_bins = table.header.get("NBRBINS"), table.header.get("PHIBINS", 0)
+    width = math.prod(table.stored("COSBINS").shape[1:])
+    is_whole = isinstance(size, int) and isinstance(phi_bins, int)
+    if not (is_whole and size > 0 and size * (1 + phi_bins) == width):
+        raise file.damaged(f"NBRBINS={size} and PHIBINS={phi_bins}, but COSBINS has {width} values")
+    if not -1 <= (lowest := table.header.get("COSMIN", 0)) < 1:
+        raise file.damaged(f"COSMIN={lowest} is not the cosine of an angle above 0")
+    return int(size)
 
 
 def read_exposure_map(file: InputFile) -> ExposureMap:
