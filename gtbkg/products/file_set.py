@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from gtbkg.checks import Checked, given, one_of, within
-from gtbkg.errors import OutputError, ParameterError
+from gtbkg.errors import OutputError, ParameterError, warn
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.fits_output import printable
 from gtbkg.files.kinds import LIGHT_CURVE, RESPONSE, SPECTRUM
@@ -17,6 +17,7 @@ from gtbkg.selection import limits
 from gtbkg.selection.selection import Selection
 
 _LINKED = {"BACKFILE": "outfile", "RESPFILE": "rspfile"}
+_LONGEST_VALUE = 68
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,12 @@ class FileSet:
             )
         count = len(selection.observation.intervals) * (split and selection.algorithm == "PHA2")
         limits.check_size(count, limits.TYPE_I_FILES, "type I files", "split=yes")
-        return cls(selection.algorithm, named, range(count), link, options.covariance)
+        files = cls(selection.algorithm, named, range(count), link, options.covariance)
+        if "srcfile" in named:
+            files._warn_of_long_links(named["srcfile"].path, "srcfile")
+        if link and selection.template:
+            files._warn_of_long_links(selection.template.file.path, "phafile")
+        return files
 
     @property
     def outputs(self) -> list[Output]:
@@ -148,6 +154,18 @@ class FileSet:
             file: response_bytes(prediction, response, rows, history)
             for file, rows in files.items()
         }
+
+    def _warn_of_long_links(self, source: str, parameter: str) -> None:
+        """A type I spectrum holds its links in keywords; a type II one has columns of any width."""
+        if self.algorithm == "PHA2" and not (self.rows and parameter == "srcfile"):
+            return
+        for link, names in self._links(source, len(self.rows) or 1, bool(self.rows)).items():
+            if (length := len(names[-1]) + names[-1].count("'")) > _LONGEST_VALUE:
+                warn(
+                    f"{link} in {parameter} has {length} characters, and one FITS card holds "
+                    f"{_LONGEST_VALUE}. grppha and some other programs cut it short. Give "
+                    f"{_LINKED[link]} a shorter name, or one in the directory of {parameter}."
+                )
 
     def _links(self, source: str, count: int, singly: bool) -> dict[str, list[str]]:
         """Names as seen from the source spectrum's directory, so that the set can be moved."""
