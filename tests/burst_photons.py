@@ -84,6 +84,14 @@ class Caldb:
             * np.sqrt(2 * gamma * (rng.random(len(x)) ** (1 / (1 - gamma)) - 1))
         )
 
+    def fisheye(self, mu, x):
+        """The mean shift towards the boresight, in radians."""
+        axes = self.grid("FISHEYE_CORRECTION")
+        table = self.tables["FISHEYE_CORRECTION"][0]["MEAN"].astype(float)
+        c0, c1, beta = self.tables["PSF_SCALING_PARAMS"][0][0]
+        mean = RegularGridInterpolator(axes, table)((np.clip(mu, *axes[0][[0, -1]]), x))
+        return mean * np.hypot(c0 * (10**x / 100) ** beta, c1)
+
     def dispersion(self, mu, x, rng):
         mu, x, p = self.node("ENERGY DISPERSION", mu, x, rng)
         scale = self.tables["EDISP_SCALING_PARAMS"][0][0] @ np.array(
@@ -124,8 +132,11 @@ def draw_sides(irfs, orbit, start, stop, source, flux, index, rng):
         )
         kept = rng.random(count) < chance
         time, x, mu = time[kept], x[kept], mu[kept]
+        inwards = state.z[kept] - mu[:, None] * source
+        inwards /= np.linalg.norm(inwards, axis=1, keepdims=True)
+        shift = caldb.fisheye(mu, x)[:, None]
         directions = around(
-            np.tile(source, (len(x), 1)),
+            np.cos(shift) * source + np.sin(shift) * inwards,
             np.cos(np.minimum(caldb.deflection(mu, x, rng), 3)),
             rng.uniform(0, 2 * np.pi, len(x)),
         )

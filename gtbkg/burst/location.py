@@ -1,69 +1,133 @@
-"""The best position under the full response, and the radii that hold the source."""
+"""A source's best position under the full response, its error radii, and what those do to its flux."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.arrays import Array, ratio
 from gtbkg.burst.photons import Photons
 from gtbkg.burst.power_law import flux_shares
-from gtbkg.burst.truncation import passing_shares
+from gtbkg.burst.truncation import passing_fractions
 from gtbkg.burst.ts_field import TsField
-from gtbkg.lat.frames import offset_by, unit_vectors
+from gtbkg.lat.frames import offset_by
 
-# Softer events than so many add nothing to a position.
+# Only so many of the hardest events are used. The rest add nothing to a position.
 _MOST_EVENTS = 3000
+# The likelihood is integrated on rings round the best position, the first of this radius (degrees).
 _RINGS, _AZIMUTHS, _SMALLEST = 60, 24, 5e-4
-# A position is at the peak within this much TS.
+# The last ring has the ROI's radius, within these limits. It must not depend on the prior error
+# circle, which would cap the radii.
+_LARGEST = 12.0, 45.0
+# The rings are centred on the maximum when they hold no TS that is this much higher.
 _AT_PEAK, _MOST_MOVES = 0.15, 4
+_SAMPLES = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Location:
-    """The radii are in degrees."""
+    """The best `position`, and the radii (degrees) that hold the source with 68% and 90% probability.
+
+    `samples` (sample, 3) are equally likely positions. They and `position` are unit vectors.
+    """
 
     position: Array
     r68: float
     r90: float
+    samples: Array
 
 
 def locate(
     photons: Photons, exposure: Array, index: float, reach: float, keep: Callable[[Array], Array]
 ) -> Location:
-    """From the ROI's centre. The radii hold 68% and 90% of the likelihood within `reach` degrees.
+    """The position that maximises the likelihood, starting from `photons.source`, and its error.
 
-    For a few photons those are nearer right than contours of TS, which assume a Gaussian.
+    `exposure` (cm² s) runs over `photons.true_energy`, and `index` is the source's photon index.
+    `keep` brings unit vectors (position, 3) back within the region where the position may lie.
+
+    The radii hold 68% and 90% of the likelihood, integrated over the source's counts and over
+    the sky, as far as the ROI's radius and at least `reach` degrees. For a few photons those are
+    nearer right than contours of TS, which assume a Gaussian.
     """
-    selection = photons.selection
-    shares = flux_shares(photons.true_energy, selection.channels.span, np.array([index]))[:, 0]
+    spectral_weights = _power_law(photons, index)
     photons = photons.only(np.argsort(-photons.points.energy, kind="stable")[:_MOST_EVENTS])
-    count, total = len(photons.points), max(exposure @ shares, 1e-3)
-    profiles = photons.profiles(shares)
+    count, total = len(photons.points), max(exposure @ spectral_weights, 1e-3)
+    profiles = photons.radial_profiles(spectral_weights)
     field = TsField(
-        photons.points.directions,
+        photons.corrected_directions,
         profiles,
         np.arange(count),
         np.ones((1, count), np.float32),
         lambda positions: np.full((len(positions), 1), total),
     )
-    position = field.climbed(unit_vectors(*selection.rois.centre)[None], 25, keep)[0]
-    field = replace(field, shares=passing_shares(photons, profiles))
+    position = field.maximised(photons.source[None], 25, keep)[0]
+    field = replace(field, passing=passing_fractions(photons, profiles))
 
-    edges = np.append(0, np.geomspace(_SMALLEST, max(reach, 1.0), _RINGS))
+    largest = max(reach, np.clip(photons.selection.rois.bounds().radius, *_LARGEST))
+    edges = np.append(0, np.geomspace(_SMALLEST, largest, _RINGS))
     turns = np.arange(_AZIMUTHS) + 0.618 * np.arange(_RINGS)[:, None]
-    # The climb ignored the cuts, so the rings move to their own best point until it is their centre.
+    # That maximum ignored the cuts, so the rings move to their own best point until it is their centre.
     for moves_left in range(_MOST_MOVES, -1, -1):
         grid = offset_by(position, (edges[1:] + edges[:-1])[:, None] / 2, 360 * turns / _AZIMUTHS)
-        ts, counts = field.ts(grid.reshape(-1, 3))
-        best = keep(grid.reshape(-1, 3)[None, ts.argmax()])
+        grid = grid.reshape(-1, 3)
+        ts, counts = field.ts(grid)
+        best = keep(grid[None, ts.argmax()])
         if not moves_left or field.ts(best)[0][0] < ts[0] + _AT_PEAK:
             break
         position = best[0]
     # The second factor is the likelihood's width in the source's counts, which are not known.
     density = np.exp((ts - ts.max()) / 2) * np.sqrt(2 * np.pi * counts + 1)
-    running = np.append(0, np.cumsum(density.reshape(_RINGS, -1).sum(axis=1) * np.diff(edges**2)))
-    r68, r90 = np.interp([0.68, 0.9], running / running[-1], edges)
-    return Location(position, float(r68), float(r90))
+    running = np.cumsum(density * np.diff(edges**2).repeat(_AZIMUTHS))
+    running /= running[-1]
+    r68, r90 = np.interp([0.68, 0.9], np.append(0, running[_AZIMUTHS - 1 :: _AZIMUTHS]), edges)
+    samples = grid[np.searchsorted(running, (np.arange(_SAMPLES) + 0.5) / _SAMPLES)]
+    return Location(position, float(r68), float(r90), samples)
+
+
+def flux_error_from_position(
+    photons: Photons, location: Location, index: float, probability: Array, rows: Sequence[slice]
+) -> Array:
+    """The fractional error that the position's error gives to the flux in each interval.
+
+    Add it in quadrature to that of a fit at the fixed position. It matters beside a cut and at the
+    edge of the field of view, where the exposure changes quickly with the position.
+
+    `photons` are those of the fit, with the source at `location.position`. `probability` is each
+    one's of being the source's, `rows` are each interval's photons, and `index` is the photon index.
+
+    At another position each photon stands for more or less flux, by the inverse of the change in its
+    effective area and in the share of its PSF that passes the cuts (a Horvitz-Thompson estimate). The
+    error is the rms over `location.samples` of the logarithm of the change in their sum.
+    """
+    spectral_weights, errors = _power_law(photons, index), np.zeros(len(rows))
+    stride = 1 + len(probability) // _MOST_EVENTS
+    # A bright source's photons are thinned, but each interval keeps enough of its own.
+    chosen = [np.arange(len(probability))[own] for own in rows]
+    chosen = [own[:: min(stride, 1 + len(own) // 100)] for own in chosen]
+    used = np.unique(np.concatenate([np.zeros(0, int), *chosen]))
+    flux = np.zeros((len(location.samples), len(used)), np.float32)
+    for first in range(0, len(used), _MOST_EVENTS):
+        block = slice(first, first + _MOST_EVENTS)
+        part = photons.only(used[block])
+        passing = passing_fractions(part, part.radial_profiles(spectral_weights))
+        flux[:, block] = 1 / (passing(location.samples) * _area_ratio(part, location.samples))
+    for n, own in enumerate(chosen):
+        weights = probability[own]
+        change = ratio(flux[:, np.searchsorted(used, own)] @ weights, weights.sum(), 1)
+        errors[n] = np.sqrt(np.mean(np.log(change) ** 2))
+    return errors
+
+
+def _power_law(photons: Photons, index: float) -> Array:
+    band = photons.selection.channels.span
+    return flux_shares(photons.true_energy, band, np.array([index]))[:, 0]
+
+
+def _area_ratio(photons: Photons, positions: Array) -> Array:
+    """Each event's effective area from these positions over that from the source: (position, event)."""
+    cos_theta = np.vstack([photons.source, positions]) @ photons.pointing.z_axis.T
+    energy = photons.points.energy
+    area = np.sum([part.area.at_pairs(energy, cos_theta) for part in photons.irfs.types], axis=0)
+    return np.clip(ratio(area[1:], area[0], 1), 0.01, 100)

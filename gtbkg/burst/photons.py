@@ -1,8 +1,9 @@
-"""The events of the ROI, each with how much likelier it is from the source than from the background."""
+"""The events of an ROI, and each one's signal-to-background ratio for a point source at its centre."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,17 +16,22 @@ from gtbkg.lat.event_class import TYPE_MASKS
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
-from gtbkg.response.profiles import DROPS, steps_at
+from gtbkg.lat.pointing import Pointing
+from gtbkg.response.fisheye import ANY_TYPE, undo_fisheye
+from gtbkg.response.profiles import SEPARATION_GRID, separation_index
 from gtbkg.response.source_response import source_area
 from gtbkg.selection.selection import Selection
 
-ANY_TYPE = -1
 _AT_ONCE = 4000
 
 
 @dataclass(frozen=True, eq=False)
 class Photons:
-    """Events in order of time. `types` number the IRFs' types, and `background` is per s, sr and MeV."""
+    """The selected events, in order of time, with the background's rate at each.
+
+    `types` give each event's place in `irfs.types`, or ANY_TYPE where that is not known. `background`
+    is per second, steradian and MeV. `true_energy` is the grid that the source's spectrum is given on.
+    """
 
     selection: Selection
     irfs: Irfs
@@ -37,7 +43,7 @@ class Photons:
 
     @classmethod
     def of(cls, selection: Selection, irfs: Irfs, true_energy: Bins, spectrum: Array) -> Photons:
-        """`spectrum` is the ROI's background in each of the model's bins."""
+        """The selection's events. `spectrum` is the ROI's background counts in the model's bins."""
         model, observation = selection.model, selection.observation
         table, types = _typed_events(selection, len(irfs.types))
         pointing = observation.spacecraft.at(table.time)
@@ -50,30 +56,64 @@ class Photons:
         shape = np.maximum(shape, 0.05 / model.energy_bins.width[points.energy_bin])
         return cls(selection, irfs, true_energy, table, points, types, rates.total * shape)
 
-    def odds(self) -> Array:
-        """Source over background, for one photon cm⁻² s⁻¹ in each true bin: shape (event, bin)."""
+    @cached_property
+    def source(self) -> Array:
+        """The source's unit vector, which is the centre of the ROI."""
+        return unit_vectors(*self.selection.rois.centre)
+
+    @cached_property
+    def pointing(self) -> Pointing:
+        """The spacecraft's attitude and position at each event."""
+        return self.selection.observation.spacecraft.at(self.points.time)
+
+    @cached_property
+    def corrected_directions(self) -> Array:
+        """The events' unit vectors (event, 3) with the fisheye shift undone, for use with the PSF."""
+        return self.without_fisheye(self.points.directions)
+
+    def without_fisheye(self, vectors: Array) -> Array:
+        """One unit vector, or one for each event, turned as undoing that event's fisheye shift does."""
+        return undo_fisheye(
+            self.irfs, vectors, self.points.energy, self.pointing.z_axis, self.source, self.types
+        )
+
+    def signal_to_background(self) -> Array:
+        """The source's rate at each event over the background's, with shape (event, true energy).
+
+        It is for a flux of one photon cm⁻² s⁻¹ in each bin of true energy. The source's rate is
+        effective area × efficiency × live fraction × PSF × energy dispersion.
+        """
         found = np.zeros((len(self.table), len(self.true_energy)))
-        steps = steps_at(self.points.directions @ unit_vectors(*self.selection.rois.centre))
+        separation = separation_index(self.corrected_directions @ self.source)
         for number, part in enumerate(self.irfs.types):
-            nodes, across = part.psf.density(DROPS), self._across(part)
+            nodes, by_energy = part.psf.density(SEPARATION_GRID), self._psf_energy_weights(part)
             for rows in self._rows(number):
-                weights, mix = self._weights(number, rows)
-                psf = np.einsum("nc,cen->ne", mix, nodes[..., steps[rows]]) @ across.T
+                weights, by_angle = self._all_but_psf(number, rows)
+                psf = np.einsum("nc,cen->ne", by_angle, nodes[..., separation[rows]]) @ by_energy.T
                 found[rows] += weights * psf
         return found
 
-    def profiles(self, shares: Array) -> Array:
-        """Those odds for a spectrum of `shares`, were the source at each step away: (event, step)."""
-        found = np.zeros((len(self.table), len(DROPS)), np.float32)
+    odds = signal_to_background
+
+    def radial_profiles(self, spectral_weights: Array) -> Array:
+        """Each event's signal-to-background ratio against its separation from the source.
+
+        The shape is (event, SEPARATION_GRID). `spectral_weights` are the source's flux in each bin of
+        true energy, in photons cm⁻² s⁻¹. All but the PSF is held at its value for `source`.
+        """
+        size = len(SEPARATION_GRID)
+        found = np.zeros((len(self.table), size), np.float32)
         for number, part in enumerate(self.irfs.types):
-            nodes = part.psf.density(DROPS).reshape(-1, len(DROPS)).astype(np.float32)
+            nodes = part.psf.density(SEPARATION_GRID).reshape(-1, size).astype(np.float32)
             for rows in self._rows(number):
-                weights, mix = self._weights(number, rows)
-                by_node = mix[..., None] * (weights * shares @ self._across(part))[:, None]
+                weights, by_angle = self._all_but_psf(number, rows)
+                by_energy = weights * spectral_weights @ self._psf_energy_weights(part)
+                by_node = by_angle[..., None] * by_energy[:, None]
                 found[rows] += by_node.reshape(len(rows), -1).astype(np.float32) @ nodes
         return found
 
     def only(self, rows: Array) -> Photons:
+        """The events with these row numbers, in that order."""
         names = ("table", "points", "types", "background")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
@@ -81,15 +121,15 @@ class Photons:
         rows = np.flatnonzero((self.types == number) | (self.types == ANY_TYPE))
         return [rows[block] for block in chunks(len(rows), _AT_ONCE)]
 
-    def _across(self, part: TypeResponse) -> Array:
+    def _psf_energy_weights(self, part: TypeResponse) -> Array:
         return part.psf.grid.energy_weights(self.true_energy.log_centre)
 
-    def _weights(self, number: int, rows: Array) -> tuple[Array, Array]:
-        """All of the odds but the PSF, by true bin; and the weights that mix the PSF's angles."""
+    def _all_but_psf(self, number: int, rows: Array) -> tuple[Array, Array]:
+        """The ratio without its PSF (event, true energy), and the weights of the PSF's cos θ nodes."""
         spacecraft, part = self.selection.observation.spacecraft, self.irfs.types[number]
         points, energy = self.points[rows], self.true_energy.log_centre
-        pointing, source = spacecraft.at(points.time), unit_vectors(*self.selection.rois.centre)
-        area, mix = source_area(part, pointing, source, energy)
+        pointing, source = self.pointing[rows], self.source
+        area, by_angle = source_area(part, pointing, source, energy)
         live = spacecraft.live_fraction[spacecraft.row_at(points.time)][:, None]
         offset, slope = self.irfs.efficiency(energy)
         measured = part.density(self.true_energy, pointing.z_axis @ source, points.energy)
@@ -99,11 +139,11 @@ class Photons:
         )
         share = np.clip(ratio(areas[number], areas.sum(axis=0), 1 / len(areas)), 0.05, 1)
         background = self.background[rows] * np.where(self.types[rows] == ANY_TYPE, 1, share)
-        return area * measured * live * (offset + slope * live) / background[:, None], mix
+        return area * measured * live * (offset + slope * live) / background[:, None], by_angle
 
 
 def _typed_events(selection: Selection, count: int) -> tuple[EventTable, Array]:
-    """Types are not told apart if the response has one, or the file does not really know them."""
+    """The events and their types: ANY_TYPE if the response has one, or the file does not know them."""
     events, observation = selection.events, selection.observation
     assert events is not None
     cuts, chosen = observation.cuts, observation.cuts.event_class

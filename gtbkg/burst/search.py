@@ -24,7 +24,9 @@ from gtbkg.lat.frames import east_north, normalised, offset_by
 from gtbkg.model.components import SKY
 from gtbkg.model.table import Axis, Table
 from gtbkg.progress import progress
+from gtbkg.response.fisheye import undo_fisheye
 from gtbkg.response.profiles import gaussian_profiles
+from gtbkg.response.source_irfs import model_irfs
 from gtbkg.selection.selection import Selection
 from gtbkg.stats.significance import sigma_of
 
@@ -72,7 +74,7 @@ class Search:
         """
         seeds = self._seeds(field)
         order = np.argsort(-field.ts(seeds, _USUAL_INDEX)[0], kind="stable")
-        peaks = field.climbed(seeds[order[:_CLIMBERS]], _CLIMBS, self.kept_inside)
+        peaks = field.maximised(seeds[order[:_CLIMBERS]], _CLIMBS, self.kept_inside)
         ts, solid_angle = field.peaks(peaks)
         room = 2 * np.pi * (1 - np.cos(np.radians(self.circle.radius))) / solid_angle
         score = np.where(ts > 0, ts - 2 * np.log1p(room), _NO_SCORE)
@@ -120,7 +122,7 @@ class Search:
 
     def _seeds(self, field: TsField) -> Array:
         inside = np.flatnonzero(self.circle.contains(field.directions))
-        height = (field.strength[_USUAL_INDEX][0] * field.profiles[field.row, 0])[inside]
+        height = (field.weights[_USUAL_INDEX][0] * field.profiles[field.profile_row, 0])[inside]
         chosen = inside[np.argsort(-height, kind="stable")[:_MOST_SEEDS]]
         return np.vstack([self.circle.centre, field.directions[chosen]])
 
@@ -129,11 +131,12 @@ class Search:
         if not model.response.psf_weights.any():
             raise ModelError("locerr: the model has no PSF to search with. Calibrate it with irfs.")
         rates = EventRates.of(model, observation.spacecraft, points, observation.cuts.roi)
-        strength = self._shares[points.energy_bin].T * rates.area / rates.total
+        weights = self._shares[points.energy_bin].T * rates.area / rates.total
         profiles = gaussian_profiles(model.response.psf_widths, model.response.psf_weights)
-        row = points.energy_bin
+        z_axis = observation.spacecraft.at(points.time).z_axis
+        directions = undo_fisheye(model_irfs(model), points.directions, points.energy, z_axis)
         return TsField(
-            points.directions, profiles, row, strength.astype(np.float32), self._exposure
+            directions, profiles, points.energy_bin, weights.astype(np.float32), self._exposure
         )
 
     @cached_property

@@ -1,4 +1,4 @@
-"""What the cuts take from each event's PSF, as its source moves.
+"""The share of each event's PSF that passes the zenith, theta and ROI cuts, as the source moves.
 
 Beside a cut, the events that are left lie to one side of their source. Dividing each one's PSF by the
 share that passes at its own time undoes that, whatever the light curve.
@@ -10,30 +10,35 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.burst.photons import Photons
-from gtbkg.lat.frames import separation, unit_vectors
-from gtbkg.response.profiles import DROPS
+from gtbkg.lat.frames import separation
+from gtbkg.response.profiles import SEPARATION_GRID
 
 # A source's depth inside a cut is tabulated at _FINEST × sinh(_STEP × n) degrees, out to about 30°.
 _FINEST, _STEP, _NODES = 0.05, 0.1, 71
-# So many of a profile's steps are taken as one.
-_MERGED = 4
+# So many points of SEPARATION_GRID make one ring round the source.
+_POINTS_PER_RING = 4
 _LEAST_SHARE = 1e-6
 
 
-def passing_shares(photons: Photons, profiles: Array) -> Callable[[Array], Array]:
-    """For positions, each event's share over that at the ROI's centre: shape (position, event)."""
-    centre, events = unit_vectors(*photons.selection.rois.centre), np.arange(len(profiles))
+def passing_fractions(photons: Photons, profiles: Array) -> Callable[[Array], Array]:
+    """A function that gives the share of each event's PSF that passes the cuts, for other positions.
+
+    It maps unit vectors (position, 3) to shape (position, event). The shares are relative to those
+    with the source at `photons.source`. `profiles` are from `Photons.radial_profiles`.
+    """
+    events = np.arange(len(profiles))
     depths = _FINEST * np.sinh(_STEP * np.arange(-_NODES, _NODES + 1))
-    weights = (
-        (profiles * DROPS.astype(np.float32))
-        .reshape(len(profiles), len(DROPS) // _MERGED, _MERGED)
+    # The grid is logarithmic, so each point's solid angle is proportional to its value.
+    in_ring = (
+        (profiles * SEPARATION_GRID.astype(np.float32))
+        .reshape(len(profiles), len(SEPARATION_GRID) // _POINTS_PER_RING, _POINTS_PER_RING)
         .sum(axis=2)
     )
-    weights /= weights.sum(axis=1, keepdims=True) + 1e-30
+    in_ring /= in_ring.sum(axis=1, keepdims=True) + 1e-30
     cuts = [
-        (axes, limit, np.log(weights @ _arcs(limit, depths) + _LEAST_SHARE))
-        for axes, limit in _cuts(photons)
-        if np.any(limit - separation(axes, centre) < depths[-1])
+        (axes, limit, np.log(in_ring @ _passing_arcs(limit, depths) + _LEAST_SHARE))
+        for axes, limit in _cones(photons)
+        if np.any(limit - separation(axes, photons.source) < depths[-1])
     ]
 
     def logarithm(positions: Array) -> Array:
@@ -49,26 +54,29 @@ def passing_shares(photons: Photons, profiles: Array) -> Callable[[Array], Array
             )
         return total
 
-    usual = logarithm(centre[None])
-    return lambda positions: np.exp(logarithm(positions) - usual)
+    at_source = logarithm(photons.source[None])
+    return lambda positions: np.exp(logarithm(positions) - at_source)
 
 
-def _cuts(photons: Photons) -> Iterator[tuple[Array, float]]:
-    """Each one's axis, for all events or for each, and the greatest angle from it."""
-    observation = photons.selection.observation
-    cuts, pointing = observation.cuts, observation.spacecraft.at(photons.points.time)
+def _cones(photons: Photons) -> Iterator[tuple[Array, float]]:
+    """Each cut's axis at each event, and the greatest angle from it.
+
+    The cuts act on measured directions, so their axes are turned back with the events.
+    """
+    cuts, pointing = photons.selection.observation.cuts, photons.pointing
     for axes, limit in (
         (pointing.zenith, cuts.zenith.high),
         (pointing.z_axis, cuts.theta.high),
-        *((circle.centre[None], circle.radius) for circle in cuts.circles),
+        *((circle.centre, circle.radius) for circle in cuts.circles),
     ):
         if limit < 180:
-            yield axes, limit
+            yield photons.without_fisheye(axes), limit
 
 
-def _arcs(limit: float, depths: Array) -> Array:
+def _passing_arcs(limit: float, depths: Array) -> Array:
     """The share of each ring round a source that passes the cut: shape (ring, depth)."""
-    cos_ring = 1 - np.minimum(DROPS.reshape(-1, _MERGED).mean(axis=1), 2)[:, None]
+    rings = SEPARATION_GRID.reshape(-1, _POINTS_PER_RING).mean(axis=1)
+    cos_ring = 1 - np.minimum(rings, 2)[:, None]
     angle = np.radians(np.clip(limit - depths, 1e-6, 180 - 1e-6))
     across = np.sin(angle) * np.sqrt(1 - cos_ring**2) + 1e-15
     cosine = (np.cos(np.radians(limit)) - np.cos(angle) * cos_ring) / across

@@ -16,7 +16,7 @@ from gtbkg.lat.frames import dot, east_north
 from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import SKY, Model
-from gtbkg.response.profiles import gaussian_profiles, steps_at
+from gtbkg.response.profiles import gaussian_profiles, separation_index
 
 # Sources further outside a region than this (degrees) add nothing to it.
 SOURCE_REACH = 25.0
@@ -98,7 +98,7 @@ class EventRates:
             diffuse[block] = diffuse_intensity(model, part.directions)[own]
             for n, body in enumerate(model.sky.bodies):
                 profile = gaussian_profiles(model.response.psf_widths, body.flux)
-                step = steps_at(dot(body.track(pointing), part.directions))
+                step = separation_index(dot(body.track(pointing), part.directions))
                 bodies[block, n] = profile[part.energy_bin, step] * body.brightness(part.time)
         area = rates[:, SKY].copy()
         for rows, light in _source_light(model, points, sources_near(model, bounds)):
@@ -137,5 +137,5 @@ def _source_light(model: Model, points: Points, sources: Array) -> Iterator[tupl
     for k in np.flatnonzero(np.bincount(points.energy_bin)):
         in_bin, flux = np.flatnonzero(points.energy_bin == k), model.sky.source_flux[sources, k]
         for block in chunks(len(in_bin), 50_000 // max(len(sources), 1)):
-            light = profiles[k].take(steps_at(points.directions[in_bin[block]] @ across))
+            light = profiles[k].take(separation_index(points.directions[in_bin[block]] @ across))
             yield in_bin[block], np.multiply(light, flux, out=light)

@@ -7,7 +7,10 @@ from gtbkg.lat.bins import Bins
 
 
 def subdivided(edges: Array, per_decade: float) -> Bins:
-    """Fine bins that keep these edges. Each gap gets an odd number, so its centre is kept too."""
+    """Logarithmic energy bins, at least `per_decade` to a decade, that keep these edges.
+
+    Each gap is split into an odd number, so that its centre is kept too.
+    """
     edges = distinct(edges).astype(float)
     factor = edges[1:] / edges[:-1]
     parts = np.ceil(per_decade * np.log10(factor) - 1e-6).astype(int) | 1
@@ -16,7 +19,10 @@ def subdivided(edges: Array, per_decade: float) -> Bins:
 
 
 def exposure_at(energy: Array, bins: Bins, exposure: Array) -> Array:
-    """From the bins' centres to other energies. Power laws would sag by 2% near 100 MeV."""
+    """`exposure`, whose last axis runs over the centres of `bins`, interpolated to `energy` (MeV).
+
+    The curve is a monotonic cubic in the logarithms. Power laws would sag by 2% near 100 MeV.
+    """
     from scipy.interpolate import PchipInterpolator
 
     exposure = np.maximum(exposure, 1e-30)

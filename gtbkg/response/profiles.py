@@ -5,13 +5,13 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.model.gaussians import gaussian_density
 
-# The steps are 1% apart in 1 - cos(distance).
+# The values of 1 - cos(separation) at which profiles are tabulated: 1% apart, from 0.0026° to 180°.
 _LEAST, _STEP = 1e-9, 0.01
-DROPS = _LEAST * np.exp(_STEP * np.arange(2144))
+SEPARATION_GRID = _LEAST * np.exp(_STEP * np.arange(2144))
 
 
-def steps_at(cosines: Array) -> Array:
-    """The nearest step to each distance."""
+def separation_index(cosines: Array) -> Array:
+    """The index of the nearest point of SEPARATION_GRID, for each cosine of a separation."""
     position = np.log(np.maximum((1 - cosines).astype(np.float32), np.float32(_LEAST)))
     position *= np.float32(1 / _STEP)
     position += np.float32(0.5 - np.log(_LEAST) / _STEP)
@@ -19,6 +19,9 @@ def steps_at(cosines: Array) -> Array:
 
 
 def gaussian_profiles(widths: Array, weights: Array) -> Array:
-    """A mixture (width, energy) of Gaussians, per steradian: shape (energy, step)."""
-    shapes = np.array([gaussian_density(1 - DROPS, width) for width in widths])
+    """The density per steradian of a mixture of Gaussians, with shape (energy, SEPARATION_GRID).
+
+    `widths` are in degrees, and `weights` have shape (width, energy).
+    """
+    shapes = np.array([gaussian_density(1 - SEPARATION_GRID, width) for width in widths])
     return (weights.T @ shapes).astype(np.float32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gtbkg.arrays import Array, chunks, distinct, expand, ratio
+from gtbkg.arrays import Array, chunks, distinct, expand, linear_weights, ratio
 from gtbkg.errors import ParameterError
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import offset_by, unit_vectors
@@ -13,6 +13,7 @@ from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.pointing import Pointing
 from gtbkg.response.energy_grid import subdivided
+from gtbkg.response.fisheye import towards_boresight
 from gtbkg.selection import limits
 from gtbkg.selection.selection import Selection
 from gtbkg.selection.timeline import Timeline
@@ -22,8 +23,10 @@ _BINS_PER_DECADE = 30
 # True energies reach this factor past the channels, within the IRFs' range (MeV).
 _MARGIN, _IRF_RANGE = 4.0, (6.0, 3e6)
 # Degrees of motion per step, and the zenith angle at which the Earth hides a source.
-_STEP, _HORIZON = 0.5, 113.0
+_STEP, HORIZON = 0.5, 113.0
 _AZIMUTHS = 48
+# The fisheye shifts (degrees) at which the cuts are applied to the PSF. Others are interpolated.
+_SHIFTS = np.array([0, 1, 2.5, 5, 10, 20])
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class SourceResponse:
 
 
 def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> SourceResponse:
-    """`source_exposure` per second of each interval's EXPOSURE."""
+    """The response matrices of an OGIP file: `source_exposure` over each interval's `exposure` (s)."""
     observation, rois = selection.observation, selection.rois
     if rois.algorithm == "CIRCLE" and not observation.cuts.circles and rois.centre == (0, 0):
         raise ParameterError(
@@ -54,9 +57,11 @@ def _channels(selection: Selection) -> Bins:
 
 
 def source_exposure(selection: Selection, irfs: Irfs) -> tuple[Bins, Array]:
-    """Livetime × effective area × the PSF's share inside the ROI and the cuts × energy dispersion.
+    """The true energies, and the exposure (cm² s) to a point source at the centre of the ROI.
 
-    Returns the true energies, and cm² s with shape (intervals, true energy, channel).
+    It is livetime × effective area × the PSF's share inside the ROI and the cuts × energy dispersion,
+    with shape (intervals, true energy, channel). The zenith and theta cuts act on the PSF after its
+    fisheye shift. The ROI does not, since the CALDB's containment about the source includes that.
     """
     observation, channels = selection.observation, _channels(selection)
     true = true_energies(channels, irfs)
@@ -77,25 +82,41 @@ def source_exposure(selection: Selection, irfs: Irfs) -> tuple[Bins, Array]:
     weights = _node_weights(timeline, observation.intervals)
     energy = true.log_centre
     counts = np.zeros((shape[0], shape[1] * shape[2]))
-    for part in irfs.types:
-        cos_nodes = part.psf.grid.cos_theta
-        in_ring = np.diff(part.psf.containment(energy, cos_nodes, rings), axis=-1)
-        migration = part.migration(energy, cos_nodes, channels.low, channels.high)
-        for block in chunks(len(timeline.nodes), 2_000_000 // max(counts.shape[1], rays.size)):
-            pointing = timeline.nodes[block]
-            area, mix = source_area(part, pointing, source, energy)
-            passed = (_passes(selection, pointing, rays).transpose(1, 0, 2) @ in_roi).transpose(
-                1, 0, 2
+    by_type = [
+        (
+            np.diff(part.psf.containment(energy, part.psf.grid.cos_theta, rings), axis=-1),
+            part.migration(energy, part.psf.grid.cos_theta, channels.low, channels.high),
+        )
+        for part in irfs.types
+    ]
+    lowest = min(part.area.grid.cos_edges[0] for part in irfs.types)
+    in_view = np.flatnonzero(timeline.nodes.z_axis @ source >= lowest)
+    for rows in chunks(len(in_view), 2_000_000 // max(counts.shape[1], rays.size)):
+        block = in_view[rows]
+        pointing = timeline.nodes[block]
+        passed = _passing_rings(selection, pointing, source, rays, in_roi)
+        for part, (in_ring, migration) in zip(irfs.types, by_type, strict=True):
+            area, by_angle = source_area(part, pointing, source, energy)
+            shift = part.psf.fisheye_shift(energy, (pointing.z_axis @ source)[:, None])
+            by_shift = linear_weights(shift.ravel(), _SHIFTS).T.reshape(-1, *shift.shape, 1)
+            psf = np.tensordot(by_angle, in_ring, 1)
+            contained = np.zeros((*shift.shape, in_roi.shape[-1]))
+            for weight, in_cuts in zip(by_shift, passed, strict=True):
+                contained += weight * (psf @ in_cuts)
+            at_nodes = (
+                area[..., None] * contained[..., group] * np.tensordot(by_angle, migration, 1)
             )
-            contained = np.tensordot(mix, in_ring, 1) @ passed
-            at_nodes = area[..., None] * contained[..., group] * np.tensordot(mix, migration, 1)
             for weight, efficiency in zip(weights, irfs.efficiency(energy), strict=True):
                 counts += weight[:, block] @ (at_nodes * efficiency[:, None]).reshape(len(area), -1)
     return true, np.maximum(counts, 0).reshape(shape)
 
 
 def true_energies(channels: Bins, irfs: Irfs | None) -> Bins:
-    """Without dispersion a bin falls whole in one channel, so it must not straddle two."""
+    """The bins of true energy (MeV) that a source's response to these channels is computed on.
+
+    With energy dispersion they reach well past the channels. Without it a bin falls whole in one
+    channel, so they keep the channels' edges.
+    """
     if irfs is None or irfs.types[0].dispersion is None:
         return subdivided(np.append(channels.low, channels.high).astype("f4"), _BINS_PER_DECADE)
     low, high = np.clip([channels.span.low / _MARGIN, channels.span.high * _MARGIN], *_IRF_RANGE)
@@ -105,9 +126,12 @@ def true_energies(channels: Bins, irfs: Irfs | None) -> Bins:
 
 
 def livetime_by_angle(selection: Selection, grid: IrfGrid, sources: Array) -> Array:
-    """The time that each source spends in view, within the cuts: shape (source, grid's cos θ)."""
+    """The livetime (s) that each source spends within the cuts, with shape (source, grid's cos θ).
+
+    `sources` are unit vectors. The cuts are applied to their own directions, as gtltcube does.
+    """
     timeline = selection.observation.timeline(4 * _STEP)
-    passed = _passes(selection, timeline.nodes, sources[None])[:, 0].T
+    passed = _passes(selection, moving_axes(timeline.nodes), sources[None])[:, 0].T
     cos_theta = sources @ timeline.nodes.z_axis.T
     times = timeline.node_weights()[0] * passed * (cos_theta > grid.cos_edges[0])
     return np.array([t @ grid.cos_weights(c) for t, c in zip(times, cos_theta, strict=True)])
@@ -125,20 +149,36 @@ def _rings(selection: Selection) -> Array:
 def source_area(
     part: TypeResponse, pointing: Pointing, source: Array, energy: Array
 ) -> tuple[Array, Array]:
-    """The area (moments, energy), and the weights that mix the PSF grid's angles at each moment."""
+    """One event type's effective area towards a source, and where the source is on the PSF's grid.
+
+    The area is in cm², with shape (time sample, energy), and is zero behind the Earth. The second
+    array, of shape (time sample, cos θ node), interpolates the PSF's tables to the source's angle.
+    """
     theta, phi, zenith, _ = pointing.angles(source)
     cos_theta = np.cos(np.radians(theta))
     area = (
         part.area(energy, cos_theta)
         * part.area.azimuth_factor(energy, cos_theta, phi[:, None])[:, 0]
     )
-    return area * (zenith < _HORIZON)[:, None], part.psf.grid.cos_weights(cos_theta)
+    return area * (zenith < HORIZON)[:, None], part.psf.grid.cos_weights(cos_theta)
 
 
-def _passes(selection: Selection, pointing: Pointing, rays: Array) -> Array:
-    """How far each ray passes the zenith and theta cuts at each moment."""
-    axes = moving_axes(pointing)
-    passed = np.ones((len(pointing), *rays.shape[:2]), np.float32)
+def _passing_rings(
+    selection: Selection, pointing: Pointing, source: Array, rays: Array, in_roi: Array
+) -> list[Array]:
+    """For each of _SHIFTS, the share of each ring in the cuts and the ROI: (time sample, ring, ROI)."""
+    # Shifting the rays towards the boresight is turning the cuts' axes the other way.
+    turned = towards_boresight(
+        moving_axes(pointing), source, pointing.z_axis, -_SHIFTS[:, None, None]
+    )
+    return [
+        (_passes(selection, axes, rays).swapaxes(0, 1) @ in_roi).swapaxes(0, 1) for axes in turned
+    ]
+
+
+def _passes(selection: Selection, axes: Array, rays: Array) -> Array:
+    """How far each ray passes the zenith and theta cuts at each time sample of the `moving_axes`."""
+    passed = np.ones((axes.shape[1], *rays.shape[:2]), np.float32)
     for axis, offset, slope in selection.observation.window(_STEP).edges():
         passed *= np.clip(offset + slope * np.tensordot(axes[int(axis)], rays, (1, 2)), 0, 1)
     return passed

@@ -27,9 +27,11 @@ class EffectiveArea:
         return 1e4 * np.maximum(area, 0) * (cos_theta >= self.grid.cos_edges[0])[:, None]
 
     def at_pairs(self, energy: Array, cos_theta: Array) -> Array:
-        """Roughly the area at each pair of energy and angle."""
-        by_energy = self.grid.cos_weights(cos_theta) @ self.grid.columns["EFFAREA"]
-        return 1e4 * (by_energy * self.grid.energy_weights(energy)).sum(axis=1)
+        """The area in cm², averaged over azimuth, at energies (MeV) and cos θ that broadcast together.
+
+        Beyond the table's outermost nodes it is held, so it suits ratios and not exposures.
+        """
+        return 1e4 * self.grid.interpolated("EFFAREA", energy, cos_theta)
 
     def azimuth_factor(self, energy: Array, cos_theta: Array, phi: Array) -> Array:
         """The area relative to its mean over azimuth, with shape (cos theta, phi, energy).

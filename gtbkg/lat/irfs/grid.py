@@ -46,11 +46,29 @@ class IrfGrid:
     def cos_weights(self, cos_theta: Array) -> Array:
         return linear_weights(cos_theta, self.cos_theta)
 
+    def interpolated(self, name: str, energy: Array, cos_theta: Array) -> Array:
+        """A column's value at each point, bilinear in log energy and cos θ and held beyond the grid.
+
+        `energy` (MeV) and `cos_theta` broadcast against each other, and give the result's shape.
+        """
+        row, down = _cell(cos_theta, self.cos_theta)
+        column, along = _cell(np.log10(energy), _centres(self.log_energy_edges))
+        values = np.pad(self.columns[name], (0, 1), "edge")
+        first, second = (
+            values[n, column] * (1 - along) + values[n, column + 1] * along for n in (row, row + 1)
+        )
+        return first * (1 - down) + second * down
+
     def containing(self, name: str, energy: Array, cos_theta: Array) -> Array:
         """A column's value in the bin that holds each point, with shape (cos theta, energy)."""
         row = np.searchsorted(self.cos_edges[1:-1], cos_theta, "right")
         column = np.searchsorted(self.log_energy_edges[1:-1], np.log10(energy), "right")
         return self.columns[name][np.ix_(row, column)]
+
+
+def _cell(x: Array, nodes: Array) -> tuple[Array, Array]:
+    below, along = np.divmod(np.interp(x, nodes, np.arange(len(nodes))), 1)
+    return below.astype(int), along
 
 
 def _centres(edges: Array) -> Array:

@@ -27,11 +27,28 @@ class Psf:
         by_energy = self.grid.energy_weights(energy) @ _interpolated(radii, RADII, self.cumulative)
         return np.tensordot(self.grid.cos_weights(cos_theta), by_energy, 1)
 
-    def density(self, drops: Array) -> Array:
-        """Per steradian at each node, at these values of 1 - cos(distance)."""
+    def density(self, separations: Array) -> Array:
+        """The PSF per steradian at the grid's own nodes, with shape (cos theta, energy, separation).
+
+        `separations` are values of 1 - cos(distance from the source).
+        """
         edges = 2 * np.sin(np.radians(RADII) / 2) ** 2
         density = np.diff(self.cumulative) / (2 * np.pi * np.diff(edges))
-        return _interpolated(drops, (edges[1:] + edges[:-1]) / 2, density)
+        return _interpolated(separations, (edges[1:] + edges[:-1]) / 2, density)
+
+    def fisheye_shift(self, energy: Array, cos_theta: Array) -> Array:
+        """The mean shift towards the boresight, in degrees, of photons from these angles.
+
+        `energy` (MeV) and `cos_theta` broadcast against each other, and give the result's shape.
+        It is zero for IRFs without a fisheye table.
+        """
+        if self.fisheye is None:
+            return np.zeros(np.broadcast_shapes(energy.shape, cos_theta.shape))
+        # The table stops short of the boresight, where symmetry allows no shift.
+        last = self.fisheye.cos_theta[-1]
+        taper = np.sqrt(np.clip((1 - cos_theta**2) / (1 - last**2), 0, 1))
+        taper = np.where(cos_theta > 0, taper, 1)
+        return np.degrees(self.fisheye.interpolated("MEAN", energy, cos_theta)) * taper
 
     @classmethod
     def of_kings(cls, grid: IrfGrid, scaling: Array, fisheye: IrfGrid | None) -> "Psf":

@@ -1,0 +1,68 @@
+"""The events of a simulated burst, drawn through the response that gtbkgburst has without a CALDB."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.errors import ModelError
+from gtbkg.lat.cuts import ANY_ANGLE, Range
+from gtbkg.lat.events import EventTable
+from gtbkg.lat.frames import lon_lat, offset_by
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import SKY, Model
+from gtbkg.model.gaussians import gaussian_radius
+from gtbkg.response.fisheye import fisheye_shift, towards_boresight
+from gtbkg.response.source_irfs import model_irfs
+from gtbkg.response.source_response import HORIZON
+from gtbkg.simulate.classes import draw_classes
+from gtbkg.simulate.draw import Drawing
+from gtbkg.simulate.emitters import Emitter
+
+
+def draw_burst(
+    drawing: Drawing, models: list[Model], source: Array, flux: float, index: float
+) -> tuple[EventTable, Array]:
+    """The events of a steady power law from the unit vector `source`, and each one's class bits.
+
+    `flux` is in photons cm⁻² s⁻¹ above 100 MeV. Photons are detected with the effective area at the
+    source's own angle, then scattered by the PSF and shifted by the fisheye effect, and then cut.
+    There is no energy dispersion.
+    """
+    if not drawing.model.response.psf_weights.any():
+        raise ModelError("burstflux: the model has no PSF. Calibrate it again with irfs.")
+
+    def photons(model: Model) -> list[Emitter]:
+        in_bin = -flux * np.diff((model.energy_edges / 100) ** (1 - index))[0]
+        return [Emitter(SKY, float(in_bin), lambda pointing: np.tile(source, (len(pointing), 1)))]
+
+    seen = [
+        replace(m.without_sky(), response=replace(m.response, area=m.response.source_area()))
+        for m in models
+    ]
+    cuts = drawing.cuts
+    uncut = replace(cuts, zenith=Range(0.0, HORIZON), theta=ANY_ANGLE, circles=())
+    events, bits = draw_classes(replace(drawing, model=seen[0], cuts=uncut), seen, photons)
+
+    pointing = drawing.spacecraft.at(events.time)
+    directions = _measured_directions(drawing.model, source, events.energy, pointing, drawing.rng)
+    # Cuts are tested on the single-precision values that the file will hold.
+    angles = (v.astype(np.float32) for v in (*lon_lat(directions), *pointing.angles(directions)))
+    events = EventTable(events.time, events.energy, *angles)
+    passes = cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta)
+    passes &= cuts.contains(events.directions)
+    return events[passes], bits[passes]
+
+
+def _measured_directions(
+    model: Model, source: Array, energy: Array, pointing: Pointing, rng: np.random.Generator
+) -> Array:
+    running = np.cumsum(model.response.psf_weights, axis=0, dtype=float)
+    energy_bin, draws = np.searchsorted(model.energy_edges[1:-1], energy), rng.random(len(energy))
+    gaussian = np.zeros(len(energy), int)
+    for below in running[:-1] / running[-1]:
+        gaussian += draws > below[energy_bin]
+    distance = gaussian_radius(rng.random(len(energy)), model.response.psf_widths[gaussian])
+    scattered = offset_by(source, distance, rng.uniform(0, 360, len(energy)))
+    shift = fisheye_shift(model_irfs(model), energy, pointing.z_axis @ source)
+    return towards_boresight(scattered, source, pointing.z_axis, shift)
