@@ -7,7 +7,7 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.checks import Checked, otherwise, required, within
-from gtbkg.errors import ModelError, ParameterError, warn
+from gtbkg.errors import ParameterError, warn
 from gtbkg.lat.cuts import USUAL_ZMAX, Cuts, Range
 from gtbkg.lat.efficiency import warn_of_heavy_dead_time
 from gtbkg.lat.event_class import CURRENT_PASS, EventClass
@@ -21,9 +21,10 @@ from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
 from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.rois import RoiSelection
 from gtbkg.selection.times import TimeSelection, choose_times
+from gtbkg.simulate.burst import draw_burst
 from gtbkg.simulate.classes import draw_classes
 from gtbkg.simulate.draw import Drawing
-from gtbkg.simulate.emitters import Emitter, emitters, point_sources
+from gtbkg.simulate.emitters import emitters
 from gtbkg.simulate.orbit import Repoint, orbit_columns
 
 # A generated orbit's start (MET) and length (s), unless they are given.
@@ -96,7 +97,9 @@ def simulate(
     drawing = Drawing(models[0], spacecraft, gti, cuts, np.random.default_rng(seed))
     parts = [draw_classes(drawing, models, partial(emitters, roi=cuts.roi, rng=drawing.rng))]
     if scenario.burstflux is not None:
-        parts.append(_burst(drawing, models, scenario, *target("with burstflux")))
+        start, source = target("with burstflux")
+        during = replace(drawing, gti=gti & Gti.union(start, start + scenario.burstlength))
+        parts.append(draw_burst(during, models, source, scenario.burstflux, scenario.burstindex))
     events = EventTable.joined([part for part, _ in parts])
     order, bits = np.argsort(events.time), np.concatenate([bits for _, bits in parts])
     burst = len(parts[1][0]) if parts[1:] else None
@@ -127,19 +130,3 @@ def _generated_time(times: TimeSelection, step: float) -> Gti:
         )
     limits.check_size((stop - start) / step, _MOST_ROWS, "FT2 rows", "tstart, tstop and scstep")
     return Gti.union(start, stop)
-
-
-def _burst(
-    drawing: Drawing, models: list[Model], scenario: Scenario, start: float, direction: Array
-) -> tuple[EventTable, Array]:
-    """A steady power law in measured energy, from `start` for burstlength seconds."""
-    if not drawing.model.response.psf_weights.any():
-        raise ModelError("burstflux: the model has no PSF. Calibrate it again with irfs.")
-
-    def burst(model: Model) -> list[Emitter]:
-        above = (model.energy_edges / 100) ** (1 - scenario.burstindex)
-        flux = -(scenario.burstflux or 0) * np.diff(above)
-        return [point_sources(model, direction[None], flux, drawing.cuts.roi, drawing.rng)]
-
-    during = drawing.gti & Gti.union(start, start + scenario.burstlength)
-    return draw_classes(replace(drawing, gti=during), [m.without_sky() for m in models], burst)
