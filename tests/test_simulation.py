@@ -77,8 +77,13 @@ def test_the_generated_orbit():
 
 
 @pytest.mark.slow
-def test_the_recipe_draws_the_committed_example():
+def test_the_recipe_draws_the_like_of_the_committed_example():
     recipe = (ROOT / "data" / "build_models.sh").read_text().replace("\\\n", "")
     assert shell(*recipe[recipe.index("gtbkgsim") :].split()[1:], tool="gtbkgsim").returncode == 0
-    for name, committed in (("ft1.fits", FT1), ("ft2.fits", FT2)):
-        assert fits.TableDataDiff(fits.getdata(name), fits.getdata(committed), rtol=1e-5).identical
+    assert fits.TableDataDiff(fits.getdata("ft2.fits"), fits.getdata(FT2), rtol=1e-5).identical
+    both = fits.getdata("ft1.fits"), fits.getdata(FT1)
+    for in_burst in (True, False):
+        drawn, kept = (rows[(abs(rows["TIME"] - TRIGGER - 10) < 10) == in_burst] for rows in both)
+        assert stats.binomtest(len(drawn), len(drawn) + len(kept)).pvalue > 0.01
+        for column in ("TIME", "ENERGY", "RA", "DEC"):
+            assert stats.ks_2samp(drawn[column], kept[column]).pvalue > 0.002

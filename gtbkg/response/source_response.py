@@ -25,6 +25,8 @@ _MARGIN, _IRF_RANGE = 4.0, (6.0, 3e6)
 # Degrees of motion per step, and the zenith angle at which the Earth hides a source.
 _STEP, HORIZON = 0.5, 113.0
 _AZIMUTHS = 48
+# fisheye_gain takes so many equal shares of the livetime.
+_SAMPLES = 100
 # The fisheye shifts (degrees) at which the cuts are applied to the PSF. Others are interpolated.
 _SHIFTS = np.array([0, 1, 2.5, 5, 10, 20])
 
@@ -98,11 +100,7 @@ def source_exposure(selection: Selection, irfs: Irfs) -> tuple[Bins, Array]:
         for part, (in_ring, migration) in zip(irfs.types, by_type, strict=True):
             area, by_angle = source_area(part, pointing, source, energy)
             shift = part.psf.fisheye_shift(energy, (pointing.z_axis @ source)[:, None])
-            by_shift = linear_weights(shift.ravel(), _SHIFTS).T.reshape(-1, *shift.shape, 1)
-            psf = np.tensordot(by_angle, in_ring, 1)
-            contained = np.zeros((*shift.shape, in_roi.shape[-1]))
-            for weight, in_cuts in zip(by_shift, passed, strict=True):
-                contained += weight * (psf @ in_cuts)
+            contained = _contained(np.tensordot(by_angle, in_ring, 1), shift, passed)
             at_nodes = (
                 area[..., None] * contained[..., group] * np.tensordot(by_angle, migration, 1)
             )
@@ -123,6 +121,38 @@ def true_energies(channels: Bins, irfs: Irfs | None) -> Bins:
     return Bins.from_edges(
         np.geomspace(low, high, int(_BINS_PER_DECADE * np.log10(high / low)) + 2)
     )
+
+
+def fisheye_gain(selection: Selection, irfs: Irfs, sources: Array, energy: Array) -> Array:
+    """The exposure within the zenith and theta cuts with the fisheye shift, over that without it.
+
+    The shape is (energy, source), for true energies in MeV and `sources` that are unit vectors. It is
+    for a program whose PSF is symmetric, and is taken from a sample of the observation's times.
+    """
+    timeline, reach = selection.observation.timeline(4 * _STEP), _rings(selection)[-1]
+    rings, azimuths = reach * np.linspace(0, 1, 21) ** 2, np.arange(0, 360, 15.0)
+    in_roi = np.full((len(rings) - 1, len(azimuths), 1), 1 / len(azimuths))
+    in_ring = [np.diff(t.psf.containment(energy, t.psf.grid.cos_theta, rings)) for t in irfs.types]
+    livetime, gain = timeline.node_weights()[0], np.ones((len(energy), len(sources)))
+    lowest = min(part.area.grid.cos_edges[0] for part in irfs.types)
+    for n, source in enumerate(sources):
+        running = np.cumsum(livetime * (timeline.nodes.z_axis @ source >= lowest))
+        if not running.any():
+            continue
+        picked = np.searchsorted(running, running[-1] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
+        nodes, times = np.unique(picked, return_counts=True)
+        pointing = timeline.nodes[nodes]
+        rays = offset_by(source, ((rings[1:] + rings[:-1]) / 2)[:, None], azimuths)
+        passed = _passing_rings(selection, pointing, source, rays, in_roi)
+        exposure = np.zeros((2, len(energy)))
+        for part, shares in zip(irfs.types, in_ring, strict=True):
+            area, by_angle = source_area(part, pointing, source, energy)
+            psf = np.tensordot(by_angle, shares, 1)
+            shift = part.psf.fisheye_shift(energy, (pointing.z_axis @ source)[:, None])
+            exposure[0] += times @ (area * _contained(psf, shift, passed)[..., 0])
+            exposure[1] += times @ (area * (psf @ passed[0])[..., 0])
+        gain[:, n] = ratio(exposure[0], exposure[1], 1)
+    return gain
 
 
 def livetime_by_angle(selection: Selection, grid: IrfGrid, sources: Array) -> Array:
@@ -161,6 +191,15 @@ def source_area(
         * part.area.azimuth_factor(energy, cos_theta, phi[:, None])[:, 0]
     )
     return area * (zenith < HORIZON)[:, None], part.psf.grid.cos_weights(cos_theta)
+
+
+def _contained(in_ring: Array, shift: Array, passed: list[Array]) -> Array:
+    """The share of the PSF that passes, after a `shift` (time sample, energy): one for each ROI."""
+    by_shift = linear_weights(shift.ravel(), _SHIFTS).T.reshape(-1, *shift.shape, 1)
+    contained = np.zeros((*shift.shape, passed[0].shape[-1]))
+    for weight, in_cuts in zip(by_shift, passed, strict=True):
+        contained += weight * (in_ring @ in_cuts)
+    return contained
 
 
 def _passing_rings(
