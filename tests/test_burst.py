@@ -133,7 +133,7 @@ def test_the_command_writes_the_contracts_file_and_a_circulars_lines(fitsverify)
         assert (
             found.separation(SkyCoord(RA, DEC, unit="deg")).deg
             < 2 * header["ERR_R90"]
-            < 4 * header["ERR_R68"]
+            < 5 * header["ERR_R68"]
             < 2
         )
         likely = photons["TIME"][photons["PROB"] > 0.9] - TRIGGER
@@ -225,7 +225,7 @@ def test_intervals_without_exposure_or_a_fit_keep_flagged_rows(monkeypatch):
     "start, phrase",
     [
         (-1500, "behind the Earth"),
-        (3200, "outside the GTIs). It came into view at T0+1376 s, and into full view at T0+177"),
+        (3200, "outside the GTIs). It came into view at T0+1277 s, and into full view at T0+177"),
         (6500, "outside the field of view"),
     ],
 )

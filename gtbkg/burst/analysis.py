@@ -15,6 +15,7 @@ from gtbkg.burst.blocks import BlockLikelihood, change_points
 from gtbkg.burst.caveats import warn_of_caveats, warn_of_flaring_sources
 from gtbkg.burst.centring import Offset, photon_offset
 from gtbkg.burst.likelihood import photon_index
+from gtbkg.burst.location import Location, flux_error_from_position
 from gtbkg.burst.position_search import SearchResult, search_circle
 from gtbkg.burst.power_law import flux_shares
 from gtbkg.burst.result import Analysis
@@ -82,6 +83,12 @@ def analyze(
     probability = np.zeros(len(roi.odds))
     for rows, likelihood, fit in zip(blocks.rows, blocks.likelihoods, blocks.fits, strict=True):
         probability[rows] = likelihood.probabilities(photon_index(criteria, fit, whole.fits[0]))
+    if search and search.location:
+        index = photon_index(criteria, whole.fits[0])
+        whole, intervals, blocks = (
+            _with_position_error(results, roi, search.location, index, probability)
+            for results in (whole, intervals, blocks)
+        )
 
     radius = search.location.r90 if search and search.location else 0.0
     flux = np.nan_to_num(np.fmax(whole.fits[0].flux, whole.fits[0].flux_ul))
@@ -165,6 +172,21 @@ def _blocks(roi: Roi, whole: FitResults, criteria: Criteria) -> FitResults:
     blocks = roi.fitted(roi.predicted(Bins.from_edges(edges)), criteria)
     is_lost = whole.fits[0].is_detection and not any(fit.is_detection for fit in blocks.fits)
     return whole if is_lost else blocks
+
+
+def _with_position_error(
+    results: FitResults, roi: Roi, location: Location, index: float, probability: Array
+) -> FitResults:
+    errors = flux_error_from_position(roi.photons, location, index, probability, results.rows)
+    fits = [
+        replace(
+            fit,
+            flux_err=float(np.hypot(fit.flux_err, error * fit.flux)),
+            eflux_err=float(np.hypot(fit.eflux_err, error * fit.eflux)),
+        )
+        for fit, error in zip(results.fits, errors, strict=True)
+    ]
+    return replace(results, fits=fits)
 
 
 def _offset(roi: Roi, criteria: Criteria, *results: FitResults) -> Offset | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
+from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.burst.photons import Photons
 from gtbkg.burst.power_law import flux_shares
 from gtbkg.burst.truncation import passing_fractions
@@ -24,6 +24,8 @@ _LARGEST = 12.0, 45.0
 # The rings are centred on the maximum when they hold no TS that is this much higher.
 _AT_PEAK, _MOST_MOVES = 0.15, 4
 _SAMPLES = 200
+# Events less likely than this to be the source's say nothing of its flux's error.
+_LEAST_PROBABILITY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Location:
 
 
 def locate(
-    photons: Photons, exposure: Array, index: float, reach: float, keep: Callable[[Array], Array]
+    photons: Photons, exposure: Array, index: float, keep: Callable[[Array], Array]
 ) -> Location:
     """The position that maximises the likelihood, starting from `photons.source`, and its error.
 
@@ -48,8 +50,8 @@ def locate(
     `keep` brings unit vectors (position, 3) back within the region where the position may lie.
 
     The radii hold 68% and 90% of the likelihood, integrated over the source's counts and over
-    the sky, as far as the ROI's radius and at least `reach` degrees. For a few photons those are
-    nearer right than contours of TS, which assume a Gaussian.
+    the sky, as far as the ROI's radius. For a few photons those are nearer right than
+    contours of TS, which assume a Gaussian.
     """
     spectral_weights = _power_law(photons, index)
     photons = photons.only(np.argsort(-photons.points.energy, kind="stable")[:_MOST_EVENTS])
@@ -65,7 +67,7 @@ def locate(
     position = field.maximised(photons.source[None], 25, keep)[0]
     field = replace(field, passing=passing_fractions(photons, profiles))
 
-    largest = max(reach, np.clip(photons.selection.rois.bounds().radius, *_LARGEST))
+    largest = np.clip(photons.selection.rois.bounds().radius, *_LARGEST)
     edges = np.append(0, np.geomspace(_SMALLEST, largest, _RINGS))
     turns = np.arange(_AZIMUTHS) + 0.618 * np.arange(_RINGS)[:, None]
     # That maximum ignored the cuts, so the rings move to their own best point until it is their centre.
@@ -102,14 +104,13 @@ def flux_error_from_position(
     error is the rms over `location.samples` of the logarithm of the change in their sum.
     """
     spectral_weights, errors = _power_law(photons, index), np.zeros(len(rows))
-    stride = 1 + len(probability) // _MOST_EVENTS
+    stride = 1 + int(probability.sum()) // _MOST_EVENTS
     # A bright source's photons are thinned, but each interval keeps enough of its own.
-    chosen = [np.arange(len(probability))[own] for own in rows]
+    chosen = [own.start + np.flatnonzero(probability[own] > _LEAST_PROBABILITY) for own in rows]
     chosen = [own[:: min(stride, 1 + len(own) // 100)] for own in chosen]
     used = np.unique(np.concatenate([np.zeros(0, int), *chosen]))
     flux = np.zeros((len(location.samples), len(used)), np.float32)
-    for first in range(0, len(used), _MOST_EVENTS):
-        block = slice(first, first + _MOST_EVENTS)
+    for block in chunks(len(used), _MOST_EVENTS):
         part = photons.only(used[block])
         passing = passing_fractions(part, part.radial_profiles(spectral_weights))
         flux[:, block] = 1 / (passing(location.samples) * _area_ratio(part, location.samples))

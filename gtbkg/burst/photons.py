@@ -93,8 +93,6 @@ class Photons:
                 found[rows] += weights * psf
         return found
 
-    odds = signal_to_background
-
     def radial_profiles(self, spectral_weights: Array) -> Array:
         """Each event's signal-to-background ratio against its separation from the source.
 

@@ -63,4 +63,4 @@ def fitted_location(
     near = roi.moved(start, rad)
     first = near.fitted(near.predicted(None), replace(criteria, tsmin=min(criteria.tsmin, 9)))
     index = photon_index(criteria, first.fits[0])
-    return locate(near.photons, first.likelihoods[0].exposure, index, rad, keep)
+    return locate(near.photons, first.likelihoods[0].exposure, index, keep)

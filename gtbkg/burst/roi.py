@@ -92,7 +92,7 @@ class Roi:
 
     @cached_property
     def odds(self) -> Array:
-        return self.photons.odds()
+        return self.photons.signal_to_background()
 
     def predicted(self, intervals: Bins | None, checked: bool = False) -> Prediction:
         selection = in_intervals(self.selection, intervals)

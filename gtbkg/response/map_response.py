@@ -14,7 +14,8 @@ from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.table import Table
 from gtbkg.response.energy_grid import exposure_at
 from gtbkg.response.exposure import for_true_exposure, sky_exposure
-from gtbkg.response.source_response import livetime_by_angle, true_energies
+from gtbkg.response.source_irfs import model_irfs
+from gtbkg.response.source_response import fisheye_gain, livetime_by_angle, true_energies
 from gtbkg.selection.lattice import Lattice
 from gtbkg.selection.sampled_map import SampledMap
 from gtbkg.selection.selection import Selection
@@ -83,6 +84,7 @@ def map_response(
     # axis that is 10% or more at 100 MeV, and only the migration can carry it.
     at_sources = lattice.interpolate(uncut, np.arange(len(sources)) + len(sampled.pixel)).T
     gain = ratio(at_sources * on_rays(ratio(cut, uncut)), on_rays(cut), 1.0)
+    gain *= fisheye_gain(selection, irfs or model_irfs(selection.model), sources, energy)
     if sampled.bounds.radius > _WIDEST:
         is_target = sources @ sampled.bounds.centre > np.cos(np.radians(1))
         gain[:, ~(is_target & (sampled.bounds.radius < 90))] = 1
