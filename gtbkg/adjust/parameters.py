@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -35,16 +35,16 @@ class Wave:
     share: float
 
 
-def _nearness_to_limb(up: Array) -> Array:
-    return (np.arccos(np.clip(up, -0.3, 1)) / np.radians(100)) ** 3
+def _phase_towards_limb(up: Array) -> Array:
+    return 2 * (np.arccos(np.clip(up, -0.3, 1)) / np.radians(100)) ** 3
 
 
 # The shares follow how the BKGE's real particles differ from our recipe for them.
 WAVES = (
-    Wave("cos_theta", lambda cosine: 2.5 * cosine, 0.52),
-    Wave("cos_theta", lambda cosine: 7 * cosine, 0.15),
-    Wave("up", lambda up: 2 * _nearness_to_limb(up), 0.15),
-    Wave("east", lambda east: 1.2 * east, 0.08),
+    Wave("cos_theta", partial(np.multiply, 2.5), 0.52),
+    Wave("cos_theta", partial(np.multiply, 7), 0.15),
+    Wave("up", _phase_towards_limb, 0.15),
+    Wave("east", partial(np.multiply, 1.2), 0.08),
 )
 # The share of each entry's sigma that no fit removes. Levels and slopes are mended in full.
 _KEPT = {
