@@ -53,6 +53,26 @@ def test_below_the_lowest_live_fraction_counts_follow_the_livetime(kind):
     assert np.all(lowest < 0.9 * usual * 7 / 9)
 
 
+@pytest.mark.parametrize("caldb", [True, False])
+def test_a_source_has_the_same_efficiency_as_the_background(caldb, monkeypatch):
+    """A burst that fills one row: at 0.1 it needs 7 times the flux that it does at 0.7."""
+    monkeypatch.setenv("CALDB", data_path("caldb") if caldb else "")
+    where = {"trigtime": TRIGGER, "ra": RA, "dec": DEC}
+    gtbkg.simulate_events(
+        FT2, "ft1.fits", seed=1, rad=12, burstflux=3e-3, tstart=-100, tstop=100, emin=100, **where
+    )
+
+    def fitted(fraction):
+        ft2 = with_live_fraction(fraction, 0, 20)[0]
+        burst = gtbkg.analyze_burst("ft1.fits", ft2, tstop=20, adjust=False, **where)
+        return burst.intervals[0]
+
+    low, lowest = fitted(0.1), fitted(0.7)
+    assert low["FLUX"] == pytest.approx(7 * lowest["FLUX"], rel=0.02)
+    assert low["INDEX"] == pytest.approx(lowest["INDEX"], abs=0.02)
+    assert low["TS"] > lowest["TS"] > 500
+
+
 def test_the_simulator_draws_what_is_predicted():
     ft2 = with_live_fraction(0.3)[0]
     cuts = {"evclass": 8, "emin": 30, "emax": 60, "zmax": 100}

@@ -12,6 +12,7 @@ from gtbkg.errors import InputError
 from gtbkg.estimate.event_rates import EventRates, Points
 from gtbkg.estimate.rebin import Rebin
 from gtbkg.lat.bins import Bins
+from gtbkg.lat.efficiency import efficiency
 from gtbkg.lat.event_class import TYPE_MASKS
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import unit_vectors
@@ -128,8 +129,8 @@ class Photons:
         points, energy = self.points[rows], self.true_energy.log_centre
         pointing, source = self.pointing[rows], self.source
         area, by_angle = source_area(part, pointing, source, energy)
-        live = spacecraft.live_fraction[spacecraft.row_at(points.time)][:, None]
-        offset, slope = self.irfs.efficiency(energy)
+        live = spacecraft.live_fraction_at(points.time)
+        area *= live[:, None] * efficiency(self.irfs.efficiency(energy), live)
         measured = part.density(self.true_energy, pointing.z_axis @ source, points.energy)
         # The model has no types, so the background is shared among them as the area is.
         areas = np.array(
@@ -137,7 +138,7 @@ class Photons:
         )
         share = np.clip(ratio(areas[number], areas.sum(axis=0), 1 / len(areas)), 0.05, 1)
         background = self.background[rows] * np.where(self.types[rows] == ANY_TYPE, 1, share)
-        return area * measured * live * (offset + slope * live) / background[:, None], by_angle
+        return area * measured / background[:, None], by_angle
 
 
 def _typed_events(selection: Selection, count: int) -> tuple[EventTable, Array]:
