@@ -1,16 +1,21 @@
-"""Compiling loops with numba. Import this only for big jobs."""
+"""Decorators that compile loops with numba.
+
+Importing numba takes as long as a whole short estimate, so only `*_compiled.py` modules import this
+one at their top, and only large jobs import those. The loops release the GIL: see `on_all_cores`.
+"""
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_INNER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # The modules whose constants and functions the loops of other modules compile in.
 _COMPILED_IN = (
     "model/terms",
@@ -25,7 +30,7 @@ _COMPILED_IN = (
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and keep the machine code if there is anywhere to keep it."""
+    """Return `function` compiled at its first call, and cached on disk if a folder is writable."""
     # numba notices edits to a function's own file only, but keeps its code under this name.
     function.__qualname__ += f"_{_sources_digest()}"
     try:
@@ -41,24 +46,34 @@ def _sources_digest() -> str:
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """For compiled loops to call. It may make no arrays.
+    """Return `function` compiled for other compiled loops to call. It must create no arrays.
 
-    Counting references to them makes some of these loops three times as slow.
+    numba then need not count references to arrays, which makes some loops three times as slow.
     """
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {}
+    # The options are private, so a release of numba may lack any of them, or their list.
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        options = {name: x for name, x in _INNER_OPTIONS.items() if hasattr(CPUTargetOptions, name)}
     return numba.njit(**options, **_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
+    """Return `function` compiled into the body of each compiled loop that calls it."""
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 def share_with_compiled(*functions: Callable[..., Any]) -> None:
-    """Let compiled loops call these functions of arrays on single numbers."""
+    """Let compiled loops call these numpy functions on scalars, so that each formula is written once."""
     for function in functions:
         register_jitable(fastmath=True, error_model="numpy")(function)
 
 
 def warm_up() -> None:
-    """Load what numba otherwise loads at its first call, without compiling anything."""
-    cpu_target.target_context.refresh()
+    """Load now what numba loads at its first call, so that forked workers need not each do so."""
+    # A private name again: without it the workers only start more slowly.
+    with suppress(ImportError, AttributeError):
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()

@@ -1,18 +1,11 @@
 """The shortcuts of large jobs and of loops give what the long way gives."""
 
 import gc
-import os
-import subprocess
-import sys
-import time
 import weakref
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
-from astropy.io import fits
 from flight import week
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -21,7 +14,6 @@ from sky import unit
 from truth import around
 
 import gtbkg
-from gtbkg import helper
 from gtbkg.estimate import lattice_counts, merged_times
 from gtbkg.estimate.psf_gaussians import is_wide
 from gtbkg.estimate.wide_gaussians import wide_gaussian_intensity
@@ -134,49 +126,3 @@ def test_a_loop_gives_what_fresh_starts_give_and_keeps_no_model_alive():
     del model, again
     gc.collect()
     assert alive() is None
-
-
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_a_helper_works_in_another_process_and_is_done_without_if_it_dies(monkeypatch):
-    monkeypatch.setattr(helper, "_MAY_FORK", [True])
-    monkeypatch.setattr(helper, "available_cores", lambda: 2)
-    large = partial(np.sum, np.ones(10**6))
-    for prepare, is_helped in (
-        (lambda: None, True),
-        (lambda: 1 / 0, False),
-        (partial(os._exit, 1), False),
-    ):
-        with helper.forked_helper(prepare, True) as found:
-            for _ in range(2):
-                process, total = found.start(os.getpid, large)()
-                assert (process != os.getpid(), total) == (is_helped, 10**6)
-            with pytest.raises(ValueError, match="invalid literal"):
-                found.start(partial(int, "x"))()
-
-
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_a_helpers_job_is_what_it_was_when_handed_over(monkeypatch):
-    class SlowToPickle:
-        def __reduce__(self):
-            time.sleep(0.1)
-            return int, ()
-
-    monkeypatch.setattr(helper, "_MAY_FORK", [True])
-    monkeypatch.setattr(helper, "available_cores", lambda: 2)
-    values = [SlowToPickle(), 1]
-    with helper.forked_helper(lambda: None, True) as found:
-        results = found.start(partial(sum, values))
-        values.append(10)
-        assert results() == [1]
-
-
-@pytest.mark.slow
-def test_the_executable_and_the_function_give_one_map_of_a_week():
-    cmap, ft2 = week(82)
-    subprocess.run(
-        [Path(sys.executable).parent / "gtbkgest", "none", ft2, "a.fits", f"cmap={cmap}", "mode=h"],
-        check=True,
-    )
-    np.testing.assert_allclose(
-        fits.getdata("a.fits"), gtbkg.estimate_background(None, ft2, cmap=cmap).map, rtol=1e-5
-    )

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, TypeVar
 
 from gtbkg.cores import available_cores, limited_cores
 from gtbkg.errors import Caught, GtbkgError, InputError, ParameterError, held_warnings, pass_on
-from gtbkg.estimate.lattice_counts import warm_up
 from gtbkg.model.acceptance_sums import compiling_above
 from gtbkg.processes import can_start_processes, process_pool
 from gtbkg.progress import progress
@@ -106,6 +105,8 @@ def start_workers(
             yield Workers(None, 1, shows_progress)
             return
         if is_large:
+            from gtbkg.compiled import warm_up
+
             warm_up()
         # A few files do not share out evenly, so the last ones spread over the idle cores.
         cores_each = cores if tasks < 4 * processes else cores // processes

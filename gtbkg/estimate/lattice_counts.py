@@ -49,11 +49,3 @@ def lattice_counts(
         is_smooth &= misfit[:, ISO] + misfit[:, LIMB] < _STRAIGHT * (line[:, ISO] + line[:, LIMB])
         evaluate(rows[~is_smooth.all(axis=1)])
     return counts[:-1]
-
-
-def warm_up() -> None:
-    """Load numba and the compiled loop, in a process that is likely to need them."""
-    from gtbkg import compiled
-    from gtbkg.model import acceptance_sums_compiled  # noqa: F401
-
-    compiled.warm_up()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,6 @@ from gtbkg.estimate.bodies import with_bodies_as_sources
 from gtbkg.estimate.lattice_counts import lattice_counts
 from gtbkg.estimate.narrow_gaussians import narrow_gaussian_flux
 from gtbkg.estimate.wide_gaussians import wide_gaussian_intensity
-from gtbkg.helper import Helper
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.model.components import SKY, Model
@@ -23,15 +21,13 @@ from gtbkg.selection.lattice import Lattice
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.sampled_map import SampledMap
 
-_SAMPLES_AT_ONCE, _VALUES_AT_ONCE = 200_000, 200_000
+_VALUES_AT_ONCE = 200_000
 # The sky's intensity is held for so many points at once.
 _SLAB = 400_000
-# Of the points in each slab after the first, during which the helper works out the exposure.
-_HELPERS_SHARE = 0.45
 
 
 def map_counts(
-    model: Model, observation: Observation, sampled: SampledMap, channels: Bins, helper: Helper
+    model: Model, observation: Observation, sampled: SampledMap, channels: Bins
 ) -> Array:
     """Return the predicted counts in all the good time, with shape (pixels, component, channels)."""
     rebin = Rebin(model, channels.clipped(observation.cuts.energy))
@@ -44,14 +40,7 @@ def map_counts(
     points = np.concatenate([directions, model.sky.source_directions[source]])
     lattice = Lattice.around(points, sampled.bounds.centre, spacing)
 
-    sums = partial(
-        lattice_counts, model.without_sky(), timeline, lattice.nodes, lattice.places, window
-    )
-    intensity_at = partial(_intensity, model, sampled.samples.spacing, sampled.bounds)
-    slabs = sampled.blocks(_SLAB) or [slice(0, 0)]
-    summed = helper.start(sums)
-    intensity = intensity_at(directions[slabs[0]])
-    (at_nodes,) = summed()
+    at_nodes = lattice_counts(model.without_sky(), timeline, lattice.nodes, lattice.places, window)
     if observation.exposure_scale:
         at_nodes[:, SKY] *= observation.exposure_scale(model, lattice.nodes, spacing)
     exposure = at_nodes[:, SKY].astype(np.float32)
@@ -69,9 +58,8 @@ def map_counts(
         counts[rows, SKY] = rebin(sampled.by_pixel(block, sky)[1])
 
     size = _VALUES_AT_ONCE // max(smooth.shape[1], exposure.shape[1])
-    for slab in slabs:
-        if slab is not slabs[0]:
-            intensity = _with_help(helper, intensity_at, directions[slab])
+    for slab in sampled.blocks(_SLAB):
+        intensity = _intensity(model, sampled.samples.spacing, sampled.bounds, directions[slab])
         on_all_cores(partial(fill, intensity, slab.start), sampled.blocks(size, slab))
     narrow = rebin(narrow * lattice.interpolate(exposure, slice(len(directions), None)))
     np.add.at(counts[:, SKY], pixel, narrow.astype(np.float32))
@@ -90,13 +78,6 @@ def source_flux_by_pixel(model: Model, sampled: SampledMap) -> Array:
 def narrow_flux_by_pixel(model: Model, sampled: SampledMap) -> tuple[Array, Array, Array]:
     """Return the flux in the PSF's narrow Gaussians, as rows of (pixel, source number, flux by bin)."""
     return narrow_gaussian_flux(model, sampled.samples.spacing, sampled.bounds, sampled.locate_rays)
-
-
-def _with_help(helper: Helper, intensity_at: Callable[[Array], Array], directions: Array) -> Array:
-    """The intensity at the directions, of which the helper takes a share."""
-    split = round(len(directions) * (1 - _HELPERS_SHARE * (len(directions) > _SAMPLES_AT_ONCE)))
-    helped = helper.start(partial(intensity_at, directions[split:]))
-    return np.concatenate([intensity_at(directions[:split]), *helped()])
 
 
 def _intensity(model: Model, spacing: float, bounds: Circle, directions: Array) -> Array:

@@ -17,7 +17,6 @@ from gtbkg.estimate.applicability import (
 )
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.uncertainty import Uncertainty
-from gtbkg.helper import Helper, forked_helper
 from gtbkg.lat.binned import Spectrum
 from gtbkg.model.components import COMPONENTS
 from gtbkg.selection.observation import ExposureFiles
@@ -25,9 +24,6 @@ from gtbkg.selection.observed import observed_counts, warn_if_gtbin_disagrees
 from gtbkg.selection.region import Patch, Region
 from gtbkg.selection.selection import Selection
 from gtbkg.stats.significance import significance
-
-# A map of more good time than this (s) repays a second process.
-_LONG_MAP = 50_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,13 +155,6 @@ def _widest(selection: Selection) -> Region:
 
 
 def _predict_maps(selection: Selection) -> tuple[Array, Array]:
-    from gtbkg.estimate.lattice_counts import warm_up
-
-    with forked_helper(warm_up, selection.observation.gti.duration > _LONG_MAP) as helper:
-        return _maps_with(helper, selection)
-
-
-def _maps_with(helper: Helper, selection: Selection) -> tuple[Array, Array]:
     from gtbkg.estimate.map_counts import map_counts
     from gtbkg.selection.sampled_map import SampledMap
 
@@ -183,7 +172,7 @@ def _maps_with(helper: Helper, selection: Selection) -> tuple[Array, Array]:
     shown = Patch(sampled[-1].bounds, (lambda directions: sampled[-1].locate(directions) >= 0,))
     dubious = check_zenith_range(model, observation, Region((shown,)))
     parts = [
-        map_counts(model, observation, part, selection.channels[channels], helper)
+        map_counts(model, observation, part, selection.channels[channels])
         for part, (_, channels) in zip(sampled, selection.rois.groups, strict=True)
     ]
     return parts[0] if len(parts) == 1 else selection.rois.per_channel(parts), dubious

@@ -6,8 +6,6 @@ import signal
 import sys
 from importlib import import_module
 
-from gtbkg.helper import allow_forking
-
 # Ctrl-C, a batch system's request to stop, and our own repetition of either.
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
 _REPEAT = 0.3  # seconds
@@ -25,7 +23,6 @@ def _launch(tool: str) -> int:
     except KeyboardInterrupt:
         signal.setitimer(signal.ITIMER_REAL, 0)
         sys.exit("Caught KeyboardInterrupt at the top level: interrupted before starting.")
-    allow_forking()
     gc.freeze()
     gc.set_threshold(100_000)
     gc.enable()
