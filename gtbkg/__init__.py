@@ -13,18 +13,18 @@ if TYPE_CHECKING:
     from gtbkg.api.burst import analyze_burst as analyze_burst
     from gtbkg.api.calibrate import calibrate_model as calibrate_model
     from gtbkg.api.estimate import estimate_background as estimate_background
+    from gtbkg.api.model import Model as Model
     from gtbkg.api.simulate import simulate_events as simulate_events
     from gtbkg.api.validate import validate_model as validate_model
     from gtbkg.lat.events import Events as Events
     from gtbkg.lat.spacecraft import Spacecraft as Spacecraft
-    from gtbkg.model.components import Model as Model
     from gtbkg.products.background import Background as Background
     from gtbkg.stats.significance import significance as significance
 
 _MODULES = {
     "Background": "products.background",
     "Events": "lat.events",
-    "Model": "model.components",
+    "Model": "api.model",
     "Spacecraft": "lat.spacecraft",
     "analyze_burst": "api.burst",
     "calibrate_model": "api.calibrate",

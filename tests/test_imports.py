@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 
 from running import FT1, FT2, ROOT
 
@@ -25,25 +26,60 @@ LAYERS = [
 ]
 
 
+def import_graph(package):
+    """Each module's imports of the package's own, wherever in the file they stand."""
+    paths = {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in package.rglob("*.py")
+    }
+    graph = {}
+    for module, path in paths.items():
+        imported = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                imported |= {name if name in paths else node.module for name in names}
+        graph[module] = imported & set(paths)
+    return graph
+
+
+def circle_in(graph):
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
 def test_imports_point_down():
-    depth = {name: level for level, names in enumerate(LAYERS) for name in names} | {"__init__": 0}
-    for path in (ROOT / "gtbkg").rglob("*.py"):
-        own = path.relative_to(ROOT / "gtbkg").parts[0].removesuffix(".py")
-        nodes = list(ast.walk(ast.parse(path.read_text())))
-        modules = [
-            f"{node.module}.{node.names[0].name}"
-            for node in nodes
-            if isinstance(node, ast.ImportFrom)
-        ]
-        modules += [
-            alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names
-        ]
-        for other in {module.split(".")[1] for module in modules if module.startswith("gtbkg.")} - {
-            own
-        }:
+    depth = {name: level for level, names in enumerate(LAYERS) for name in names} | {"": 0}
+    for module, imported in import_graph(ROOT / "gtbkg").items():
+        own, *others = (f"{name}.".split(".")[1] for name in (module, *imported))
+        for other in set(others) - {own}:
             assert other not in depth or depth[other] > depth.get(own, len(LAYERS)), (
-                f"{path} imports {other}"
+                f"{module} imports {other or 'gtbkg'}"
             )
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert circle_in(import_graph(ROOT / "gtbkg")) is None
+
+
+def test_a_circle_through_a_function_is_seen(tmp_path):
+    (package := tmp_path / "made").mkdir()
+    sources = {
+        "a": "import made.b",
+        "b": "from made.c import f",
+        "c": "def f():\n    from made import os, a",
+    }
+    for name, source in sources.items():
+        (package / f"{name}.py").write_text(source)
+    assert set(circle_in(import_graph(package))) == {"made.a", "made.b", "made.c"}
 
 
 def test_only_the_tools_know_of_par_files():

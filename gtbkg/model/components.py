@@ -22,7 +22,6 @@ from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.memo import remembered
 from gtbkg.model.table import Table
-from gtbkg.values import Path, required_text
 
 ISO, SKY, LIMB = range(3)
 # Marks a field that has no energy dimension.
@@ -184,13 +183,6 @@ class Model:
     notes: tuple[str, ...] = ()
     history: tuple[str, ...] = ()
     name: str = ""
-
-    @staticmethod
-    def read(calfile: Path) -> Model:
-        """Load a model file, or a shipped model by a name such as "P8R3_SOURCE", to give as calfile."""
-        from gtbkg.model.shipped import named_model
-
-        return named_model("calfile", required_text("calfile", calfile))
 
     def __repr__(self) -> str:
         return f"<Model: {self.describe()}, from {os.path.basename(self.name)}>"

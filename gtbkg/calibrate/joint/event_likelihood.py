@@ -13,7 +13,7 @@ from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.cells import CELL_COUNTS, LIVE_CELLS, PHI_CELLS, USUAL_LIVE
 from gtbkg.calibrate.joint.event_shares import Rates, share_events
 from gtbkg.calibrate.joint.livetime import Livetime
-from gtbkg.calibrate.joint.livetime_counting import FRAMES
+from gtbkg.calibrate.joint.livetime_layout import FRAMES
 from gtbkg.calibrate.joint.posterior import Likelihood, Tables
 from gtbkg.calibrate.joint.products import by_term, multiplied
 from gtbkg.calibrate.joint.tables import at_usual_live

@@ -9,7 +9,8 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.cells import CELL_COUNTS, EAST
-from gtbkg.calibrate.joint.livetime_counting import FIRST, FRAMES, HISTOGRAMS, SPACING
+from gtbkg.calibrate.joint.livetime_counting import SPACING
+from gtbkg.calibrate.joint.livetime_layout import FIRST, FRAMES, HISTOGRAMS
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.workdir import Reduced

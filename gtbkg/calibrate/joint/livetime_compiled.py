@@ -4,7 +4,7 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate.joint.cells import CELL_AXES, EAST, PHI_CELLS
-from gtbkg.calibrate.joint.livetime_counting import FIRST, HISTOGRAMS, STRIDES
+from gtbkg.calibrate.joint.livetime_layout import FIRST, HISTOGRAMS, STRIDES
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.compiled import compiled, inlined, inner
 from gtbkg.model.acceptance_sums_compiled import (

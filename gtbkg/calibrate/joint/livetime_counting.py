@@ -3,7 +3,8 @@
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.calibrate.joint.cells import CELL_COUNTS, EAST, PHI_CELLS, USUAL_LIVE, frame_cell
+from gtbkg.calibrate.joint.cells import EAST, PHI_CELLS, USUAL_LIVE, frame_cell
+from gtbkg.calibrate.joint.livetime_layout import FIRST, HISTOGRAMS, STRIDES
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
@@ -12,16 +13,13 @@ from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.acceptance import limb_geometry
 from gtbkg.model.acceptance_sums import is_compiled, pairs_in_view
-from gtbkg.model.components import ISO, LIMB
 from gtbkg.model.coordinates import (
     COS_THETA,
     EARTH_FRAME,
     LAT_FRAME,
     MCILWAIN_L,
-    ORBIT_FRAME,
     frame_coordinates,
 )
-from gtbkg.model.terms import DIRECTION_TERMS
 from gtbkg.selection.timeline import Timeline
 
 # The widest spacing in degrees of the directions at which livetime is counted.
@@ -29,26 +27,6 @@ SPACING = 4.0
 # The histograms resolve the angles that are cut on, so their cuts must be as sharp as the events'.
 _SHARP = 0.01
 _PAIRS_AT_ONCE = 50_000
-# The frames that each component's histogram runs over. SKY has a livetime cube, as from gtltcube.
-FRAMES = {
-    component: sorted({term.frame for term in DIRECTION_TERMS if term.component == component})
-    for component in (ISO, LIMB)
-}
-# (component, is weighted by sin ζ sin ψ). That weight follows from a cell of EARTH_FRAME.
-HISTOGRAMS = [(c, False) for c in FRAMES] + [
-    (c, True) for c in FRAMES if EARTH_FRAME not in FRAMES[c]
-]
-FIRST = np.cumsum([0, *(CELL_COUNTS[FRAMES[c]].prod() for c, _ in HISTOGRAMS)])
-# How far one cell of each frame moves within each histogram.
-STRIDES = np.array(
-    [
-        [
-            CELL_COUNTS[[g for g in FRAMES[c] if g > f]].prod() * (f in FRAMES[c])
-            for f in range(ORBIT_FRAME)
-        ]
-        for c, _ in HISTOGRAMS
-    ]
-)
 
 
 def count_livetime(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
