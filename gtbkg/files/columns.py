@@ -1,6 +1,8 @@
 """Reading a FITS table's columns, and of a long one only the rows that are asked for."""
 
 import copy
+import math
+import re
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,7 +10,9 @@ from astropy.io import fits
 
 from gtbkg.arrays import Array
 from gtbkg.files.inputs import InputFile
-from gtbkg.files.plain_fits import PlainHdu, row_layout
+from gtbkg.files.raw_headers import field_size
+
+_FIELDS = {"L": "i1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 
 
 class _Column(NamedTuple):
@@ -16,12 +20,25 @@ class _Column(NamedTuple):
     number: int
 
 
-def _records(file: InputFile, hdu: fits.BinTableHDU | PlainHdu) -> Array:
+def _row_layout(header: fits.Header) -> np.dtype:
+    """A binary table's row, with fields named by their numbers. Bits and the rest are bytes."""
+    fields = []
+    for n in range(1, header["TFIELDS"] + 1):
+        form = header[f"TFORM{n}"].strip().upper()
+        size, code = field_size(form), form.lstrip("0123456789")[0]
+        kind = np.dtype(f"S{size}" if code == "A" and size else _FIELDS.get(code, "u1"))
+        count = size // kind.itemsize
+        shape = [int(x) for x in re.findall(r"\d+", str(header.get(f"TDIM{n}", "")))][::-1]
+        if code not in _FIELDS or not shape or math.prod(shape) != count:
+            shape = [] if count == 1 and code != "X" else [count]
+        fields.append((str(n), kind, tuple(shape)))
+    return np.dtype(fields)
+
+
+def _records(file: InputFile, hdu: fits.BinTableHDU) -> Array:
     """A table's raw rows. astropy's own would be copied whole when the file is closed."""
-    if isinstance(hdu, PlainHdu):
-        return hdu.data
     is_text = isinstance(hdu, fits.TableHDU)
-    layout = hdu.columns.dtype if is_text else row_layout(hdu.header)
+    layout = hdu.columns.dtype if is_text else _row_layout(hdu.header)
     rows = hdu.header["NAXIS2"]
     if layout.itemsize != hdu.header["NAXIS1"]:
         raise ValueError(f"the columns of {hdu.name} do not fill its rows")
@@ -35,12 +52,10 @@ def _records(file: InputFile, hdu: fits.BinTableHDU | PlainHdu) -> Array:
 class Columns:
     """A binary table's columns as native arrays, reading only the rows asked for."""
 
-    def __init__(
-        self, file: InputFile, hdus: fits.HDUList | dict[str, PlainHdu], extension: str | int
-    ) -> None:
+    def __init__(self, file: InputFile, hdus: fits.HDUList, extension: str | int) -> None:
         if isinstance(extension, str) and extension not in hdus:
             raise file.error(f"has no {extension} extension. Download or make it again.")
-        hdu = hdus[extension]  # type: ignore[index]
+        hdu = hdus[extension]
         self.header: fits.Header = hdu.header
         self._file, self._extension = file, hdu.name
         self._records = _records(file, hdu)

@@ -17,7 +17,6 @@ from gtbkg.files.kinds import (
     extension_name,
     kind_from_headers,
 )
-from gtbkg.files.plain_fits import PlainHdu
 from gtbkg.files.raw_headers import RawHdu
 
 _DAMAGE = (
@@ -32,10 +31,15 @@ _DAMAGE = (
 
 
 @contextmanager
-def open_fits(file: InputFile, *kinds: str) -> Iterator[fits.HDUList]:
-    """Open a file, which must be of one of these kinds if any are named, and close it after."""
+def open_fits(file: InputFile, *kinds: str, checksums: bool = False) -> Iterator[fits.HDUList]:
+    """Open a file, which must be of one of these kinds if any are named, and close it after.
+
+    With `checksums`, the whole file is read, and refused if a CHECKSUM or DATASUM is wrong.
+    """
     # astropy would inflate the stream anew at every backward seek.
-    inflated = _checked(file, kinds)[1]
+    raw, inflated = _checked(file, kinds)
+    if checksums:
+        _verify(file, raw, inflated.getvalue() if inflated else file.head(-1))
     try:
         if inflated:
             inflated.seek(0)
@@ -45,24 +49,6 @@ def open_fits(file: InputFile, *kinds: str) -> Iterator[fits.HDUList]:
         ) as hdus:
             yield hdus
     except (*_DAMAGE, fits.VerifyError) as error:
-        raise file.damaged(error) from error
-
-
-@contextmanager
-def open_plain(
-    file: InputFile, *kinds: str, checksums: bool = False
-) -> Iterator[dict[str, PlainHdu]]:
-    """The like of `open_fits` for a small file: each HDU by its name."""
-    raw, inflated = _checked(file, kinds)
-    content = inflated.getvalue() if inflated else file.head(-1)
-    if checksums:
-        _verify(file, raw, content)
-    try:
-        hdus: dict[str, PlainHdu] = {}
-        for hdu in (PlainHdu.of(part, content) for part in raw):
-            hdus.setdefault(hdu.name, hdu)
-        yield hdus
-    except _DAMAGE as error:
         raise file.damaged(error) from error
 
 

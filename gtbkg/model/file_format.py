@@ -1,5 +1,6 @@
 """The model file. docs/model-format.md describes it; every released version must stay readable."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -8,11 +9,10 @@ from astropy.io import fits
 from gtbkg.arrays import Array
 from gtbkg.errors import ModelError
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import open_plain
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards, table_hdu
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import MODEL
-from gtbkg.files.plain_fits import PlainHdu
 from gtbkg.lat.cuts import UNBOUNDED, Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.model.budget import COMPONENTS, Error
@@ -140,7 +140,7 @@ def _image(name: str, values: Array, unit: str = "") -> fits.ImageHDU:
 
 def read_model(file: InputFile) -> Model:
     """Load a model file of this or any earlier format version."""
-    with open_plain(file, MODEL, checksums=True) as hdus:
+    with open_fits(file, MODEL, checksums=True) as hdus:
         header = hdus["PRIMARY"].header
         if header["GTBKGFMT"] > FORMAT_VERSION:
             raise ModelError(
@@ -181,10 +181,18 @@ def _in_bins(count: int, values: Array) -> Array:
     return values
 
 
+def _number(header: fits.Header, key: str) -> float:
+    if not math.isfinite(number := float(header[key])):
+        raise ValueError(f"{key} is {number}")
+    return number
+
+
 class _Reader:
-    def __init__(self, file: InputFile, hdus: dict[str, PlainHdu]) -> None:
-        self.file, self.hdus, self.header = file, hdus, hdus["PRIMARY"].header
-        if self.header["NEXTEND"] != len(hdus) - 1:
+    def __init__(self, file: InputFile, hdus: fits.HDUList) -> None:
+        self.file, self.hdu_list, self.header = file, hdus, hdus[0].header
+        # An HDUList searches its headers at every look-up by name.
+        self.hdus = {hdu.name: hdu for hdu in hdus}
+        if self.header["NEXTEND"] != len(self.hdus) - 1:
             raise ValueError("some of its extensions are missing")
 
     def model(self, name: str) -> Model:
@@ -222,11 +230,11 @@ class _Reader:
             drift=table("DRIFT"),
             systematic=image("SYSTEMATIC"),
             validity=Validity(
-                zmax=float(header["ZMAX"]),
-                energy=Range(float(header["FITEMIN"]), float(header["FITEMAX"])),
-                mcilwain_l=Range(float(header["FITLMIN"]), float(header["FITLMAX"])),
-                max_rocking=float(header["FITROCK"]),
-                limb_error=float(header["LIMBERR"]),
+                zmax=_number(header, "ZMAX"),
+                energy=Range(_number(header, "FITEMIN"), _number(header, "FITEMAX")),
+                mcilwain_l=Range(_number(header, "FITLMIN"), _number(header, "FITLMAX")),
+                max_rocking=_number(header, "FITROCK"),
+                limb_error=_number(header, "LIMBERR"),
                 provisional=header["PROVISIO"],
                 time=Range(float(header.get("FITSTART", 0)), float(header.get("FITSTOP", "inf"))),
             ),
@@ -254,10 +262,10 @@ class _Reader:
                 name,
                 self.image(f"{name}_FLUX"),
                 self.table(f"{name}_CYCLE"),
-                float(hdu.header["VARIABIL"]),
+                _number(hdu.header, "VARIABIL"),
             )
             for name in ("SUN", "MOON")
-            if (hdu := self.hdus.get(f"{name}_FLUX"))
+            if (hdu := self.hdus.get(f"{name}_FLUX")) is not None
         )
         sources, names = (directions, flux, variability), self.lines("SOURCE_NAMES")
         return Sky(planes, blurs, weights, *sources, coverage, bodies, source_names=names)
@@ -265,7 +273,7 @@ class _Reader:
     def budget(self) -> tuple[Error, ...]:
         if "ERRORS" not in self.hdus:
             return ()
-        table = Columns(self.file, self.hdus, "ERRORS")
+        table = Columns(self.file, self.hdu_list, "ERRORS")
         names, components, bases = (
             [text.strip() for text in table.read(name, dtype=str)]
             for name in ("NAME", "COMPONENT", "BASIS")
@@ -281,9 +289,10 @@ class _Reader:
 
     def image(self, name: str) -> Array:
         hdu = self.hdus[name]
-        values = hdu.data
+        values = np.array(hdu.data, hdu.data.dtype.newbyteorder("="))
         if "LOGSCALE" in hdu.header:
-            logarithm = values * np.float32(hdu.header["LOGSCALE"]) + hdu.header["LOGZERO"]
+            logarithm = values * np.float32(_number(hdu.header, "LOGSCALE"))
+            logarithm += _number(hdu.header, "LOGZERO")
             if logarithm.max() > 80:
                 raise ValueError(f"{name} holds infinite values")
             return np.exp(logarithm, dtype=np.float32) * (values != -32768)
@@ -295,7 +304,10 @@ class _Reader:
         header = self.hdus[name].header
         axes = (
             Axis(
-                header[f"CRVAL{n}"], header[f"CDELT{n}"], header[f"NAXIS{n}"], f"WRAPS{n}" in header
+                _number(header, f"CRVAL{n}"),
+                _number(header, f"CDELT{n}"),
+                header[f"NAXIS{n}"],
+                f"WRAPS{n}" in header,
             )
             for n in range(header["NAXIS"], 1, -1)
         )

@@ -12,7 +12,7 @@ import numpy as np
 from gtbkg.arrays import Array, linear_weights
 from gtbkg.errors import InputError, ParameterError
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import open_plain
+from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.event_class import EventClass, caldb_name
@@ -119,7 +119,7 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
     def file(subfolder: str, stem: str) -> InputFile:
         return InputFile("irfs", str(folder / subfolder / f"{stem}_{name}_{ending}.fits"))
 
-    with open_plain(source := file("ea", "aeff")) as hdus:
+    with open_fits(source := file("ea", "aeff")) as hdus:
         area = Columns(source, hdus, f"EFFECTIVE AREA{suffix}")
         azimuth, efficiency = (
             Columns(source, hdus, table) if table in hdus else None
@@ -143,12 +143,12 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
 
 
 def _fisheye(file: InputFile, table: str) -> IrfGrid | None:
-    with open_plain(file) as hdus:
+    with open_fits(file) as hdus:
         return IrfGrid.read(Columns(file, hdus, table), "MEAN") if table in hdus else None
 
 
 def _scaled_grid(file: InputFile, table: str, prefix: str, suffix: str) -> tuple[IrfGrid, Array]:
-    with open_plain(file) as hdus:
+    with open_fits(file) as hdus:
         scaling = Columns(file, hdus, f"{prefix}_SCALING_PARAMS{suffix}").read(f"{prefix}SCALE")
         names, sizes = _CONTENTS[prefix]
         if scaling.ndim != 2 or len(scaling[0]) not in sizes:

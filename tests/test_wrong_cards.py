@@ -1,4 +1,4 @@
-"""Our own reader of models and IRFs agrees with astropy, and no header gets past it as a crash."""
+"""No wrong card in the header of a model or an IRF file gets through as a crash."""
 
 import re
 import shutil
@@ -7,17 +7,14 @@ from pathlib import Path
 import hypothesis
 import numpy as np
 import pytest
-from astropy.io import fits
 from flight import data_path
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from hypothesis.extra import numpy as arrays
 from running import ROOT, example
 
 import gtbkg
-from gtbkg.files.fits_input import open_plain
-from gtbkg.files.inputs import InputFile
 
+pytestmark = pytest.mark.filterwarnings("ignore::astropy.utils.exceptions.AstropyWarning")
 fuzzing = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 VALUES = st.sampled_from(
     [
@@ -42,32 +39,6 @@ VALUES = st.sampled_from(
         "9" * 20,
     ]
 )
-NUMBERS = arrays.arrays(
-    st.sampled_from(["u1", "i2", "u2", "i4", "i8", "f4", "f8"]),
-    arrays.array_shapes(max_dims=3, max_side=4),
-)
-
-
-@fuzzing
-@given(
-    NUMBERS,
-    st.floats(-1e30, 1e30) | st.integers().filter(lambda n: abs(n) < 10**18) | st.booleans(),
-)
-def test_images_tables_and_keywords_are_astropys(values, keyword):
-    signed = values.astype("i2") if values.dtype == "u2" else values
-    table = fits.BinTableHDU(
-        np.rec.fromarrays([signed], [("A", signed.dtype, signed.shape[1:])]), name="T"
-    )
-    fits.HDUList([fits.PrimaryHDU(values, fits.Header({"KEY": keyword})), table]).writeto(
-        "a.fits", overwrite=True
-    )
-    with (
-        open_plain(InputFile("calfile", "a.fits")) as ours,
-        fits.open("a.fits", memmap=False) as theirs,
-    ):
-        np.testing.assert_array_equal(ours["PRIMARY"].data, theirs[0].data)
-        np.testing.assert_array_equal(ours["T"].data["1"].ravel(), theirs[1].data["A"].ravel())
-        assert ours["PRIMARY"].header["KEY"] == theirs[0].header["KEY"]
 
 
 def with_a_wrong_card(path, number, value):
@@ -100,6 +71,16 @@ def test_a_model_with_any_wrong_card_runs_or_is_refused(number, value):
     check_runs_or_is_refused(
         (number, value) == (0, "T"), calfile="model.fits", tstart=6e8, tstop=6e8 + 20
     )
+
+
+@pytest.mark.parametrize("key", ["LIMBERR", "VARIABIL", "CRVAL2"])
+@pytest.mark.parametrize("value", ["1E400", "(1,2)", ""])
+def test_a_number_of_the_model_must_be_real_and_finite(key, value):
+    content = with_a_wrong_card(ROOT / "tests/models/format_2.fits", 0, "T")
+    at = content.index(f"{key:8}= ".encode()) + 10
+    Path("model.fits").write_bytes(content[:at] + value.encode().ljust(70) + content[at + 70 :])
+    with pytest.raises(gtbkg.GtbkgError, match="damaged"):
+        gtbkg.Model.read("model.fits")
 
 
 @pytest.fixture
