@@ -1,56 +1,46 @@
-"""The array type used in annotations, and array idioms that several layers share."""
+"""The array type used in annotations, and a few array operations that numpy does not have."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 Array = np.ndarray[Any, np.dtype[Any]]
-_MANY = 5000
 
 
 def ratio(top: Array | float, bottom: Array | float, otherwise: float = 0.0) -> Array:
-    """top / bottom, and `otherwise` where bottom is not positive."""
+    """Return top / bottom, with `otherwise` wherever bottom is not positive, and no warning."""
     positive = np.asarray(bottom) > 0
     return np.where(positive, top / np.where(positive, bottom, 1), otherwise)
 
 
 def chunks(total: int, size: int) -> Iterator[slice]:
-    """Consecutive slices of at most `size` that cover range(total)."""
+    """Yield consecutive slices of at most `size` that cover range(total), to bound a loop's memory."""
     size = max(size, 1)
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
 def expand(counts: Array) -> tuple[Array, Array]:
-    """For groups of these sizes, each member's group and its position in the group."""
+    """Return each member's group and its position in it, for consecutive groups of these sizes.
+
+    Counts of [2, 0, 3] give the groups [0, 0, 2, 2, 2] and the positions [0, 1, 0, 1, 2].
+    """
     group = np.repeat(np.arange(len(counts)), counts)
     return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
 
 
-def distinct(values: Array) -> Array:
-    """Sorted distinct values; np.unique would import numpy.ma, which start-up cannot afford."""
-    ordered = np.sort(values, axis=None)
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])] if ordered.size else ordered
-
-
-def ranks(edges: Array, values: Array, side: Literal["left", "right"] = "left") -> Array:
-    """np.searchsorted, but quicker for many values that are in order too, as events' times are."""
-    if np.ndim(values) != 1 or len(values) < _MANY or not (values[1:] >= values[:-1]).all():
-        return np.searchsorted(edges, values, side)
-    first, last = np.searchsorted(edges, values[[0, -1]], side)
-    steps = np.searchsorted(values, edges[first:last], "left" if side == "right" else "right")
-    return np.repeat(np.arange(first, last + 1), np.diff(steps, prepend=0, append=len(values)))
-
-
 def sum_rows(index: Array, rows: Array, size: int) -> Array:
-    """Sum the rows of a 2-D array that share an index, into `size` rows."""
+    """Return a (size, m) array whose row i is the sum of the `rows` (n, m) that have `index` i."""
     width = rows.shape[1]
     flat = (index[:, None] * width + np.arange(width)).ravel()
     return np.bincount(flat, rows.ravel(), size * width).reshape(size, width).astype(float)
 
 
 def log_interp(x: Array, nodes: Array, values: Array) -> Array:
-    """Power-law interpolation of positive values, continued past both ends."""
+    """Return `values` (..., nodes) at each `x`, by a power law between neighbouring `nodes`.
+
+    The end power laws continue beyond the nodes. All three must be positive, and `nodes` ascending.
+    """
     log_x, log_nodes, log_values = np.log(x), np.log(nodes), np.log(values)
     if len(nodes) == 1:
         return np.broadcast_to(values[..., :1], (*values.shape[:-1], len(x))).copy()
@@ -60,12 +50,12 @@ def log_interp(x: Array, nodes: Array, values: Array) -> Array:
 
 
 def linear_weights(x: Array, nodes: Array) -> Array:
-    """The matrix that interpolates values at `nodes` to `x`, holding them beyond the ends."""
+    """Return the (x, nodes) matrix W for which W @ values is np.interp(x, nodes, values)."""
     return np.stack([np.interp(x, nodes, unit) for unit in np.eye(len(nodes))], axis=-1)
 
 
 def weighted_quantiles(values: Array, weights: Array, count: int) -> Array:
-    """The edges of `count` bins that hold equal weights."""
+    """Return the count + 1 edges of bins in `values` that each hold the same sum of `weights`."""
     order = np.argsort(values)
     running = np.cumsum(weights[order])
     return np.interp(np.linspace(0, running[-1], count + 1), running, values[order])

@@ -4,7 +4,6 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gtbkg.arrays import ranks
 from gtbkg.lat.gti import Gti
 
 intervals = st.lists(st.tuples(st.integers(0, 40), st.integers(0, 40)), max_size=6)
@@ -29,13 +28,3 @@ def test_gti_algebra_is_that_of_sets(first, second):
             assert list(gti.time_at(np.arange(len(seconds)) + 0.5)) == [
                 t + 0.5 for t in sorted(seconds)
             ]
-
-
-@given(st.lists(st.integers(-2, 22), max_size=8), st.integers(0, 2**32), st.booleans())
-def test_ranks_are_those_of_a_search(edges, seed, is_sorted):
-    values = np.random.default_rng(seed).integers(0, 20, 6000).astype(float)
-    values = np.sort(values) if is_sorted else values
-    for side in ("left", "right"):
-        np.testing.assert_array_equal(
-            ranks(np.sort(edges), values, side), np.searchsorted(np.sort(edges), values, side)
-        )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, distinct, ratio, weighted_quantiles
+from gtbkg.arrays import Array, ratio, weighted_quantiles
 from gtbkg.estimate.event_rates import Points
 from gtbkg.model.components import Model
 
@@ -71,7 +71,7 @@ class Residuals:
             if name == ENERGY:
                 # The expected events follow the spectrum only from one model bin to the next.
                 own = model.energy_edges
-                inner = distinct(own[np.abs(np.log(edges[1:-1, None] / own)).argmin(axis=1)])
+                inner = np.unique(own[np.abs(np.log(edges[1:-1, None] / own)).argmin(axis=1)])
                 inner = inner[(inner > 1.01 * edges[0]) & (inner < edges[-1] / 1.01)]
                 edges = np.concatenate([edges[:1], inner, edges[-1:]])
             return edges, *(np.searchsorted(edges[1:-1], x[name]) for x in (seen, usual))

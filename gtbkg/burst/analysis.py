@@ -9,7 +9,7 @@ import numpy as np
 from gtbkg.adjust.adjustment import adjusted
 from gtbkg.adjust.advice import suggest_adjusting
 from gtbkg.adjust.off_source import Adjusting, tail_radii
-from gtbkg.arrays import Array, distinct, ratio
+from gtbkg.arrays import Array, ratio
 from gtbkg.burst.association import CONFUSION_RADIUS, association, separations_from
 from gtbkg.burst.blocks import BlockLikelihood, change_points
 from gtbkg.burst.caveats import warn_of_caveats, warn_of_flaring_sources
@@ -158,7 +158,7 @@ def _blocks(roi: Roi, whole: FitResults, criteria: Criteria) -> FitResults:
     from_source = likelihood.probabilities(index) @ is_core[whole.rows[0]]
     gti, history = roi.selection.observation.gti, roi.history
     times = np.append(np.linspace(*whole.intervals.span, _CLOCK_STEPS + 1), [gti.start, gti.stop])
-    steps = Bins.from_edges(times := distinct(times))
+    steps = Bins.from_edges(times := np.unique(times))
     spectrum = flux_shares(roi.true_energy, likelihood.band, np.array([index]))[:, 0]
     source, background = history.exposure(steps) @ spectrum, roi.background(steps)
     predicted = from_source * ratio(source, source.sum())

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array, distinct
+from gtbkg.arrays import Array
 from gtbkg.burst.likelihood import best_counts
 
 # The chance that a steady source is split, and the most cells, since the cost is their square.
@@ -33,7 +33,7 @@ def change_points(times: Array, clock_times: Array, clock: Array) -> Array:
     # astropy's blocks end at the first and last event, so the span's ends stand in as two more.
     ticks = np.concatenate([[0], np.interp(times, clock_times, clock), clock[-1:]])
     ticks = ticks[np.append(np.arange(0, len(ticks) - 1, len(ticks) // _MOST_CELLS + 1), -1)]
-    changes = bayesian_blocks(distinct(ticks), fitness="events", p0=_FALSE_ALARM)[1:-1]
+    changes = bayesian_blocks(np.unique(ticks), fitness="events", p0=_FALSE_ALARM)[1:-1]
     return np.interp(changes, clock, clock_times)
 
 
@@ -57,7 +57,7 @@ class BlockLikelihood:
         events. Counting alone puts an edge inside a burst, which leaves its outermost photons to
         make a false precursor and afterglow.
         """
-        edges = list(distinct(np.append(changes, self.exposure_times[[0, -1]])))
+        edges = list(np.unique(np.append(changes, self.exposure_times[[0, -1]])))
         least_gain = 4 - np.log(73.53 * _FALSE_ALARM * max(event_count, 1) ** -0.478)
         to_place = range(1, len(edges) - 1)
         while len(edges) > 2:
@@ -70,7 +70,7 @@ class BlockLikelihood:
                 break
             del edges[weakest]
             to_place = range(max(weakest - 1, 1), min(weakest + 1, len(edges) - 1))
-        return distinct(np.array(edges))
+        return np.unique(np.array(edges))
 
     @cached_property
     def _event_exposure(self) -> Array:

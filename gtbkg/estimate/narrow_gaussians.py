@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks, distinct
+from gtbkg.arrays import Array, chunks
 from gtbkg.estimate.psf_gaussians import REACH, gaussians_near, is_wide
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at, normalised, offsets
@@ -33,7 +33,7 @@ def narrow_gaussian_flux(
         return np.zeros(0, int), np.zeros(0, int), model.sky.source_flux[:0]
     count = max(round(_RAYS / coarseness**2), _FEWEST_RAYS)
     distance, azimuth = _rays(count)
-    sources = distinct(np.concatenate([gaussian.sources for gaussian in gaussians]))
+    sources = np.unique(np.concatenate([gaussian.sources for gaussian in gaussians]))
     rays = offsets(
         np.array([gaussian.width for gaussian in gaussians])[:, None] * distance, azimuth
     )

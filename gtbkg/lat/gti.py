@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array, expand, ranks
+from gtbkg.arrays import Array, expand
 from gtbkg.errors import InputError
 from gtbkg.files.columns import Columns
 from gtbkg.files.inputs import InputFile
@@ -75,7 +75,7 @@ class Gti:
 
     def contains(self, times: Array) -> Array:
         """Whether each time is inside an interval, ends included."""
-        return ranks(self.start, times, "right") > ranks(self.stop, times)
+        return np.searchsorted(self.start, times, "right") > np.searchsorted(self.stop, times)
 
     def elapsed(self, times: Array) -> Array:
         """The good time before each of `times`."""

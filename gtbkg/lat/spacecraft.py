@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array, ranks
+from gtbkg.arrays import Array
 from gtbkg.errors import InputError
 from gtbkg.files.inputs import describe, input_files
 from gtbkg.lat.efficiency import LOWEST_LIVE_FRACTION
@@ -105,7 +105,7 @@ class Spacecraft:
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def row_at(self, times: Array) -> Array:
-        return np.maximum(ranks(self.start, times, "right") - 1, 0)
+        return np.maximum(np.searchsorted(self.start, times, "right") - 1, 0)
 
     def live_fraction_at(self, times: Array) -> Array:
         """Return LIVETIME / (STOP - START) of the FT2 row that holds each of these METs."""

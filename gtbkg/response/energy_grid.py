@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array, distinct, expand, log_interp
+from gtbkg.arrays import Array, expand, log_interp
 from gtbkg.lat.bins import Bins
 
 
@@ -11,7 +11,7 @@ def subdivided(edges: Array, per_decade: float) -> Bins:
 
     Each gap is split into an odd number, so that its centre is kept too.
     """
-    edges = distinct(edges).astype(float)
+    edges = np.unique(edges).astype(float)
     factor = edges[1:] / edges[:-1]
     parts = np.ceil(per_decade * np.log10(factor) - 1e-6).astype(int) | 1
     gap, part = expand(parts)

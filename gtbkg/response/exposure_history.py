@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, distinct
+from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
@@ -39,7 +39,7 @@ class ExposureHistory:
         if len(gti):
             count = int(np.clip(gti.duration / _LONGEST_STEP, _STEPS, _MOST_STEPS))
             times.append(gti.time_at(gti.duration * np.arange(1, count) / count))
-        edges = distinct(np.concatenate(times))
+        edges = np.unique(np.concatenate(times))
         steps = Bins.from_edges(edges)
         stepped = replace(selection, observation=replace(observation, intervals=steps))
         exposure = source_exposure(stepped, irfs)[1].sum(axis=2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gtbkg.arrays import Array, chunks, distinct, expand, linear_weights, ratio
+from gtbkg.arrays import Array, chunks, expand, linear_weights, ratio
 from gtbkg.errors import ParameterError
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import offset_by, unit_vectors
@@ -171,7 +171,7 @@ def _rings(selection: Selection) -> Array:
     """Edges of rings round the source, with one at every circular ROI's radius."""
     reach = min(selection.rois.bounds().radius, 90.0)
     radii = np.zeros(0) if selection.rois.radii is None else np.minimum(selection.rois.radii, reach)
-    return distinct(
+    return np.unique(
         np.concatenate([np.linspace(0, reach, 41), np.geomspace(reach / 1000, reach, 30), radii])
     )
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtbkg.arrays import Array, distinct, log_interp
+from gtbkg.arrays import Array, log_interp
 from gtbkg.checks import Checked, one_of, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.files.inputs import InputFile
@@ -135,7 +135,7 @@ def choose_rois(
     else:
         radii = _file_radii(required("roifile", asked.roifile, "with roialg=FILE"), channels)
         radii = np.minimum(radii, otherwise(asked.rad, 180.0))
-    circles = [Circle(*centre, float(radius)) for radius in distinct(radii)]
+    circles = [Circle(*centre, float(radius)) for radius in np.unique(radii)]
     if not all(old.overlaps(circles[0]) for old in found.circles):
         raise ParameterError(f"ra and dec lie outside the ROI of {source}. Check the position.")
     if asked.rad in (None, 180) and not all(old.covers(circles[-1]) for old in found.circles):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks, distinct
+from gtbkg.arrays import Array, chunks
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import lon_lat, normalised, separation
 from gtbkg.lat.pixels import Pixels
@@ -76,7 +76,7 @@ class SampledMap:
     def blocks(self, size: int, rows: slice = slice(None)) -> list[slice]:
         """Return runs of about `size` of the samples in `rows`, which split no pixel."""
         start, stop, _ = rows.indices(len(self.pixel))
-        cuts = distinct(
+        cuts = np.unique(
             np.append(np.searchsorted(self.pixel, self.pixel[start : stop : max(size, 1)]), stop)
         )
         return list(map(slice, cuts[:-1], cuts[1:]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks, distinct, expand, ratio
+from gtbkg.arrays import Array, chunks, expand, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.efficiency import clipped_live_fraction, efficiency
 from gtbkg.lat.frames import separation
@@ -47,7 +47,7 @@ class Timeline:
         good = gti & spacecraft.coverage
         times = _node_times(spacecraft, good, step)
         breaks = [intervals.low, intervals.high] if intervals else []
-        edges = distinct(np.concatenate([times, spacecraft.start, good.start, good.stop, *breaks]))
+        edges = np.unique(np.concatenate([times, spacecraft.start, good.start, good.stop, *breaks]))
         middle = (edges[1:] + edges[:-1]) / 2
         length = np.diff(edges)
         inside = np.searchsorted(good.start, edges[:-1], "right") > np.searchsorted(
@@ -148,4 +148,4 @@ def _node_times(spacecraft: Spacecraft, good: Gti, step: float) -> Array:
 
     parts = np.maximum(np.ceil(motion / step), 1).astype(int)
     block, part = expand(parts)
-    return distinct(np.append(low[block] + (high - low)[block] * part / parts[block], spans.stop))
+    return np.unique(np.append(low[block] + (high - low)[block] * part / parts[block], spans.stop))

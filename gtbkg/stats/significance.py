@@ -2,8 +2,8 @@
 
 The p-value is the semi-Bayesian one of Vasileiou (2013), appendix A: P(N >= observed), or for a
 deficit P(N <= observed), averaged over a Gaussian background truncated at zero. It is integrated
-in logarithms, so it stays finite however bright the burst. scipy.special has the pieces, but would
-add half to the start-up time.
+in logarithms, so it stays finite however bright the burst. scipy.special has the normal tail, but
+importing it would make every short run of gtbkgest a third longer.
 """
 
 import math
