@@ -30,11 +30,11 @@ import BKGE_interface
 import gtbkg
 from gtbkg.adjust.fit import Likelihood
 from gtbkg.adjust.parameters import Parameters
-from gtbkg.estimate.event_rates import EventRates, Points
-from gtbkg.estimate.expected_events import Expectation
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.frames import offset_by
 from gtbkg.model.components import LIMB
+from gtbkg.model.event_rates import EventPoints, EventRates
+from gtbkg.model.expected_events import ExpectedEventSampler
 
 pytestmark = pytest.mark.xdist_group("adjust")
 MODEL = load(model_path("P8R3_TRANSIENT020E"))
@@ -104,7 +104,7 @@ def test_the_expected_events_and_the_rates_at_events_agree_with_the_estimator(do
     plain = gtbkg.estimate_background(download, FT2, rad=30, enumbins=1)
     observation = plain._prediction.selection.observation
     spacecraft, gti, cuts = observation.spacecraft, observation.gti, observation.cuts
-    expected = Expectation(MODEL, spacecraft, gti, cuts).events(40_000)
+    expected = ExpectedEventSampler(MODEL, spacecraft, gti, cuts).events(40_000)
     true = plain._prediction.components[0, :, 0]
     np.testing.assert_allclose(
         np.bincount(expected.component, expected.weight), true, atol=0.005 * true.sum()
@@ -114,7 +114,7 @@ def test_the_expected_events_and_the_rates_at_events_agree_with_the_estimator(do
     directions = offset_by(
         cuts.roi.centre, np.degrees(np.arccos(1 - cap * rng.random(count))), 360 * rng.random(count)
     )
-    points = Points.of(
+    points = EventPoints.of(
         MODEL,
         spacecraft.at(gti.time_at(rng.random(count) * gti.duration)),
         directions,
@@ -154,9 +154,9 @@ def test_the_adjusted_model_is_the_one_that_was_fitted(seed):
         None, FT2, calfile=MODEL, ra=RA, dec=DEC, rad=30, zmax=100, emin=100, enumbins=1
     )._prediction.selection
     observation = selection.observation
-    expected = Expectation(MODEL, observation.spacecraft, observation.gti, observation.cuts).events(
-        20_000
-    )
+    expected = ExpectedEventSampler(
+        MODEL, observation.spacecraft, observation.gti, observation.cuts
+    ).events(20_000)
     parameters = Parameters.of(
         MODEL, np.argsort(-np.bincount(expected.source + 1, expected.weight)[1:])[:3]
     )

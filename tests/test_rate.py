@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from running import FT2, TRIGGER, edited, load, model_path
+from running import DEC, FT2, RA, TRIGGER, edited, load, model_path
 
 import gtbkg
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
-from gtbkg.lat.frames import sphere_points
+from gtbkg.lat.frames import sphere_points, unit_vectors
 from gtbkg.lat.gti import Gti
+from gtbkg.model.event_rates import EventPoints, EventRates
 from gtbkg.model.rate import component_rates
 from gtbkg.response.exposure import counts_by_direction, counts_by_interval
 from gtbkg.selection.timeline import Timeline
@@ -51,3 +52,24 @@ def test_the_integrals_are_sums_of_the_rate_in_small_steps(spacecraft, k, start,
     by_interval = counts_by_interval(model, timeline, intervals, directions, cuts, *ones)
     expected = np.add.reduceat(steps.sum(axis=1), [0, split])
     np.testing.assert_allclose(by_interval[:, :2], expected[:, :2], rtol=0.003)
+
+
+def test_an_events_rate_is_the_estimate_in_a_small_cell_round_it(spacecraft):
+    """The cell is 0.05° in radius, 2 s long and 2% wide in energy."""
+    ra, dec, time = RA + 4, DEC - 3, np.full(3, TRIGGER + 15)
+    energy = np.array([130.0, 700.0, 9000.0])
+    cell = {"ra": ra, "dec": dec, "rad": 0.05, "tstart": time[0] - 1, "tstop": time[0] + 1}
+    spectrum, counts = (
+        gtbkg.estimate_background(
+            None, spacecraft, calfile=MODEL, zmax=100, ebinfile=channels, **cell
+        ).counts[0]
+        for channels in (MODEL.energy_edges, np.outer(energy, [0.99, 1.01]))
+    )
+    density = counts / (np.pi * np.radians(0.05) ** 2 * 2 * 0.02 * energy)
+
+    directions = np.tile(unit_vectors(ra, dec), (3, 1))
+    points = EventPoints.of(MODEL, spacecraft.at(time), directions, energy)
+    rates = EventRates.of(MODEL, spacecraft, points)
+    np.testing.assert_allclose(rates.per_mev(spectrum), density, rtol=0.01)
+    # The isotropic spectrum alone stands in less well within a bin.
+    np.testing.assert_allclose(rates.per_mev(), density, rtol=0.05)

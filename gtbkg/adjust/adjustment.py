@@ -15,12 +15,12 @@ from gtbkg.adjust.parameters import Parameters
 from gtbkg.adjust.residuals import Residuals
 from gtbkg.arrays import Array
 from gtbkg.errors import warn
-from gtbkg.estimate.event_rates import EventRates
-from gtbkg.estimate.expected_events import Expectation, ExpectedEvents
 from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.events import Events
 from gtbkg.model.budget import CONVINCING
 from gtbkg.model.components import ISO, Model
+from gtbkg.model.event_rates import EventRates
+from gtbkg.model.expected_events import ExpectedEvents, ExpectedEventSampler
 from gtbkg.model.sky_intensity import sources_near
 from gtbkg.model.sources import with_variability
 from gtbkg.selection.selection import Selection
@@ -186,7 +186,9 @@ def _likelihood(
     """Also the expected events on the source. Sources get trials for their brightness that day."""
     model = rates.model
     parameters = Parameters.of(model, followed)
-    expectation = Expectation(model, found.spacecraft, found.gti, found.cuts, rarest=_RAREST)
+    expectation = ExpectedEventSampler(
+        model, found.spacecraft, found.gti, found.cuts, rarest=_RAREST
+    )
     boosts = np.ones(len(model.sky.source_flux) + len(model.sky.bodies))
     boosts[followed] = _BOOST
     for _ in range(2):

@@ -9,10 +9,10 @@ import numpy as np
 from gtbkg.adjust.leak import TOLERATED
 from gtbkg.adjust.off_source import Exclusion, tail_radii
 from gtbkg.arrays import Array, weighted_quantiles
-from gtbkg.estimate.event_rates import Points
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import east_north, lon_lat, normalised
 from gtbkg.model.components import Model
+from gtbkg.model.event_rates import EventPoints
 
 # The field is searched in boxes of so many slices of time, by so many cells a side.
 _SLICES, _CELLS = 48, 16
@@ -46,7 +46,7 @@ class Anomaly:
 
 
 def worst_anomaly(
-    model: Model, field: Circle, events: Points, expected: Points, weights: Array
+    model: Model, field: Circle, events: EventPoints, expected: EventPoints, weights: Array
 ) -> Anomaly | None:
     edges = weighted_quantiles(expected.time, np.abs(weights), _SLICES)
     edges[[0, -1]] = events.time.min(initial=edges[0]), events.time.max(initial=edges[-1])
@@ -76,7 +76,7 @@ def worst_anomaly(
     return Anomaly(start, stop, centre, seen, mean, exclusion)
 
 
-def _cells(points: Points, edges: Array, field: Circle) -> Array:
+def _cells(points: EventPoints, edges: Array, field: Circle) -> Array:
     """Each point's slice, and its cell in an equal-area projection about the field's centre."""
     up, *sideways = (points.directions @ axis for axis in (field.centre, *east_north(field.centre)))
     scale = 1 / (np.sqrt(2 * np.maximum(1 + up, 1e-9)) * np.sin(np.radians(field.radius / 2)))

@@ -8,9 +8,9 @@ import numpy as np
 
 from gtbkg.adjust.parameters import Parameters
 from gtbkg.arrays import Array
-from gtbkg.estimate.event_rates import EventRates
-from gtbkg.estimate.expected_events import ExpectedEvents
 from gtbkg.model.components import SKY
+from gtbkg.model.event_rates import EventRates
+from gtbkg.model.expected_events import ExpectedEvents
 
 # The priors are Student's t with so many degrees of freedom: the budget is partly assumed, so an
 # entry that the data pull far must give way. Near zero they are the budget's own. A source's is

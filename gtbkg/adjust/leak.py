@@ -7,9 +7,9 @@ import numpy as np
 from gtbkg.adjust.off_source import Exclusion, tail_radii
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import warn
-from gtbkg.estimate.event_rates import Points
-from gtbkg.estimate.expected_events import ExpectedEvents
 from gtbkg.model.components import Model
+from gtbkg.model.event_rates import EventPoints
+from gtbkg.model.expected_events import ExpectedEvents
 from gtbkg.stats.significance import significance
 
 # The share of the off-source events that may be a source's.
@@ -26,7 +26,7 @@ _WIDEST_CORES = (180.0, 2.5, 1.2, 0.6)
 
 
 def bright_times(
-    model: Model, source: Exclusion, events: Points, expected: ExpectedEvents
+    model: Model, source: Exclusion, events: EventPoints, expected: ExpectedEvents
 ) -> list[Exclusion]:
     """The whole field in the slices of time that leak most, until the rest leak little."""
     inside, within = source.holds(events), source.holds(expected.points)
@@ -37,7 +37,7 @@ def bright_times(
     edges = source.start + span * np.linspace(0, 1, _SLICES + 1) ** 2
     outwards = _MARGIN * spilled(model, source.radii)
 
-    def sliced(points: Points, weights: Array) -> Array:
+    def sliced(points: EventPoints, weights: Array) -> Array:
         return np.histogram(points.time, edges, weights=weights.astype(float))[0]
 
     seen, usual = sliced(events, inside), sliced(expected.points, expected.weight * within)
@@ -60,7 +60,7 @@ def bright_times(
 
 
 def earlier_emission(
-    model: Model, source: Exclusion, events: Points, expected: Points, weights: Array
+    model: Model, source: Exclusion, events: EventPoints, expected: EventPoints, weights: Array
 ) -> Exclusion | None:
     """Return the source's cone at all times, with a warning, if it was shining before its start.
 

@@ -13,10 +13,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.estimate.event_rates import Points
 from gtbkg.model.budget import DIRECTIONS, KEPT, USUAL_L, Error
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.coordinates import COS_THETA, EARTH_PLANE, MCILWAIN_L, earth_direction
+from gtbkg.model.event_rates import EventPoints
 from gtbkg.model.sources import source_name, variabilities
 from gtbkg.model.table import Axis, Table
 from gtbkg.model.terms import with_tables
@@ -27,7 +27,7 @@ class Wave:
     """Part of the particles' error in direction: a cosine and a sine of `phase`.
 
     The pair has the same variance everywhere, which is `share` of that entry's. `coordinate` is a
-    field of `Points`.
+    field of `EventPoints`.
     """
 
     coordinate: str
@@ -113,7 +113,7 @@ class Parameters:
         """Return the indices of the parameters that scale any of these sources."""
         return len(self.smooth) + np.flatnonzero(np.isin(self.sources, numbers))
 
-    def design(self, points: Points) -> Array:
+    def design(self, points: EventPoints) -> Array:
         """How each smooth parameter moves the logarithm of its components: (point, parameter)."""
         design = np.array([p.entry.sigma for p in self.smooth]).T[points.energy_bin]
         for n, parameter in enumerate(self.smooth):

@@ -11,12 +11,12 @@ import numpy as np
 from gtbkg.adjust.parameters import kept_share
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import warn
-from gtbkg.estimate.event_rates import Points
 from gtbkg.estimate.narrow_gaussians import fractions_inside
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.model.budget import DIRECTIONS, KEPT
 from gtbkg.model.components import ISO
+from gtbkg.model.event_rates import EventPoints
 from gtbkg.model.rate import component_rates
 from gtbkg.model.sources import source_name, variabilities
 from gtbkg.selection.observation import ExposureFiles
@@ -138,7 +138,7 @@ def _mean_waves(adjustment: Adjustment, selection: Selection) -> dict[int, Array
     weights = component_rates(model, observation.spacecraft, pointing, directions)[:, ISO, 0]
     weights *= observation.angle_cuts(_STEP).passes(pointing, directions)
     weights = weights.reshape(len(moments), -1) * solid_angle
-    points = Points.of(model, pointing, directions, np.zeros(len(directions)))
+    points = EventPoints.of(model, pointing, directions, np.zeros(len(directions)))
 
     def summed(values: Array) -> Array:
         at_nodes = (weights * values.reshape(-1, len(solid_angle))).sum(axis=1).repeat(stride)

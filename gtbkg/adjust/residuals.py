@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array, ratio, weighted_quantiles
-from gtbkg.estimate.event_rates import Points
 from gtbkg.model.components import Model
+from gtbkg.model.event_rates import EventPoints
 
 TIME, ENERGY = "MET", "energy (MeV)"
 # A bin holds at least about this many events.
@@ -58,8 +58,8 @@ class Residuals:
     def of(
         cls,
         model: Model,
-        events: Points,
-        expected: Points,
+        events: EventPoints,
+        expected: EventPoints,
         weights: tuple[Array, Array],
         fitted: float,
     ) -> Residuals:
@@ -102,7 +102,7 @@ class Residuals:
         return math.erfc(_sigmas(self.chi_squared, self.freedom) / math.sqrt(2)) / 2
 
 
-def _quantities(points: Points) -> dict[str, Array]:
+def _quantities(points: EventPoints) -> dict[str, Array]:
     zenith, theta = (
         np.degrees(np.arccos(np.clip(x, -1, 1))) for x in (points.up, points.cos_theta)
     )

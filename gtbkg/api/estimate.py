@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from gtbkg.adjust.advice import suggest_adjusting
+from gtbkg.adjust.mismatch import check_off_source
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.adjust.prediction import predict_adjusted
 from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import NEEDS_FT2, derived_model, finish
 from gtbkg.checks import required
 from gtbkg.errors import recorded_warnings
-from gtbkg.estimate.cross_check import compare
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
@@ -204,7 +204,7 @@ def estimate_background(
             prediction: Prediction = predict_adjusted(selection, found, *how)
         else:
             prediction = predict(selection, *how)
-            if (nearby := compare(prediction.selection)) is not None:
+            if (nearby := check_off_source(prediction.selection)) is not None:
                 suggest_adjusting(prediction, nearby)
     contents = (
         files.contents(prediction, [*given.history(), *warnings]) if named or options.link else {}

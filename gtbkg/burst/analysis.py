@@ -8,6 +8,7 @@ import numpy as np
 
 from gtbkg.adjust.adjustment import adjusted
 from gtbkg.adjust.advice import suggest_adjusting
+from gtbkg.adjust.mismatch import check_off_source
 from gtbkg.adjust.off_source import Adjusting, tail_radii
 from gtbkg.arrays import Array, ratio
 from gtbkg.burst.association import CONFUSION_RADIUS, association, separations_from
@@ -24,7 +25,6 @@ from gtbkg.burst.settings import Criteria
 from gtbkg.burst.visibility import Visibility
 from gtbkg.checks import otherwise
 from gtbkg.errors import ParameterError
-from gtbkg.estimate.cross_check import compare
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import separation, unit_vectors
@@ -71,7 +71,7 @@ def analyze(
         warn_of_flaring_sources(roi.adjustment, separations, reach)
 
     prediction = roi.predicted(selection.observation.intervals, checked=True)
-    if not adjusting.adjust and (nearby := compare(prediction.selection)) is not None:
+    if not adjusting.adjust and (nearby := check_off_source(prediction.selection)) is not None:
         suggest_adjusting(prediction, nearby)
     span = prediction if len(selection.observation.intervals) == 1 else roi.predicted(None)
     whole, threshold = roi.fitted(span, criteria), criteria

@@ -9,8 +9,6 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.errors import InputError
-from gtbkg.estimate.event_rates import EventRates, Points
-from gtbkg.estimate.rebin import Rebin
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.efficiency import efficiency
 from gtbkg.lat.event_class import TYPE_MASKS
@@ -18,8 +16,9 @@ from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
 from gtbkg.lat.pointing import Pointing
+from gtbkg.model.event_rates import EventPoints, EventRates
+from gtbkg.model.radial_profiles import SEPARATION_GRID, separation_index
 from gtbkg.response.fisheye import ANY_TYPE, undo_fisheye
-from gtbkg.response.profiles import SEPARATION_GRID, separation_index
 from gtbkg.response.source_response import source_area
 from gtbkg.selection.selection import Selection
 
@@ -38,7 +37,7 @@ class Photons:
     irfs: Irfs
     true_energy: Bins
     table: EventTable
-    points: Points
+    points: EventPoints
     types: Array
     background: Array
 
@@ -48,14 +47,9 @@ class Photons:
         model, observation = selection.model, selection.observation
         table, types = _typed_events(selection, len(irfs.types))
         pointing = observation.spacecraft.at(table.time)
-        points = Points.of(model, pointing, table.directions, table.energy.astype(float))
+        points = EventPoints.of(model, pointing, table.directions, table.energy.astype(float))
         rates = EventRates.of(model, observation.spacecraft, points, observation.cuts.roi)
-        # Within its bin, an event's rate follows the ROI's spectrum.
-        slivers = Bins(points.energy * (1 - 1e-5), points.energy)
-        rebin, spectrum = Rebin(model, slivers), np.maximum(spectrum, 1e-30)
-        shape = rebin(spectrum[rebin.bins]) / slivers.width / spectrum[points.energy_bin]
-        shape = np.maximum(shape, 0.05 / model.energy_bins.width[points.energy_bin])
-        return cls(selection, irfs, true_energy, table, points, types, rates.total * shape)
+        return cls(selection, irfs, true_energy, table, points, types, rates.per_mev(spectrum))
 
     @cached_property
     def source(self) -> Array:

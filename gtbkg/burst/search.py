@@ -15,17 +15,17 @@ from gtbkg.arrays import Array
 from gtbkg.burst.power_law import flux_shares
 from gtbkg.burst.ts_field import TsField
 from gtbkg.errors import ModelError
-from gtbkg.estimate.event_rates import EventRates, Points
-from gtbkg.estimate.expected_events import Expectation
-from gtbkg.estimate.rates import counts_by_direction
-from gtbkg.estimate.rebin import bin_shares
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import east_north, normalised, offset_by
 from gtbkg.model.components import SKY
+from gtbkg.model.event_rates import EventPoints, EventRates
+from gtbkg.model.expected_events import ExpectedEventSampler
+from gtbkg.model.radial_profiles import gaussian_profiles
+from gtbkg.model.rebin import bin_shares
 from gtbkg.model.table import Axis, Table
 from gtbkg.progress import progress
+from gtbkg.response.exposure import counts_by_direction
 from gtbkg.response.fisheye import undo_fisheye
-from gtbkg.response.profiles import gaussian_profiles
 from gtbkg.response.source_irfs import model_irfs
 from gtbkg.selection.selection import Selection
 from gtbkg.stats.significance import sigma_of
@@ -64,7 +64,9 @@ class Search:
         table = selection.events.select(observation.cuts, observation.gti)
         table = table[np.lexsort((table.energy, table.time))]
         pointing = observation.spacecraft.at(table.time)
-        return self._field_of(Points.of(selection.model, pointing, table.directions, table.energy))
+        return self._field_of(
+            EventPoints.of(selection.model, pointing, table.directions, table.energy)
+        )
 
     def best(self, field: TsField) -> tuple[float, Array]:
         """The score of the most significant peak, and where it is.
@@ -84,7 +86,9 @@ class Search:
         """The best score in so many draws of the background, whose level has this fractional error."""
         rng, observation = np.random.default_rng(0), self.selection.observation
         where = observation.spacecraft, observation.gti, observation.cuts
-        expectation = Expectation(self.selection.model, *where, lambda n: rng.random((5, n)))
+        expectation = ExpectedEventSampler(
+            self.selection.model, *where, lambda n: rng.random((5, n))
+        )
         size = 20 * np.abs(expectation.events(1000).weight).sum()
         # Each draw takes a few of one large pool of events, whose rates are then needed only once.
         pool = expectation.events(int(np.clip(size, 15_000, 200_000)))
@@ -126,7 +130,7 @@ class Search:
         chosen = inside[np.argsort(-height, kind="stable")[:_MOST_SEEDS]]
         return np.vstack([self.circle.centre, field.directions[chosen]])
 
-    def _field_of(self, points: Points) -> TsField:
+    def _field_of(self, points: EventPoints) -> TsField:
         model, observation = self.selection.model, self.selection.observation
         if not model.response.psf_weights.any():
             raise ModelError("locerr: the model has no PSF to search with. Calibrate it with irfs.")
@@ -158,7 +162,10 @@ class Search:
             self.circle.centre, np.hypot(east, north), np.degrees(np.arctan2(east, north))
         )
         exposure = counts_by_direction(
-            model, observation.timeline(spacing), nodes.reshape(-1, 3), observation.window(spacing)
+            model,
+            observation.timeline(spacing),
+            nodes.reshape(-1, 3),
+            observation.angle_cuts(spacing),
         )[:, SKY]
         exposure = exposure * bin_shares(model, observation.cuts.energy) @ self._shares
         padded = np.pad(exposure.reshape(*east.shape, -1), [(1, 1), (1, 1), (0, 0)], "edge")

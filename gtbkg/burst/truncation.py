@@ -11,7 +11,7 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.burst.photons import Photons
 from gtbkg.lat.frames import separation
-from gtbkg.response.profiles import SEPARATION_GRID
+from gtbkg.model.radial_profiles import SEPARATION_GRID
 
 # A source's depth inside a cut is tabulated at _FINEST × sinh(_STEP × n) degrees, out to about 30°.
 _FINEST, _STEP, _NODES = 0.05, 0.1, 71

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from gtbkg.arrays import Array, chunks, expand, linear_weights, ratio
 from gtbkg.errors import ParameterError
+from gtbkg.lat.angle_cuts import moving_axes
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import offset_by, unit_vectors
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
@@ -17,7 +18,6 @@ from gtbkg.response.fisheye import towards_boresight
 from gtbkg.selection import limits
 from gtbkg.selection.selection import Selection
 from gtbkg.selection.timeline import Timeline
-from gtbkg.selection.window import moving_axes
 
 _BINS_PER_DECADE = 30
 # True energies reach this factor past the channels, within the IRFs' range (MeV).
@@ -218,7 +218,7 @@ def _passing_rings(
 def _passes(selection: Selection, axes: Array, rays: Array) -> Array:
     """How far each ray passes the zenith and theta cuts at each time sample of the `moving_axes`."""
     passed = np.ones((axes.shape[1], *rays.shape[:2]), np.float32)
-    for axis, offset, slope in selection.observation.window(_STEP).edges():
+    for axis, offset, slope in selection.observation.angle_cuts(_STEP).edges():
         passed *= np.clip(offset + slope * np.tensordot(axes[int(axis)], rays, (1, 2)), 0, 1)
     return passed
 

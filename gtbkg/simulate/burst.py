@@ -8,50 +8,68 @@ from gtbkg.arrays import Array
 from gtbkg.errors import ModelError
 from gtbkg.lat.cuts import ANY_ANGLE, Range
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import lon_lat, offset_by
+from gtbkg.lat.frames import offset_by
 from gtbkg.lat.pointing import Pointing
-from gtbkg.model.components import SKY, Model
+from gtbkg.model.components import Model
+from gtbkg.model.emitters import Emitter
 from gtbkg.model.gaussians import gaussian_radius
+from gtbkg.model.sampler import Sampler
 from gtbkg.response.fisheye import fisheye_shift, towards_boresight
 from gtbkg.response.source_irfs import model_irfs
 from gtbkg.response.source_response import HORIZON
 from gtbkg.simulate.classes import draw_classes
-from gtbkg.simulate.draw import Drawing
-from gtbkg.simulate.emitters import Emitter
+from gtbkg.simulate.draw import as_recorded
 
 
 def draw_burst(
-    drawing: Drawing, models: list[Model], source: Array, flux: float, index: float
+    sampler: Sampler,
+    models: list[Model],
+    source: Array,
+    flux: float,
+    index: float,
+    rng: np.random.Generator,
 ) -> tuple[EventTable, Array]:
-    """The events of a steady power law from the unit vector `source`, and each one's class bits.
+    """Return the events of a steady power law from the unit vector `source`, and each one's class bits.
 
     `flux` is in photons cm⁻² s⁻¹ above 100 MeV. Photons are detected with the effective area at the
     source's own angle, then scattered by the PSF and shifted by the fisheye effect, and then cut.
     There is no energy dispersion.
     """
-    if not drawing.model.response.psf_weights.any():
+    if not sampler.model.response.psf_weights.any():
         raise ModelError("burstflux: the model has no PSF. Calibrate it again with irfs.")
 
     def photons(model: Model) -> list[Emitter]:
         in_bin = -flux * np.diff((model.energy_edges / 100) ** (1 - index))[0]
-        return [Emitter(SKY, float(in_bin), lambda pointing: np.tile(source, (len(pointing), 1)))]
+        return [_TrueDirection(source, in_bin)]
 
     seen = [
         replace(m.without_sky(), response=replace(m.response, area=m.response.source_area()))
         for m in models
     ]
-    cuts = drawing.cuts
+    cuts = sampler.cuts
     uncut = replace(cuts, zenith=Range(0.0, HORIZON), theta=ANY_ANGLE, circles=())
-    events, bits = draw_classes(replace(drawing, model=seen[0], cuts=uncut), seen, photons)
+    events, bits = draw_classes(replace(sampler, cuts=uncut), seen, photons, rng)
 
-    pointing = drawing.spacecraft.at(events.time)
-    directions = _measured_directions(drawing.model, source, events.energy, pointing, drawing.rng)
-    # Cuts are tested on the single-precision values that the file will hold.
-    angles = (v.astype(np.float32) for v in (*lon_lat(directions), *pointing.angles(directions)))
-    events = EventTable(events.time, events.energy, *angles)
-    passes = cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta)
+    pointing = sampler.spacecraft.at(events.time)
+    directions = _measured_directions(sampler.model, source, events.energy, pointing, rng)
+    events, passes = as_recorded(pointing, directions, events.energy, cuts)
     passes &= cuts.contains(events.directions)
     return events[passes], bits[passes]
+
+
+class _TrueDirection(Emitter):
+    """Photons from exactly one direction, of this flux (cm⁻² s⁻¹) in a model's one energy bin."""
+
+    numbers_used = 0
+
+    def __init__(self, source: Array, flux: float) -> None:
+        self._source, self._flux = source, flux
+
+    def flux(self, cells: Array) -> Array:
+        return np.full((len(cells), 1), self._flux)
+
+    def directions(self, cells: Array, pointing: Pointing, uniforms: Array) -> Array:
+        return np.tile(self._source, (len(cells), 1))
 
 
 def _measured_directions(

@@ -1,121 +1,133 @@
-"""Drawing events by thinning: propose them evenly in time, and keep each with its chance."""
+"""Whole events from the model's sampler, by thinning: each trial is kept with a chance set by its rate."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.cuts import Circle, Cuts
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import lon_lat
-from gtbkg.lat.gti import Gti
-from gtbkg.lat.spacecraft import Spacecraft
-from gtbkg.model.components import Model
-from gtbkg.model.rate import component_rates, orbit_factor
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import ISO, LIMB, Model
+from gtbkg.model.emitters import DiffuseEmitter, Emitter, PointEmitter, UniformEmitter
+from gtbkg.model.rate import orbit_factor
 from gtbkg.model.rebin import Rebin
+from gtbkg.model.sampler import Sampler
 from gtbkg.selection import limits
 from gtbkg.selection.timeline import Timeline
-from gtbkg.simulate.emitters import Emitter
 
+# Gives the emitters, of one component each, for a model of one energy bin.
+EmittersOf = Callable[[Model], list[Emitter]]
+# So many trials find an emitter's highest rate, and so many are drawn at once.
 _PILOT, _BATCH = 4000, 200_000
 _STEPS_PER_BIN = 16
 _MOST_EVENTS = 200_000_000
+# A Gaussian of the PSF is neglected if it is so many of its widths outside the ROI.
+_REACH = 6.0
 
 
-@dataclass(frozen=True, eq=False)
-class Drawing:
-    """The conditions that events are drawn under."""
-
-    model: Model
-    spacecraft: Spacecraft
-    gti: Gti
-    cuts: Cuts
-    rng: np.random.Generator
-
-    def events(self, emitters_of: Callable[[Model], list[Emitter]]) -> EventTable:
-        """`emitters_of` is called with the model of each energy bin in turn."""
-        if not len(self.gti):
-            return EventTable.joined([])
-        rebin = Rebin(self.model, Bins.from_edges(np.array(self.cuts.energy)))
-        nodes = Timeline.build(self.spacecraft, self.gti, 1.0).nodes
-        factors = orbit_factor(self.model.restricted(rebin.bins), nodes)
-        by_bin = []
-        for n, k in enumerate(range(rebin.bins.start, rebin.bins.stop)):
-            model = self.model.restricted(slice(k, k + 1))
-            by_bin.append(
-                [
-                    _Stream(self, model, emitter, nodes.time, factors[..., n])
-                    for emitter in emitters_of(model)
-                ]
-            )
-
-        means = np.array([[stream.mean for stream in streams] for streams in by_bin]).T
-        limits.check_size(means.sum(), _MOST_EVENTS, "events", "tstart, tstop and burstflux")
-        parts = []
-        for n, streams in enumerate(by_bin):
-            low, high = streams[0].model.energy_bins.span
-            steps = Bins.from_edges(np.geomspace(low, high, _STEPS_PER_BIN + 1))
-            within = Rebin(self.model, steps)
-            for stream, spectrum in zip(streams, means, strict=True):
-                if stream.mean > 0 and rebin.shares[n, 0] > 0:
-                    whole = np.zeros(len(self.model.energy_bins))
-                    whole[rebin.bins] = spectrum
-                    parts += stream.draw(steps, within(whole[within.bins]))
-        return EventTable.joined(parts)
+def background_emitters(model: Model, roi: Circle) -> list[Emitter]:
+    """Return the emitters of ISO, LIMB, the diffuse sky, the catalogued sources, the Sun and the Moon."""
+    sources = len(model.sky.source_flux)
+    return [
+        *(UniformEmitter(model, roi, (component,)) for component in (ISO, LIMB)),
+        DiffuseEmitter(model, roi),
+        PointEmitter(model, np.arange(sources)),
+        *(PointEmitter(model, np.array([sources + n])) for n in range(len(model.sky.bodies))),
+    ]
 
 
-class _Stream:
-    """One emitter's events in one energy bin."""
+def draw_events(sampler: Sampler, emitters_of: EmittersOf, rng: np.random.Generator) -> EventTable:
+    """Return a Poisson sample of the emitters' events inside the sampler's cuts, in no order."""
+    model = sampler.model
+    if not len(sampler.gti):
+        return EventTable.joined([])
+    rebin = Rebin(model, Bins.from_edges(np.array(sampler.cuts.energy)))
+    nodes = Timeline.build(sampler.spacecraft, sampler.gti, 1.0).nodes
+    orbit = orbit_factor(model.restricted(rebin.bins), nodes)
+    by_bin = []
+    for n, k in enumerate(range(rebin.bins.start, rebin.bins.stop)):
+        one_bin = replace(sampler, model=model.restricted(slice(k, k + 1)))
+        emitters = emitters_of(one_bin.model)
+        by_bin.append([_Thinning(one_bin, e, nodes.time, orbit[..., n], rng) for e in emitters])
+
+    means = np.array([[thinning.mean for thinning in in_bin] for in_bin in by_bin]).T
+    limits.check_size(means.sum(), _MOST_EVENTS, "events", "tstart, tstop and burstflux")
+    parts = []
+    for n, in_bin in enumerate(by_bin):
+        k = rebin.bins.start + n
+        low, high = model.energy_edges[k : k + 2]
+        steps = Bins.from_edges(np.geomspace(low, high, _STEPS_PER_BIN + 1))
+        to_steps = Rebin(model, steps)
+        for thinning, spectrum in zip(in_bin, means, strict=True):
+            if thinning.mean > 0 and rebin.shares[n, 0] > 0:
+                whole = np.zeros(len(model.energy_bins))
+                whole[rebin.bins] = spectrum
+                parts += thinning.draw(steps, to_steps(whole[to_steps.bins]))
+    return EventTable.joined(parts)
+
+
+def as_recorded(
+    pointing: Pointing, directions: Array, energy: Array, cuts: Cuts
+) -> tuple[EventTable, Array]:
+    """Return events with an FT1's single-precision angles, and which pass the zenith and theta cuts."""
+    angles = (*lon_lat(directions), *pointing.angles(directions))
+    events = EventTable(pointing.time, energy, *(angle.astype(np.float32) for angle in angles))
+    return events, cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta)
+
+
+class _Thinning:
+    """One emitter's events in one energy bin. The `orbit` factor is interpolated between `times`."""
 
     def __init__(
-        self, drawing: Drawing, model: Model, emitter: Emitter, times: Array, factors: Array
+        self,
+        sampler: Sampler,
+        emitter: Emitter,
+        times: Array,
+        orbit: Array,
+        rng: np.random.Generator,
     ) -> None:
-        self.drawing, self.model, self._emitter = drawing, model, emitter
-        self._times = times
-        self._factors = factors[:, emitter.component]
-        counts = self._trials(_PILOT)[1] if emitter.weight > 0 else np.zeros(1)
+        self._sampler, self._emitter, self._rng = sampler, emitter, rng
+        self._times, self._orbit = times, orbit[:, emitter.components[0]]
+        # The residual sky of a method=PAPER model is drawn as zero where it is negative.
+        flux = np.maximum(emitter.flux(np.arange(emitter.size))[:, 0], 0)
+        self._importance = flux * (emitter.widths_outside(sampler.cuts.roi) < _REACH)
+        counts = self._trials(_PILOT)[1] if self._importance.any() else np.zeros(1)
         self.mean = counts.mean()
         self._ceiling = 1.3 * counts.max()
 
     def _trials(self, size: int) -> tuple[EventTable, Array]:
-        """Proposed events, and the total count that each one's rate would give.
+        """Trial events, and the total count that each one's rate would give.
 
         The ROI is cut later: too few of the pilot's trials may land in it to show its rate.
         """
-        drawing, component = self.drawing, self._emitter.component
-        time = drawing.gti.time_at(np.sort(drawing.rng.uniform(0, drawing.gti.duration, size)))
-        pointing = drawing.spacecraft.at(time)
-        directions = self._emitter.propose(pointing)
-        # Cuts are tested on the single-precision values that the file will hold.
-        angles = (
-            values.astype(np.float32)
-            for values in (*lon_lat(directions), *pointing.angles(directions))
+        sampler, used = self._sampler, self._emitter.numbers_used
+        when, uniforms = np.sort(self._rng.random(size)), np.zeros((3, size))
+        uniforms[3 - used :] = self._rng.random((used, size))
+        trials = sampler.trials(self._emitter, self._importance, when, uniforms)
+        events, passes = as_recorded(
+            trials.pointing, trials.directions, np.zeros(size), sampler.cuts
         )
-        events = EventTable(time, np.zeros(size), *angles)
-        cuts = drawing.cuts
-        passes = cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta)
-        orbit = np.interp(time, self._times, self._factors)[:, None, None]
-        rates = component_rates(self.model, drawing.spacecraft, pointing, directions, orbit)
-        rate = rates[:, component, 0] * passes * self._emitter.brightness(time)
-        return events, rate * self._emitter.weight * drawing.gti.duration
+        orbit = np.interp(events.time, self._times, self._orbit)[:, None, None]
+        return events, sampler.counts(trials, orbit)[:, 0, 0] * passes
 
     def draw(self, steps: Bins, spectrum: Array) -> list[EventTable]:
-        rng, parts = self.drawing.rng, []
-        cuts = self.drawing.cuts
+        """Batches of events, whose energies follow the counts `spectrum` in the bin's `steps`."""
+        rng, cuts, parts = self._rng, self._sampler.cuts, []
         running = np.append(0, np.cumsum(np.maximum(spectrum, 0) + 1e-300))
+        log_edges = np.log(np.append(steps.low, steps.high[-1]))
         for batch in chunks(rng.poisson(self._ceiling), _BATCH):
             trials, counts = self._trials(batch.stop - batch.start)
             # The rare trial above the ceiling is kept more than once, which keeps the mean exact.
             copies = np.floor(counts / self._ceiling + rng.random(len(counts))).astype(int)
             events = trials[np.repeat(np.arange(len(counts)), copies)]
-            logs = np.log(np.append(steps.low, steps.high[-1]))
-            events.energy[:] = np.exp(
-                np.interp(rng.random(len(events)) * running[-1], running, logs)
-            )
+            heights = rng.random(len(events)) * running[-1]
+            events.energy[:] = np.exp(np.interp(heights, running, log_edges))
             parts.append(
                 events[cuts.energy.contains(events.energy) & cuts.contains(events.directions)]
             )

@@ -26,6 +26,8 @@ _LOWEST_TARGET = np.radians(92)
 
 @dataclass(frozen=True, eq=False)
 class Repoint:
+    """An autonomous repoint that starts at this MET and follows `target`, a J2000 unit vector."""
+
     time: float
     target: Array
 
@@ -33,7 +35,11 @@ class Repoint:
 def orbit_columns(
     start: float, stop: float, step: float, rocking: float, repoint: Repoint | None
 ) -> dict[str, Array]:
-    """FT2 columns, with directions as unit vectors. The state depends only on MET."""
+    """Return the FT2 columns of rows `step` seconds long, from MET `start` to `stop`, without the SAA's.
+
+    `rocking` is in degrees. Directions are J2000 unit vectors of shape (rows, 3), and RADIUS is in
+    metres. The orbit depends only on MET, so two simulations of the same time share it.
+    """
     time = start + step * np.arange(np.ceil((stop - start) / step))
     node = -2 * np.pi * time / _PRECESSION_PERIOD
     phase = 2 * np.pi * time / _PERIOD

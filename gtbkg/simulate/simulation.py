@@ -16,6 +16,7 @@ from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.ft2 import Ft2, tidied
 from gtbkg.lat.gti import Gti
 from gtbkg.model.components import Model
+from gtbkg.model.sampler import Sampler
 from gtbkg.selection import limits
 from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
 from gtbkg.selection.cuts import EventCuts
@@ -23,8 +24,7 @@ from gtbkg.selection.rois import RoiSelection
 from gtbkg.selection.times import TimeSelection, choose_times
 from gtbkg.simulate.burst import draw_burst
 from gtbkg.simulate.classes import draw_classes
-from gtbkg.simulate.draw import Drawing
-from gtbkg.simulate.emitters import emitters
+from gtbkg.simulate.draw import background_emitters
 from gtbkg.simulate.orbit import Repoint, orbit_columns
 
 # A generated orbit's start (MET) and length (s), unless they are given.
@@ -34,7 +34,7 @@ _MOST_ROWS = 20_000_000
 
 @dataclass(frozen=True)
 class Scenario(Checked):
-    """The burst, if `burstflux` gives one, and the orbit, if it is to be generated."""
+    """gtbkgsim's own parameters: the seed, any burst, and the orbit if it is to be generated."""
 
     seed: int | None = within(0, 2**31 - 1)
     burstflux: float | None = within(0, 1000)
@@ -47,7 +47,10 @@ class Scenario(Checked):
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Events in order of time, with the bits of their `classes`. `orbit` holds generated FT2 columns."""
+    """Simulated events in order of time, with their EVENT_CLASS bits in `classes`.
+
+    `burst_events` of them are the burst's. `orbit` holds the FT2's columns, if it was generated.
+    """
 
     cuts: Cuts
     gti: Gti
@@ -67,6 +70,7 @@ def simulate(
     times: TimeSelection,
     scenario: Scenario,
 ) -> Simulation:
+    """Return events drawn from a model and any burst, on the FT2's orbit or else on a generated one."""
     event_class, models = _models(model, classes)
     zmax = models[0].validity.zmax
     modelled = Cuts(event_class, energy=models[0].energy_bins.span, zenith=Range(0.0, zmax))
@@ -94,12 +98,13 @@ def simulate(
     warn_of_heavy_dead_time(gti & spacecraft.heavy_dead_time)
 
     seed = otherwise(scenario.seed, int(np.random.SeedSequence().generate_state(1)[0] // 2))
-    drawing = Drawing(models[0], spacecraft, gti, cuts, np.random.default_rng(seed))
-    parts = [draw_classes(drawing, models, partial(emitters, roi=cuts.roi, rng=drawing.rng))]
+    sampler, rng = Sampler(models[0], spacecraft, gti, cuts), np.random.default_rng(seed)
+    parts = [draw_classes(sampler, models, partial(background_emitters, roi=cuts.roi), rng)]
     if scenario.burstflux is not None:
         start, source = target("with burstflux")
-        during = replace(drawing, gti=gti & Gti.union(start, start + scenario.burstlength))
-        parts.append(draw_burst(during, models, source, scenario.burstflux, scenario.burstindex))
+        during = replace(sampler, gti=gti & Gti.union(start, start + scenario.burstlength))
+        flux, index = scenario.burstflux, scenario.burstindex
+        parts.append(draw_burst(during, models, source, flux, index, rng))
     events = EventTable.joined([part for part, _ in parts])
     order, bits = np.argsort(events.time), np.concatenate([bits for _, bits in parts])
     burst = len(parts[1][0]) if parts[1:] else None
@@ -107,7 +112,7 @@ def simulate(
 
 
 def _models(model: ModelChoice, classes: ClassSelection) -> tuple[EventClass, list[Model]]:
-    """The class to write and its model or, if it is several classes, each one's shipped model."""
+    """The event class to write, and its model; for a mask of several classes, each one's shipped model."""
     if not isinstance(model, Model) and not classes.irfs:
         mixed = EventClass(CURRENT_PASS, classes.evclass if isinstance(classes.evclass, int) else 0)
         if mixed.is_mixed:

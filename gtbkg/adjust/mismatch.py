@@ -1,4 +1,4 @@
-"""Comparing the model with the events outside the requested intervals. It only ever warns."""
+"""Warning of a mismatch between the unadjusted model and the events outside the requested time."""
 
 from dataclasses import replace
 
@@ -28,8 +28,11 @@ _TOLERANCE = Range(0.1, 0.15)
 _COARSEST, _WIDEST_STEP = 4.0, 5.0
 
 
-def compare(selection: Selection) -> EventTable | None:
-    """Warn of any mismatch. Return the events of the time compared, in the FT1's whole ROI."""
+def check_off_source(selection: Selection) -> EventTable | None:
+    """Warn if the model misses the counts before or after the request, and return those times' events.
+
+    They are the events of the FT1's whole ROI. None is returned if there is too little such time.
+    """
     observation = _off_source(selection)
     if observation is None:
         return None
