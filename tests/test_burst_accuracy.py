@@ -123,6 +123,7 @@ def test_the_searchs_significance_allows_for_its_trials(full):
         count, chance = np.sum(claimed > sigma), norm.sf(sigma) * (len(many) - SIMULATIONS)
         print(f"simulated: {count} above {sigma} sigma, where chance gives {chance:.1f}")
         assert count < 1.6 * chance + 3 * np.sqrt(chance)
+    assert np.sum(claimed > 2) > norm.sf(2) * (len(many) - SIMULATIONS) / 3
 
 
 def steady_burst(photons, count, index, seed):
@@ -201,31 +202,46 @@ def test_errors_and_limits_cover_the_truth(photons, full):
     )
     assert all(covers(share, len(found), full) for share in shares)
     assert above >= (0.94 if full else 0.85) and (photons < 100 or abs(bias) < 0.03)
+    # A 95% limit lies a median of 1.64 Poisson errors above the truth, and of 2.5 for five photons.
+    assert 0.8 < (np.nanmedian(limits) / flux - 1) * np.sqrt(photons) < 3.5
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("photons", [5, 20, 100, 1000])
-def test_the_radii_cover_the_true_position(photons, full, monkeypatch):
-    # Only the significance needs the simulations, and only the figure the map.
-    monkeypatch.setattr(Search, "simulated", lambda *_: np.zeros(SIMULATIONS))
-    monkeypatch.setattr(Search, "ts_map", lambda *_: None)
+def distances_in_radii(photons, runs, stride):
+    """Each burst's distance from its true position, over its 68% and its 90% radius."""
     rng, found, count = np.random.default_rng(1), [], 30
-    for seed in range(12 if full else 1):
+    for seed in range(runs):
         events, orbit, _ = steady_burst(photons, count, INDEX, seed + 100)
-        for start in REPOINT + 20 * np.arange(0, count, 1 if full else 10):
+        for start in REPOINT + 20 * np.arange(0, count, stride):
             ra, dec = np.array(SOURCE) + rng.normal(0, 1, 2)
             part = replace(events, gti=Gti.union(start, start + 20))
             burst = gtbkg.analyze_burst(
-                part, orbit, None, start, ra, dec, locerr=1.5, adjust=False, tsmin=0
+                part, orbit, None, start, ra, dec, locerr=1.5, adjust=False, tsmin=0, sigmin=0
             )
-            found.append(
-                degrees_apart((burst.ra, burst.dec), SOURCE) / np.array([burst.r68, burst.r90])
-            )
+            if burst.r68 > 0:
+                away = degrees_apart((burst.ra, burst.dec), SOURCE)
+                found.append([away / burst.r68, away / burst.r90])
     inside = np.mean(np.array(found) < 1, axis=0)
     print(
         f"\n{len(found)} bursts of {photons} photons: {inside[0]:.1%} within the 68% radius, {inside[1]:.1%} within the 90%"
     )
-    assert covers(inside[0], len(found), full) and np.median(found, axis=0)[1] < 1.2
+    return np.array(found)
+
+
+@pytest.mark.slow
+def test_the_radii_cover_the_true_position(full, monkeypatch):
+    # Only the significance needs the simulations, and only the figure the map.
+    monkeypatch.setattr(Search, "simulated", lambda *_: np.zeros(SIMULATIONS))
+    monkeypatch.setattr(Search, "ts_map", lambda *_: None)
+    sizes = (12, 1) if full else (1, 3)
+    found = [distances_in_radii(photons, *sizes) for photons in (5, 20, 100, 1000)]
+    if full:
+        assert all(covers(np.mean(part[:, 0] < 1), len(part), full) for part in found)
+    # A few dozen distances fix the radii's scale far better than the share of them inside does. For a
+    # Gaussian, ln(distance / radius) has a standard deviation of 0.64, and these means.
+    logs = np.log(np.concatenate(found))
+    gaussian = -(np.euler_gamma + np.log(-np.log([0.32, 0.1]))) / 2
+    print(f"the radii are {np.exp(gaussian - logs.mean(axis=0)).round(2)} times a Gaussian's")
+    assert len(logs) >= 36 and np.all(np.abs(logs.mean(axis=0) - gaussian) < np.log(1.4))
 
 
 @pytest.mark.slow

@@ -136,3 +136,5 @@ def test_false_alarms_in_pure_background(rad, level, full):
     ):
         print(f"  {label}: {rate:.2%}")
     assert rates[3] < (0.004 if full else 0.01) and rates[1] <= rates[0]
+    # Errors that were too wide would raise no alarms either. Chance puts 16% above 1 sigma.
+    assert 0.05 < np.mean(np.array(found)[:, 3] > 1) < 0.3
