@@ -25,6 +25,9 @@ def passing_fractions(photons: Photons, profiles: Array) -> Callable[[Array], Ar
 
     It maps unit vectors (position, 3) to shape (position, event). The shares are relative to those
     with the source at `photons.source`. `profiles` are from `Photons.radial_profiles`.
+
+    Of several cuts only the tightest counts. The product of their shares would be too small where
+    they remove the same photons, and would draw the position into their corner.
     """
     events = np.arange(len(profiles))
     depths = _FINEST * np.sinh(_STEP * np.arange(-_NODES, _NODES + 1))
@@ -42,17 +45,16 @@ def passing_fractions(photons: Photons, profiles: Array) -> Callable[[Array], Ar
     ]
 
     def logarithm(positions: Array) -> Array:
-        total = np.zeros((len(positions), len(events)), np.float32)
+        least = np.zeros((len(positions), len(events)), np.float32)
         for axes, limit, table in cuts:
             depth = limit - np.degrees(
                 np.arccos(np.clip(positions @ axes.T, -1, 1), dtype=np.float32)
             )
             place = np.clip(np.arcsinh(depth / _FINEST) / _STEP + _NODES, 0, 2 * _NODES - 1e-3)
             below = place.astype(np.intp)
-            total += table[events, below] * (below + 1 - place) + table[events, below + 1] * (
-                place - below
-            )
-        return total
+            low, high = table[events, below], table[events, below + 1]
+            np.minimum(least, low + (high - low) * (place - below), out=least)
+        return least
 
     at_source = logarithm(photons.source[None])
     return lambda positions: np.exp(logarithm(positions) - at_source)
