@@ -20,17 +20,8 @@ _INTEGER = re.compile(r"([+-]?)(?:0X([0-9A-F]{1,16})|0([0-7]{0,22})|([1-9]\d{0,1
 _BOOLEANS = {word: word[0] in "YT" for word in ("YES", "Y", "TRUE", "T", "NO", "N", "FALSE", "F")}
 _VARIABLE = re.compile(r"\$(?:ENV)?\{(\w+)\}")
 _TYPESET = str.maketrans(dict.fromkeys("−–‐‑", "-") | dict.fromkeys("\xa0\u2009\u202f", " "))
-_MOMENTS = ("trigtime", "tstart", "tstop", "tbinfile", "exclude")
-_UNITS = {
-    name: unit
-    for unit, names in {
-        "deg": "ra dec rad offrad locerr zmin zmax thetamax binsz xref yref axisrot sunrad rocking",
-        "MeV": "emin emax denergy ebinfile",
-        "s": "trigtime tstart tstop dtime tbinfile exclude duration burstlength scstep",
-        "cm-2 s-1": "burstflux",
-    }.items()
-    for name in names.split()
-}
+# Units that are also written in other ways: as dates, or as sexagesimal hours.
+_BASE_UNITS = {"MET": "s", "RA": "deg", "longitude": "deg"}
 # Text that could be read in more than one way, and what to give instead.
 _AMBIGUOUS = {
     r"\d,\d": "a number with a point as the decimal mark, and no thousands marks",
@@ -39,51 +30,59 @@ _AMBIGUOUS = {
 }
 
 
-class Moment(float):
+class Met(float):
     """A MET that was given as a date, and so never counts from trigtime."""
 
 
-def number(name: str, value: object) -> float:
-    """From a number, a Quantity, a Time, or text: 5deg, 12:56:11.3, 1 GeV, 5%, 2013-04-27T07:47."""
+def number(name: str, value: object, unit: str = "") -> float:
+    """Return a parameter's value in `unit`, from a number, a Quantity, a Time or text such as 5deg.
+
+    `unit` is one of astropy's, or one of these:
+    "MET": seconds, or a date, which gives a `Met`.
+    "RA": degrees, or sexagesimal hours such as 12:56:11.3.
+    "longitude": an RA or a Galactic longitude, so hours must be marked, as in 12h56m.
+    """
     value = _single(name, value)
     if isinstance(value, str):
         value = value.translate(_TYPESET).strip()
-    if isinstance(value, Moment):
+    if isinstance(value, Met):
         return value
-    unit = _UNITS.get(name, "")
-    wanted = f"a number{f' of {unit}, or one with its unit' if unit else ''}"
-    wanted += ", or a UTC date" * (name in _MOMENTS)
+    base = _BASE_UNITS.get(unit, unit)
+    wanted = f"a number{f' of {base}, or one with its unit' if base else ''}"
+    wanted += ", or a UTC date" * (unit == "MET")
     try:
         if _is_astropy(value) or not REAL.fullmatch(str(value)):
             found = _converted(name, value, unit)
         else:
             found = float(value)
     except (ValueError, TypeError, ArithmeticError, Warning):
-        raise rejection(name, value, wanted + _cause(name, value)) from None
+        raise rejection(name, value, wanted + _cause(value, unit)) from None
     if not math.isfinite(found):
         raise rejection(name, value, wanted)
     return found
 
 
-def numbers(name: str, values: Any) -> Any:  # Any: whatever holds numbers, to an array of them.
-    """The like of `number` for an array, a list, a Quantity or a Time, of any shape."""
+def numbers(name: str, values: Any, unit: str) -> Any:  # Any: whatever holds numbers.
+    """Return an array in `unit`, of the shape of a list, an array, a Quantity or a Time."""
     import numpy as np
 
     if isinstance(values, list | tuple):
-        return np.array([numbers(name, value) for value in values])
+        return np.array([numbers(name, value, unit) for value in values])
     if not np.shape(values):
-        return number(name, values)
-    if are_moments(values):
+        return number(name, values, unit)
+    if are_dates(values):
         return _met(values)
-    return values.to(_UNITS[name]).value if _is_astropy(values) else np.asarray(values, float)
+    if _is_astropy(values):
+        return values.to(_BASE_UNITS.get(unit, unit)).value
+    return np.asarray(values, float)
 
 
-def are_moments(values: object) -> bool:
+def are_dates(values: object) -> bool:
     """Whether `numbers` takes these for dates."""
     if isinstance(values, list | tuple):
-        return any(map(are_moments, values))
+        return any(map(are_dates, values))
     if isinstance(values, str):
-        return isinstance(number("tbinfile", values), Moment)
+        return isinstance(number("tbinfile", values, "MET"), Met)
     return type(values).__name__ in ("Time", "datetime") or "datetime64" in str(
         getattr(values, "dtype", "")
     )
@@ -144,41 +143,42 @@ def _single(name: str, value: Any) -> Any:  # Any: this is where its type is fou
 def _converted(name: str, value: Any, unit: str) -> float:  # Any: as for `_single`.
     from astropy import units
 
+    base = _BASE_UNITS.get(unit, unit)
     if not isinstance(value, str):
         if hasattr(value, "to"):
-            return float(value.to(unit).value)
-        if name in _MOMENTS and are_moments(value):
-            return Moment(_met(value))
+            return float(value.to(base).value)
+        if unit == "MET" and are_dates(value):
+            return Met(_met(value))
         raise TypeError
     for pattern, wanted in _AMBIGUOUS.items():
         if re.search(pattern, value, re.I):
             raise rejection(name, value, wanted)
-    if name in _MOMENTS and re.match(r"\d{4}[-:]\d\d|.*MJD", value, re.I):
-        return Moment(_met(value))
+    if unit == "MET" and re.match(r"\d{4}[-:]\d\d|.*MJD", value, re.I):
+        return Met(_met(value))
     # Case is free in these, and nobody means milli-electronvolts.
     value = re.sub(r"(?i)([kmgt]?)ev$", lambda m: m[1].upper().replace("K", "k") + "eV", value)
     value = re.sub(
         r"(?i)(deg|degree|arcmin|arcsec|min|minute|hour|day)s?$", lambda m: m[1].lower(), value
     )
-    if unit == "deg":
-        return _degrees(name, value)
-    return float(units.Quantity(re.sub(r"(?i)sec(ond)?s?$", "s", value)).to_value(unit))
+    if base == "deg":
+        return _degrees(value, unit)
+    return float(units.Quantity(re.sub(r"(?i)sec(ond)?s?$", "s", value)).to_value(base))
 
 
-def _degrees(name: str, words: str) -> float:
+def _degrees(words: str, unit: str) -> float:
     from astropy.coordinates import Angle
 
     has_no_unit = re.fullmatch(r"[-+\d:. ]+[NS]?", words)
     # Alone, m and s are minutes and seconds of time to astropy, and of arc to people.
-    if re.fullmatch(r"[-+\d. ]+[ms]", words) or (has_no_unit and name == "xref"):
+    if re.fullmatch(r"[-+\d. ]+[ms]", words) or (has_no_unit and unit == "longitude"):
         raise ValueError
     # astropy only warns of 24 hours, 60 minutes and 60 seconds.
     parts = [float(part) for part in re.findall(r"\d+\.?\d*", words)]
-    is_hours = "h" in words or (has_no_unit and name == "ra")
+    is_hours = "h" in words or (has_no_unit and unit == "RA")
     if 60 in parts[1:] or (is_hours and parts[:1] == [24]):
         raise ValueError
-    angle = Angle(words, ("hourangle" if name == "ra" else "deg") if has_no_unit else None)
-    if angle.unit == "hourangle" and name not in ("ra", "xref"):
+    angle = Angle(words, ("hourangle" if unit == "RA" else "deg") if has_no_unit else None)
+    if angle.unit == "hourangle" and unit == "deg":
         raise ValueError
     return float(angle.deg)
 
@@ -199,9 +199,9 @@ def _met(moment: Any) -> Any:  # Any: whatever astropy's Time takes, to a number
     return (time.tt - Time("2001-01-01T00:01:04.184", scale="tt")).sec
 
 
-def _cause(name: str, value: object) -> str:
-    if _UNITS.get(name) != "deg" or not isinstance(value, str):
+def _cause(value: object, unit: str) -> str:
+    if _BASE_UNITS.get(unit, unit) != "deg" or not isinstance(value, str):
         return "; minutes are min" * bool(re.fullmatch(r"[\d. ]+m", str(value)))
-    if name in ("ra", "xref") and re.search(r"\d[: ]\d", value):
+    if unit != "deg" and re.search(r"\d[: ]\d", value):
         return "; write sexagesimal hours as 12h56m11s, and degrees as 194d02m49s"
     return ", such as 5deg or 30arcmin"

@@ -1,6 +1,7 @@
 """Values as people type them."""
 
 import contextlib
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -8,11 +9,29 @@ from hypothesis import given
 from hypothesis import strategies as st
 from running import FT1, FT2, TRIGGER, collected_warnings, example, shell
 
-from gtbkg import GtbkgError
+import gtbkg
+from gtbkg import GtbkgError, values
+from gtbkg.checks import Checked, Declaration
 from gtbkg.lat.event_class import EventClass, caldb_name, parse_evtype
 from gtbkg.lat.headers import utc
 from gtbkg.tools.par.par_file import ParFile
-from gtbkg.values import number
+
+# Importing a tool's function declares its parameters.
+PUBLIC = [getattr(gtbkg, name) for name in gtbkg.__all__]
+
+
+def number(name, text):
+    """As the command line reads the parameter of this name."""
+    return values.number(name, text, Declaration.named(name).unit)
+
+
+def test_a_name_has_one_unit_in_every_tool():
+    units = {}
+    for item in (item for kind in Checked.__subclasses__() for item in fields(kind)):
+        declared = Declaration.of(item)
+        meaning = declared.unit, declared.reader
+        assert units.setdefault(item.name, meaning) == meaning, item.name
+    assert {"emin", "burstflux", "duration", "zmin", "tsmin"} <= units.keys()
 
 
 @pytest.mark.parametrize(

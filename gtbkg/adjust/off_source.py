@@ -35,7 +35,7 @@ class Adjusting(Checked):
     """Whether to adjust, and the radius that is left out."""
 
     adjust: bool = False
-    offrad: float | None = within(0, 180)
+    offrad: float | None = within(0, 180, unit="deg")
 
     def check(self, offfile: Events | None) -> None:
         if not self.adjust and (names := given(offrad=self.offrad, offfile=offfile)):

@@ -10,12 +10,11 @@ from typing import Any, ParamSpec, TypeVar, get_args
 import numpy as np
 
 from gtbkg import values
-from gtbkg.checks import Checked, rejection, required, within
+from gtbkg.checks import Checked, Declaration, rejection, required, within
 from gtbkg.errors import ParameterError
 from gtbkg.files.inputs import InputFile, input_file, input_files, paths_read
 from gtbkg.files.outputs import Output, check_outputs
 from gtbkg.lat.bins import ENERGIES, TIMES, Bins, checked
-from gtbkg.lat.event_class import parse_evclass, parse_evtype
 from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.spacecraft import Spacecraft
@@ -25,7 +24,6 @@ from gtbkg.model.shipped import named_model
 Settings = TypeVar("Settings", bound=Checked)
 Signature = ParamSpec("Signature")
 Result = TypeVar("Result")
-_TEXT_FILES = ("roifile", "regfile", "tbinfile", "ebinfile", "isofile", "maskfile")
 _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "ps")
 
 
@@ -75,7 +73,9 @@ class Arguments:
     def settings(self, kind: type[Settings]) -> Settings:
         """Each field takes the argument of its name, or its default if this tool has none."""
         found = {
-            item.name: self._converted(item.name, (item.type, *get_args(item.type)))
+            item.name: self._converted(
+                item.name, (item.type, *get_args(item.type)), Declaration.of(item)
+            )
             for item in fields(kind)
             if self._given.get(item.name) is not None
         }
@@ -87,7 +87,7 @@ class Arguments:
 
     def file(self, name: str) -> InputFile | None:
         path = self.text(name)
-        return input_file(name, path, name not in _TEXT_FILES) if path else None
+        return input_file(name, path, not Declaration.named(name).may_be_text) if path else None
 
     def event_files(self, name: str = "evfile") -> list[InputFile]:
         if isinstance(events := self._given[name], Events):
@@ -126,8 +126,12 @@ class Arguments:
         """Refuse outputs that cannot be written, or that are among the inputs."""
         paths = list(more_inputs)
         for name, value in self._given.items():
-            is_file = name.endswith("file") or name in ("cmap", "expcube", "bexpmap", "exclude")
-            if is_file and name not in self._outputs and _is_text(value):
+            # Any text may be a path, unless it is one of a few fixed words.
+            if (
+                name not in self._outputs
+                and _is_text(value)
+                and not Declaration.named(name).choices
+            ):
                 paths += paths_read(name, self.text(name) or "")
         check_outputs(outputs, paths, self._clobber)
 
@@ -148,41 +152,39 @@ class Arguments:
         record = self.record()
         return " ".join(f"{n}={os.path.basename(record[n])}" for n in names if n in record)
 
-    def _converted(self, name: str, types: tuple[object, ...]) -> object:
+    def _converted(self, name: str, types: tuple[object, ...], declared: Declaration) -> object:
         value = self._given[name]
-        if name in ("evclass", "evtype"):
-            return (parse_evclass if name == "evclass" else parse_evtype)(value)
-        if name == "region":
-            from gtbkg.lat.region_file import shapes_of
-
-            return shapes_of(value, name)
-        if name == "exclude" and not _is_text(value):
-            bins = self._bins(name, value)
-            return " ".join(f"{a:.6f}:{b:.6f}" for a, b in zip(bins.low, bins.high, strict=True))
+        if declared.reader:
+            return declared.reader(value)
         if Bins in types and not _is_text(value):
-            return self._bins(name, value)
+            return self._bins(name, value, declared)
         if InputFile in types:
             return self.file(name)
-        for kind, convert in ((bool, values.flag), (int, values.whole), (float, values.number)):
-            if kind in types:
-                return convert(name, value)
+        if bool in types:
+            return values.flag(name, value)
+        if int in types:
+            return values.whole(name, value)
+        if float in types:
+            return values.number(name, value, declared.unit)
         # Only a choice must have a value, and a choice ignores case.
         return self.text(name) if type(None) in types else str(self.text(name)).upper()
 
-    def _bins(self, name: str, value: object) -> Bins:
+    def _bins(self, name: str, value: object, declared: Declaration) -> Bins:
         wanted = "a file, an array of edges, or an array with a row (low, high) for each bin"
         try:
-            array = np.asarray(values.numbers(name, value), float)
+            array = np.asarray(values.numbers(name, value, declared.unit), float)
         except (ValueError, TypeError):
             raise rejection(name, value, wanted) from None
         if array.ndim == 0 or array.shape[1:] not in ((), (2,)):
             raise rejection(name, value, wanted)
-        if name == "exclude" and array.ndim == 1 and len(array) % 2 == 0:
+        if not declared.takes_edges and array.ndim == 1 and len(array) % 2 == 0:
             array = array.reshape(-1, 2)
-        if values.are_moments(value) and self._given.get("trigtime") is not None:
-            array = array - values.number("trigtime", self._given["trigtime"])
+        if values.are_dates(value) and self._given.get("trigtime") is not None:
+            array = array - values.number("trigtime", self._given["trigtime"], "MET")
         bins = Bins.from_edges(array) if array.ndim == 1 else Bins(*array.T)
-        return checked(InputFile(name, "array"), bins, ENERGIES if name == "ebinfile" else TIMES)
+        return checked(
+            InputFile(name, "array"), bins, TIMES if declared.unit == "MET" else ENERGIES
+        )
 
     def _take_center(self, center: Any) -> None:  # Any: as the user gave it.
         if self._given["ra"] is not None or self._given["dec"] is not None:

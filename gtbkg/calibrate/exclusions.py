@@ -66,10 +66,14 @@ def chosen_masks(maskfile: str | None, sunrad: float) -> Masks:
     return Masks(shapes, sunrad, digest)
 
 
-def excluded_time(exclude: str | None) -> Gti:
+def excluded_time(exclude: str | Bins | None) -> Gti:
     """From a file of intervals, or from start:stop pairs written out."""
     if exclude is None:
         return Gti.union(0, 0)
+    if isinstance(exclude, Bins):
+        exclude = " ".join(
+            f"{a:.6f}:{b:.6f}" for a, b in zip(exclude.low, exclude.high, strict=True)
+        )
     pairs = _INLINE_INTERVAL.findall(exclude)
     if (
         pairs

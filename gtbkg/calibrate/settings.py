@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from gtbkg.checks import Checked, one_of, within
+from gtbkg.checks import Checked, bins_in, one_of, text_file, within
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.bins import Bins
 from gtbkg.model.components import COMPONENTS
 
 
@@ -14,11 +15,11 @@ class FitSettings(Checked):
     method: str = one_of("JOINT", "PAPER")
     component: str = one_of("TOTAL", *COMPONENTS)
     syserr: float | None = within(0, 1)
-    emin: float | None = within(10, 1e7)
-    emax: float | None = within(10, 1e7)
+    emin: float | None = within(10, 1e7, unit="MeV")
+    emax: float | None = within(10, 1e7, unit="MeV")
     enumbins: int | None = within(1, 100)
-    zmin: float | None = within(0, 170)
-    zmax: float | None = within(10, 180)
+    zmin: float | None = within(0, 170, unit="deg")
+    zmax: float | None = within(10, 180, unit="deg")
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -29,7 +30,7 @@ class FitSettings(Checked):
 class Templates(Checked):
     """An isotropic template and a source catalogue to start from."""
 
-    isofile: InputFile | None = None
+    isofile: InputFile | None = text_file()
     srcfile: InputFile | None = None
 
     def __bool__(self) -> bool:
@@ -41,8 +42,8 @@ class Exclusions(Checked):
     """Sky and time to leave out: region files, intervals or a file of them, and the Sun."""
 
     maskfile: str | None = None
-    exclude: str | None = None
-    sunrad: float | None = within(0, 90)
+    exclude: str | Bins | None = bins_in("MET", takes_edges=False)
+    sunrad: float | None = within(0, 90, unit="deg")
 
 
 @dataclass(frozen=True)

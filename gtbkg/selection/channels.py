@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.checks import Checked, given, one_of, otherwise, required, within
+from gtbkg.checks import Checked, bins_in, given, one_of, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins, read_energy_bins
@@ -22,8 +22,8 @@ class EnergyBinning(Checked):
 
     ebinalg: str = one_of("LOG", "LIN", "FILE")
     enumbins: int | None = within(1)
-    denergy: float | None = within(0)
-    ebinfile: InputFile | Bins | None = None
+    denergy: float | None = within(0, unit="MeV")
+    ebinfile: InputFile | Bins | None = bins_in("MeV")
 
 
 def choose_channels(

@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 
 from gtbkg.checks import Checked, within
 from gtbkg.errors import ModelError, ParameterError, warn
-from gtbkg.lat.event_class import ALL_TYPES, CURRENT_PASS, EventClass, common_types
+from gtbkg.lat.event_class import (
+    ALL_TYPES,
+    CURRENT_PASS,
+    EventClass,
+    common_types,
+    parse_evclass,
+    parse_evtype,
+)
 from gtbkg.model.components import Model
 from gtbkg.model.shipped import shipped_model, shipped_names
 
@@ -21,8 +28,8 @@ class ClassSelection(Checked):
     """`irfs` is None to follow the cuts. `evclass` is gtselect's number or a class's name."""
 
     irfs: str | None = None
-    evclass: int | str | None = within(0, 2**31 - 1)
-    evtype: int | None = within(1, 1023)
+    evclass: int | str | None = within(0, 2**31 - 1, reader=parse_evclass)
+    evtype: int | None = within(1, 1023, reader=parse_evtype)
 
     def __post_init__(self) -> None:
         super().__post_init__()

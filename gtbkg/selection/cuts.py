@@ -15,10 +15,10 @@ _LAT_ENERGIES = Range(10.0, 3e6)
 class EventCuts(Checked):
     """What is None stays as in the file."""
 
-    emin: float | None = within(0, 1e8)
-    emax: float | None = within(0, 1e8)
-    zmax: float | None = within(0, 180)
-    thetamax: float | None = within(0, 180)
+    emin: float | None = within(0, 1e8, unit="MeV")
+    emax: float | None = within(0, 1e8, unit="MeV")
+    zmax: float | None = within(0, 180, unit="deg")
+    thetamax: float | None = within(0, 180, unit="deg")
 
     def applied_to(self, found: Cuts, source: str) -> Cuts:
         energy = Range(otherwise(self.emin, 0.0), otherwise(self.emax, math.inf))

@@ -22,11 +22,11 @@ class MapGeometry(Checked):
 
     nxpix: int | None = within(1)
     nypix: int | None = within(1)
-    binsz: float | None = within(0, 30)
+    binsz: float | None = within(0, 30, unit="deg")
     coordsys: str = one_of("CEL", "GAL")
-    xref: float | None = within(-360, 360)
-    yref: float | None = within(-90, 90)
-    axisrot: float = within(-360, 360, default=0.0)
+    xref: float | None = within(-360, 360, unit="longitude")
+    yref: float | None = within(-90, 90, unit="deg")
+    axisrot: float = within(-360, 360, default=0.0, unit="deg")
     proj: str = one_of(*"AIT ARC CAR GLS MER MOL NCP SFL SIN STG TAN ZEA".split())  # noqa: SIM905
     hpx_ordering_scheme: str = one_of("RING", "NESTED")
     hpx_order: int = within(0, 12, default=6)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gtbkg.arrays import Array, log_interp
-from gtbkg.checks import Checked, one_of, otherwise, required, within
+from gtbkg.checks import Checked, one_of, otherwise, read_by, required, text_file, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 _ENOUGH_RADIUS = 5.0
 
 
+def _region_shapes(region: object) -> tuple[list["Shape"], list["Shape"]]:
+    from gtbkg.lat.region_file import shapes_of
+
+    return shapes_of(region, "region")
+
+
 @dataclass(frozen=True)
 class RoiSelection(Checked):
     """`region` holds the included and the excluded shapes, in place of `regfile`.
@@ -31,15 +37,15 @@ class RoiSelection(Checked):
     `rad_is_default` says that `rad` is the tool's choice, which a smaller download may cut short.
     """
 
-    ra: float | None = within(0, 360)
-    dec: float | None = within(-90, 90)
-    rad: float | None = within(0, 180)
+    ra: float | None = within(0, 360, unit="RA")
+    dec: float | None = within(-90, 90, unit="deg")
+    rad: float | None = within(0, 180, unit="deg")
     roialg: str = one_of("CIRCLE", "PSF", "FILE", "REGION")
     containment: float = within(0.01, 0.999, default=0.95)
-    locerr: float = within(0, 180, default=0.0)
-    roifile: InputFile | None = None
-    regfile: InputFile | None = None
-    region: tuple[list["Shape"], list["Shape"]] | None = None
+    locerr: float = within(0, 180, default=0.0, unit="deg")
+    roifile: InputFile | None = text_file()
+    regfile: InputFile | None = text_file()
+    region: tuple[list["Shape"], list["Shape"]] | None = read_by(_region_shapes)
     rad_is_default: bool = False
 
     def __post_init__(self) -> None:

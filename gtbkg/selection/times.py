@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.checks import Checked, given, within
+from gtbkg.checks import Checked, bins_in, given, within
 from gtbkg.errors import ParameterError, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import EARLIEST_MET, Bins, read_time_bins
@@ -14,7 +14,7 @@ from gtbkg.lat.ft2 import Ft2, read_spacecraft, time_span
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.selection import limits
-from gtbkg.values import Moment
+from gtbkg.values import Met
 
 # Asking for this little (s) more than a file holds is rounding.
 _ROUNDING = 1.0
@@ -31,17 +31,17 @@ _OTHER_CLOCKS = {
 class TimeSelection(Checked):
     """Times count from `trigtime` if there is one, and otherwise are MET."""
 
-    trigtime: float | None = within(0, 1e10)
-    tstart: float | None = within(-1e10, 1e10)
-    tstop: float | None = within(-1e10, 1e10)
-    dtime: float | None = within(0, 1e10)
-    tbinfile: InputFile | Bins | None = None
+    trigtime: float | None = within(0, 1e10, unit="MET")
+    tstart: float | None = within(-1e10, 1e10, unit="MET")
+    tstop: float | None = within(-1e10, 1e10, unit="MET")
+    dtime: float | None = within(0, 1e10, unit="s")
+    tbinfile: InputFile | Bins | None = bins_in("MET")
 
     def span(self, start: float, stop: float) -> tuple[float, float]:
         """tstart and tstop in MET, with these for whichever is not given."""
 
         def met(time: float | None, default: float) -> float:
-            origin = 0.0 if isinstance(time, Moment) else self.trigtime or 0.0
+            origin = 0.0 if isinstance(time, Met) else self.trigtime or 0.0
             return default if time is None else time + origin
 
         return met(self.tstart, start), met(self.tstop, stop)

@@ -25,8 +25,8 @@ _ROUNDS = 40
 class TrialDesign(Checked):
     """`nobs` trials of this length and radius."""
 
-    duration: float = within(0.1, 1e7, default=600.0)
-    rad: float = within(0.1, 180, default=30.0)
+    duration: float = within(0.1, 1e7, default=600.0, unit="s")
+    rad: float = within(0.1, 180, default=30.0, unit="deg")
     nobs: int = within(1, 1_000_000, default=500)
     seed: int = within(0, 2**31 - 1, default=0)
 

@@ -4,12 +4,11 @@ import os
 from dataclasses import dataclass
 
 from gtbkg import values
-from gtbkg.checks import check_range, rejection
+from gtbkg.checks import Declaration, check_range, rejection
 from gtbkg.errors import ParameterError
-from gtbkg.lat.event_class import EventClass, parse_evclass, parse_evtype
+from gtbkg.lat.event_class import EventClass
 
 Value = bool | int | float | str | None
-_NAMED = {"evclass": parse_evclass, "evtype": parse_evtype}
 _FILE_CHECKS = {
     "r": (lambda path: os.access(path, os.R_OK), "cannot be read"),
     "e": (os.path.exists, "does not exist"),
@@ -91,10 +90,13 @@ class Parameter:
         return text if value is None else repr(value)
 
     def _number(self, text: str) -> float | str:
-        if self.name in _NAMED:
-            value: float | str = _NAMED[self.name](text)
+        declared = Declaration.named(self.name)
+        if declared.reader:
+            value: float | str = declared.reader(text)
+        elif self.type == "i":
+            value = values.whole(self.name, text)
         else:
-            value = (values.whole if self.type == "i" else values.number)(self.name, text)
+            value = values.number(self.name, text, declared.unit)
         if self.choices and value not in list(map(float, self.choices)):
             raise rejection(self.name, text, f"one of {self.allowed}")
         if not self.choices and not isinstance(value, str):
