@@ -3,6 +3,7 @@
 astropy's parsers are imported only for what is not a plain number.
 """
 
+import datetime
 import math
 import os
 import re
@@ -10,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gtbkg.checks import rejection, required
+from gtbkg.dates import Met, looks_like_date, parse_date
 from gtbkg.errors import ParameterError
 
 Path = str | os.PathLike[str]
@@ -30,8 +32,8 @@ _AMBIGUOUS = {
 }
 
 
-class Met(float):
-    """A MET that was given as a date, and so never counts from trigtime."""
+class Seconds(float):
+    """A time that was given with a unit, as in 59375s, and so is not an MJD."""
 
 
 def number(name: str, value: object, unit: str = "") -> float:
@@ -45,7 +47,7 @@ def number(name: str, value: object, unit: str = "") -> float:
     value = _single(name, value)
     if isinstance(value, str):
         value = value.translate(_TYPESET).strip()
-    if isinstance(value, Met):
+    if isinstance(value, Met | Seconds):
         return value
     base = _BASE_UNITS.get(unit, unit)
     wanted = f"a number{f' of {base}, or one with its unit' if base else ''}"
@@ -53,6 +55,7 @@ def number(name: str, value: object, unit: str = "") -> float:
     try:
         if _is_astropy(value) or not REAL.fullmatch(str(value)):
             found = _converted(name, value, unit)
+            found = Seconds(found) if unit == "MET" and not isinstance(found, Met) else found
         else:
             found = float(value)
     except (ValueError, TypeError, ArithmeticError, Warning):
@@ -70,21 +73,21 @@ def numbers(name: str, values: Any, unit: str) -> Any:  # Any: whatever holds nu
         return np.array([numbers(name, value, unit) for value in values])
     if not np.shape(values):
         return number(name, values, unit)
-    if are_dates(values):
+    if is_date(values):
         return _met(values)
     if _is_astropy(values):
         return values.to(_BASE_UNITS.get(unit, unit)).value
     return np.asarray(values, float)
 
 
-def are_dates(values: object) -> bool:
-    """Whether `numbers` takes these for dates."""
-    if isinstance(values, list | tuple):
-        return any(map(are_dates, values))
-    if isinstance(values, str):
-        return isinstance(number("tbinfile", values, "MET"), Met)
-    return type(values).__name__ in ("Time", "datetime") or "datetime64" in str(
-        getattr(values, "dtype", "")
+def is_date(value: object) -> bool:
+    """Return whether a value, or an array that is not a list, is one of dates and not of seconds."""
+    if isinstance(value, str):
+        return looks_like_date(value)
+    return (
+        isinstance(value, Met | datetime.date)
+        or type(value).__name__ == "Time"
+        or "datetime64" in str(getattr(value, "dtype", ""))
     )
 
 
@@ -147,14 +150,14 @@ def _converted(name: str, value: Any, unit: str) -> float:  # Any: as for `_sing
     if not isinstance(value, str):
         if hasattr(value, "to"):
             return float(value.to(base).value)
-        if unit == "MET" and are_dates(value):
+        if unit == "MET" and is_date(value):
             return Met(_met(value))
         raise TypeError
+    if unit == "MET" and (date := _date(name, value)) is not None:
+        return date
     for pattern, wanted in _AMBIGUOUS.items():
         if re.search(pattern, value, re.I):
             raise rejection(name, value, wanted)
-    if unit == "MET" and re.match(r"\d{4}[-:]\d\d|.*MJD", value, re.I):
-        return Met(_met(value))
     # Case is free in these, and nobody means milli-electronvolts.
     value = re.sub(r"(?i)([kmgt]?)ev$", lambda m: m[1].upper().replace("K", "k") + "eV", value)
     value = re.sub(
@@ -163,6 +166,17 @@ def _converted(name: str, value: Any, unit: str) -> float:  # Any: as for `_sing
     if base == "deg":
         return _degrees(value, unit)
     return float(units.Quantity(re.sub(r"(?i)sec(ond)?s?$", "s", value)).to_value(base))
+
+
+def _date(name: str, words: str) -> Met | None:
+    example = "as in 2013-04-27T07:47:06.42 or MJD56409.32"
+    try:
+        date = parse_date(words)
+    except ValueError as error:
+        raise rejection(name, words, f"a UTC date that occurred ({error})") from None
+    if date is None and looks_like_date(words):
+        raise rejection(name, words, f"a UTC date with its year first, {example}")
+    return date
 
 
 def _degrees(words: str, unit: str) -> float:
@@ -183,16 +197,11 @@ def _degrees(words: str, unit: str) -> float:
     return float(angle.deg)
 
 
-def _met(moment: Any) -> Any:  # Any: whatever astropy's Time takes, to a number or an array.
-    """Text is UTC unless it ends in TT."""
+def _met(date: Any) -> Any:  # Any: whatever astropy's Time takes, to a number or an array.
     import erfa
     from astropy.time import Time
 
-    if isinstance(moment, str):
-        scale = "tt" if moment.upper().endswith("TT") else "utc"
-        words = re.sub(r"(?i)MJD|(UTC?|TT|Z)$", "", moment).strip()
-        moment = Time(words, format="mjd" if "MJD" in moment.upper() else None, scale=scale)
-    time = Time(moment)
+    time = Time(date.isoformat() if type(date) is datetime.date else date)
     if time.scale == "utc":
         # ERFA's leap seconds will do. astropy's own conversion may go online for newer ones.
         time = Time(*erfa.utctai(time.jd1, time.jd2), format="jd", scale="tai")

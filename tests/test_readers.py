@@ -16,7 +16,7 @@ from sky import galactic_axes, unit
 import gtbkg
 from gtbkg.files.inputs import input_files
 from gtbkg.lat import ft2, ft2_table
-from gtbkg.lat.bins import read_energy_bins, read_time_bins
+from gtbkg.lat.bin_files import read_energy_bins, read_time_bins
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.events import Events

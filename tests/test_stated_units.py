@@ -1,5 +1,6 @@
 """A unit in a table's title is converted or refused, and prose is left alone."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,13 +8,13 @@ import pytest
 from astropy.io import fits
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from running import TRIGGER, example
+from running import TRIGGER, collected_warnings, example
 
 from gtbkg.errors import GtbkgWarning, InputError
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
 from gtbkg.files.units import ANGLE, ENERGY, TIME
-from gtbkg.lat.bins import read_time_bins
+from gtbkg.lat.bin_files import read_time_bins
 from gtbkg.lat.isotropic_template import isotropic_intensity
 
 FILE = InputFile("file", "table.txt")
@@ -28,17 +29,19 @@ def factor(title, measure):
     "measure, expected, titles",
     [
         (ENERGY, 1e-3, "Emin(keV) Emax(keV)|E_MIN [keV],E_MAX [keV]|# keV|emin emax\nkeV keV|EminKeV EmaxKeV|E/keV|E (Ke V)"),
-        (ENERGY, 1e3, "# energies in GeV|# unit: GeV|lo_gev hi_gev|# Bins for GRB 090510 (GeV)|# log-spaced bins in GeV"
+        (ENERGY, 1e3, "# energies in GeV|# unit: GeV|lo_gev hi_gev"
                       "|# above 100 MeV\nmin max (GeV)|# units=GeV|Energy GeV"),
-        (ENERGY, 1, "Emin Emax|E_min E_max|E_min E_high|min max|# energy bin(s)|# 0.1-100 GeV|# for the GeV excess|# MeV"
+        (ENERGY, 1, "Emin Emax|E_min E_max|E_min E_high|min max|# energy bin(s)|# 0.1-100 GeV|# MeV"
                     "|# first 100 s|# from bins_keV.txt|# second try|# times in the text are in s"),
         (TIME, 1e-3, "start(ms) stop(ms)|t_min_ms t_max_ms|# ms since trigger|# Time since trigger in ms|T1 ms T2 ms"),
         (TIME, 60, "t_min(min) t_max(min)|start_min stop_min|# minutes|# times in min|min min|start [min] stop [min]"),
-        (TIME, 3600, "start (h), stop (h)|# hours after trigger|# Bins of GRB 130427A, in hours"),
-        (TIME, 86400, "start[d] stop[d]|MET (days)|# days since the flare"),
+        (TIME, 3600, "start (h), stop (h)|# hours after trigger"),
+        (TIME, 86400, "start[d] stop[d]|MET (days)"),
         (TIME, 1, "t_min t_max|min max|Tmin Tmax|# bins for 100 MeV photons|# 5 min bins|# trigger at MJD 55000.5|start(s) stop(s)"
-                  "|# the day after|# Bob's second try|# two days of data|# a flare seen in GeV|# converted from MJD|MET MET"
-                  "|# rad=12 deg|# one bin per day|# MJDREF = 51910|# day 1|# max 10 min"),
+                  "|# the day after|# Bob's second try|# a flare seen in GeV|MET MET"
+                  "|# rad=12 deg|# one bin per day|# MJDREF = 51910|# day 1|# max 10 min"
+                  "|# bins (a)-(d)|# bins (d)-(e)|# panels (a) to (h)|# see Fig. 2(d)|bins (c), (d)|t_min t_end"
+                  "|# it faded in minutes\n# unit: s"),
         (ANGLE, 1 / 60, "radius (arcmin)|# radii in arc minutes|rad_arcmin"),
         (ANGLE, 1 / 3600, "# arcsec|r [arcsec]"),
         (ANGLE, 180 / np.pi, "radius [rad]|# radians|radius_rad|rad (rad)"),
@@ -47,18 +50,19 @@ def factor(title, measure):
 )  # fmt: skip
 def test_plain_units_and_prose(measure, expected, titles):
     for title in titles.split("|"):
-        assert factor(title, measure) == pytest.approx(expected), title
+        with collected_warnings() as messages:
+            assert factor(title, measure) == pytest.approx(expected), title
+        assert not messages
 
 
 @pytest.mark.parametrize(
     "measure, cause, titles",
     [
         (ENERGY, "in doubt", "Emin(keV) Emax(MeV)|# a flare seen in GeV|# keV throughout|log10(E/GeV)|# units of 100 keV"
-                             "|# GeV\n# MeV|3 4\n# keV|3 4 # keV"),
+                             "|# GeV\n# MeV|3 4\n# keV|3 4 # keV|# Bins for GRB 090510 (GeV)|# log-spaced bins in GeV"),
         (ENERGY, "Give energies in MeV", "start(s) stop(s)|E (erg)|# times in ms|foo(deg) bar(deg)"),
-        (TIME, "MJD counts days", "MJD_start MJD_stop|# MJD|start(MJD) stop(MJD)|# flares, all in MJD|MJDstart MJDstop"),
         (TIME, "Give times in s", "Emin(keV) Emax(keV)|# years"),
-        (TIME, "in doubt", "t_min t_end|start(s) stop(ms)|# it faded in minutes"),
+        (TIME, "in doubt", "start(s) stop(ms)|# it faded in minutes|# flares, all in MJD|# days since the flare"),
         (ANGLE, "in doubt", "rad|# rad"),
         (ANGLE, "Give angles in deg", "radius (pixels)|E (MeV)"),
     ],
@@ -67,6 +71,17 @@ def test_doubtful_and_wrong_units_are_refused(measure, cause, titles):
     for title in titles.split("|"):
         with pytest.raises(InputError, match=f"file 'table.txt' line . reads .*{cause}"):
             pytest.fail(f"{title} gives {factor(title, measure)}")
+
+
+@pytest.mark.parametrize(
+    "measure, title",
+    [(ENERGY, "# for the GeV excess"), (TIME, "# two days of data"), (TIME, "# see panel (d)")],
+)
+def test_a_unit_in_a_sentence_is_never_applied_but_is_pointed_out(measure, title):
+    with pytest.warns(GtbkgWarning, match=f"taken in {measure.unit}") as caught:
+        assert factor(title, measure) == 1
+    for line in re.findall(r"'(# unit: (\w+))'", str(caught[0].message)):
+        assert factor(f"{title}\n{line[0]}", measure) == measure.factors[line[1].lower()]
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -88,7 +103,7 @@ def test_the_tool_converts():
     assert [*found.tstart - TRIGGER, *found.tstop - TRIGGER] == [30, 120]
 
 
-@pytest.mark.parametrize("unit, stop", [(None, 2), ("s", 2), ("ms", 0.002), ("d", 172800), ("MJD", None), ("keV", None)])  # fmt: skip
+@pytest.mark.parametrize("unit, stop", [(None, 2), ("s", 2), ("ms", 0.002), ("d", 172800), ("keV", None)])  # fmt: skip
 def test_the_unit_of_a_timebins_table(unit, stop):
     columns = [fits.Column(name, "D", unit, array=[t]) for name, t in (("START", 1), ("STOP", 2))]
     fits.BinTableHDU.from_columns(columns, name="TIMEBINS").writeto("table.txt")

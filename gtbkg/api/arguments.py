@@ -7,14 +7,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import Any, ParamSpec, TypeVar, get_args
 
-import numpy as np
-
 from gtbkg import values
+from gtbkg.api.bin_arrays import bins_from_array, is_list_of_dates
 from gtbkg.checks import Checked, Declaration, rejection, required, within
 from gtbkg.errors import ParameterError
 from gtbkg.files.inputs import InputFile, input_file, input_files, paths_read
 from gtbkg.files.outputs import Output, check_outputs
-from gtbkg.lat.bins import ENERGIES, TIMES, Bins, checked
+from gtbkg.lat.bins import Bins
 from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.spacecraft import Spacecraft
@@ -156,8 +155,8 @@ class Arguments:
         value = self._given[name]
         if declared.reader:
             return declared.reader(value)
-        if Bins in types and not _is_text(value):
-            return self._bins(name, value, declared)
+        if Bins in types and (not _is_text(value) or is_list_of_dates(value)):
+            return bins_from_array(name, value, declared)
         if InputFile in types:
             return self.file(name)
         if bool in types:
@@ -168,23 +167,6 @@ class Arguments:
             return values.number(name, value, declared.unit)
         # Only a choice must have a value, and a choice ignores case.
         return self.text(name) if type(None) in types else str(self.text(name)).upper()
-
-    def _bins(self, name: str, value: object, declared: Declaration) -> Bins:
-        wanted = "a file, an array of edges, or an array with a row (low, high) for each bin"
-        try:
-            array = np.asarray(values.numbers(name, value, declared.unit), float)
-        except (ValueError, TypeError):
-            raise rejection(name, value, wanted) from None
-        if array.ndim == 0 or array.shape[1:] not in ((), (2,)):
-            raise rejection(name, value, wanted)
-        if not declared.takes_edges and array.ndim == 1 and len(array) % 2 == 0:
-            array = array.reshape(-1, 2)
-        if values.are_dates(value) and self._given.get("trigtime") is not None:
-            array = array - values.number("trigtime", self._given["trigtime"], "MET")
-        bins = Bins.from_edges(array) if array.ndim == 1 else Bins(*array.T)
-        return checked(
-            InputFile(name, "array"), bins, TIMES if declared.unit == "MET" else ENERGIES
-        )
 
     def _take_center(self, center: Any) -> None:  # Any: as the user gave it.
         if self._given["ra"] is not None or self._given["dec"] is not None:

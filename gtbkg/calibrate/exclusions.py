@@ -1,30 +1,23 @@
-"""The sky and the time that a calibration leaves out: maskfile, sunrad and exclude."""
+"""The sky that a calibration leaves out: maskfile and sunrad."""
 
 from __future__ import annotations
 
 import hashlib
-import os
-import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.errors import ParameterError
-from gtbkg.files.inputs import InputFile, input_file, input_files
-from gtbkg.lat.bins import EARLIEST_MET, Bins, checked, read_time_bins
+from gtbkg.files.inputs import input_files
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import dot
-from gtbkg.lat.gti import Gti
 from gtbkg.selection.region import Patch, Region
 
 if TYPE_CHECKING:
     from gtbkg.lat.region_file import Shape
-
-_INLINE_INTERVAL = re.compile(r"(\d+\.?\d*(?:e\+?\d+)?)\s*[:,\s-]\s*(\d+\.?\d*(?:e\+?\d+)?)", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,25 +57,3 @@ def chosen_masks(maskfile: str | None, sunrad: float) -> Masks:
     shapes = tuple(shape for file in files for group in read_shapes(file) for shape in group)
     digest = hashlib.sha256(b"".join(file.head(-1) for file in files)).hexdigest()
     return Masks(shapes, sunrad, digest)
-
-
-def excluded_time(exclude: str | Bins | None) -> Gti:
-    """From a file of intervals, or from start:stop pairs written out."""
-    if exclude is None:
-        return Gti.union(0, 0)
-    if isinstance(exclude, Bins):
-        exclude = " ".join(
-            f"{a:.6f}:{b:.6f}" for a, b in zip(exclude.low, exclude.high, strict=True)
-        )
-    pairs = _INLINE_INTERVAL.findall(exclude)
-    if (
-        pairs
-        and not _INLINE_INTERVAL.sub("", exclude).strip(" ,;\n")
-        and not os.path.exists(exclude)
-    ):
-        bins = checked(InputFile("exclude", exclude), Bins(*np.array(pairs, float).T))
-    else:
-        bins = read_time_bins(input_file("exclude", exclude, fits_only=False))
-    if bins.high.min() < EARLIEST_MET:
-        raise ParameterError(f"exclude '{exclude}' holds times from a trigger. Give them in MET.")
-    return Gti.union(bins.low, bins.high)

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from gtbkg.calibrate.exclusions import chosen_masks, excluded_time
+from gtbkg.calibrate.exclusions import chosen_masks
 from gtbkg.calibrate.samples import EventSample, MapSample
 from gtbkg.calibrate.settings import Computing, Exclusions, FitSettings, Templates
 from gtbkg.calibrate.start.choose import Start, choose_start
@@ -26,6 +26,7 @@ from gtbkg.lat.ft2 import Ft2, time_span
 from gtbkg.lat.gti import Gti, NoGoodTimeError
 from gtbkg.model.components import Model
 from gtbkg.selection.classes import ClassSelection, choose_class
+from gtbkg.selection.exclude import excluded_time
 from gtbkg.selection.template import with_true_band
 
 # A file's own zenith cut is followed up to here; a looser one leaves the limb itself in.

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from gtbkg.errors import InputError
 from gtbkg.files.decoding import content_lines, decode, split_lines
 from gtbkg.files.inflation import BEST_COMPRESSION, InflationError, inflation_limit, within_limits
-from gtbkg.files.names import expand, suffix_problem
+from gtbkg.files.names import burst_table, expand, suffix_problem
 from gtbkg.files.raw_headers import Copying, RawHdu, raw_hdus
 
 _FITS_MAGIC, _GZIP_MAGIC = b"SIMPLE  =", b"\x1f\x8b"
@@ -26,6 +26,8 @@ class InputFile:
 
     parameter: str
     path: str
+    # The table that the name chose, as in burst.fits[BLOCKS].
+    extension: str | None = None
 
     def __str__(self) -> str:
         return f"{self.parameter} '{self.path}'"
@@ -159,8 +161,10 @@ def _met(parameter: str, value: str, fits_only: bool) -> Iterator[tuple[InputFil
 def _matches(typed: InputFile) -> list[InputFile]:
     paths, suffix = expand(typed.path)
     files = [InputFile(typed.parameter, path) for path in paths]
-    for file in files if suffix else ():
-        if problem := suffix_problem(suffix, file.hdus() if file.is_fits else ()):
+    for number, file in enumerate(files if suffix else ()):
+        if file.is_fits and (table := burst_table(suffix, file.hdus())):
+            files[number] = InputFile(file.parameter, file.path, table)
+        elif problem := suffix_problem(suffix, file.hdus() if file.is_fits else ()):
             raise InputError(f"{file.parameter} '{file.path}{suffix}' {problem}")
     return files
 

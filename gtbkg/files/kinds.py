@@ -14,8 +14,10 @@ MODEL = "a gtbkg model"
 CATALOGUE = "a LAT source catalogue"
 RESPONSE = "a response"
 LIGHT_CURVE = "a light curve"
+BURST_RESULTS = "a result of gtbkgburst"
 
 _KIND_BY_EXTENSION = {
+    "INTERVALS": BURST_RESULTS,
     "SC_DATA": SPACECRAFT_FILE,
     "SPECTRUM": SPECTRUM,
     "SKYMAP": COUNTS_MAP,

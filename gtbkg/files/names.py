@@ -24,6 +24,20 @@ def expand(name: str) -> tuple[list[str], str]:
     return _globbed(name), ""
 
 
+def burst_table(suffix: str, hdus: Iterable[RawHdu]) -> str | None:
+    """Return the table that a suffix names in a result of gtbkgburst, which has several to choose."""
+    match = _EXTENSION.fullmatch(suffix)
+    names: list[str] = []
+    for hdu in hdus if match else ():
+        names.append(extension_name(hdu.cards))
+        if names[-1] in MAIN_EXTENSIONS and "INTERVALS" not in names:
+            break
+    if not match or "INTERVALS" not in names:
+        return None
+    asked = (match[1] or match[2]).upper()
+    return (dict(enumerate(names)).get(int(asked)) or "PRIMARY") if asked.isdecimal() else asked
+
+
 def suffix_problem(suffix: str, hdus: Iterable[RawHdu]) -> str | None:
     """Why a suffix cannot be obeyed, unless it names the extension that is read anyway."""
     match = _EXTENSION.fullmatch(suffix)

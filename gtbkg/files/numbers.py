@@ -1,32 +1,49 @@
-"""Small tables of numbers in text files: time bins, radii, spectra."""
+"""Small tables of numbers or dates in text files: time bins, radii, spectra."""
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.dates import Met, looks_like_date, parse_date
 from gtbkg.files.decoding import content_lines, split_lines
 from gtbkg.files.inputs import InputFile
-from gtbkg.files.units import Measure, Remark
+from gtbkg.files.stated_units import stated_unit
+from gtbkg.files.titles import Remark
+from gtbkg.files.units import Measure
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _SPELLINGS = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0xDCA0: " ", ord('"'): None, ord("'"): None}
+_SEPARATOR = re.compile(r"[\s,;|]+")
+# More than any table that gtbkg can use, and few enough to be refused within seconds.
+_MOST_NUMBERS, _MOST_REMARK_CHARACTERS = 1_000_000, 500_000
+_LONGEST_DATES = 200
+
+
+class TextTable(NamedTuple):
+    """`rows` has shape (rows, columns). Where `is_date`, of that shape too, a date became a MET."""
+
+    rows: Array
+    is_date: Array
+    remarks: list[Remark]
 
 
 def read_numbers(
     file: InputFile, widths: tuple[int, ...], layout: str, measure: Measure | None = None
 ) -> Array:
-    """The rows of `read_table`, converted to the measure's unit from any that the file states."""
-    from gtbkg.files.stated_units import stated_factor
-
-    rows, remarks = read_table(file, widths, layout)
+    """Return the rows of `read_table`, in the measure's unit whichever one the file states."""
+    table = read_table(file, widths, layout)
+    unit = stated_unit(file, table.remarks, measure) if measure else None
     with np.errstate(over="ignore"):
-        return rows * stated_factor(file, remarks, measure) if measure else rows
+        return table.rows * measure.factors[unit] if measure and unit else table.rows
 
 
-def read_table(file: InputFile, widths: tuple[int, ...], layout: str) -> tuple[Array, list[Remark]]:
-    """Rows of finite numbers, all of one of the allowed widths, and the titles and # comments.
+def read_table(
+    file: InputFile, widths: tuple[int, ...], layout: str, takes_dates: bool = False
+) -> TextTable:
+    """Return a text file's finite numbers, in rows of one of the allowed widths, and its titles.
 
     Spaces, tabs, commas, semicolons or bars separate them. `layout` tells the user what a line
     should hold.
@@ -35,34 +52,74 @@ def read_table(file: InputFile, widths: tuple[int, ...], layout: str) -> tuple[A
     rows: list[list[float]] = []
     first = 0
     for number, line in content_lines(text):
-        fields = _fields(line)
-        if not rows and _is_title(fields):
-            continue
+        cells = (line if line.startswith("#") else line.split("#")[0]).translate(_SPELLINGS).strip()
+        fields = _fields(cells)
         values = [_number(field) for field in fields]
-        allowed = (len(rows[0]),) if rows else widths
-        if len(values) not in allowed or not all(math.isfinite(value) for value in values):
+        if takes_dates and not all(map(math.isfinite, values)):
+            values = one_or_two_times(cells) or values
+        is_whole = bool(values) and all(map(math.isfinite, values))
+        may_be_title = not (rows or is_whole or (takes_dates and looks_like_date(cells)))
+        if may_be_title and _is_title(fields):
+            continue
+        if not is_whole or len(values) not in ((len(rows[0]),) if rows else widths):
             raise file.error(
                 f"line {number} reads '{line[:80]}'. Each line must hold {layout}, "
                 "with a point as the decimal mark."
+                + " Write a date as 2013-04-27T07:47:06.4 or MJD56409.32."
+                * takes_dates
             )
         rows.append(values)
         first = first or number
+        if len(rows) * len(values) > _MOST_NUMBERS:
+            raise file.error(f"holds over {_MOST_NUMBERS:,} numbers. Give fewer, or split the job.")
     if not rows:
         raise file.error(f"holds no numbers. Each line must hold {layout}.")
-    remarks = [
-        Remark(number, line.strip() if number < first else line[line.index("#") :], number < first)
-        for number, line in enumerate(split_lines(text), start=1)
-        if number < first or "#" in line
-    ]
-    return np.array(rows), remarks
+    is_date = np.array([[isinstance(value, Met) for value in row] for row in rows])
+    return TextTable(np.array(rows), is_date, _remarks(file, text, first))
+
+
+def one_or_two_times(text: str) -> list[float] | None:
+    """Return the one or two numbers or dates that text holds, each date as a `Met`; else None."""
+    text = text.strip(" \t,;|")
+    if len(text) > _LONGEST_DATES:
+        return None
+    # A date may itself hold spaces and commas, so each separator is tried, from the middle out.
+    gaps = sorted(_SEPARATOR.finditer(text), key=lambda gap: abs(sum(gap.span()) - len(text)))
+    for cells in [*((text[: gap.start()], text[gap.end() :]) for gap in gaps), (text,)]:
+        times = [_time(cell) for cell in cells]
+        if all(map(math.isfinite, times)):
+            return times
+    return None
+
+
+def _time(cell: str) -> float:
+    try:
+        date = parse_date(cell)
+    except ValueError:
+        return math.nan
+    return _number(cell) if date is None else date
+
+
+def _remarks(file: InputFile, text: str, first: int) -> list[Remark]:
+    """Each distinct title and comment; `first` is the number of the first line of numbers."""
+    distinct: dict[str, Remark] = {}
+    for number, line in enumerate(split_lines(text), start=1):
+        if number < first or "#" in line:
+            words = line.strip() if number < first else line[line.index("#") :]
+            distinct.setdefault(words, Remark(number, words, number < first))
+    above = [remark for remark in distinct.values() if remark.is_above]
+    if sum(len(remark.text) for remark in above) > _MOST_REMARK_CHARACTERS:
+        raise file.error(f"has {first - 1:,} lines of text above its numbers. Remove them.")
+    # Among the numbers only a heading matters, and a heading holds no number.
+    below = [r for r in distinct.values() if not r.is_above and not re.search(r"\b\d", r.text)]
+    return above + [remark for remark in below[:1000] if len(remark.text) < 200]
 
 
 def _fields(line: str) -> list[str]:
-    line = (line if line.startswith("#") else line.split("#")[0]).translate(_SPELLINGS).strip()
     # Where something else separates the fields, a comma is a decimal or a thousands mark. Those
     # cannot be told apart, so it stays in the field and the line is refused.
     separators = r"[\s;|]+" if re.search(r"\d,\d", line) and re.search(r"[;\t|]", line) else None
-    return [field for field in re.split(separators or r"[\s,;|]+", line) if field]
+    return [field for field in re.split(separators or _SEPARATOR, line) if field]
 
 
 def _is_title(fields: list[str]) -> bool:

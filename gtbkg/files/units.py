@@ -1,36 +1,22 @@
-"""The units that tables of energies, times and angles may be in, and the lines that may state them."""
+"""The units that tables of energies, times and angles may be in."""
 
 import math
 from typing import NamedTuple
 
-from gtbkg.errors import InputError
-from gtbkg.files.inputs import InputFile
-
-
-class Remark(NamedTuple):
-    """A title or a comment, and whether it stands above all the numbers."""
-
-    number: int
-    text: str
-    is_above: bool
-
-    def error(self, file: InputFile, problem: str) -> InputError:
-        return file.error(f"line {self.number} reads '{self.text[:80]}', which {problem}")
-
 
 class Measure(NamedTuple):
-    """`factors` turn each unit, spelled in lower case, into gtbkg's own `unit`."""
+    """A kind of quantity. `factors` turn each unit, in lower case, into gtbkg's own `unit`.
+
+    `refused` are other units of the same kind, which are recognised but not converted.
+    """
 
     name: str
     unit: str
     factors: dict[str, float]
+    refused: tuple[str, ...]
 
-    def remedy(self, found: str) -> str:
-        if self is TIME and found.lower() in ("mjd", "jd"):
-            return (
-                f"{found.upper()} counts days on a time scale that the file does not give. Give "
-                "seconds of MET, or seconds from trigtime."
-            )
+    @property
+    def remedy(self) -> str:
         return f"Give {self.name} in {self.unit}."
 
 
@@ -38,7 +24,13 @@ def _spelled(factors: dict[str, float]) -> dict[str, float]:
     return {word: factor for words, factor in factors.items() for word in words.split()}
 
 
-ENERGY = Measure("energies", "MeV", {"ev": 1e-6, "kev": 1e-3, "mev": 1, "gev": 1e3, "tev": 1e6})
+ENERGY = Measure(
+    "energies",
+    "MeV",
+    {"ev": 1e-6, "kev": 1e-3, "mev": 1, "gev": 1e3, "tev": 1e6},
+    ("pev", "erg", "ergs", "joules", "hz"),
+)
+# MJD and JD are dates: whoever reads a table in them also moves its zero.
 TIME = Measure(
     "times",
     "s",
@@ -50,9 +42,10 @@ TIME = Measure(
             "min mins minute minutes": 60,
             "ks ksec kiloseconds": 1e3,
             "h hr hrs hour hours": 3600,
-            "d day days": 86400,
+            "d day days mjd jd": 86400,
         }
     ),
+    ("ns", "weeks", "months", "yr", "yrs", "years"),
 )
 ANGLE = Measure(
     "angles",
@@ -65,4 +58,11 @@ ANGLE = Measure(
             "rad radian radians": 180 / math.pi,
         }
     ),
+    ("mas", "mrad", "pix", "pixel", "pixels"),
 )
+_UNITS = {word for kind in (ENERGY, TIME, ANGLE) for word in (*kind.factors, *kind.refused)}
+
+
+def is_unit(word: str) -> bool:
+    """Return whether a lower-case word is a unit of energy, time or angle."""
+    return word in _UNITS

@@ -1,18 +1,16 @@
-"""Energy and time bins, and the files that define them."""
+"""Energy and time bins, and their columns in FITS tables."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
-from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
-from gtbkg.files.kinds import BIN_DEFINITION
-from gtbkg.files.numbers import read_numbers
-from gtbkg.files.units import ENERGY, TIME, Measure
+from gtbkg.files.units import ENERGY, Measure
 from gtbkg.lat.cuts import Range
 
 # No bin reaches beyond these, in seconds and in MeV.
@@ -61,53 +59,62 @@ class Bins:
         return np.searchsorted(ordered, self.high) - np.searchsorted(ordered, self.low)
 
 
+@dataclass(frozen=True, eq=False)
+class TimeBins(Bins):
+    """Time bins in seconds as the user gave them, which may still count from a trigger.
+
+    `form` is "text", "FITS", "array" or "value". `is_met` says that they are known to be METs, as
+    dates are, and `has_unit` that they were marked as seconds or the like, and so are not MJDs.
+    """
+
+    form: str = "array"
+    is_met: bool = False
+    has_unit: bool = False
+
+    @staticmethod
+    def of(bins: Bins) -> TimeBins:
+        """Return the bins with what is known of them, which for plain `Bins` is nothing."""
+        return bins if isinstance(bins, TimeBins) else TimeBins(bins.low, bins.high)
+
+
+AnyBins = TypeVar("AnyBins", bound=Bins)
+
+
 def energy_bins(file: InputFile, table: Columns) -> Bins:
     """The channels of an EBOUNDS or ENERGYBINS table, in MeV."""
-    return checked(file, _from_columns(file, table, ("E_MIN", "E_MAX"), ENERGY, "keV"), ENERGIES)
+    return checked(file, from_columns(file, table, ("E_MIN", "E_MAX"), ENERGY, "keV"), ENERGIES)
 
 
-def read_energy_bins(file: InputFile) -> Bins:
-    """A gtbindef ENERGYBINS file, or two columns of text, in MeV."""
-    if not file.is_fits:
-        rows = read_numbers(file, (2,), "a lower and an upper energy", ENERGY)
-        return checked(file, Bins(*rows.T), ENERGIES)
-    with open_fits(file, BIN_DEFINITION) as hdus:
-        return energy_bins(file, Columns(file, hdus, "ENERGYBINS"))
-
-
-def read_time_bins(file: InputFile) -> Bins:
-    """A gtbindef TIMEBINS file, or two columns of text, in seconds."""
-    if not file.is_fits:
-        return checked(file, Bins(*read_numbers(file, (2,), "a start and a stop time", TIME).T))
-    with open_fits(file, BIN_DEFINITION) as hdus:
-        table = Columns(file, hdus, "TIMEBINS")
-        return checked(file, _from_columns(file, table, ("START", "STOP"), TIME, "s"))
-
-
-def _from_columns(
+def from_columns(
     file: InputFile, table: Columns, names: tuple[str, str], measure: Measure, usual: str
 ) -> Bins:
-    """A column with no unit has that of the other, or else the usual one."""
+    """Return the bins whose low and high ends are in these two columns, in the measure's unit.
+
+    A column with no TUNIT has that of the other, or else the `usual` one.
+    """
     units = [table.unit(name).strip() for name in names]
     edges = []
     for name, own in zip(names, units, strict=True):
         unit = own or "".join(units) or usual
         if unit.lower() not in measure.factors:
-            raise file.error(f"gives {name} in '{unit}'. {measure.remedy(unit)}")
+            raise file.error(f"gives {name} in '{unit}'. {measure.remedy}")
         edges.append(table.read(name).ravel() * measure.factors[unit.lower()])
     return Bins(*edges)
 
 
-def checked(file: InputFile, bins: Bins, allowed: Range = TIMES) -> Bins:
+def checked(file: InputFile, bins: AnyBins, allowed: Range = TIMES) -> AnyBins:
     """The bins, unless there are none or one is empty or reaches beyond what is allowed."""
     if not len(bins):
         raise file.error("defines no bins. Give at least one.")
     bad = np.flatnonzero(
         ~((bins.high > bins.low) & (bins.low >= allowed.low) & (bins.high <= allowed.high))
     )
+    is_pairs = isinstance(bins, TimeBins) and bins.form == "text"
     if len(bad):
         raise file.error(
             f"has bin {bad[0] + 1} from {bins.low[bad[0]]:.12g} to {bins.high[bad[0]]:.12g}. "
             f"Each bin must end after it starts, and lie between {allowed.low:g} and {allowed.high:g}."
+            + " If the second column holds durations, title the two 'start duration'."
+            * is_pairs
         )
     return bins

@@ -1,11 +1,11 @@
 """The keywords and extensions that all LAT products share."""
 
-import datetime
-
 import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array
+from gtbkg.dates import mjd
+from gtbkg.dates import utc as utc
 from gtbkg.files.fits_output import Cards, table_hdu
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.clock import MJDREFF, MJDREFI
@@ -14,13 +14,6 @@ from gtbkg.lat.gti import Gti
 MISSION = {"TELESCOP": "GLAST", "INSTRUME": "LAT"}
 # RADESYS is the FITS standard's name, and RADECSYS the one in the LAT's own files.
 J2000 = {"EQUINOX": 2000.0, "RADESYS": "FK5", "RADECSYS": "FK5"}
-_EPOCH = datetime.datetime(2001, 1, 1)
-_LEAP_SECONDS = (157766400, 252460801, 362793602, 457401603, 504921604)
-
-
-def utc(met: float) -> str:
-    elapsed = met - sum(met >= leap for leap in _LEAP_SECONDS)
-    return (_EPOCH + datetime.timedelta(seconds=elapsed)).isoformat(timespec="milliseconds")
 
 
 def time_cards(start: float, stop: float) -> dict[str, object]:
@@ -40,12 +33,6 @@ def time_cards(start: float, stop: float) -> dict[str, object]:
 
 def wcs_time_cards(start: float, stop: float) -> dict[str, object]:
     """Other forms of the dates in `time_cards`, which wcslib would otherwise add with a warning."""
-
-    def mjd(met: float) -> float:
-        return (
-            MJDREFI + (datetime.datetime.fromisoformat(utc(met)) - _EPOCH).total_seconds() / 86400
-        )
-
     return {"DATEREF": "2001-01-01T00:01:04.184", "MJD-OBS": mjd(start), "MJD-END": mjd(stop)}
 
 

@@ -8,8 +8,9 @@ from gtbkg.arrays import Array, log_interp
 from gtbkg.errors import warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_table
-from gtbkg.files.stated_units import stated_factor
-from gtbkg.files.units import ENERGY, Remark
+from gtbkg.files.stated_units import stated_unit
+from gtbkg.files.titles import Remark
+from gtbkg.files.units import ENERGY
 from gtbkg.lat.cuts import Range
 
 _IN_MEV = Range(1.0, 1e8)
@@ -30,7 +31,7 @@ _PLAIN_POWERS = str.maketrans("⁻−¹²·", "--12 ", "^{}$")
 
 def isotropic_intensity(file: InputFile, energy: Array) -> Array:
     """An isotropic template at these energies, in cm⁻² s⁻¹ MeV⁻¹ sr⁻¹."""
-    table, remarks = read_table(file, (2, 3), "an energy, an intensity and perhaps its error")
+    table, _, remarks = read_table(file, (2, 3), "an energy, an intensity and perhaps its error")
     table[:, 0] *= _energy_factor(file, remarks)
     table = table[np.argsort(table[:, 0])]
     if len(table) < 2 or np.any(table[:, :2] <= 0) or np.any(np.diff(table[:, 0]) == 0):
@@ -56,7 +57,8 @@ def _energy_factor(file: InputFile, remarks: list[Remark]) -> float:
                 file, "gives the intensity in another unit. Give it in cm-2 s-1 MeV-1 sr-1."
             )
         rest.append(remark._replace(text=text) if "\0" in text else remark)
-    factor = stated_factor(file, [r._replace(text=r.text.replace("\0", ";")) for r in rest], ENERGY)
+    unit = stated_unit(file, [r._replace(text=r.text.replace("\0", ";")) for r in rest], ENERGY)
+    factor = ENERGY.factors[unit or "mev"]
     if factor != 1 and rest == remarks:
         warn(f"{file} has energies that are not in MeV; its intensities are still taken per MeV.")
     return factor

@@ -8,7 +8,8 @@ import numpy as np
 from gtbkg.checks import Checked, bins_in, given, one_of, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.files.inputs import InputFile
-from gtbkg.lat.bins import Bins, read_energy_bins
+from gtbkg.lat.bin_files import read_energy_bins
+from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.selection import limits
 from gtbkg.selection.cuts import EventCuts

@@ -7,29 +7,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.checks import Checked, bins_in, given, within
+from gtbkg.dates import Met
 from gtbkg.errors import ParameterError, warn
 from gtbkg.files.inputs import InputFile
-from gtbkg.lat.bins import EARLIEST_MET, Bins, read_time_bins
+from gtbkg.lat.bin_files import read_time_bins
+from gtbkg.lat.bins import EARLIEST_MET, Bins
 from gtbkg.lat.ft2 import Ft2, read_spacecraft, time_span
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.selection import limits
-from gtbkg.values import Met
+from gtbkg.selection.time_origin import (
+    as_met,
+    bins_in_met,
+    check_not_days,
+    check_times,
+    mission_span,
+    require_met,
+)
+from gtbkg.values import Seconds
 
 # Asking for this little (s) more than a file holds is rounding.
 _ROUNDING = 1.0
-# Other counts of time that are mistaken for MET: their zero in MET, and their unit in seconds.
-_OTHER_CLOCKS = {
-    "an MJD; for that, write MJD before the number": (-51910 * 86400, 86400),
-    "a Julian date": (-2451910.5 * 86400, 86400),
-    "a Unix time": (-978307200, 1),
-    "a GPS time": (-662342413, 1),
-}
 
 
 @dataclass(frozen=True)
 class TimeSelection(Checked):
-    """Times count from `trigtime` if there is one, and otherwise are MET."""
+    """The time parameters. Each is a MET, or seconds from `trigtime` if there is one."""
 
     trigtime: float | None = within(0, 1e10, unit="MET")
     tstart: float | None = within(-1e10, 1e10, unit="MET")
@@ -38,13 +41,44 @@ class TimeSelection(Checked):
     tbinfile: InputFile | Bins | None = bins_in("MET")
 
     def span(self, start: float, stop: float) -> tuple[float, float]:
-        """tstart and tstop in MET, with these for whichever is not given."""
+        """Return tstart and tstop in MET, with `start` or `stop` for whichever is not given."""
 
         def met(time: float | None, default: float) -> float:
-            origin = 0.0 if isinstance(time, Met) else self.trigtime or 0.0
-            return default if time is None else time + origin
+            if time is None:
+                return default
+            return float(time if isinstance(time, Met) else as_met(time, self.trigtime))
 
         return met(self.tstart, start), met(self.tstop, stop)
+
+    def check(self, extent: tuple[float, float]) -> None:
+        """Raise or warn if trigtime, tstart or tstop may be misread, for data over these METs."""
+        if self.trigtime and not isinstance(self.trigtime, Met):
+            require_met("trigtime", np.array(self.trigtime), extent, takes_trigtime=False)
+        ends = self._numbers()
+        if self.trigtime and ends:
+            has_unit = all(isinstance(time, Seconds) for time in ends.values())
+            times = np.array(list(ends.values()))
+            check_times(" and ".join(ends), times, self.trigtime, extent, "value", has_unit)
+        for name, time in () if self.trigtime else ends.items():
+            require_met(name, np.array(time), extent)
+
+    def check_without_data(self) -> None:
+        """Do as `check` for a simulated orbit, which may be at any MET, even one near 0."""
+        if self.trigtime and self.trigtime > EARLIEST_MET:
+            self.check((self.trigtime, self.trigtime))
+            return
+        times = {"trigtime": self.trigtime} if self.trigtime else self._numbers()
+        if (
+            all(type(time) is float for time in times.values())
+            and min(times.values(), default=0) > 5e4
+        ):
+            numbers = np.array(list(times.values()))
+            check_not_days(" and ".join(times), numbers, mission_span(), "value", refuses=False)
+
+    def _numbers(self) -> dict[str, float]:
+        """Whichever of tstart and tstop were given, but not as dates."""
+        ends = {"tstart": self.tstart, "tstop": self.tstop}
+        return {n: time for n, time in ends.items() if not (time is None or isinstance(time, Met))}
 
 
 def choose_times(
@@ -55,13 +89,7 @@ def choose_times(
     Without `gti`, good time is wherever the FT2 has rows. `given_bins` are those of a spectrum.
     """
     extent, source = (time_span(ft2), "scfile") if gti is None else (gti.span, source)
-    for name, time in (
-        ("trigtime", asked.trigtime or None),
-        ("tstart", asked.tstart),
-        ("tstop", asked.tstop),
-    ):
-        if time is not None and (name == "trigtime" or not asked.trigtime):
-            _check_is_met(f"{name}={time:.12g}", time, extent)
+    asked.check(extent)
     bins = _asked_bins(asked, extent, given_bins)
     wanted = Gti.union(bins.low, bins.high) & Gti.union(*asked.span(-math.inf, math.inf))
     names = " and ".join(given(tstart=asked.tstart, tstop=asked.tstop, tbinfile=asked.tbinfile))
@@ -97,9 +125,7 @@ def _asked_bins(asked: TimeSelection, extent: tuple[float, float], given_bins: B
             (file, "tbinfile") if isinstance(file, Bins) else (read_time_bins(file), str(file))
         )
         limits.check_size(len(bins), limits.INTERVALS, "intervals", name)
-        if not asked.trigtime:
-            _check_is_met(f"{name} starts at {bins.low.min():g}", bins.low.min(), extent)
-        return Bins(bins.low + (asked.trigtime or 0), bins.high + (asked.trigtime or 0))
+        return bins_in_met(name, bins, asked.trigtime, extent)
 
     start, stop = asked.span(*extent)
     if stop <= start:
@@ -118,29 +144,12 @@ def _asked_bins(asked: TimeSelection, extent: tuple[float, float], given_bins: B
     return Bins.from_edges(np.append(start + asked.dtime * np.arange(math.ceil(count)), stop))
 
 
-def _check_is_met(setting: str, time: float, extent: tuple[float, float]) -> None:
-    problem = f"{setting}, which is not the MET of these data ({extent[0]:.3f} to {extent[1]:.3f})."
-    for clock, (zero, unit) in _OTHER_CLOCKS.items():
-        if (
-            extent[0] - 86400 < zero + time * unit < extent[1] + 86400
-            and not extent[0] <= time <= extent[1]
-        ):
-            raise ParameterError(f"{problem} It looks like {clock}. Give a MET or a UTC date.")
-    if time < EARLIEST_MET < extent[0]:
-        remedy = (
-            "Give a MET, not an MJD."
-            if "trigtime" in setting
-            else "For times relative to a trigger, give trigtime."
-        )
-        raise ParameterError(f"{problem} {remedy}")
-
-
 def _hint(asked: TimeSelection) -> str:
     if not asked.trigtime:
         return ""
     # The GBM numbers its triggers yymmddfff.
     is_number = re.fullmatch(r"[0-3]?\d(0[1-9]|1[0-2])[0-3]\d{4}\.0", str(float(asked.trigtime)))
     return (
-        " With trigtime given, times count from it."
+        " With trigtime given, times count from it unless they are METs or dates."
         + " Is it a trigger name, not a MET?" * bool(is_number)
     )

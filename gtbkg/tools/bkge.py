@@ -179,7 +179,7 @@ def Make_BKG_PHA2(
     from gtbkg.tools.bkge_runs import estimate, time_bins, write_copies
 
     path = os.path.join(os.path.expanduser(OUTPUT_DIR), "Bkg_Estimates", f"bkg_{GRB_NAME}.pha2")
-    times = time_bins(Time_bins_def_file, start, stop, dt, grb_trigger_time)
+    times = time_bins(Time_bins_def_file, start, stop, dt)
     prediction = estimate(options, path, {**times, "algorithm": "PHA2", **_settings(adjust)})
     if Time_bins_def_file or -1 in (start, stop):
         start, stop = (

@@ -10,9 +10,8 @@ import numpy as np
 from gtbkg.api.estimate import estimate_background
 from gtbkg.errors import ParameterError
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.files.inputs import input_file, input_files
+from gtbkg.files.inputs import input_files
 from gtbkg.files.outputs import Output, write_outputs
-from gtbkg.lat.bins import read_time_bins
 from gtbkg.lat.cuts import USUAL_ZMAX
 from gtbkg.lat.events import Events
 from gtbkg.products.gtlike import at_all_model_energies, gtlike_templates
@@ -44,19 +43,15 @@ def estimate(options: Keywords, outfile: str | None, parameters: Keywords) -> Pr
     return _run(common | _roi(options) | parameters, options["chatter"])
 
 
-def time_bins(path: str, start: float, stop: float, width: float, trigger: float) -> Keywords:
-    """Parameters for Make_BKG_PHA2's bins. gtbindef's files hold MET, so those may too."""
+def time_bins(path: str, start: float, stop: float, width: float) -> Keywords:
+    """Parameters for Make_BKG_PHA2's bins."""
     if not path:
         return {
             "tstart": _given(start, None),
             "tstop": _given(stop, None),
             "dtime": _given(width, None),
         }
-    is_met = (
-        read_time_bins(input_file("tbinfile", os.fspath(path), fits_only=False)).low.min()
-        > trigger / 2
-    )
-    return {"tbinfile": path, "trigtime": None if is_met else trigger}
+    return {"tbinfile": path}
 
 
 def write_copies(path: str, name: str, options: Keywords, prediction: Prediction) -> str:
