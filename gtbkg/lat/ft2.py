@@ -7,7 +7,6 @@ from gtbkg.lat.spacecraft import ALL_TIME, Spacecraft
 
 # FT2 files, or their rows if those have been read already.
 Ft2 = list[InputFile] | Spacecraft
-tidied = Spacecraft.from_columns
 
 
 def read_spacecraft(files: Ft2, wanted: Gti = ALL_TIME) -> Spacecraft:

@@ -13,8 +13,9 @@ from gtbkg.lat.efficiency import warn_of_heavy_dead_time
 from gtbkg.lat.event_class import CURRENT_PASS, EventClass
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import unit_vectors
-from gtbkg.lat.ft2 import Ft2, tidied
+from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
+from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.model.sampler import Sampler
 from gtbkg.selection import limits
@@ -37,11 +38,11 @@ class Scenario(Checked):
     """gtbkgsim's own parameters: the seed, any burst, and the orbit if it is to be generated."""
 
     seed: int | None = within(0, 2**31 - 1)
-    burstflux: float | None = within(0, 1000)
+    burstflux: float | None = within(0, 1000, unit="cm-2 s-1")
     burstindex: float = within(1.01, 6, default=2.0)
-    burstlength: float = within(0, 1e10, default=20.0)
-    scstep: float = within(0.5, 30, default=30.0)
-    rocking: float = within(0, 90, default=50.0)
+    burstlength: float = within(0, 1e10, default=20.0, unit="s")
+    scstep: float = within(0.5, 30, default=30.0, unit="s")
+    rocking: float = within(0, 90, default=50.0, unit="deg")
     repoint: bool = False
 
 
@@ -91,7 +92,7 @@ def simulate(
         repoint = Repoint(*target("with repoint=yes")) if scenario.repoint else None
         gti = _generated_time(times, scenario.scstep)
         orbit = orbit_columns(*gti.span, scenario.scstep, scenario.rocking, repoint)
-        spacecraft = tidied("the generated orbit", orbit, gti)
+        spacecraft = Spacecraft.from_columns("the generated orbit", orbit, gti)
     gti &= spacecraft.coverage
     if not len(gti):
         raise ParameterError("tstart and tstop hold no good time: it is all in the SAA. Move them.")
