@@ -191,3 +191,18 @@ def test_exclude():
     for text, cause in [(f"{MJDS[0]}:{MJDS[1]}", "write MJD before"), ("1578307200:1578307320", "Unix"), (DATES[0], "a start and a stop"), (saved("\n".join(METS)), "a start and a stop")]:  # fmt: skip
         with pytest.raises(GtbkgError, match=f"^exclude.*{cause}"):
             excluded_time(text)
+
+
+def test_a_generated_orbit():
+    def simulate(**times):
+        gtbkg.simulate_events(None, "sim.fits", seed=1, ra=RA, dec=DEC, rad=1, emin=1e4, **times)
+        return fits.getdata("sim.fits", "GTI")[0]
+
+    assert tuple(simulate(trigtime=TRIGGER, tstart=METS[0], tstop=125)) == (
+        TRIGGER + 5,
+        TRIGGER + 125,
+    )
+    with pytest.raises(GtbkgError, match="look like MJDs"):
+        simulate(trigtime=TRIGGER, tstart=MJDS[0], tstop=MJDS[2])
+    with pytest.warns(GtbkgWarning, match="trigtime: 58854.5 is taken as seconds"):
+        simulate(trigtime=58854.5, tstart=0, tstop=600)

@@ -20,7 +20,7 @@ def bins_from_array(name: str, value: Any, declared: Declaration) -> Bins:  # An
     wanted = "a file, an array of edges, or an array with a row (low, high) for each bin"
     dtype = getattr(value, "dtype", None)
     is_table = declared.unit == "MET" and {"TSTART", "TSTOP"} <= set(
-        getattr(dtype, "names", 0) or ()
+        getattr(dtype, "names", ()) or ()
     )
     try:
         if is_table:

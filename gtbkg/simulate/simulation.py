@@ -128,6 +128,7 @@ def _models(model: ModelChoice, classes: ClassSelection) -> tuple[EventClass, li
 
 
 def _generated_time(times: TimeSelection, step: float) -> Gti:
+    times.check_without_data()
     usual_start = _USUAL_START if times.trigtime is None else times.trigtime - _USUAL_LENGTH / 2
     start, stop = times.span(usual_start, times.span(usual_start, 0)[0] + _USUAL_LENGTH)
     if stop <= start:
