@@ -230,6 +230,9 @@ def test_gammapy_fits_a_dataset(layout):
         if "binsz" in layout
         else None
     )
+    if point:
+        # Minuit's first steps. gammapy remakes the PSF, which takes seconds, after any over 0.1°.
+        point.lon_0.error = point.lat_0.error = 0.02
     dataset.models = [models.SkyModel(spectrum, point)]
     assert modeling.Fit().run([dataset]).success
     assert spectrum.index.value == pytest.approx(2.3, abs=0.12)
