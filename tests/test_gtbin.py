@@ -81,7 +81,7 @@ def test_the_background_of_each_kind_of_map(name):
 
     # The same events fall in the same pixels.
     selection = result._prediction.selection
-    object.__setattr__(selection, "matches_template", False)
+    object.__setattr__(selection, "has_gtbins_events", False)
     np.testing.assert_array_equal(observed_map(selection), theirs)
 
 

@@ -19,15 +19,15 @@ from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.products.background import Background
 from gtbkg.products.file_set import FileSet, OutputOptions
-from gtbkg.products.summary import summary
+from gtbkg.products.summary import estimate_summary
 from gtbkg.selection.channels import EnergyBinning
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.geometry import MapGeometry
+from gtbkg.selection.gtbin_product import choose_algorithm, read_gtbin_product
 from gtbkg.selection.observation import ExposureFiles
 from gtbkg.selection.rois import RoiSelection
 from gtbkg.selection.selection import select
-from gtbkg.selection.template import read_template
 from gtbkg.selection.times import TimeSelection
 from gtbkg.values import Path, Paths
 
@@ -186,15 +186,16 @@ def estimate_background(
             classes=given.settings(ClassSelection),
             event_cuts=given.settings(EventCuts),
             roi=given.settings(RoiSelection),
-            times=given.settings(TimeSelection),
+            times=(times := given.settings(TimeSelection)),
             binning=given.settings(EnergyBinning),
             geometry=given.settings(MapGeometry),
             events=(events := given.events()),
             ft2=required("scfile", given.ft2(), NEEDS_FT2),
-            template=read_template(given.file("phafile"), given.file("cmap")),
+            gtbin_product=read_gtbin_product(given.file("phafile"), given.file("cmap")),
             model=given.model("calfile") or derived_model,
         )
-        files = FileSet.plan(selection, named, options)
+        algorithm = choose_algorithm(options.algorithm, selection.gtbin_product, times)
+        files = FileSet.plan(selection, algorithm, named, options)
         given.check_outputs([*files.outputs, *plots], selection.model.name)
         how = options.component, options.syserr, given.settings(ExposureFiles)
         if adjusting.adjust:
@@ -214,5 +215,5 @@ def estimate_background(
         from gtbkg.products.figures.estimate import draw_estimate
 
         contents[plot] = figure_bytes(draw_estimate, prediction, plot.suffix)
-    finish(contents, summary(prediction, given.chatter) if given.chatter else [])
-    return Background(prediction)
+    finish(contents, estimate_summary(prediction, given.chatter) if given.chatter else [])
+    return Background(prediction, files.algorithm)

@@ -180,8 +180,8 @@ def _predict_maps(selection: Selection) -> tuple[Array, Array]:
 
 def _exposure(selection: Selection, livetime: Array) -> Array:
     """XSPEC multiplies RATE by the source's EXPOSURE, so ours must be the same as that."""
-    spectrum = selection.template
-    if not (isinstance(spectrum, Spectrum) and selection.mirrors_spectrum):
+    spectrum = selection.gtbin_product
+    if not (isinstance(spectrum, Spectrum) and selection.matches_phafile):
         return livetime
     if np.allclose(spectrum.exposure, livetime, 1e-4, 1e-3):
         return livetime

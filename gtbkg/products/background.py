@@ -37,8 +37,8 @@ class Background:
         Each channel's ROI radius (degrees), unless the ROI came from a region file.
     """
 
-    def __init__(self, prediction: Prediction) -> None:
-        self._prediction = prediction
+    def __init__(self, prediction: Prediction, algorithm: str) -> None:
+        self._prediction, self._algorithm = prediction, algorithm
         selection = prediction.selection
         self.counts = prediction.counts()
         self.components = {name: prediction.counts(name) for name in COMPONENTS}
@@ -68,7 +68,9 @@ class Background:
         """
         from gtbkg.products.maps import map_array
 
-        return None if self._prediction.maps is None else map_array(self._prediction)
+        if self._prediction.maps is None:
+            return None
+        return map_array(self._prediction, self._algorithm)
 
     def significance(self, systematic: bool = True, per_interval: bool = False) -> Array:
         """Return the significance, in Gaussian sigmas, of the observed counts over the background.

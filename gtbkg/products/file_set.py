@@ -17,12 +17,12 @@ from gtbkg.selection import limits
 from gtbkg.selection.selection import Selection
 
 _LINKED = {"BACKFILE": "outfile", "RESPFILE": "rspfile"}
-_LONGEST_VALUE = 68
+_MAX_CARD_STRING = 68
 
 
 @dataclass(frozen=True)
 class OutputOptions(Checked):
-    """The kind of output, the component and the error that it holds, and further copies of it."""
+    """gtbkgest's parameters that say what is written: its format, component, error and extras."""
 
     algorithm: str = one_of("AUTO", "PHA1", "PHA2", "LC", "CMAP", "CCUBE", "HEALPIX", "GTLIKE")
     component: str = one_of("TOTAL", *COMPONENTS)
@@ -32,7 +32,10 @@ class OutputOptions(Checked):
     covariance: bool = True
 
     def kinds(self, has_cmap: bool) -> dict[str, str | None]:
-        """What each file will hold. A predicted map is not of the kind of a map of counts."""
+        """Return the kind of file that each output will be, so that no other kind is overwritten.
+
+        It is None for a map or a template: a predicted map must not replace a map of counts.
+        """
         spectrum = None if has_cmap else SPECTRUM
         outfile = {"AUTO": spectrum, "PHA1": spectrum, "PHA2": spectrum, "LC": LIGHT_CURVE}
         return {"outfile": outfile.get(self.algorithm), "srcfile": SPECTRUM, "rspfile": RESPONSE}
@@ -40,7 +43,11 @@ class OutputOptions(Checked):
 
 @dataclass(frozen=True, eq=False)
 class FileSet:
-    """`named` are the outputs that parameters name; `rows` are the intervals also written singly."""
+    """The files of one estimate, in the format that `algorithm` names.
+
+    `named` maps a parameter, such as "srcfile", to its output. `rows` are the intervals that are
+    also written as type I files. `link` says to name the outputs in `phafile`.
+    """
 
     algorithm: str
     named: dict[str, Output]
@@ -49,32 +56,40 @@ class FileSet:
     covariance: bool
 
     @classmethod
-    def plan(cls, selection: Selection, named: dict[str, Output], options: OutputOptions) -> Self:
+    def plan(
+        cls, selection: Selection, algorithm: str, named: dict[str, Output], options: OutputOptions
+    ) -> Self:
+        """Return the files that the options ask for, or refuse those that do not go together.
+
+        `algorithm` is that of the options, with AUTO resolved.
+        """
         split, link = options.split, options.link
         asked = [
             *sorted(named.keys() - {"outfile"}),
             *given(split=split or None, link=link or None),
         ]
-        if asked and selection.algorithm not in ("PHA1", "PHA2"):
+        if asked and algorithm not in ("PHA1", "PHA2"):
             raise ParameterError(
-                f"{asked[0]} goes with spectra, not with algorithm={selection.algorithm}. Drop it."
+                f"{asked[0]} goes with spectra, not with algorithm={algorithm}. Drop it."
             )
-        if link and not ("outfile" in named and selection.mirrors_spectrum):
+        if link and not ("outfile" in named and selection.matches_phafile):
             raise ParameterError(
                 "link=yes needs phafile and outfile, with no cut or time bins that phafile lacks."
             )
-        count = len(selection.observation.intervals) * (split and selection.algorithm == "PHA2")
+        count = len(selection.observation.intervals) * (split and algorithm == "PHA2")
         limits.check_size(count, limits.TYPE_I_FILES, "type I files", "split=yes")
-        files = cls(selection.algorithm, named, range(count), link, options.covariance)
+        files = cls(algorithm, named, range(count), link, options.covariance)
         if "srcfile" in named:
             files._warn_of_long_links(named["srcfile"].path, "srcfile")
-        if link and selection.template:
-            files._warn_of_long_links(selection.template.file.path, "phafile")
+        if link and selection.gtbin_product:
+            files._warn_of_long_links(selection.gtbin_product.file.path, "phafile")
         return files
 
     @property
     def outputs(self) -> list[Output]:
-        """Every new file."""
+        """Return every file that will be created, with those of `split` and the parts of a
+        template.
+        """
         singles = [output.tagged(row + 1) for output in self.named.values() for row in self.rows]
         parts = ("iso", "sky") if self.algorithm == "GTLIKE" else ()
         return [
@@ -84,6 +99,7 @@ class FileSet:
         ]
 
     def contents(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
+        """Return the bytes of each file, and of the linked `phafile`. Nothing is written yet."""
         if self.algorithm in ("PHA1", "PHA2"):
             return self._spectra(prediction, history) | self._responses(prediction, history)
         if "outfile" not in self.named:
@@ -102,7 +118,7 @@ class FileSet:
             }
         from gtbkg.products.maps import map_bytes
 
-        return {outfile: map_bytes(prediction, history)}
+        return {outfile: map_bytes(prediction, self.algorithm, history)}
 
     def _spectra(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
         if "srcfile" in self.named and prediction.observed is None:
@@ -133,8 +149,8 @@ class FileSet:
         if self.link:
             from gtbkg.products.linking import linked_bytes
 
-            assert prediction.selection.template is not None
-            file = prediction.selection.template.file
+            assert prediction.selection.gtbin_product is not None
+            file = prediction.selection.gtbin_product.file
             contents[Output("phafile", file.path, kind=SPECTRUM)] = linked_bytes(
                 file, self._links(file.path, count, singly=False)
             )
@@ -155,21 +171,23 @@ class FileSet:
             for file, rows in files.items()
         }
 
-    def _warn_of_long_links(self, source: str, parameter: str) -> None:
+    def _warn_of_long_links(self, spectrum_path: str, parameter: str) -> None:
         """A type I spectrum holds its links in keywords; a type II one has columns of any width."""
         if self.algorithm == "PHA2" and not (self.rows and parameter == "srcfile"):
             return
-        for link, names in self._links(source, len(self.rows) or 1, bool(self.rows)).items():
-            if (length := len(names[-1]) + names[-1].count("'")) > _LONGEST_VALUE:
+        for link, names in self._links(spectrum_path, len(self.rows) or 1, bool(self.rows)).items():
+            if (length := len(names[-1]) + names[-1].count("'")) > _MAX_CARD_STRING:
                 warn(
                     f"{link} in {parameter} has {length} characters, and one FITS card holds "
-                    f"{_LONGEST_VALUE}. grppha and some other programs cut it short. Give "
+                    f"{_MAX_CARD_STRING}. grppha and some other programs cut it short. Give "
                     f"{_LINKED[link]} a shorter name, or one in the directory of {parameter}."
                 )
 
-    def _links(self, source: str, count: int, singly: bool) -> dict[str, list[str]]:
-        """Names as seen from the source spectrum's directory, so that the set can be moved."""
-        folder = os.path.dirname(os.path.abspath(source))
+    def _links(self, spectrum_path: str, count: int, singly: bool) -> dict[str, list[str]]:
+        """BACKFILE and RESPFILE for each row, relative to the spectrum so that the set can be
+        moved.
+        """
+        folder = os.path.dirname(os.path.abspath(spectrum_path))
         return {
             link: self._names(link, self.named[parameter], folder, count, singly)
             for link, parameter in _LINKED.items()

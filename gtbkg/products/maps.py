@@ -13,21 +13,24 @@ from gtbkg.lat.pixels import HealpixPixels, WcsPixels
 from gtbkg.products.provenance import channels_hdu, first_hdu
 
 
-def map_array(prediction: Prediction, component: str | None = None) -> Array:
-    """Return counts shaped as in the file: (y, x), (channels, y, x) or (channels, HEALPix pixels)."""
+def map_array(prediction: Prediction, algorithm: str) -> Array:
+    """Return the predicted counts, shaped as in the file that gtbin's `algorithm` would write.
+
+    That is (y, x) for CMAP, (channels, y, x) for CCUBE, and (channels, pixels) for HEALPIX.
+    """
     assert prediction.maps is not None
-    planes = prediction.part(prediction.maps, component).T
+    planes = prediction.part(prediction.maps).T
     pixels = prediction.selection.pixels
     if not isinstance(pixels, WcsPixels):
         return planes
     cube = planes.reshape(-1, *pixels.shape)
-    return cube.sum(axis=0) if prediction.selection.algorithm == "CMAP" else cube
+    return cube.sum(axis=0) if algorithm == "CMAP" else cube
 
 
-def map_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
-    """Return the map of predicted counts as a FITS file."""
+def map_bytes(prediction: Prediction, algorithm: str, history: Sequence[str]) -> bytes:
+    """Return the map of predicted counts as a FITS file, laid out as for gtbin's `algorithm`."""
     selection = prediction.selection
-    counts = map_array(prediction)
+    counts = map_array(prediction, algorithm)
     observation = selection.observation
     pixels = selection.pixels
     channels = selection.channels

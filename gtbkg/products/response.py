@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gtbkg.errors import ParameterError, warn
+from gtbkg.errors import warn
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.fits_output import fits_bytes, table_hdu
 from gtbkg.lat.frames import unit_vectors
@@ -17,8 +17,7 @@ from gtbkg.response.source_response import SourceResponse, source_response
 def compute_response(prediction: Prediction) -> SourceResponse:
     """Return the response to a point source at the ROI's centre, from the CALDB's IRFs."""
     selection = prediction.selection
-    if selection.pixels is not None:
-        raise ParameterError(f"algorithm={selection.algorithm} makes a map, which has no response.")
+    assert selection.pixels is None, "a map has no response"
     if not selection.observation.cuts.contains(unit_vectors(*selection.rois.centre)[None]).all():
         warn("rspfile is for a source at ra and dec, which lie outside the ROI. Check them.")
     irfs = load_irfs(selection.irfs, selection.observation.cuts.event_class)

@@ -13,7 +13,7 @@ from gtbkg.products.adjustment import adjustment_lines
 SHORT_LIST = 20
 
 
-def summary(prediction: Prediction, chatter: int) -> list[str]:
+def estimate_summary(prediction: Prediction, chatter: int) -> list[str]:
     """Return the lines that gtbkgest prints. A table of the intervals follows at a high `chatter`."""
     selection = prediction.selection
     model, observation = selection.model, selection.observation

@@ -24,10 +24,10 @@ def warn_if_gtbin_disagrees(selection: Selection) -> None:
     counted = None if binned is None else _event_counts(selection)
     if binned is None or counted is None:
         return
-    assert selection.template and selection.events
+    assert selection.gtbin_product and selection.events
     if abs(binned.sum() - counted.sum()) > _ROUNDING * counted.sum():
         warn(
-            f"{selection.template.file} holds {binned.sum():,} counts, but {selection.events.name} "
+            f"{selection.gtbin_product.file} holds {binned.sum():,} counts, but {selection.events.name} "
             f"has {counted.sum():,} events in the same bins and cuts. The significance uses the "
             "first, so the background may not be that of what was binned. Run gtbin again on this "
             "FT1, or give the FT1 that it was run on."
@@ -35,11 +35,11 @@ def warn_if_gtbin_disagrees(selection: Selection) -> None:
 
 
 def _gtbin_counts(selection: Selection) -> Array | None:
-    template = selection.template
-    if template is not None and selection.mirrors_spectrum:
-        return template.counts.astype(int)
-    if isinstance(template, CountsMap) and selection.matches_template:
-        return template.counts.sum(axis=1)[None].astype(int)
+    gtbin_product = selection.gtbin_product
+    if gtbin_product is not None and selection.matches_phafile:
+        return gtbin_product.counts.astype(int)
+    if isinstance(gtbin_product, CountsMap) and selection.has_gtbins_events:
+        return gtbin_product.counts.sum(axis=1)[None].astype(int)
     return None
 
 
@@ -61,9 +61,12 @@ def _event_counts(selection: Selection) -> Array | None:
 
 
 def observed_map(selection: Selection) -> Array:
-    """Return the counts with shape (channels, pixels), where `observed_counts` gives any."""
-    if isinstance(selection.template, CountsMap) and selection.matches_template:
-        return selection.template.counts
+    """Return the observed counts in a map, with shape (channels, pixels).
+
+    They come from `cmap`, or else from the FT1. The selection must have one of the two.
+    """
+    if isinstance(selection.gtbin_product, CountsMap) and selection.has_gtbins_events:
+        return selection.gtbin_product.counts
     assert selection.events is not None and selection.pixels is not None
     events = selection.events.select(selection.observation.cuts, selection.observation.gti)
     directions, channels = events.directions, selection.channels

@@ -1,4 +1,4 @@
-"""One estimate's whole selection, resolved from its parameters and files."""
+"""Which events a job is about and how they are binned, resolved from its parameters and files."""
 
 from __future__ import annotations
 
@@ -21,15 +21,15 @@ from gtbkg.selection.channels import EnergyBinning, choose_channels
 from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
 from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.geometry import MapGeometry, choose_pixels
-from gtbkg.selection.observation import Observation
-from gtbkg.selection.rois import Rois, RoiSelection, choose_rois
-from gtbkg.selection.template import (
+from gtbkg.selection.gtbin_product import (
     choose_algorithm,
+    covers_product,
     holds_all,
-    is_whole,
-    own_channels,
+    product_channels,
     with_true_band,
 )
+from gtbkg.selection.observation import Observation
+from gtbkg.selection.rois import Rois, RoiSelection, choose_rois
 from gtbkg.selection.times import TimeSelection, choose_times
 
 MAP_ALGORITHMS = ("CMAP", "CCUBE", "HEALPIX")
@@ -38,39 +38,44 @@ _PER_INTERVAL = ("PHA2", "LC")
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """What to predict. `template` is the gtbin product that it is the background of, if any.
+    """The events whose background is wanted, with their bins and the model for their class.
 
-    `events` is None unless the FT1 holds every selected event, and `matches_template` says that no
-    parameter has narrowed the template's own selection.
+    `observation` has the cuts, the good time and the time bins. `channels` are in MeV, and `rois`
+    has each one's region. `pixels` is None unless a map is wanted. `events` is None unless the FT1
+    holds every selected event.
+
+    `gtbin_product` is `phafile` or `cmap`, if one was given, and `has_gtbins_events` says that no
+    parameter has narrowed its selection. `trigtime` is a MET, and `irfs` is None to follow the
+    cuts.
     """
 
-    algorithm: str
     model: Model
     observation: Observation
     channels: Bins
     rois: Rois
     pixels: Pixels | None
     events: Events | None
-    template: Spectrum | CountsMap | None
-    matches_template: bool
+    gtbin_product: Spectrum | CountsMap | None
+    has_gtbins_events: bool
     ft2: Ft2
     trigtime: float | None
     irfs: str | None
 
     @property
-    def mirrors_spectrum(self) -> bool:
-        """Whether the template is a spectrum with exactly these events, rows and channels."""
-        if not (isinstance(self.template, Spectrum) and self.matches_template) or self.pixels:
+    def matches_phafile(self) -> bool:
+        """Return whether `phafile` has exactly these events, intervals and channels."""
+        if not (isinstance(self.gtbin_product, Spectrum) and self.has_gtbins_events) or self.pixels:
             return False
         intervals = self.observation.intervals
-        if self.template.intervals is None:
-            return self.algorithm != "PHA2" and len(intervals) == 1
-        return self.template.intervals is intervals
+        if self.gtbin_product.intervals is None:
+            return len(intervals) == 1
+        return self.gtbin_product.intervals is intervals
 
     @property
     def channel_numbers(self) -> Array:
-        if isinstance(self.template, Spectrum):
-            return self.template.channel_numbers
+        """Return each channel's CHANNEL number: that of `phafile`, or else counted from 1."""
+        if isinstance(self.gtbin_product, Spectrum):
+            return self.gtbin_product.channel_numbers
         return np.arange(1, len(self.channels) + 1)
 
 
@@ -78,7 +83,6 @@ def select(
     *,
     events: Events | None,
     ft2: Ft2,
-    template: Spectrum | CountsMap | None,
     model: ModelChoice,
     algorithm: str,
     classes: ClassSelection,
@@ -87,72 +91,99 @@ def select(
     times: TimeSelection,
     binning: EnergyBinning,
     geometry: MapGeometry,
+    gtbin_product: Spectrum | CountsMap | None = None,
+    template: None = None,
 ) -> Selection:
-    """Settle every default from the files, or say what is wrong with the request."""
-    if isinstance(template, CountsMap):
-        template = with_true_band(template, events)
-    origin = template or events
-    source = str(template.file) if template else events.name if events else "evfile=none"
-    found = origin.cuts if origin else Cuts()
-    has_time_bins = times.dtime is not None or times.tbinfile is not None
-    algorithm = choose_algorithm(algorithm, template, has_time_bins)
+    """Return the selection, with every default taken from the files, or say what is wrong.
 
-    model = choose_model(model, classes, origin.cuts.event_class if origin else None, source)
-    if origin and found.event_class.mask is None and classes.evclass is None:
-        warn(f"{source} records no event class; taking its events to be {model.event_class}.")
-    cuts = event_cuts.applied_to(replace(found, event_class=model.event_class), source)
-    cuts = roi.applied_to(cuts, source)
+    The cuts and good time are those of `gtbin_product`, or else of `events`, with the parameters
+    applied on top. `algorithm` is gtbin's, and says here only whether to bin in time, in energy and
+    on the sky.
+    """
+    if isinstance(gtbin_product, CountsMap):
+        gtbin_product = with_true_band(gtbin_product, events)
+    origin = gtbin_product or events
+    file_name = (
+        str(gtbin_product.file) if gtbin_product else events.name if events else "evfile=none"
+    )
+    file_cuts = origin.cuts if origin else Cuts()
+    algorithm = choose_algorithm(algorithm, gtbin_product, times)
+
+    model = choose_model(model, classes, origin.cuts.event_class if origin else None, file_name)
+    if origin and file_cuts.event_class.mask is None and classes.evclass is None:
+        warn(f"{file_name} records no event class; taking its events to be {model.event_class}.")
+    cuts = event_cuts.applied_to(replace(file_cuts, event_class=model.event_class), file_name)
+    cuts = roi.applied_to(cuts, file_name)
     if origin is events and events and events.circles_differ and roi.rad is None:
-        warn(f"The circles of {source} differ; using the sky that all of them hold.")
+        warn(f"The circles of {file_name} differ; using the sky that all of them hold.")
     if not origin and algorithm not in MAP_ALGORITHMS and roi.roialg == "CIRCLE":
         required("rad", roi.rad, "with evfile=none, along with ra and dec (180 is the whole sky)")
 
-    own_bins = template.intervals if isinstance(template, Spectrum) else None
+    product_intervals = gtbin_product.intervals if isinstance(gtbin_product, Spectrum) else None
     bins, gti, spacecraft = choose_times(
-        times, ft2, origin.gti if origin else None, source, own_bins
+        times, ft2, origin.gti if origin else None, file_name, product_intervals
     )
     intervals = bins if algorithm in _PER_INTERVAL else Bins.from_edges(np.array(bins.span))
     if algorithm == "CMAP" or (algorithm == "HEALPIX" and not geometry.hpx_ebin):
-        if not (roi.roialg in ("PSF", "FILE") or binning.ebinfile or template):
+        if not (roi.roialg in ("PSF", "FILE") or binning.ebinfile or gtbin_product):
             binning = EnergyBinning(enumbins=1)
-        elif algorithm == "HEALPIX" and not isinstance(template, CountsMap):
+        elif algorithm == "HEALPIX" and not isinstance(gtbin_product, CountsMap):
             warn(
                 "hpx_ebin=no is not applied: roialg, ebinfile or phafile asks for a map per channel."
             )
-    modelled, own = model.energy_bins.span, own_channels(template, cuts)
-    channels = choose_channels(binning, event_cuts, cuts.energy, modelled, source, own)
-    rois = choose_rois(roi, found, cuts, channels, model, source)
-    pixels = _pixels(geometry, algorithm, template, rois, len(channels))
+    modelled, binned_channels = model.energy_bins.span, product_channels(gtbin_product, cuts)
+    channels = choose_channels(
+        binning, event_cuts, cuts.energy, modelled, file_name, binned_channels
+    )
+    rois = choose_rois(roi, file_cuts, cuts, channels, model, file_name)
+    pixels = _pixels(geometry, algorithm, gtbin_product, rois, len(channels))
     size = len(intervals) * len(channels)
     limits.check_size(size, limits.SPECTRAL_VALUES, "values", "dtime and enumbins")
 
-    matches = bool(template and rois.algorithm == "CIRCLE" and is_whole(template, cuts, gti))
-    if template and not matches:
-        warn(f"The parameters narrow the selection of {source}: this is not its whole background.")
-    if template and events and not holds_all(events, cuts, gti):
-        warn(f"{events.name} does not hold all the events of {source}, and is not used.")
+    has_gtbins_events = bool(
+        gtbin_product and rois.algorithm == "CIRCLE" and covers_product(gtbin_product, cuts, gti)
+    )
+    if gtbin_product and not has_gtbins_events:
+        warn(
+            f"The parameters narrow the selection of {file_name}: this is not its whole background."
+        )
+    if gtbin_product and events and not holds_all(events, cuts, gti):
+        warn(f"{events.name} does not hold all the events of {file_name}, and is not used.")
         events = None
     cuts = replace(cuts, energy=cuts.energy & channels.span)
     if events:
         events = replace(
             events, asked=replace(cuts, circles=with_circle(cuts.circles, rois.bounds()))
         )
-    observation = Observation(spacecraft, gti, intervals, cuts)
-    sources = events, template, matches, ft2, times.trigtime, classes.irfs
-    return Selection(algorithm, model, observation, channels, rois, pixels, *sources)
+    if algorithm == "PHA2" and isinstance(gtbin_product, Spectrum) and not product_intervals:
+        # A type I spectrum cannot be the source of a type II background, even one of a single row.
+        has_gtbins_events = False
+    return Selection(
+        model=model,
+        observation=Observation(spacecraft, gti, intervals, cuts),
+        channels=channels,
+        rois=rois,
+        pixels=pixels,
+        events=events,
+        gtbin_product=gtbin_product,
+        has_gtbins_events=has_gtbins_events,
+        ft2=ft2,
+        trigtime=times.trigtime,
+        irfs=classes.irfs,
+    )
 
 
 def _pixels(
     geometry: MapGeometry,
     algorithm: str,
-    template: Spectrum | CountsMap | None,
+    gtbin_product: Spectrum | CountsMap | None,
     rois: Rois,
     planes: int,
 ) -> Pixels | None:
     if algorithm not in MAP_ALGORITHMS:
         return None
-    if isinstance(template, CountsMap):
-        pixels, names = template.pixels, str(template.file)
+    if isinstance(gtbin_product, CountsMap):
+        pixels, names = gtbin_product.pixels, str(gtbin_product.file)
         limits.check_size(pixels.size, limits.PIXELS, "pixels", names)
     else:
         pixels = choose_pixels(geometry, algorithm, rois.bounds())

@@ -87,7 +87,8 @@ def _with_time_bins(prediction: Prediction) -> Prediction:
     # The estimate itself has given these warnings.
     with held_warnings():
         in_bins = predict(
-            replace(selection, observation=observation, pixels=None, template=None), checked=False
+            replace(selection, observation=observation, pixels=None, gtbin_product=None),
+            checked=False,
         )
     errors = prediction.uncertainty
     return replace(
