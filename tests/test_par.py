@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from running import FT1, FT2, TRIGGER, example, executable, shell
 
 from gtbkg.errors import GtbkgError, ParameterError
-from gtbkg.tools.par.command_line import parse_command_line
+from gtbkg.tools.par.command_line import full_name, parse_command_line
 from gtbkg.tools.par.par_file import ParFile, can_store
 from gtbkg.tools.par.parameter import Parameter
 from gtbkg.tools.par.pfiles import packaged
@@ -108,6 +108,15 @@ def test_switches_blanks_and_prefixes():
 def test_command_line_errors(words, hint):
     with pytest.raises(ParameterError, match=hint):
         parsed(*words)
+
+
+@pytest.mark.parametrize(
+    "tool, short, name",
+    [("gtbkgburst", "s", "scfile"), ("gtbkgburst", "si", "sigmin"), ("gtbkgburst", "tb", "tbinfile"),
+     ("gtbkgburst", "i", "irfs"), ("gtbkgest", "ex", "expcube"), ("gtbkgest", "o", "outfile"), ("gtbkgest", "cov", "covariance")],
+)  # fmt: skip
+def test_a_new_parameter_takes_no_shortened_name_from_an_old_one(tool, short, name):
+    assert full_name(tool, short, packaged(tool).parameters) == name
 
 
 def test_only_the_positional_parameters_are_learned():

@@ -7,8 +7,17 @@ from gtbkg.tools.par.parameter import Parameter
 
 _ASSIGNMENT = re.compile(r"\s*([A-Za-z_]\w*)\s*=(.*)", re.DOTALL | re.ASCII)
 _SWITCH = re.compile(r"([A-Za-z_]\w*)([+-])", re.ASCII)
-# These came after scripts could shorten outfile to o, which must go on working.
-_NEWCOMERS = ("offrad", "offfile")
+# A shortened name keeps its meaning when parameters are added. New ones go after these in the .par
+# file, so they need no entry here; offrad and offfile were put elsewhere.
+_LAST_ORIGINAL = {
+    "gtbkgest": "link",
+    "gtbkgburst": "plotfile",
+    "gtbkgcalib": "plotfile",
+    "gtbkgval": "plotfile",
+    "gtbkgsim": "repoint",
+}
+_ADDED_EARLIER = {"offrad", "offfile"}
+_STANDARD = {"chatter", "clobber", "debug", "gui", "mode"}
 
 
 def parse_command_line(
@@ -37,7 +46,9 @@ def full_name(tool: str, key: str, parameters: dict[str, Parameter]) -> str:
     """The parameter that a name, or a unique start of one, stands for."""
     key = key.lower()
     matches = [key] if key in parameters else [name for name in parameters if name.startswith(key)]
-    matches = [name for name in matches if name not in _NEWCOMERS] or matches
+    names, last = list(parameters), _LAST_ORIGINAL.get(tool)
+    added = set(names[names.index(last) + 1 :]) - _STANDARD if last in parameters else set()
+    matches = [name for name in matches if name not in added | _ADDED_EARLIER] or matches
     if len(matches) > 1:
         raise ParameterError(f"'{key}' is ambiguous. Write one of {', '.join(matches)}.")
     if not matches:
