@@ -99,14 +99,14 @@ def joint(spacecraft, folder):
         with patch.object(event_likelihood, "COMPILE_ABOVE", events):
             likelihood = event_likelihood.EventLikelihood(MODEL, files, None)
         sky = likelihood.sky(tables)
-        times.append(cpu_seconds(lambda x=likelihood, s=sky: x._assign_all(tables, s)))
+        times.append(cpu_seconds(lambda x=likelihood, s=sky: x._event_sums_all(tables, s)))
     report(f"JOINT's pass over {likelihood.observed.sum():,} events, compiled", *times)
 
     observation = Observation(rows, gti, Bins.from_edges(np.array(gti.span)), sample.cuts)
     report(
         "JOINT's expected counts in a day",
         cpu_seconds(lambda: region_counts(MODEL, observation, sample.region, MODEL.energy_bins)),
-        cpu_seconds(lambda: likelihood.expect(dict(tables))),
+        cpu_seconds(lambda: likelihood.npred(dict(tables))),
     )
 
 

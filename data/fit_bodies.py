@@ -19,7 +19,7 @@ from gtbkg.calibrate.joint.map_exposure import bodies_alone
 from gtbkg.calibrate.joint.map_likelihood import MapLikelihood
 from gtbkg.calibrate.joint.tables import fittable, tabulate
 from gtbkg.calibrate.samples import MapSample
-from gtbkg.calibrate.start.bodies import bodies, quietness
+from gtbkg.calibrate.start.bodies import bodies, solar_modulation
 from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.calibrate.workers import start_workers
@@ -92,7 +92,7 @@ def main(data, name="P8R3_SOURCE"):
         )
         samples.append(MapSample(read_counts_map(InputFile("evfile", str(path))), [ft2], Masks()))
     counts = np.array(list(ring_counts(model, samples)))
-    phases = quietness(np.array([np.mean(sample.counts.gti.span) for sample in samples]))
+    phases = solar_modulation(np.array([np.mean(sample.counts.gti.span) for sample in samples]))
     unseen = np.empty(counts.shape[:-1])
     for half in (0, 1):
         values = fit(counts[1 - half :: 2], phases[1 - half :: 2])

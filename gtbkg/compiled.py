@@ -24,7 +24,7 @@ _COMPILED_IN = (
     "model/acceptance_sums_compiled",
     *(
         f"calibrate/joint/{name}"
-        for name in ("cells", "products", "event_shares", "livetime_layout")
+        for name in ("cells", "term_products", "event_probabilities", "livetime_layout")
     ),
 )
 

@@ -95,7 +95,7 @@ def test_joint_has_the_estimators_rates_and_counts(reduced, seed):
     model, sample, stored = reduced
     model = varied(model, np.random.default_rng(seed), 0)
     likelihood, tables = EventLikelihood(model, [(sample, stored)], None), tabulate(model)
-    counts = likelihood.expect(tables)[0]
+    counts = likelihood.npred(tables)[0]
     spacecraft, gti = sample.usable()
     observation = Observation(spacecraft, gti, Bins.from_edges(np.array(gti.span)), sample.cuts)
     estimated = region_counts(model, observation, sample.region, model.energy_bins)[0]
@@ -123,7 +123,7 @@ def test_joints_compiled_loops_give_what_its_plain_ones_do(reduced, monkeypatch,
     def evaluated(files):
         likelihood = EventLikelihood(model, [(sample, files)], None)
         likelihood.average_over(tables, {"diffuse": np.full(tables["diffuse"].shape, 0.2)})
-        return *likelihood.evaluate(tables), likelihood.expect(tables)[1]
+        return *likelihood.evaluate(tables), likelihood.npred(tables)[1]
 
     plain = evaluated(stored)
     monkeypatch.setattr(acceptance_sums, "COMPILE_ABOVE", 0)

@@ -13,7 +13,10 @@ _HARMONICS = 6.0
 
 
 def blur(values: Array, width: float, transposed: bool = False) -> Array:
-    """Smooth an intensity on (b, l), or apply the transpose of that linear map."""
+    """Return an intensity map on the Galactic (b, l) grid, smoothed with a Gaussian of `width` degrees.
+
+    With `transposed`, apply the transpose of that linear operator, which a fit's gradient needs.
+    """
     if width == 0:
         return values
     kernel = _kernel(float(width))

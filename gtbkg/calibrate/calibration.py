@@ -1,15 +1,15 @@
-"""From a calibration's plan to a model, with its error and the record of how it was made."""
+"""Running a calibration: reduce each file, fit, and record the model's error and provenance."""
 
 import os
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
-from gtbkg.calibrate.errors import with_errors
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration
 from gtbkg.calibrate.settings import Computing
-from gtbkg.calibrate.workdir import Reduced, Reducer, reduce_once, working_folder
+from gtbkg.calibrate.systematics import with_errors
+from gtbkg.calibrate.workdir import ReducedFile, Reducer, reduce_once, working_folder
 from gtbkg.calibrate.workers import Workers, raise_together, start_workers
 from gtbkg.checks import required
 from gtbkg.errors import GtbkgError, InputError, warn
@@ -32,7 +32,11 @@ def calibrate(
     shows_progress: bool,
     command: str,
 ) -> Calibration:
-    """`command` is recorded in the model's history."""
+    """Return the fitted model with its systematic errors, and the data for its report.
+
+    Without data the result is the starting model. Temporary files go beside `outfile`, and `command`
+    is recorded in the model's history.
+    """
     if plan.events or plan.maps:
         result = _fit(plan, exposure_files, computing, outfile, shows_progress)
     else:
@@ -85,7 +89,7 @@ def _fit(
     return replace(result, summary=[files, *result.summary])
 
 
-def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> list[Reduced]:
+def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> list[ReducedFile]:
     problems, reduced = list(plan.problems), []
     try:
         if plan.events:

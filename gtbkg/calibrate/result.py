@@ -8,11 +8,15 @@ from gtbkg.model.components import Model
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """`theta` maps a label to (degrees, counts per degree). `rates` is (L, rate, error), the last
-    two with shape (L, energy). `observations` has rows of (MET, observed, expected).
+    """A fitted model, the lines of its summary, and the data for its figure.
 
-    `counts` are the fitted ones by (component, energy, L), and `resolved` those in each energy bin
-    that were counted in bands narrow enough to measure it.
+    `events` is the number of events fitted. `counts` are the fitted counts by (component, energy bin,
+    L cell). `resolved` are the counts in each energy bin that came from bands narrow enough to
+    measure a spectrum.
+
+    `theta` maps a curve's label to (θ in degrees, counts per degree). `rates` is (McIlwain L,
+    whole-sky rate in Hz, its error), the last two with shape (L, energy bin). `observations` has rows
+    of (MET, observed counts, expected counts).
     """
 
     model: Model
@@ -26,7 +30,10 @@ class Calibration:
 
 
 def with_notes(model: Model, notes: list[str]) -> Model:
-    """Notes begin with their subject and a colon; a new one replaces the old on that subject."""
+    """Return the model with these notes added, each in place of any older one on its subject.
+
+    A note begins with its subject and a colon, as in "ISO: fitted to 1,000 events".
+    """
     subjects = {note.partition(":")[0] for note in notes}
     kept = [note for note in model.notes if note.partition(":")[0] not in subjects]
     return replace(model, notes=(*kept, *notes))

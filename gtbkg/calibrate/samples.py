@@ -25,7 +25,11 @@ OBSERVATION = 10_000.0
 
 @dataclass(frozen=True, eq=False)
 class EventSample:
-    """One FT1 and what to take from it. It is small, so that it can be sent to a worker."""
+    """One FT1 file with the cuts, masks and FT2 that a calibration applies to it.
+
+    It holds no events, so it is cheap to send to a worker. `edges` are the model's energy edges in
+    MeV. `needs_best_quality` keeps only FT2 rows with DATA_QUAL = 1, as the paper does.
+    """
 
     source: EventFile
     cuts: Cuts
@@ -36,6 +40,7 @@ class EventSample:
 
     @property
     def region(self) -> Region:
+        """The part of the file's ROI that the masks leave."""
         return self.masks.region(self.cuts)
 
     def angle_cuts(self, cell_size: float) -> AngleCuts:
@@ -45,7 +50,7 @@ class EventSample:
         )
 
     def usable(self) -> tuple[Spacecraft, Gti]:
-        """The FT2 rows, and the good time that they cover and vouch for."""
+        """Return the FT2 rows, and the part of the file's GTIs with livetime and good data quality."""
         spacecraft = read_spacecraft(self.ft2, self.source.gti)
         rows = spacecraft.live_fraction > 0
         if self.needs_best_quality:
@@ -53,7 +58,10 @@ class EventSample:
         return spacecraft, self.source.gti & spacecraft.good_quality & spacecraft.where(rows)
 
     def events(self, gti: Gti) -> Iterator[tuple[EventTable, Array]]:
-        """Batches of events before any masking, with the energy bin of each."""
+        """Yield batches of the events that pass the cuts in `gti`, with each one's energy bin.
+
+        The masks are not applied.
+        """
         inner = self.edges[1:-1].astype(np.float32)
         for events in self.source.stream(self.cuts, gti):
             # For so few edges, this is several times as quick as a search.
@@ -64,11 +72,12 @@ class EventSample:
 
     @property
     def observations(self) -> Bins:
+        """The 10 ks intervals of MET that cover the file."""
         first, last = (int(end // OBSERVATION) for end in self.source.gti.span)
         return Bins.from_edges(OBSERVATION * np.arange(first, last + 2))
 
     def count_observations(self, time: Array, energy_bin: Array) -> Array:
-        """Counts with shape (observations, energy)."""
+        """Return the counts of events at these METs, with shape (observations, energy bin)."""
         shape = len(self.observations), len(self.edges) - 1
         which = ((time - self.observations.low[0]) / OBSERVATION).astype(np.intp)
         cell = which * shape[1] + energy_bin
@@ -77,6 +86,8 @@ class EventSample:
 
 @dataclass(frozen=True, eq=False)
 class MapSample:
+    """One gtbin counts map with the FT2 and the masks that a calibration applies to it."""
+
     counts: CountsMap
     ft2: Ft2
     masks: Masks

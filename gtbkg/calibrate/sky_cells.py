@@ -1,4 +1,4 @@
-"""The cells of the Galactic grid, in which a calibration counts the sky."""
+"""The 1° cells in Galactic coordinates in which a calibration counts the sky's photons."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _TESTS_PER_SIDE = 5
 
 
 class GalacticCells(Pixels):
-    """The cells as a map, numbered along longitude first."""
+    """The cells as a pixelisation, numbered along longitude first."""
 
     size, width, is_galactic = SIZE, GALACTIC_B.step, True
 
@@ -46,7 +46,11 @@ class GalacticCells(Pixels):
 
 @dataclass(frozen=True, eq=False)
 class CoveredCells:
-    """The cells that a region touches, the solid angle of each inside it, and a lattice over them."""
+    """The sky cells that a region touches, with a coarser lattice of directions over them.
+
+    `cells` are their numbers and `solid_angle` (sr) the part of each inside the region. Exposure is
+    computed at the lattice's nodes, `spacing` degrees apart, and interpolated to the cells.
+    """
 
     cells: Array
     solid_angle: Array
@@ -55,6 +59,7 @@ class CoveredCells:
 
     @classmethod
     def of(cls, region: Region, widest_spacing: float) -> CoveredCells:
+        """Return the cells of a region of one patch, with nodes at most `widest_spacing` degrees apart."""
         grid = GalacticCells()
         (patch,) = region.patches
         bounds = patch.circle
@@ -62,7 +67,7 @@ class CoveredCells:
         cells = cells[
             Circle(bounds.ra, bounds.dec, bounds.radius + 1).contains(grid.centres(cells))
         ]
-        share = np.ones(len(cells))
+        inside = np.ones(len(cells))
         if bounds.radius < 180 or patch.shapes:
             offsets = (np.arange(_TESTS_PER_SIDE) + 0.5) / _TESTS_PER_SIDE
             tests = [
@@ -70,31 +75,35 @@ class CoveredCells:
                 for x in offsets
                 for y in offsets
             ]
-            share = np.mean([region.contains(directions) for directions in tests], axis=0)
-        cells, share = cells[share > 0], share[share > 0]
+            inside = np.mean([region.contains(directions) for directions in tests], axis=0)
+        cells, inside = cells[inside > 0], inside[inside > 0]
         spacing = min(max(bounds.radius / 8, 0.5), widest_spacing)
         lattice = Lattice.around(grid.centres(cells), bounds.centre, spacing)
-        return cls(cells, share * sky_cell_areas()[cells // SHAPE[1], 0], lattice, spacing)
+        return cls(cells, inside * sky_cell_areas()[cells // SHAPE[1], 0], lattice, spacing)
 
     @property
     def node_solid_angle(self) -> Array:
+        """The solid angle in sr that each node of the lattice stands for."""
         return self.lattice.deposit(self.solid_angle[:, None])[:, 0]
 
     def add_to(self, total: Array, per_steradian: Array) -> None:
-        """Integrate values at the nodes over each cell, adding them to its row of `total`."""
+        """Integrate `per_steradian` (nodes, m) over each cell, and add that to `total` (all cells, m)."""
         for block in chunks(len(self.cells), 4096):
             inside = self.lattice.interpolate(per_steradian, block) * self.solid_angle[block, None]
             total[self.cells[block]] += inside
 
 
 def diffuse_on_cells(model: Model) -> Array:
-    """The diffuse intensity with shape (energy, b, l)."""
+    """Return the diffuse intensity in photons cm⁻² s⁻¹ sr⁻¹, with shape (energy bin, b, l)."""
     planes = np.array([plane.on(GALACTIC_B, GALACTIC_L)[..., 0] for plane in model.sky.planes])
     return np.tensordot(model.sky.weights.T, planes, 1)
 
 
 def sources_on_cells(model: Model, bounds: tuple[Circle, ...]) -> Array:
-    """The sources' mean intensity in each cell near these circles, with shape (energy, b, l)."""
+    """Return the catalogued sources' mean intensity in each cell, with shape (energy bin, b, l).
+
+    It is in photons cm⁻² s⁻¹ sr⁻¹ after the PSF, and is 0 more than 2° outside the circles `bounds`.
+    """
     intensity = np.zeros((SIZE, len(model.energy_bins)), np.float32)
     if len(model.sky.source_flux):
         wider = [Region.of_circles(Circle(c.ra, c.dec, min(c.radius + 2, 180))) for c in bounds]
@@ -107,7 +116,10 @@ def sources_on_cells(model: Model, bounds: tuple[Circle, ...]) -> Array:
 def exposure_scale_on_cells(
     model: Model, supplied: ExposureScale, samples: list[EventSample]
 ) -> Array:
-    """A supplied exposure over our own, with shape (energy, cell)."""
+    """Return the exposure of expcube or bexpmap divided by ours, with shape (energy bin, sky cell).
+
+    It is 1 outside the samples' ROIs.
+    """
     scale = np.ones((SIZE, len(model.energy_bins)))
     for sample in {sample.cuts.circles: sample for sample in samples}.values():
         covered = CoveredCells.of(sample.region, 2.0)

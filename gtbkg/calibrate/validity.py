@@ -1,4 +1,7 @@
-"""Where a calibrated model may be used, and the systematic error that it claims."""
+"""The range of energy, orbit, attitude and sky that a calibration's data covered.
+
+An estimate outside that range gives a warning.
+"""
 
 from __future__ import annotations
 
@@ -18,21 +21,26 @@ from gtbkg.model.table import Axis, Table
 
 # How far a model may be used when it was fitted through the limb itself.
 _USABLE_ZMAX = 105.0
-# Sky with less than this share of the typical exposure was not seen.
-_LEAST_DEPTH = 0.02
+# Sky with less than this fraction of the typical exposure was not seen.
+_LEAST_EXPOSURE = 0.02
 _COVERAGE_AXES = Axis(-90, 3, 61), Axis(0, 3, 120, periodic=True)
 
 
-class Conditions(NamedTuple):
-    """`rocking` is the angle that 0.5% of the rows exceed."""
+class OrbitConditions(NamedTuple):
+    """A file's good time in seconds, its range of McIlwain L, and its largest rocking angle.
+
+    `rocking` is in degrees. It is the angle that 0.5% of the FT2 rows exceed, which ignores brief
+    slews.
+    """
 
     seconds: float
-    least_l: float
-    greatest_l: float
+    min_l: float
+    max_l: float
     rocking: float
 
     @classmethod
-    def of(cls, spacecraft: Spacecraft, gti: Gti) -> Conditions:
+    def of(cls, spacecraft: Spacecraft, gti: Gti) -> OrbitConditions:
+        """Return the conditions of the FT2 rows that overlap `gti`."""
         seconds = gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)
         if not seconds.any():
             return cls(0, np.inf, 0, 0)
@@ -42,9 +50,13 @@ class Conditions(NamedTuple):
 
 
 def with_fitted_range(
-    model: Model, cuts: list[Cuts], conditions: list[Conditions], sky_exposure: Array | None
+    model: Model, cuts: list[Cuts], conditions: list[OrbitConditions], sky_exposure: Array | None
 ) -> Model:
-    """`cuts` and `conditions` have an entry per file; `sky_exposure` is None if no sky was fitted."""
+    """Return the model with its range of validity widened to include the fitted data.
+
+    `cuts` and `conditions` have an entry per file. `sky_exposure` is proportional to exposure × solid
+    angle in each sky cell, or None if the sky was not fitted.
+    """
     old = model.validity
     zmax = max(c.zenith.high for c in cuts)
     energy = Range(min(c.energy.low for c in cuts), max(c.energy.high for c in cuts))
@@ -54,8 +66,8 @@ def with_fitted_range(
         zmax=max(old.zmax, zmax if zmax < LIMB_ZENITH else _USABLE_ZMAX),
         energy=Range(min(old.energy.low, energy.low), max(old.energy.high, energy.high)),
         mcilwain_l=Range(
-            float(min(old.mcilwain_l.low, *(c.least_l for c in conditions))),
-            float(max(old.mcilwain_l.high, *(c.greatest_l for c in conditions))),
+            float(min(old.mcilwain_l.low, *(c.min_l for c in conditions))),
+            float(max(old.mcilwain_l.high, *(c.max_l for c in conditions))),
         ),
         max_rocking=float(max(old.max_rocking, *(c.rocking for c in conditions))),
     )
@@ -66,8 +78,8 @@ def with_fitted_range(
 
 
 def _coverage(earlier: Table, sky_exposure: Array) -> Table:
-    depth = sky_exposure.reshape(sky_cells.SHAPE) / sky_cells.sky_cell_areas()
-    is_seen = depth > _LEAST_DEPTH * np.median(depth[depth > 0])
+    exposure_depth = sky_exposure.reshape(sky_cells.SHAPE) / sky_cells.sky_cell_areas()
+    is_seen = exposure_depth > _LEAST_EXPOSURE * np.median(exposure_depth[exposure_depth > 0])
     seen = Table((GALACTIC_B, GALACTIC_L), is_seen[..., None])
     covered = np.maximum(seen.on(*_COVERAGE_AXES), earlier.on(*_COVERAGE_AXES))
     return Table.constant(np.ones(1), 2) if covered.all() else Table(_COVERAGE_AXES, covered)

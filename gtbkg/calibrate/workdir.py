@@ -16,7 +16,7 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate.samples import EventSample
-from gtbkg.calibrate.validity import Conditions
+from gtbkg.calibrate.validity import OrbitConditions
 from gtbkg.errors import OutputError
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.gti import Gti
@@ -29,24 +29,24 @@ _REDUCTION_VERSION = 4
 
 
 @dataclass(frozen=True)
-class Reduced:
-    """One file's stored result: small arrays in an .npz, and any packed events beside it."""
+class ReducedFile:
+    """One FT1's stored reduction: histograms in `stem`.npz, and packed events in `stem`.events."""
 
     stem: str
     was_reused: bool
 
     def load(self, *names: str) -> dict[str, Array]:
-        """These arrays, or all of them."""
+        """Return the stored arrays of these names, or all of them."""
         with np.load(f"{self.stem}.npz") as archive:
             return {name: archive[name] for name in names or archive}
 
     @property
-    def conditions(self) -> Conditions:
-        return Conditions(*self.load("conditions")["conditions"])
+    def conditions(self) -> OrbitConditions:
+        return OrbitConditions(*self.load("conditions")["conditions"])
 
     @property
     def observed(self) -> Array:
-        """Counts with shape (observations, energy)."""
+        """The counts in each 10 ks observation, with shape (observations, energy bin)."""
         return self.load("observed")["observed"]
 
     @property
@@ -55,21 +55,25 @@ class Reduced:
         return Gti(*self.load("heavy_dead_time")["heavy_dead_time"])
 
     def events(self, first: int, last: int) -> Array:
+        """Return the packed events from number `first` up to `last`; they are sorted by energy bin."""
         return np.fromfile(f"{self.stem}.events", np.uint64, last - first, offset=8 * first)
 
 
-def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> Reduced:
-    """Reduce a file, unless an intact result for exactly these inputs is there already."""
+def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> ReducedFile:
+    """Return the sample's reduction in `folder`, running `reducer` unless an intact one is there.
+
+    A stored one is reused only for the same file, FT2 rows, cuts, masks and energy bins.
+    """
     spacecraft, gti = sample.usable()
     name = re.sub(r"[^\w.-]", "_", os.path.basename(sample.source.file.path), flags=re.ASCII)[:80]
     stem = os.path.join(folder, f"{name}-{_fingerprint(reducer, sample, spacecraft, gti)}")
     if _is_intact(stem):
-        return Reduced(stem, was_reused=True)
+        return ReducedFile(stem, was_reused=True)
 
     arrays = reducer(sample, spacecraft, gti)
     packed = arrays.pop("events", np.zeros(0, np.uint64))
     arrays["event_bytes"] = np.array(packed.nbytes)
-    arrays["conditions"] = np.array(Conditions.of(spacecraft, gti))
+    arrays["conditions"] = np.array(OrbitConditions.of(spacecraft, gti))
     arrays["uncovered"] = np.array((sample.source.gti - spacecraft.coverage).duration)
     dead = sample.source.gti & spacecraft.heavy_dead_time
     arrays["heavy_dead_time"] = np.array([dead.start, dead.stop])
@@ -79,7 +83,7 @@ def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> Reduced:
     write_outputs(
         {Output("workdir", f"{stem}.{kind}"): content for kind, content in contents.items()}
     )
-    return Reduced(stem, was_reused=False)
+    return ReducedFile(stem, was_reused=False)
 
 
 def _fingerprint(reducer: Reducer, sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> str:
@@ -105,14 +109,19 @@ def _fingerprint(reducer: Reducer, sample: EventSample, spacecraft: Spacecraft, 
 
 def _is_intact(stem: str) -> bool:
     try:
-        return int(Reduced(stem, True).load()["event_bytes"]) == os.path.getsize(f"{stem}.events")
+        return int(ReducedFile(stem, True).load()["event_bytes"]) == os.path.getsize(
+            f"{stem}.events"
+        )
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return False
 
 
 @contextmanager
 def working_folder(workdir: str | None, outfile: str) -> Iterator[str]:
-    """`workdir`, or a temporary folder beside the output, where a cluster's workers can see it."""
+    """Give the full path of `workdir`, or else of a temporary folder that is removed afterwards.
+
+    The temporary one lies beside `outfile`, where a cluster's workers can see it.
+    """
     workdir = workdir and os.path.expanduser(workdir)
     try:
         if workdir:

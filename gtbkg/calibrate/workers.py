@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-# Pairs of direction and moment in one task, of which there may be many.
+# Pairs of direction and time sample in one task, of which there may be many.
 _COMPILE_ABOVE = 2_000_000
 
 
 @dataclass(frozen=True)
 class Workers:
-    """`submit` is an executor's, or None to work in this process. `width` tasks run at once."""
+    """Where tasks run: `submit` is an executor's, or None for this process. `width` run at once."""
 
     submit: Callable[..., Future] | None
     width: int
@@ -33,9 +33,10 @@ class Workers:
     def map(
         self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str
     ) -> Iterator[Result]:
-        """Results in order, so that sums over them do not depend on who finished first.
+        """Yield `work(task)` for each task, and issue the warnings that it gave.
 
-        A bad input does not stop the other tasks; all are reported together at the end.
+        Results come in order, so that sums over them do not depend on which worker finished first. A
+        bad input does not stop the other tasks; all such errors are raised together at the end.
         """
         problems = []
         results = self._results(partial(_attempt, work), tasks)
@@ -62,6 +63,7 @@ class Workers:
 
 
 def raise_together(problems: Sequence[GtbkgError]) -> None:
+    """Raise one error that reports all these, if there are any."""
     if len(problems) == 1:
         raise problems[0]
     if problems:

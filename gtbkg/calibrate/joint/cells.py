@@ -1,4 +1,8 @@
-"""The cells in which events and livetime are counted. An event is its cells, packed into 8 bytes."""
+"""The cells in which events and livetime are counted.
+
+A "frame" is the coordinate or pair of coordinates that a table depends on, such as (cos θ, tan φ). An
+event is reduced to its cell in each frame, and those numbers are packed into 8 bytes.
+"""
 
 import math
 
@@ -50,6 +54,7 @@ _EVENTS_AT_ONCE = 32_000
 
 
 def packed_events(events: EventTable, spacecraft: Spacecraft) -> Array:
+    """Return a uint64 for each event, whose bit fields (SHIFTS, MASKS) are its cell in each frame."""
     if not len(events):
         return np.zeros(0, np.uint64)
     start, middle = spacecraft.pointing, spacecraft.at((spacecraft.start + spacecraft.stop) / 2)
@@ -81,6 +86,7 @@ def packed_events(events: EventTable, spacecraft: Spacecraft) -> Array:
 
 
 def frame_cell(frame: int, coordinates: tuple[Array, ...]) -> Array:
+    """Return the flat index of the cell in `frame` that holds each point, given its coordinates there."""
     axes = CELL_AXES[frame]
     cell = axes[0].nearest(coordinates[0])
     return cell * axes[1].size + axes[1].nearest(coordinates[1]) if len(axes) == 2 else cell

@@ -2,7 +2,7 @@
 
 Each scale's coefficients have independent Gaussian priors. Where data are plentiful every scale
 follows them; where they are thin only the coarse scales move; where there are none the correction
-fades to zero and the table stays as it started. That is the smoothing and the pull in one.
+fades to zero and the table stays as it started. So the priors both smooth and regularise.
 """
 
 from __future__ import annotations
@@ -26,20 +26,26 @@ FLAT = math.inf
 _LARGEST_LOG = 25.0
 
 
-class Scale(NamedTuple):
-    """The prior's width, and the knots' spacing in cells along each axis; FLAT for no variation."""
+class PriorScale(NamedTuple):
+    """One scale of a correction: its Gaussian prior's `sigma`, and its knots' `spacings`.
+
+    The spacings are in cells, one for each axis of the table; FLAT means constant along that axis.
+    """
 
     sigma: float
     spacings: tuple[float, ...]
 
 
-class Basis:
-    """A linear map from coefficients with unit priors to a table of `shape`."""
+class TentBasis:
+    """A linear map from `size` coefficients with unit Gaussian priors to a table of `shape`.
+
+    `wraps_last` makes the last axis periodic, as Galactic longitude is.
+    """
 
     def __init__(
         self,
         shape: tuple[int, ...],
-        scales: Sequence[Scale],
+        scales: Sequence[PriorScale],
         wraps_last: bool = False,
         dtype: type = float,
     ) -> None:
@@ -64,7 +70,7 @@ class Basis:
             self.size = rows.stop
 
     def __call__(self, coefficients: Array, power: int = 1) -> Array:
-        """The table; with power=2, its variance from those of independent coefficients."""
+        """Return the table of these coefficients; with power=2, its variance from their variances."""
         coefficients = coefficients.astype(self.dtype, copy=False)
         parts = []
         for group in self._groups.values():
@@ -79,14 +85,15 @@ class Basis:
         return reduce(iadd, parts)
 
     def variance(self, information: Array) -> Array:
-        """What is left of the prior's variance in each cell, after data with this curvature."""
+        """Return each cell's posterior variance, given the diagonal Fisher `information` in the cells."""
         return self(1 / (1 + self.transposed(information, 2)), 2)
 
     def preconditioner(self, information: Array) -> Callable[[Array], Array]:
-        """Roughly the inverse of the curvature, given its diagonal in the table's cells.
+        """Return a function that multiplies a gradient by roughly the inverse Hessian of the posterior.
 
-        Each scale is inverted on its own, which is exact if the information is a product over the
-        axes; a diagonal correction makes up for its not being one.
+        `information` is the diagonal Fisher information in the table's cells. Each scale is inverted
+        on its own, which is exact if the information is a product over the axes; a diagonal
+        correction makes up for its not being one.
         """
         total = max(float(information.sum()), 1e-300)
         axes = range(information.ndim)
@@ -108,28 +115,30 @@ class Basis:
                     rows,
                     np.sqrt(separable / diagonal[rows].reshape(knots)),
                     vectors,
-                    _turned(vectors, 1),
+                    _transposed(vectors, 1),
                     modes,
                 )
             )
 
         def solve(gradient: Array) -> Array:
             result = np.empty(self.size)
-            for rows, correction, vectors, turned, modes in blocks:
-                in_modes = _along(gradient[rows].reshape(modes.shape) * correction, turned) / modes
+            for rows, correction, vectors, transposed, modes in blocks:
+                in_modes = (
+                    _along(gradient[rows].reshape(modes.shape) * correction, transposed) / modes
+                )
                 result[rows] = (_along(in_modes, vectors) * correction).ravel()
             return result
 
         return solve
 
     def transposed(self, table: Array, power: int = 1) -> Array:
-        """Carry a gradient back to the coefficients; with power=2, a diagonal curvature."""
+        """Return a gradient by the table's cells as one by the coefficients; with power=2, a curvature."""
         result, table = np.empty(self.size), table.astype(self.dtype, copy=False)
         for group in self._groups.values():
-            inner = _along(table, _turned(group[0][3][:1], power))
+            inner = _along(table, _transposed(group[0][3][:1], power))
             for rows, _, sigma, bases in group:
                 result[rows] = (
-                    sigma**power * _along(inner, _turned([None, *bases[1:]], power)).ravel()
+                    sigma**power * _along(inner, _transposed([None, *bases[1:]], power)).ravel()
                 )
         return result
 
@@ -147,7 +156,7 @@ def _raised(bases: Sequence[Array | None], power: int) -> list[Array | None]:
     return [None if basis is None else basis**power for basis in bases]
 
 
-def _turned(bases: Sequence[Array | None], power: int) -> list[Array | None]:
+def _transposed(bases: Sequence[Array | None], power: int) -> list[Array | None]:
     return [None if basis is None else basis.T**power for basis in bases]
 
 
@@ -178,28 +187,32 @@ def _tents(size: int, spacing: float, wraps: bool) -> Array | None:
 
 
 class Correction(Protocol):
-    basis: Basis
+    """How one of the model's tables depends on the coefficients of its `basis`."""
+
+    basis: TentBasis
 
     def table(self, coefficients: Array) -> Array:
-        """The table. It is remembered as the point at which `back` applies."""
+        """Return the corrected table, and remember it as the point at which `chain_rule` applies."""
 
-    def back(self, derivative: Array, power: int) -> Array:
-        """Carry a gradient (power 1) or a curvature (power 2) from the table to the basis's values."""
+    def chain_rule(self, derivative: Array, power: int) -> Array:
+        """Return a likelihood's gradient (power 1) or curvature (power 2) by the basis's values."""
 
 
 @dataclass(eq=False)
-class Factor:
-    """start × exp(basis). With `anchor` weights, the factor's weighted mean is held at one.
+class FactorCorrection:
+    """A table that is start × exp(basis).
 
-    The basis is shifted for that in proportion to `reach`, which is 1 wherever there is weight.
+    With `anchor` weights, the factor's weighted mean in each energy bin is held at 1. The logarithm
+    is shifted for that in proportion to `reach`, which is 1 wherever there is weight.
     """
 
     start: Array
-    basis: Basis
+    basis: TentBasis
     anchor: Array | None = None
     reach: Array | float = 1.0
 
     def factor(self, coefficients: Array) -> Array:
+        """Return exp(basis), normalised if there is an `anchor`."""
         log = self.basis(coefficients)
         self._factor = np.exp(np.clip(log, -_LARGEST_LOG, _LARGEST_LOG, out=log), out=log)
         if self.anchor is not None:
@@ -209,7 +222,7 @@ class Factor:
     def table(self, coefficients: Array) -> Array:
         return self.start * self.factor(coefficients)
 
-    def back(self, derivative: Array, power: int) -> Array:
+    def chain_rule(self, derivative: Array, power: int) -> Array:
         if self.anchor is not None and power == 1:
             return derivative - self.anchor * self._factor * self._summed(derivative, self.reach)
         return derivative
@@ -221,11 +234,11 @@ class Factor:
 
 
 @dataclass(eq=False)
-class Slope:
-    """start + basis, eased off so that it stays within ±limit."""
+class SlopeCorrection:
+    """A table that is start + basis, passed through tanh so that it stays within ±limit."""
 
     start: Array
-    basis: Basis
+    basis: TentBasis
     limit: float
 
     def table(self, coefficients: Array) -> Array:
@@ -233,23 +246,24 @@ class Slope:
         self._tanh = np.tanh(origin + self.basis(coefficients) / self.limit)
         return self.limit * self._tanh
 
-    def back(self, derivative: Array, power: int) -> Array:
+    def chain_rule(self, derivative: Array, power: int) -> Array:
         return derivative * (1 - self._tanh**2) ** power
 
 
-class BlurredFactor:
+class SkyShapeCorrection:
     """The diffuse sky with one correction to its true shape, which each plane sees smoothed.
 
     Fitting it undoes the PSF, so that a map of one broad band gives a sky for every energy.
     """
 
-    def __init__(self, sky: Sky, basis: Basis) -> None:
+    def __init__(self, sky: Sky, basis: TentBasis) -> None:
         self.basis, self._sky = basis, sky
         planes = np.array([plane.on(GALACTIC_B, GALACTIC_L)[..., 0] for plane in sky.planes], float)
         self._true = planes[0] if sky.blurs.any() else np.ones(planes.shape[1:])
         self._gain = ratio(planes, np.array([blur(self._true, width) for width in sky.blurs]))
 
     def planes(self, coefficients: Array) -> Array:
+        """Return the sky's planes after the correction and their smoothing, with shape (plane, b, l)."""
         self._corrected = self._true * np.exp(
             np.clip(self.basis(coefficients), -_LARGEST_LOG, _LARGEST_LOG)
         )
@@ -259,7 +273,7 @@ class BlurredFactor:
         self._table = np.tensordot(self._sky.weights.T, self.planes(coefficients), 1)
         return self._table
 
-    def back(self, derivative: Array, power: int) -> Array:
+    def chain_rule(self, derivative: Array, power: int) -> Array:
         by_plane = self._gain * np.tensordot(self._sky.weights, ratio(derivative, self._table), 1)
         spread = sum(
             blur(part, width, transposed=True)
@@ -268,15 +282,16 @@ class BlurredFactor:
         return self._corrected * spread
 
 
-class SpectralFactor:
+class SkySpectrumCorrection:
     """The diffuse sky with a correction to the spectrum of each group of its planes."""
 
-    def __init__(self, sky: Sky, groups: Array, basis: Basis) -> None:
+    def __init__(self, sky: Sky, groups: Array, basis: TentBasis) -> None:
         self.basis, self._groups, self._weights = basis, groups, sky.weights
         planes = np.array([plane.on(GALACTIC_B, GALACTIC_L)[..., 0] for plane in sky.planes], float)
         self._parts = np.einsum("gp,pk,pbl->kgbl", groups, sky.weights, planes, optimize=True)
 
     def weights(self, coefficients: Array) -> Array:
+        """Return the planes' corrected weights, with shape (plane, energy bin)."""
         return self._weights * (np.exp(self.basis(coefficients)) @ self._groups).T
 
     def table(self, coefficients: Array) -> Array:
@@ -284,7 +299,7 @@ class SpectralFactor:
         self._table = np.einsum("kg,kgbl->kbl", self._factors, self._parts)
         return self._table
 
-    def back(self, derivative: Array, power: int) -> Array:
+    def chain_rule(self, derivative: Array, power: int) -> Array:
         return self._factors * np.einsum(
             "kbl,kgbl->kg", ratio(derivative, self._table), self._parts
         )

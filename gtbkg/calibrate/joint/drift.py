@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array, ratio
-from gtbkg.calibrate.drift import Residuals, spans_weeks
-from gtbkg.calibrate.joint.corrections import Factor
+from gtbkg.calibrate.joint.corrections import FactorCorrection
 from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
-from gtbkg.calibrate.joint.posterior import Likelihood, Posterior, Tables
+from gtbkg.calibrate.joint.posterior import LikelihoodTerm, Posterior, Tables
 from gtbkg.calibrate.joint.priors import prior_basis
 from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.samples import EventSample
-from gtbkg.calibrate.workdir import Reduced
+from gtbkg.calibrate.time_residuals import TimeResiduals, spans_weeks
+from gtbkg.calibrate.workdir import ReducedFile
 from gtbkg.calibrate.workers import Workers
 from gtbkg.model.components import Model
 from gtbkg.model.table import Table
@@ -24,17 +24,20 @@ _SPACING = 9.0
 def with_drift(
     result: Calibration,
     samples: list[EventSample],
-    reduced: list[Reduced],
+    reduced: list[ReducedFile],
     events: EventLikelihood,
     tables: Tables,
     workers: Workers,
 ) -> Calibration:
-    """Compare the model with each observation, and give it a drift if they span weeks."""
+    """Return the result with observed and predicted counts against time, and with a drift if fitted.
+
+    A drift is fitted only to data that span weeks. `tables` are the best fit's.
+    """
     model = result.model
     observed = [file.observed for file in reduced]
-    residuals = Residuals.of(model, events.sky(tables), samples, observed, _SPACING, workers)
-    # The fit has settled the mean level already, on a finer lattice than the residuals's.
-    level = ratio(events.expect(tables)[0].sum(axis=0), residuals.expected.sum(axis=0), 1)
+    residuals = TimeResiduals.of(model, events.sky(tables), samples, observed, _SPACING, workers)
+    # The fit has settled the mean level already, on a finer lattice than that of the residuals.
+    level = ratio(events.npred(tables)[0].sum(axis=0), residuals.expected.sum(axis=0), 1)
     residuals = replace(residuals, expected=residuals.expected * level)
     if spans_weeks(samples):
         drift = _fitted_drift(model, residuals)
@@ -43,7 +46,7 @@ def with_drift(
 
 
 @dataclass(frozen=True, eq=False)
-class _WeeklyCounts(Likelihood):
+class _WeeklyCounts(LikelihoodTerm):
     observed: Array
     expected: Array
 
@@ -56,16 +59,21 @@ class _WeeklyCounts(Likelihood):
         return {"drift": self.expected}
 
 
-def _fitted_drift(model: Model, residuals: Residuals) -> Table:
+def _fitted_drift(model: Model, residuals: TimeResiduals) -> Table:
     """A factor about 1, which it returns to before and after the data."""
     axis, observed, expected = residuals.by_week()
     ones = np.ones(observed.T.shape)
     posterior = Posterior(
-        {}, {"drift": Factor(ones, prior_basis("drift", ones.shape, model.energy_bins, False))}
+        {},
+        {
+            "drift": FactorCorrection(
+                ones, prior_basis("drift", ones.shape, model.energy_bins, False)
+            )
+        },
     )
     maximum = posterior.solve(
         [_WeeklyCounts(observed.T, expected.T)], 0.01, None, shows_progress=False
     )
-    drift = posterior.tables(maximum.position)["drift"].T
+    drift = posterior.tables(maximum.parameters)["drift"].T
     drift[[0, -1]] = 1
     return Table((axis,), drift)

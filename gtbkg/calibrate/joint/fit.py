@@ -1,4 +1,4 @@
-"""The whole of a JOINT calibration."""
+"""The sequence of fits that make a JOINT calibration."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.validity import with_fitted_range
-from gtbkg.calibrate.workdir import Reduced
+from gtbkg.calibrate.workdir import ReducedFile
 from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, warn
 from gtbkg.model.components import Model
@@ -34,11 +34,16 @@ _SPECTRAL_TOLERANCE = 1.0
 
 def fit_jointly(
     plan: Plan,
-    reduced: list[Reduced],
+    reduced: list[ReducedFile],
     components: tuple[str, ...],
     workers: Workers,
     supplied: ExposureScale | None,
 ) -> Calibration:
+    """Return the plan's starting model with `components` fitted to all its events and counts maps.
+
+    `reduced` holds the result of `reduce_events` for each event file. `supplied` scales our exposure
+    to that of expcube or bexpmap.
+    """
     start = replace(plan.start, model=fittable(plan.start.model))
     model = start.model
     events = _event_likelihood(model, plan, reduced, supplied) if plan.events else None
@@ -47,11 +52,11 @@ def fit_jointly(
     free_sources = _brightest(model, 0 if events or "SKY" not in components else _FREE_SOURCES)
 
     def solve(
-        posterior: Posterior, maps: list[MapLikelihood], position: Array | None = None
+        posterior: Posterior, maps: list[MapLikelihood], parameters: Array | None = None
     ) -> Maximum:
         likelihoods = [events, *maps] if events else maps
         tolerance = _tolerance(events, maps, components)
-        return posterior.solve(likelihoods, tolerance, position, workers.shows_progress)
+        return posterior.solve(likelihoods, tolerance, parameters, workers.shows_progress)
 
     def map_likelihoods(reference: Model, *follows: str) -> list[MapLikelihood]:
         return [
@@ -69,7 +74,7 @@ def fit_jointly(
             replace(start, model=model), tabulate(model) | {"source_scale": scales}, components
         )
         found = posterior.solve(maps, _SPECTRAL_TOLERANCE, None, workers.shows_progress)
-        return fitted_model(model, posterior, found.position, free_sources)
+        return fitted_model(model, posterior, found.parameters, free_sources)
 
     if fits_spectra and not start.from_scratch:
         model = with_spectra(model, np.ones(len(free_sources)))
@@ -81,17 +86,17 @@ def fit_jointly(
     if events and plan.maps:
         # The maps take the isotropic part that the events give, and inform the rest.
         maps = map_likelihoods(
-            fitted_model(model, posterior, maximum.position, free_sources), "limb"
+            fitted_model(model, posterior, maximum.parameters, free_sources), "limb"
         )
-        maximum = solve(posterior, maps, maximum.position)
+        maximum = solve(posterior, maps, maximum.parameters)
     counts = sum(_counts(events, maps))
     if counts == 0:
         raise InputError("evfile: no events are left by the cuts and masks. Loosen them.")
     if not maximum.converged:
         warn(f"{maximum} Look at plotfile before using this model.")
 
-    tables = posterior.tables(maximum.position)
-    model = fitted_model(model, posterior, maximum.position, free_sources)
+    tables = posterior.tables(maximum.parameters)
+    model = fitted_model(model, posterior, maximum.parameters, free_sources)
     if fits_spectra:
         model = with_spectra(model, tables["source_scale"])
         tables = tables | tabulate(model)
@@ -115,7 +120,7 @@ def fit_jointly(
 
 
 def _event_likelihood(
-    model: Model, plan: Plan, reduced: list[Reduced], supplied: ExposureScale | None
+    model: Model, plan: Plan, reduced: list[ReducedFile], supplied: ExposureScale | None
 ) -> EventLikelihood:
     scale = sky_cells.exposure_scale_on_cells(model, supplied, plan.events) if supplied else None
     return EventLikelihood(model, list(zip(plan.events, reduced, strict=True)), scale)
@@ -139,15 +144,15 @@ def _tolerance(
 def _with_validity(
     model: Model,
     plan: Plan,
-    reduced: list[Reduced],
+    reduced: list[ReducedFile],
     events: EventLikelihood | None,
     maps: list[MapLikelihood],
     components: tuple[str, ...],
 ) -> Model:
     conditions = [file.conditions for file in reduced] + [c for m in maps for c in m.conditions]
     exposures = [likelihood.sky_exposure() for likelihood in (events, *maps) if likelihood]
-    depth = np.sum(exposures, axis=0) if "SKY" in components else None
-    widened = with_fitted_range(model, plan.cuts, conditions, depth)
+    exposure_depth = np.sum(exposures, axis=0) if "SKY" in components else None
+    widened = with_fitted_range(model, plan.cuts, conditions, exposure_depth)
     if components != ("LIMB",):
         return widened
     # The limb's events say nothing of the other components at their energies.
@@ -156,7 +161,7 @@ def _with_validity(
 
 def _with_observed_level(model: Model, events: EventLikelihood) -> Model:
     """Bring the rate of a start from scratch near the data's, so that the fit need not go far."""
-    isotropic, *others = events.expect(tabulate(model))[0]
+    isotropic, *others = events.npred(tabulate(model))[0]
     left = np.maximum(events.observed - np.sum(others, axis=0), 0.3 * events.observed)
     gain = np.where(
         left >= 3, ratio(left, isotropic, 1), ratio(left.sum() + 1, isotropic.sum() + 1)

@@ -13,27 +13,31 @@ from gtbkg.calibrate.joint.livetime_counting import SPACING
 from gtbkg.calibrate.joint.livetime_layout import FIRST, FRAMES, HISTOGRAMS
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
-from gtbkg.calibrate.workdir import Reduced
+from gtbkg.calibrate.workdir import ReducedFile
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import COS_THETA, EARTH_FRAME, MCILWAIN_L
 from gtbkg.model.rebin import bin_shares
 
 
 @dataclass(frozen=True, eq=False)
-class Livetime:
-    """Livetime × solid angle, summed over files with one energy range.
+class LivetimeHistograms:
+    """Livetime × solid angle (s sr), summed over files that have one energy range.
 
-    `share` is how much of each energy bin that range covers. Each of the `histograms` runs over
-    (L, weight, its frames) and the `cube` over (sky cell, weight, cos θ). The weights are 1, the
-    live fraction less the usual one and, but for the cube, those two times sin ζ sin ψ.
+    `band_fraction` is how much of each energy bin that range covers. `histograms` has an array for
+    ISO and one for LIMB, over (L, weight, the component's frames). The sky's `cube` is over (sky
+    cell, weight, cos θ). The weights are 1, the live fraction less USUAL_LIVE and, except in the
+    cube, those two times sin(zenith angle) sin(Earth azimuth).
     """
 
-    share: Array
+    band_fraction: Array
     histograms: dict[int, Array]
     cube: Array
 
     @classmethod
-    def summed(cls, model: Model, files: list[tuple[EventSample, Reduced]]) -> Livetime:
+    def summed(
+        cls, model: Model, files: list[tuple[EventSample, ReducedFile]]
+    ) -> LivetimeHistograms:
+        """Return the sum of what `count_livetime` stored for these files."""
         total = np.zeros(MCILWAIN_L.size * FIRST[-1], complex)
         by_region: dict[object, tuple[EventSample, Array]] = {}
         for sample, reduced in files:

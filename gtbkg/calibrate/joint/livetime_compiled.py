@@ -33,8 +33,8 @@ _FIRST, _STRIDES, _HISTOGRAMS = (
 # The rows of a run's cells, after one for each histogram.
 _EARTH, _COS_THETA, _CELLS = (RUN * (_HISTOGRAMS + row) for row in range(3))
 _ZERO, _HALF = np.float32(0), np.float32(0.5)
-# A run of directions meets this many moments while its part of the cube is in the cache.
-_MOMENTS_AT_ONCE = 64
+# A run of directions meets this many time samples while its part of the cube is in the cache.
+_TIMES_AT_ONCE = 64
 
 
 def count_compiled(
@@ -48,6 +48,7 @@ def count_compiled(
     total: Array,
     cube: Array,
 ) -> None:
+    """Add livetime to `total` and `cube`, as `livetime_counting._count` does with numpy."""
     axes, directions = axes.transpose(0, 2, 1).copy(), directions.T.copy()
     view = axes, horizon, directions, edges, np.float32(LOWEST_COS_THETA), True
     _count(view, l_cell, weights, solid_angle, total, cube)
@@ -59,15 +60,21 @@ def _count(
 ) -> None:
     geometry = np.empty(GEOMETRY_SIZE, np.float32)
     cells = np.empty(_CELLS, np.uint32)
-    for first in range(0, len(l_cell), _MOMENTS_AT_ONCE):
+    for first in range(0, len(l_cell), _TIMES_AT_ONCE):
         for run in range(0, len(solid_angle), RUN):
             count = min(RUN, len(solid_angle) - run)
-            for moment in range(first, min(first + _MOMENTS_AT_ONCE, len(l_cell))):
-                if fill_geometry(geometry, view, moment, run, count):
+            for time_sample in range(first, min(first + _TIMES_AT_ONCE, len(l_cell))):
+                if fill_geometry(geometry, view, time_sample, run, count):
                     _find_cells(geometry, count, cells)
-                    slab = total[l_cell[moment]]
+                    slab = total[l_cell[time_sample]]
                     _add(
-                        geometry, cells, count, weights[moment], solid_angle[run:], slab, cube[run:]
+                        geometry,
+                        cells,
+                        count,
+                        weights[time_sample],
+                        solid_angle[run:],
+                        slab,
+                        cube[run:],
                     )
 
 
@@ -108,6 +115,6 @@ def _add(
         eastward = plain * _EAST[cells[_EARTH + n]]
         for histogram in range(_HISTOGRAMS):
             at = cells[histogram * RUN + n]
-            share = eastward if _IS_EASTWARD[histogram] else plain
-            slab[at, 0] += share * seconds
-            slab[at, 1] += share * by_live
+            weight = eastward if _IS_EASTWARD[histogram] else plain
+            slab[at, 0] += weight * seconds
+            slab[at, 1] += weight * by_live

@@ -30,15 +30,17 @@ _PAIRS_AT_ONCE = 50_000
 
 
 def count_livetime(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
-    """The `filled` cells of (L, the histograms end to end), their `livetime`, and the `cube`.
+    """Return one file's livetime by cell, as the arrays `filled`, `livetime` and `cube`.
 
-    The last axes are for livetime, and for that times the live fraction less the usual one.
+    `filled` indexes the non-empty cells of (L, the histograms of `livetime_layout.py` end to end),
+    and `livetime` (filled, 2) holds their s sr. `cube` (lattice node, cos θ, 2) is in seconds, like
+    gtltcube's. The last axes hold the livetime, and that times the live fraction less USUAL_LIVE.
     """
     covered = CoveredCells.of(sample.region, SPACING)
     timeline = Timeline.build(spacecraft, gti, covered.spacing)
     livetime, live_fraction = timeline.node_weights()
     l_cell = MCILWAIN_L.nearest(timeline.nodes.mcilwain_l)
-    # Taken in order of L, the moments keep one slab of the histograms in the cache.
+    # Taken in order of L, the time samples keep one slab of the histograms in the cache.
     order = np.argsort(l_cell, kind="stable")
     weights = np.column_stack([livetime, livetime * (live_fraction - USUAL_LIVE)])[order]
     axes = moving_axes(timeline.nodes[order])
@@ -82,14 +84,16 @@ def _count(
         pairs, passed, cosines = pairs_in_view(
             axes[:, block] @ directions.T, edges, LOWEST_COS_THETA
         )
-        moment, node = np.divmod(pairs + block.start * len(directions), len(directions))
+        time_sample, node = np.divmod(pairs + block.start * len(directions), len(directions))
         x, y, z, east, north, up = cosines[:SUN]
-        coordinates = frame_coordinates(x, y, z, east, north, up, *horizon.take(moment, axis=1))
+        coordinates = frame_coordinates(
+            x, y, z, east, north, up, *horizon.take(time_sample, axis=1)
+        )
         cells = np.array([frame_cell(*each) for each in enumerate(coordinates)])
-        seconds = passed * weights[moment]
+        seconds = passed * weights[time_sample]
         np.add.at(cube, node * COS_THETA.size + cells[LAT_FRAME] // PHI_CELLS.size, seconds)
         plain = seconds * solid_angle[node]
         eastward = plain * EAST.take(cells[EARTH_FRAME]).astype(np.float32)
         for n, (_, is_eastward) in enumerate(HISTOGRAMS):
-            at = l_cell[moment] * FIRST[-1] + FIRST[n] + STRIDES[n] @ cells
+            at = l_cell[time_sample] * FIRST[-1] + FIRST[n] + STRIDES[n] @ cells
             np.add.at(total, at, eastward if is_eastward else plain)

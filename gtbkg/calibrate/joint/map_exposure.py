@@ -1,4 +1,8 @@
-"""One counts map's exposure, and how its isotropic and limb counts would follow a change of table."""
+"""One counts map's exposure, and how its isotropic and limb counts respond to a change of their tables.
+
+A map cannot resolve those tables' cells, so it responds to their means over broad "zones": ranges of
+McIlwain L for the isotropic rate, and of zenith angle and θ for the limb.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from gtbkg.calibrate.joint.cells import CELL_AXES
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.start.isotropic import ORBIT_L, mean_rate
-from gtbkg.calibrate.validity import Conditions
+from gtbkg.calibrate.validity import OrbitConditions
 from gtbkg.estimate.bodies import with_bodies_as_sources
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.cuts import Cuts
@@ -36,19 +40,22 @@ _COS_THETA_KNOTS = np.array([0.25, 0.8])
 
 @dataclass(frozen=True, eq=False)
 class MapExposure:
-    """At some directions: the three components, and the share of ISO and LIMB in each zone.
+    """One map's prediction at the nodes of a lattice of directions.
 
-    `bodies` is a model with no sky but the Sun and the Moon along their tracks.
+    `components` (node, component, energy bin) holds counts per steradian for ISO and LIMB, and the
+    exposure in cm² s for SKY. `zone_fractions` has, for "rate" and "limb", the fraction of the counts
+    from each zone, with shape (node, zone). `bodies` is a model whose only sources are the Sun and
+    the Moon along their tracks.
     """
 
     components: Array
-    zone_shares: dict[str, Array]
-    conditions: Conditions
+    zone_fractions: dict[str, Array]
+    conditions: OrbitConditions
     bodies: Model
 
 
 def zones() -> dict[str, Array]:
-    """Each zone's weight in each cell of the rate and limb tables, with the zones first."""
+    """Return each zone's weight in each cell of the "rate" and "limb" tables, with the zones first."""
     by_zenith = linear_weights(COS_ZENITH.nodes, _COS_ZENITH_KNOTS)
     by_theta = linear_weights(COS_THETA.nodes, _COS_THETA_KNOTS)
     limb = np.einsum("za,mb->abzm", by_zenith, by_theta).reshape(
@@ -58,7 +65,11 @@ def zones() -> dict[str, Array]:
 
 
 def cell_weights(model: Model, cuts: Cuts, bands: Array) -> dict[str, Array]:
-    """Roughly the counts that each cell of those tables gives to each band; for the limb, to all."""
+    """Return weights roughly proportional to the counts from each cell of the "rate" and "limb" tables.
+
+    `bands` (energy bin, band) is each bin's fraction in each of the map's bands. The result's first
+    axis is the band; the limb has one for all.
+    """
     tables = tabulate(model)
     allowed = cuts.zenith.contains(np.degrees(np.arccos(COS_ZENITH.nodes)))[:, None]
     limb = tables["limb"] * allowed * bands.sum(axis=1)[:, None, None]
@@ -66,6 +77,7 @@ def cell_weights(model: Model, cuts: Cuts, bands: Array) -> dict[str, Array]:
 
 
 def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExposure:
+    """Return the exposure for (sample, model, each bin's fraction in the map, nodes, their spacing)."""
     sample, model, in_band, nodes, spacing = task
     cuts, gti = sample.counts.cuts, sample.counts.gti
     if not sample.ft2:
@@ -76,7 +88,7 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
     angle_cuts = AngleCuts(spacing, cuts.zenith, cuts.theta)
     components = counts_by_direction(model, timeline, nodes, angle_cuts)
     by_zone = counts_by_direction(_zone_model(model, in_band), timeline, nodes, angle_cuts)
-    shares = {
+    fractions = {
         name: ratio(
             by_zone[:, part], by_zone[:, part].sum(axis=1, keepdims=True), 1 / by_zone.shape[2]
         )
@@ -84,11 +96,12 @@ def map_exposure(task: tuple[MapSample, Model, Array, Array, float]) -> MapExpos
     }
     bodies = bodies_alone(model, timeline, angle_cuts, cuts)
     return MapExposure(
-        components.astype(np.float32), shares, Conditions.of(spacecraft, gti), bodies
+        components.astype(np.float32), fractions, OrbitConditions.of(spacecraft, gti), bodies
     )
 
 
 def bodies_alone(model: Model, timeline: Timeline, angle_cuts: AngleCuts, cuts: Cuts) -> Model:
+    """Return a model whose only sky is the Sun and the Moon, as fixed sources along their tracks."""
     empty = model.without_sky()
     moving = replace(empty, sky=replace(empty.sky, bodies=model.sky.bodies))
     return with_bodies_as_sources(moving, timeline, angle_cuts, cuts.roi)
@@ -100,8 +113,8 @@ def _per_unit_exposure(model: Model, count: int) -> MapExposure:
     components[:, ISO] = ratio(mean_rate(model.isotropic), instrument_integral(model.response.area))
     components[:, SKY] = 1
     by_l = linear_weights(ORBIT_L, _L_KNOTS).mean(axis=0)
-    shares = {"rate": np.tile(by_l, (count, 1)), "limb": np.zeros((count, len(zones()["limb"])))}
-    return MapExposure(components, shares, Conditions(0, np.inf, 0, 0), model.without_sky())
+    fractions = {"rate": np.tile(by_l, (count, 1)), "limb": np.zeros((count, len(zones()["limb"])))}
+    return MapExposure(components, fractions, OrbitConditions(0, np.inf, 0, 0), model.without_sky())
 
 
 def _zone_model(model: Model, in_band: Array) -> Model:

@@ -1,4 +1,4 @@
-"""What counts maps with the same pixels share: the links from the model's grids to those pixels."""
+"""Matrices from the model's grids to a counts map's pixels, common to all maps with those pixels."""
 
 from __future__ import annotations
 
@@ -29,7 +29,12 @@ _WIDEST_PIXEL = 3.0
 
 @dataclass(frozen=True, eq=False)
 class MapGeometry:
-    """Sparse matrices give each pixel's mean over the lattice and its integral over the sky grid."""
+    """A map's pixels, and a lattice of directions (`nodes`, `spacing` degrees apart) over them.
+
+    `solid_angle` (sr) and `centres` (unit vectors) are the pixels'. `from_nodes` turns values at the
+    nodes into each pixel's mean, and `from_grid` turns an intensity on the sky cells into each
+    pixel's flux.
+    """
 
     sampled: SampledMap
     nodes: Array
@@ -41,6 +46,7 @@ class MapGeometry:
 
     @classmethod
     def of(cls, sample: MapSample) -> MapGeometry:
+        """Return the geometry of the sample's pixels within its ROI."""
         sampled = SampledMap.build(
             sample.counts.pixels, Region.of_circles(*sample.counts.cuts.circles)
         )
@@ -79,10 +85,11 @@ class MapGeometry:
 
     @property
     def shows_sources(self) -> bool:
+        """Whether the pixels are small enough to fit the fluxes of point sources."""
         return self.sampled.pixels.width <= _WIDEST_PIXEL
 
     def usable(self, sample: MapSample) -> Array:
-        """Whole pixels that no mask reaches; the Sun's is drawn all along its track."""
+        """Return whether each pixel is wholly in the ROI and clear of the masks and the Sun's track."""
         masks = sample.masks
         # A pixel on the rim of the projection or the ROI is sampled too coarsely to fit.
         points = np.bincount(self.sampled.pixel, minlength=len(self.solid_angle))
@@ -96,8 +103,11 @@ class MapGeometry:
                 usable &= self.centres @ sun < np.cos(np.radians(masks.sunrad))
         return usable
 
-    def light_of(self, model: Model, pixels: Array) -> Array:
-        """The flux of a model's sources in these pixels, from a value at each one's centre."""
+    def source_flux(self, model: Model, pixels: Array) -> Array:
+        """Return the photons cm⁻² s⁻¹ of the model's sources in these pixels: shape (pixels, energy bin).
+
+        Small pixels take the intensity at their centres.
+        """
         spacing, widths = self.sampled.pixels.width, model.response.psf_widths
         if not self.shows_sources:
             return source_flux_by_pixel(model, self.sampled)[pixels]
@@ -110,7 +120,10 @@ class MapGeometry:
         return intensity * self.solid_angle[pixels, None]
 
     def source_profiles(self, model: Model, sources: Array, per_flux: Array) -> sparse.csr_array:
-        """Shape (pixels, sources): each source's flux in a pixel, weighted over energy by `per_flux`."""
+        """Return each source's flux in each pixel, summed over energy bins with the weights `per_flux`.
+
+        The shape is (pixels, sources), and `sources` are numbers in the model's catalogue.
+        """
         flux = model.sky.source_flux[sources] * per_flux
         by_width = flux @ model.response.psf_weights.T
         sampled, entries = self.sampled, []
@@ -125,7 +138,7 @@ class MapGeometry:
             )
             near = np.flatnonzero(in_reach[sampled.pixel])
             cosine = sampled.samples.directions[near] @ direction
-            light = sum(
+            intensity = sum(
                 gaussian_density(cosine, model.response.psf_widths[j]) * by_width[column, j]
                 for j in resolved
             )
@@ -133,7 +146,7 @@ class MapGeometry:
                 (
                     sampled.pixel[near],
                     np.full(len(near), column),
-                    light * sampled.samples.solid_angle[near],
+                    intensity * sampled.samples.solid_angle[near],
                 )
             )
         chosen = replace(model.sky.with_sources(sources), source_flux=flux)

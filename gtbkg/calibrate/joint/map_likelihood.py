@@ -7,7 +7,7 @@ import numpy as np
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.joint.map_exposure import cell_weights, map_exposure, zones
 from gtbkg.calibrate.joint.map_geometry import MapGeometry
-from gtbkg.calibrate.joint.posterior import Likelihood, Tables
+from gtbkg.calibrate.joint.posterior import LikelihoodTerm, Tables
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.start.isotropic import mean_rate
@@ -23,11 +23,12 @@ _WIDEST_BAND = 2.31
 _PARTS = {"rate": ISO, "limb": LIMB}
 
 
-class MapLikelihood(Likelihood):
-    """Predictions are the estimator's for `model`, changed in proportion as the tables change.
+class MapLikelihood(LikelihoodTerm):
+    """The binned likelihood of several maps. `counts` has shape (pixel, map, band).
 
-    Arrays run over (pixel, map, ...). `free_sources` are those whose flux may be scaled, and
-    `follows` names the tables besides the sky that the maps respond to.
+    The counts are predicted once, for `model`, and then changed in proportion as the tables change.
+    `free_sources` are the numbers of the sources whose flux may be scaled, and `follows` names the
+    tables besides the sky that the maps respond to.
     """
 
     def __init__(
@@ -40,7 +41,7 @@ class MapLikelihood(Likelihood):
         exposure_scale: ExposureScale | None,
     ) -> None:
         self.geometry = geometry = MapGeometry.of(samples[0])
-        self._bands, kept = _band_shares(model, samples[0])
+        self._bands, kept = _band_fractions(model, samples[0])
         in_band = self._bands.sum(axis=1)
         usable = np.transpose([geometry.usable(sample) for sample in samples])
         self.pixels = pixels = np.flatnonzero(usable.any(axis=1))
@@ -63,11 +64,11 @@ class MapLikelihood(Likelihood):
         tasks = [(sample, model, in_band, geometry.nodes, geometry.spacing) for sample in samples]
         self._exposure = np.empty((len(pixels), len(samples), len(in_band)), np.float32)
         self._smooth = {name: np.empty(self.counts.shape) for name in _PARTS}
-        self._shares = {
+        self._zone_fractions = {
             name: np.empty((*usable[pixels].shape, len(zone)), np.float32)
             for name, zone in zones().items()
         }
-        self._moving = np.zeros(self.counts.shape)
+        self._body_counts = np.zeros(self.counts.shape)
         self.conditions = []
         self.has_pointing = any(sample.ft2 for sample in samples)
         self.times = [np.mean(sample.counts.gti.span) for sample in samples]
@@ -75,12 +76,12 @@ class MapLikelihood(Likelihood):
             self._exposure[:, n] = from_nodes @ (found.components[:, SKY] * scale)
             if not samples[n].ft2:
                 found.components[:, ISO] *= scale
-            self._moving[:, n] = self.counts_of_bodies(found.bodies, n)
+            self._body_counts[:, n] = self.counts_of_bodies(found.bodies, n)
             for name, part in _PARTS.items():
                 self._smooth[name][:, n] = (
                     from_nodes @ (found.components[:, part] @ self._bands) * area
                 )
-                self._shares[name][:, n] = from_nodes @ found.zone_shares[name]
+                self._zone_fractions[name][:, n] = from_nodes @ found.zone_fractions[name]
             self.conditions.append(found.conditions)
 
         self._follows, self._edges, self._spectrum = (
@@ -95,12 +96,12 @@ class MapLikelihood(Likelihood):
         }
         self._prepare_sources(model, free_sources)
 
-    def counts_of_bodies(self, still: Model, number: int) -> Array:
-        """In one map, with shape (pixel, band), from the result of `bodies_alone`."""
-        if still.sky.extended is None:
+    def counts_of_bodies(self, bodies: Model, number: int) -> Array:
+        """Return the Sun's and Moon's counts (pixel, band) in map `number`, given `bodies_alone`."""
+        if bodies.sky.extended is None:
             return np.zeros(self.counts[:, number].shape)
         return (
-            self.geometry.light_of(still, self.pixels) * self._exposure[:, number]
+            self.geometry.source_flux(bodies, self.pixels) * self._exposure[:, number]
         ) @ self._bands
 
     def _prepare_sources(self, model: Model, free: Array) -> None:
@@ -116,18 +117,18 @@ class MapLikelihood(Likelihood):
             ]
 
     def predict(self, tables: Tables) -> Array:
-        """Counts of shape (pixel, map, band)."""
+        """Return the counts that these tables predict, with shape (pixel, map, band)."""
         diffuse = self._from_grid @ tables["diffuse"].reshape(len(self._bands), -1).T
         counts = (
             self._exposure @ ((diffuse + self._sources)[..., None] * self._bands).astype(np.float32)
-        ) + self._moving
+        ) + self._body_counts
         for name, smooth in self._smooth.items():
             counts += smooth
             if name in self._follows:
                 change = np.tensordot(
                     self._zone_means[name], self._change(tables, name) - 1, tables[name].ndim
                 )
-                counts += smooth * (self._shares[name] @ change.T.astype(np.float32))
+                counts += smooth * (self._zone_fractions[name] @ change.T.astype(np.float32))
         for band, profile in enumerate(self._profiles):
             counts[..., band] += (
                 self._relative[..., band] * (profile @ (tables["source_scale"] - 1))[:, None]
@@ -137,23 +138,25 @@ class MapLikelihood(Likelihood):
     def evaluate(self, tables: Tables) -> tuple[float, Tables]:
         predicted = self.predict(tables)
         # Counted from the saturated model, the sum stays small enough for single precision.
-        surplus = (
+        log_ratio = (
             self.counts * np.log(predicted / np.maximum(self.counts, 1e-12))
             + self.counts
             - predicted
         )
-        return float((surplus * self.usable).sum()), self._back(
+        return float((log_ratio * self.usable).sum()), self._chain_rule(
             tables, (self.counts / predicted - 1) * self.usable
         )
 
     def information(self, tables: Tables) -> Tables:
-        counts = self._back(tables, np.broadcast_to(self.usable, self.counts.shape).astype(float))
+        counts = self._chain_rule(
+            tables, np.broadcast_to(self.usable, self.counts.shape).astype(float)
+        )
         return {name: values * (0.05 if name == "limb" else 0.4) for name, values in counts.items()}
 
     def _change(self, tables: Tables, name: str) -> Array:
         return ratio(tables[name], self._reference[name], 1)
 
-    def _back(self, tables: Tables, weights: Array) -> Tables:
+    def _chain_rule(self, tables: Tables, weights: Array) -> Tables:
         """The derivative of Σ weights × counts with respect to each table's logarithm."""
         by_energy = (
             weights.astype(np.float32).transpose(0, 2, 1) @ self._exposure * self._bands.T
@@ -163,35 +166,40 @@ class MapLikelihood(Likelihood):
             * tables["diffuse"]
         }
         for name in self._follows:
-            means, pulls = self._zone_means[name], weights * self._smooth[name]
-            pulls = (pulls if len(means) > 1 else pulls.sum(axis=2)).reshape(-1, len(means))
-            by_zone = pulls.T.astype(np.float32) @ self._shares[name].reshape(len(pulls), -1)
+            means, weighted = self._zone_means[name], weights * self._smooth[name]
+            weighted = (weighted if len(means) > 1 else weighted.sum(axis=2)).reshape(
+                -1, len(means)
+            )
+            by_zone = weighted.T.astype(np.float32) @ self._zone_fractions[name].reshape(
+                len(weighted), -1
+            )
             result[name] = np.tensordot(by_zone, means, 2) * self._change(tables, name)
         if self._profiles:
-            pulls = (weights * self._relative).sum(axis=1)
+            weighted = (weights * self._relative).sum(axis=1)
             result["source_scale"] = tables["source_scale"] * sum(
-                profile.T @ pulls[:, band] for band, profile in enumerate(self._profiles)
+                profile.T @ weighted[:, band] for band, profile in enumerate(self._profiles)
             )
         return result
 
     def resolved(self) -> Array:
-        """The counts in each energy bin, of those in bands narrow enough to measure a spectrum."""
+        """Return the observed counts in each energy bin, from bands narrow enough to measure a spectrum."""
         is_narrow = np.diff(np.log(self._edges)) @ self._bands < _WIDEST_BAND
         expected = self._bands * self._spectrum[:, None]
         return ratio(expected, expected.sum(axis=0)) @ (self.counts.sum(axis=(0, 1)) * is_narrow)
 
     def isotropic_counts(self) -> float:
+        """Return the isotropic counts that the reference model predicts in all the usable pixels."""
         return float((self._smooth["rate"] * self.usable).sum())
 
     def sky_exposure(self) -> Array:
-        """Exposure × solid angle on the sky grid, summed over the energies that the maps hold."""
+        """Return exposure × solid angle (cm² s sr) in each sky cell, summed over the maps' energy bins."""
         return self._from_grid.T @ (
             (self._exposure * self.usable).sum(axis=1) @ self._bands.sum(axis=1)
         )
 
 
-def _band_shares(model: Model, sample: MapSample) -> tuple[Array, Array]:
-    """Each model bin's share in each band, and which of the map's planes those bands are."""
+def _band_fractions(model: Model, sample: MapSample) -> tuple[Array, Array]:
+    """Each model bin's fraction in each band, and which of the map's planes those bands are."""
     held = sample.counts.cuts.energy
     bands = (sample.counts.channels or Bins.from_edges(np.array(held))).clipped(held)
     span = model.energy_bins.span

@@ -1,6 +1,7 @@
-"""L-BFGS with a preconditioner that can be refreshed.
+"""Maximising a function of up to millions of parameters, by L-BFGS with a preconditioner.
 
-scipy's has none, and spends longer on its own bookkeeping than a pass over ten million events takes.
+scipy's L-BFGS-B takes no preconditioner, and spends longer on its own bookkeeping than a pass over
+ten million events takes.
 """
 
 from collections import deque
@@ -23,7 +24,9 @@ MAX_ITERATIONS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    position: Array
+    """The best `parameters` found, and the objective's total gain after each iteration."""
+
+    parameters: Array
     gains: list[float]
     converged: bool
 
@@ -39,42 +42,43 @@ class Maximum:
 def maximise(
     objective: Objective,
     refresh: Callable[[Array], Solver],
-    position: Array,
+    parameters: Array,
     tolerance: float,
     on_step: Callable[[], object] = lambda: None,
 ) -> Maximum:
-    """Climb until the objective gains less than `tolerance` over the last few iterations.
+    """Return the maximum of `objective`, which gives a value and its gradient, from `parameters` on.
 
-    `refresh` gives a preconditioner and may shift the objective, so only the gains are recorded.
+    It stops when the last ten iterations together gain less than `tolerance`. `refresh` returns a
+    preconditioner at the current parameters. It may shift the objective, so only gains are recorded.
     """
     gains = [0.0]
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
     for iteration in range(MAX_ITERATIONS):
         if iteration in _REFRESH_AT:
-            inverse = refresh(position)
-            value, gradient = objective(position)
+            inverse = refresh(parameters)
+            value, gradient = objective(parameters)
         direction = _direction(gradient, inverse, memory)
         slope = float(gradient @ direction)
         length = 1.0
         while length * slope > 1e-4 * tolerance:
-            new_value, new_gradient = objective(position + length * direction)
+            new_value, new_gradient = objective(parameters + length * direction)
             if new_value >= value + 1e-4 * length * slope:
                 break
             length /= 3
         else:
-            return Maximum(position, gains, converged=slope < tolerance)
+            return Maximum(parameters, gains, converged=slope < tolerance)
 
-        step, change = length * direction, gradient - new_gradient
-        if (bend := float(step @ change)) > 0:
-            memory.append((step, change, bend))
+        step, gradient_change = length * direction, gradient - new_gradient
+        if (curvature := float(step @ gradient_change)) > 0:
+            memory.append((step, gradient_change, curvature))
         gains.append(gains[-1] + new_value - value)
-        position = position + step
+        parameters = parameters + step
         value = new_value
         gradient = new_gradient
         on_step()
         if len(gains) > _WINDOW and gains[-1] - gains[-1 - _WINDOW] < tolerance:
-            return Maximum(position, gains, converged=True)
-    return Maximum(position, gains, converged=False)
+            return Maximum(parameters, gains, converged=True)
+    return Maximum(parameters, gains, converged=False)
 
 
 def _direction(
@@ -82,15 +86,15 @@ def _direction(
 ) -> Array:
     """The two-loop recursion (Nocedal 1980)."""
     direction, weights = gradient.copy(), []
-    for step, change, bend in reversed(memory):
-        weights.append(step @ direction / bend)
-        direction = daxpy(change, direction, a=-weights[-1])
+    for step, gradient_change, curvature in reversed(memory):
+        weights.append(step @ direction / curvature)
+        direction = daxpy(gradient_change, direction, a=-weights[-1])
     direction = inverse(direction)
     if not memory:
         # Overlapping scales all answer the same gradient, so their first step must be short.
         return 0.05 * direction
-    _, change, bend = memory[-1]
-    direction *= bend / (change @ inverse(change))
-    for (step, change, bend), weight in zip(memory, reversed(weights), strict=True):
-        direction = daxpy(step, direction, a=weight - change @ direction / bend)
+    _, gradient_change, curvature = memory[-1]
+    direction *= curvature / (gradient_change @ inverse(gradient_change))
+    for (step, gradient_change, curvature), weight in zip(memory, reversed(weights), strict=True):
+        direction = daxpy(step, direction, a=weight - gradient_change @ direction / curvature)
     return direction

@@ -18,16 +18,16 @@ from gtbkg.progress import progress_counter
 Tables = dict[str, Array]
 
 
-class Likelihood(ABC):
-    """The part of the likelihood that some of the data give."""
+class LikelihoodTerm(ABC):
+    """The factor of the joint likelihood that some of the data give."""
 
     @abstractmethod
     def evaluate(self, tables: Tables) -> tuple[float, Tables]:
-        """The log-likelihood and its gradient."""
+        """Return the log-likelihood, and its gradient for each table that it depends on."""
 
     @abstractmethod
     def information(self, tables: Tables) -> Tables:
-        """Roughly the diagonal of its curvature."""
+        """Return roughly the diagonal of the Fisher information, in the same form as the gradient."""
 
     def average_over(self, tables: Tables, variances: Tables) -> None:  # noqa: B027
         """Take note of each free table's posterior variance, if it matters to this likelihood."""
@@ -35,60 +35,73 @@ class Likelihood(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """`start` holds every table; those named in `corrections` are free."""
+    """The priors of a fit. `start` holds every table; those named in `corrections` are free.
+
+    The fit's `parameters` are all the corrections' coefficients end to end, each with a unit Gaussian
+    prior.
+    """
 
     start: Tables
     corrections: dict[str, Correction]
     _last: list[tuple[Array, Tables]] = field(default_factory=list, init=False)
 
-    def split(self, position: Array) -> dict[str, Array]:
+    def split(self, parameters: Array) -> dict[str, Array]:
+        """Return each correction's coefficients, by the name of its table."""
         ends = np.cumsum([correction.basis.size for correction in self.corrections.values()])
-        return dict(zip(self.corrections, np.split(position, ends[:-1]), strict=True))
+        return dict(zip(self.corrections, np.split(parameters, ends[:-1]), strict=True))
 
-    def tables(self, position: Array) -> Tables:
-        """The same object again for the same position, so that likelihoods can remember too."""
-        if not self._last or not np.array_equal(self._last[0][0], position):
-            parts = self.split(position)
+    def tables(self, parameters: Array) -> Tables:
+        """Return all the tables. Equal parameters give the same object, which likelihoods cache by."""
+        if not self._last or not np.array_equal(self._last[0][0], parameters):
+            parts = self.split(parameters)
             free = {name: each.table(parts[name]) for name, each in self.corrections.items()}
-            self._last[:] = [(position, self.start | free)]
+            self._last[:] = [(parameters, self.start | free)]
         return self._last[0][1]
 
-    def objective(self, likelihoods: Sequence[Likelihood], position: Array) -> tuple[float, Array]:
-        """The log-likelihood plus the log-prior, and its gradient."""
-        tables = self.tables(position)
+    def objective(
+        self, likelihoods: Sequence[LikelihoodTerm], parameters: Array
+    ) -> tuple[float, Array]:
+        """Return the log-likelihood plus the log-prior, and its gradient by the parameters."""
+        tables = self.tables(parameters)
         values, gradients = zip(
             *(likelihood.evaluate(tables) for likelihood in likelihoods), strict=True
         )
         parts = [
             self.corrections[name].basis.transposed(part)
-            for name, part in self._back(gradients, 1).items()
+            for name, part in self._chain_rule(gradients, 1).items()
         ]
-        return sum(values) - float(position @ position) / 2, np.concatenate(parts) - position
+        return sum(values) - float(parameters @ parameters) / 2, np.concatenate(parts) - parameters
 
     def solve(
         self,
-        likelihoods: Sequence[Likelihood],
+        likelihoods: Sequence[LikelihoodTerm],
         tolerance: float,
-        position: Array | None,
+        parameters: Array | None,
         shows_progress: bool,
     ) -> Maximum:
-        if position is None:
-            position = np.zeros(
+        """Return the posterior's maximum, found from `parameters` or else from the starting tables.
+
+        The fit stops when ten iterations gain less than `tolerance` in log-likelihood.
+        """
+        if parameters is None:
+            parameters = np.zeros(
                 sum(correction.basis.size for correction in self.corrections.values())
             )
         with progress_counter("Fitting", shows_progress, " iterations") as advance:
             return maximise(
                 partial(self.objective, likelihoods),
                 partial(self._refresh, likelihoods),
-                position,
+                parameters,
                 tolerance,
                 advance,
             )
 
-    def _refresh(self, likelihoods: Sequence[Likelihood], position: Array) -> Solver:
-        """Measure the curvature here: tell the likelihoods what it leaves correction, and invert it."""
-        tables = self.tables(position)
-        information = self._back([likelihood.information(tables) for likelihood in likelihoods], 2)
+    def _refresh(self, likelihoods: Sequence[LikelihoodTerm], parameters: Array) -> Solver:
+        """Give the likelihoods the posterior variances here, and return the inverse of the curvature."""
+        tables = self.tables(parameters)
+        information = self._chain_rule(
+            [likelihood.information(tables) for likelihood in likelihoods], 2
+        )
         solvers, variances = {}, {}
         for name, correction in self.corrections.items():
             curvature = np.abs(information[name])
@@ -100,13 +113,13 @@ class Posterior:
             [solvers[name](part) for name, part in self.split(gradient).items()]
         )
 
-    def _back(self, derivatives: Sequence[Tables], power: int) -> dict[str, Array]:
+    def _chain_rule(self, derivatives: Sequence[Tables], power: int) -> dict[str, Array]:
         """The likelihoods' sum, in each basis's values. A table that no likelihood depends on gets zeros."""
         result = {}
         for name, correction in self.corrections.items():
             found = [tables[name] for tables in derivatives if name in tables]
             result[name] = (
-                correction.back(sum(found[1:], found[0]), power)
+                correction.chain_rule(sum(found[1:], found[0]), power)
                 if found
                 else np.zeros(correction.basis.shape)
             )

@@ -1,7 +1,8 @@
 """Which tables are free in a fit, and how far and how smoothly each may depart from the start.
 
-A scale is the width of a natural logarithm (or of a slope), with knot spacings: in decades of
-energy, then in cells of the table's own axes. They are set by judgement, not tuned.
+Each scale has a Gaussian prior on the table's natural logarithm (or on a slope's value), and knot
+spacings: in decades of energy, then in cells of the table's own axes. They are set by judgement, not
+tuned.
 """
 
 import numpy as np
@@ -11,13 +12,13 @@ from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.cells import UP
 from gtbkg.calibrate.joint.corrections import (
     FLAT,
-    Basis,
-    BlurredFactor,
     Correction,
-    Factor,
-    Scale,
-    Slope,
-    SpectralFactor,
+    FactorCorrection,
+    PriorScale,
+    SkyShapeCorrection,
+    SkySpectrumCorrection,
+    SlopeCorrection,
+    TentBasis,
 )
 from gtbkg.calibrate.joint.posterior import Posterior, Tables
 from gtbkg.calibrate.start.choose import Start
@@ -105,19 +106,24 @@ _HIGH_LATITUDE = 50.0
 _SLOPE_LIMITS = {"live_slope": 5.0} | {term.name: 0.95 for term in DIPOLE_TERMS}
 
 
-def prior_basis(name: str, shape: tuple[int, ...], bins: Bins, from_scratch: bool) -> Basis:
+def prior_basis(name: str, shape: tuple[int, ...], bins: Bins, from_scratch: bool) -> TentBasis:
+    """Return the basis of the scales listed under `name`, for a table of `shape` in these energy `bins`."""
     per_decade = len(bins) / np.log10(bins.span.high / bins.span.low)
     scales = []
     for tight, loose, spacings in _SCALES[name]:
         first = spacings[0] if name in _WITHOUT_ENERGY else max(spacings[0] * per_decade, 1)
-        scales.append(Scale(loose if from_scratch else tight, (first, *spacings[1:])))
+        scales.append(PriorScale(loose if from_scratch else tight, (first, *spacings[1:])))
     dtype = np.float32 if name == "diffuse" else float
-    return Basis(shape, scales, name in ("diffuse", "true_sky"), dtype)
+    return TentBasis(shape, scales, name in ("diffuse", "true_sky"), dtype)
 
 
 def make_posterior(
     start: Start, tables: Tables, components: tuple[str, ...], has_events: bool
 ) -> Posterior:
+    """Return the priors of the main fit, in which the tables of `components` are free.
+
+    Counts maps alone free only the isotropic rate, the sky's shape, bright sources and the limb.
+    """
     free = _FREE_WITH_EVENTS if has_events else _FREE_WITH_MAPS
     names = [name for component in components for name in free[component] if tables[name].size]
     if has_events:
@@ -128,23 +134,23 @@ def make_posterior(
 
 
 def spectral_posterior(start: Start, tables: Tables, components: tuple[str, ...]) -> Posterior:
-    """The isotropic and the diffuse spectrum, with the sky's shape held."""
+    """Return the priors of a fit of the isotropic and diffuse spectra, with the sky's shape fixed."""
     bins, free = start.model.energy_bins, dict[str, Correction]()
     if "ISO" in components:
-        free["rate"] = Factor(
+        free["rate"] = FactorCorrection(
             tables["rate"], prior_basis("cube_rate", tables["rate"].shape, bins, False)
         )
     if "SKY" in components:
         groups = spectral_groups(start.model.sky)
         basis = prior_basis("sky_spectrum", (len(bins), len(groups)), bins, start.from_scratch)
-        free["diffuse"] = SpectralFactor(start.model.sky, groups, basis)
+        free["diffuse"] = SkySpectrumCorrection(start.model.sky, groups, basis)
     return Posterior(tables, free)
 
 
 def _correction(name: str, start: Start, table: Array, has_events: bool) -> Correction:
     model = start.model
     if name == "diffuse" and not has_events:
-        return BlurredFactor(
+        return SkyShapeCorrection(
             model.sky,
             prior_basis("true_sky", sky_cells.SHAPE, model.energy_bins, start.from_scratch),
         )
@@ -159,24 +165,26 @@ def _correction(name: str, start: Start, table: Array, has_events: bool) -> Corr
         from_scratch,
     )
     if name in _SLOPE_LIMITS:
-        return Slope(table, basis, _SLOPE_LIMITS[name])
+        return SlopeCorrection(table, basis, _SLOPE_LIMITS[name])
     if name in ("area", "instrument", "earth"):
         # These are shapes: their level would only trade against the sky's or the rate's.
         weights = table * (np.maximum(UP, 0) if name == "earth" else 1)
-        return Factor(table, basis, ratio(weights, weights.sum(axis=(1, 2), keepdims=True)))
+        return FactorCorrection(
+            table, basis, ratio(weights, weights.sum(axis=(1, 2), keepdims=True))
+        )
     table = table.astype(basis.dtype, copy=False)
     if name == "diffuse" and start.from_scratch:
         # An even sky passes for particles, so the sky far from the plane keeps its physical level.
         reach = np.clip(2 * np.abs(GALACTIC_B.nodes) / _HIGH_LATITUDE - 1, 0, 1)[:, None]
         far = sky_cell_areas() * (reach == 1) * np.ones(sky_cells.SHAPE)
-        return Factor(
+        return FactorCorrection(
             table, basis, (far / far.sum()).astype(table.dtype), reach.astype(table.dtype)
         )
     if name == "limb_rate" or (name == "rate" and start.from_scratch and not has_events):
         # Maps cannot tell the isotropic level from an even sky, so the template's is kept.
-        return Factor(
+        return FactorCorrection(
             table,
             basis,
             np.tile(linear_weights(ORBIT_L, MCILWAIN_L.nodes).mean(axis=0), (len(table), 1)),
         )
-    return Factor(table, basis)
+    return FactorCorrection(table, basis)

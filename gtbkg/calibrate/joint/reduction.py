@@ -13,7 +13,10 @@ from gtbkg.lat.spacecraft import Spacecraft
 
 
 def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
-    """Events sorted by energy bin, counts per observation, and the livetime."""
+    """Return the arrays of `count_livetime`, the packed `events`, and the `observed` counts.
+
+    The events are sorted by energy bin. The counts have shape (10 ks observations, energy bin).
+    """
     parts = on_all_cores(lambda part: part(sample, spacecraft, gti), (count_livetime, _events))
     return parts[0] | parts[1]
 

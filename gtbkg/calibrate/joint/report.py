@@ -23,17 +23,18 @@ def describe_fit(
     maps: list[MapLikelihood],
     components: tuple[str, ...],
 ) -> list[str]:
+    """Return a note for each of `components` that says what the data constrained."""
     notes = _of_events(model, tables, events) if events else _of_maps(model, maps)
     return [f"{name}: {notes[name]}" for name in components]
 
 
 def _of_events(model: Model, tables: Tables, events: EventLikelihood) -> dict[str, str]:
-    totals, expected = events.expect(tables)
+    totals, expected = events.npred(tables)
     bins = model.energy_bins
-    rich = totals[0] >= ENOUGH
+    has_enough = totals[0] >= ENOUGH
     energy = (
-        f"{bins.low[rich].min():.3g}-{bins.high[rich].max():.3g} MeV"
-        if rich.any()
+        f"{bins.low[has_enough].min():.3g}-{bins.high[has_enough].max():.3g} MeV"
+        if has_enough.any()
         else "no energy bin"
     )
     mcilwain_l = _well_filled(MCILWAIN_L.nodes, expected["rate"].sum(axis=0), "{:.2f}")
@@ -46,7 +47,7 @@ def _of_events(model: Model, tables: Tables, events: EventLikelihood) -> dict[st
         "ISO": f"fitted to {totals[0].sum():,.0f} events. Cells with {ENOUGH} or more: {energy}; L "
         f"{mcilwain_l}; theta {theta}; {earth} of the Earth frame. "
         "Other cells follow their neighbours and the start.",
-        "SKY": f"fitted to {totals[1].sum():,.0f} events over {_seen_share(events.sky_exposure()):.1%} "
+        "SKY": f"fitted to {totals[1].sum():,.0f} events over {_sky_fraction(events.sky_exposure()):.1%} "
         "of the sky. The rest of it, and the fluxes of catalogued sources, are the start's.",
         "LIMB": f"fitted to events, {limb:,.0f} of them."
         if limb >= ENOUGH
@@ -56,12 +57,12 @@ def _of_events(model: Model, tables: Tables, events: EventLikelihood) -> dict[st
 
 def _of_maps(model: Model, maps: list[MapLikelihood]) -> dict[str, str]:
     counts = sum(likelihood.counts.sum() for likelihood in maps)
-    share = _seen_share(np.sum([likelihood.sky_exposure() for likelihood in maps], axis=0))
+    sky_fraction = _sky_fraction(np.sum([likelihood.sky_exposure() for likelihood in maps], axis=0))
     notes = {
         "ISO": "its level and its dependence on L are fitted to counts maps. Its angular "
         "pattern is the start's.",
         "SKY": f"its shape and the brightest sources' fluxes are fitted to {counts:,.0f} counts in maps, "
-        f"over {share:.1%} of the sky.",
+        f"over {sky_fraction:.1%} of the sky.",
         "LIMB": "only the strength of its tail inside the zenith cut is fitted, to counts maps.",
     }
     if any(likelihood.has_pointing for likelihood in maps):
@@ -73,16 +74,21 @@ def _of_maps(model: Model, maps: list[MapLikelihood]) -> dict[str, str]:
 
 
 def _well_filled(values: Array, counts: Array, form: str) -> str:
-    rich = values[counts >= ENOUGH]
-    return f"{form.format(rich.min())}-{form.format(rich.max())}" if len(rich) else "none"
+    has_enough = values[counts >= ENOUGH]
+    return (
+        f"{form.format(has_enough.min())}-{form.format(has_enough.max())}"
+        if len(has_enough)
+        else "none"
+    )
 
 
-def _seen_share(exposure: Array) -> float:
+def _sky_fraction(exposure: Array) -> float:
     areas = sky_cell_areas()
     return float((areas * (exposure.reshape(len(areas), -1) > 0)).sum() / (4 * np.pi))
 
 
 def map_totals(likelihood: MapLikelihood, tables: Tables) -> Array:
+    """Return a row (central MET, observed counts, predicted counts) for each map."""
     observed = likelihood.counts.sum(axis=(0, 2))
     expected = (likelihood.predict(tables) * likelihood.usable).sum(axis=(0, 2))
     return np.column_stack([likelihood.times, observed, expected])
@@ -91,16 +97,17 @@ def map_totals(likelihood: MapLikelihood, tables: Tables) -> Array:
 def with_event_diagnostics(
     result: Calibration, events: EventLikelihood, tables: Tables
 ) -> Calibration:
-    surplus, (totals, expected) = events.evaluate(tables)[1], events.expect(tables)
+    """Return the result with the fitted counts, and with observed and fitted curves in θ and in L."""
+    gradient, (totals, expected) = events.evaluate(tables)[1], events.npred(tables)
     by_l = ratio(expected["rate"], totals[ISO, :, None])
     fitted = (expected["instrument"] + expected["area"]).sum(axis=(0, 2))
-    observed = fitted + (surplus["instrument"] + surplus["area"]).sum(axis=(0, 2))
+    observed = fitted + (gradient["instrument"] + gradient["area"]).sum(axis=(0, 2))
     edges = np.degrees(np.arccos(np.linspace(0, 1, COS_THETA.size + 1)))
     degrees = (edges[1:] + edges[:-1]) / 2
     width = -np.diff(edges)
     rate = result.model.isotropic.rate.on(MCILWAIN_L)
     counts = expected["rate"].T
-    measured = rate * ratio(counts + surplus["rate"].T, counts, np.nan)
+    measured = rate * ratio(counts + gradient["rate"].T, counts, np.nan)
     return replace(
         result,
         counts=totals[..., None] * by_l,

@@ -1,4 +1,4 @@
-"""A model as the tables that a fit varies, on the cells and with energy first; and back again."""
+"""Converting a model to the arrays that a fit varies, and the fitted arrays back to a model."""
 
 from dataclasses import replace
 
@@ -6,7 +6,11 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.joint.cells import CELL_AXES, USUAL_LIVE
-from gtbkg.calibrate.joint.corrections import BlurredFactor, Factor, SpectralFactor
+from gtbkg.calibrate.joint.corrections import (
+    FactorCorrection,
+    SkyShapeCorrection,
+    SkySpectrumCorrection,
+)
 from gtbkg.calibrate.joint.posterior import Posterior, Tables
 from gtbkg.calibrate.sky_cells import diffuse_on_cells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
@@ -29,7 +33,7 @@ _STORED_AXES = {LAT_FRAME: (COS_THETA, TAN_PHI), LIMB_FRAME: (COS_ZENITH, LIMB_C
 
 
 def fittable(model: Model) -> Model:
-    """The model as a product of factors, none zero where events are counted, and without drift."""
+    """Return the model as a product of factors, none zero where events are counted, and without drift."""
     iso = model.isotropic
     instrument = iso.instrument.on(COS_THETA, TAN_PHI)
     floor = 1e-4 * instrument.max(axis=(0, 1)) * (COS_THETA.nodes > LOWEST_COS_THETA)[:, None, None]
@@ -48,6 +52,11 @@ def fittable(model: Model) -> Model:
 
 
 def tabulate(model: Model) -> Tables:
+    """Return each of the model's terms at the centres of its cells, by name, with the energy bin first.
+
+    Besides TERMS there are "diffuse", the intensity on (b, l), and "live_slope", the slope of the
+    isotropic component's efficiency against live fraction.
+    """
     on_cells = {term.name: term.table(model).on(*CELL_AXES[term.frame]) for term in TERMS}
     tables = {n: np.ascontiguousarray(np.moveaxis(x, -1, 0), float) for n, x in on_cells.items()}
     live_slope = model.isotropic.efficiency[1].copy()
@@ -55,15 +64,22 @@ def tabulate(model: Model) -> Tables:
 
 
 def at_usual_live(efficiency: Array) -> Array:
+    """Return the efficiency at the live fraction USUAL_LIVE, from its (intercept, slope) in each bin."""
     return efficiency[0] + efficiency[1] * USUAL_LIVE
 
 
-def fitted_model(model: Model, posterior: Posterior, position: Array, free_sources: Array) -> Model:
-    parts, tables = posterior.split(position), posterior.tables(position)
+def fitted_model(
+    model: Model, posterior: Posterior, parameters: Array, free_sources: Array
+) -> Model:
+    """Return `model` with the posterior's corrections at these `parameters` applied.
+
+    `free_sources` are the numbers of the sources that the table "source_scale" scales.
+    """
+    parts, tables = posterior.split(parameters), posterior.tables(parameters)
     stored = {term.name: term.table(model) for term in TERMS}
     for name, frame in ((term.name, term.frame) for term in TERMS if term.name in parts):
         correction, axes = posterior.corrections[name], _STORED_AXES.get(frame)
-        if isinstance(correction, Factor) and axes:
+        if isinstance(correction, FactorCorrection) and axes:
             factor = Table(CELL_AXES[frame], np.moveaxis(correction.factor(parts[name]), 0, -1))
             stored[name] = Table(axes, stored[name].on(*axes) * factor.on(*axes))
         else:
@@ -76,10 +92,10 @@ def fitted_model(model: Model, posterior: Posterior, position: Array, free_sourc
     model = with_tables(model, stored)
 
     sky, diffuse = model.sky, posterior.corrections.get("diffuse")
-    if isinstance(diffuse, BlurredFactor):
+    if isinstance(diffuse, SkyShapeCorrection):
         planes = diffuse.planes(parts["diffuse"])
         sky = replace(sky, planes=tuple(map(stored_plane, planes, sky.blurs)))
-    elif isinstance(diffuse, SpectralFactor):
+    elif isinstance(diffuse, SkySpectrumCorrection):
         sky = replace(sky, weights=diffuse.weights(parts["diffuse"]))
     elif diffuse is not None:
         sky = sky_by_energy(sky, tables["diffuse"])

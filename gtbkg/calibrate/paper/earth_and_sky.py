@@ -7,7 +7,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.paper.reduction import Slices
+from gtbkg.calibrate.paper.reduction import TimeSlices
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.calibrate.workers import Workers
@@ -23,28 +23,31 @@ from gtbkg.selection.timeline import Timeline
 _POINTS_PER_SIDE = 4
 _CELL_SIZE, _SKY_SPACING = 2.0, 3.0
 # The weight, in events, of "no pattern" in each cell of the Earth frame.
-_FALLBACK = 5.0
-# A cell with less than this share of the typical exposure keeps the starting model's sky.
+_PRIOR_COUNTS = 5.0
+# A cell with less than this fraction of the typical exposure keeps the starting model's sky.
 _LEAST_EXPOSURE = 0.01
 
 
 def earth_pattern(
     model: Model, observed: Array, samples: list[EventSample], workers: Workers
 ) -> Table:
-    """P_earth: observed over predicted counts of the isotropic data set, in Earth coordinates."""
+    """Return P_earth: observed over predicted counts of the isotropic data set, in Earth coordinates.
+
+    `observed` has shape (energy bin, east, north) on EARTH_PLANE. The model's own P_earth must be 1.
+    """
     predicted = sum(
         workers.map(partial(_predict_in_earth_frame, model.without_sky()), samples, "Earth frame")
     )
     return Table(
         (EARTH_PLANE, EARTH_PLANE),
-        (np.moveaxis(observed, 0, -1) + _FALLBACK) / (predicted + _FALLBACK),
+        (np.moveaxis(observed, 0, -1) + _PRIOR_COUNTS) / (predicted + _PRIOR_COUNTS),
     )
 
 
 def _predict_in_earth_frame(model: Model, sample: EventSample) -> Array:
     spacecraft, gti = sample.usable()
     timeline = Timeline.build(
-        spacecraft, Slices.of(spacecraft, gti).isotropic_time(gti), _CELL_SIZE
+        spacecraft, TimeSlices.of(spacecraft, gti).isotropic_time(gti), _CELL_SIZE
     )
     # In axes (up, east, north) the zenith stands still, and each Earth cell is a fixed direction.
     nodes = timeline.nodes
@@ -70,7 +73,12 @@ def _predict_in_earth_frame(model: Model, sample: EventSample) -> Array:
 def residual_sky(
     model: Model, observed: Array, samples: list[EventSample], workers: Workers, scale: Array | None
 ) -> tuple[Array, Array]:
-    """(observed - isotropic counts) / exposure as (energy, cell), NaN where unseen; and the exposure."""
+    """Return the sky's intensity, (observed - isotropic counts) / exposure, and that exposure.
+
+    `observed`, the optional exposure `scale` and the intensity (photons cm⁻² s⁻¹ sr⁻¹) have shape
+    (energy bin, sky cell). The intensity is NaN in cells with next to no exposure. The exposure is in
+    cm² s sr for each cell, summed over energy bins.
+    """
     covered = CoveredCells.of(samples[0].region, _SKY_SPACING)
     work = partial(_predict_on_sky, model.without_sky(), covered.lattice.nodes, covered.spacing)
     at_nodes = np.asarray(sum(workers.map(work, samples, "Residual sky")))
@@ -78,8 +86,8 @@ def residual_sky(
     covered.add_to(isotropic, at_nodes[:, ISO])
     covered.add_to(exposure, at_nodes[:, SKY])
     exposure = exposure.T * (1 if scale is None else scale)
-    depth = exposure / np.broadcast_to(sky_cells.sky_cell_areas(), sky_cells.SHAPE).ravel()
-    is_seen = depth > _LEAST_EXPOSURE * depth.mean(axis=1, keepdims=True)
+    exposure_depth = exposure / np.broadcast_to(sky_cells.sky_cell_areas(), sky_cells.SHAPE).ravel()
+    is_seen = exposure_depth > _LEAST_EXPOSURE * exposure_depth.mean(axis=1, keepdims=True)
     return ratio(observed - isotropic.T, exposure * is_seen, np.nan), (exposure * is_seen).sum(
         axis=0
     )

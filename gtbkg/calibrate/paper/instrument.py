@@ -1,4 +1,4 @@
-"""The steps that need only histograms: P_lat, ε_occ and R(L) (the paper's §4.2-4.4)."""
+"""The steps of Vasileiou (2013) that need only histograms: P_lat, ε_occ and R(L) (§4.2-4.4)."""
 
 import numpy as np
 
@@ -10,11 +10,15 @@ from gtbkg.model.table import Axis, Table
 ROCKING = Axis.of_cells(0, 180, 180)
 _DEGREE = 5
 # The weight, in events, of the starting model in each cell: it matters only in empty ones.
-_FALLBACK = 1.0
+_PRIOR_COUNTS = 1.0
 
 
 def instrument_pattern(away: Array, start: Table) -> Table:
-    """P_lat, with unit integral, from counts of shape (energy, folded φ, θ)."""
+    """Return P_lat (sr⁻¹): the distribution of isotropic events over the field of view.
+
+    `away` holds the counts of events that face away from the Earth, with shape (energy bin, folded φ,
+    θ). Empty cells follow `start`. The table is on (cos θ, tan φ), and integrates to 1.
+    """
     cos_edges = np.linspace(0, 1, COS_THETA.size + 1)
     # Equal steps of cos θ are equal solid angles; counts move to them in proportion.
     old_edges = np.cos(np.radians(np.arange(THETA.size + 1) * THETA.step))[::-1]
@@ -24,7 +28,7 @@ def instrument_pattern(away: Array, start: Table) -> Table:
     tangents = np.tan(np.radians(FOLDED_PHI.nodes))
     cos, tan = (grid.ravel() for grid in np.meshgrid(COS_THETA.nodes, tangents, indexing="ij"))
     shape = start.at(cos, tan).reshape(counts.shape).astype(float)
-    prior = _FALLBACK * shape / shape.mean(axis=(0, 1))
+    prior = _PRIOR_COUNTS * shape / shape.mean(axis=(0, 1))
     by_slice = Table((COS_THETA, FOLDED_PHI), counts + prior)
     cos, tan = (grid.ravel() for grid in np.meshgrid(COS_THETA.nodes, TAN_PHI.nodes, indexing="ij"))
     values = by_slice.at(cos, np.degrees(np.arctan(tan))).reshape(COS_THETA.size, TAN_PHI.size, -1)
@@ -34,7 +38,10 @@ def instrument_pattern(away: Array, start: Table) -> Table:
 
 
 def occultation(pattern: Table, zmax: float) -> Table:
-    """ε_occ: the share of P_lat inside the zenith cut, with the zenith at φ = 0."""
+    """Return ε_occ against rocking angle: the fraction of P_lat with a zenith angle under `zmax`.
+
+    The zenith is taken to lie at φ = 0.
+    """
     theta, phi = np.radians(
         np.meshgrid(Axis.of_cells(0, 90, 180).nodes, Axis.of_cells(0, 180, 120).nodes)
     )
@@ -48,8 +55,8 @@ def occultation(pattern: Table, zmax: float) -> Table:
     )
 
 
-def inner_share(pattern: Table) -> Array:
-    """The share of P_lat within 50° of the boresight."""
+def inner_fraction(pattern: Table) -> Array:
+    """Return the fraction of P_lat within 50° of the boresight, for each energy bin."""
     phi = np.radians(Axis.of_cells(0, 45, 15).nodes)
     inner = np.cos(np.radians(INNER_THETA))
     cos, tan = np.meshgrid(Axis.of_cells(inner, 1, 100).nodes, np.tan(phi))
@@ -63,8 +70,12 @@ def inner_share(pattern: Table) -> Array:
 
 
 def measured_rates(counts: Array, livetime: Array, pattern: Table) -> tuple[Array, Array]:
-    """The whole-sky rate and its error in each cell of L, with shape (L, energy); NaN if unvisited."""
-    exposure = livetime[:, None] * inner_share(pattern)
+    """Return the whole-sky rate R(L) in Hz and its error, each with shape (L, energy bin).
+
+    `counts` (energy bin, L) are the events with θ < 50°, in `livetime` seconds at each McIlwain L,
+    and `pattern` is P_lat. Values of L that were not visited give NaN.
+    """
+    exposure = livetime[:, None] * inner_fraction(pattern)
     # The error is that of the mean rate: a cell's own would give its downward chances more weight.
     mean = np.maximum(counts.sum(axis=1), 1) / exposure.sum(axis=0)
     typical = np.where(counts.T >= 100, counts.T, mean * exposure)
@@ -72,7 +83,7 @@ def measured_rates(counts: Array, livetime: Array, pattern: Table) -> tuple[Arra
 
 
 def rate_polynomial(mcilwain_l: Array, rate: Array, error: Array) -> np.polynomial.Polynomial:
-    """The paper's fifth-degree fit, of lower degree only if the data cannot carry it."""
+    """Return the paper's polynomial fit of R(L), of fifth degree unless the data are too few."""
     seen = np.isfinite(rate)
     events = np.sum((rate[seen] / error[seen]) ** 2)
     degree = int(min(_DEGREE, seen.sum() // 3, events // 50))
@@ -82,7 +93,10 @@ def rate_polynomial(mcilwain_l: Array, rate: Array, error: Array) -> np.polynomi
 
 
 def rate_table(rates: Array, errors: Array, start: Table) -> Table:
-    """Each bin's polynomial, held constant beyond the values of L that were visited."""
+    """Return R(L) in Hz from each energy bin's polynomial, held constant beyond the L that was visited.
+
+    `rates` and `errors` are those of `measured_rates`. A bin without events keeps `start`.
+    """
     nodes = MCILWAIN_L.nodes
     values = start.on(MCILWAIN_L).astype(float)
     for k, (rate, error) in enumerate(zip(rates.T, errors.T, strict=True)):

@@ -28,8 +28,8 @@ _MAX_ROCKING = 50.5
 
 
 @dataclass(frozen=True, eq=False)
-class Slices:
-    """Good time in steps of at most 5 s, with the attitude at the middle of each."""
+class TimeSlices:
+    """The good time in steps of at most 5 s: their MET limits, livetime (s) and mid-point attitude."""
 
     start: Array
     stop: Array
@@ -37,7 +37,8 @@ class Slices:
     pointing: Pointing
 
     @classmethod
-    def of(cls, spacecraft: Spacecraft, gti: Gti) -> Slices:
+    def of(cls, spacecraft: Spacecraft, gti: Gti) -> TimeSlices:
+        """Return the slices of the FT2 rows that have livetime within `gti`."""
         row, part = expand(np.ceil((spacecraft.stop - spacecraft.start) / _STEP - 1e-6).astype(int))
         start = spacecraft.start[row] + _STEP * part
         stop = np.minimum(start + _STEP, spacecraft.stop[row])
@@ -47,20 +48,30 @@ class Slices:
 
     @property
     def is_isotropic(self) -> Array:
-        """The paper's isotropic data set: the boresight is far from the Galactic plane."""
+        """Whether each slice is in the paper's isotropic data set, with the boresight at |b| > 70°."""
         return np.abs(self.pointing.z_axis @ GALACTIC[2]) > np.sin(np.radians(_HIGH_LATITUDE))
 
     @property
     def is_upright(self) -> Array:
+        """Whether each slice's rocking angle is small enough for measuring R(L)."""
         return self.pointing.rocking <= _MAX_ROCKING
 
     def isotropic_time(self, gti: Gti) -> Gti:
+        """Return the part of `gti` that is in the isotropic data set."""
         return gti & Gti.union(self.start[self.is_isotropic], self.stop[self.is_isotropic])
 
 
 def reduce_for_paper(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:
-    """Every histogram has energy first, except the `observed` counts per observation."""
-    slices = Slices.of(spacecraft, gti)
+    """Return the histograms of one FT1 that the paper's steps need, by name.
+
+    With the energy bin as their first axis, the isotropic data set gives `away` (folded φ, θ) and
+    `towards` (θ) for events that face away from the Earth and towards it, `inner` (L) for θ < 50°,
+    and `earth` (east, north). `sky` (sky cell) holds all the events.
+
+    `inner_time` is the livetime of `inner` at each L, and `observed` has shape (observations, energy
+    bin).
+    """
+    slices = TimeSlices.of(spacecraft, gti)
     bins = len(sample.edges) - 1
     shapes = {
         "away": (FOLDED_PHI.size, THETA.size),

@@ -1,4 +1,4 @@
-"""The paper's steps, in order."""
+"""method=PAPER: the steps of Vasileiou (2013), §4, in order."""
 
 from dataclasses import replace
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
-from gtbkg.calibrate.drift import Residuals
 from gtbkg.calibrate.paper import earth_and_sky, instrument
 from gtbkg.calibrate.paper.reduction import INNER_THETA, THETA
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration
 from gtbkg.calibrate.start.scratch import NOTHING_FITTED, UNMEASURED_ERROR
 from gtbkg.calibrate.start.sky import sky_by_energy
+from gtbkg.calibrate.time_residuals import TimeResiduals
 from gtbkg.calibrate.validity import with_fitted_range
-from gtbkg.calibrate.workdir import Reduced
+from gtbkg.calibrate.workdir import ReducedFile
 from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, ParameterError
 from gtbkg.lat.cuts import ANY_ANGLE, WHOLE_SKY
@@ -27,10 +27,11 @@ from gtbkg.selection.observation import ExposureScale
 _TRUSTED_ROCKING = 70.0
 _DRIFT_SPACING = 4.0
 # The weight, in events, of "no drift" in each week.
-_FALLBACK = 10.0
+_PRIOR_COUNTS = 10.0
 
 
 def check_all_sky(plan: Plan, components: tuple[str, ...]) -> None:
+    """Refuse data or components that the paper's method cannot fit."""
     if components != COMPONENTS:
         raise ParameterError("component: method=PAPER fits every component. Use method=JOINT.")
     first = plan.events[0].cuts
@@ -49,8 +50,12 @@ def check_all_sky(plan: Plan, components: tuple[str, ...]) -> None:
 
 
 def follow_paper(
-    plan: Plan, reduced: list[Reduced], workers: Workers, supplied: ExposureScale | None
+    plan: Plan, reduced: list[ReducedFile], workers: Workers, supplied: ExposureScale | None
 ) -> Calibration:
+    """Return the model that P_lat, R(L), ε_occ, P_earth, the residual sky and the drift make.
+
+    `reduced` holds the result of `reduce_for_paper` for each of the plan's event files.
+    """
     start, samples = plan.start.model, plan.events
     counts = _merged(reduced)
     if not counts["inner"].any():
@@ -87,18 +92,20 @@ def follow_paper(
     model = replace(model, isotropic=replace(isotropic, earth=earth))
 
     scale = sky_cells.exposure_scale_on_cells(model, supplied, samples) if supplied else None
-    sky, depth = earth_and_sky.residual_sky(model, counts["sky"], samples, workers, scale)
+    sky, exposure_depth = earth_and_sky.residual_sky(model, counts["sky"], samples, workers, scale)
     sky = np.where(np.isnan(sky), 0 if plan.start.from_scratch else _whole_sky(start), sky)
     bare = start.sky.with_sources(slice(0))
     model = replace(model, sky=sky_by_energy(bare, sky.reshape(-1, *sky_cells.SHAPE)))
 
     observed = [file.observed for file in reduced]
-    residuals = Residuals.of(
+    residuals = TimeResiduals.of(
         model, sky * (1 if scale is None else scale), samples, observed, _DRIFT_SPACING, workers
     )
     seen = [file.conditions for file in reduced]
     conditions = [c._replace(rocking=min(c.rocking, _TRUSTED_ROCKING)) for c in seen]
-    model = with_fitted_range(replace(model, drift=_drift(residuals)), plan.cuts, conditions, depth)
+    model = with_fitted_range(
+        replace(model, drift=_drift(residuals)), plan.cuts, conditions, exposure_depth
+    )
 
     total = int(counts["sky"].sum())
     by_energy = counts["sky"].sum(axis=1)
@@ -120,7 +127,7 @@ def follow_paper(
     )
 
 
-def _merged(reduced: list[Reduced]) -> dict[str, Array]:
+def _merged(reduced: list[ReducedFile]) -> dict[str, Array]:
     totals: dict[str, Array] = {}
     for file in reduced:
         for name, values in file.load(
@@ -135,13 +142,13 @@ def _whole_sky(model: Model) -> Array:
     return sky.reshape(len(sky), -1)
 
 
-def _drift(residuals: Residuals) -> Table:
+def _drift(residuals: TimeResiduals) -> Table:
     """1 - ρ, where ρ = (estimated - actual) / estimated over each week's observations."""
     axis, observed, expected = residuals.by_week()
-    return Table((axis,), (observed + _FALLBACK) / (np.maximum(expected, 0) + _FALLBACK))
+    return Table((axis,), (observed + _PRIOR_COUNTS) / (np.maximum(expected, 0) + _PRIOR_COUNTS))
 
 
-def _notes(counts: dict[str, Array], residuals: Residuals) -> list[str]:
+def _notes(counts: dict[str, Array], residuals: TimeResiduals) -> list[str]:
     return [
         f"ISO: P_lat from {counts['away'].sum():,.0f} events, R(L) from {counts['inner'].sum():,.0f} and "
         f"P_earth from {counts['earth'].sum():,.0f}, all taken with the boresight at |b| > 70 degrees.",

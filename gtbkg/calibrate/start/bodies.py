@@ -16,7 +16,11 @@ _SCATTER = {"SUN": 0.2, "MOON": 0.1}
 
 
 def bodies(folding: Folding) -> tuple[Body, ...]:
-    """The fluxes above 100 MeV are fitted. The spectra are assumed: the maps have a single band."""
+    """Return the Sun and the Moon: their flux in each energy bin and PSF Gaussian, and solar cycle.
+
+    The fluxes above 100 MeV are fitted to counts maps. The spectra are assumed, as those maps have a
+    single band.
+    """
     fitted, energy, psf = constants(), folding.energy, folding.response.psf_weights
 
     def flux(spectrum: Array) -> Array:
@@ -31,13 +35,13 @@ def bodies(folding: Folding) -> tuple[Body, ...]:
     )
 
 
-def quietness(time: Array) -> Array:
-    """From 1 when the Sun is least active to -1 when it is most."""
+def solar_modulation(time: Array) -> Array:
+    """Return the solar cycle at these METs, as a cosine from 1 at solar minimum to -1 at maximum."""
     return np.cos(2 * np.pi * (time - _MINIMUM) / _PERIOD)
 
 
 def _body(name: str, flux: Array, amplitude: float) -> Body:
-    cycle = 1 + amplitude * quietness(_CYCLE.nodes)
+    cycle = 1 + amplitude * solar_modulation(_CYCLE.nodes)
     return Body(name, flux, Table((_CYCLE,), cycle[:, None]), _SCATTER[name])
 
 

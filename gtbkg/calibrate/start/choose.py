@@ -27,7 +27,7 @@ _LAT_RANGE = Range(20.0, 1e6)
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """`from_scratch` says that no earlier model stands behind `model`, so it deserves little trust."""
+    """The model that a fit corrects. One `from_scratch` has no earlier fit behind it: loose priors."""
 
     model: Model
     from_scratch: bool
@@ -39,19 +39,23 @@ def choose_start(
     settings: FitSettings,
     templates: Templates,
     event_class: EventClass,
-    held: list[Range],
+    file_bands: list[Range],
     has_events: bool,
 ) -> Start:
-    """`held` are the input files' energy ranges."""
+    """Return infile's model in the requested energy bins and templates, or else one from scratch.
+
+    `file_bands` are the input files' energy ranges in MeV. An `infile` of "DEFAULT" means the shipped
+    model for the class, if there is one.
+    """
     check_irfs(classes, event_class, "evfile")
     earlier = shipped_model("infile", event_class) if isinstance(infile, str) else infile
     if earlier is None:
-        edges = _scratch_edges(settings, held)
+        edges = _scratch_edges(settings, file_bands)
         model = _from_scratch(classes.irfs, templates, event_class, edges, has_events)
         return Start(model, from_scratch=True)
 
     if event_class.mask is None:
-        names_types = held or classes.evtype or templates.isofile
+        names_types = file_bands or classes.evtype or templates.isofile
         types = event_class.types if names_types else earlier.event_class.types
         event_class = replace(earlier.event_class, types=types)
     is_other_class = earlier.event_class != event_class and settings.component != "LIMB"
@@ -95,12 +99,12 @@ def _from_scratch(
     return _with_templates(model, event_class, templates, folding)
 
 
-def _scratch_edges(settings: FitSettings, held: list[Range]) -> Array:
-    if not held:
+def _scratch_edges(settings: FitSettings, file_bands: list[Range]) -> Array:
+    if not file_bands:
         raise ParameterError(
             "evfile=none leaves nothing to build a model from. Give data or infile."
         )
-    low, high = min(r.low for r in held), max(r.high for r in held)
+    low, high = min(r.low for r in file_bands), max(r.high for r in file_bands)
     usual = Range(low or _PAPER_RANGE.low, high if np.isfinite(high) else _PAPER_RANGE.high)
     return _edges(settings, usual & _LAT_RANGE)
 

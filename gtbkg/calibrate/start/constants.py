@@ -9,4 +9,5 @@ from gtbkg.resources import shipped
 
 @cache
 def constants() -> dict[str, Any]:  # Any: a number, or the coefficients of a polynomial.
+    """Return the contents of data/constants.json, by name."""
     return json.loads((shipped("data") / "constants.json").read_text())

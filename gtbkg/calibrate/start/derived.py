@@ -1,4 +1,4 @@
-"""A start made from an earlier model: for another class, or in other energy bins."""
+"""A starting model made from an earlier one: for another event class, or in other energy bins."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.start.bodies import bodies
-from gtbkg.calibrate.start.errors import budget
+from gtbkg.calibrate.start.error_budget import budget
 from gtbkg.calibrate.start.folding import Folding, diffuse_spectrum
 from gtbkg.calibrate.start.isotropic import mean_rate, template_component
 from gtbkg.calibrate.start.limb import folded_limb
@@ -25,7 +25,11 @@ from gtbkg.model.table import Table
 def for_class(
     model: Model, event_class: EventClass, folding: Folding, isofiles: list[InputFile]
 ) -> Model:
-    """The model's sky and limb through this class's IRFs, with the isotropic part of its templates."""
+    """Return a provisional model for `event_class`, whose IRFs `folding` holds.
+
+    The sky and the limb are those of `model`, folded through the new IRFs. The isotropic component
+    comes from `isofiles`: one template, or one for each event type.
+    """
     iso = model.isotropic
     fitted = 0 if iso.template is None else mean_rate(iso) - iso.template
     intensity = ratio(fitted, instrument_integral(model.response.area))
@@ -33,11 +37,13 @@ def for_class(
         model = _refolded(model, event_class, folding)
     surplus = intensity * instrument_integral(model.response.area)
     is_transient = event_class.is_pass_8 and event_class.class_name.startswith("TRANSIENT")
-    isotropic, share = template_component(model.response, folding, isofiles, is_transient, surplus)
+    isotropic, particle_fraction = template_component(
+        model.response, folding, isofiles, is_transient, surplus
+    )
     return replace(
         model,
         isotropic=isotropic,
-        budget=budget(model.energy_bins.log_centre, share),
+        budget=budget(model.energy_bins.log_centre, particle_fraction),
         validity=replace(model.validity, provisional=True, time=UNBOUNDED),
         method="TEMPLATE",
         notes=(
@@ -74,7 +80,10 @@ def _refolded(model: Model, event_class: EventClass, new: Folding) -> Model:
 
 
 def rebinned(model: Model, edges: Array) -> Model:
-    """The model in other energy bins within its range."""
+    """Return the model in the energy bins with these `edges` (MeV), which must lie within its range.
+
+    Rates and fluxes are summed over the old bins; angular shapes are interpolated in log energy.
+    """
     bins = Bins.from_edges(edges)
     old = model.energy_bins
     rebin = Rebin(model, bins)
@@ -87,7 +96,7 @@ def rebinned(model: Model, edges: Array) -> Model:
     def summed(values: Array) -> Array:
         return rebin(values[..., rebin.bins])
 
-    # Intensities are shared out as counts: weighted by the acceptance, then freed of it again.
+    # Intensities are rebinned as counts: multiplied by the acceptance, then divided by it again.
     acceptance = instrument_integral(model.response.area), instrument_integral(shapes.response.area)
 
     def intensity(values: Array) -> Array:

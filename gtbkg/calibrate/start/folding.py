@@ -1,4 +1,4 @@
-"""The IRFs as they act on counts binned in measured energy."""
+"""The CALDB's IRFs folded into bins of measured energy, as a model stores its response."""
 
 from __future__ import annotations
 
@@ -38,7 +38,10 @@ _FITTED = np.geomspace(50, 8e5, 200)
 
 
 def diffuse_spectrum(energy: Array) -> Array:
-    """The Galaxy's spectrum, taken as typical: photons per MeV, for one photon above 100 MeV."""
+    """Return the Galactic diffuse spectrum in MeV⁻¹ at `energy` (MeV), normalised to 1 above 100 MeV.
+
+    It serves as the typical spectrum wherever a response must be averaged over an energy bin.
+    """
 
     def shape(energy: Array) -> Array:
         fitted = np.exp(np.polynomial.polynomial.polyval(np.log(_FITTED / 1000), _SPECTRUM))
@@ -51,7 +54,7 @@ def diffuse_spectrum(energy: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Folding:
-    """The response of `irfs` in measured-energy bins with these edges."""
+    """The response of `irfs` in the bins of measured energy that have these `edges` (MeV)."""
 
     irfs: Irfs
     edges: Array
@@ -69,6 +72,7 @@ class Folding:
 
     @property
     def energy(self) -> Array:
+        """The centres of the fine bins of true energy, in MeV. Spectra are given at these."""
         return self.true.log_centre
 
     @cached_property
@@ -87,18 +91,26 @@ class Folding:
         return self.irfs.area(Bins.from_edges(self.edges).log_centre, COS_THETA.nodes)
 
     def intensity(self, spectra: Array) -> Array:
-        """Spectra per MeV at `energy`, as the flux per bin that gives their counts with `response`."""
+        """Return the flux in each bin that, times the area of `response`, gives these spectra's counts.
+
+        `spectra` are per MeV at `energy`, along their last axis. Energy dispersion is included.
+        """
         kernel = np.sum(self._kernels, axis=0).mean(axis=0)
         return ratio(spectra @ kernel, self._true_area.mean(axis=0))
 
     def undispersed_rate(self, spectrum: Array) -> Array:
-        """The whole-sky rate (Hz) of an isotropic template, which is in measured energy already."""
+        """Return each bin's whole-sky rate in Hz for an isotropic template, without energy dispersion.
+
+        `spectrum` is in photons cm⁻² s⁻¹ sr⁻¹ MeV⁻¹ at `energy`. A template is in measured energy
+        already.
+        """
         acceptance = 2 * np.pi * self.irfs.area(self.energy, COS_THETA.nodes).mean(axis=0)
         running = np.append(0, np.cumsum(spectrum * acceptance * self.true.width))
         return np.diff(np.interp(self.edges, np.append(self.true.low, self.true.high[-1]), running))
 
     @cached_property
     def response(self) -> Response:
+        """The effective area, livetime efficiency and PSF in each bin, for the typical spectrum."""
         by_type = [
             np.einsum(
                 "ecm,cek->mek",
@@ -118,7 +130,7 @@ class Folding:
 
     @cached_property
     def incident_area(self) -> Table:
-        """The response's `area` against the angle that photons come from, not that measured."""
+        """The area (cm²) of `response` against the photons' true θ, rather than their measured θ."""
         return self._typical_area(self._kernels)
 
     def _typical_area(self, kernels: list[Array]) -> Table:
@@ -139,7 +151,7 @@ class Folding:
         return Table((COS_THETA, TAN_PHI), area)
 
     def psf_by_angle(self) -> Array:
-        """The PSF's weights at each of LIMB_COS_THETA: shape (cos θ, width, bin)."""
+        """Return the weights of the PSF's Gaussians, with shape (LIMB_COS_THETA, width, energy bin)."""
         near = linear_weights(COS_THETA.nodes, LIMB_COS_THETA.nodes).T
         contained = np.tensordot(near, self._contained, 1)
         # Beyond the CALDB's last angle the PSF is that at it.
@@ -162,7 +174,7 @@ class Folding:
 
 
 def _mixture(contained: Array) -> Array:
-    """Weights (width, bin) of the Gaussians that match each bin's curve, its faint tail included."""
+    """Weights (width, energy bin) of the Gaussians that fit each bin's PSF containment, tail included."""
     basis = gaussian_containment(_RADII, PSF_WIDTHS)
     weights = []
     for curve in ratio(contained, contained[:, -1:]):
@@ -173,7 +185,7 @@ def _mixture(contained: Array) -> Array:
 
 
 def generic_response(bins: int) -> Response:
-    """For data without IRFs: an area that falls linearly with cos θ, and no PSF."""
+    """Return a response for data without IRFs: an area that is linear in cos θ, and no PSF."""
     cos = COS_THETA.nodes
     profile = 8000 * np.maximum(cos - 0.25, 0.01) / 0.75 * (cos > LOWEST_COS_THETA)
     area = Table((COS_THETA, CONSTANT), profile[:, None, None].repeat(bins, axis=2))

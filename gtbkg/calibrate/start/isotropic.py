@@ -16,21 +16,29 @@ from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L, instrument_integral
 from gtbkg.model.table import Table
 from gtbkg.resources import shipped
 
-# Twelve values of McIlwain L that Fermi spends equal shares of its livetime near.
+# Twelve values of McIlwain L that Fermi spends equal fractions of its livetime near.
 ORBIT_L = np.array(
     [1.01, 1.05, 1.072, 1.093, 1.115, 1.139, 1.168, 1.203, 1.256, 1.332, 1.44, 1.564]
 )
 
 
 def photon_floor(energy: Array) -> Array:
-    """The part of any template taken to be photons: a curve just under the cleanest class's."""
+    """Return the isotropic photon intensity in cm⁻² s⁻¹ sr⁻¹ MeV⁻¹ at `energy` (MeV).
+
+    The curve lies just under the cleanest class's template. Whatever a template has above it is taken
+    to be misclassified cosmic rays.
+    """
     return 9e-8 * (energy / 100) ** -2.28 * np.exp(-energy / 3e5)
 
 
 def isotropic_component(
-    response: Response, rate: Array, particle_share: Array, centres: Array
+    response: Response, rate: Array, particle_fraction: Array, centres: Array
 ) -> Isotropic:
-    """A component whose orbit average is `rate`, arriving over the field of view as photons do."""
+    """Return an isotropic component whose mean over the orbit is `rate` (Hz, whole sky, per bin).
+
+    Its `particle_fraction` varies with McIlwain L and from east to west as data/particles.txt says,
+    at the bins' `centres` (MeV). It is spread over the field of view like the effective area.
+    """
     behaviour = np.loadtxt(shipped("data") / "particles.txt")
     *cubic, dipole = (linear_weights(np.log(centres), np.log(behaviour[:, 0])) @ behaviour[:, 1:]).T
 
@@ -38,13 +46,13 @@ def isotropic_component(
         """The BKGE's rates are per elapsed second, so dead time and pile-up are taken out of them."""
         powers = (mcilwain_l[:, None] - USUAL_L) ** np.arange(4)
         live = (powers[:, :3] @ constants()["live_fraction"])[:, None]
-        mended = np.array(cubic) + np.array(constants()["particles_against_l"])[:, None]
-        return np.exp(powers[:, 1:] @ mended) / (
+        corrected = np.array(cubic) + np.array(constants()["particles_against_l"])[:, None]
+        return np.exp(powers[:, 1:] @ corrected) / (
             live * (response.efficiency[0] + response.efficiency[1] * live)
         )
 
-    charged = particle_share * particles(MCILWAIN_L.nodes) / particles(ORBIT_L).mean(axis=0)
-    relative = 1 - particle_share + charged
+    charged = particle_fraction * particles(MCILWAIN_L.nodes) / particles(ORBIT_L).mean(axis=0)
+    relative = 1 - particle_fraction + charged
     shape = ratio(response.area.values, instrument_integral(response.area))
     return Isotropic(
         rate=Table((MCILWAIN_L,), rate * relative),
@@ -56,6 +64,7 @@ def isotropic_component(
 
 
 def mean_rate(isotropic: Isotropic) -> Array:
+    """Return the whole-sky rate in Hz in each energy bin, averaged over McIlwain L as the orbit does."""
     return isotropic.rate.at(ORBIT_L).mean(axis=0, dtype=float)
 
 
@@ -66,9 +75,10 @@ def template_component(
     is_transient: bool,
     surplus: Array,
 ) -> tuple[Isotropic, Array]:
-    """The component that a template, or one for each type, implies; and each bin's share of particles.
+    """Return the isotropic component that templates imply, and its particle fraction in each bin.
 
-    `surplus` is the rate of photons that a fit has found beyond the templates.
+    `isofiles` is one template, or one for each event type. `surplus` is the rate of photons (Hz, per
+    bin) that an earlier fit found beyond its own template.
     """
     intensities = [isotropic_intensity(file, folding.energy) for file in isofiles]
     areas = [
@@ -85,6 +95,6 @@ def template_component(
             particles * constants()["transient_level"] * constants()["transient_tail"] ** tail
         )
     rate = particles + np.maximum(photons + surplus, 0.2 * photons)
-    share = ratio(particles, rate)
-    component = isotropic_component(response, rate, share, centres)
-    return replace(component, template=particles + photons), share
+    particle_fraction = ratio(particles, rate)
+    component = isotropic_component(response, rate, particle_fraction, centres)
+    return replace(component, template=particles + photons), particle_fraction

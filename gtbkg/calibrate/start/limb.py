@@ -19,7 +19,10 @@ _TRUE_ZENITH = Axis.of_cells(105, 180, 300)
 
 
 def limb_spectrum(energy: Array) -> Array:
-    """The whole Earth in photons cm⁻² s⁻¹ MeV⁻¹. At high energy it has the protons' index, 2.75."""
+    """Return the whole Earth's flux in photons cm⁻² s⁻¹ MeV⁻¹ at `energy` (MeV).
+
+    At high energy it has the index of the cosmic-ray protons, 2.75.
+    """
     fitted = constants()
     power_law = 3e-6 * fitted["limb_level"] * (energy / 1000) ** -fitted["limb_index"]
     return (
@@ -30,7 +33,11 @@ def limb_spectrum(energy: Array) -> Array:
 
 
 def limb_table(flux: Array, centres: Array, psf_weights: Array, area: Table) -> Table:
-    """The limb's rate, from a flux per bin and PSF weights (cos θ, width, bin)."""
+    """Return the limb's rate in s⁻¹ sr⁻¹ against the cosines of zenith angle and of θ.
+
+    `flux` (cm⁻² s⁻¹) and `centres` (MeV) have a value per energy bin, and `psf_weights` has shape
+    (LIMB_COS_THETA, width, energy bin). The emission is a thin ring and a fainter disc inside it.
+    """
     true = _TRUE_ZENITH.nodes[:, None]
     ring = np.exp(-0.5 * ((true - LIMB_ZENITH) / _THICKNESS) ** 2)
     # Low-energy photons leave the air showers at wide angles, and light up the disc as well.
@@ -64,6 +71,7 @@ def limb_table(flux: Array, centres: Array, psf_weights: Array, area: Table) -> 
 
 
 def folded_limb(folding: Folding) -> Table:
+    """Return `limb_table` for the limb's spectrum seen through these IRFs."""
     flux = folding.intensity(limb_spectrum(folding.energy))
     return limb_table(
         flux,
@@ -74,17 +82,20 @@ def folded_limb(folding: Folding) -> Table:
 
 
 def limb_rate(centres: Array) -> Table:
-    """The limb brightens as the geomagnetic cutoff falls, and lets in more of the protons that make it."""
+    """Return the limb's brightness against McIlwain L, relative to that at USUAL_L.
+
+    It rises as the geomagnetic cutoff falls and lets in more of the protons that make the photons.
+    """
     x = np.log(MCILWAIN_L.nodes / USUAL_L)
     exponent = np.polynomial.polynomial.polyval(x, [0, *constants()["limb_against_l"]])
     return Table((MCILWAIN_L,), np.exp(np.outer(exponent, _below_cutoff(centres))))
 
 
 def limb_east_west(centres: Array) -> Table:
-    """The cutoff is lowest for protons from the west."""
+    """Return the amplitude of the limb's east-west dipole: protons from the west have the lowest cutoff."""
     return Table.constant(constants()["limb_east_west"] * _below_cutoff(centres))
 
 
 def _below_cutoff(energy: Array) -> Array:
-    """Roughly the share of photons whose protons feel the cutoff, which is some ten times their energy."""
+    """Roughly the fraction of photons whose protons feel the cutoff, which is some ten times their energy."""
     return 1 / (1 + (energy / constants()["limb_cutoff"]) ** 2)

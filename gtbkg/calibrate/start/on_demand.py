@@ -19,7 +19,11 @@ from gtbkg.model.shipped import shipped_model
 
 
 def derived_model(wanted: EventClass) -> Model | None:
-    """None unless the Fermitools have an isotropic template for each of its types."""
+    """Return a provisional model for a Pass 8 class or type, derived from the shipped SOURCE model.
+
+    It is None unless $FERMI_DIR has an isotropic template for each of the types. The model is cached
+    under $XDG_CACHE_HOME.
+    """
     folder = Path(os.environ.get("FERMI_DIR", ""), "refdata", "fermi", "galdiffuse")
     stem = f"iso_{wanted.pass_version}_{wanted.class_name}_V[0-9]"
     endings = [""] if wanted.types == ALL_TYPES else [f"_{name}" for name in wanted.type_names]

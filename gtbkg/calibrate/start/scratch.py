@@ -28,7 +28,11 @@ NOTHING_FITTED = Validity(0.0, Range(np.inf, 0), Range(np.inf, 0), 0.0)
 def scratch_model(
     event_class: EventClass, edges: Array, folding: Folding | None, for_maps: bool
 ) -> Model:
-    """Photons only, a rough Galaxy and a rough limb. `for_maps` prepares the sky for maps."""
+    """Return a rough model with these energy `edges` (MeV): isotropic photons, a Galaxy and a limb.
+
+    Without `folding` it has a generic response. `for_maps` keeps the sky at several smoothings, which
+    a fit to counts maps needs.
+    """
     bins = Bins.from_edges(edges)
     centres = bins.log_centre
     if folding:

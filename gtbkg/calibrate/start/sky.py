@@ -1,4 +1,7 @@
-"""A first guess at the sky: one diffuse map, kept at several smoothings for the PSF to choose from."""
+"""A first guess at the sky: one diffuse map, kept at several smoothings for the PSF to choose from.
+
+A "plane" is one map on the Galactic grid. The intensity in an energy bin is a weighted sum of planes.
+"""
 
 from dataclasses import replace
 
@@ -21,23 +24,23 @@ _BLURS = np.append(_SMOOTHINGS, 0)
 
 
 def local_softening(energy: Array) -> Array:
-    """The spectrum far from the Galactic centre, relative to that near it.
+    """Return the diffuse spectrum far from the Galactic centre over that near it, at `energy` (MeV).
 
-    It and `inner_share` follow the all-sky counts above 50 GeV, where the outer Galaxy has 0.4 of
-    what the central spectrum would give. At 1-10 GeV all-sky events show no such difference.
+    It and `inner_galaxy_fraction` follow the all-sky counts above 50 GeV, where the outer Galaxy has
+    0.4 of what the central spectrum would give. At 1-10 GeV all-sky events show no such difference.
     """
     return (1 + (energy / 4000) ** 2) ** -0.15
 
 
-def inner_share() -> Array:
-    """How much of the emission has the central spectrum, on (b, l)."""
+def inner_galaxy_fraction() -> Array:
+    """Return the fraction of the diffuse emission that has the central spectrum, on (b, l)."""
     b = GALACTIC_B.nodes[:, None]
     lon = (GALACTIC_L.nodes + 180) % 360 - 180
     return np.exp(-0.5 * (lon / 55) ** 2) * (1 + np.exp(-0.5 * (b / 5) ** 2)) / 2
 
 
 def rough_galaxy() -> Array:
-    """A slab, brighter towards the centre: photons cm⁻² s⁻¹ sr⁻¹ above 100 MeV, on (b, l)."""
+    """Return a slab, brighter towards the centre, in photons cm⁻² s⁻¹ sr⁻¹ above 100 MeV on (b, l)."""
     b = GALACTIC_B.nodes[:, None]
     lon = (GALACTIC_L.nodes + 180) % 360 - 180
     slab = 3.5e-6 / np.hypot(np.sin(np.radians(b)), 0.03)
@@ -45,16 +48,23 @@ def rough_galaxy() -> Array:
 
 
 def plane_weights(response: Response, everywhere: Array, inner: Array) -> Array:
-    """Each plane's weight, for these two spectra. Narrow Gaussians keep their variance."""
-    shares = linear_weights(response.psf_widths**2, _SMOOTHINGS**2).T @ response.psf_weights
-    return np.vstack([shares * everywhere, inner])
+    """Return the planes' weights (plane, energy bin) for the all-sky and the inner Galaxy's spectra.
+
+    Each Gaussian of the PSF is split between the two nearest smoothings so as to keep its variance.
+    """
+    fractions = linear_weights(response.psf_widths**2, _SMOOTHINGS**2).T @ response.psf_weights
+    return np.vstack([fractions * everywhere, inner])
 
 
 def smoothed_sky(sky: Sky, response: Response, spectrum: Array, centres: Array) -> Sky:
-    """`sky` with the rough Galaxy as its diffuse part; `spectrum` is the centre's."""
+    """Return `sky` with `rough_galaxy` as its diffuse part, at each of the smoothings.
+
+    `spectrum` is the Galactic centre's flux in the energy bins at `centres` (MeV), relative to that
+    above 100 MeV.
+    """
     galaxy = rough_galaxy()
     softened = spectrum * local_softening(centres)
-    planes = [blur(galaxy, width) for width in _SMOOTHINGS] + [galaxy * inner_share()]
+    planes = [blur(galaxy, width) for width in _SMOOTHINGS] + [galaxy * inner_galaxy_fraction()]
     weights = plane_weights(response, softened, spectrum - softened)
     return replace(
         sky, planes=tuple(map(stored_plane, planes, _BLURS)), blurs=_BLURS, weights=weights
@@ -62,7 +72,7 @@ def smoothed_sky(sky: Sky, response: Response, spectrum: Array, centres: Array) 
 
 
 def sky_by_energy(sky: Sky, diffuse: Array) -> Sky:
-    """`sky` with its diffuse part replaced by one plane per bin, from shape (energy, b, l)."""
+    """Return `sky` with one plane for each energy bin, from an intensity of shape (energy bin, b, l)."""
     size = np.abs(diffuse).max(axis=(1, 2))
     planes = tuple(
         Table((GALACTIC_B, GALACTIC_L), ratio(plane, s)[..., None])
@@ -72,7 +82,7 @@ def sky_by_energy(sky: Sky, diffuse: Array) -> Sky:
 
 
 def stored_plane(values: Array, width: float) -> Table:
-    """A map on the Galactic grid, thinned as far as its smoothness allows."""
+    """Return a (b, l) map as a table, on as coarse a grid as its smoothing by `width` degrees allows."""
     step = max(n for n in (1, 2, 3, 4) if n == 1 or n <= 1.1 * width)
     b = Axis(GALACTIC_B.start, step, (GALACTIC_B.size - 1) // step + 1)
     lon = Axis(GALACTIC_L.start, step, GALACTIC_L.size // step, periodic=True)
@@ -80,20 +90,20 @@ def stored_plane(values: Array, width: float) -> Table:
 
 
 def has_smoothed_planes(sky: Sky) -> bool:
-    """An even plane may follow them."""
+    """Return whether the planes are those of `smoothed_sky`, perhaps followed by a uniform one."""
     return len(sky.blurs) - len(_BLURS) in (0, 1) and bool(
         np.allclose(sky.blurs[: len(_BLURS)], _BLURS)
     )
 
 
 def for_response(weights: Array, response: Response) -> Array:
-    """The weights of smoothed planes, shared out anew for another PSF."""
+    """Return the `weights` (plane, energy bin) of smoothed planes, redistributed for another PSF."""
     smoothed, unsmoothed = np.split(weights, [len(_SMOOTHINGS)])
     return plane_weights(response, smoothed.sum(axis=0), unsmoothed)
 
 
 def with_catalogue(sky: Sky, folding: Folding, srcfile: InputFile) -> Sky:
-    """The sky with its sources kept apart from the diffuse map: the catalogue's, the Sun and the Moon."""
+    """Return `sky` with the catalogue's sources, the Sun and the Moon, all apart from the diffuse map."""
     catalogue = read_catalogue(srcfile, folding.energy)
     flux = folding.intensity(catalogue.flux).astype(np.float32)
     sky = replace(
@@ -107,7 +117,7 @@ def with_catalogue(sky: Sky, folding: Folding, srcfile: InputFile) -> Sky:
 
 
 def spectral_groups(sky: Sky) -> Array:
-    """A row for each set of planes that shares a spectrum, with 1 for its members."""
+    """Return a (group, plane) matrix with 1 for the planes in each group that has a common spectrum."""
     if not has_smoothed_planes(sky):
         return np.ones((1, len(sky.blurs)))
     group = np.maximum(np.arange(len(sky.blurs)) - len(_SMOOTHINGS) + 1, 0)

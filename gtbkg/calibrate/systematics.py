@@ -1,4 +1,4 @@
-"""A calibrated model's errors. Each shrinks only as far as the data constrain it."""
+"""A calibrated model's systematic errors. Each shrinks only as far as the data constrain it."""
 
 from dataclasses import replace
 
@@ -23,6 +23,10 @@ _FEW_DAYS = 30 * 86400
 
 
 def with_errors(plan: Plan, result: Calibration) -> Model:
+    """Return the fitted model with its systematic error, error budget and provisional flag updated.
+
+    A `syserr` in the settings replaces them all, except at energies that no data reached.
+    """
     model, settings, counts = result.model, plan.settings, result.counts
     systematic, validity, notes = model.systematic, model.validity, []
     if plan.start.from_scratch:
@@ -57,26 +61,29 @@ def with_errors(plan: Plan, result: Calibration) -> Model:
 
 
 def _nearby(model: Model, counts: Array | float) -> Array:
-    """The counts within about a factor of two in energy, over which a fit's corrections are smooth."""
+    """The counts within about a factor of two of each bin's energy: a fit's corrections span that."""
     energy = np.log(model.energy_bins.log_centre)
     weights = np.clip(1 - np.abs(energy[:, None] - energy) / np.log(2), 0, 1)
     return weights @ (counts * np.ones(len(energy)))
 
 
 def _shrunk(budget: tuple[Error, ...], counts: Array, fitted: tuple[str, ...]) -> tuple[Error, ...]:
-    """By the Fisher information of counts (component, energy, L), whose components are not told apart."""
+    """The budget, narrowed by the Fisher information of `counts` (component, energy bin, L).
+
+    Only the sum over components is taken to be observed. The fraction KEPT of each entry remains.
+    """
     if not budget:
         return ()
-    lever = MCILWAIN_L.nodes - USUAL_L
+    l_offset = MCILWAIN_L.nodes - USUAL_L
     shifts = np.array(
         [
-            (np.tensordot(e.applies, counts, 1) * e.sigma[:, None] * lever**e.is_per_l).ravel()
+            (np.tensordot(e.applies, counts, 1) * e.sigma[:, None] * l_offset**e.is_per_l).ravel()
             for e in budget
         ]
     )
     information = ratio(shifts, counts.sum(axis=0).ravel()) @ shifts.T
-    left = np.diag(np.linalg.inv(np.eye(len(budget)) + information))
-    factors = np.sqrt(KEPT**2 + (1 - KEPT**2) * left)
+    variance_left = np.diag(np.linalg.inv(np.eye(len(budget)) + information))
+    factors = np.sqrt(KEPT**2 + (1 - KEPT**2) * variance_left)
     return tuple(
         replace(e, sigma=e.sigma * factor, basis="narrowed by a fit to events")
         if e.component in fitted and factor < 0.99

@@ -11,14 +11,15 @@ from gtbkg.model.coordinates import EARTH_FRAME, ORBIT_FRAME
 from gtbkg.model.terms import TERMS, Term
 
 
-class Product(NamedTuple):
+class TermProduct(NamedTuple):
     """The product of a component's terms on one frame. That on EARTH_FRAME runs over L as well."""
 
     component: int
     frame: int
 
     @classmethod
-    def of(cls, term: Term) -> "Product":
+    def of(cls, term: Term) -> "TermProduct":
+        """Return the product that this term is a factor of."""
         return cls(term.component, EARTH_FRAME if term.frame == ORBIT_FRAME else term.frame)
 
     @property
@@ -26,15 +27,15 @@ class Product(NamedTuple):
         return CELL_COUNTS[ORBIT_FRAME] if self.frame == EARTH_FRAME else 1, CELL_COUNTS[self.frame]
 
 
-PRODUCTS = sorted(set(map(Product.of, TERMS)))
-_TERMS_OF = [[term for term in TERMS if Product.of(term) == product] for product in PRODUCTS]
+PRODUCTS = sorted(set(map(TermProduct.of, TERMS)))
+_TERMS_OF = [[term for term in TERMS if TermProduct.of(term) == product] for product in PRODUCTS]
 # Where each product starts, when they lie end to end.
 FIRST = np.cumsum([0, *(np.prod(product.shape) for product in PRODUCTS)])
 _EAST = EAST.ravel()
 
 
-def multiplied(tables: Tables, k: int) -> Array:
-    """The products in one energy bin."""
+def product_values(tables: Tables, k: int) -> Array:
+    """Return all the products in energy bin `k`, end to end in one flat array."""
     values = np.ones(FIRST[-1])
     for terms, part in zip(_TERMS_OF, _parts(values), strict=True):
         for term in terms:
@@ -42,8 +43,11 @@ def multiplied(tables: Tables, k: int) -> Array:
     return values
 
 
-def by_term(tables: Tables, k: int, counts: Array) -> Tables:
-    """A gradient in the products' logarithms, as one in each term's logarithm or dipole's value."""
+def gradient_by_term(tables: Tables, k: int, counts: Array) -> Tables:
+    """Return the gradient by each term's logarithm, or dipole's value, in energy bin `k`.
+
+    `counts` is the gradient by the logarithms of `product_values`.
+    """
     found = {}
     for terms, part in zip(_TERMS_OF, _parts(counts), strict=True):
         for term in terms:

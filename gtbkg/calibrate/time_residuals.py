@@ -1,4 +1,7 @@
-"""Observed against predicted counts over time, from which the drift is measured."""
+"""Observed and predicted counts against time, from which the drift is measured.
+
+The drift is the slow change in the overall rate: 1 - ρ in Vasileiou (2013).
+"""
 
 from __future__ import annotations
 
@@ -21,8 +24,11 @@ _WEEK = 604_800.0
 
 
 @dataclass(frozen=True, eq=False)
-class Residuals:
-    """A row per 10 ks observation; the counts have a column per energy bin."""
+class TimeResiduals:
+    """Observed and predicted counts in consecutive observations of 10 ks.
+
+    `time` is each one's central MET. `observed` and `expected` have shape (observations, energy bin).
+    """
 
     time: Array
     observed: Array
@@ -37,8 +43,13 @@ class Residuals:
         observed: list[Array],
         spacing: float,
         workers: Workers,
-    ) -> Residuals:
-        """`sky` is the model's intensity on the cells, with shape (energy, cells)."""
+    ) -> TimeResiduals:
+        """Return the model's predictions beside the `observed` counts, which has an array per sample.
+
+        `sky` is the model's intensity in photons cm⁻² s⁻¹ sr⁻¹, with shape (energy bin, sky cell).
+        The rate is evaluated at directions `spacing` degrees apart. Observations with no exposure are
+        dropped.
+        """
         prepared: dict[object, tuple[Array, Array, Array, float]] = {}
         for sample in samples:
             if sample.cuts.circles not in prepared:
@@ -59,7 +70,10 @@ class Residuals:
         return cls(time[used], np.concatenate(observed)[used], np.concatenate(expected)[used])
 
     def by_week(self) -> tuple[Axis, Array, Array]:
-        """Observed and expected counts in equal steps of about a week, with an empty one at each end."""
+        """Return an axis of MET in steps of about a week, and the observed and expected counts on it.
+
+        The counts have shape (steps, energy bin). The first and last steps are empty.
+        """
         span = np.ptp(self.time) + 1
         steps = max(round(span / _WEEK), 1)
         step = max(span / steps, _WEEK / 2)
@@ -73,13 +87,16 @@ class Residuals:
         )
 
     def describe(self) -> str:
+        """Return the model's note on the time span over which the drift was fitted."""
         return f"DRIFT: fitted from MET {self.time.min():.0f} to {self.time.max():.0f}; 1 at other times."
 
     def totals(self) -> Array:
+        """Return a row (MET, observed, expected) for each observation, summed over energy."""
         return np.column_stack([self.time, self.observed.sum(axis=1), self.expected.sum(axis=1)])
 
 
 def spans_weeks(samples: list[EventSample]) -> bool:
+    """Return whether the files span more than a week and a half, enough to fit a drift."""
     spans = np.array([sample.source.gti.span for sample in samples])
     return bool(np.ptp(spans) > 1.5 * _WEEK)
 

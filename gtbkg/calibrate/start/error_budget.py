@@ -13,7 +13,12 @@ _ONE_DAY = "assumed: twice the Poisson error of the one day that set it"
 _ONE_FIELD = "assumed: one field near the Galactic plane was fitted"
 
 
-def budget(centres: Array, particle_share: Array) -> tuple[Error, ...]:
+def budget(centres: Array, particle_fraction: Array) -> tuple[Error, ...]:
+    """Return the independent systematic errors, each a fraction of its component in each energy bin.
+
+    `centres` are the bins' energies in MeV, and `particle_fraction` is the part of the isotropic rate
+    in each that is misclassified cosmic rays.
+    """
     flat, decades = np.ones(len(centres)), np.clip(np.log10(centres / 400), -1, 2)
     soft, hard = np.clip(np.log2(140 / centres), 0, 1), np.clip(np.log10(centres / 5000), 0, 1)
     entries = [
@@ -29,19 +34,19 @@ def budget(centres: Array, particle_share: Array) -> tuple[Error, ...]:
             0.15 * hard,
             "assumed: two sets of cubes differ by that",
         ),
-        ("particle level", "ISO", 0.12 * particle_share, _ONE_DAY),
-        (DIRECTIONS, "ISO", 0.18 * particle_share, _PASS_7),
-        ("particle slope", "ISO", 0.1 * particle_share * decades, "assumed, like the level"),
+        ("particle level", "ISO", 0.12 * particle_fraction, _ONE_DAY),
+        (DIRECTIONS, "ISO", 0.18 * particle_fraction, _PASS_7),
+        ("particle slope", "ISO", 0.1 * particle_fraction * decades, "assumed, like the level"),
         (
             "particles above 10 GeV",
             "ISO",
-            0.4 * particle_share * hard,
+            0.4 * particle_fraction * hard,
             "assumed: no events test it",
         ),
         ("limb slope", "LIMB", 0.2 * decades, "assumed: the limb's events are few"),
         ("limb below 100 MeV", "LIMB", 0.7 * soft, "assumed: only whole-instrument rates show it"),
     ]
-    against_l = Error("particles against L", "ISO", 0.15 * particle_share, True, _HIGH_L)
+    against_l = Error("particles against L", "ISO", 0.15 * particle_fraction, True, _HIGH_L)
     return *(
         Error(name, part, sigma, False, basis) for name, part, sigma, basis in entries
     ), against_l
