@@ -15,12 +15,10 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import partial
 from multiprocessing.connection import Connection, wait
-from typing import TypeVar
 
 from gtbkg.cores import limited_cores
 from gtbkg.errors import GtbkgError
 
-Result = TypeVar("Result")
 # Forking spares each worker its imports, and scripts the need for a __main__ guard. It is safe
 # only on Linux. Naming the method leaves the host program free to choose its own.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
@@ -83,7 +81,7 @@ def _prepare_worker(stop_signal: Connection) -> None:
     threadpool_limits(1)
 
 
-def _run_task(cores: int, work: Callable[..., Result], *arguments: object) -> Result:
+def _run_task(cores: int, work: Callable[..., object], *arguments: object) -> object:
     _IS_BUSY.set()
     try:
         _interrupt_task()
