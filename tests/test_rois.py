@@ -13,7 +13,7 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.lat.region_file import read_shapes
-from gtbkg.selection.region import Patch, Region
+from gtbkg.selection.region import Region, RegionPatch
 
 SQUARE_DEGREE = np.radians(1) ** 2
 
@@ -139,5 +139,5 @@ def test_the_lat_extended_source_regions_are_read():
 
 @pytest.mark.parametrize("radius", [0.05, 12, 100, 180])
 def test_a_circles_solid_angle(radius):
-    area = Region((Patch(Circle(10, 89, radius)),)).solid_angle
+    area = Region((RegionPatch(Circle(10, 89, radius)),)).solid_angle
     assert area == pytest.approx(2 * np.pi * (1 - np.cos(np.radians(radius))), rel=1e-6)

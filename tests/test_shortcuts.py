@@ -21,7 +21,7 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at, offsets, sphere_points
 from gtbkg.lat.pixels import WcsPixels
 from gtbkg.response import exposure
-from gtbkg.selection.region import Patch
+from gtbkg.selection.region import RegionPatch
 
 MODEL = load(model_path("P8R3_SOURCE"))
 PROJECTIONS = st.sampled_from(["AIT", "CAR", "TAN", "ZEA", "STG", "MER", "MOL", "SFL"])
@@ -54,7 +54,7 @@ def test_the_sources_light_is_the_plain_sum_of_their_gaussians(radius, away, azi
     cosine = np.cos(np.radians([away * radius]))
     x, y, z = around(unit(128.84, -45.18)[None], cosine, np.array([azimuth]))[0]
     circle = Circle(np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arcsin(z)), radius)
-    samples = Patch(circle).samples(2.0)
+    samples = RegionPatch(circle).samples(2.0)
     drop = 1 - samples.directions @ model.sky.source_directions.T
     plain = 0
     for width, share in zip(model.response.psf_widths, model.response.psf_weights, strict=True):

@@ -26,7 +26,7 @@ from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.geometry import MapGeometry
 from gtbkg.selection.gtbin_product import choose_algorithm, read_gtbin_product
 from gtbkg.selection.observation import ExposureFiles
-from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import select
 from gtbkg.selection.times import TimeSelection
 from gtbkg.values import Path, Paths
@@ -185,7 +185,7 @@ def estimate_background(
             algorithm=options.algorithm,
             classes=given.settings(ClassSelection),
             event_cuts=given.settings(EventCuts),
-            roi=given.settings(RoiSelection),
+            roi=given.settings(RoiParameters),
             times=(times := given.settings(TimeSelection)),
             binning=given.settings(EnergyBinning),
             geometry=given.settings(MapGeometry),

@@ -13,7 +13,7 @@ from gtbkg.model.components import Model
 from gtbkg.products import simulated as products
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.cuts import EventCuts
-from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
 from gtbkg.simulate.simulation import Scenario, simulate
 from gtbkg.values import Path, Paths
@@ -100,7 +100,7 @@ def simulate_events(
     simulation = simulate(
         classes=given.settings(ClassSelection),
         event_cuts=given.settings(EventCuts),
-        roi=given.settings(RoiSelection),
+        roi=given.settings(RoiParameters),
         times=given.settings(TimeSelection),
         scenario=scenario,
         ft2=given.ft2(),

@@ -14,7 +14,7 @@ from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.frames import dot
-from gtbkg.selection.region import Patch, Region
+from gtbkg.selection.region import Region, RegionPatch
 
 if TYPE_CHECKING:
     from gtbkg.lat.region_file import Shape
@@ -30,7 +30,7 @@ class Masks:
 
     def region(self, cuts: Cuts) -> Region:
         near = [shape.excludes for shape in self.shapes if shape.bounds.overlaps(cuts.roi)]
-        return Region((Patch.of_circles(cuts.circles, *near),))
+        return Region((RegionPatch.of_circles(cuts.circles, *near),))
 
     def leave_some_of(self, cuts: Cuts) -> bool:
         return not self.shapes or self.region(cuts).solid_angle > 0

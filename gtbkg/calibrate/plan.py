@@ -27,7 +27,7 @@ from gtbkg.lat.gti import Gti, NoGoodTimeError
 from gtbkg.model.components import Model
 from gtbkg.selection.classes import ClassSelection, choose_class
 from gtbkg.selection.exclude import excluded_time
-from gtbkg.selection.template import with_true_band
+from gtbkg.selection.gtbin_product import with_true_band
 
 # A file's own zenith cut is followed up to here; a looser one leaves the limb itself in.
 _LOOSEST_ZMAX = 110.0

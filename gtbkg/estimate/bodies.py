@@ -16,14 +16,16 @@ from gtbkg.model.acceptance import acceptance
 from gtbkg.model.acceptance_sums import sum_over_times
 from gtbkg.model.components import SKY, Model
 from gtbkg.response.exposure import time_weights
-from gtbkg.selection.region import Patch
+from gtbkg.selection.region import RegionPatch
 from gtbkg.selection.timeline import Timeline
 
 # Degrees beyond which a body's emission is neglected. Its halo is then under 1% of the faintest sky.
 _REACH = 40.0
 
 
-def body_rates(model: Model, timeline: Timeline, patch: Patch, angle_cuts: AngleCuts) -> Array:
+def body_rates(
+    model: Model, timeline: Timeline, patch: RegionPatch, angle_cuts: AngleCuts
+) -> Array:
     """Return their flux × effective area (counts/s) inside a patch, with shape (nodes, energy bin).
 
     The orbit factor and the efficiency are still to be applied. Each Gaussian of a body's profile takes

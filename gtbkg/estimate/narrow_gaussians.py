@@ -10,7 +10,7 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import frame_at, normalised, offsets
 from gtbkg.model.components import Model
 from gtbkg.model.gaussians import Gaussians
-from gtbkg.selection.region import Patch
+from gtbkg.selection.region import RegionPatch
 
 _RAYS, _FEWEST_RAYS = 128, 16
 _RAYS_AT_ONCE, _PAIRS_AT_ONCE = 240_000, 60_000
@@ -58,7 +58,7 @@ def narrow_gaussian_flux(
     return cell, source, flux
 
 
-def fractions_inside(directions: Array, widths: Array, patch: Patch) -> tuple[Array, Array]:
+def fractions_inside(directions: Array, widths: Array, patch: RegionPatch) -> tuple[Array, Array]:
     """Return the fraction inside a patch of a Gaussian of each σ (degrees) about each unit vector.
 
     Its shape is (directions, widths). The second array holds the unit vectors of those parts'

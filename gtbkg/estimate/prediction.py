@@ -21,7 +21,7 @@ from gtbkg.lat.binned import Spectrum
 from gtbkg.model.components import COMPONENTS
 from gtbkg.selection.observation import ExposureFiles
 from gtbkg.selection.observed import observed_counts, warn_if_gtbin_disagrees
-from gtbkg.selection.region import Patch, Region
+from gtbkg.selection.region import Region, RegionPatch
 from gtbkg.selection.selection import Selection
 from gtbkg.stats.significance import significance
 
@@ -169,7 +169,9 @@ def _predict_maps(selection: Selection) -> tuple[Array, Array]:
         raise ParameterError(
             "xref and yref: the map does not overlap the ROI. Check them and coordsys."
         )
-    shown = Patch(sampled[-1].bounds, (lambda directions: sampled[-1].locate(directions) >= 0,))
+    shown = RegionPatch(
+        sampled[-1].bounds, (lambda directions: sampled[-1].locate(directions) >= 0,)
+    )
     dubious = check_zenith_range(model, observation, Region((shown,)))
     parts = [
         map_counts(model, observation, part, selection.channels[channels])

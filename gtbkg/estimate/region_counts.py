@@ -18,7 +18,7 @@ from gtbkg.model.sky_intensity import diffuse_intensity
 from gtbkg.response.exposure import counts_by_interval, for_true_exposure
 from gtbkg.selection.lattice import Lattice, lattice_spacing
 from gtbkg.selection.observation import Observation
-from gtbkg.selection.region import Patch, Region
+from gtbkg.selection.region import Region, RegionPatch
 
 
 def region_counts(
@@ -50,7 +50,9 @@ def region_exposure(model: Model, observation: Observation, region: Region) -> A
     return np.sum(total, axis=0)
 
 
-def _patch_counts(model: Model, observation: Observation, patch: Patch, coarseness: float) -> Array:
+def _patch_counts(
+    model: Model, observation: Observation, patch: RegionPatch, coarseness: float
+) -> Array:
     spacing = coarseness * lattice_spacing(patch.circle.radius)
     nodes, solid_angle, flux = remembered(
         model,
@@ -66,7 +68,7 @@ def _patch_counts(model: Model, observation: Observation, patch: Patch, coarsene
 
 
 def _on_lattice(
-    model: Model, patch: Patch, coarseness: float, spacing: float
+    model: Model, patch: RegionPatch, coarseness: float, spacing: float
 ) -> tuple[Array, Array, Array]:
     """The nodes of a lattice over the patch, and the solid angle and sky flux that each stands for."""
     samples, bounds = patch.samples(coarseness), patch.circle
@@ -84,7 +86,7 @@ def _on_lattice(
     return lattice.nodes, solid_angle[:, 0], flux
 
 
-def _local_grid(model: Model, patch: Patch, coarseness: float) -> SampleGrid:
+def _local_grid(model: Model, patch: RegionPatch, coarseness: float) -> SampleGrid:
     """The patch's sample points in a frame at its centre, which all circles of one radius share."""
     radius = patch.circle.radius
 

@@ -24,7 +24,7 @@ def selection_cards(prediction: Prediction) -> dict[str, object]:
         **J2000,
         "RA_OBJ": float(selection.rois.centre[0]),
         "DEC_OBJ": float(selection.rois.centre[1]),
-        "ROIALG": (selection.rois.algorithm, "how the ROI was chosen, within the DSS cuts"),
+        "ROIALG": (selection.rois.roialg, "how the ROI was chosen, within the DSS cuts"),
         **dss_cards(cuts),
     }
     if selection.trigtime is not None:
@@ -63,6 +63,6 @@ def first_hdu(
 def channels_hdu(prediction: Prediction) -> fits.BinTableHDU:
     """Return the EBOUNDS extension, with the ROI's radius where that depends on the channel."""
     selection = prediction.selection
-    varies = selection.rois.radii is not None and selection.rois.algorithm != "CIRCLE"
+    varies = selection.rois.radii is not None and selection.rois.roialg != "CIRCLE"
     radii = {"ROI_RADIUS": (selection.rois.radii, "deg")} if varies else {}
     return ebounds_hdu(selection.channels, selection.channel_numbers, **radii)

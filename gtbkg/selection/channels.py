@@ -14,7 +14,7 @@ from gtbkg.lat.cuts import Range
 from gtbkg.selection import limits
 from gtbkg.selection.cuts import EventCuts
 
-_USUAL_COUNT = 20
+_DEFAULT_ENUMBINS = 20
 
 
 @dataclass(frozen=True)
@@ -30,34 +30,40 @@ class EnergyBinning(Checked):
 def choose_channels(
     binning: EnergyBinning,
     cuts: EventCuts,
-    held: Range,
-    modelled: Range,
-    source: str,
-    given_bins: Bins | None = None,
+    cut_range: Range,
+    model_range: Range,
+    file_name: str,
+    gtbin_channels: Bins | None = None,
 ) -> Bins:
-    """Channels in MeV. `held` is what the cuts leave; `given_bins` are those of a gtbin product."""
+    """Return the energy channels in MeV, or refuse any that the model or the events do not reach.
+
+    `cut_range` is the energies that the cuts leave, and `model_range` those that the model covers.
+    `gtbin_channels` are those of `phafile` or `cmap`, which no parameter may then define.
+    """
     ways = given(ebinfile=binning.ebinfile, denergy=binning.denergy, enumbins=binning.enumbins)
-    ways += [source] * (given_bins is not None)
-    if given_bins is not None and len(ways) > 1:
+    ways += [file_name] * (gtbin_channels is not None)
+    if gtbin_channels is not None and len(ways) > 1:
         raise ParameterError(f"{' and '.join(ways)} each define the channels. Give only one.")
-    span = Range(*map(otherwise, (cuts.emin, cuts.emax), held & modelled))
-    channels = given_bins or _asked_channels(binning, span)
+    span = Range(*map(otherwise, (cuts.emin, cuts.emax), cut_range & model_range))
+    channels = gtbin_channels or _asked_channels(binning, span)
     limits.check_size(len(channels), limits.CHANNELS, "channels", " and ".join(ways))
 
-    filled = channels.span & held
+    filled = channels.span & cut_range
     if filled.is_empty:
         raise ParameterError(
             f"emin, emax and ebinfile: the channels ({channels.span} MeV) miss the energies of "
-            f"{source} ({held} MeV). Give channels in that range, in MeV."
+            f"{file_name} ({cut_range} MeV). Give channels in that range, in MeV."
         )
-    if not modelled.covers(filled):
-        remedy = "Bin it again" if given_bins and len(given_bins) > 1 else "Set emin and emax"
+    if not model_range.covers(filled):
+        remedy = (
+            "Bin it again" if gtbin_channels and len(gtbin_channels) > 1 else "Set emin and emax"
+        )
         raise ModelError(
-            f"calfile: the model covers {modelled} MeV, but {filled} MeV of {source} is asked "
+            f"calfile: the model covers {model_range} MeV, but {filled} MeV of {file_name} is asked "
             f"for. {remedy} within the model's range.{cuts.unit_hint}"
         )
-    if binning.ebinfile and not held.covers(channels.span):
-        warn(f"ebinfile asks for more than the cuts leave ({held} MeV); using the overlap.")
+    if binning.ebinfile and not cut_range.covers(channels.span):
+        warn(f"ebinfile asks for more than the cuts leave ({cut_range} MeV); using the overlap.")
     return channels
 
 
@@ -74,7 +80,7 @@ def _asked_channels(binning: EnergyBinning, span: Range) -> Bins:
     if binning.ebinalg == "LOG":
         if binning.denergy is not None:
             raise ParameterError("denergy is for linear channels. Add ebinalg=LIN or leave it out.")
-        count = binning.enumbins or _USUAL_COUNT
+        count = binning.enumbins or _DEFAULT_ENUMBINS
         limits.check_size(count, limits.CHANNELS, "channels", f"enumbins={count}")
         return Bins.from_edges(np.geomspace(low, high, count + 1))
     width = required("denergy", binning.denergy, "with ebinalg=LIN")

@@ -18,14 +18,17 @@ from gtbkg.model.components import Model
 from gtbkg.model.shipped import shipped_model, shipped_names
 
 # The class that suits most bursts: TRANSIENT020E.
-_SUGGESTED = 8
+_BURST_EVCLASS = 8
 # A model, or for DEFAULT the way to make one for a class that has none shipped.
 ModelChoice = Model | Callable[[EventClass], Model | None]
 
 
 @dataclass(frozen=True)
 class ClassSelection(Checked):
-    """`irfs` is None to follow the cuts. `evclass` is gtselect's number or a class's name."""
+    """The parameters that choose the event class and type.
+
+    `irfs` is None to follow the cuts. `evclass` is gtselect's number or a class's name.
+    """
 
     irfs: str | None = None
     evclass: int | str | None = within(0, 2**31 - 1, reader=parse_evclass)
@@ -37,82 +40,91 @@ class ClassSelection(Checked):
             object.__setattr__(self, "irfs", None)
 
     def named(self, data_pass: str | None) -> EventClass | None:
+        """Return the class that `irfs` names, or None. `data_pass` completes a name with no pass."""
         return EventClass.from_irfs(self.irfs, data_pass) if self.irfs else None
 
 
 def choose_class(
-    asked: ClassSelection, found: EventClass, source: str, hint: EventClass | None = None
+    parameters: ClassSelection,
+    file_class: EventClass,
+    file_name: str,
+    model_class: EventClass | None = None,
 ) -> EventClass:
-    """Apply irfs, evclass and evtype on top of the class that `source` was cut to.
+    """Return the class and types left when irfs, evclass and evtype apply on top of the file's.
 
-    What none of them says is taken from `hint`.
+    What neither the file nor the parameters say is taken from `model_class`.
     """
-    named = asked.named(found.pass_version)
-    fallback = named or hint or EventClass(None if asked.evclass is None else CURRENT_PASS)
-    chosen = replace(found, pass_version=found.pass_version or fallback.pass_version)
-    if asked.evclass is not None:
-        chosen = _with_class(chosen, asked.evclass, source)
+    named = parameters.named(file_class.pass_version)
+    fallback = (
+        named or model_class or EventClass(None if parameters.evclass is None else CURRENT_PASS)
+    )
+    chosen = replace(file_class, pass_version=file_class.pass_version or fallback.pass_version)
+    if parameters.evclass is not None:
+        chosen = _with_class(chosen, parameters.evclass, file_name)
     elif chosen.pass_version == fallback.pass_version and fallback.mask:
         # A name recuts a file that holds its class; a model only settles which of several is meant.
         is_held = chosen.stricter(fallback.mask) == fallback.mask
         if chosen.mask is None or (is_held and (named or chosen.is_mixed)):
             chosen = replace(chosen, mask=fallback.mask)
     if chosen.is_mixed:
-        problem = f"irfs={asked.irfs} is not among the classes" if named else "Choose one class"
+        problem = (
+            f"irfs={parameters.irfs} is not among the classes" if named else "Choose one class"
+        )
         raise ParameterError(
-            f"evclass: {source} holds several event classes. {problem}{_offer(chosen)}"
+            f"evclass: {file_name} holds several event classes. {problem}{_listed_classes(chosen)}"
         )
 
-    if asked.evtype is not None:
-        chosen = _with_types(chosen, asked.evtype, f"evtype={asked.evtype}", source)
+    if parameters.evtype is not None:
+        chosen = _with_types(chosen, parameters.evtype, f"evtype={parameters.evtype}", file_name)
     if named and named.types != ALL_TYPES:
-        chosen = _with_types(chosen, named.types, f"irfs={asked.irfs}", source)
+        chosen = _with_types(chosen, named.types, f"irfs={parameters.irfs}", file_name)
     return chosen
 
 
-def check_irfs(asked: ClassSelection, chosen: EventClass, source: str) -> None:
+def check_irfs(parameters: ClassSelection, chosen: EventClass, file_name: str) -> None:
     """Refuse IRFs of another pass or class. Pass 6 data may borrow any: the CALDB has none."""
-    named = asked.named(chosen.pass_version)
+    named = parameters.named(chosen.pass_version)
     if named and chosen.pass_version != "P6" and replace(named, types=chosen.types) != chosen:
         raise ParameterError(
-            f"irfs={asked.irfs} is for {named} events, but those of {source} are {chosen}. "
+            f"irfs={parameters.irfs} is for {named} events, but those of {file_name} are {chosen}. "
             "Leave irfs out, or give a file that holds that class."
         )
 
 
 def choose_model(
-    model: ModelChoice, asked: ClassSelection, found: EventClass | None, source: str
+    model: ModelChoice, parameters: ClassSelection, file_class: EventClass | None, file_name: str
 ) -> Model:
-    """`model`, which must be for exactly the selected events, or else the shipped one for them.
+    """Return the background model for the selected class and types.
 
-    `found` is None where there is no file of events.
+    A `model` that was given must be for exactly those. Otherwise it is the shipped one, or is
+    derived by calling `model`. `file_class` is None where there is no file of events.
     """
-    hint = model.event_class if isinstance(model, Model) else None
-    types = hint.types if hint and asked.evtype is None else ALL_TYPES
-    chosen = choose_class(asked, found or EventClass(types=types), source, hint)
-    check_irfs(asked, chosen, source)
+    model_class = model.event_class if isinstance(model, Model) else None
+    types = model_class.types if model_class and parameters.evtype is None else ALL_TYPES
+    chosen = choose_class(parameters, file_class or EventClass(types=types), file_name, model_class)
+    check_irfs(parameters, chosen, file_name)
     if not isinstance(model, Model):
-        return _default_model(chosen, source, model)
+        return _default_model(chosen, file_name, model)
     if chosen != model.event_class:
         raise ModelError(
-            f"calfile '{model.name}' models {model.event_class} events, but those of {source} are "
+            f"calfile '{model.name}' models {model.event_class} events, but those of {file_name} are "
             f"{chosen}. Give a model for these events, or select the model's with evclass and evtype."
         )
     return model
 
 
 def _default_model(
-    chosen: EventClass, source: str, derive: Callable[[EventClass], Model | None]
+    chosen: EventClass, file_name: str, derive: Callable[[EventClass], Model | None]
 ) -> Model:
     if chosen.mask is None:
         raise ModelError(
-            f"calfile=DEFAULT: {source} does not say which event class to model. Give irfs "
+            f"calfile=DEFAULT: {file_name} does not say which event class to model. Give irfs "
             "(such as P8R3_SOURCE_V3), evclass or calfile."
         )
     model = shipped_model("calfile", chosen) or derive(chosen)
     if model is None:
         raise ModelError(
-            f"calfile=DEFAULT: no model is shipped for the {chosen} events of {source}, and "
+            f"calfile=DEFAULT: no model is shipped for the {chosen} events of {file_name}, and "
             "$FERMI_DIR has no isotropic template to derive one from. Build one with "
             "gtbkgcalib and give it as calfile, or use one of these selections: "
             f"{', '.join(shipped_names())}."
@@ -120,36 +132,36 @@ def _default_model(
     return model
 
 
-def _offer(found: EventClass) -> str:
-    classes = found.inner_classes
+def _listed_classes(current: EventClass) -> str:
+    classes = current.inner_classes
     listed = ", ".join(f"{c.class_name} ({c.evclass})" for c in classes)
-    has_usual = found.is_pass_8 and any(c.mask == _SUGGESTED for c in classes)
-    return f": {listed}." + f" For a burst, add evclass={_SUGGESTED}." * has_usual
+    has_usual = current.is_pass_8 and any(c.mask == _BURST_EVCLASS for c in classes)
+    return f": {listed}." + f" For a burst, add evclass={_BURST_EVCLASS}." * has_usual
 
 
-def _with_class(found: EventClass, evclass: int | str, source: str) -> EventClass:
-    wanted = found.mask_of(evclass) if isinstance(evclass, int) else None
+def _with_class(current: EventClass, evclass: int | str, file_name: str) -> EventClass:
+    wanted = current.mask_of(evclass) if isinstance(evclass, int) else None
     with contextlib.suppress(ParameterError):
-        named = EventClass.from_irfs(str(evclass), found.pass_version)
-        wanted = named.mask if named.pass_version == found.pass_version else None
-    both = found.stricter(wanted) if wanted else None
+        named = EventClass.from_irfs(str(evclass), current.pass_version)
+        wanted = named.mask if named.pass_version == current.pass_version else None
+    both = current.stricter(wanted) if wanted else None
     if both is None:
         raise ParameterError(
-            f"evclass={evclass} with the {found} events of {source} leaves no standard class. "
-            f"Leave evclass out, or give a class that the file holds{_offer(found)}"
+            f"evclass={evclass} with the {current} events of {file_name} leaves no standard class. "
+            f"Leave evclass out, or give a class that the file holds{_listed_classes(current)}"
         )
     if both != wanted:
-        warn(f"evclass={evclass} asks for more than {source} holds; using its {found} events.")
-    return replace(found, mask=both)
+        warn(f"evclass={evclass} asks for more than {file_name} holds; using its {current} events.")
+    return replace(current, mask=both)
 
 
-def _with_types(found: EventClass, wanted: int, setting: str, source: str) -> EventClass:
-    both = common_types(found.types, wanted)
+def _with_types(current: EventClass, wanted: int, setting: str, file_name: str) -> EventClass:
+    both = common_types(current.types, wanted)
     if both is None:
         raise ParameterError(
-            f"{setting} with the {found} events of {source} leaves no event types of a single "
+            f"{setting} with the {current} events of {file_name} leaves no event types of a single "
             "partition. Give types that the file holds: FRONT and BACK, or PSF, or EDISP."
         )
     if both != common_types(ALL_TYPES, wanted):
-        warn(f"{setting} asks for more than {source} holds; using its types only.")
-    return replace(found, types=both)
+        warn(f"{setting} asks for more than {file_name} holds; using its types only.")
+    return replace(current, types=both)

@@ -13,28 +13,32 @@ _LAT_ENERGIES = Range(10.0, 3e6)
 
 @dataclass(frozen=True)
 class EventCuts(Checked):
-    """What is None stays as in the file."""
+    """Cuts on energy (MeV) and angle (degrees) from parameters. None keeps the file's cut."""
 
     emin: float | None = within(0, 1e8, unit="MeV")
     emax: float | None = within(0, 1e8, unit="MeV")
     zmax: float | None = within(0, 180, unit="deg")
     thetamax: float | None = within(0, 180, unit="deg")
 
-    def applied_to(self, found: Cuts, source: str) -> Cuts:
+    def applied_to(self, file_cuts: Cuts, file_name: str) -> Cuts:
+        """Return the file's cuts narrowed by these, with a warning if these ask for more."""
         energy = Range(otherwise(self.emin, 0.0), otherwise(self.emax, math.inf))
         if energy.is_empty:
             raise ParameterError(
                 f"emin={energy.low:g} is not below emax={energy.high:g}. Swap them.{self.unit_hint}"
             )
         return replace(
-            found,
-            energy=_overlap(found.energy, source, self.unit_hint, emin=self.emin, emax=self.emax),
-            zenith=_overlap(found.zenith, source, zmin=None, zmax=self.zmax),
-            theta=_overlap(found.theta, source, thetamin=None, thetamax=self.thetamax),
+            file_cuts,
+            energy=_overlap(
+                file_cuts.energy, file_name, self.unit_hint, emin=self.emin, emax=self.emax
+            ),
+            zenith=_overlap(file_cuts.zenith, file_name, zmin=None, zmax=self.zmax),
+            theta=_overlap(file_cuts.theta, file_name, thetamin=None, thetamax=self.thetamax),
         )
 
     @property
     def unit_hint(self) -> str:
+        """Return a sentence for a message if emin or emax looks like GeV or keV, and else ""."""
         for name, value in (("emin", self.emin), ("emax", self.emax)):
             if value and not _LAT_ENERGIES.low < value < _LAT_ENERGIES.high:
                 unit = "GeV" if value <= _LAT_ENERGIES.low else "keV"
@@ -42,13 +46,15 @@ class EventCuts(Checked):
         return ""
 
 
-def _overlap(held: Range, source: str, hint: str = "", **ends: float | None) -> Range:
+def _overlap(in_file: Range, file_name: str, hint: str = "", **ends: float | None) -> Range:
     setting = " ".join(f"{name}={end:g}" for name, end in ends.items() if end is not None)
-    asked = Range(*map(otherwise, ends.values(), held))
-    if setting and (asked & held).is_empty:
+    asked = Range(*map(otherwise, ends.values(), in_file))
+    if setting and (asked & in_file).is_empty:
         raise ParameterError(
-            f"{setting} leaves nothing of the range {held} of {source}. Widen it.{hint}"
+            f"{setting} leaves nothing of the range {in_file} of {file_name}. Widen it.{hint}"
         )
-    if not held.covers(asked):
-        warn(f"{setting} asks for more than {source} holds ({held}); using {asked & held}.{hint}")
-    return asked & held
+    if not in_file.covers(asked):
+        warn(
+            f"{setting} asks for more than {file_name} holds ({in_file}); using {asked & in_file}.{hint}"
+        )
+    return asked & in_file

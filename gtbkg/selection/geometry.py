@@ -18,7 +18,7 @@ _PIXELS_ACROSS = 100
 
 @dataclass(frozen=True)
 class MapGeometry(Checked):
-    """gtbin's parameters. What is None is chosen to show the ROI."""
+    """gtbin's parameters for a map's pixels, in degrees. What is None is chosen to show the ROI."""
 
     nxpix: int | None = within(1)
     nypix: int | None = within(1)
@@ -33,31 +33,34 @@ class MapGeometry(Checked):
     hpx_ebin: bool = True
 
 
-def choose_pixels(asked: MapGeometry, algorithm: str, roi: Circle) -> Pixels:
-    galactic = asked.coordsys == "GAL"
+def choose_pixels(geometry: MapGeometry, algorithm: str, roi: Circle) -> Pixels:
+    """Return the pixels that gtbin would make of these parameters, by default covering `roi`."""
+    galactic = geometry.coordsys == "GAL"
     if algorithm == "HEALPIX":
-        order = asked.hpx_order
+        order = geometry.hpx_order
         limits.check_size(12 * 4**order, limits.PIXELS, "pixels", f"hpx_order={order}")
-        return HealpixPixels(2**order, asked.hpx_ordering_scheme == "NESTED", galactic)
+        return HealpixPixels(2**order, geometry.hpx_ordering_scheme == "NESTED", galactic)
 
-    binsz = otherwise(asked.binsz, min(2 * roi.radius / _PIXELS_ACROSS, 1.0))
+    binsz = otherwise(geometry.binsz, min(2 * roi.radius / _PIXELS_ACROSS, 1.0))
     if binsz <= 0:
         raise ParameterError(f"binsz={binsz:g} makes no pixels. Give a size above 0.")
-    columns = asked.nxpix or min(2 * roi.radius / binsz, 1e9)
-    rows = asked.nypix or min(min(2 * roi.radius, 180) / binsz, 1e9)
+    columns = geometry.nxpix or min(2 * roi.radius / binsz, 1e9)
+    rows = geometry.nypix or min(min(2 * roi.radius, 180) / binsz, 1e9)
     limits.check_size(columns * rows, limits.PIXELS, "pixels", "nxpix, nypix and binsz")
     centre = (roi.ra, roi.dec)
     if galactic and roi.radius < 180:
         lon, lat = galactic_lon_lat(roi.centre)
         centre = float(lon), float(lat)
-    reference = otherwise(asked.xref, centre[0]), otherwise(asked.yref, centre[1])
+    reference = otherwise(geometry.xref, centre[0]), otherwise(geometry.yref, centre[1])
     shape = math.ceil(rows - 1e-9), math.ceil(columns - 1e-9)
     try:
-        pixels = WcsPixels.like_gtbin(shape, binsz, reference, galactic, asked.proj, asked.axisrot)
+        pixels = WcsPixels.like_gtbin(
+            shape, binsz, reference, galactic, geometry.proj, geometry.axisrot
+        )
         pixels.locate(np.array([roi.centre]))
     except ValueError as error:
         raise ParameterError(
-            f"proj={asked.proj} with xref and yref is no valid projection ({str(error).strip()}). "
+            f"proj={geometry.proj} with xref and yref is no valid projection ({str(error).strip()}). "
             "Choose another proj."
         ) from None
     return pixels

@@ -54,7 +54,7 @@ def _event_counts(selection: Selection) -> Array | None:
     counts = np.zeros((len(observation.intervals), len(selection.channels)), int)
     for region, channels in selection.rois.groups:
         # A plain circle is among the cuts, which the events have passed already.
-        is_cut = selection.rois.algorithm == "CIRCLE"
+        is_cut = selection.rois.roialg == "CIRCLE"
         inside = events if is_cut else events[region.contains(events.directions)]
         counts[:, channels] = _binned(inside, selection, channels)
     return counts

@@ -1,4 +1,4 @@
-"""Regions of interest (ROIs), and points to integrate over them with."""
+"""Regions of the sky, and the sample points for integrating over them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from gtbkg.arrays import Array, expand
 from gtbkg.lat.cuts import Circle, Cuts
 from gtbkg.lat.frames import frame_at, offsets, separation
 
-Shape = Callable[[Array], Array]
+# Says which of some J2000 unit vectors lie inside a shape.
+Outline = Callable[[Array], Array]
 
 _RINGS = 16
 _RINGS_WITH_OUTLINE = 48
@@ -24,8 +25,11 @@ _OUTLINE_TESTS = 4
 _WIDEST_SPACING = 1.0
 
 
-class Samples(NamedTuple):
-    """Directions at most `spacing` degrees apart, each standing for a solid angle."""
+class SkySamples(NamedTuple):
+    """Points for integrating over a region, at most `spacing` degrees apart.
+
+    `directions` are unit vectors with shape (points, 3), and each stands for a `solid_angle` in sr.
+    """
 
     directions: Array
     solid_angle: Array
@@ -33,25 +37,26 @@ class Samples(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
-    """The part of a circle that lies inside all of `shapes`."""
+class RegionPatch:
+    """The part of a circle that lies inside all of `shapes`. With none, it is the whole circle."""
 
     circle: Circle
-    shapes: tuple[Shape, ...] = ()
+    shapes: tuple[Outline, ...] = ()
 
     @classmethod
-    def of_circles(cls, circles: tuple[Circle, ...], *shapes: Shape) -> Patch:
-        """The overlap of some circles; of none, the whole sky."""
+    def of_circles(cls, circles: tuple[Circle, ...], *shapes: Outline) -> RegionPatch:
+        """Return the overlap of these circles and shapes. With no circle it starts from the sky."""
         smallest = Cuts(circles=circles).roi
         others = [circle.contains for circle in circles if not circle.covers(smallest)]
         return cls(smallest, (*others, *shapes))
 
     @property
     def key(self) -> Hashable:
-        """Equal for equal patches, as far as can be told."""
+        """Return a key for caches: equal circles share one, and a patch with shapes has its own."""
         return self if self.shapes else self.circle
 
     def contains(self, directions: Array) -> Array:
+        """Return whether each J2000 unit vector, of shape (..., 3), lies in the patch."""
         inside = self.circle.contains(directions)
         for shape in self.shapes:
             if inside.any():
@@ -59,7 +64,11 @@ class Patch:
         return inside
 
     def holds_rays(self, origins: Array, rays: Array) -> Array:
-        """Whether it contains each ray, given in a frame at each origin: shape (origins, rays)."""
+        """Return whether each direction near each origin is inside, with shape (origins, rays).
+
+        `origins` are J2000 unit vectors. `rays` are small offsets, as unit vectors in `frame_at` an
+        origin.
+        """
         inside = self.circle.contains(origins)[:, None].repeat(len(rays), axis=1)
         reach = np.degrees(np.arccos(rays[:, 0].min()))
         beyond = separation(origins, self.circle.centre) - self.circle.radius
@@ -68,19 +77,22 @@ class Patch:
             inside[on_edge] = self.contains(rays @ frame_at(origins[on_edge]))
         return inside
 
-    def samples(self, coarseness: float = 1.0) -> Samples:
-        """Gauss-Legendre rings, each of evenly spaced points."""
-        local, solid_angle, spacing = self.local_samples(coarseness)
-        return Samples(local @ frame_at(self.circle.centre), solid_angle, spacing)
+    def samples(self, coarseness: float = 1.0) -> SkySamples:
+        """Return J2000 sample points on Gauss-Legendre rings, each ring evenly divided.
 
-    def local_samples(self, coarseness: float = 1.0) -> Samples:
-        """The same in a `frame_at` the centre."""
+        `coarseness` multiplies their usual spacing.
+        """
+        local, solid_angle, spacing = self.local_samples(coarseness)
+        return SkySamples(local @ frame_at(self.circle.centre), solid_angle, spacing)
+
+    def local_samples(self, coarseness: float = 1.0) -> SkySamples:
+        """Return the same points as `samples`, in `frame_at` the circle's centre."""
         radius = self.circle.radius
         spacing = min(radius / (_RINGS_WITH_OUTLINE if self.shapes else _RINGS), _WIDEST_SPACING)
         spacing *= coarseness
         local, solid_angle = _disc(radius, spacing)
         if not self.shapes:
-            return Samples(local, solid_angle, spacing)
+            return SkySamples(local, solid_angle, spacing)
         _, azimuth, inner, width, turn, _ = _cells(radius, spacing)
         shifts = (np.arange(_OUTLINE_TESTS) + 0.5) / _OUTLINE_TESTS
         tests = offsets(
@@ -89,12 +101,12 @@ class Patch:
         solid_angle = solid_angle * self.contains(tests @ frame_at(self.circle.centre)).mean(
             axis=(0, 1)
         )
-        return Samples(local[solid_angle > 0], solid_angle[solid_angle > 0], spacing)
+        return SkySamples(local[solid_angle > 0], solid_angle[solid_angle > 0], spacing)
 
 
 @lru_cache(8)
 def _disc(radius: float, spacing: float) -> tuple[Array, Array]:
-    """The points in a frame at the centre, and their solid angles. A loop asks for the same again."""
+    """A disc's points in a frame at its centre, and their solid angles. Loops reuse one radius."""
     distance, azimuth, *_, solid_angle = _cells(radius, spacing)
     solid_angle.flags.writeable = False
     return offsets(distance, azimuth), solid_angle
@@ -116,17 +128,20 @@ def _cells(radius: float, spacing: float) -> tuple[Array, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Patches that do not overlap."""
+    """A part of the sky, such as an ROI or a mask, made of patches that do not overlap."""
 
-    patches: tuple[Patch, ...]
+    patches: tuple[RegionPatch, ...]
 
     @classmethod
     def of_circles(cls, *circles: Circle) -> Region:
-        return cls((Patch.of_circles(circles),))
+        """Return the overlap of these circles, or the whole sky if there are none."""
+        return cls((RegionPatch.of_circles(circles),))
 
     def contains(self, directions: Array) -> Array:
+        """Return whether each J2000 unit vector, of shape (..., 3), lies in the region."""
         return np.any([patch.contains(directions) for patch in self.patches], axis=0)
 
     @property
     def solid_angle(self) -> float:
+        """Return the region's solid angle in sr."""
         return float(sum(patch.samples().solid_angle.sum() for patch in self.patches))

@@ -1,4 +1,4 @@
-"""Choosing the region of interest of each channel."""
+"""Choosing the region of interest (ROI) of each energy channel."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle, Cuts, with_circle
 from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.model.components import Model
-from gtbkg.selection.region import Patch, Region
+from gtbkg.selection.region import Region, RegionPatch
 
 if TYPE_CHECKING:
     from gtbkg.lat.region_file import Shape
@@ -31,10 +31,10 @@ def _region_shapes(region: object) -> tuple[list["Shape"], list["Shape"]]:
 
 
 @dataclass(frozen=True)
-class RoiSelection(Checked):
-    """`region` holds the included and the excluded shapes, in place of `regfile`.
+class RoiParameters(Checked):
+    """The parameters that define the ROI, in degrees. What is None follows the file's cuts.
 
-    `rad_is_default` says that `rad` is the tool's choice, which a smaller download may cut short.
+    `region` holds the included and the excluded shapes of a Python caller, in place of `regfile`.
     """
 
     ra: float | None = within(0, 360, unit="RA")
@@ -60,101 +60,131 @@ class RoiSelection(Checked):
 
     @property
     def position(self) -> tuple[float, float] | None:
-        """ra and dec, unless they are absent or are gtselect's way of asking for no cut."""
+        """Return (ra, dec), or None if they are absent or are gtselect's "no cut" (0, 0, 180)."""
         if (self.ra, self.dec, self.rad) == (0, 0, 180) or self.ra is self.dec is None:
             return None
         return required("ra", self.ra, "with dec") % 360, required("dec", self.dec, "with ra")
 
-    def centre(self, found: Cuts, reason: str) -> tuple[float, float]:
-        """The position, or else the centre of the file's circle."""
-        if not self.position and not found.circles:
+    def centre(self, file_cuts: Cuts, reason: str) -> tuple[float, float]:
+        """Return (ra, dec) in degrees: the parameters', or else the centre of the file's circle.
+
+        `reason` says in the error why they are needed.
+        """
+        if not self.position and not file_cuts.circles:
             raise ParameterError(
                 f"ra and dec are needed {reason}: the cuts hold no ROI. Give both."
             )
-        return self.position or (found.roi.ra, found.roi.dec)
+        return self.position or (file_cuts.roi.ra, file_cuts.roi.dec)
 
-    def applied_to(self, found: Cuts, source: str) -> Cuts:
-        """The cuts with the circle of ra, dec and rad added, which must overlap their own."""
+    def applied_to(self, file_cuts: Cuts, file_name: str) -> Cuts:
+        """Return the file's cuts plus the circle of ra, dec and rad, which must overlap the file's."""
         if self.rad == 180 or (
             self.rad is None and not (self.position and self.roialg == "CIRCLE")
         ):
-            return found
+            return file_cuts
         setting = "ra and dec" if self.rad is None else f"rad={self.rad:g}"
-        radius = otherwise(self.rad, found.roi.radius if found.circles else None)
-        new = Circle(*self.centre(found, "with rad"), required("rad", radius, "with ra and dec"))
+        radius = otherwise(self.rad, file_cuts.roi.radius if file_cuts.circles else None)
+        new = Circle(
+            *self.centre(file_cuts, "with rad"), required("rad", radius, "with ra and dec")
+        )
         if new.radius <= 0:
             raise ParameterError(f"{setting} leaves no sky. Give a radius above 0.")
-        for old in found.circles:
+        for old in file_cuts.circles:
             if not old.overlaps(new):
                 raise ParameterError(
                     f"ra, dec and rad: the ROI {new} lies {separation(old.centre, new.centre):.1f}° "
-                    f"from that of {source}, {old}, and misses it. Check the position and the file."
+                    f"from that of {file_name}, {old}, and misses it. Check the position and the file."
                 )
         needed = replace(new, radius=_ENOUGH_RADIUS) if self.rad_is_default else new
-        if not all(old.covers(needed) for old in found.circles):
-            warn(f"{setting}: the ROI {new} reaches beyond that of {source}; using the overlap.")
-        return replace(found, circles=with_circle(found.circles, new))
+        if not all(old.covers(needed) for old in file_cuts.circles):
+            warn(f"{setting}: the ROI {new} reaches beyond that of {file_name}; using the overlap.")
+        return replace(file_cuts, circles=with_circle(file_cuts.circles, new))
 
 
 @dataclass(frozen=True, eq=False)
-class Rois:
-    """Each distinct region with the numbers of the channels that use it.
+class ChannelRois:
+    """The ROI of every energy channel, as `roialg` chose them.
 
-    `centre` is where the source is taken to be. `radii` has a value per channel for circles.
+    `groups` pairs each distinct region with the indices of the channels that use it. `centre` is
+    the source's (ra, dec) in degrees. `radii` has each channel's radius in degrees, and is None for
+    roialg=REGION.
     """
 
-    algorithm: str
+    roialg: str
     groups: list[tuple[Region, Array]]
     centre: tuple[float, float]
     radii: Array | None
 
+    @property
+    def algorithm(self) -> str:
+        return self.roialg
+
     def bounds(self) -> Circle:
-        """A circle about the centre that holds every region."""
+        """Return a circle about `centre` that holds the ROI of every channel."""
         middle = unit_vectors(*self.centre)
         circles = [patch.circle for region, _ in self.groups for patch in region.patches]
-        reach = max(float(separation(middle, circle.centre)) + circle.radius for circle in circles)
-        return Circle(*self.centre, min(reach, 180.0))
+        radius = max(float(separation(middle, circle.centre)) + circle.radius for circle in circles)
+        return Circle(*self.centre, min(radius, 180.0))
 
     def per_channel(self, values: list[Array]) -> Array:
-        """Join arrays, one per group with its channels last, in channel order."""
+        """Return one array in channel order, from an array per group with its channels last."""
         order = np.argsort(np.concatenate([channels for _, channels in self.groups]))
         return np.concatenate(values, axis=-1)[..., order]
 
 
 def choose_rois(
-    asked: RoiSelection, found: Cuts, cuts: Cuts, channels: Bins, model: Model, source: str
-) -> Rois:
-    """`found` are the file's own cuts and `cuts` include the parameters'."""
-    algorithm, everything = asked.roialg, np.arange(len(channels))
-    if algorithm == "REGION":
-        region, middle = _shaped_region(asked, cuts, source)
-        return Rois(algorithm, [(region, everything)], asked.position or middle, None)
-    if algorithm == "CIRCLE":
-        centre = asked.position or (cuts.roi.ra, cuts.roi.dec)
-        radii = np.full(len(channels), cuts.roi.radius)
-        return Rois(algorithm, [(Region.of_circles(*cuts.circles), everything)], centre, radii)
+    parameters: RoiParameters,
+    file_cuts: Cuts,
+    cuts: Cuts,
+    channels: Bins,
+    model: Model,
+    file_name: str,
+) -> ChannelRois:
+    """Return each channel's ROI, within the circles that the events were cut to.
 
-    centre = asked.centre(found, f"with roialg={algorithm}")
-    if algorithm == "PSF":
-        radii = np.hypot(psf_radii(model, channels, asked.containment), asked.locerr)
-        radii = np.minimum(radii, otherwise(asked.rad, found.roi.radius))
+    `file_cuts` are the file's own cuts, and `cuts` have the parameters' applied as well. `channels`
+    are in MeV, and `file_name` is for messages.
+    """
+    roialg, all_channels = parameters.roialg, np.arange(len(channels))
+    if roialg == "REGION":
+        region, middle = _region_of_shapes(parameters, cuts, file_name)
+        return ChannelRois(roialg, [(region, all_channels)], parameters.position or middle, None)
+    if roialg == "CIRCLE":
+        centre = parameters.position or (cuts.roi.ra, cuts.roi.dec)
+        radii = np.full(len(channels), cuts.roi.radius)
+        return ChannelRois(
+            roialg, [(Region.of_circles(*cuts.circles), all_channels)], centre, radii
+        )
+
+    centre = parameters.centre(file_cuts, f"with roialg={roialg}")
+    if roialg == "PSF":
+        radii = np.hypot(psf_radii(model, channels, parameters.containment), parameters.locerr)
+        radii = np.minimum(radii, otherwise(parameters.rad, file_cuts.roi.radius))
     else:
-        radii = _file_radii(required("roifile", asked.roifile, "with roialg=FILE"), channels)
-        radii = np.minimum(radii, otherwise(asked.rad, 180.0))
+        radii = _file_radii(required("roifile", parameters.roifile, "with roialg=FILE"), channels)
+        radii = np.minimum(radii, otherwise(parameters.rad, 180.0))
     circles = [Circle(*centre, float(radius)) for radius in np.unique(radii)]
-    if not all(old.overlaps(circles[0]) for old in found.circles):
-        raise ParameterError(f"ra and dec lie outside the ROI of {source}. Check the position.")
-    if asked.rad in (None, 180) and not all(old.covers(circles[-1]) for old in found.circles):
-        warn(f"roialg={algorithm}: the ROI reaches beyond that of {source}; using the overlap.")
+    if not all(old.overlaps(circles[0]) for old in file_cuts.circles):
+        raise ParameterError(f"ra and dec lie outside the ROI of {file_name}. Check the position.")
+    if parameters.rad in (None, 180) and not all(
+        old.covers(circles[-1]) for old in file_cuts.circles
+    ):
+        warn(f"roialg={roialg}: the ROI reaches beyond that of {file_name}; using the overlap.")
     groups = [
-        (Region.of_circles(*with_circle(cuts.circles, circle)), everything[radii == circle.radius])
+        (
+            Region.of_circles(*with_circle(cuts.circles, circle)),
+            all_channels[radii == circle.radius],
+        )
         for circle in circles
     ]
-    return Rois(algorithm, groups, centre, radii)
+    return ChannelRois(roialg, groups, centre, radii)
 
 
 def psf_radii(model: Model, channels: Bins, containment: float) -> Array:
-    """The radius that holds this much of the PSF, over the field of view, at each channel's centre."""
+    """Return the radius in degrees that holds this fraction of the PSF, for each channel.
+
+    It is the model's PSF, averaged over the field of view, at the channel's logarithmic centre.
+    """
     if not model.response.psf_weights.any():
         raise ModelError(
             "roialg=PSF: the model was built without IRFs and has no PSF. Use roialg=FILE, or "
@@ -178,14 +208,14 @@ def _file_radii(file: InputFile, channels: Bins) -> Array:
     return radii
 
 
-def _shaped_region(
-    asked: RoiSelection, cuts: Cuts, source: str
+def _region_of_shapes(
+    parameters: RoiParameters, cuts: Cuts, file_name: str
 ) -> tuple[Region, tuple[float, float]]:
     from gtbkg.lat.region_file import read_shapes
 
-    name = asked.regfile or "region"
-    included, excluded = asked.region or read_shapes(
-        required("regfile", asked.regfile, "with roialg=REGION")
+    name = parameters.regfile or "region"
+    included, excluded = parameters.region or read_shapes(
+        required("regfile", parameters.regfile, "with roialg=REGION")
     )
     patches = []
     for number, shape in enumerate(included):
@@ -193,15 +223,22 @@ def _shaped_region(
         others = [s for s in (*included[:number], *excluded) if s.bounds.overlaps(shape.bounds)]
         outlines = [*([] if shape.is_circle else [shape.contains]), *(s.excludes for s in others)]
         if all(circle.overlaps(shape.bounds) for circle in cuts.circles):
-            patches.append(Patch.of_circles(with_circle(cuts.circles, shape.bounds), *outlines))
+            patches.append(
+                RegionPatch.of_circles(with_circle(cuts.circles, shape.bounds), *outlines)
+            )
     if not included:
-        patches = [Patch.of_circles(cuts.circles, *(shape.excludes for shape in excluded))]
+        patches = [RegionPatch.of_circles(cuts.circles, *(shape.excludes for shape in excluded))]
     region = Region(tuple(patches))
     if region.solid_angle == 0:
         raise ParameterError(
-            f"{name} leaves nothing of the ROI of {source}. Check its coordinates."
+            f"{name} leaves nothing of the ROI of {file_name}. Check its coordinates."
         )
     if not all(circle.covers(shape.bounds) for circle in cuts.circles for shape in included):
-        warn(f"{name} may reach beyond the ROI of {source}; using the overlap.")
+        warn(f"{name} may reach beyond the ROI of {file_name}; using the overlap.")
     first = included[0].bounds if included else cuts.roi
     return region, (first.ra, first.dec)
+
+
+# Earlier names, for modules that still import them.
+Rois = ChannelRois
+RoiSelection = RoiParameters

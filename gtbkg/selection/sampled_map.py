@@ -14,7 +14,7 @@ from gtbkg.lat.frames import lon_lat, normalised, separation
 from gtbkg.lat.pixels import Pixels
 from gtbkg.selection.lattice import lattice_spacing
 from gtbkg.selection.map_edges import MapEdges
-from gtbkg.selection.region import Region, Samples
+from gtbkg.selection.region import Region, SkySamples
 
 _SAMPLES_AT_ONCE, _VALUES_AT_ONCE = 200_000, 200_000
 # Projections shear their pixels, so points lie further apart than their area suggests.
@@ -30,7 +30,7 @@ class SampledMap:
 
     pixels: Pixels
     region: Region
-    samples: Samples
+    samples: SkySamples
     pixel: Array
     bounds: Circle
 
@@ -61,7 +61,11 @@ class SampledMap:
             parts.append((directions[kept], area[kept], pixel[kept]))
         directions, area, pixel = (np.concatenate(column) for column in zip(*parts, strict=True))
         return cls(
-            pixels, region, Samples(directions, area, spacing), pixel, _bounds(directions, spacing)
+            pixels,
+            region,
+            SkySamples(directions, area, spacing),
+            pixel,
+            _bounds(directions, spacing),
         )
 
     def locate(self, directions: Array) -> Array:

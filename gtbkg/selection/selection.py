@@ -29,7 +29,7 @@ from gtbkg.selection.gtbin_product import (
     with_true_band,
 )
 from gtbkg.selection.observation import Observation
-from gtbkg.selection.rois import Rois, RoiSelection, choose_rois
+from gtbkg.selection.rois import ChannelRois, RoiParameters, choose_rois
 from gtbkg.selection.times import TimeSelection, choose_times
 
 MAP_ALGORITHMS = ("CMAP", "CCUBE", "HEALPIX")
@@ -52,7 +52,7 @@ class Selection:
     model: Model
     observation: Observation
     channels: Bins
-    rois: Rois
+    rois: ChannelRois
     pixels: Pixels | None
     events: Events | None
     gtbin_product: Spectrum | CountsMap | None
@@ -87,7 +87,7 @@ def select(
     algorithm: str,
     classes: ClassSelection,
     event_cuts: EventCuts,
-    roi: RoiSelection,
+    roi: RoiParameters,
     times: TimeSelection,
     binning: EnergyBinning,
     geometry: MapGeometry,
@@ -141,7 +141,7 @@ def select(
     limits.check_size(size, limits.SPECTRAL_VALUES, "values", "dtime and enumbins")
 
     has_gtbins_events = bool(
-        gtbin_product and rois.algorithm == "CIRCLE" and covers_product(gtbin_product, cuts, gti)
+        gtbin_product and rois.roialg == "CIRCLE" and covers_product(gtbin_product, cuts, gti)
     )
     if gtbin_product and not has_gtbins_events:
         warn(
@@ -177,7 +177,7 @@ def _pixels(
     geometry: MapGeometry,
     algorithm: str,
     gtbin_product: Spectrum | CountsMap | None,
-    rois: Rois,
+    rois: ChannelRois,
     planes: int,
 ) -> Pixels | None:
     if algorithm not in MAP_ALGORITHMS:

@@ -21,7 +21,7 @@ from gtbkg.model.sampler import Sampler
 from gtbkg.selection import limits
 from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
 from gtbkg.selection.cuts import EventCuts
-from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection, choose_times
 from gtbkg.simulate.burst import draw_burst
 from gtbkg.simulate.classes import draw_classes
@@ -67,7 +67,7 @@ def simulate(
     model: ModelChoice,
     classes: ClassSelection,
     event_cuts: EventCuts,
-    roi: RoiSelection,
+    roi: RoiParameters,
     times: TimeSelection,
     scenario: Scenario,
 ) -> Simulation:

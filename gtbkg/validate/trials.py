@@ -14,16 +14,16 @@ from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 
-# A trial's centre is within this angle of the boresight at its middle moment.
+# A trial's centre is within this angle of the boresight (degrees) at its middle time.
 _MAX_THETA = 70.0
-# The share of a trial's duration that must be good time.
-_LEAST_GOOD = 0.5
+# The fraction of a trial's duration that must be good time.
+_MIN_GOOD_FRACTION = 0.5
 _ROUNDS = 40
 
 
 @dataclass(frozen=True)
 class TrialDesign(Checked):
-    """`nobs` trials of this length and radius."""
+    """gtbkgval's parameters: `nobs` trials of `duration` seconds, in circles of `rad` degrees."""
 
     duration: float = within(0.1, 1e7, default=600.0, unit="s")
     rad: float = within(0.1, 180, default=30.0, unit="deg")
@@ -33,7 +33,11 @@ class TrialDesign(Checked):
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The `independent` trials share no events with one another."""
+    """Trial observations, in order of their `start` (MET).
+
+    `centre` holds J2000 unit vectors with shape (trials, 3). The trials marked `independent` share
+    no events with one another. `gti` is the good time that they may use.
+    """
 
     start: Array
     centre: Array
@@ -45,29 +49,34 @@ class Trials:
 def choose_trials(
     gti: Gti, ft2: Ft2, cuts: Cuts, design: TrialDesign, rng: np.random.Generator
 ) -> Trials:
-    """Separate trials as far as the data allow, and overlapping ones to make up the number."""
+    """Return trials at random times and places, with their centres in view and in the FT1's ROI.
+
+    They share no events as far as the data allow, and overlapping ones make up the number.
+    """
     duration, radius, count = design.duration, design.rad, design.nobs
-    slots = rng.permutation(_slots(gti, duration))[: 8 * count]
-    wanted = gti & Gti.union(slots, slots + duration)
+    starts = rng.permutation(_start_times(gti, duration))[: 8 * count]
+    wanted = gti & Gti.union(starts, starts + duration)
     spacecraft = read_spacecraft(ft2, wanted)
     gti = wanted & spacecraft.good_quality
     warn_of_heavy_dead_time(wanted & spacecraft.heavy_dead_time, is_left_out=True)
-    good = gti.elapsed(slots + duration) - gti.elapsed(slots)
-    slots = slots[(good >= _LEAST_GOOD * duration) & gti.contains(slots + duration / 2)]
+    good = gti.elapsed(starts + duration) - gti.elapsed(starts)
+    starts = starts[(good >= _MIN_GOOD_FRACTION * duration) & gti.contains(starts + duration / 2)]
 
     separate: list[tuple[float, Array]] = []
-    spare: list[tuple[float, Array]] = []
+    overlapping: list[tuple[float, Array]] = []
     taken: dict[float, list[Array]] = {}
-    for round_ in range(_ROUNDS + 4 * count // max(len(slots), 1) if len(slots) else 0):
-        centres, in_view = _candidates(spacecraft, slots + duration / 2, cuts, radius, rng)
-        for start, centre in zip(slots[in_view], centres[in_view], strict=True):
+    for round_ in range(_ROUNDS + 4 * count // max(len(starts), 1) if len(starts) else 0):
+        centres, in_view = _draw_centres(spacecraft, starts + duration / 2, cuts, radius, rng)
+        for start, centre in zip(starts[in_view], centres[in_view], strict=True):
             others = taken.setdefault(start, [])
             is_apart = not others or separation(np.array(others), centre).min() >= 2 * radius
-            (separate if is_apart else spare).append((start, centre))
+            (separate if is_apart else overlapping).append((start, centre))
             others += [centre] * bool(is_apart)
-        if len(separate) >= count or (round_ >= _ROUNDS and len(separate) + len(spare) >= count):
+        if len(separate) >= count or (
+            round_ >= _ROUNDS and len(separate) + len(overlapping) >= count
+        ):
             break
-    chosen = (separate + spare)[:count]
+    chosen = (separate + overlapping)[:count]
     if not chosen:
         raise InputError(
             f"evfile and scfile hold no {duration:g} s of good-quality time with the ROI in the field "
@@ -78,18 +87,20 @@ def choose_trials(
     return Trials(start[order], centre[order], order < len(separate), gti, spacecraft)
 
 
-def _slots(gti: Gti, duration: float) -> Array:
+def _start_times(gti: Gti, duration: float) -> Array:
     """Start times of back-to-back trials, begun afresh after each long gap."""
-    bridge = (1 - _LEAST_GOOD) * duration / 2
+    bridge = (1 - _MIN_GOOD_FRACTION) * duration / 2
     runs = gti.widened(bridge).widened(-bridge)
-    run, position = expand(((runs.stop - runs.start) / duration + 1 - _LEAST_GOOD).astype(int))
+    run, position = expand(
+        ((runs.stop - runs.start) / duration + 1 - _MIN_GOOD_FRACTION).astype(int)
+    )
     return runs.start[run] + duration * position
 
 
-def _candidates(
+def _draw_centres(
     spacecraft: Spacecraft, middle: Array, cuts: Cuts, radius: float, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """A centre for each moment, and whether it is in view with its circle inside the file's ROI."""
+    """A random centre for each time, and whether it is in view with its circle in the file's ROI."""
     pointing = spacecraft.at(middle)
     roi = cuts.roi
     uniform = rng.random(len(middle))
