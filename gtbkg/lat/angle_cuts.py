@@ -38,6 +38,16 @@ class AngleCuts:
         """Return the fraction of a cell that passes the cuts, for one direction per time sample."""
         return passing_fraction(self.edges(), dot(moving_axes(pointing), directions))
 
+    def passes_all(self, axes: Array, directions: Array) -> Array:
+        """Return that fraction for unit vectors (..., 3) at every time sample: (time samples, ...).
+
+        `axes` are the time samples' `moving_axes`.
+        """
+        edges = self.edges()
+        cosines = np.tensordot(axes[edges[:, 0].astype(int)], directions, (-1, -1))
+        edges[:, 0] = np.arange(len(edges))
+        return passing_fraction(edges, cosines)
+
     def edges(self) -> Array:
         """Return a row (axis, offset, slope) for each cut: it passes clip(offset + slope × cosine, 0, 1)."""
         rows = []
@@ -54,7 +64,7 @@ def passing_fraction(edges: Array, cosines: Array) -> Array:
 
     `cosines` are those between the cells' directions and the `moving_axes`, with shape (7, ...).
     """
-    passed = np.ones(cosines.shape[1:], cosines.dtype)
+    passed = np.ones(cosines.shape[1:], np.float32)
     for axis, offset, slope in edges:
         passed *= np.clip(offset + slope * cosines[int(axis)], 0, 1)
     return passed

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from gtbkg.arrays import Array, chunks, expand, linear_weights, ratio
+from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.errors import ParameterError
 from gtbkg.lat.angle_cuts import moving_axes
 from gtbkg.lat.bins import Bins
@@ -17,7 +16,6 @@ from gtbkg.response.energy_grid import subdivided
 from gtbkg.response.fisheye import towards_boresight
 from gtbkg.selection import limits
 from gtbkg.selection.selection import Selection
-from gtbkg.selection.timeline import Timeline
 
 _BINS_PER_DECADE = 30
 # True energies reach this factor past the channels, within the IRFs' range (MeV).
@@ -81,9 +79,8 @@ def source_exposure(selection: Selection, irfs: Irfs) -> tuple[Bins, Array]:
     )
 
     timeline = observation.timeline(_STEP)
-    weights = _node_weights(timeline, observation.intervals)
     energy = true.log_centre
-    counts = np.zeros((shape[0], shape[1] * shape[2]))
+    exposure, efficiency_line = np.zeros(shape), irfs.efficiency(energy)[..., None]
     by_type = [
         (
             np.diff(part.psf.containment(energy, part.psf.grid.cos_theta, rings), axis=-1),
@@ -92,21 +89,21 @@ def source_exposure(selection: Selection, irfs: Irfs) -> tuple[Bins, Array]:
         for part in irfs.types
     ]
     lowest = min(part.area.grid.cos_edges[0] for part in irfs.types)
-    in_view = np.flatnonzero(timeline.nodes.z_axis @ source >= lowest)
-    for rows in chunks(len(in_view), 2_000_000 // max(counts.shape[1], rays.size)):
-        block = in_view[rows]
-        pointing = timeline.nodes[block]
+    for _, stretch in timeline.parts(2_000_000 // max(shape[1] * shape[2], rays.size)):
+        in_view = np.flatnonzero(stretch.nodes.z_axis @ source >= lowest)
+        if not len(in_view):
+            continue
+        pointing, at_nodes = stretch.nodes[in_view], np.zeros((len(stretch.nodes), *shape[1:]))
         passed = _passing_rings(selection, pointing, source, rays, in_roi)
         for part, (in_ring, migration) in zip(irfs.types, by_type, strict=True):
             area, by_angle = source_area(part, pointing, source, energy)
             shift = part.psf.fisheye_shift(energy, (pointing.z_axis @ source)[:, None])
             contained = _contained(np.tensordot(by_angle, in_ring, 1), shift, passed)
-            at_nodes = (
+            at_nodes[in_view] += (
                 area[..., None] * contained[..., group] * np.tensordot(by_angle, migration, 1)
             )
-            for weight, efficiency in zip(weights, irfs.efficiency(energy), strict=True):
-                counts += weight[:, block] @ (at_nodes * efficiency[:, None]).reshape(len(area), -1)
-    return true, np.maximum(counts, 0).reshape(shape)
+        stretch.add_integral(exposure, observation.intervals, at_nodes, efficiency_line)
+    return true, np.maximum(exposure, 0)
 
 
 def true_energies(channels: Bins, irfs: Irfs | None) -> Bins:
@@ -161,7 +158,8 @@ def livetime_by_angle(selection: Selection, grid: IrfGrid, sources: Array) -> Ar
     `sources` are unit vectors. The cuts are applied to their own directions, as gtltcube does.
     """
     timeline = selection.observation.timeline(4 * _STEP)
-    passed = _passes(selection, moving_axes(timeline.nodes), sources[None])[:, 0].T
+    angle_cuts = selection.observation.angle_cuts(_STEP)
+    passed = angle_cuts.passes_all(moving_axes(timeline.nodes), sources).T
     cos_theta = sources @ timeline.nodes.z_axis.T
     times = timeline.node_weights()[0] * passed * (cos_theta > grid.cos_edges[0])
     return np.array([t @ grid.cos_weights(c) for t, c in zip(times, cos_theta, strict=True)])
@@ -210,32 +208,5 @@ def _passing_rings(
     turned = towards_boresight(
         moving_axes(pointing), source, pointing.z_axis, -_SHIFTS[:, None, None]
     )
-    return [
-        (_passes(selection, axes, rays).swapaxes(0, 1) @ in_roi).swapaxes(0, 1) for axes in turned
-    ]
-
-
-def _passes(selection: Selection, axes: Array, rays: Array) -> Array:
-    """How far each ray passes the zenith and theta cuts at each time sample of the `moving_axes`."""
-    passed = np.ones((axes.shape[1], *rays.shape[:2]), np.float32)
-    for axis, offset, slope in selection.observation.angle_cuts(_STEP).edges():
-        passed *= np.clip(offset + slope * np.tensordot(axes[int(axis)], rays, (1, 2)), 0, 1)
-    return passed
-
-
-def _node_weights(timeline: Timeline, intervals: Bins) -> list[sparse.csc_array]:
-    """Shape (intervals, nodes): livetime, and livetime × live fraction."""
-    first, last = (
-        np.searchsorted(timeline.middle, ends) for ends in (intervals.low, intervals.high)
-    )
-    interval, offset = expand(last - first)
-    piece = first[interval] + offset
-    node, along = timeline.node[piece], timeline.along[piece]
-    where = np.tile(interval, 2), np.append(node, node + 1)
-    return [
-        sparse.csc_array(
-            (np.append(time * (1 - along), time * along), where),
-            (len(intervals), len(timeline.nodes)),
-        )
-        for time in (timeline.livetime[piece], (timeline.livetime * timeline.live_fraction)[piece])
-    ]
+    cuts = selection.observation.angle_cuts(_STEP)
+    return [(cuts.passes_all(axes, rays).swapaxes(0, 1) @ in_roi).swapaxes(0, 1) for axes in turned]

@@ -53,8 +53,6 @@ class Observation:
         """Return the zenith and theta cuts, for directions sampled `cell_size` degrees apart."""
         return AngleCuts(cell_size, self.cuts.zenith, self.cuts.theta)
 
-    window = angle_cuts
-
     def livetime(self) -> Array:
         """Each interval's EXPOSURE as gtbin computes it."""
         timeline = self._any_timeline()

@@ -20,7 +20,7 @@ from gtbkg.lat.spacecraft import Spacecraft
 _BLOCK = 30.0
 # The response varies far less with azimuth than with the other angles.
 _ROLL_WEIGHT = 1 / 3
-_VALUES_AT_ONCE = 3_000_000
+_VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,7 @@ class Timeline:
     """Rates are evaluated at the `nodes` and are linear in between.
 
     Each piece of good time lies within one FT2 row, one interval and one pair of nodes: `node` and
-    the next, with its middle a fraction `along` of the way. Its `live_fraction` is the clipped one,
-    in which the efficiency is linear; `livetime` (s) is the FT2's own.
+    the next, with its middle a fraction `along` of the way. Its `livetime` is in seconds.
     """
 
     nodes: Pointing
@@ -43,7 +42,7 @@ class Timeline:
     def build(
         cls, spacecraft: Spacecraft, gti: Gti, step: float, intervals: Bins | None = None
     ) -> Timeline:
-        """Nodes at most `step` degrees of motion apart, over the covered part of `gti`."""
+        """Return nodes at most `step` degrees of motion apart, over the part of `gti` that the FT2 covers."""
         good = gti & spacecraft.coverage
         times = _node_times(spacecraft, good, step)
         breaks = [intervals.low, intervals.high] if intervals else []
@@ -61,11 +60,10 @@ class Timeline:
         used[node] = used[node + 1] = True
         live = spacecraft.live_fraction_at(middle)
         renumbered = (np.cumsum(used) - 1)[node]
-        nodes = spacecraft.at(times[used])
-        return cls(nodes, middle, length * live, clipped_live_fraction(live), renumbered, along)
+        return cls(spacecraft.at(times[used]), middle, length * live, live, renumbered, along)
 
     def parts(self, size: int) -> Iterator[tuple[slice, Timeline]]:
-        """In stretches of about so many nodes: which nodes, and the timeline of each."""
+        """Yield stretches of about `size` nodes: which nodes those are, and their own timeline."""
         for block in chunks(len(self.nodes), size):
             pieces = slice(*np.searchsorted(self.node, [block.start, block.stop]))
             nodes = slice(block.start, block.stop + 1)
@@ -74,13 +72,17 @@ class Timeline:
                 own["node"] = own["node"] - block.start
                 yield nodes, Timeline(self.nodes[nodes], **own)
 
+    @property
+    def _weighted_livetime(self) -> Array:
+        return self.livetime * clipped_live_fraction(self.live_fraction)
+
     def at_pieces(self, node_values: Array) -> Array:
-        """Values at the nodes, interpolated to the pieces."""
+        """Return values of shape (nodes, ...) interpolated to the pieces' middles."""
         along = self.along.reshape(-1, *[1] * (node_values.ndim - 1))
         return node_values[self.node] * (1 - along) + node_values[self.node + 1] * along
 
     def node_weights(self) -> tuple[Array, Array]:
-        """The livetime that each node stands for, and its mean live fraction."""
+        """Return the livetime (s) that each node stands for, and its mean `clipped_live_fraction`."""
 
         def shared(values: Array) -> Array:
             nodes = np.append(self.node, self.node + 1)
@@ -88,7 +90,7 @@ class Timeline:
             return np.bincount(nodes, weights, len(self.nodes))
 
         livetime = shared(self.livetime)
-        return livetime, ratio(shared(self.livetime * self.live_fraction), livetime)
+        return livetime, ratio(shared(self._weighted_livetime), livetime)
 
     def effective_livetime(self, line: Array) -> Array:
         """Return the livetime (s) × efficiency that each node stands for, with shape (nodes, ...).
@@ -102,19 +104,27 @@ class Timeline:
         """Add the integral of a value × the efficiency over each interval's livetime to `total`.
 
         The shapes are (intervals, m, n) for `total` and (nodes, m, n) for `node_values`. `line` holds
-        the efficiency's offsets and slopes, and is broadcast to (2, m, n).
+        the efficiency's offsets and slopes, with shape (2, m, n or 1).
         """
-        line = np.broadcast_to(line, (2, *node_values.shape[1:]))
         rows = np.flatnonzero(
             (intervals.high > self.middle[0]) & (intervals.low <= self.middle[-1])
         )
-        for part in chunks(line.shape[-1], _VALUES_AT_ONCE // (len(self.middle) * line.shape[1])):
-            pieces = self.at_pieces(node_values[..., part]) * self.livetime[:, None, None]
-            pieces *= efficiency(line[..., part], self.live_fraction)
-            total[rows, :, part] += self.summed(pieces, intervals[rows])
+        ends = np.searchsorted(self.middle, [intervals.low[rows], intervals.high[rows]])
+        # Pieces between the same two nodes, and in the same intervals, are taken together.
+        first = np.union1d(np.flatnonzero(np.diff(self.node, prepend=-1)), ends)
+        first = first[first < len(self.middle)]
+        shares = np.array([1 - self.along, self.along])
+        livetime = np.add.reduceat(shares * self.livetime, first, axis=1)
+        live = ratio(np.add.reduceat(shares * self._weighted_livetime, first, axis=1), livetime)
+        nodes, (start, stop) = self.node[first] + [[0], [1]], np.searchsorted(first, ends)
+        for part in chunks(total.shape[1], _VALUES_AT_ONCE // (len(first) * total.shape[2])):
+            seconds = efficiency(line[:, part], live) * livetime[..., None, None]
+            running = np.zeros((len(first) + 1, *total[0, part].shape))
+            np.cumsum((node_values[nodes, part] * seconds).sum(axis=0), axis=0, out=running[1:])
+            total[rows, part] += running[stop] - running[start]
 
     def summed(self, piece_values: Array, intervals: Bins) -> Array:
-        """The sum of a value over the pieces in each of the intervals that it was built with."""
+        """Return the sum of values (pieces, ...) over each of the intervals that it was built with."""
         first, last = (
             np.searchsorted(self.middle, ends) for ends in (intervals.low, intervals.high)
         )
