@@ -11,6 +11,7 @@ from running import edited, load, model_path, save
 from sky import galactic_axes, unit
 
 import gtbkg
+from gtbkg.arrays import log_interp
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.angle_cuts import AngleCuts
@@ -117,7 +118,7 @@ def test_exposure_is_gtexpcube2s(cube, spacecraft, calfile):
         cube.pixels.centres(pixels[::20]),
         AngleCuts(1),
     )[:, SKY]
-    theirs = binned.exposure(np.arange(0, 1600, 20), model.energy_bins.log_centre)
+    theirs = log_interp(model.energy_bins.log_centre, binned.energy, binned.planes[::20])
     print(
         f"\nexposure from the FT2 / gtexpcube2: largest difference {np.abs(ours / theirs - 1).max():.2%}"
     )
@@ -148,9 +149,7 @@ def test_a_supplied_exposure_scales_the_sky_alone(calfile, parameter, name):
 def test_a_healpix_exposure_map_is_read():
     path = data_path("formats/exposure_hpx_2fhl.fits.gz")
     binned = read_exposure_map(InputFile("bexpmap", path))
-    assert binned.exposure(np.array([77]), binned.energy[3:4])[0, 0] == pytest.approx(
-        fits.getdata(path)["ENERGY4"][77]
-    )
+    assert binned.planes[77, 3] == pytest.approx(fits.getdata(path)["ENERGY4"][77])
     assert binned.event_class == P8R2
 
 
@@ -169,7 +168,9 @@ def test_a_wide_responses_summed_area_is_gtexpcube2s_exposure(cube, calfile, fit
     energy = np.sqrt(rows["ENERG_LO"].astype(float) * rows["ENERG_HI"]) / 1e3
     inside = (energy > 200) & (energy < 2e4)
     ours = rows["MATRIX"].sum(axis=1)[inside] * result.exposure[0]
-    theirs = binned.exposure(binned.pixels.locate(centre), energy[inside])[0]
+    theirs = log_interp(energy[inside], binned.energy, binned.planes[binned.pixels.locate(centre)])[
+        0
+    ]
     print(f"\nresponse / gtexpcube2: largest difference {np.abs(ours / theirs - 1).max():.2%}")
     np.testing.assert_allclose(ours, theirs, rtol=0.02)
     fitsverify("wide.rsp")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, log_interp, ratio
+from gtbkg.arrays import Array, ratio
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
@@ -49,9 +49,6 @@ class ExposureMap:
     event_class: EventClass
     energy: Array
     planes: Array
-
-    def exposure(self, pixels: Array, energy: Array) -> Array:
-        return log_interp(energy, self.energy, np.maximum(self.planes[pixels], 1e-30))
 
 
 def read_livetime_cube(file: InputFile) -> LivetimeCube:
