@@ -8,7 +8,6 @@ from gtbkg.arrays import Array
 from gtbkg.checks import Checked, given, within
 from gtbkg.errors import InputError, ParameterError, warn
 from gtbkg.estimate.applicability import ANOTHER_DAY
-from gtbkg.estimate.event_rates import Points
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, Range, with_circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import unit_vectors
@@ -16,6 +15,7 @@ from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
+from gtbkg.model.event_rates import EventPoints
 from gtbkg.selection.rois import psf_radii
 from gtbkg.selection.selection import Selection
 
@@ -57,7 +57,7 @@ class Exclusion:
     def of_time(cls, model: Model, start: float, stop: float) -> "Exclusion":
         return cls(start, stop, unit_vectors(0.0, 0.0), np.full(len(model.energy_bins), 180.0))
 
-    def holds(self, points: Points) -> Array:
+    def holds(self, points: EventPoints) -> Array:
         least = np.where(self.radii < 180, np.cos(np.radians(self.radii)), -2)
         is_near = points.directions @ self.centre >= least[points.energy_bin]
         return is_near & (points.time >= self.start) & (points.time <= self.stop)
@@ -70,7 +70,7 @@ class Surroundings:
     cuts: Cuts
     gti: Gti
     spacecraft: Spacecraft
-    points: Points
+    points: EventPoints
     source: Exclusion
 
 
@@ -155,5 +155,5 @@ def surroundings(selection: Selection, events: Events, source: Exclusion) -> Sur
         )
     table = table[np.lexsort((table.energy, table.time))]
     pointing = spacecraft.at(table.time)
-    points = Points.of(selection.model, pointing, table.directions, table.energy.astype(float))
+    points = EventPoints.of(selection.model, pointing, table.directions, table.energy.astype(float))
     return Surroundings(cuts, gti, spacecraft, points, source)
