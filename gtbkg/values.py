@@ -1,4 +1,4 @@
-"""Single values as people type or hold them, turned into degrees, MeV and seconds of MET.
+"""Reading one parameter's value, as typed or as a Python object, in degrees, MeV, seconds or MET.
 
 astropy's parsers are imported only for what is not a plain number.
 """
@@ -92,7 +92,7 @@ def is_date(value: object) -> bool:
 
 
 def whole(name: str, value: object) -> int:
-    """As C reads it, like the Fermitools: 010 is 8, and 0x10 is 16."""
+    """Return an integer parameter, read as the Fermitools read it: 010 is 8, and 0x10 is 16."""
     match = _INTEGER.fullmatch(str(_single(name, value)).translate(_TYPESET).strip().upper())
     if not match:
         raise rejection(name, value, "a whole number")
@@ -101,6 +101,7 @@ def whole(name: str, value: object) -> int:
 
 
 def flag(name: str, value: object) -> bool:
+    """Return a boolean parameter, from a bool or from yes, no, true, false or their initials."""
     word = str(_single(name, value)).strip().upper()
     if word not in _BOOLEANS:
         raise rejection(name, value, "yes or no")
@@ -108,7 +109,10 @@ def flag(name: str, value: object) -> bool:
 
 
 def text(name: str, value: object) -> str | None:
-    """A word or a path with ${VAR} expanded, several on a line each, or None if it is undefined."""
+    """Return a word or a path with ${VAR} expanded, or None for none, INDEF or a blank.
+
+    A list gives its items on a line each.
+    """
     if isinstance(value, list | tuple):
         return "\n".join(filter(None, (text(name, part) for part in value))) or None
     if not isinstance(value, str | bytes | os.PathLike | None):
@@ -124,6 +128,7 @@ def text(name: str, value: object) -> str | None:
 
 
 def required_text(name: str, value: object) -> str:
+    """Return a file parameter as `text` does, but raise if it is undefined."""
     return required(name, text(name, value), "to name a file")
 
 

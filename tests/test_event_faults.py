@@ -14,7 +14,7 @@ from running import FT1, FT2, TRIGGER, collected_warnings, edited, example, with
 import gtbkg
 from gtbkg.errors import InputError
 from gtbkg.files.inputs import InputFile
-from gtbkg.lat import event_survey
+from gtbkg.lat import event_scan
 from gtbkg.lat.cuts import Circle, Range
 from gtbkg.lat.events import Events, open_event_file
 
@@ -67,7 +67,7 @@ def test_events_outside_the_good_time(by_header):
 @given(st.lists(st.integers(0, 20), min_size=1, max_size=40), st.integers(3, 50))
 def test_each_event_counts_once_wherever_its_copies_lie(rows, block):
     with_rows(FT1, "a.fits", np.array(rows))
-    with patch.object(event_survey, "_ROWS_AT_ONCE", block), collected_warnings() as messages:
+    with patch.object(event_scan, "_ROWS_AT_ONCE", block), collected_warnings() as messages:
         file = open_event_file(InputFile("evfile", "a.fits"))
         times = [time for events in file.stream(file.cuts, file.gti) for time in events.time]
     assert sorted(times) == sorted(ROWS["TIME"][list(set(rows))])

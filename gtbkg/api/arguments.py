@@ -27,7 +27,10 @@ _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "ps")
 
 
 def public(function: Callable[Signature, Result]) -> Callable[Signature, Result]:
-    """Let None, INDEF or none stand for a keyword's default, and name an unknown keyword."""
+    """Wrap a tool's function so that None, INDEF or none give a keyword's default.
+
+    An unknown keyword raises a ParameterError that names it.
+    """
     known = inspect.signature(function).parameters
 
     def means_default(name: str, value: object) -> bool:
@@ -57,7 +60,7 @@ class _Standard(Checked):
 
 
 class Arguments:
-    """The arguments of one call of a tool's function, by name. It goes no further than `api`."""
+    """The arguments of one call of a tool's function, by name. Nothing below `api` sees this."""
 
     def __init__(self, tool: str, given: dict[str, Any]) -> None:  # Any: as the user gave them.
         self._tool, self._given = tool, dict(given)
@@ -70,7 +73,10 @@ class Arguments:
         self.chatter, self._clobber = standard.chatter, standard.clobber
 
     def settings(self, kind: type[Settings]) -> Settings:
-        """Each field takes the argument of its name, or its default if this tool has none."""
+        """Return the dataclass `kind`, with each field read from the argument of the same name.
+
+        A field that this tool has no argument for keeps its default.
+        """
         found = {
             item.name: self._converted(
                 item.name, (item.type, *get_args(item.type)), Declaration.of(item)
@@ -82,36 +88,44 @@ class Arguments:
         return kind(**found)
 
     def text(self, name: str) -> str | None:
+        """Return the argument as a word or a path, or None if it is undefined."""
         return values.text(name, self._given[name])
 
     def file(self, name: str) -> InputFile | None:
+        """Return the one input file that the argument names, or None if it is undefined."""
         path = self.text(name)
         return input_file(name, path, not Declaration.named(name).may_be_text) if path else None
 
     def event_files(self, name: str = "evfile") -> list[InputFile]:
+        """Return the FT1 files or counts maps that the argument names, without opening them."""
         if isinstance(events := self._given[name], Events):
             return [part.file for part in events.files]
         return input_files(name, path) if (path := self.text(name)) else []
 
     def events(self, name: str = "evfile") -> Events | None:
+        """Return the FT1 files of the argument as one observation, or None if it is undefined."""
         if isinstance(events := self._given[name], Events):
             return events
         return Events.open(files) if (files := self.event_files(name)) else None
 
     def ft2(self) -> Ft2 | None:
+        """Return scfile as FT2 files or as rows already loaded, or None if it is undefined."""
         if isinstance(spacecraft := self._given["scfile"], Spacecraft):
             return spacecraft
         return input_files("scfile", path) if (path := self.text("scfile")) else None
 
     def model(self, name: str) -> Model | None:
-        """None stands for DEFAULT."""
+        """Return the background model that the argument names, or None for DEFAULT."""
         if isinstance(model := self._given[name], Model):
             return model
         path = required(name, self.text(name), "to name a model file, or DEFAULT")
         return None if path.upper() == "DEFAULT" else named_model(name, path)
 
     def outputs(self, **kinds: str | None) -> dict[str, Output]:
-        """Those of these that are given, each with the kind of file that it will hold."""
+        """Return the outputs among these parameters that have a value, checked to be writable.
+
+        Each keyword's value is the kind of FITS file (`files.kinds`) that the output may replace.
+        """
         self._outputs = list(kinds)
         named = {n: Output.typed(n, x, self._tool, kinds[n]) for n in kinds if (x := self.text(n))}
         if "plotfile" in named and named["plotfile"].suffix not in _PLOT_FORMATS:
@@ -135,7 +149,7 @@ class Arguments:
         check_outputs(outputs, paths, self._clobber)
 
     def record(self) -> dict[str, str]:
-        """The arguments that have a value, for an output's history."""
+        """Return the arguments that have a value, as text by name."""
         shown = {
             name: self.text(name) if _is_text(value) else " ".join(str(value).split())[:200]
             for name, value in self._given.items()
@@ -144,10 +158,11 @@ class Arguments:
         return {name: words for name, words in shown.items() if words}
 
     def history(self) -> list[str]:
+        """Return a name=value line for each argument that has a value, for HISTORY cards."""
         return [f"{name}={words}" for name, words in self.record().items()]
 
     def command(self, names: list[str]) -> str:
-        """These arguments on one line, without their directories."""
+        """Return these arguments as one line of name=value, with paths cut to their file names."""
         record = self.record()
         return " ".join(f"{n}={os.path.basename(record[n])}" for n in names if n in record)
 

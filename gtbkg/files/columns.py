@@ -71,23 +71,26 @@ class Columns:
         return name in self._columns
 
     def in_memory(self) -> Self:
-        """A copy that no longer needs the file."""
+        """Return a copy that holds the rows in memory, and no longer needs the file."""
         loaded = copy.copy(self)
         loaded._records = np.array(self._records)
         return loaded
 
     @property
     def names(self) -> list[str]:
+        """The columns' names, in upper case."""
         return list(self._columns)
 
     def unit(self, name: str) -> str:
+        """Return a column's TUNIT, or "" if it has none."""
         return str(self.header.get(f"TUNIT{self._column(name).number}") or "")
 
     def stored(self, name: str) -> Array:
-        """The column as it lies in the file, with nothing read yet."""
+        """Return a view of a column in the file's byte order, unscaled and not yet read from disk."""
         return self._records[self._column(name).field]
 
     def read(self, name: str, rows: Array | slice = slice(None), dtype: type = float) -> Array:
+        """Return these rows of a column as a native array, with TSCAL and TZERO applied."""
         values: Array = np.array(self.stored(name)[rows], dtype)
         number = self._column(name).number
         scale, zero = self.header.get(f"TSCAL{number}"), self.header.get(f"TZERO{number}")

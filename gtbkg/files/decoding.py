@@ -15,7 +15,7 @@ _INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None}
 
 
 def decode(raw: bytes) -> str:
-    """Decode UTF-8, -16 or -32. Other bytes are kept as they are, so that paths still open."""
+    """Return bytes as text, from UTF-8, -16 or -32. Other bytes are kept, so that paths still open."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw.count(0) > len(raw) // 4:
         encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
@@ -24,11 +24,11 @@ def decode(raw: bytes) -> str:
 
 
 def split_lines(text: str) -> list[str]:
-    """Split at LF, CRLF or CR only; str.splitlines also splits at characters that paths hold."""
+    """Return the lines of text, split at LF, CRLF or CR; str.splitlines would split some paths."""
     return re.split(r"\r*\n|\r", text)
 
 
 def content_lines(text: str) -> list[tuple[int, str]]:
-    """The numbered, stripped lines that are neither blank nor a # comment."""
+    """Return (line number, stripped line) for each line that is neither blank nor a # comment."""
     stripped = enumerate((line.strip() for line in split_lines(text)), start=1)
     return [(n, line) for n, line in stripped if line.strip(',;\t "') and not _COMMENT.match(line)]

@@ -65,7 +65,7 @@ def _checked(file: InputFile, kinds: tuple[str, ...]) -> tuple[list[RawHdu], io.
 
 
 def kind_of(hdus: fits.HDUList) -> str:
-    """What a file is, in words."""
+    """Return which of the kinds of `files.kinds` an open FITS file is."""
     return kind_from_headers([hdu.header for hdu in hdus])
 
 

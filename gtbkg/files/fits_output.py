@@ -20,7 +20,7 @@ TABLE_LOCK = threading.RLock()
 
 
 def printable(text: str) -> str:
-    """Text in the printable ASCII that FITS allows; anything else becomes a backslash escape."""
+    """Return text in the printable ASCII that FITS allows; anything else becomes a backslash escape."""
     return "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in text)
 
 
@@ -40,7 +40,10 @@ def set_cards(header: fits.Header, cards: Cards) -> None:
 def table_hdu(
     name: str, columns: Mapping[str, Any], cards: Cards | None = None
 ) -> fits.BinTableHDU:
-    """A binary table from arrays, or (array, unit) pairs. Bytes in rows make a bit column."""
+    """Return a binary table of columns given as arrays, or as (array, unit) pairs.
+
+    A uint8 array of shape (rows, n) becomes a column of 8n bits.
+    """
     built = []
     for label, item in columns.items():
         values, unit = item if isinstance(item, tuple) else (item, None)
@@ -64,7 +67,7 @@ def table_hdu(
 def primary_hdu(
     tool: str, history: Iterable[str], cards: Cards, image: Array | None = None
 ) -> fits.PrimaryHDU:
-    """The first HDU of an output, which says what made it and how."""
+    """Return an output's primary HDU, with CREATOR, DATE, these keywords and HISTORY lines."""
     hdu = fits.PrimaryHDU(image)
     made = {
         "CREATOR": f"{tool} (gtbkg {VERSION})",
@@ -77,7 +80,7 @@ def primary_hdu(
 
 
 def fits_bytes(hdus: Sequence[Any]) -> bytes:
-    """The file that these HDUs make, with checksums."""
+    """Return the content of the FITS file that these HDUs make, with checksums."""
     stream = io.BytesIO()
     fits.HDUList(list(hdus)).writeto(stream, checksum=True, output_verify="silentfix")
     return stream.getvalue()

@@ -13,7 +13,7 @@ from gtbkg.errors import InputError
 from gtbkg.files.decoding import content_lines, decode, split_lines
 from gtbkg.files.inflation import BEST_COMPRESSION, InflationError, inflation_limit, within_limits
 from gtbkg.files.names import burst_table, expand, suffix_problem
-from gtbkg.files.raw_headers import Copying, RawHdu, raw_hdus
+from gtbkg.files.raw_headers import CopyingStream, RawHdu, raw_hdus
 
 _FITS_MAGIC, _GZIP_MAGIC = b"SIMPLE  =", b"\x1f\x8b"
 # In bytes, lines and characters. The most time bins that are accepted fit well inside these.
@@ -33,19 +33,23 @@ class InputFile:
         return f"{self.parameter} '{self.path}'"
 
     def error(self, problem: str) -> InputError:
-        """An error whose message continues the sentence that this file begins."""
+        """Return an error that reads "<parameter> '<path>' <problem>", for the caller to raise."""
         return InputError(f"{self} {problem}")
 
     def damaged(self, reason: object) -> InputError:
+        """Return the error for a damaged file, with the reason in brackets, for the caller to raise."""
         return self.error(f"is damaged or incomplete ({reason}). Download or make it again.")
 
     def hdus(self, inflated: io.BytesIO | None = None) -> Iterator[RawHdu]:
-        """The headers, each checked as it is reached. A gzipped file can be kept in `inflated`."""
+        """Yield each HDU's header and place, checking its sizes as it is reached.
+
+        A gzipped file's content is copied to `inflated`, if that is given.
+        """
         try:
             size = os.path.getsize(self.path)
             if self.is_gzipped:
                 with gzip.open(self.path) as packed:
-                    source = Copying(packed, inflated) if inflated else packed
+                    source = CopyingStream(packed, inflated) if inflated else packed
                     yield from within_limits(raw_hdus(source, size * BEST_COMPRESSION), size)
             else:
                 with open(self.path, "rb") as stream:
@@ -82,7 +86,7 @@ class InputFile:
         return self.head(len(_FITS_MAGIC)) == _FITS_MAGIC
 
     def text(self) -> str:
-        """The whole file as text, in whichever common encoding it was saved."""
+        """Return the whole file as text, in whichever common encoding it was saved."""
         raw = self.head(_LARGEST_TEXT)
         text = decode(raw)
         if raw.startswith(_FITS_MAGIC) or "\0" in text:
@@ -101,17 +105,19 @@ class InputFile:
 
 
 def input_files(parameter: str, value: str, fits_only: bool = True) -> list[InputFile]:
-    """The files that a parameter names: itself, the matches of a glob, or the entries of an @list.
+    """Return the files that a parameter names: itself, a glob's matches, or an @list's entries.
 
-    Where only FITS makes sense, a text file is a list even without the @, as in gtselect.
+    With `fits_only`, a text file is a list even without the @, as in gtselect.
     """
     return list(
-        dict.fromkeys(file for file, is_list in _met(parameter, value, fits_only) if not is_list)
+        dict.fromkeys(
+            file for file, is_list in _files_and_lists(parameter, value, fits_only) if not is_list
+        )
     )
 
 
 def input_file(parameter: str, value: str, fits_only: bool = True) -> InputFile:
-    """The single file that a parameter names, directly or through a glob or an @list."""
+    """Return the single file that a parameter names, directly or through a glob or an @list."""
     files = input_files(parameter, value, fits_only)
     if len(files) > 1:
         raise InputError(f"{parameter} '{value}' names {len(files)} files. Give exactly one.")
@@ -119,22 +125,27 @@ def input_file(parameter: str, value: str, fits_only: bool = True) -> InputFile:
 
 
 def paths_read(parameter: str, value: str) -> list[str]:
-    """Every path that a value leads to, lists included, up to the first that is wrong."""
+    """Return every path that a parameter leads to, @lists included, so that no output replaces one.
+
+    It stops quietly at the first path that is wrong.
+    """
     paths = []
     # It may be a keyword such as DEFAULT; if not, reading it will say what is wrong.
     for fits_only in (False, True):
         with contextlib.suppress(InputError):
-            for file, _ in _met(parameter, value, fits_only):
+            for file, _ in _files_and_lists(parameter, value, fits_only):
                 paths.append(file.path)
     return paths
 
 
 def describe(files: list[InputFile]) -> str:
-    """Name a group of files in a message."""
+    """Return a group of files as a message names it: "evfile 'a.fits' (and 2 more)"."""
     return str(files[0]) + (f" (and {len(files) - 1} more)" if len(files) > 1 else "")
 
 
-def _met(parameter: str, value: str, fits_only: bool) -> Iterator[tuple[InputFile, bool]]:
+def _files_and_lists(
+    parameter: str, value: str, fits_only: bool
+) -> Iterator[tuple[InputFile, bool]]:
     """Each file on the way, and whether it is a list of others."""
     for name in value.split("\n"):  # Several paths, from Python.
         is_marked = name.startswith("@") and not os.path.exists(name)

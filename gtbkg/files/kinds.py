@@ -37,11 +37,12 @@ MAIN_EXTENSIONS = {"EVENTS", *_KIND_BY_EXTENSION} - {"ENERGIES"}
 
 
 def extension_name(header: Mapping[str, object]) -> str:
+    """Return a header's EXTNAME in upper case, or "" if it has none."""
     return str(header.get("EXTNAME", "")).strip().upper()
 
 
 def kind_from_headers(headers: Sequence[Mapping[str, object]]) -> str:
-    """What a file is, from raw headers or astropy's."""
+    """Return what a FITS file is, such as EVENT_FILE, from its headers (raw, or astropy's)."""
     primary = headers[0]
     tables = {extension_name(h): h for h in headers if "TFIELDS" in h}
     if "GTBKGFMT" in primary:

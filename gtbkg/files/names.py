@@ -15,7 +15,7 @@ _EXTENSION = re.compile(
 
 
 def expand(name: str) -> tuple[list[str], str]:
-    """The existing paths that a name stands for, and CFITSIO's suffix if it has one."""
+    """Return the existing paths that a name or glob stands for, and its CFITSIO suffix or ""."""
     if os.path.exists(name):
         return [name], ""
     stem = _SUFFIX.sub("", name)
@@ -39,7 +39,7 @@ def burst_table(suffix: str, hdus: Iterable[RawHdu]) -> str | None:
 
 
 def suffix_problem(suffix: str, hdus: Iterable[RawHdu]) -> str | None:
-    """Why a suffix cannot be obeyed, unless it names the extension that is read anyway."""
+    """Return why a suffix such as [GTI] cannot be obeyed, or None if gtbkg reads that HDU anyway."""
     match = _EXTENSION.fullmatch(suffix)
     if not match:
         return (

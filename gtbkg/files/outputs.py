@@ -6,11 +6,15 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from gtbkg.errors import OutputError
-from gtbkg.files.replacing import maker, protected_kind
+from gtbkg.files.replacing import creator_tool, protected_kind
 
 
 class Output(NamedTuple):
-    """`tool` and `kind` say which FITS files it may replace; `clobber` is CFITSIO's leading !."""
+    """An output file, and the parameter that named it.
+
+    It may replace a FITS file only if that was written by `tool` or is of this `kind`. `clobber` is
+    CFITSIO's leading !.
+    """
 
     parameter: str
     path: str
@@ -20,7 +24,7 @@ class Output(NamedTuple):
 
     @classmethod
     def typed(cls, parameter: str, name: str, tool: str, kind: str | None = None) -> "Output":
-        """From a name as the user gave it."""
+        """Return the output for a name as the user typed it, with ~ expanded and a leading ! read."""
         return cls(
             parameter, os.path.expanduser(name.removeprefix("!")), tool, kind, name.startswith("!")
         )
@@ -33,7 +37,7 @@ class Output(NamedTuple):
         return self.path.rpartition(".")[2].lower()
 
     def tagged(self, tag: object) -> "Output":
-        """grb.bak becomes grb_3.bak."""
+        """Return the output with a tag added to its name: grb.bak becomes grb_3.bak."""
         stem = os.path.splitext(self.path.removesuffix(".gz"))[0]
         return self._replace(path=f"{stem}_{tag}{self.path[len(stem) :]}")
 
@@ -60,7 +64,7 @@ def write_outputs(contents: Mapping[Output, bytes | memoryview]) -> None:
     """Write every file under a temporary name, and only then move them all into place."""
     # A file may have appeared during the work, and not every caller checks beforehand.
     for output, content in contents.items():
-        _check_replaceable(output._replace(tool=output.tool or maker(content)))
+        _check_replaceable(output._replace(tool=output.tool or creator_tool(content)))
     staged: dict[Output, tuple[str, str]] = {}
     try:
         for output, content in contents.items():

@@ -26,8 +26,8 @@ class RawHdu(NamedTuple):
     end: int
 
 
-class Copying(io.BufferedIOBase):
-    """A stream that only goes forward, and leaves all that it passes in `copy`."""
+class CopyingStream(io.BufferedIOBase):
+    """A stream that can only be read forwards, and that writes all it reads or skips to `copy`."""
 
     def __init__(self, source: io.BufferedIOBase, copy: io.BytesIO) -> None:
         self._source, self._copy = source, copy
@@ -46,7 +46,7 @@ class Copying(io.BufferedIOBase):
 
 
 def raw_hdus(stream: io.BufferedIOBase, largest: int) -> Iterator[RawHdu]:
-    """Each HDU of a stream of at most `largest` bytes. Damage raises ValueError.
+    """Yield each HDU of a FITS stream of at most `largest` bytes. Damage raises ValueError.
 
     An HDU's data are skipped only when the next is asked for.
     """
@@ -114,7 +114,7 @@ def _data_size(cards: dict[str, str], largest: int) -> int:
 
 
 def field_size(form: str) -> int:
-    """In bytes, from a TFORM."""
+    """Return the bytes that a binary table's column takes in each row, from its TFORM."""
     match = re.match(r"([0-9]*)([A-Z])", form.upper())
     if not match or match[2] not in _FIELD_BITS:
         raise ValueError(f"one of its TFIELDS columns has TFORM '{form}'")

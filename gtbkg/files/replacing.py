@@ -16,14 +16,17 @@ _CREATOR = re.compile(rb"(?:(?!END {77}).{80})*?CREATOR = '(\w+) \(gtbkg ", re.D
 _FAR = 2**25
 
 
-def maker(content: bytes | memoryview) -> str | None:
-    """Which of our tools wrote the FITS file that begins so."""
+def creator_tool(content: bytes | memoryview) -> str | None:
+    """Return the gtbkg tool named in the CREATOR of a FITS file that starts with these bytes, if any."""
     match = _CREATOR.match(content[:_HEAD])
     return match[1].decode() if match else None
 
 
 def protected_kind(path: str, tool: str | None, kind: str | None) -> str | None:
-    """What is at a path, if it is a FITS file neither of this kind nor written by this tool."""
+    """Return what kind of file is at `path` if an output must not replace it, and otherwise None.
+
+    A FITS file may be replaced only if it is of this `kind` or was written by this `tool`.
+    """
     if not os.path.isfile(path):
         return None
     file = InputFile("output", path)
@@ -31,7 +34,7 @@ def protected_kind(path: str, tool: str | None, kind: str | None) -> str | None:
         head = file.head(_HEAD)
     except InputError:
         return "a damaged or unreadable file, which may hold data"
-    if not _FITS_CARD.match(head) or (tool and maker(head) == tool):
+    if not _FITS_CARD.match(head) or (tool and creator_tool(head) == tool):
         return None
     headers = []
     with contextlib.suppress(InputError):

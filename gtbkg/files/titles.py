@@ -63,9 +63,11 @@ class Remark(NamedTuple):
         )
 
     def describe(self) -> str:
+        """Return the line as a message quotes it."""
         return f"line {self.number} reads '{self.text[:80]}'"
 
     def error(self, file: InputFile, problem: str) -> InputError:
+        """Return an error that quotes this line of the file and says what is wrong with it."""
         return file.error(f"{self.describe()}, which {problem}")
 
 

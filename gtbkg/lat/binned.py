@@ -51,6 +51,7 @@ class CountsMap:
 
 
 def read_spectrum(file: InputFile) -> Spectrum:
+    """Return a gtbin PHA1 or PHA2 spectrum, with its cuts, GTIs and channels in MeV."""
     with open_fits(file, SPECTRUM) as hdus:
         table = Columns(file, hdus, "SPECTRUM")
         if "COUNTS" not in table or "NDSKEYS" not in table.header:
@@ -76,6 +77,7 @@ def read_spectrum(file: InputFile) -> Spectrum:
 
 
 def read_counts_map(file: InputFile) -> CountsMap:
+    """Return a gtbin CMAP, CCUBE or HEALPix map, with its cuts, GTIs and channels in MeV."""
     with open_fits(file, COUNTS_MAP) as hdus:
         if "NDSKEYS" not in hdus[0].header:
             raise file.error("does not record its cuts (no DSS keywords). Give a map from gtbin.")

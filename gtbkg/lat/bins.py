@@ -29,6 +29,7 @@ class Bins:
 
     @classmethod
     def from_edges(cls, edges: Array) -> Bins:
+        """Return the n adjoining bins between n + 1 edges."""
         edges = np.asarray(edges, float)
         return cls(edges[:-1], edges[1:])
 
@@ -40,6 +41,7 @@ class Bins:
 
     @property
     def span(self) -> Range:
+        """The range from the lowest edge to the highest."""
         return Range(float(self.low.min()), float(self.high.max()))
 
     @property
@@ -48,13 +50,15 @@ class Bins:
 
     @property
     def log_centre(self) -> Array:
+        """The geometric mean of each bin's ends."""
         return np.sqrt(self.low * self.high)
 
     def clipped(self, bounds: Range) -> Bins:
-        """The part of each bin inside `bounds`; one outside is left with no width."""
+        """Return the part of each bin inside `bounds`; a bin outside is left with no width."""
         return Bins(np.clip(self.low, *bounds), np.clip(self.high, *bounds))
 
     def count(self, values: Array) -> Array:
+        """Return how many of the values lie in each bin."""
         ordered = np.sort(values)
         return np.searchsorted(ordered, self.high) - np.searchsorted(ordered, self.low)
 
@@ -81,7 +85,7 @@ AnyBins = TypeVar("AnyBins", bound=Bins)
 
 
 def energy_bins(file: InputFile, table: Columns) -> Bins:
-    """The channels of an EBOUNDS or ENERGYBINS table, in MeV."""
+    """Return the channels in MeV of an EBOUNDS or ENERGYBINS table, which is in keV unless it says."""
     return checked(file, from_columns(file, table, ("E_MIN", "E_MAX"), ENERGY, "keV"), ENERGIES)
 
 
@@ -103,7 +107,7 @@ def from_columns(
 
 
 def checked(file: InputFile, bins: AnyBins, allowed: Range = TIMES) -> AnyBins:
-    """The bins, unless there are none or one is empty or reaches beyond what is allowed."""
+    """Return the bins, but raise if there are none, or one is empty or reaches outside `allowed`."""
     if not len(bins):
         raise file.error("defines no bins. Give at least one.")
     bad = np.flatnonzero(

@@ -30,7 +30,10 @@ class Catalogue:
 
 
 def read_catalogue(file: InputFile, energy: Array) -> Catalogue:
-    """A 4FGL catalogue of any data release, with each source's preferred spectrum."""
+    """Return the point sources of a 4FGL catalogue of any data release.
+
+    Each one's preferred spectrum is evaluated at `energy`, a one-dimensional array in MeV.
+    """
     with open_fits(file, CATALOGUE) as hdus:
         table = Columns(file, hdus, "LAT_Point_Source_Catalog")
         flux = _spectra(table, energy)

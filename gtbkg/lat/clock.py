@@ -17,7 +17,10 @@ _CORRECTED = {"barycentred": ("SOLAR", "BARY", "HELIO", "TDB", "TCB"), "geocentr
 
 
 def require_mission_time(file: InputFile, *headers: fits.Header) -> None:
-    """Times on any other clock would be matched with the wrong attitude and orbit."""
+    """Raise unless these headers describe times in MET, with no offset or barycentric correction.
+
+    Any other times would be matched with the wrong attitude and orbit.
+    """
     for header in headers:
         key = _other_clock(header)
         if key is None:

@@ -34,10 +34,11 @@ class Range(NamedTuple):
         return self.high <= self.low
 
     def covers(self, other: Range) -> bool:
-        """Whether `other` lies inside, allowing for single-precision rounding."""
+        """Return whether `other` lies inside this range, allowing for single-precision rounding."""
         return other.low >= self.low * (1 - 1e-6) and other.high <= self.high * (1 + 1e-6)
 
     def contains(self, values: Array) -> Array:
+        """Return whether each value passes the cut. A range that starts at 0 includes 0."""
         above = values > self.low if self.low else values >= 0
         return above & (values <= self.high)
 
@@ -61,18 +62,22 @@ class Circle:
 
     @cached_property
     def centre(self) -> Array:
+        """The centre as a J2000 unit vector."""
         return unit_vectors(self.ra, self.dec)
 
     def contains(self, directions: Array) -> Array:
+        """Return whether each J2000 unit vector, of shape (..., 3), lies inside."""
         return directions @ self.centre >= (
             np.cos(np.radians(self.radius)) if self.radius < 180 else -2
         )
 
     def covers(self, other: Circle) -> bool:
+        """Return whether `other` lies wholly inside this circle, allowing for rounding."""
         reach = separation(self.centre, other.centre) + other.radius
         return bool(self.radius >= 180 or reach <= self.radius + _ROUNDING)
 
     def overlaps(self, other: Circle) -> bool:
+        """Return whether the two circles share any sky."""
         return bool(separation(self.centre, other.centre) < self.radius + other.radius)
 
 
@@ -81,7 +86,10 @@ WHOLE_SKY = Circle(0.0, 0.0, 180.0)
 
 @dataclass(frozen=True)
 class Cuts:
-    """Events lie inside every circle and range. `time` applies on top of the GTIs."""
+    """The cuts of an FT1 or of a request: events lie inside every circle and every range.
+
+    `energy` is in MeV, `zenith` and `theta` in degrees, and `time` in MET, on top of the GTIs.
+    """
 
     event_class: EventClass = field(default_factory=EventClass)
     circles: tuple[Circle, ...] = ()
@@ -92,17 +100,18 @@ class Cuts:
 
     @property
     def roi(self) -> Circle:
-        """The smallest of the circles."""
+        """The smallest of the circles, or the whole sky if there is none."""
         return min(self.circles, key=lambda circle: circle.radius, default=WHOLE_SKY)
 
     def contains(self, directions: Array) -> Array:
+        """Return whether each J2000 unit vector, of shape (..., 3), lies inside every circle."""
         inside = np.ones(directions.shape[:-1], bool)
         for circle in self.circles:
             inside &= circle.contains(directions)
         return inside
 
     def covers(self, other: Cuts) -> bool:
-        """Whether every event that passes `other` passes these cuts too, time apart."""
+        """Return whether every event that passes `other` passes these cuts too, time apart."""
         mine, theirs = self.event_class, other.event_class
         return (
             all(any(c.covers(o) for o in other.circles) for c in self.circles)
@@ -116,7 +125,7 @@ class Cuts:
 
 
 def with_circle(circles: tuple[Circle, ...], new: Circle) -> tuple[Circle, ...]:
-    """Add a cone cut, dropping any that then cuts nothing."""
+    """Return the cone cuts with one more added, less any that then cuts nothing."""
     if new.radius >= 180 or any(new.covers(old) for old in circles):
         return circles
     return (*(old for old in circles if not old.covers(new)), new)

@@ -31,7 +31,7 @@ MOST_SHAPES, _MOST_FIELDS = 20_000, 200_000
 
 
 def read_ds9(file: InputFile) -> Iterator[tuple[regions.SkyRegion, bool]]:
-    """Each shape that has an area, and whether it is included."""
+    """Yield each shape of a DS9 file that has an area, and whether it is included or excluded."""
     frame, usually_included = None, True
     text = file.text()
     if (

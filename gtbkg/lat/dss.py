@@ -21,7 +21,7 @@ _FULL_RANGES = {
 
 
 def read_cuts(file: InputFile, header: fits.Header) -> Cuts:
-    """The cuts in a header. One that the model cannot follow is an error, never ignored."""
+    """Return the cuts in a header's DSS keywords. One that the model cannot follow is an error."""
     pass_version = str(header.get("PASS_VER") or "NONE").strip().upper()
     cuts = Cuts(EventClass(None if pass_version == "NONE" else pass_version))
     # Some tools leave NDSKEYS too low, so the numbered keywords have the last word.
@@ -107,7 +107,7 @@ def _circle(value: str) -> Circle:
 
 
 def dss_cards(cuts: Cuts) -> dict[str, object]:
-    """The keywords that record these cuts."""
+    """Return the DSS keywords that record these cuts, as gtselect writes them."""
     entries = [*_class_entries(cuts.event_class), ("TIME", "s", "TABLE")]
     entries += [("POS(RA,DEC)", "deg", str(circle)) for circle in cuts.circles]
     for kind, unit, bounds, everything in (

@@ -34,6 +34,10 @@ _DISTANCE = np.array(
 
 
 def sun_direction(met: Array) -> Array:
+    """Return the Sun's geocentric J2000 unit vector at each MET, with shape (..., 3).
+
+    It is the ecliptic longitude from the mean longitude and two terms of the equation of the centre.
+    """
     days = _days(met)
     anomaly = np.radians(357.529 + 0.98560028 * days)
     centre = 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
@@ -41,7 +45,11 @@ def sun_direction(met: Array) -> Array:
 
 
 def moon_direction(met: Array, position: Array) -> Array:
-    """As seen from these positions (m) about the Earth's centre, which shift it by up to 1°."""
+    """Return the Moon's J2000 unit vector at each of n METs, with shape (n, 3).
+
+    `position`, of shape (n, 3), is the spacecraft's from the Earth's centre in m. The parallax that it
+    gives is up to 1°.
+    """
     days = _days(met)
     arguments = np.radians(_ARGUMENTS[0] + days[:, None] * _ARGUMENTS[1])
     lon, lat, distance = (

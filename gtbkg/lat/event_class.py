@@ -46,7 +46,10 @@ _IRF_NAME = re.compile(
 
 @dataclass(frozen=True)
 class EventClass:
-    """`pass_version` and `mask` are None where a file does not say; `mask` always has bit form."""
+    """A processing pass such as P8R3, a mask of event classes, and gtselect's evtype mask.
+
+    `pass_version` and `mask` are None where a file does not say. `mask` is a bit mask in every pass.
+    """
 
     pass_version: str | None = None
     mask: int | None = None
@@ -54,9 +57,9 @@ class EventClass:
 
     @classmethod
     def from_irfs(cls, irfs: str, data_pass: str | None = None) -> EventClass:
-        """What a name such as P8R3_SOURCE_V3, P7REP_SOURCE_V15::FRONT, p8_source or SOURCE selects.
+        """Return the class of a name such as P8R3_SOURCE_V3, P7REP_SOURCE_V15::FRONT or p8_source.
 
-        A name that leaves the pass or its release open takes that of the data.
+        A name that leaves the pass or its release open takes `data_pass`.
         """
         if match := _IRF_NAME.fullmatch(irfs.strip().upper()):
             pass_version = {"P7": "P7V6", None: data_pass or "P8"}.get(match["pass"], match["pass"])
@@ -95,7 +98,7 @@ class EventClass:
 
     @property
     def inner_classes(self) -> list[EventClass]:
-        """The standard classes of which these events hold every one."""
+        """The standard classes that lie wholly inside this selection."""
         masks = [1 << bit for bit, _ in _classes(self.pass_version).values()]
         return [replace(self, mask=mask) for mask in masks if mask & self._inside(self.mask or 0)]
 
@@ -105,14 +108,14 @@ class EventClass:
         return self not in self.inner_classes and bool(self.inner_classes)
 
     def mask_of(self, evclass: int) -> int:
-        """The mask that a gtselect `evclass` means in this pass, without bits that add nothing."""
+        """Return the mask that a gtselect `evclass` means in this pass, less bits that add nothing."""
         if not (self.is_pass_8 or self.pass_version is None):
             return 1 << min(evclass, 31)
         bits = [1 << n for n in range(evclass.bit_length()) if evclass >> n & 1]
         return sum(bit for bit in bits if not bit & self._inside(evclass - bit))
 
     def stricter(self, mask: int) -> int | None:
-        """The class left by cutting on both masks, or None if neither lies inside the other."""
+        """Return the mask left by cutting on this class and on `mask`, or None if neither holds the other."""
         if self.mask is None or not mask & ~self._inside(self.mask):
             return mask
         return self.mask if not self.mask & ~self._inside(mask) else None
@@ -125,13 +128,13 @@ class EventClass:
         return inside
 
     def implied_bits(self) -> int:
-        """The class bits that every event of this class has set."""
+        """Return the EVENT_CLASS bits that every event of this class has set."""
         classes = _classes(self.pass_version).values()
         return sum(1 << bit for bit, inner in classes if inner & (self.mask or 0))
 
 
 def caldb_name(irfs: str) -> str | None:
-    """The CALDB's spelling of a name that gives the IRFs' version, or None if it gives none."""
+    """Return the CALDB's spelling of an IRF name that gives a version, or None if it gives none."""
     match = _IRF_NAME.fullmatch(irfs.strip().upper())
     if not match or not (match["version"] or match["early"]):
         return None
@@ -139,7 +142,7 @@ def caldb_name(irfs: str) -> str | None:
 
 
 def parse_evclass(value: object) -> int | str:
-    """gtselect's number, or a class's name, whose number depends on the data's pass."""
+    """Return evclass as gtselect's number, or as a class's name, whose number depends on the pass."""
     match = _IRF_NAME.fullmatch(str(value).strip().upper())
     if match and not match["type"] and match["name"] in _PASS_8 | _PASS_7 | _PASS_6:
         return match.string
@@ -151,7 +154,7 @@ def parse_evclass(value: object) -> int | str:
 
 
 def parse_evtype(value: object) -> int:
-    """gtselect's mask, from itself or from names such as FRONT or PSF2+PSF3."""
+    """Return evtype as gtselect's mask, from a number or from names such as FRONT or PSF2+PSF3."""
     if not (isinstance(value, str) and value[:1].isalpha()):
         return values.whole("evtype", value)
     names = set(re.split(r"[+, ]+", value.strip().upper()))
@@ -163,7 +166,7 @@ def parse_evtype(value: object) -> int:
 
 
 def common_types(first: int, second: int) -> int | None:
-    """The types left by cutting on both masks, or None if no one partition's mask says it."""
+    """Return the evtype mask left by cutting on both, or None if no one partition's mask says it."""
     first, second = (ALL_TYPES if _selects_all(mask) else mask for mask in (first, second))
     both = first if second == ALL_TYPES else second if first == ALL_TYPES else first & second
     within_one = all(any(not mask & ~part for part in _PARTITIONS) for mask in (first, second))

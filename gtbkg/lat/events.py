@@ -19,7 +19,7 @@ from gtbkg.lat.clock import require_mission_time
 from gtbkg.lat.cuts import UNBOUNDED, Cuts, with_circle
 from gtbkg.lat.dss import read_cuts
 from gtbkg.lat.event_class import ALL_TYPES, EventClass
-from gtbkg.lat.event_survey import Survey
+from gtbkg.lat.event_scan import EventScan
 from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.lat.gti import Gti, NoGoodTimeError, read_gti
 from gtbkg.lat.lost_cuts import is_simulated, read_bits
@@ -64,10 +64,12 @@ class EventTable:
 
     @property
     def directions(self) -> Array:
+        """The events' J2000 unit vectors, with shape (events, 3)."""
         return unit_vectors(self.ra, self.dec)
 
     @classmethod
     def joined(cls, parts: list[EventTable]) -> EventTable:
+        """Return one table of all these tables' events, in the order given."""
         return cls(
             *(
                 np.concatenate([getattr(p, name) for p in parts] or [np.zeros(0)])
@@ -80,19 +82,19 @@ class EventTable:
 class EventFile:
     """An FT1's cuts and good time. Its events stay on disk until asked for, unless `loaded`.
 
-    `gti` is the part of `own_gti` to take from this file. `_survey` is filled by the first read.
+    `gti` is the part of `own_gti` to take from this file. `_scan` is filled by the first read.
     """
 
     file: InputFile
     cuts: Cuts
     gti: Gti
     own_gti: Gti
-    _survey: list[Survey] = field(default_factory=list)
+    _scan: list[EventScan] = field(default_factory=list)
     _rows: Columns | None = None
 
     @contextmanager
     def table(self) -> Iterator[Columns]:
-        """The rows. Nothing else opens the file for them."""
+        """Open the EVENTS table, or give the rows already loaded, for the length of a with block."""
         if self._rows is not None:
             yield self._rows
             return
@@ -103,26 +105,27 @@ class EventFile:
             yield table
 
     def loaded(self) -> EventFile:
+        """Return a copy whose rows are in memory."""
         with self.table() as table:
             return replace(self, _rows=table.in_memory())
 
     def stream(self, cuts: Cuts, gti: Gti) -> Iterator[EventTable]:
-        """The events that pass `cuts` within `gti`, a bounded number at a time, then any warnings."""
+        """Yield the events that pass `cuts` within `gti` in blocks, then warn of faults in the file."""
         yield from self._batches(cuts, gti)
         for message in self._warnings(cuts).values():
             warn(message)
 
     def _warnings(self, cuts: Cuts) -> dict[str, str]:
-        return self._survey[0].warnings(self.file, cuts) if self._survey else {}
+        return self._scan[0].warnings(self.file, cuts) if self._scan else {}
 
     def _batches(self, cuts: Cuts, gti: Gti) -> Iterator[EventTable]:
         gti = gti & self.gti
         if not len(gti):
             return
         with self.table() as table:
-            if not self._survey:
-                self._survey.append(Survey.of(table, self.cuts, self.own_gti))
-            for block in self._survey[0].blocks:
+            if not self._scan:
+                self._scan.append(EventScan.of(table, self.cuts, self.own_gti))
+            for block in self._scan[0].blocks:
                 if block.overlaps(gti.start, gti.stop) and (keep := block.wanted(table, gti)).any():
                     yield self._selected(table, block.rows, keep, cuts)
 
@@ -161,7 +164,7 @@ def _in_class(table: Columns, rows: Array | slice, wanted: EventClass, own: Even
 
 
 def read_selection(file: InputFile, hdus: fits.HDUList, extension: str | int) -> tuple[Cuts, Gti]:
-    """The cuts of an FT1 or a gtbin product, with any cut on time moved into its GTIs."""
+    """Return the cuts and GTIs of an FT1 or a gtbin product. A cut on time goes into the GTIs."""
     header = hdus[extension].header
     require_mission_time(file, header)
     gti = read_gti(file, hdus)
@@ -175,7 +178,7 @@ def read_selection(file: InputFile, hdus: fits.HDUList, extension: str | int) ->
 
 
 def open_event_file(file: InputFile) -> EventFile:
-    """Raises `NoGoodTimeError` for a file that a list can do without."""
+    """Return an FT1's cuts and GTIs, with no events read. No good time raises `NoGoodTimeError`."""
     with open_fits(file, EVENT_FILE) as hdus:
         try:
             cuts, gti = read_selection(file, hdus, "EVENTS")
@@ -187,7 +190,7 @@ def open_event_file(file: InputFile) -> EventFile:
 
 
 def without_overlaps(files: list[EventFile]) -> list[EventFile]:
-    """Give each moment to the first file that has it, so that no event counts twice."""
+    """Return the files with time that several hold left to the first, so no event counts twice."""
     seen, result = Gti.union(0, 0), []
     for file in files:
         result.append(replace(file, gti=file.gti - seen.widened(1e-6)))
@@ -264,6 +267,7 @@ class Events:
 
     @classmethod
     def open(cls, files: list[InputFile]) -> Events:
+        """Return FT1 files as one observation, with no events read. Those with no good time are skipped."""
         opened = []
         for file in files:
             try:
@@ -279,7 +283,7 @@ class Events:
         return cls(without_overlaps(opened), _shared_cuts(opened), gti)
 
     def select(self, cuts: Cuts, gti: Gti) -> EventTable:
-        """The events that pass `cuts` within `gti`. Each fault in them is warned of once."""
+        """Return the events that pass `cuts` within `gti`. Each fault in the files is warned of once."""
         parts: list[EventTable] = []
         for file in self.files:
             parts += file._batches(cuts, gti)

@@ -15,7 +15,7 @@ GALACTIC = np.array(
 
 
 def unit_vectors(lon: Array | float, lat: Array | float) -> Array:
-    """Unit vectors, in a last axis of 3, for longitudes and latitudes."""
+    """Return the unit vectors of longitudes and latitudes in degrees, with shape (..., 3)."""
     lon, lat = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
     across = np.cos(lat)
     return _vectors(across * np.cos(lon), across * np.sin(lon), np.sin(lat))
@@ -29,35 +29,45 @@ def _vectors(x: Array, y: Array, z: Array | float) -> Array:
 
 
 def lon_lat(vectors: Array) -> tuple[Array, Array]:
-    """Longitude, from 0 to 360, and latitude."""
+    """Return the longitudes (0 to 360) and latitudes in degrees of vectors of shape (..., 3)."""
     x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
     return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.sqrt(x * x + y * y)))
 
 
 def galactic_lon_lat(vectors: Array) -> tuple[Array, Array]:
+    """Return l and b in degrees of J2000 vectors of shape (..., 3)."""
     return lon_lat(vectors @ GALACTIC.T)
 
 
 def from_galactic(lon: Array | float, lat: Array | float) -> Array:
+    """Return the J2000 unit vectors of l and b in degrees, with shape (..., 3)."""
     return unit_vectors(lon, lat) @ GALACTIC
 
 
 def dot(first: Array, second: Array) -> Array:
+    """Return the scalar products of vectors along their last axis; the other axes broadcast."""
     return np.einsum("...i,...i->...", first, second)
 
 
 def normalised(vectors: Array) -> Array:
+    """Return vectors of shape (..., 3) scaled to unit length."""
     return vectors / np.sqrt(dot(vectors, vectors))[..., None]
 
 
 def separation(first: Array, second: Array) -> Array:
-    """The angle between unit vectors, accurate however small."""
+    """Return the angle in degrees between unit vectors of shape (..., 3), which broadcast.
+
+    It is 2 atan2(|a - b|, |a + b|), which unlike the arccosine is accurate at small angles.
+    """
     apart, together = first - second, first + second
     return 2 * np.degrees(np.arctan2(np.sqrt(dot(apart, apart)), np.sqrt(dot(together, together))))
 
 
 def east_north(up: Array) -> tuple[Array, Array]:
-    """The unit vectors towards east and north at `up`; on a pole, those of longitude 0."""
+    """Return the unit vectors towards east and north at the directions `up`, of shape (..., 3).
+
+    On a pole they are those of longitude 0.
+    """
     lon = np.arctan2(up[..., 1], up[..., 0])
     cos, sin = np.cos(lon), np.sin(lon)
     north = _vectors(-up[..., 2] * cos, -up[..., 2] * sin, up[..., 0] * cos + up[..., 1] * sin)
@@ -65,19 +75,25 @@ def east_north(up: Array) -> tuple[Array, Array]:
 
 
 def frame_at(up: Array) -> Array:
-    """Rows of `up`, east and north."""
+    """Return the local frame at each direction, with shape (..., 3, 3): rows `up`, east and north."""
     return np.stack([up, *east_north(up)], axis=-2)
 
 
 def offsets(distance: Array, azimuth: Array) -> Array:
-    """The like of `offset_by`, in a `frame_at` the centre."""
+    """Return unit vectors at these distances and azimuths (degrees) from the centre of a local frame.
+
+    The shape is (..., 3). `offsets(...) @ frame_at(centre)` gives the directions of `offset_by`.
+    """
     distance, azimuth = np.broadcast_arrays(np.radians(distance), np.radians(azimuth))
     across = np.sin(distance)
     return _vectors(np.cos(distance), across * np.sin(azimuth), across * np.cos(azimuth))
 
 
 def offset_by(centre: Array, distance: Array, azimuth: Array) -> Array:
-    """The directions at these distances from `centre`, at azimuths from north through east."""
+    """Return the unit vectors at `distance` from `centre`, at `azimuth` from north through east.
+
+    Both angles are in degrees, and the result has shape (..., 3).
+    """
     east, north = east_north(centre)
     distance = np.radians(distance)[..., None]
     azimuth = np.radians(azimuth)[..., None]
@@ -86,6 +102,6 @@ def offset_by(centre: Array, distance: Array, azimuth: Array) -> Array:
 
 
 def sphere_points(count: int) -> Array:
-    """Directions spread evenly over the sphere, along a Fibonacci spiral."""
+    """Return unit vectors of shape (count, 3), spread evenly along a Fibonacci spiral."""
     rank = np.arange(count) + 0.5
     return unit_vectors(137.50776405 * rank, np.degrees(np.arcsin(2 * rank / count - 1)))

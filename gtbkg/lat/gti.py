@@ -27,7 +27,7 @@ class Gti:
 
     @classmethod
     def union(cls, start: Array | float, stop: Array | float) -> Gti:
-        """The time inside any of these intervals, which may overlap and come in any order."""
+        """Return the time inside any of these intervals, which may overlap and come in any order."""
         start = np.atleast_1d(start).astype(float)
         stop = np.atleast_1d(stop).astype(float)
         order = np.argsort(start, kind="stable")
@@ -41,6 +41,7 @@ class Gti:
 
     @classmethod
     def of_all(cls, parts: list[Gti]) -> Gti:
+        """Return the time inside any of these sets of intervals."""
         starts = np.concatenate([part.start for part in parts])
         return cls.union(starts, np.concatenate([part.stop for part in parts]))
 
@@ -64,21 +65,24 @@ class Gti:
 
     @property
     def duration(self) -> float:
+        """The total length in seconds."""
         return float(np.sum(self.stop - self.start))
 
     @property
     def span(self) -> tuple[float, float]:
+        """The first start and the last stop. There must be at least one interval."""
         return float(self.start[0]), float(self.stop[-1])
 
     def widened(self, margin: float) -> Gti:
+        """Return the intervals with `margin` seconds added at both ends; a negative one trims them."""
         return Gti.union(self.start - margin, self.stop + margin)
 
     def contains(self, times: Array) -> Array:
-        """Whether each time is inside an interval, ends included."""
+        """Return whether each MET is inside an interval, ends included."""
         return np.searchsorted(self.start, times, "right") > np.searchsorted(self.stop, times)
 
     def elapsed(self, times: Array) -> Array:
-        """The good time before each of `times`."""
+        """Return the seconds of good time before each of these METs."""
         if not len(self):
             return np.zeros(np.shape(times))
         lengths = self.stop - self.start
@@ -87,12 +91,13 @@ class Gti:
         return before[last] + np.clip(times - self.start[last], 0, lengths[last])
 
     def time_at(self, elapsed: Array) -> Array:
-        """When this much good time has passed: the inverse of `elapsed`."""
+        """Return the MET by which this many seconds of good time have passed: the inverse of `elapsed`."""
         ends = np.cumsum(self.stop - self.start)
         which = np.minimum(np.searchsorted(ends, elapsed, "right"), len(self) - 1)
         return self.stop[which] - (ends[which] - elapsed)
 
     def summary(self) -> str:
+        """Return the total length and the span, as text for a message."""
         start, stop = self.span if len(self) else (0, 0)
         return f"{self.duration:.6g} s from MET {start:.3f} to {stop:.3f}"
 
@@ -102,13 +107,13 @@ class Gti:
         return ", ".join(f"T0{a:+.1f} to {b:+.1f} s" for a, b in ends) + f" ({self.describe()})"
 
     def describe(self) -> str:
-        """The first few intervals, for a message."""
+        """Return the first three intervals, as text for a message."""
         spans = [f"{a:.3f}-{b:.3f}" for a, b in zip(self.start[:3], self.stop[:3], strict=True)]
         return "MET " + ", ".join(spans) + (f" and {len(self) - 3} more" if len(self) > 3 else "")
 
 
 def read_gti(file: InputFile, hdus: fits.HDUList) -> Gti:
-    """A file's GTI extension, which must hold some time."""
+    """Return a file's GTI extension in MET. An empty one raises `NoGoodTimeError`."""
     table = Columns(file, hdus, "GTI")
     require_mission_time(file, hdus[0].header, table.header)
     start, stop = table.read("START"), table.read("STOP")

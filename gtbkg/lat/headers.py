@@ -17,6 +17,7 @@ J2000 = {"EQUINOX": 2000.0, "RADESYS": "FK5", "RADECSYS": "FK5"}
 
 
 def time_cards(start: float, stop: float) -> dict[str, object]:
+    """Return the time keywords of a LAT product that runs from MET `start` to `stop`."""
     return {
         "DATE-OBS": utc(start),
         "DATE-END": utc(stop),
@@ -32,22 +33,24 @@ def time_cards(start: float, stop: float) -> dict[str, object]:
 
 
 def wcs_time_cards(start: float, stop: float) -> dict[str, object]:
-    """Other forms of the dates in `time_cards`, which wcslib would otherwise add with a warning."""
+    """Return DATEREF, MJD-OBS and MJD-END for these METs; wcslib warns of an image without them."""
     return {"DATEREF": "2001-01-01T00:01:04.184", "MJD-OBS": mjd(start), "MJD-END": mjd(stop)}
 
 
 def gti_hdu(gti: Gti, cards: Cards) -> fits.BinTableHDU:
+    """Return an OGIP GTI extension of these intervals, with `cards` added to its header."""
     ogip = {"HDUCLASS": "OGIP", "HDUCLAS1": "GTI", "HDUVERS": "1.2.0", "ONTIME": gti.duration}
     columns = {"START": (gti.start, "s"), "STOP": (gti.stop, "s")}
     return table_hdu("GTI", columns, {**MISSION, **ogip, **cards})
 
 
 def channel_cards(count: int) -> dict[str, object]:
+    """Return the OGIP keywords that spectra and responses with `count` channels share."""
     return {**MISSION, "FILTER": "NONE", "CHANTYPE": "PI", "DETCHANS": count, "HDUCLASS": "OGIP"}
 
 
 def ebounds_hdu(channels: Bins, numbers: Array, **more_columns: object) -> fits.BinTableHDU:
-    """Channels in keV, as gtbin writes them."""
+    """Return an EBOUNDS extension in keV, as gtbin writes it, from channels in MeV and their numbers."""
     columns = {
         "CHANNEL": numbers.astype(np.int16),
         "E_MIN": ((1e3 * channels.low).astype(np.float32), "keV"),

@@ -30,7 +30,7 @@ _PLAIN_POWERS = str.maketrans("⁻−¹²·", "--12 ", "^{}$")
 
 
 def isotropic_intensity(file: InputFile, energy: Array) -> Array:
-    """An isotropic template at these energies, in cm⁻² s⁻¹ MeV⁻¹ sr⁻¹."""
+    """Return an isotropic template in cm⁻² s⁻¹ MeV⁻¹ sr⁻¹, interpolated in log-log to these MeV."""
     table, _, remarks = read_table(file, (2, 3), "an energy, an intensity and perhaps its error")
     table[:, 0] *= _energy_factor(file, remarks)
     table = table[np.argsort(table[:, 0])]

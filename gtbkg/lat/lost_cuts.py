@@ -43,7 +43,10 @@ _PARTITIONS = (3, 60, 960)
 
 @dataclass(frozen=True)
 class LostCut:
-    """`is_exceeded_by` says whether a selection reaches where the events do not."""
+    """A cut that the events show and the header lacks. `remedy` is the parameters that restore it.
+
+    `is_exceeded_by` says whether a selection reaches beyond the cut, where there can be no events.
+    """
 
     subject: str
     remedy: str
@@ -51,7 +54,10 @@ class LostCut:
 
 
 def find_lost_cuts(table: Columns, rows: Array, own: Cuts, gti: Gti) -> list[LostCut]:
-    """What these rows, of distinct events, show beyond the header's cuts."""
+    """Return the cuts that these rows of an EVENTS table show beyond `own`, those of its header.
+
+    `rows` are the numbers of distinct events.
+    """
     if len(rows) < _OUTERMOST[0]:
         return []
     names = "TIME", "ENERGY", "THETA", "ZENITH_ANGLE", "RA", "DEC"
@@ -77,6 +83,7 @@ def find_lost_cuts(table: Columns, rows: Array, own: Cuts, gti: Gti) -> list[Los
 
 
 def is_simulated(table: Columns) -> bool:
+    """Return whether an EVENTS table's ORIGIN marks it as simulated, as gtbkgsim's does."""
     return "SIMULATED" in str(table.header.get("ORIGIN")).upper()
 
 
@@ -206,7 +213,7 @@ def _leaves_circle(seen: Circle, rim: Array, slack: float, cuts: Cuts) -> bool:
 
 
 def read_bits(table: Columns, name: str, rows: Array | slice) -> Array:
-    """An integer column, or a 32X column, whose four bytes are a big-endian integer."""
+    """Return these rows of EVENT_CLASS or EVENT_TYPE as integers, from an integer or a 32X column."""
     if table.stored(name).ndim == 1:
         return table.read(name, rows, np.int64)
     return table.read(name, rows, np.uint8).view(">u4")[:, 0].astype(np.int64)

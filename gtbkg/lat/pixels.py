@@ -40,20 +40,25 @@ class Pixels(ABC):
 
     @abstractmethod
     def locate(self, directions: Array) -> Array:
-        """The pixel that holds each direction, or -1."""
+        """Return the number of the pixel that holds each of (n, 3) J2000 unit vectors, or -1 for none."""
 
     @abstractmethod
     def points(self, pixels: Array, across: Array, up: Array) -> tuple[Array, Array]:
-        """Directions at fractional positions (0 to 1) inside pixels; NaN off the sky.
+        """Return J2000 unit vectors at fractional positions (0 to 1) inside n pixels, and solid angles.
 
-        Also the solid angle that a whole pixel would have at each.
+        The vectors have shape (n, 3) and are NaN off the sky. Each solid angle, in sr, is that of a
+        whole pixel at the projection's scale at that point.
         """
 
     def locate_rays(self, origins: Array, rays: Array) -> Array:
-        """The pixel of each short ray, given in a frame at each origin: shape (origins, rays)."""
+        """Return the pixel of each small offset from each origin, with shape (origins, rays).
+
+        `origins` are J2000 unit vectors, and `rays` are unit vectors from `frames.offsets`.
+        """
         return self.locate((rays @ frame_at(origins)).reshape(-1, 3)).reshape(-1, len(rays))
 
     def centres(self, pixels: Array) -> Array:
+        """Return the J2000 unit vectors of these pixels' centres, with shape (n, 3); NaN off the sky."""
         half = np.full(len(pixels), 0.5)
         return self.points(pixels, half, half)[0]
 
@@ -74,6 +79,7 @@ class WcsPixels(Pixels):
 
     @classmethod
     def from_header(cls, header: fits.Header) -> WcsPixels:
+        """Return the pixels of an image's first two axes, which must be RA and Dec, or l and b."""
         cards = tuple((key, header[key]) for key in _WCS_KEYS if key in header)
         pixels = cls((header["NAXIS2"], header["NAXIS1"]), cards)
         if str(header.get("CTYPE1"))[:4] not in ("RA--", "GLON") or not pixels.wcs.has_celestial:
@@ -90,6 +96,7 @@ class WcsPixels(Pixels):
         projection: str,
         rotation: float,
     ) -> WcsPixels:
+        """Return the pixels that gtbin makes for (nypix, nxpix), binsz, (xref, yref), proj and axisrot."""
         header = fits.Header({"NAXIS1": shape[1], "NAXIS2": shape[0], "CROTA2": rotation})
         names = ("GLON", "GLAT") if galactic else ("RA--", "DEC-")
         for axis in (1, 2):
@@ -125,19 +132,22 @@ class WcsPixels(Pixels):
         return str(dict(self.cards)["CTYPE1"]).startswith("GLON")
 
     def coordinates(self, directions: Array) -> tuple[Array, Array]:
-        """Column and row, counted from 0 at the first pixel's centre."""
+        """Return the column and row of (n, 3) J2000 unit vectors, from 0 at the first pixel's centre."""
         column, row = self.wcs.wcs_world2pix(*self._from_j2000(directions), 0)
         return column, row
 
     def directions(self, column: Array, row: Array) -> Array:
-        """The inverse of `coordinates`."""
+        """Return the J2000 unit vectors, with shape (n, 3), at these columns and rows."""
         return self._to_j2000(*self.wcs.wcs_pix2world(column, row, 0))
 
     def locate(self, directions: Array) -> Array:
         return self._number(*self.coordinates(directions))
 
     def locate_rays(self, origins: Array, rays: Array) -> Array:
-        """Away from its seams and poles, the projection is a quadratic over so short a way."""
+        """Return the same as `Pixels.locate_rays`, from a quadratic fit to the projection at each origin.
+
+        Near a seam or a pole, where that fit is poor, the projection itself is used.
+        """
         reach = np.degrees(np.arccos(rays[:, 0].min()))
         probes = offsets(reach * np.repeat([0, 0.5, 1], [1, 3, 8]), 135.0 * np.arange(12))
         found = np.array(self.coordinates((probes @ frame_at(origins)).reshape(-1, 3)))
@@ -212,6 +222,7 @@ class HealpixPixels(Pixels):
 
     @classmethod
     def from_table(cls, table: Columns) -> HealpixPixels:
+        """Return the pixels of a HEALPix table, from NSIDE, ORDERING, COORDSYS and any PIX column."""
         header = table.header
         subset = tuple(table.read("PIX", dtype=int).tolist()) if "PIX" in table else None
         if subset and list(subset) != sorted(subset):

@@ -1,4 +1,4 @@
-"""Where the spacecraft is and how it is turned, at given moments."""
+"""The spacecraft's attitude and place in its orbit, at given times."""
 
 from __future__ import annotations
 
@@ -15,7 +15,11 @@ USUAL_RADIUS = 6.915e6
 
 @dataclass(frozen=True, eq=False)
 class Pointing:
-    """One row per moment: MET, J2000 unit vectors, McIlwain L, and metres from the Earth's centre."""
+    """The spacecraft's state at n times, which are in MET.
+
+    `z_axis` (the boresight), `x_axis` and `zenith` are J2000 unit vectors of shape (n, 3). `radius` is
+    the distance from the Earth's centre in m.
+    """
 
     time: Array
     z_axis: Array
@@ -32,10 +36,14 @@ class Pointing:
 
     @property
     def rocking(self) -> Array:
+        """The angle in degrees between the boresight and the zenith."""
         return separation(self.z_axis, self.zenith)
 
     def between(self, first: Array, second: Array, time: Array) -> Pointing:
-        """The state at `time`, on the line through two rows; it is held where they are the same."""
+        """Return the state at each MET of `time`, linear between the rows numbered `first` and `second`.
+
+        It extrapolates outside them, and holds the row's state where the two are the same.
+        """
         step = self.time[second] - self.time[first]
         along = np.where(step != 0, time - self.time[first], 0) / np.where(step != 0, step, 1)
 
@@ -56,12 +64,15 @@ class Pointing:
         )
 
     def axes(self) -> Array:
-        """Shape (6, moments, 3): the LAT's x, y and z, then the Earth's east, north and zenith."""
+        """Return unit vectors of shape (6, n, 3): the LAT's x, y and z, then east, north and the zenith."""
         y_axis = np.cross(self.z_axis, self.x_axis)
         return np.stack([self.x_axis, y_axis, self.z_axis, *east_north(self.zenith), self.zenith])
 
     def angles(self, directions: Array) -> tuple[Array, Array, Array, Array]:
-        """THETA, PHI, ZENITH_ANGLE and EARTH_AZIMUTH_ANGLE of one direction per moment."""
+        """Return THETA, PHI, ZENITH_ANGLE and EARTH_AZIMUTH_ANGLE in degrees, as an FT1 has them.
+
+        `directions` are J2000 unit vectors, one for each time or one for all.
+        """
         x, y, _, east, north, _ = dot(self.axes(), directions)
         return (
             separation(directions, self.z_axis),

@@ -58,6 +58,7 @@ class Shape:
         return self.outline is None and not self.within and not self.outside
 
     def contains(self, directions: Array) -> Array:
+        """Return whether each of (n, 3) J2000 unit vectors lies inside the shape."""
         inside = self.bounds.contains(directions)
         if self.plane is not None and inside.any():
             inside[inside] = self.outline.contains(
@@ -68,11 +69,12 @@ class Shape:
         return inside
 
     def excludes(self, directions: Array) -> Array:
+        """Return whether each of (n, 3) J2000 unit vectors lies outside the shape."""
         return ~self.contains(directions)
 
 
 def read_shapes(file: InputFile) -> tuple[list[Shape], list[Shape]]:
-    """The shapes that a file includes, and those that it excludes."""
+    """Return the shapes that a DS9 or FITS region file includes, and those that it excludes."""
     try:
         return _sorted_out(*_read_fits(file)) if file.is_fits else _sorted_out(read_ds9(file))
     except ValueError as error:
@@ -80,7 +82,7 @@ def read_shapes(file: InputFile) -> tuple[list[Shape], list[Shape]]:
 
 
 def shapes_of(region: object, name: str) -> tuple[list[Shape], list[Shape]]:
-    """The same for a sky region of `regions`, or a list of them, given as the argument `name`."""
+    """Return the included and the excluded shapes of a SkyRegion or a list, the argument `name`."""
     parts = list(region) if isinstance(region, regions.Regions | list | tuple) else [region]
     for part in parts:
         if not isinstance(part, regions.SkyRegion):

@@ -78,10 +78,12 @@ class Spacecraft:
 
     @property
     def start(self) -> Array:
+        """Each row's START, in MET."""
         return self.pointing.time
 
     @cached_property
     def coverage(self) -> Gti:
+        """The time that the valid rows cover."""
         return Gti.union(self.start, self.stop)
 
     @cached_property
@@ -95,16 +97,18 @@ class Spacecraft:
         return self.where((self.data_quality > 0) & self.science_mode) - self.heavy_dead_time
 
     def where(self, rows: Array) -> Gti:
+        """Return the time of the rows that this mask or these row numbers pick."""
         return Gti.union(self.start[rows], self.stop[rows])
 
     def around(self, start: float, stop: float) -> Spacecraft:
-        """The rows of one interval, with enough neighbours to give the same results."""
+        """Return the rows from MET `start` to `stop`, with the neighbours that interpolation needs."""
         first, last = np.searchsorted(self.start, [start - NEIGHBOURS, stop + NEIGHBOURS])
         rows = slice(max(first - 1, 0), last + 1)
         names = ("pointing", "stop", "live_fraction", "data_quality", "science_mode")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def row_at(self, times: Array) -> Array:
+        """Return the number of the last row that starts at or before each MET, or 0 if none does."""
         return np.maximum(np.searchsorted(self.start, times, "right") - 1, 0)
 
     def live_fraction_at(self, times: Array) -> Array:
@@ -112,9 +116,10 @@ class Spacecraft:
         return self.live_fraction[self.row_at(times)]
 
     def at(self, times: Array) -> Pointing:
-        """The pointing at covered times, never interpolated across a gap.
+        """Return the attitude and orbit at these METs, which the rows must cover.
 
-        The last row before a gap continues the motion of the row before it.
+        Nothing is interpolated across a gap: the last row before one continues the motion of the row
+        before it.
         """
         row = self.row_at(times)
         joins_next = np.append(self.stop[:-1] == self.start[1:], False)
@@ -125,12 +130,15 @@ class Spacecraft:
         return self.pointing.between(row, other, times)
 
     def presumed_good(self, wanted: Gti) -> Gti:
-        """Without GTIs to say otherwise, all of `wanted` but the gaps that the files themselves show."""
+        """Return the good time within `wanted` when there are no GTIs: all but the FT2's own gaps.
+
+        Time outside the files, or in invalid rows, is kept, so that `require` reports it.
+        """
         bridged = self.extent.widened(_LONGEST_SAA / 2).widened(-_LONGEST_SAA / 2).widened(-1e-6)
         return wanted - (bridged - Gti.of_all([self.coverage, *self.unusable.values()]))
 
     def require(self, gti: Gti) -> None:
-        """Raise unless the rows cover this good time."""
+        """Raise an InputError that gives the times and the cause, unless valid rows cover `gti`."""
         missing = gti - self.coverage.widened(_CLOCK_SLACK)
         if not len(missing):
             return

@@ -25,6 +25,10 @@ _ROI_NAMES = {0: "flat_ROI", 1: "energy_dependent_ROI", 2: "user_defined_ROI"}
 
 
 def estimate(options: Keywords, outfile: str | None, parameters: Keywords) -> Prediction:
+    """Run gtbkgest for one of the BKGE's functions, and return its prediction.
+
+    `options` are that function's arguments, and `parameters` are further ones of gtbkgest.
+    """
     cuts = Events.open(input_files("evfile", os.fspath(options["FT1"]))).cuts
     common = {
         "evfile": options["FT1"],
@@ -44,7 +48,7 @@ def estimate(options: Keywords, outfile: str | None, parameters: Keywords) -> Pr
 
 
 def time_bins(path: str, start: float, stop: float, width: float) -> Keywords:
-    """Parameters for Make_BKG_PHA2's bins."""
+    """Return gtbkgest's time parameters for Make_BKG_PHA2's file of bins, or its start, stop and dt."""
     if not path:
         return {
             "tstart": _given(start, None),
@@ -55,9 +59,9 @@ def time_bins(path: str, start: float, stop: float, width: float) -> Keywords:
 
 
 def write_copies(path: str, name: str, options: Keywords, prediction: Prediction) -> str:
-    """Copy a spectrum to the BKGE's `name`, and to the path returned.
+    """Copy the spectrum at `path` to the BKGE's own file name and to a unique one, which is returned.
 
-    Neither `path` nor `name` tells all bins apart, so that one carries a checksum of them.
+    Neither `path` nor `name` tells all binnings apart, so the unique name has a checksum of the bins.
     """
     selection = prediction.selection
     times, channels = selection.observation.intervals, selection.channels
@@ -71,7 +75,10 @@ def write_copies(path: str, name: str, options: Keywords, prediction: Prediction
 def write_templates(
     parameters: Keywords, folder: str, endings: dict[str, str], chatter: int
 ) -> list[str]:
-    """`endings` says which of `gtlike_templates` goes in the file whose name ends so."""
+    """Write gtlike's background templates into `folder`, and return their paths.
+
+    `endings` maps the end of each file's name to the key in `gtlike_templates` of its content.
+    """
     prediction = _run({"algorithm": "GTLIKE", **parameters}, chatter)
     texts = gtlike_templates(at_all_model_energies(prediction))
     stem = os.path.join(folder, parameters.get("irfs", prediction.selection.model.irfs))

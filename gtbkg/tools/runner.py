@@ -17,7 +17,10 @@ from gtbkg.version import VERSION
 
 
 def run_tool(tool: str, function: Callable[..., object], words: list[str] | None = None) -> int:
-    """Call the tool's function with its parameters, print what it reports, and give the exit status."""
+    """Run a tool's function on the command line's parameters, and return the exit status.
+
+    Its summary goes to stdout, and its warnings and any error to stderr.
+    """
     words = sys.argv[1:] if words is None else words
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

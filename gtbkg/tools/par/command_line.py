@@ -23,7 +23,7 @@ _STANDARD = {"chatter", "clobber", "debug", "gui", "mode"}
 def parse_command_line(
     tool: str, words: list[str], parameters: dict[str, Parameter]
 ) -> dict[str, str]:
-    """The text given for each parameter."""
+    """Return the text that the command line gives for each parameter, by its full name."""
     positional = [name for name, parameter in parameters.items() if not parameter.is_hidden]
     given: dict[str, str] = {}
     for key, value in _items(words):
@@ -43,7 +43,7 @@ def parse_command_line(
 
 
 def full_name(tool: str, key: str, parameters: dict[str, Parameter]) -> str:
-    """The parameter that a name, or a unique start of one, stands for."""
+    """Return the parameter that a name, or a unique start of one, stands for."""
     key = key.lower()
     matches = [key] if key in parameters else [name for name in parameters if name.startswith(key)]
     names, last = list(parameters), _LAST_ORIGINAL.get(tool)

@@ -4,7 +4,7 @@ from gtbkg.tools.par.pfiles import packaged
 
 
 def help_text(tool: str) -> str:
-    """The file's first comment says what the tool does."""
+    """Return a tool's usage line, then its .par file's comments and a line for each parameter."""
     par_file = packaged(tool)
     positional = [name for name, p in par_file.parameters.items() if not p.is_hidden]
     lines = [f"Usage: {tool} {' '.join(positional)} [name=value ...]", ""]

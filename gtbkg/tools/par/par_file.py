@@ -24,10 +24,12 @@ class ParFile:
 
     @classmethod
     def read(cls, path: str) -> ParFile:
+        """Return the .par file at `path`. A malformed line raises a ParameterError."""
         return cls.parse(InputFile("parameter file", path).text(), path)
 
     @classmethod
     def parse(cls, text: str, path: str) -> ParFile:
+        """Return the .par file that this text holds; `path` only names it in errors."""
         lines = split_lines(text.rstrip())
         return cls(tuple(_parse_line(line, n, path) for n, line in enumerate(lines, start=1)))
 
@@ -36,6 +38,8 @@ class ParFile:
         return {line.name: line for line in self.lines if isinstance(line, Parameter)}
 
     def with_values(self, values: Mapping[str, str]) -> ParFile:
+        """Return a copy in which these parameters have these values."""
+
         def updated(line: Parameter | str) -> Parameter | str:
             if isinstance(line, Parameter) and line.name in values:
                 return replace(line, value=values[line.name])
@@ -50,7 +54,7 @@ class ParFile:
 
 
 def can_store(value: str) -> bool:
-    """Whether every reader gets this value back: GtApp's splits at any comma, quoted or not."""
+    """Return whether a value can be saved in a .par file: GtApp splits at any comma, quoted or not."""
     return len(value) < 4000 and value.isprintable() and not any(mark in value for mark in ",\"'")
 
 

@@ -60,11 +60,11 @@ class Parameter:
         return f"{self.minimum}:{self.maximum}"
 
     def effective_mode(self, tool_mode: str) -> str:
-        """Mode `a` defers to the tool's `mode` parameter."""
+        """Return the parameter's mode, with `a` replaced by the value of the tool's `mode` parameter."""
         return tool_mode.lower() + self.mode.replace("a", "") if "a" in self.mode else self.mode
 
     def parse(self, text: str) -> Value:
-        """The value that this text stands for; None if it is undefined."""
+        """Return the value that this text stands for, checked against the limits; None if undefined."""
         word = text.strip().upper()
         if self.type == "b":
             return values.flag(self.name, text)
@@ -81,7 +81,7 @@ class Parameter:
         return matches[0] if matches else values.text(self.name, text)
 
     def plain(self, text: str) -> str:
-        """The text as the Fermitools can read it back: for a number, just the number."""
+        """Return the text to learn, which the Fermitools must read back: 5deg becomes 5.0."""
         if self.type not in ("i", "r") or values.REAL.fullmatch(text):
             return text
         value = self.parse(text)

@@ -13,7 +13,7 @@ from gtbkg.tools.par.par_file import ParFile, can_store
 
 
 def packaged(tool: str) -> ParFile:
-    """The .par file that came with this release."""
+    """Return the tool's .par file as it came with this release."""
     return ParFile.read(str(shipped("pfiles") / f"{tool}.par"))
 
 
@@ -26,6 +26,7 @@ class ParStore:
 
     @classmethod
     def find(cls, tool: str) -> ParStore:
+        """Return a tool's parameters from PFILES: the system file's, with the local file's values."""
         name = f"{tool}.par"
         local_side, _, system_side = os.environ.get("PFILES", _usual_folder()).partition(";")
         local_dirs, system_dirs = (

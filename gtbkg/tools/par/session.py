@@ -11,7 +11,10 @@ from gtbkg.tools.par.pfiles import ParStore, packaged
 
 
 def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Callable[[], None]]:
-    """The values, and a function to learn them with once the run has shown them to be good."""
+    """Return every parameter's value, prompting where needed, and a function that learns them.
+
+    Call that function only once the run has succeeded.
+    """
     store = ParStore.find(tool)
     parameters = store.current.parameters
     given = parse_command_line(tool, words, parameters)

@@ -23,7 +23,7 @@ _IDENTITY = ("TIME", "ENERGY", "RA", "DEC", "RUN_ID", "EVENT_ID")
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Consecutive rows, the time that they span, and a bit for each that repeats an earlier row."""
+    """Consecutive FT1 rows and their first and last MET. `repeats` has a bit set for each duplicate."""
 
     rows: slice
     first: float
@@ -31,10 +31,11 @@ class Block:
     repeats: Array | None
 
     def overlaps(self, start: Array | float, stop: Array | float) -> bool:
+        """Return whether any of these intervals in MET overlaps the block's time."""
         return bool(np.any((start <= self.last) & (stop >= self.first)))
 
     def wanted(self, table: Columns, gti: Gti) -> Array:
-        """Whether each row is inside `gti`, and the first of its event."""
+        """Return whether each of the block's rows is inside `gti` and is not a duplicate."""
         keep = gti.contains(table.read("TIME", self.rows))
         if self.repeats is not None:
             keep &= np.unpackbits(self.repeats, count=len(keep)) == 0
@@ -42,8 +43,12 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """`outside` and `repeated` count rows."""
+class EventScan:
+    """What one pass over an FT1 found.
+
+    `outside` counts the events outside the GTIs and `repeated` the duplicates. `lost` are the cuts that
+    the events have passed but the header does not record.
+    """
 
     blocks: list[Block]
     outside: int
@@ -51,8 +56,8 @@ class Survey:
     lost: list[LostCut]
 
     @classmethod
-    def of(cls, table: Columns, cuts: Cuts, gti: Gti) -> Survey:
-        """Only two blocks' times are in memory at once, however long the file is."""
+    def of(cls, table: Columns, cuts: Cuts, gti: Gti) -> EventScan:
+        """Return the findings for an EVENTS table, holding only two blocks' times in memory at once."""
         gti = gti.widened(_ROUNDING)
         blocks: list[Block] = []
         sample = [np.zeros(0, int)]
@@ -80,7 +85,7 @@ class Survey:
         return cls(blocks, len(table) - inside, repeated, lost)
 
     def warnings(self, file: InputFile, cuts: Cuts) -> dict[str, str]:
-        """What someone who asks for `cuts` must be told, by subject."""
+        """Return the warnings due to someone who selects `cuts` from this file, keyed by subject."""
         messages = {
             lost.subject: f"{file} seems to have a cut on {lost.subject} that its header does not "
             f"record, so more background is predicted than it can hold. Give {lost.remedy}, as the "
