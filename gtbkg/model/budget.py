@@ -33,4 +33,5 @@ class Error:
 
     @property
     def applies(self) -> Array:
+        """1 for each of COMPONENTS that this error scales, and 0 for the others."""
         return np.array([self.component in (name, "TOTAL") for name in COMPONENTS], float)

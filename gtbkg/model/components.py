@@ -64,12 +64,15 @@ class Response:
     psf_weights: Array
 
     def source_area(self) -> Table:
-        """For a source at each angle: `true_area`, with the dependence on azimuth that it lacks."""
+        """Return the effective area (cm²) for a point source, on (cos θ, tan φ).
+
+        It is `true_area`, times the dependence on azimuth that only `area` holds.
+        """
         area, true = (table.on(COS_THETA, TAN_PHI) for table in (self.area, self.true_area))
         return Table((COS_THETA, TAN_PHI), true * ratio(area, area.mean(axis=1, keepdims=True), 1))
 
     def containment(self, radii: Array) -> Array:
-        """The fraction of the PSF within each radius, with shape (radius, energy)."""
+        """Return the fraction of the PSF within each radius (degrees), with shape (radius, energy)."""
         return gaussian_containment(radii, self.psf_widths) @ self.psf_weights
 
 
@@ -86,16 +89,18 @@ class Body:
     variability: float
 
     def track(self, pointing: Pointing) -> Array:
+        """Return its J2000 unit vector, as the spacecraft sees it, with shape (time samples, 3)."""
         if self.name == "SUN":
             return sun_direction(pointing.time)
         return moon_direction(pointing.time, pointing.zenith * pointing.radius[:, None])
 
     def brightness(self, time: Array) -> Array:
+        """Return the factor on its `flux` at each MET."""
         return self.cycle.at(time)[:, 0]
 
     @property
     def dwell(self) -> float:
-        """The seconds in which it moves about 10°."""
+        """The time, in seconds, in which it moves about 10° across the sky."""
         return 86400 * (10 if self.name == "SUN" else 0.75)
 
 
@@ -188,6 +193,7 @@ class Model:
         return f"<Model: {self.describe()}, from {os.path.basename(self.name)}>"
 
     def describe(self) -> str:
+        """Return one line that gives the model's class, energy bins and systematic error."""
         return (
             f"{self.event_class} model, {self.energy_bins.span} MeV in {len(self.energy_bins)} bins, "
             f"systematic error {self.typical_systematic:.1%}{', provisional' * self.validity.provisional}"
@@ -195,23 +201,27 @@ class Model:
 
     @cached_property
     def energy_bins(self) -> Bins:
+        """The bins of measured energy (MeV) that every table's last dimension runs over."""
         return Bins.from_edges(self.energy_edges)
 
     @cached_property
     def typical_systematic(self) -> float:
-        """The error above 100 MeV of counts that are half isotropic and half steady sky."""
+        """The fractional error above 100 MeV of counts that are half isotropic and half steady sky."""
         band = Bins.from_edges(np.array([100.0, 1e9]))
         errors = [e for e in self.errors() if not e.is_per_l]
         sigmas = self.in_channels(np.array([e.sigma for e in errors]), band)[:, 0]
         return float(np.linalg.norm(sigmas * [e.applies[:2].mean() for e in errors]))
 
     def errors(self) -> list[Error]:
-        """The whole budget, but for the variable sources."""
+        """Return every entry of the error budget, except the variability of sources."""
         limb = np.full(len(self.systematic), self.validity.limb_error)
         return [Error("all", "TOTAL", self.systematic), Error("limb", "LIMB", limb), *self.budget]
 
     def in_channels(self, fractions: Array, channels: Bins) -> Array:
-        """Fractions per energy bin, averaged over each channel's bins with their rates as weights."""
+        """Return `fractions` of shape (..., energy bin) as fractions of shape (..., channel).
+
+        Each is the mean over the channel's bins, weighted by the isotropic component's rate.
+        """
         edges = np.log(self.energy_edges)
         size = len(self.systematic)
         rate = self.isotropic.rate.values.mean(axis=0, dtype=float) + 1e-30
@@ -226,14 +236,17 @@ class Model:
         return ratio(fractions @ weights.T, weights.sum(axis=1))
 
     def without_sky(self) -> Model:
-        """A light copy, for work that needs only the exposure of the sky."""
+        """Return the model without its diffuse sky, sources and bodies.
+
+        It is cheap to copy or send, and serves work that needs only the exposure.
+        """
         sky = self.sky.with_sources(slice(0))
         return replace(
             self, sky=replace(sky, planes=(), blurs=sky.blurs[:0], weights=sky.weights[:0])
         )
 
     def restricted(self, bins: slice) -> Model:
-        """The same model in some consecutive energy bins."""
+        """Return the same model in only these consecutive energy bins."""
 
         def made() -> Model:
             part = map_energy(self, lambda values: np.ascontiguousarray(values[..., bins]))
@@ -243,7 +256,7 @@ class Model:
 
 
 def map_energy(part: Any, change: Callable[[Array], Array]) -> Any:  # Any: it walks every type.
-    """A model, or a part of one, with `change` applied to every array that runs over energy."""
+    """Return a model, or a part of one, with `change` applied to every array that runs over energy."""
     if isinstance(part, np.ndarray):
         return change(part)
     if isinstance(part, Table):

@@ -42,39 +42,48 @@ def frame_coordinates(
     cos_rocking: Array,
     lift: Array,
 ) -> tuple[tuple[Array, Array], ...]:
-    """A direction's two coordinates in each frame, from its cosines to the LAT's and Earth's axes.
+    """Return a direction's pair of coordinates in LAT_FRAME, EARTH_FRAME and LIMB_FRAME.
 
-    `lift` is the moment's `limb_lift`.
+    The first six arguments are its cosines to the LAT's and the Earth's axes, and `lift` is
+    `limb_lift` at that time. The pairs are (cos θ, `tan_phi`), `earth_plane`, and (cos ζ - lift,
+    `limb_cos_theta`).
     """
     limb = up - lift, limb_cos_theta(z, up, cos_rocking)
     return (z, tan_phi(x, y)), earth_plane(east, north, up), limb
 
 
 def limb_lift(radius: Array) -> Array:
-    """How much higher, in cos ζ, the limb stands from an orbit of this radius (m) than at LIMB_ZENITH."""
+    """Return cos ζ of the Earth's limb from an orbit of this radius (m), less that of LIMB_ZENITH."""
     return (-np.sqrt(1 - (_LIMB_RADIUS / radius) ** 2) - _LIMB_COS).astype(np.float32)
 
 
 def tan_phi(x: Array, y: Array) -> Array:
-    """The tangent of the LAT azimuth folded into 0-45°: 0 towards a side, 1 towards a corner."""
+    """Return the tangent of the LAT azimuth folded into 0-45°: 0 towards a side, 1 towards a corner.
+
+    `x` and `y` are a direction's cosines to the LAT's x and y axes.
+    """
     x, y = np.abs(x), np.abs(y)
     return np.minimum(x, y) / np.maximum(np.maximum(x, y), _TINY)
 
 
 def earth_plane(east: Array, north: Array, up: Array) -> tuple[Array, Array]:
-    """tan(ζ/2) × (sin ψ, cos ψ), for zenith angle ζ and Earth azimuth ψ."""
+    """Return tan(ζ/2) × (sin ψ, cos ψ), for zenith angle ζ and Earth azimuth ψ.
+
+    That is the stereographic projection of a direction with these cosines to east, north and the
+    zenith.
+    """
     scale = _ONE / np.maximum(_ONE + up, _SMALL)
     return east * scale, north * scale
 
 
 def earth_direction(x: Array, y: Array) -> tuple[Array, Array, Array]:
-    """East, north and up: the inverse of `earth_plane`."""
+    """Return the cosines to east, north and the zenith: the inverse of `earth_plane`."""
     scale = 2 / (1 + x * x + y * y)
     return x * scale, y * scale, scale - 1
 
 
 def limb_cos_theta(cos_theta: Array, cos_zenith: Array, cos_rocking: Array) -> Array:
-    """cos θ of the point on the limb below a direction; for one on the Earth, its own.
+    """Return cos θ of the point on the limb below a direction; for one on the Earth, its own.
 
     A limb photon measured higher up really came from there, and met the LAT's area and PSF there.
     """
@@ -85,7 +94,7 @@ def limb_cos_theta(cos_theta: Array, cos_zenith: Array, cos_rocking: Array) -> A
 
 
 def instrument_integral(table: Table) -> Array:
-    """The integral over the forward hemisphere of a table on (cos θ, tan φ), per energy."""
+    """Return a (cos θ, tan φ) table's integral over the forward hemisphere (sr), in each energy bin."""
     fine_cos = Axis.of_cells(0, 1, 200).nodes
     phi = np.radians(Axis.of_cells(0, 45, 15).nodes)
     grids = np.meshgrid(fine_cos, np.tan(phi), indexing="ij")
@@ -94,6 +103,6 @@ def instrument_integral(table: Table) -> Array:
 
 
 def sky_cell_areas(b: Axis = GALACTIC_B, lon: Axis = GALACTIC_L) -> Array:
-    """The solid angle round each node of a Galactic grid, with shape (b, 1)."""
+    """Return the solid angle (sr) round each node of a Galactic grid, with shape (b, 1)."""
     edges = np.radians(np.clip(np.append(b.nodes, b.nodes[-1] + b.step) - b.step / 2, -90, 90))
     return (np.diff(np.sin(edges)) * np.radians(lon.step))[:, None]

@@ -33,7 +33,7 @@ _ANGLES = ("COSTHETA", "TANPHI")
 
 
 def model_bytes(model: Model) -> bytes:
-    """The model as a FITS file."""
+    """Return the bytes of the model's FITS file, in format FORMAT_VERSION."""
     iso, response, sky = model.isotropic, model.response, model.sky
     hdus = [
         primary_hdu("gtbkgcalib", (), _cards(model)),
@@ -139,7 +139,7 @@ def _image(name: str, values: Array, unit: str = "") -> fits.ImageHDU:
 
 
 def read_model(file: InputFile) -> Model:
-    """Load a model file of this or any earlier format version."""
+    """Return the model in a file of this or any earlier format version."""
     with open_fits(file, MODEL, checksums=True) as hdus:
         header = hdus["PRIMARY"].header
         if header["GTBKGFMT"] > FORMAT_VERSION:
@@ -153,7 +153,7 @@ def read_model(file: InputFile) -> Model:
 
 
 def _check_shapes(model: Model) -> None:
-    """All but the energy axis, and the range of the limb's cosines."""
+    """Check every dimension but energy, and that the limb's axis holds cosines."""
     sky, response = model.sky, model.response
     widths, sources = len(response.psf_widths), len(sky.source_flux)
     wanted = [

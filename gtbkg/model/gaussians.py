@@ -10,14 +10,18 @@ from gtbkg.arrays import Array
 
 
 def gaussian_containment(radii: Array, widths: Array) -> Array:
-    """The fraction of each Gaussian within each radius, with shape (radius, width)."""
+    """Return the fraction of each Gaussian within each radius, with shape (radius, width).
+
+    Both are in degrees. A Gaussian's density is proportional to exp(cos(distance) / width²), with the
+    width in radians.
+    """
     concentration = np.radians(widths) ** -2
     drop = 2 * np.sin(np.radians(radii)[:, None] / 2) ** 2
     return np.expm1(-concentration * drop) / np.expm1(-2 * concentration)
 
 
 def gaussian_density(cosine: Array, width: float) -> Array:
-    """The density per steradian of one Gaussian, at these cosines of the distance."""
+    """Return the density per steradian of a Gaussian of `width` degrees, at these cosines of distance."""
     concentration = np.radians(width) ** -2
     exponent = cosine * concentration
     exponent += _log_peak(concentration) - concentration
@@ -25,7 +29,7 @@ def gaussian_density(cosine: Array, width: float) -> Array:
 
 
 class Gaussians(NamedTuple):
-    """Many of them: each one's centre, concentration, and the logarithm of its density there."""
+    """Many Gaussians: unit vectors (Gaussian, 3), 1 / width² (radians), and ln of the peak per sr."""
 
     centres: Array
     concentration: Array
@@ -33,17 +37,19 @@ class Gaussians(NamedTuple):
 
     @classmethod
     def of(cls, centres: Array, widths: Array, counts: list[int] | int = 1) -> Gaussians:
-        """Each width serves so many consecutive centres."""
+        """Return Gaussians at `centres`. Each of `widths` (degrees) serves `counts` consecutive ones."""
         concentration = np.radians(widths) ** -2
         return cls(centres, concentration.repeat(counts), _log_peak(concentration).repeat(counts))
 
     def take(self, numbers: Array) -> Gaussians:
+        """Return the Gaussians with these row numbers."""
         return Gaussians(*(values.take(numbers, axis=0) for values in self))
 
     def factors(self, points: Array, near: Array) -> tuple[Array, Array]:
-        """Two matrices whose product is the logarithm of each one's density at each point.
+        """Return two matrices whose product, of shape (point, Gaussian), is ln of the density per sr.
 
-        Taken from a direction `near` the points, the vectors are short enough for single precision.
+        `points` are unit vectors. Taken from a direction `near` them, the vectors are short enough
+        for single precision.
         """
         centres, concentration, log_peak = self
         left, right = (
@@ -63,7 +69,10 @@ def _log_peak(concentration: Array) -> Array:
 
 
 def gaussian_radius(share: Array, widths: Array) -> Array:
-    """The radius that holds each share of a Gaussian: the inverse of `gaussian_containment`."""
+    """Return the radius that holds each `share` of a Gaussian of each width, all in degrees.
+
+    It is the inverse of `gaussian_containment`, so uniform shares draw distances from the Gaussians.
+    """
     concentration = np.radians(widths) ** -2
     drop = -np.log1p(share * np.expm1(-2 * concentration)) / concentration
     return 2 * np.degrees(np.arcsin(np.sqrt(np.minimum(drop / 2, 1))))

@@ -12,14 +12,20 @@ from gtbkg.resources import shipped
 
 
 def shipped_model(parameter: str, wanted: EventClass) -> Model | None:
-    """The shipped model for exactly this pass, class and type, if there is one."""
+    """Return the shipped model for exactly this pass, class and type, or None if there is none.
+
+    `parameter` is the one that an error in reading it names.
+    """
     name = str(wanted).replace(" ", "_")
     path = shipped("data") / "models" / f"{name}.fits"
     return read_model(InputFile(parameter, str(path))) if name in shipped_names() else None
 
 
 def named_model(parameter: str, name: str) -> Model:
-    """A file, or else a shipped model by its own name or by that of its IRFs."""
+    """Return the model in the file `name`, or else the shipped one of that name or those IRFs.
+
+    `parameter` is the one that an error names.
+    """
     if not os.path.exists(name):
         with contextlib.suppress(ParameterError):
             if model := shipped_model(parameter, EventClass.from_irfs(name)):
@@ -28,4 +34,5 @@ def named_model(parameter: str, name: str) -> Model:
 
 
 def shipped_names() -> list[str]:
+    """Return the shipped models' names, such as P8R3_SOURCE_FRONT, in alphabetical order."""
     return sorted(path.stem for path in (shipped("data") / "models").glob("*.fits"))

@@ -27,16 +27,17 @@ class Axis:
 
     @classmethod
     def of_cells(cls, low: float, high: float, size: int) -> Axis:
-        """Nodes at the centres of equal cells."""
+        """Return the axis whose nodes are the centres of `size` equal cells from `low` to `high`."""
         step = (high - low) / size
         return cls(low + step / 2, step, size)
 
     @property
     def nodes(self) -> Array:
+        """The coordinate of each node."""
         return self.start + self.step * np.arange(self.size)
 
     def bracket(self, x: Array) -> tuple[Array, Array, Array]:
-        """The nodes on either side of each x, and how far x lies from the first to the second."""
+        """Return the indices of the nodes below and above each x, and x's fraction of the way between."""
         position = (x - self.start) / self.step
         if not self.periodic:
             position = np.clip(position, 0, self.size - 1)
@@ -47,6 +48,7 @@ class Axis:
         return below, np.minimum(below + 1, self.size - 1), position - whole
 
     def nearest(self, x: Array) -> Array:
+        """Return the index of the node nearest to each x."""
         position = np.floor((x - self.start) / self.step + 0.5)
         if self.periodic:
             return (position - self.size * np.floor(position / self.size)).astype(np.intp)
@@ -58,7 +60,7 @@ CONSTANT = Axis(0.0, 1.0, 1)
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`values` has one dimension per axis, then a last one for energy."""
+    """A function on the nodes of `axes`. `values` has one dimension per axis, then one for energy."""
 
     axes: tuple[Axis, ...]
     values: Array
@@ -70,18 +72,23 @@ class Table:
 
     @classmethod
     def constant(cls, per_energy: Array, dimensions: int = 1) -> Table:
+        """Return a table that has these values, one for each energy bin, at all coordinates."""
         return cls((CONSTANT,) * dimensions, per_energy.reshape((1,) * dimensions + (-1,)))
 
     @property
     def rows(self) -> Array:
+        """The values with the axes flattened, with shape (node, energy)."""
         return self.values.reshape(-1, self.values.shape[-1])
 
     def at(self, *coordinates: Array) -> Array:
-        """Multilinear interpolation at 1-D coordinates, with shape (points, energy)."""
+        """Return the multilinear interpolation, with shape (points, energy).
+
+        Give one 1-D array of coordinates for each axis.
+        """
         return blend(self.rows, self.corners(*coordinates))
 
     def corners(self, *coordinates: Array) -> list[tuple[Array, Array]]:
-        """The `rows` round each point, and their weights."""
+        """Return, for each corner of the cell round the points, its index in `rows` and its weight."""
         corners = [(np.zeros(len(coordinates[0]), np.intp), np.ones(1, np.float32))]
         for axis, x in zip(self.axes, coordinates, strict=True):
             if axis.size > 1:
@@ -95,16 +102,17 @@ class Table:
         return corners
 
     def on(self, *axes: Axis) -> Array:
-        """The values at the nodes of other axes."""
+        """Return the values interpolated to the nodes of other axes, with shape (*nodes, energy)."""
         grids = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
         return self.at(*(grid.ravel() for grid in grids)).reshape(*grids[0].shape, -1)
 
     def with_values(self, values: Array) -> Table:
+        """Return a table on the same axes with other values."""
         return Table(self.axes, values)
 
 
 def blend(rows: Array, corners: list[tuple[Array, Array]]) -> Array:
-    """The sum over corners of rows[index] × weight."""
+    """Return the sum over `corners` of rows[index] × weight, with shape (points, columns of `rows`)."""
     index, weight = zip(*corners, strict=True)
     if len(corners) == 1:
         return rows.take(index[0], axis=0) * weight[0][:, None].astype(rows.dtype)

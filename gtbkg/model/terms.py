@@ -31,6 +31,7 @@ class Term(NamedTuple):
     is_dipole: bool = False
 
     def table(self, model: Model) -> Table:
+        """Return this term's table in a model."""
         return attrgetter(self.path)(model)
 
 
@@ -50,7 +51,7 @@ DIPOLE_TERMS = tuple(term for term in TERMS if term.is_dipole)
 
 
 def with_tables(model: Model, tables: Mapping[str, Table]) -> Model:
-    """The model with other tables for the terms of these names."""
+    """Return the model with other tables for the terms of these names."""
     for term in TERMS:
         if term.name in tables:
             model = _replaced(model, term.path, tables[term.name])

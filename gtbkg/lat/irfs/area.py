@@ -17,7 +17,11 @@ class EffectiveArea:
     efficiency_parameters: Array | None
 
     def __call__(self, energy: Array, cos_theta: Array) -> Array:
-        """The area in cm², averaged over azimuth, with shape (cos theta, energy)."""
+        """Return the effective area in cm², averaged over azimuth, with shape (cos theta, energy).
+
+        `energy` is the true energy in MeV. The area is bilinear in log energy and cos θ, and zero
+        beyond the table's largest angle.
+        """
         across = self.grid.cos_weights(cos_theta)
         # The first two nodes' line continues to the edge of the table, where the area ends.
         first, second = self.grid.cos_theta[:2]
@@ -27,16 +31,18 @@ class EffectiveArea:
         return 1e4 * np.maximum(area, 0) * (cos_theta >= self.grid.cos_edges[0])[:, None]
 
     def at_pairs(self, energy: Array, cos_theta: Array) -> Array:
-        """The area in cm², averaged over azimuth, at energies (MeV) and cos θ that broadcast together.
+        """Return the area in cm² at energies (MeV) and cos θ that broadcast together.
 
-        Beyond the table's outermost nodes it is held, so it suits ratios and not exposures.
+        It is averaged over azimuth. Beyond the table's outermost nodes it keeps their value, so it
+        suits ratios and not exposures.
         """
         return 1e4 * self.grid.interpolated("EFFAREA", energy, cos_theta)
 
     def azimuth_factor(self, energy: Array, cos_theta: Array, phi: Array) -> Array:
-        """The area relative to its mean over azimuth, with shape (cos theta, phi, energy).
+        """Return the area relative to its mean over azimuth, with shape (cos theta, phi, energy).
 
-        `phi` is in degrees: one list for all angles, or a row for each.
+        `phi` is in degrees: one list for all angles, or a row for each. The factor is proportional to
+        1 + PHIDEP0 × ξ^PHIDEP1, where ξ is 1 towards the LAT's sides and 0 towards its corners.
         """
         if self.azimuth is None:
             return np.ones((len(cos_theta), phi.shape[-1], len(energy)))
@@ -48,7 +54,11 @@ class EffectiveArea:
         return (1 + strength * folded**power) / (1 + strength / (1 + power))
 
     def efficiency(self, energy: Array) -> Array:
-        """Rows (offset, slope): the area is scaled by offset + slope × live fraction."""
+        """Return the coefficients of the livetime efficiency, with shape (2, energy).
+
+        Pile-up scales the area by the first row + the second row × the live fraction. Each row is
+        linear in log energy (MeV) in three pieces, as EFFICIENCY_PARAMS gives them.
+        """
         if self.efficiency_parameters is None or not self.efficiency_parameters.any():
             return np.array([np.ones(len(energy)), np.zeros(len(energy))])
         x = np.log10(energy)

@@ -30,14 +30,20 @@ _CONTENTS = {
 
 @dataclass(frozen=True, eq=False)
 class TypeResponse:
-    """One event type's IRFs. Only Pass 8 has a `dispersion` that gtbkg reads."""
+    """The effective area, PSF and energy dispersion of one event type, such as FRONT or PSF3.
+
+    `dispersion` is None before Pass 8, and the measured energy is then taken as the true one.
+    """
 
     area: EffectiveArea
     psf: Psf
     dispersion: Dispersion | None
 
     def migration(self, energy: Array, cos_theta: Array, low: Array, high: Array) -> Array:
-        """The chance of being measured in each bin: shape (cos theta, energy, bin)."""
+        """Return the probability that a photon is measured in each bin: shape (cos theta, energy, bin).
+
+        `energy` is the true energy, and the bins run from `low` to `high`, all in MeV.
+        """
         edges, index = np.unique(np.append(low, high), return_inverse=True)
         if self.dispersion is None:
             below = np.tile(energy[:, None] < edges, (len(cos_theta), 1, 1)).astype(float)
@@ -46,7 +52,11 @@ class TypeResponse:
         return np.maximum(below[..., index[len(low) :]] - below[..., index[: len(low)]], 0)
 
     def density(self, true: Bins, cos_theta: Array, measured: Array) -> Array:
-        """Per MeV, of each event's measured energy for a photon in each bin: (event, true bin)."""
+        """Return the probability per MeV of each event's measured energy: shape (event, true bin).
+
+        It is for a photon in each bin of `true` energy. `cos_theta` and `measured` (MeV) have one
+        value for each event.
+        """
         if self.dispersion is None:
             return linear_weights(np.log(measured), np.log(true.log_centre)) / true.width
         return self.dispersion.density(true, cos_theta, measured)
@@ -54,22 +64,30 @@ class TypeResponse:
 
 @dataclass(frozen=True, eq=False)
 class Irfs:
-    """The IRFs of the chosen event types."""
+    """The IRFs of this `name`, with one entry of `types` for each of the chosen event types."""
 
     name: str
     types: list[TypeResponse]
 
     def area(self, energy: Array, cos_theta: Array) -> Array:
-        """Summed over the types and averaged over azimuth: cm², shape (cos theta, energy)."""
+        """Return the effective area in cm² at true energies in MeV, with shape (cos theta, energy).
+
+        It is summed over the event types and averaged over azimuth.
+        """
         return np.sum([part.area(energy, cos_theta) for part in self.types], axis=0)
 
     def efficiency(self, energy: Array) -> Array:
-        """The first type's live-fraction correction, which gtexpcube2 applies to them all."""
+        """Return the first type's `EffectiveArea.efficiency`, which gtexpcube2 applies to all types."""
         return self.types[0].area.efficiency(energy)
 
 
 def load_irfs(name: str | None, event_class: EventClass) -> Irfs:
-    """The IRFs of this name or, without a version in it, the newest for the class."""
+    """Return the CALDB's IRFs for the event types of `event_class`.
+
+    They are those of `name` or, if that has no version or is None, the newest for the class. The
+    CALDB is found through $CALDB or $FERMI_DIR. An InputError says so if it or these IRFs are
+    missing.
+    """
     folder = _folder()
     files = [path.name for path in (folder / "ea").glob("aeff_*.fits")]
     available = sorted({re.sub(r"^aeff_|_[A-Za-z]+\.fits$", "", file) for file in files})

@@ -22,9 +22,10 @@ class Dispersion:
     _tables: dict[float, tuple[float, Array]] = field(default_factory=dict, init=False)
 
     def cumulative(self, energy: Array, cos_theta: Array, measured: Array) -> Array:
-        """The chance of measuring less than `measured`: shape (cos theta, energy, measured).
+        """Return the probability of measuring less than `measured`: shape (cos theta, energy, measured).
 
-        The profiles of the surrounding nodes are mixed, each in units of its own width.
+        `energy` is the true energy, and both are in MeV. The profiles of the surrounding nodes are
+        mixed, each as a function of (measured - true) / true over its own EDISPSCALE.
         """
         weights = self.grid.energy_weights(energy)
         true, node = np.nonzero(weights)
@@ -36,7 +37,11 @@ class Dispersion:
         return np.tensordot(self.grid.cos_weights(cos_theta), mixed, 1)
 
     def density(self, true: Bins, cos_theta: Array, measured: Array) -> Array:
-        """Per MeV at each event, averaged over each of these bins of equal logarithmic width."""
+        """Return the probability per MeV of each event's measured energy: shape (event, true bin).
+
+        It is averaged over each bin of `true` energy, and those must have equal logarithmic widths.
+        `cos_theta` and `measured` (MeV) have one value for each event.
+        """
         width, table = self._smoothed(float(np.log(true.high[0] / true.low[0])))
         table = self.grid.energy_weights(true.log_centre) @ table
         position = (np.log(measured[:, None] / true.log_centre) - _LOG_RATIOS.low) / width

@@ -7,13 +7,16 @@ from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.irfs.psf import RADII, Psf
 
 _RINGS, _AZIMUTHS = 16, 12
-_MOST_LEAN = 0.95
+# The wrapped Cauchy distribution's concentration, which is its mean cosine, must stay under 1.
+_MOST_CONCENTRATION = 0.95
 
 
 def angle_migration(psf: Psf, energy: Array, cos_theta: Array) -> Array:
-    """The share of photons from each of these even steps of cos θ that is measured at each.
+    """Return the share of the photons from each true cos θ that is measured at each cos θ.
 
-    The shape is (energy, true, measured). Without a fisheye table, none move.
+    The shape is (energy, true, measured), for true energies in MeV. `cos_theta` must be evenly
+    spaced. Without a fisheye table it is the identity. This serves the background's acceptance;
+    `response.fisheye` moves a point source's photons on the sky.
     """
     size = len(cos_theta)
     if psf.fisheye is None:
@@ -31,17 +34,19 @@ def angle_migration(psf: Psf, energy: Array, cos_theta: Array) -> Array:
 
 
 def _measured_cosines(psf: Psf, fisheye: IrfGrid, cos_theta: Array) -> Array:
-    """Equally likely ones, with shape (cos θ, the table's energies, ring, azimuth).
+    """Equally likely measured cos θ, with shape (cos θ, the table's energies, ring, azimuth).
 
     The CALDB gives the distances from the true direction, and the mean shift. Both are kept by
-    letting the azimuths lean towards the boresight, in a wrapped Cauchy distribution.
+    drawing the azimuth about the source from a wrapped Cauchy distribution that peaks towards the
+    boresight.
     """
     contained = psf.containment(fisheye.energy, cos_theta, RADII)
     quantiles = (np.arange(_RINGS) + 0.5) / _RINGS
     radii = np.radians(np.apply_along_axis(lambda c: np.interp(quantiles, c, RADII), 2, contained))
     shift = fisheye.cos_weights(cos_theta) @ fisheye.columns["MEAN"]
-    lean = np.clip(shift / radii.mean(axis=2), -_MOST_LEAN, _MOST_LEAN)[..., None, None]
+    rho = np.clip(shift / radii.mean(axis=2), -_MOST_CONCENTRATION, _MOST_CONCENTRATION)
+    rho = rho[..., None, None]
     even = np.pi * (np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS
-    inwards = np.cos(2 * np.arctan((1 - lean) / (1 + lean) * np.tan(even / 2)))
+    inwards = np.cos(2 * np.arctan((1 - rho) / (1 + rho) * np.tan(even / 2)))
     cos, radii = cos_theta[:, None, None, None], radii[..., None]
     return cos * np.cos(radii) + np.sqrt(1 - cos**2) * np.sin(radii) * inwards

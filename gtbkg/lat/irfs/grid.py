@@ -12,7 +12,11 @@ from gtbkg.files.columns import Columns
 
 @dataclass(frozen=True, eq=False)
 class IrfGrid:
-    """Bin edges, and columns of shape (cos theta, energy)."""
+    """An IRF table: bin edges in log10(true energy / MeV) and cos θ, and its named columns.
+
+    Each column has shape (cos theta, energy). Its values stand at the bins' centres, called the
+    nodes.
+    """
 
     log_energy_edges: Array
     cos_edges: Array
@@ -20,6 +24,8 @@ class IrfGrid:
 
     @classmethod
     def read(cls, table: Columns, names: str) -> IrfGrid:
+        """Return the grid of a CALDB table, with the columns whose `names` are separated by spaces."""
+
         def edges(name: str) -> Array:
             return np.append(table.read(f"{name}_LO")[0], table.read(f"{name}_HI")[0][-1])
 
@@ -33,23 +39,33 @@ class IrfGrid:
 
     @property
     def energy(self) -> Array:
+        """The nodes' true energies, in MeV."""
         return 10 ** _centres(self.log_energy_edges)
 
     @property
     def cos_theta(self) -> Array:
+        """The nodes' cosines of the angle from the boresight."""
         return _centres(self.cos_edges)
 
     def energy_weights(self, energy: Array) -> Array:
-        """Shape (len(energy), nodes): linear in log energy, held beyond the end nodes."""
+        """Return the matrix (energy, node) that interpolates a column to these energies (MeV).
+
+        It is linear in log energy, and keeps the end nodes' values beyond them.
+        """
         return linear_weights(np.log10(energy), _centres(self.log_energy_edges))
 
     def cos_weights(self, cos_theta: Array) -> Array:
+        """Return the matrix (cos theta, node) that interpolates a column linearly to these cos θ.
+
+        It keeps the end nodes' values beyond them.
+        """
         return linear_weights(cos_theta, self.cos_theta)
 
     def interpolated(self, name: str, energy: Array, cos_theta: Array) -> Array:
-        """A column's value at each point, bilinear in log energy and cos θ and held beyond the grid.
+        """Return a column's value at each point, bilinear in log energy and cos θ.
 
         `energy` (MeV) and `cos_theta` broadcast against each other, and give the result's shape.
+        Beyond the end nodes it keeps their values.
         """
         row, down = _cell(cos_theta, self.cos_theta)
         column, along = _cell(np.log10(energy), _centres(self.log_energy_edges))
@@ -60,7 +76,10 @@ class IrfGrid:
         return first * (1 - down) + second * down
 
     def containing(self, name: str, energy: Array, cos_theta: Array) -> Array:
-        """A column's value in the bin that holds each point, with shape (cos theta, energy)."""
+        """Return a column's value, uninterpolated, with shape (cos theta, energy).
+
+        It is that of the bin that holds each cos θ and energy (MeV).
+        """
         row = np.searchsorted(self.cos_edges[1:-1], cos_theta, "right")
         column = np.searchsorted(self.log_energy_edges[1:-1], np.log10(energy), "right")
         return self.columns[name][np.ix_(row, column)]

@@ -13,8 +13,9 @@ RADII = np.append(0, np.geomspace(1e-3, 90, 600))
 
 @dataclass(frozen=True, eq=False)
 class Psf:
-    """The share within each of RADII at each node, with shape (cos theta, energy, radius).
+    """One event type's PSF, as its containment at each node of `grid`.
 
+    `cumulative` is the fraction within each of RADII, with shape (cos theta, energy, radius).
     `fisheye` has the MEAN shift towards the boresight, in radians. Only Pass 8 gives one.
     """
 
@@ -23,7 +24,11 @@ class Psf:
     fisheye: IrfGrid | None = None
 
     def containment(self, energy: Array, cos_theta: Array, radii: Array) -> Array:
-        """The fraction within each radius (degrees), with shape (cos theta, energy, radius)."""
+        """Return the fraction of the PSF within each radius, with shape (cos theta, energy, radius).
+
+        `energy` is the true energy in MeV, and `radii` are in degrees from the source's true
+        position.
+        """
         by_energy = self.grid.energy_weights(energy) @ _interpolated(radii, RADII, self.cumulative)
         return np.tensordot(self.grid.cos_weights(cos_theta), by_energy, 1)
 
@@ -52,7 +57,11 @@ class Psf:
 
     @classmethod
     def of_kings(cls, grid: IrfGrid, scaling: Array, fisheye: IrfGrid | None) -> "Psf":
-        """From one event type's RPSF and FISHEYE_CORRECTION tables, and its PSFSCALE."""
+        """Return the PSF of one event type's RPSF and FISHEYE_CORRECTION tables, and its PSFSCALE.
+
+        Each node has a core and a tail of the King form (1 - 1/γ) (1 + r² / 2γσ²)^-γ. Their σ are in
+        units of the scale √([c0 (E / 100 MeV)^-β]² + c1²), and `scaling` is (c0, c1, β).
+        """
         scale, table = _scale(grid.energy, scaling), grid.columns
         if fisheye:
             # Its unit is that scale too. As radians, its shifts would overshoot the boresight.
