@@ -12,6 +12,7 @@ from gtbkg.version import VERSION as __version__
 if TYPE_CHECKING:
     from gtbkg.api.burst import analyze_burst as analyze_burst
     from gtbkg.api.calibrate import calibrate_model as calibrate_model
+    from gtbkg.api.dataset import UnbinnedDataset as UnbinnedDataset
     from gtbkg.api.estimate import estimate_background as estimate_background
     from gtbkg.api.model import Model as Model
     from gtbkg.api.simulate import simulate_events as simulate_events
@@ -19,13 +20,16 @@ if TYPE_CHECKING:
     from gtbkg.lat.events import Events as Events
     from gtbkg.lat.spacecraft import Spacecraft as Spacecraft
     from gtbkg.products.background import Background as Background
+    from gtbkg.response.point_source import PointSource as PointSource
     from gtbkg.stats.significance import significance as significance
 
 _MODULES = {
     "Background": "products.background",
     "Events": "lat.events",
     "Model": "api.model",
+    "PointSource": "response.point_source",
     "Spacecraft": "lat.spacecraft",
+    "UnbinnedDataset": "api.dataset",
     "analyze_burst": "api.burst",
     "calibrate_model": "api.calibrate",
     "estimate_background": "api.estimate",

@@ -28,12 +28,13 @@ from scipy.optimize import minimize
 from scipy.stats import chi2
 
 import gtbkg
-from gtbkg.burst import likelihood
-from gtbkg.burst.likelihood import Likelihood
-from gtbkg.burst.power_law import flux_shares
-from gtbkg.burst.settings import Criteria
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
+from gtbkg.response.power_law import PowerLaws
+from gtbkg.unbinned import power_law_fit
+from gtbkg.unbinned.criteria import Criteria
+from gtbkg.unbinned.likelihood import BackgroundCounts, SourceLikelihood
+from gtbkg.unbinned.power_law_fit import fit_power_law
 
 COLUMNS = [
     "TSTART",
@@ -50,7 +51,8 @@ COLUMNS = [
     "FLUX_UL",
 ]
 WORDS = FT1, FT2, "grb.fits", TRIGGER, RA, DEC
-TRUE, BAND = Bins.from_edges(np.geomspace(100, 1e5, 13)), Range(100, 1e5)
+TRUE = Bins.from_edges(np.geomspace(100, 1e5, 13))
+SHAPES = PowerLaws(TRUE, Range(100, 1e5))
 
 
 @pytest.fixture(autouse=True)
@@ -70,7 +72,9 @@ def toy(seed, count, error=0.1):
     odds = np.eye(len(TRUE))[np.minimum(rng.geometric(0.4, count) - 1, 11)] * 10 ** rng.uniform(
         2, 7, (count, 1)
     )
-    return Likelihood(odds, np.linspace(2e3, 8e3, len(TRUE)), 0.4 * count + 0.01, error, TRUE, BAND)
+    return SourceLikelihood(
+        odds, np.linspace(2e3, 8e3, len(TRUE)), BackgroundCounts(0.4 * count + 0.01, error)
+    )
 
 
 @given(st.integers(0, 1000), st.integers(1, 40), st.floats(0.01, 0.5))
@@ -78,27 +82,29 @@ def test_the_fit_is_the_maximum_that_scipy_finds(seed, count, error):
     one = toy(seed, count, error)
 
     def cost(x):
-        shares = np.exp(x[0]) * flux_shares(TRUE, BAND, x[1:2])[:, 0]
+        shares = np.exp(x[0]) * SHAPES.weights(x[1])
         return (
-            x[2] * one.background
+            x[2] * one.background.counts
             + one.exposure @ shares
-            - np.log(x[2] + one.odds @ shares).sum()
+            - np.log(x[2] + one.signal_to_background @ shares).sum()
             + (x[2] - 1) ** 2 / error**2 / 2
         )
 
     bounds = [(-40, 5), (0.5, 6), (1e-6, 9)]
     best = min(minimize(cost, [-8, index, 1], bounds=bounds).fun for index in (1, 2.5, 5))
     null = minimize(cost, [-40, 2, 1], bounds=[(-40, -40), (2, 2), bounds[2]]).fun
-    assert one.fit(Criteria(tsmin=0)).ts == pytest.approx(max(2 * (null - best), 0), abs=0.01)
+    assert fit_power_law(one, SHAPES, Criteria(tsmin=0)).ts == pytest.approx(
+        max(2 * (null - best), 0), abs=0.01
+    )
 
 
 @pytest.mark.parametrize("cl", [0.68, 0.95, 0.999])
 @pytest.mark.parametrize("count", [0, 1, 5])
 def test_without_background_an_upper_limit_is_poissons(count, cl):
-    one = Likelihood(
-        np.full((count, len(TRUE)), 1e12), np.full(len(TRUE), 1e4), 1e-6, 0.1, TRUE, BAND
+    one = SourceLikelihood(
+        np.full((count, len(TRUE)), 1e12), np.full(len(TRUE), 1e4), BackgroundCounts(1e-6, 0.1)
     )
-    assert one.fit(Criteria(tsmin=1e6, cl=cl)).flux_ul * 1e4 == pytest.approx(
+    assert fit_power_law(one, SHAPES, Criteria(tsmin=1e6, cl=cl)).flux_ul * 1e4 == pytest.approx(
         chi2.ppf(cl, 2 * count + 2) / 2, rel=0.003
     )
 
@@ -216,7 +222,7 @@ def test_intervals_without_exposure_or_a_fit_keep_flagged_rows(monkeypatch):
     def fails(*_):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(likelihood.Likelihood, "_with_errors", fails)
+    monkeypatch.setattr(power_law_fit, "_with_errors", fails)
     with pytest.warns(gtbkg.GtbkgWarning, match="1 of 3 intervals could not be fitted"):
         assert list(burst(tstop=60, dtime=20).intervals["FLAG"]) == [2, 0, 0]
 

@@ -13,10 +13,10 @@ from sky import Orbit, angles_of, unit, write_ft1
 from truth import around
 
 import gtbkg
-from gtbkg.burst.roi import in_circle, in_intervals
 from gtbkg.burst.search import SIMULATIONS, Search, post_trial_sigma
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.gti import Gti
+from gtbkg.selection.narrowing import in_circle, in_intervals
 
 IRFS, INDEX = "P8R3_TRANSIENT020E_V3", 2.2
 REPOINT, SOURCE = 259459364.6, (190.71, 17.05)
@@ -110,7 +110,7 @@ def test_the_searchs_significance_allows_for_its_trials(full):
     assert max(sigmas) < 3.5
 
     # The tail beyond a run's own simulations, against many more.
-    selection = in_intervals(burst._analysis.roi.selection)
+    selection = in_intervals(burst._analysis.dataset.selection)
     search = Search(in_circle(selection, Circle(185.341, 30.177, 15)), Circle(185.341, 30.177, 9))
     many = search.simulated(20_000 if full else 1200, 0.1)
     claimed = np.array(

@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.api.arguments import Arguments, public
-from gtbkg.api.common import NEEDS_FT2, derived_model, finish
+from gtbkg.api.common import finish
+from gtbkg.api.unbinned_selection import DEFAULT_RAD, unbinned_selection
 from gtbkg.burst.analysis import analyze
-from gtbkg.burst.settings import Criteria, with_usual_times
-from gtbkg.checks import required
 from gtbkg.errors import recorded_warnings
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.products.burst import Burst, burst_bytes
 from gtbkg.products.burst_summary import burst_summary
-from gtbkg.selection.channels import EnergyBinning
-from gtbkg.selection.classes import ClassSelection
-from gtbkg.selection.cuts import EventCuts
-from gtbkg.selection.geometry import MapGeometry
 from gtbkg.selection.rois import RoiSelection
-from gtbkg.selection.selection import select
-from gtbkg.selection.times import TimeSelection
+from gtbkg.unbinned.criteria import Criteria
 from gtbkg.values import Path, Paths
 
 if TYPE_CHECKING:
@@ -32,8 +25,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from gtbkg.api.common import Moment, Number
-
-_DEFAULT_RAD = 12
 
 
 @public
@@ -51,7 +42,7 @@ def analyze_burst(
     tstop: Moment | None = None,
     dtime: Number | None = None,
     tbinfile: Path | ArrayLike | Time | None = None,
-    rad: Number = _DEFAULT_RAD,
+    rad: Number = DEFAULT_RAD,
     emin: Number = 100,
     emax: Number = 1e5,
     zmax: Number = 100,
@@ -115,28 +106,9 @@ def analyze_burst(
 
     named = given.outputs(outfile=None, plotfile=None)
     criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
-    classes, event_cuts = given.settings(ClassSelection), given.settings(EventCuts)
-    roi, times = given.settings(RoiSelection), given.settings(TimeSelection)
-    roi = replace(roi, rad_is_default=roi.rad == _DEFAULT_RAD)
     with recorded_warnings() as warnings:
         adjusting.check(offfile := given.events("offfile"))
-        events = required("evfile", given.events(), "to name the FT1 event file")
-        ft2, model = required("scfile", given.ft2(), NEEDS_FT2), given.model("calfile")
-        for name in ("ra", "dec"):
-            required(name, getattr(roi, name), "to place the burst")
-        selection = select(
-            algorithm="PHA2",
-            classes=classes,
-            event_cuts=event_cuts,
-            roi=roi,
-            times=with_usual_times(times, events.gti),
-            binning=EnergyBinning(enumbins=1),
-            geometry=MapGeometry(),
-            events=events,
-            ft2=ft2,
-            template=None,
-            model=model or derived_model,
-        )
+        selection, roi = unbinned_selection(given), given.settings(RoiSelection)
         analysis = analyze(selection, roi, criteria, adjusting, offfile, given.chatter >= 2)
     contents = {}
     if "outfile" in named:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.burst.likelihood import best_counts
+from gtbkg.unbinned.likelihood import best_counts
 
 # The chance that a steady source is split, and the most cells, since the cost is their square.
 _FALSE_ALARM, _MOST_CELLS = 0.01, 4000

@@ -2,10 +2,10 @@
 
 from gtbkg.adjust.adjustment import Adjustment
 from gtbkg.arrays import Array
-from gtbkg.burst.likelihood import Flag
 from gtbkg.burst.result import Analysis
 from gtbkg.errors import warn
 from gtbkg.model.sources import source_name
+from gtbkg.unbinned.power_law_fit import Flag
 
 _PROBLEMS = {
     Flag.FAILED: "could not be fitted",
@@ -17,7 +17,7 @@ _FLARING = 3.0
 
 def warn_of_caveats(analysis: Analysis) -> None:
     """Warn of a hidden position, poor fits, bad time, an offset, and a known source at the position."""
-    trigger, fits = analysis.roi.selection.trigtime or 0, analysis.intervals.fits
+    trigger, fits = analysis.dataset.selection.trigtime or 0, analysis.intervals.fits
     flags = analysis.flags(analysis.intervals)
     if not analysis.visibility.starts_in_full_view:
         warn(analysis.visibility.describe_start(trigger))

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.burst.association import Association, association
-from gtbkg.burst.location import Location
+from gtbkg.arrays import Array
 from gtbkg.burst.position_search import fitted_location
-from gtbkg.burst.roi import Roi, in_intervals
 from gtbkg.burst.search import Search
-from gtbkg.burst.settings import Criteria
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import lon_lat, separation, unit_vectors
+from gtbkg.lat.frames import lon_lat, separation
+from gtbkg.selection.narrowing import in_intervals
+from gtbkg.unbinned.association import Association, association
+from gtbkg.unbinned.criteria import Criteria
+from gtbkg.unbinned.dataset import Dataset
+from gtbkg.unbinned.location import Location
 
 # Another position must raise TS by this much, which chance does once in 3,000 trials.
 _LEAST_GAIN = 16.0
@@ -40,24 +42,25 @@ class Offset:
         )
 
 
-def photon_offset(roi: Roi, interval: Bins, flux: float, criteria: Criteria) -> Offset | None:
-    """Return where the photons of one interval centre, or None if that is the ROI's centre.
+def photon_offset(
+    dataset: Dataset, given: Array, interval: Bins, flux: float, criteria: Criteria
+) -> Offset | None:
+    """Return where the photons of one interval centre, or None if that is the `given` unit vector.
 
-    `flux` (cm⁻² s⁻¹) is the one fitted at the centre.
+    `flux` (cm⁻² s⁻¹) is the one fitted there.
     """
-    roi = roi.during(interval)
-    selection, given = roi.selection, unit_vectors(*roi.selection.rois.centre)
+    dataset = dataset.during(interval)
+    selection = dataset.selection
     if not selection.model.response.psf_weights.any():
         return None
     radius = selection.rois.bounds().radius
-    search = Search(
-        in_intervals(selection), Circle(*selection.rois.centre, min(radius + _BEYOND_ROI, 60))
-    )
+    ra, dec = map(float, lon_lat(given))
+    search = Search(in_intervals(selection), Circle(ra, dec, min(radius + _BEYOND_ROI, 60)))
     peak = search.best(search.field)[1]
     at_given, at_peak = search.field.ts(np.array([given, peak]))[0]
     if at_peak < at_given + _LEAST_GAIN or separation(peak, given) < _LEAST_OFFSET / 2:
         return None
-    location = fitted_location(roi, peak, radius, criteria, search.kept_inside)
+    location = fitted_location(dataset, peak, radius, criteria, search.kept_inside)
     away = float(separation(location.position, given))
     if away < max(_LEAST_OFFSET, _RADII * location.r90):
         return None

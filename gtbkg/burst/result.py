@@ -7,15 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.burst.association import Association
 from gtbkg.burst.centring import Offset
-from gtbkg.burst.likelihood import Flag
 from gtbkg.burst.position_search import SearchResult
-from gtbkg.burst.roi import FitResults, Roi
-from gtbkg.burst.settings import Criteria
 from gtbkg.burst.visibility import Visibility
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.lat.gti import Gti
+from gtbkg.response.track import FixedPosition
+from gtbkg.unbinned.association import Association
+from gtbkg.unbinned.criteria import Criteria
+from gtbkg.unbinned.dataset import Dataset
+from gtbkg.unbinned.point_response import FitResults, PointResponse
+from gtbkg.unbinned.power_law_fit import Flag
 
 # A photon counts as the burst's above this probability.
 LIKELY = 0.9
@@ -25,11 +27,14 @@ LIKELY = 0.9
 class Analysis:
     """`whole` has one interval, the whole time. `prediction` is that of the user's `intervals`.
 
+    `response` is the `dataset`'s to a source at the given position, or at the one that was found.
+
     `probability` is each photon's of being the source's. `offset` is None unless the photons centre
     away from a fixed position.
     """
 
-    roi: Roi
+    dataset: Dataset
+    response: PointResponse
     criteria: Criteria
     prediction: Prediction
     whole: FitResults
@@ -40,6 +45,16 @@ class Analysis:
     visibility: Visibility
     association: Association | None
     offset: Offset | None
+
+    @property
+    def position(self) -> FixedPosition:
+        """Where the source was fitted; for one that moves, in the middle of the time."""
+        track = self.response.track
+        return (
+            track
+            if isinstance(track, FixedPosition)
+            else FixedPosition.towards(self.response.position)
+        )
 
     @property
     def is_detected(self) -> bool:
@@ -56,7 +71,7 @@ class Analysis:
     @property
     def bad_time(self) -> Gti:
         """The time in view whose DATA_QUAL or LAT_CONFIG is not that of good science data."""
-        spacecraft = self.roi.selection.observation.spacecraft
+        spacecraft = self.dataset.selection.observation.spacecraft
         is_bad = (spacecraft.data_quality <= 0) | ~spacecraft.science_mode
         return spacecraft.where(is_bad) & self.visibility.in_view
 

@@ -12,8 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.burst.power_law import flux_shares
-from gtbkg.burst.ts_field import TsField
 from gtbkg.errors import ModelError
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import east_north, normalised, offset_by
@@ -26,9 +24,11 @@ from gtbkg.model.table import Axis, Table
 from gtbkg.progress import progress
 from gtbkg.response.exposure import counts_by_direction
 from gtbkg.response.fisheye import undo_fisheye
+from gtbkg.response.power_law import PowerLaws
 from gtbkg.response.source_irfs import model_irfs
 from gtbkg.selection.selection import Selection
 from gtbkg.stats.significance import sigma_of
+from gtbkg.unbinned.ts_field import TsField
 
 _INDICES, _USUAL_INDEX = np.array([1.2, 2.0, 2.8, 4.0]), slice(1, 2)
 # The search starts from so many of the most telling events, and climbs from the best few.
@@ -145,7 +145,9 @@ class Search:
 
     @cached_property
     def _shares(self) -> Array:
-        return flux_shares(self.selection.model.energy_bins, self.selection.channels.span, _INDICES)
+        return PowerLaws(self.selection.model.energy_bins, self.selection.channels.span).weights(
+            _INDICES
+        )
 
     def _exposure(self, positions: Array) -> Array:
         return self._exposure_table.at(*offsets_from(self.circle.centre, positions))

@@ -9,12 +9,12 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
-from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.coordinates import LIMB_ZENITH
 from gtbkg.response.exposure_history import ExposureHistory
+from gtbkg.response.track import Track
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.selection import Selection
 
@@ -47,8 +47,8 @@ class Visibility:
     thetamax: float
 
     @classmethod
-    def of(cls, selection: Selection, irfs: Irfs, in_view: Gti) -> Visibility:
-        """Return that of the ROI's centre, which has exposure during `in_view`."""
+    def of(cls, selection: Selection, irfs: Irfs, track: Track, in_view: Gti) -> Visibility:
+        """Return that of a source on this track, which has exposure during `in_view`."""
         assert selection.trigtime is not None
         first, last = span = selection.observation.intervals.span
         start = max(first, selection.trigtime) if last > selection.trigtime else first
@@ -57,13 +57,13 @@ class Visibility:
         ahead = in_view & Gti.union(start, np.inf)
         if not len(ahead):
             later = replace(observation, gti=observation.gti & Gti.union(last, end))
-            ahead = ExposureHistory.of(replace(selection, observation=later), irfs).in_view
+            ahead = ExposureHistory.of(replace(selection, observation=later), irfs, track).in_view
         samples = np.linspace(first, last, _SAMPLES), np.linspace(last, end, _SAMPLES), [start]
         time = np.unique(np.concatenate(samples))
         good, angles = observation.gti.contains(time), np.full((2, len(time)), np.nan)
         if good.any():
             pointing = observation.spacecraft.at(time[good])
-            angles[:, good] = pointing.angles(unit_vectors(*selection.rois.centre))[::2]
+            angles[:, good] = pointing.angles(track.at(pointing.time))[::2]
         cuts, rises = observation.cuts, ahead.span[0] if len(ahead) else None
         limits = min(cuts.zenith.high, LIMB_ZENITH), min(cuts.theta.high, FIELD_OF_VIEW)
         return cls(in_view, span, start, rises, time, angles[0], angles[1], *limits)

@@ -9,20 +9,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array
 from gtbkg.burst.result import Analysis
-from gtbkg.burst.roi import FitResults
 from gtbkg.burst.search import TsMap
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards, table_hdu
 from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
 from gtbkg.products.adjustment import adjustment_cards
+from gtbkg.products.columns import Columns, as_table, event_columns
 from gtbkg.products.provenance import model_cards, selection_cards
+from gtbkg.unbinned.point_response import FitResults
 
 if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.figure import Figure
 
-Columns = dict[str, tuple[Array, str | None]]
 _FLUX, _ENERGY_FLUX = "cm-2 s-1", "erg cm-2 s-1"
 _FITTED = {
     "TS": None,
@@ -57,15 +56,15 @@ class Burst:
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, search, selection = analysis, analysis.search, analysis.roi.selection
+        self._analysis, search, selection = analysis, analysis.search, analysis.dataset.selection
         self.detected = analysis.is_detected
         self.ts = analysis.whole.fits[0].ts
-        self.ra, self.dec = map(float, selection.rois.centre)
+        self.ra, self.dec = analysis.position.ra, analysis.position.dec
         self.r68 = self.r90 = None if search else 0.0
         if search and search.location:
             self.r68, self.r90 = search.location.r68, search.location.r90
         self.significance = search.significance if search else None
-        times = analysis.roi.photons.points.time[analysis.likely] - (selection.trigtime or 0)
+        times = analysis.dataset.photons.points.time[analysis.likely] - (selection.trigtime or 0)
         self.tl0 = float(times[0]) if len(times) else None
         self.tl1 = float(times[-1]) if len(times) else None
 
@@ -74,15 +73,15 @@ class Burst:
 
     @cached_property
     def intervals(self) -> Table:
-        return _as_table(_fit_columns(self._analysis, self._analysis.intervals))
+        return as_table(_fit_columns(self._analysis, self._analysis.intervals))
 
     @cached_property
     def blocks(self) -> Table:
-        return _as_table(_fit_columns(self._analysis, self._analysis.blocks))
+        return as_table(_fit_columns(self._analysis, self._analysis.blocks))
 
     @cached_property
     def photons(self) -> Table:
-        return _as_table(_photon_columns(self._analysis))
+        return as_table(_photon_columns(self._analysis))
 
     def plot(self) -> Figure:
         """Draw the figure of `plotfile` with pyplot."""
@@ -116,7 +115,7 @@ def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
         "SIGMIN": (criteria.sigmin, "least SIGNIF of a detection after a search"),
         "ULINDEX": (criteria.ulindex, "photon index of upper limits"),
         "CONFLEV": (criteria.cl, "confidence of upper limits"),
-        "IRFS": (analysis.roi.irfs.name, "MODEL is the response in CALFILE"),
+        "IRFS": (analysis.dataset.irfs.name, "MODEL is the response in CALFILE"),
     }
     cards = selection_cards(prediction) | model_cards(prediction) | settings
     cards |= {key: item for key, item in measured.items() if item[0] is not None}
@@ -136,8 +135,8 @@ def _fit_columns(analysis: Analysis, found: FitResults) -> Columns:
     return {
         "TSTART": (found.intervals.low, "s"),
         "TSTOP": (found.intervals.high, "s"),
-        "NOBS": (np.array([len(one.odds) for one in found.likelihoods], np.int32), "count"),
-        "NBKG": (np.array([one.background for one in found.likelihoods]), "count"),
+        "NOBS": (np.array([len(one) for one in found.likelihoods], np.int32), "count"),
+        "NBKG": (np.array([one.background.counts for one in found.likelihoods]), "count"),
         **{
             name: (np.array([getattr(fit, name.lower()) for fit in found.fits], float), unit)
             for name, unit in _FITTED.items()
@@ -149,20 +148,7 @@ def _fit_columns(analysis: Analysis, found: FitResults) -> Columns:
 
 
 def _photon_columns(analysis: Analysis) -> Columns:
-    events = analysis.roi.photons.table
-    return {
-        "TIME": (events.time, "s"),
-        "ENERGY": (events.energy.astype(np.float32), "MeV"),
-        "RA": (events.ra.astype(np.float32), "deg"),
-        "DEC": (events.dec.astype(np.float32), "deg"),
-        "PROB": (analysis.probability, None),
-    }
-
-
-def _as_table(columns: Columns) -> Table:
-    from astropy.table import Column, Table
-
-    return Table([Column(values, name, unit=unit) for name, (values, unit) in columns.items()])
+    return event_columns(analysis.dataset.photons.table) | {"PROB": (analysis.probability, None)}
 
 
 def _map_hdu(ts_map: TsMap) -> fits.ImageHDU:

@@ -1,16 +1,18 @@
 """What gtbkgburst prints: the facts of a GCN circular."""
 
+from dataclasses import astuple
+
 import numpy as np
 
-from gtbkg.burst.likelihood import Fit, Flag
 from gtbkg.burst.result import LIKELY, Analysis
-from gtbkg.burst.roi import FitResults
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
 from gtbkg.products.adjustment import adjustment_lines
 from gtbkg.products.measurements import percent, scientific, with_error
 from gtbkg.products.summary import SHORT_LIST, model_line
 from gtbkg.response.source_irfs import MODEL_RESPONSE
+from gtbkg.unbinned.point_response import FitResults
+from gtbkg.unbinned.power_law_fit import FitResult, Flag
 
 # The peak is the block whose flux is highest when lowered by this many times its error.
 _PEAK_SIGMAS = 2.0
@@ -18,16 +20,16 @@ _PEAK_SIGMAS = 2.0
 
 def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
     """Return the terminal's lines."""
-    selection, fit = analysis.roi.selection, analysis.whole.fits[0]
+    selection, fit = analysis.dataset.selection, analysis.whole.fits[0]
     trigger, likelihood = selection.trigtime or 0, analysis.whole.likelihoods[0]
-    name, visibility = analysis.roi.irfs.name, analysis.visibility
+    name, visibility = analysis.dataset.irfs.name, analysis.visibility
     response = (
         "the model's own, without dispersion"
         if name == MODEL_RESPONSE
         else f"{name}, from the CALDB"
     )
     views = visibility.describe_start(trigger), visibility.describe_setting(trigger)
-    error = f" +- {percent(likelihood.error)}" if likelihood.error else ""
+    error = f" +- {percent(likelihood.background.error)}" if likelihood.background.error else ""
     lines = [
         model_line(selection.model),
         *adjustment_lines(analysis.prediction, in_full=chatter >= 3),
@@ -36,8 +38,8 @@ def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
         *(f"              {view}" for view in views if view),
         f"Position:     {_position(analysis)}",
         *_known_source(analysis),
-        f"Events:       {len(likelihood.odds)} seen {_span(*analysis.whole.intervals.span, trigger)}, "
-        f"over a background of {likelihood.background:.4g}{error}",
+        f"Events:       {len(likelihood)} seen {_span(*analysis.whole.intervals.span, trigger)}, "
+        f"over a background of {likelihood.background.counts:.4g}{error}",
         *(
             [f"Bad time:     {analysis.bad_time.describe_from(trigger)} is included"]
             if len(analysis.bad_time)
@@ -48,7 +50,7 @@ def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
         *_peak(analysis, trigger),
     ]
     if len(likely := analysis.likely):
-        points = analysis.roi.photons.points[likely]
+        points = analysis.dataset.photons.points[likely]
         top, times = np.argmax(points.energy), points.time - trigger
         lines += [
             f"Photons:      {len(likely)} with a probability over {LIKELY:.0%}, from "
@@ -62,7 +64,7 @@ def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
 
 
 def _position(analysis: Analysis) -> str:
-    place = "RA, Dec = {:.3f}, {:.3f} (J2000)".format(*analysis.roi.selection.rois.centre)
+    place = "RA, Dec = {:.3f}, {:.3f} (J2000)".format(*astuple(analysis.position))
     if not (search := analysis.search):
         return f"{place}, fixed"
     if not search.location:
@@ -92,8 +94,8 @@ def _verdict(analysis: Analysis) -> str:
     return f"{verdict}, but {analysis.offset.describe()}" if analysis.offset else verdict
 
 
-def _fluxes(analysis: Analysis, fit: Fit) -> list[str]:
-    band, criteria = f"at {analysis.roi.selection.channels.span} MeV", analysis.criteria
+def _fluxes(analysis: Analysis, fit: FitResult) -> list[str]:
+    band, criteria = f"at {analysis.dataset.selection.channels.span} MeV", analysis.criteria
     known = analysis.association
     over = f", over the usual flux of {known.subject}" if known else ""
     if fit.is_detection:
@@ -108,7 +110,7 @@ def _fluxes(analysis: Analysis, fit: Fit) -> list[str]:
     return [f"Upper limit:  {limit}{over}"] if fit.is_measured else []
 
 
-def _index(fit: Fit) -> str:
+def _index(fit: FitResult) -> str:
     if fit.flag == Flag.INDEX_AT_LIMIT:
         return f"{fit.index:g} or {'softer' if fit.index > 2 else 'harder'}"
     return with_error(fit.index, fit.index_err)
@@ -144,6 +146,6 @@ def _by_interval(analysis: Analysis, found: FitResults, trigger: float) -> list[
         remark = "" if flag == Flag.GOOD else f"({flag.name.lower().replace('_', ' ')})"
         start, stop = found.intervals.low[n] - trigger, found.intervals.high[n] - trigger
         times = f"{start:10.3f} {stop:10.3f} {found.time_in_view[n]:9.4g}"
-        counts = f"{len(likelihood.odds):6d} {likelihood.background:8.3g} {fit.ts:8.1f}"
+        counts = f"{len(likelihood):6d} {likelihood.background.counts:8.3g} {fit.ts:8.1f}"
         lines.append(f"{times} {counts}  {f'{result} {remark}'.strip()}")
     return lines

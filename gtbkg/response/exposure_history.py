@@ -11,12 +11,15 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.response.source_response import source_exposure
+from gtbkg.response.track import Track
 from gtbkg.selection.selection import Selection
 
 # The good time is cut into this many steps, or into more so that none is longer than so many seconds.
 _STEPS, _LONGEST_STEP, _MOST_STEPS = 2000, 30.0, 60_000
 # With less area than this (cm²) at every energy, a source is out of view.
 _LEAST_AREA = 1.0
+# A moving source is taken to stand still while it moves this far (degrees).
+_STILL = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +34,8 @@ class ExposureHistory:
     in_view: Gti
 
     @classmethod
-    def of(cls, selection: Selection, irfs: Irfs) -> ExposureHistory:
-        """Return that of a source at the ROI's centre, summed over the selection's channels."""
+    def of(cls, selection: Selection, irfs: Irfs, track: Track) -> ExposureHistory:
+        """Return that of a source on this track, summed over the selection's channels."""
         observation = selection.observation
         gti, intervals = observation.gti, observation.intervals
         times = [intervals.low, intervals.high, gti.start, gti.stop]
@@ -41,8 +44,11 @@ class ExposureHistory:
             times.append(gti.time_at(gti.duration * np.arange(1, count) / count))
         edges = np.unique(np.concatenate(times))
         steps = Bins.from_edges(edges)
-        stepped = replace(selection, observation=replace(observation, intervals=steps))
-        exposure = source_exposure(stepped, irfs)[1].sum(axis=2)
+        travelled = track.speed * (steps.low - edges[0]) / 86400
+        stretches = np.split(
+            np.arange(len(steps)), 1 + np.flatnonzero(np.diff(travelled // _STILL))
+        )
+        exposure = np.vstack([_exposure(selection, irfs, track, steps[rows]) for rows in stretches])
         is_seen = exposure.max(axis=1) > _LEAST_AREA * steps.width
         cumulative = np.cumsum(np.pad(exposure * is_seen[:, None], [(1, 0), (0, 0)]), axis=0)
         return cls(edges, cumulative, Gti.union(steps.low[is_seen], steps.high[is_seen]))
@@ -60,3 +66,13 @@ class ExposureHistory:
         step = np.minimum(place.astype(int), len(self.times) - 2)
         low, high = self.cumulative[step], self.cumulative[step + 1]
         return low + (high - low) * (place - step)[:, None]
+
+
+def _exposure(selection: Selection, irfs: Irfs, track: Track, steps: Bins) -> Array:
+    gti = selection.observation.gti & Gti.union(*steps.span)
+    stepped = replace(
+        selection, observation=replace(selection.observation, gti=gti, intervals=steps)
+    )
+    return source_exposure(stepped, irfs, track.at(np.mean(steps.span, keepdims=True))[0])[1].sum(
+        axis=2
+    )

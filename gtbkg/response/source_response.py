@@ -8,7 +8,7 @@ from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.errors import ParameterError
 from gtbkg.lat.angle_cuts import moving_axes
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.frames import offset_by, unit_vectors
+from gtbkg.lat.frames import offset_by, separation, unit_vectors
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.pointing import Pointing
@@ -48,7 +48,7 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
     size = len(exposure) * len(selection.channels) * len(true_energies(_channels(selection), irfs))
     limits.check_size(len(exposure), limits.TYPE_I_FILES, "responses", "rspfile")
     limits.check_size(size, limits.MAP_VALUES, "matrix elements", "rspfile")
-    true, matrix = source_exposure(selection, irfs)
+    true, matrix = source_exposure(selection, irfs, unit_vectors(*rois.centre))
     return SourceResponse(irfs.name, true, ratio(matrix, exposure[:, None, None]))
 
 
@@ -56,8 +56,8 @@ def _channels(selection: Selection) -> Bins:
     return selection.channels.clipped(selection.observation.cuts.energy)
 
 
-def source_exposure(selection: Selection, irfs: Irfs) -> tuple[Bins, Array]:
-    """The true energies, and the exposure (cm² s) to a point source at the centre of the ROI.
+def source_exposure(selection: Selection, irfs: Irfs, source: Array) -> tuple[Bins, Array]:
+    """The true energies, and the exposure (cm² s) to a point source at a J2000 unit vector.
 
     It is livetime × effective area × the PSF's share inside the ROI and the cuts × energy dispersion,
     with shape (intervals, true energy, channel). The zenith and theta cuts act on the PSF after its
@@ -66,8 +66,7 @@ def source_exposure(selection: Selection, irfs: Irfs) -> tuple[Bins, Array]:
     observation, channels = selection.observation, _channels(selection)
     true = true_energies(channels, irfs)
     shape = len(observation.intervals), len(true), len(channels)
-    source = unit_vectors(*selection.rois.centre)
-    rings = _rings(selection)
+    rings = _rings(selection, float(separation(source, selection.rois.bounds().centre)))
     azimuths = 360 * (np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS
     rays = offset_by(source, ((rings[1:] + rings[:-1]) / 2)[:, None], azimuths)
     in_roi = (
@@ -165,9 +164,12 @@ def livetime_by_angle(selection: Selection, grid: IrfGrid, sources: Array) -> Ar
     return np.array([t @ grid.cos_weights(c) for t, c in zip(times, cos_theta, strict=True)])
 
 
-def _rings(selection: Selection) -> Array:
-    """Edges of rings round the source, with one at every circular ROI's radius."""
-    reach = min(selection.rois.bounds().radius, 90.0)
+def _rings(selection: Selection, offset: float = 0.0) -> Array:
+    """Edges of rings round the source, which is `offset` degrees from the ROI's centre.
+
+    There is one at every circular ROI's radius.
+    """
+    reach = min(selection.rois.bounds().radius + offset, 90.0)
     radii = np.zeros(0) if selection.rois.radii is None else np.minimum(selection.rois.radii, reach)
     return np.unique(
         np.concatenate([np.linspace(0, reach, 41), np.geomspace(reach / 1000, reach, 30), radii])

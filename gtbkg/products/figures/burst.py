@@ -1,6 +1,6 @@
 """gtbkgburst's page: photons, light curve and angles against time; the TS map; and the spectrum."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,18 +8,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle as Ring
 
 from gtbkg.arrays import Array
-from gtbkg.burst.power_law import flux_shares
 from gtbkg.burst.result import Analysis
-from gtbkg.burst.roi import FitResults, in_circle, in_intervals
 from gtbkg.burst.search import Search, offsets_from
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
 from gtbkg.products.figures.canvas import set_up
+from gtbkg.response.power_law import PowerLaws
 from gtbkg.response.source_response import source_exposure
+from gtbkg.selection.narrowing import in_circle, in_intervals
+from gtbkg.unbinned.point_response import FitResults
 
 # Round a fixed position, the map shows this radius (degrees).
 _SHOWN = 3.0
@@ -27,8 +27,8 @@ _CHANNELS = 12
 
 
 def draw_burst(figure: Figure, analysis: Analysis) -> None:
-    selection = analysis.roi.selection
-    trigger, (ra, dec) = selection.trigtime or 0, selection.rois.centre
+    selection = analysis.dataset.selection
+    trigger, (ra, dec) = selection.trigtime or 0, astuple(analysis.position)
     title = f"{utc(trigger)} UTC at ({ra:.2f}°, {dec:.2f}°): TS = {analysis.whole.fits[0].ts:.1f}"
     set_up(figure, 11.7, 8.3, f"{title}, {selection.model.event_class}")
     grid = figure.add_gridspec(1, 2, width_ratios=[1.6, 1])
@@ -57,7 +57,7 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
 
 def _photons(axes: Axes, analysis: Analysis, trigger: float) -> None:
     order = np.argsort(analysis.probability)
-    points, chance = analysis.roi.photons.points[order], analysis.probability[order]
+    points, chance = analysis.dataset.photons.points[order], analysis.probability[order]
     dots = axes.scatter(
         points.time - trigger,
         points.energy,
@@ -68,7 +68,7 @@ def _photons(axes: Axes, analysis: Analysis, trigger: float) -> None:
         vmax=1,
         lw=0,
     )
-    low, high = analysis.roi.selection.channels.span
+    low, high = analysis.dataset.selection.channels.span
     axes.set(ylim=(low / 1.2, high * 1.5), yscale="log", ylabel="Energy (MeV)")
     axes.figure.colorbar(dots, ax=axes, label="Probability of being the burst's", pad=0.01)
 
@@ -111,8 +111,8 @@ def _angles(axes: Axes, analysis: Analysis, trigger: float) -> None:
 
 
 def _ts_map(axes: Axes, analysis: Analysis) -> None:
-    selection, found = analysis.roi.selection, analysis.search
-    position = unit_vectors(*selection.rois.centre)
+    selection, found = analysis.dataset.selection, analysis.search
+    position = analysis.response.position
     axes.set_aspect("equal")
     if not len(selection.observation.gti):
         axes.set_axis_off()
@@ -120,7 +120,7 @@ def _ts_map(axes: Axes, analysis: Analysis) -> None:
     if found:
         ts_map = found.ts_map
     else:
-        circle = Circle(*selection.rois.centre, _SHOWN)
+        circle = Circle(analysis.position.ra, analysis.position.dec, _SHOWN)
         wide = in_circle(selection, replace(circle, radius=selection.rois.bounds().radius))
         ts_map = Search(in_intervals(wide), circle).ts_map()
     circle, reach = ts_map.circle, ts_map.circle.radius
@@ -146,24 +146,24 @@ def _ts_map(axes: Axes, analysis: Analysis) -> None:
 
 def _spectrum(axes: Axes, analysis: Analysis) -> None:
     """Counts in the whole time, against the background and the fitted source."""
-    roi, fit = analysis.roi, analysis.whole.fits[0]
-    edges = np.geomspace(*roi.selection.observation.cuts.energy, _CHANNELS + 1)
-    channels, whole = Bins.from_edges(edges), in_intervals(roi.selection)
+    dataset, fit = analysis.dataset, analysis.whole.fits[0]
+    edges = np.geomspace(*dataset.selection.observation.cuts.energy, _CHANNELS + 1)
+    channels, whole = Bins.from_edges(edges), in_intervals(dataset.selection)
     region = whole.rois.groups[0][0]
     background = region_counts(whole.model, whole.observation, region, channels).sum(axis=(0, 1))
     curves: dict[str, tuple[Array, str]] = {"background": (background, "C0")}
     if fit.is_detection:
         rois = replace(whole.rois, groups=[(region, np.arange(_CHANNELS))])
-        true, exposure = source_exposure(replace(whole, channels=channels, rois=rois), roi.irfs)
-        shares = flux_shares(true, whole.channels.span, np.array([fit.index]))[:, 0]
-        source = fit.flux * shares @ exposure[0]
+        binned = replace(whole, channels=channels, rois=rois)
+        true, exposure = source_exposure(binned, dataset.irfs, analysis.response.position)
+        source = fit.flux * PowerLaws(true, whole.channels.span).weights(fit.index) @ exposure[0]
         curves |= {
             f"burst, index {fit.index:.2f}": (source, "C1"),
             "total": (source + background, "C3"),
         }
     for label, (counts, colour) in curves.items():
         axes.stairs(counts, edges, baseline=None, color=colour, label=label)
-    seen = channels.count(roi.photons.points.energy)
+    seen = channels.count(dataset.photons.points.energy)
     axes.errorbar(
         channels.log_centre[seen > 0],
         seen[seen > 0],

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.burst.photons import Photons
 from gtbkg.lat.frames import separation
 from gtbkg.model.radial_profiles import SEPARATION_GRID
+from gtbkg.unbinned.event_response import EventResponse
 
 # A source's depth inside a cut is tabulated at _FINEST × sinh(_STEP × n) degrees, out to about 30°.
 _FINEST, _STEP, _NODES = 0.05, 0.1, 71
@@ -20,11 +20,13 @@ _POINTS_PER_RING = 4
 _LEAST_SHARE = 1e-6
 
 
-def passing_fractions(photons: Photons, profiles: Array) -> Callable[[Array], Array]:
-    """A function that gives the share of each event's PSF that passes the cuts, for other positions.
+def passing_fractions(
+    response: EventResponse, profiles: Array, source: Array
+) -> Callable[[Array], Array]:
+    """Return a function that gives the share of each event's PSF that passes the cuts, for other positions.
 
     It maps unit vectors (position, 3) to shape (position, event). The shares are relative to those
-    with the source at `photons.source`. `profiles` are from `Photons.radial_profiles`.
+    with the source at the unit vector `source`. `profiles` are the response's `radial_profiles`.
 
     Of several cuts only the tightest counts. The product of their shares would be too small where
     they remove the same photons, and would draw the position into their corner.
@@ -40,8 +42,8 @@ def passing_fractions(photons: Photons, profiles: Array) -> Callable[[Array], Ar
     in_ring /= in_ring.sum(axis=1, keepdims=True) + 1e-30
     cuts = [
         (axes, limit, np.log(in_ring @ _passing_arcs(limit, depths) + _LEAST_SHARE))
-        for axes, limit in _cones(photons)
-        if np.any(limit - separation(axes, photons.source) < depths[-1])
+        for axes, limit in _cones(response)
+        if np.any(limit - separation(axes, source) < depths[-1])
     ]
 
     def logarithm(positions: Array) -> Array:
@@ -56,23 +58,23 @@ def passing_fractions(photons: Photons, profiles: Array) -> Callable[[Array], Ar
             np.minimum(least, low + (high - low) * (place - below), out=least)
         return least
 
-    at_source = logarithm(photons.source[None])
+    at_source = logarithm(source[None])
     return lambda positions: np.exp(logarithm(positions) - at_source)
 
 
-def _cones(photons: Photons) -> Iterator[tuple[Array, float]]:
+def _cones(response: EventResponse) -> Iterator[tuple[Array, float]]:
     """Each cut's axis at each event, and the greatest angle from it.
 
     The cuts act on measured directions, so their axes are turned back with the events.
     """
-    cuts, pointing = photons.selection.observation.cuts, photons.pointing
+    cuts, pointing = response.photons.observation.cuts, response.photons.pointing
     for axes, limit in (
         (pointing.zenith, cuts.zenith.high),
         (pointing.z_axis, cuts.theta.high),
         *((circle.centre, circle.radius) for circle in cuts.circles),
     ):
         if limit < 180:
-            yield photons.without_fisheye(axes), limit
+            yield response.without_fisheye(axes), limit
 
 
 def _passing_arcs(limit: float, depths: Array) -> Array:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
-from gtbkg.burst.photons import Photons
-from gtbkg.burst.power_law import flux_shares
-from gtbkg.burst.truncation import passing_fractions
-from gtbkg.burst.ts_field import TsField
 from gtbkg.lat.frames import offset_by
+from gtbkg.unbinned.event_response import EventResponse
+from gtbkg.unbinned.point_response import PointResponse
+from gtbkg.unbinned.truncation import passing_fractions
+from gtbkg.unbinned.ts_field import TsField
 
 # Only so many of the hardest events are used. The rest add nothing to a position.
 _MOST_EVENTS = 3000
@@ -42,32 +42,38 @@ class Location:
 
 
 def locate(
-    photons: Photons, exposure: Array, index: float, keep: Callable[[Array], Array]
+    response: PointResponse, index: float, rad: float, keep: Callable[[Array], Array]
 ) -> Location:
-    """The position that maximises the likelihood, starting from `photons.source`, and its error.
+    """Return the position that maximises the likelihood, starting from the response's own, and its error.
 
-    `exposure` (cm² s) runs over `photons.true_energy`, and `index` is the source's photon index.
+    `index` is the source's photon index, and `rad` is the ROI's radius in degrees.
     `keep` brings unit vectors (position, 3) back within the region where the position may lie.
 
     The radii hold 68% and 90% of the likelihood, integrated over the source's counts and over
     the sky, as far as the ROI's radius. For a few photons those are nearer right than
     contours of TS, which assume a Gaussian.
     """
-    spectral_weights = _power_law(photons, index)
-    photons = photons.only(np.argsort(-photons.points.energy, kind="stable")[:_MOST_EVENTS])
-    count, total = len(photons.points), max(exposure @ spectral_weights, 1e-3)
-    profiles = photons.radial_profiles(spectral_weights)
+    spectral_weights, energy = (
+        response.power_laws.weights(index),
+        response.at_events.photons.points.energy,
+    )
+    events = response.at_events.only(np.argsort(-energy, kind="stable")[:_MOST_EVENTS])
+    count, total = (
+        len(events.photons),
+        max(response.history.cumulative[-1] @ spectral_weights, 1e-3),
+    )
+    profiles = events.radial_profiles(spectral_weights)
     field = TsField(
-        photons.corrected_directions,
+        events.corrected_directions,
         profiles,
         np.arange(count),
         np.ones((1, count), np.float32),
         lambda positions: np.full((len(positions), 1), total),
     )
-    position = field.maximised(photons.source[None], 25, keep)[0]
-    field = replace(field, passing=passing_fractions(photons, profiles))
+    position = field.maximised(response.position[None], 25, keep)[0]
+    field = replace(field, passing=passing_fractions(events, profiles, response.position))
 
-    largest = np.clip(photons.selection.rois.bounds().radius, *_LARGEST)
+    largest = np.clip(rad, *_LARGEST)
     edges = np.append(0, np.geomspace(_SMALLEST, largest, _RINGS))
     turns = np.arange(_AZIMUTHS) + 0.618 * np.arange(_RINGS)[:, None]
     # That maximum ignored the cuts, so the rings move to their own best point until it is their centre.
@@ -89,21 +95,25 @@ def locate(
 
 
 def flux_error_from_position(
-    photons: Photons, location: Location, index: float, probability: Array, rows: Sequence[slice]
+    response: PointResponse,
+    location: Location,
+    index: float,
+    probability: Array,
+    rows: Sequence[slice],
 ) -> Array:
-    """The fractional error that the position's error gives to the flux in each interval.
+    """Return the fractional error that the position's error gives to the flux in each interval.
 
     Add it in quadrature to that of a fit at the fixed position. It matters beside a cut and at the
     edge of the field of view, where the exposure changes quickly with the position.
 
-    `photons` are those of the fit, with the source at `location.position`. `probability` is each
-    one's of being the source's, `rows` are each interval's photons, and `index` is the photon index.
+    `response` is that of the fit, with the source at `location.position`. `probability` is each
+    photon's of being the source's, `rows` are each interval's photons, and `index` is the photon index.
 
     At another position each photon stands for more or less flux, by the inverse of the change in its
     effective area and in the share of its PSF that passes the cuts (a Horvitz-Thompson estimate). The
     error is the rms over `location.samples` of the logarithm of the change in their sum.
     """
-    spectral_weights, errors = _power_law(photons, index), np.zeros(len(rows))
+    spectral_weights, errors = response.power_laws.weights(index), np.zeros(len(rows))
     stride = 1 + int(probability.sum()) // _MOST_EVENTS
     # A bright source's photons are thinned, but each interval keeps enough of its own.
     chosen = [own.start + np.flatnonzero(probability[own] > _LEAST_PROBABILITY) for own in rows]
@@ -111,9 +121,9 @@ def flux_error_from_position(
     used = np.unique(np.concatenate([np.zeros(0, int), *chosen]))
     flux = np.zeros((len(location.samples), len(used)), np.float32)
     for block in chunks(len(used), _MOST_EVENTS):
-        part = photons.only(used[block])
-        passing = passing_fractions(part, part.radial_profiles(spectral_weights))
-        flux[:, block] = 1 / (passing(location.samples) * _area_ratio(part, location.samples))
+        part = response.at_events.only(used[block])
+        passing = passing_fractions(part, part.radial_profiles(spectral_weights), location.position)
+        flux[:, block] = 1 / (passing(location.samples) * _area_ratio(part, location))
     for n, own in enumerate(chosen):
         weights = probability[own]
         change = ratio(flux[:, np.searchsorted(used, own)] @ weights, weights.sum(), 1)
@@ -121,14 +131,9 @@ def flux_error_from_position(
     return errors
 
 
-def _power_law(photons: Photons, index: float) -> Array:
-    band = photons.selection.channels.span
-    return flux_shares(photons.true_energy, band, np.array([index]))[:, 0]
-
-
-def _area_ratio(photons: Photons, positions: Array) -> Array:
-    """Each event's effective area from these positions over that from the source: (position, event)."""
-    cos_theta = np.vstack([photons.source, positions]) @ photons.pointing.z_axis.T
-    energy = photons.points.energy
-    area = np.sum([part.area.at_pairs(energy, cos_theta) for part in photons.irfs.types], axis=0)
+def _area_ratio(events: EventResponse, location: Location) -> Array:
+    """Each event's effective area from each sample over that from the best position: (sample, event)."""
+    cos_theta = np.vstack([location.position, location.samples]) @ events.photons.pointing.z_axis.T
+    energy = events.photons.points.energy
+    area = np.sum([part.area.at_pairs(energy, cos_theta) for part in events.irfs.types], axis=0)
     return np.clip(ratio(area[1:], area[0], 1), 0.01, 100)

@@ -2,15 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from gtbkg.checks import Checked, otherwise, required, within
+from gtbkg.checks import Checked, within
 from gtbkg.lat.cuts import Range
-from gtbkg.lat.gti import Gti
-from gtbkg.selection.times import TimeSelection
 
 # The photon indices that a fit may give.
 INDICES = Range(0.5, 6.0)
-# Without tstop, the analysis ends this long (s) after the trigger.
-_LONGEST = 10_000.0
 
 
 @dataclass(frozen=True)
@@ -33,16 +29,3 @@ class Criteria(Checked):
         """
         trials = ts - max(significance, 0) ** 2
         return replace(self, tsmin=min(max(self.tsmin, trials + self.sigmin**2, ts + 1e-6), 1e9))
-
-
-def with_usual_times(times: TimeSelection, gti: Gti) -> TimeSelection:
-    """From the trigger to the end of the data, unless that is far off or `tbinfile` says otherwise."""
-    trigger = required("trigtime", times.trigtime, "to count the burst's times from")
-    if times.tbinfile is not None:
-        return times
-    times = replace(times, tstart=otherwise(times.tstart, 0.0))
-    start, end = times.span(0, 0)[0] - trigger, gti.span[1] - trigger
-    longest = _LONGEST if start < _LONGEST else start + _LONGEST
-    # Where nothing is left, the usual complaint about times that miss the data is the right one.
-    usual = min(end, longest) if end > start else longest
-    return replace(times, tstop=otherwise(times.tstop, usual))

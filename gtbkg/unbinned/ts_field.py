@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.burst.likelihood import best_counts
 from gtbkg.lat.frames import normalised
 from gtbkg.model.radial_profiles import SEPARATION_GRID, separation_index
+from gtbkg.unbinned.likelihood import best_counts
 
 _PAIRS_AT_ONCE = 100_000
 # A PSF's slope is taken over so many points of SEPARATION_GRID, and no nearer its centre than 0.03°.

@@ -12,6 +12,9 @@ from gtbkg.selection.selection import Selection
 # Any source this close (degrees) is at the position. Out to CONFUSION_RADIUS, so is one whose
 # usual flux is this fraction of the measured one, since a blazar can flare a hundredfold.
 _SAME_PLACE, CONFUSION_RADIUS, _LEAST_FRACTION = 0.2, 0.5, 0.01
+# In a search, a known source this close (degrees) may be what is asked about. One further out is
+# likelier to hide a burst than to be it, so the adjustment fits it.
+_WIDEST_TARGET = 3.0
 _TRACK_SAMPLES = 50
 
 
@@ -41,6 +44,15 @@ def separations_from(selection: Selection, position: Array) -> Array:
     return source_separations(selection.model, position, selection.observation.spacecraft.at(times))
 
 
+def targets_near(selection: Selection, position: Array, reach: float = 0.0) -> Array:
+    """Return the numbers of the model's sources that may be what is asked about at a unit vector.
+
+    `reach` is the radius (degrees) within which the position is searched for.
+    """
+    radius = np.clip(reach, CONFUSION_RADIUS, _WIDEST_TARGET)
+    return np.flatnonzero(separations_from(selection, position) < radius)
+
+
 def association(
     selection: Selection, position: Array, radius: float, flux: float
 ) -> Association | None:
@@ -58,6 +70,6 @@ def association(
     if not len(near):
         return None
     rank = usual[near] / np.hypot(separations[near], max(radius, 0.1)) ** 2
-    rank[[source_name(model, number) == "Sun" for number in near]] = np.inf
+    rank[[source_name(model, int(number)) == "Sun" for number in near]] = np.inf
     best = near[np.argmax(rank)]
     return Association(source_name(model, int(best)), float(separations[best]), float(usual[best]))

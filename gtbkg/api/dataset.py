@@ -1,0 +1,151 @@
+"""`UnbinnedDataset`: a field's events and background, for fitting sources of your own."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtbkg.adjust.off_source import Adjusting
+from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.unbinned_selection import DEFAULT_RAD, unbinned_selection
+from gtbkg.checks import rejection
+from gtbkg.errors import ParameterError, recorded_warnings
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.events import Events
+from gtbkg.lat.frames import unit_vectors
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+from gtbkg.products.columns import as_table, event_columns
+from gtbkg.response.point_source import PointSource
+from gtbkg.response.source_irfs import caldb_if_any, model_irfs
+from gtbkg.selection.times import TimeSelection
+from gtbkg.unbinned.association import targets_near
+from gtbkg.unbinned.dataset import Dataset
+from gtbkg.unbinned.point_response import background_counts
+from gtbkg.values import Path, Paths
+
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+    from astropy.table import Table
+    from astropy.time import Time
+    from numpy.typing import ArrayLike
+
+    from gtbkg.api.common import Moment, Number
+    from gtbkg.unbinned.likelihood import BackgroundCounts
+
+
+class UnbinnedDataset:
+    """The events of one field with their predicted background, for an unbinned likelihood.
+
+    Make it once, and evaluate any number of `PointSource` objects against it. The keywords are those
+    of `analyze_burst` for selecting events and adjusting the background, with the same defaults. A
+    known source at the centre stays in the background at its usual flux.
+
+    Examples
+    --------
+    >>> data = UnbinnedDataset("EV00.fits", "SC00.fits", trigtime=388741629.42, center=grb, tstop=100)
+    >>> source = PointSource(grb, lambda energy: 0.05 * energy**-2.0)
+    >>> ts = data.stat_sum(None) - data.stat_sum(source)
+    """
+
+    @public
+    def __init__(
+        self,
+        evfile: Paths | Events,
+        scfile: Paths | Spacecraft,
+        *,
+        trigtime: Moment | None = None,
+        ra: Number | None = None,
+        dec: Number | None = None,
+        center: SkyCoord | None = None,
+        tstart: Moment | None = None,
+        tstop: Moment | None = None,
+        tbinfile: Path | ArrayLike | Time | None = None,
+        rad: Number = DEFAULT_RAD,
+        emin: Number = 100,
+        emax: Number = 1e5,
+        zmax: Number = 100,
+        thetamax: Number | None = None,
+        irfs: str = "CALDB",
+        evclass: int | str | None = None,
+        evtype: int | str | None = None,
+        calfile: Path | Model = "DEFAULT",
+        adjust: bool = True,
+        offrad: Number | None = None,
+        offfile: Paths | Events | None = None,
+    ) -> None:
+        given = Arguments("UnbinnedDataset", {k: v for k, v in locals().items() if k != "self"})
+        adjusting = given.settings(Adjusting)
+        with recorded_warnings():
+            adjusting.check(off_events := given.events("offfile"))
+            selection = unbinned_selection(given)
+            response = caldb_if_any(selection, "The dataset") or model_irfs(selection.model)
+            targets = targets_near(selection, unit_vectors(*selection.rois.centre))
+            self._data = Dataset.adjusted(selection, response, adjusting, off_events, targets)
+            self._data.predicted(selection.observation.intervals, checked=True)
+            # The events are read now, so that the dataset outlives its files.
+            len(self._data.photons)
+
+    def __repr__(self) -> str:
+        selection, background = self._data.selection, self._data.background
+        start, stop = np.array(selection.observation.intervals.span) - self._data.trigtime
+        return (
+            f"<UnbinnedDataset: {len(self._data.photons)} events over a background of "
+            f"{background.counts:.4g} ± {background.error:.1%}, {selection.rois.bounds()}, "
+            f"{selection.channels.span} MeV, T0{start:+g} to {stop:+g} s>"
+        )
+
+    @cached_property
+    def events(self) -> Table:
+        """TIME (MET), ENERGY, RA and DEC, and BKG_RATE, the background's rate at each event."""
+        photons = self._data.photons
+        rate = {"BKG_RATE": (photons.background, "s-1 sr-1 MeV-1")}
+        return as_table(event_columns(photons.table) | rate)
+
+    def npred_background(self, tstart: Moment | None = None, tstop: Moment | None = None) -> float:
+        """Return the predicted background counts, by default of the dataset's whole time.
+
+        `tstart` and `tstop` are seconds from the trigger, or dates, within that time.
+        """
+        return self._background(tstart, tstop).counts
+
+    def npred_background_error(
+        self, tstart: Moment | None = None, tstop: Moment | None = None
+    ) -> float:
+        """Return the systematic error of `npred_background`, in counts."""
+        background = self._background(tstart, tstop)
+        return background.counts * background.error
+
+    def npred_signal(self, source: PointSource) -> float:
+        """Return the counts that a source is predicted to give within the dataset's cuts."""
+        return self._data.folded(_checked(source))[1]
+
+    def stat_sum(self, source: PointSource | None) -> float:
+        """Return -2 ln L for a source over the background, or with None for the background alone.
+
+        The background's norm is profiled under its error. A source's TS is the fall from `stat_sum(None)`.
+        """
+        return -2 * self._data.log_likelihood(None if source is None else _checked(source))
+
+    def _background(self, tstart: Moment | None, tstop: Moment | None) -> BackgroundCounts:
+        if tstart is None and tstop is None:
+            return self._data.background
+        first, last = self._data.selection.observation.intervals.span
+        asked = {"trigtime": self._data.trigtime, "tstart": tstart, "tstop": tstop}
+        start, stop = Arguments("UnbinnedDataset", asked).settings(TimeSelection).span(first, last)
+        if not first - 1e-6 <= start <= stop <= last + 1e-6:
+            origin = self._data.trigtime
+            raise ParameterError(
+                f"tstart and tstop: {start - origin:g} to {stop - origin:g} s is not an interval within "
+                f"the dataset's {first - origin:g} to {last - origin:g} s. Give times from the trigger, "
+                "or make a longer dataset."
+            )
+        return background_counts(self._data.predicted(Bins.from_edges(np.array([start, stop]))))[0]
+
+
+def _checked(source: PointSource) -> PointSource:
+    if not isinstance(source, PointSource):
+        raise rejection("source", source, "a gtbkg.PointSource")
+    return source

@@ -1,0 +1,32 @@
+"""Columns with their units, which become a FITS table or an astropy one."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.lat.events import EventTable
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+Columns = dict[str, tuple[Array, str | None]]
+
+
+def as_table(columns: Columns) -> Table:
+    """Return the columns as an astropy table, which has its own copy of them."""
+    from astropy.table import Column, Table
+
+    return Table([Column(values, name, unit=unit) for name, (values, unit) in columns.items()])
+
+
+def event_columns(events: EventTable) -> Columns:
+    """Return the events' TIME (MET), ENERGY, RA and DEC."""
+    return {
+        "TIME": (events.time, "s"),
+        "ENERGY": (events.energy.astype(np.float32), "MeV"),
+        "RA": (events.ra.astype(np.float32), "deg"),
+        "DEC": (events.dec.astype(np.float32), "deg"),
+    }

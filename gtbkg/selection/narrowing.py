@@ -1,0 +1,35 @@
+"""A selection in another circle, or in other intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Circle, with_circle
+from gtbkg.selection.region import Region
+from gtbkg.selection.rois import Rois
+from gtbkg.selection.selection import Selection
+
+
+def in_circle(selection: Selection, circle: Circle) -> Selection:
+    """Return the same selection in another circle, as far as its file reaches."""
+    assert selection.events is not None
+    cuts = replace(
+        selection.observation.cuts, circles=with_circle(selection.events.cuts.circles, circle)
+    )
+    groups = [(Region.of_circles(*cuts.circles), np.arange(len(selection.channels)))]
+    radii = np.full(len(selection.channels), circle.radius)
+    return replace(
+        selection,
+        observation=replace(selection.observation, cuts=cuts),
+        rois=Rois("CIRCLE", groups, (circle.ra, circle.dec), radii),
+        events=replace(selection.events, asked=cuts),
+    )
+
+
+def in_intervals(selection: Selection, intervals: Bins | None = None) -> Selection:
+    """Return the selection with other intervals (MET); by default one, which spans all of its own."""
+    whole = Bins.from_edges(np.array(selection.observation.intervals.span))
+    return replace(
+        selection, observation=replace(selection.observation, intervals=intervals or whole)
+    )

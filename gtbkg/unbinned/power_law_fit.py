@@ -1,0 +1,127 @@
+"""The quick fit of a power law in one interval: its flux, photon index and TS, or an upper limit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from math import nan
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.response.power_law import PowerLaws
+from gtbkg.unbinned.criteria import INDICES, Criteria
+from gtbkg.unbinned.likelihood import SourceLikelihood
+
+# Less exposure than this (cm² s) to an E⁻² source is none.
+_NO_EXPOSURE = 1e-3
+# The first grid of photon indices has this step, and derivatives in the index take the second.
+_COARSE_STEP, _DIFFERENCE = 0.25, 0.01
+
+
+class Flag(IntEnum):
+    """The values of the FLAG column. A fit sets the first four, and a burst's analysis the others."""
+
+    GOOD, NO_EXPOSURE, FAILED, INDEX_AT_LIMIT, BAD_TIME, OFF_CENTRE = range(6)
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """A detection has no upper limit, and an upper limit has no flux or index. Those are NaN.
+
+    Fluxes are in photons cm⁻² s⁻¹, and `eflux` in erg cm⁻² s⁻¹. `exposure` (cm² s) turns the flux,
+    or the limit, into counts.
+    """
+
+    ts: float = 0.0
+    flux: float = nan
+    flux_err: float = nan
+    index: float = nan
+    index_err: float = nan
+    eflux: float = nan
+    eflux_err: float = nan
+    flux_ul: float = nan
+    flag: Flag = Flag.GOOD
+    exposure: float = 0.0
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it gives a flux or an upper limit."""
+        return self.flag not in (Flag.NO_EXPOSURE, Flag.FAILED)
+
+    @property
+    def is_detection(self) -> bool:
+        return not np.isnan(self.flux)
+
+
+def photon_index(criteria: Criteria, *fits: FitResult) -> float:
+    """Return the photon index of the first good detection among `fits`, else `ulindex`."""
+    sound = (fit.index for fit in fits if fit.is_detection and fit.flag == Flag.GOOD)
+    return next(sound, criteria.ulindex)
+
+
+def fit_power_law(likelihood: SourceLikelihood, shapes: PowerLaws, criteria: Criteria) -> FitResult:
+    """Return the best power law, or an upper limit if its TS is too low. A failure is only flagged."""
+    if not likelihood.exposure @ shapes.weights(2.0) > _NO_EXPOSURE:
+        return FitResult(flag=Flag.NO_EXPOSURE)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            index, counts, norm, ts = _maximum(likelihood, shapes)
+            if not np.isfinite(ts):
+                return FitResult(flag=Flag.FAILED)
+            if ts >= criteria.tsmin and counts > 0:
+                return _with_errors(likelihood, shapes, index, counts, norm, ts)
+            weights = shapes.weights(criteria.ulindex)
+            limit = likelihood.upper_limit(weights, criteria.cl)
+            return FitResult(ts, flux_ul=limit, exposure=float(likelihood.exposure @ weights))
+    except (FloatingPointError, np.linalg.LinAlgError):
+        return FitResult(flag=Flag.FAILED)
+
+
+def _maximum(likelihood: SourceLikelihood, shapes: PowerLaws) -> tuple[float, ...]:
+    """The index, the source's counts, the background's norm and TS, from ever finer grids of indices."""
+    step, null = _COARSE_STEP, likelihood.null
+    indices = np.arange(INDICES.low, INDICES.high + step / 2, step)
+    for _ in range(3):
+        counts, norms, values = likelihood.maximised(
+            likelihood.per_count(shapes.weights(indices))[0]
+        )
+        best = int(np.argmax(values))
+        found = indices[best], counts[best], norms[best], max(2 * (values[best] - null), 0)
+        if counts[best] == 0:
+            break
+        step /= 8
+        indices = np.clip(indices[best] + step * np.arange(-7, 8), *INDICES)
+    return tuple(map(float, found))
+
+
+def _with_errors(
+    likelihood: SourceLikelihood,
+    shapes: PowerLaws,
+    index: float,
+    counts: float,
+    norm: float,
+    ts: float,
+) -> FitResult:
+    """The errors come from the curvature of ln L in the counts, the index and the background's norm."""
+    indices = index + _DIFFERENCE * np.arange(-1, 2)
+    per_count, exposure = likelihood.per_count(shapes.weights(indices))
+    first = (per_count[2] - per_count[0]) / (2 * _DIFFERENCE)
+    second = np.diff(per_count, 2, 0)[0] / _DIFFERENCE**2
+    rate = norm + counts * per_count[1]
+    gradients = np.array([per_count[1], counts * first, np.ones(len(rate))]) / rate
+    curvature = gradients @ gradients.T + np.diag([0, 0, 1 / likelihood.background.variance])
+    # On a limit the likelihood has no peak in the index, and only the first term means anything.
+    is_inside = INDICES.low < index < INDICES.high
+    curvature[1, 1] += -counts * np.sum(second / rate) if is_inside else 1.0
+    covariance = np.linalg.inv(curvature)[:2, :2]
+
+    def measured(per_source_count: Array) -> tuple[float, float]:
+        slope = np.log(per_source_count[2] / per_source_count[0]) / (2 * _DIFFERENCE)
+        slopes, value = np.array([1 / counts, slope]), counts * per_source_count[1]
+        return float(value), float(value * np.sqrt(slopes @ covariance @ slopes))
+
+    flux, eflux = measured(1 / exposure), measured(shapes.mean_energy(indices) / exposure)
+    flag = Flag.GOOD if is_inside else Flag.INDEX_AT_LIMIT
+    index_error = float(np.sqrt(covariance[1, 1]))
+    return FitResult(ts, *flux, index, index_error, *eflux, flag=flag, exposure=float(exposure[1]))
