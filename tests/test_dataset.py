@@ -1,5 +1,6 @@
 """UnbinnedDataset and PointSource, against gtbkgburst, gtbkgest and plain integrals."""
 
+import inspect
 import pickle
 import shutil
 from pathlib import Path
@@ -62,6 +63,13 @@ def test_scipys_optimiser_gives_gtbkgbursts_ts_and_flux(case, monkeypatch):
     source = gtbkg.PointSource(request["center"], power_law(row["FLUX"], row["INDEX"]))
     assert data.npred_signal(source) == pytest.approx(row["FLUX"] * row["EXPOSURE"], rel=1e-4)
     assert (len(data.events), data.npred_background()) == (row["NOBS"], pytest.approx(row["NBKG"]))
+
+
+def test_its_keywords_have_gtbkgbursts_defaults():
+    own, tools = (
+        inspect.signature(f).parameters for f in (gtbkg.UnbinnedDataset, gtbkg.analyze_burst)
+    )
+    assert len(own) > 15 and all(own[name].default == tools[name].default for name in own)
 
 
 def test_the_background_of_any_time_is_gtbkgests(data):
