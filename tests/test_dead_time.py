@@ -14,6 +14,9 @@ from gtbkg.lat.irfs.area import EffectiveArea
 
 ROI = {"ra": RA, "dec": DEC, "rad": 12}
 FIRST_MINUTE = {"trigtime": TRIGGER, "tstart": 0, "tstop": 60}
+IN_ROI_AND_MAP = pytest.mark.parametrize(
+    "kind", [{}, {"algorithm": "CCUBE", "nxpix": 8, "nypix": 8, "binsz": 2}], ids=["ROI", "map"]
+)
 
 
 def with_live_fraction(fraction, start=-np.inf, stop=np.inf):
@@ -39,9 +42,7 @@ def test_the_caldbs_lines_are_followed_as_far_as_they_stay_positive():
     assert efficiency(lines, np.array(0.72)) == pytest.approx(offset + slope * 0.72)
 
 
-@pytest.mark.parametrize(
-    "kind", [{}, {"algorithm": "CCUBE", "nxpix": 8, "nypix": 8, "binsz": 2}], ids=["ROI", "map"]
-)
+@IN_ROI_AND_MAP
 def test_below_the_lowest_live_fraction_counts_follow_the_livetime(kind):
     def counts(fraction):
         ft2 = with_live_fraction(fraction)[0]
@@ -110,3 +111,18 @@ def test_dead_time_outside_the_request_is_not_mentioned_or_adjusted_to():
         return found.counts
 
     assert adjusted(0.05) == pytest.approx(adjusted(0.6))
+
+
+@IN_ROI_AND_MAP
+def test_dead_rows_are_clipped_before_they_are_averaged_with_their_neighbours(kind):
+    """Rows of 1 s that alternate between 0.2 and 0.9 have the efficiency of 0.7 and 0.9."""
+    gtbkg.simulate_events(None, "a.fits", scstep=1, emin=5e5, seed=1, **FIRST_MINUTE | ROI)
+
+    def counts(*fractions):
+        with edited("a_ft2.fits", "ft2.fits") as hdus:
+            hdus[1].data["LIVETIME"] = np.resize(fractions, 60)
+        cuts = {"evclass": 128, "emin": 30, "emax": 45, "enumbins": 1, "zmax": 100}
+        cuts |= ROI | kind
+        return gtbkg.estimate_background(None, "ft2.fits", **cuts).counts.sum()
+
+    assert counts(0.2, 0.9) == pytest.approx((counts(0.7) * 2 / 7 + counts(0.9)) / 2, rel=0.002)
