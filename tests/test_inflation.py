@@ -48,6 +48,14 @@ def test_text(parameter, piece, more, megabytes):
     assert "more text than" in refusal(parameter, repeated(piece, megabytes), **more)
 
 
+@pytest.mark.parametrize(
+    "line, count, cause",
+    [(b"2020-01-06 2020-01-07\n", 210_000, "210,000 rows"), (b"a title\n", 100_000, "line 1001")],
+)
+def test_a_long_table_is_refused_before_it_is_parsed(line, count, cause):
+    assert cause in refusal("tbinfile", gzip.compress(line * count))
+
+
 def test_a_list_of_files():
     content = repeated(b"a\n", 2000)
     assert "more text than" in refusal("evfile", content, evfile="@small.gz")

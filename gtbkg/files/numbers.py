@@ -14,12 +14,12 @@ from gtbkg.files.stated_units import stated_unit
 from gtbkg.files.titles import Remark
 from gtbkg.files.units import Measure
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _SPELLINGS = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0xDCA0: " ", ord('"'): None, ord("'"): None}
 _SEPARATOR = re.compile(r"[\s,;|]+")
 # More than any table that gtbkg can use, and few enough to be refused within seconds.
-_MOST_NUMBERS, _MOST_REMARK_CHARACTERS = 1_000_000, 500_000
-_LONGEST_DATES = 200
+_MOST_ROWS, _MOST_NUMBERS, _MOST_TITLES, _MOST_REMARK_CHARACTERS = 201_000, 1_000_000, 1000, 500_000
+_LONGEST_DATES, _LONGEST_REMARK = 200, 1000
 
 
 class TextTable(NamedTuple):
@@ -51,7 +51,11 @@ def read_table(
     text = file.text()
     rows: list[list[float]] = []
     first = 0
-    for number, line in content_lines(text):
+    if len(lines := content_lines(text)) > _MOST_ROWS:
+        raise file.error(
+            f"has {len(lines):,} rows, and the limit is 200,000. Give fewer, or split the job."
+        )
+    for position, (number, line) in enumerate(lines):
         cells = (line if line.startswith("#") else line.split("#")[0]).translate(_SPELLINGS).strip()
         fields = _fields(cells)
         values = [_number(field) for field in fields]
@@ -59,7 +63,7 @@ def read_table(
             values = one_or_two_times(cells) or values
         is_whole = bool(values) and all(map(math.isfinite, values))
         may_be_title = not (rows or is_whole or (takes_dates and looks_like_date(cells)))
-        if may_be_title and _is_title(fields):
+        if may_be_title and position < _MOST_TITLES and _is_title(fields):
             continue
         if not is_whole or len(values) not in ((len(rows[0]),) if rows else widths):
             raise file.error(
@@ -106,7 +110,7 @@ def _remarks(file: InputFile, text: str, first: int) -> list[Remark]:
     for number, line in enumerate(split_lines(text), start=1):
         if number < first or "#" in line:
             words = line.strip() if number < first else line[line.index("#") :]
-            distinct.setdefault(words, Remark(number, words, number < first))
+            distinct.setdefault(words, Remark(number, words[:_LONGEST_REMARK], number < first))
     above = [remark for remark in distinct.values() if remark.is_above]
     if sum(len(remark.text) for remark in above) > _MOST_REMARK_CHARACTERS:
         raise file.error(f"has {first - 1:,} lines of text above its numbers. Remove them.")
