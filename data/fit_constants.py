@@ -132,7 +132,7 @@ class Field:
             [self.bands.count(seen.energy[cell == n]) for n in range(2 * len(ZENITHS) - 2)]
         )
 
-        # The exposure is a fixed sample of moments and directions.
+        # The exposure is a fixed sample of times and directions.
         rng, size, cap = np.random.default_rng(0), 1_000_000, 1 - np.cos(np.radians(roi.radius))
         time = gti.time_at(np.linspace(0, gti.duration, size))
         distance = np.degrees(np.arccos(1 - cap * rng.random(size)))

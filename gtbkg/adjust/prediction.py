@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from gtbkg.adjust.adjustment import Adjustment
     from gtbkg.adjust.anomalies import Anomaly
 
-# A wave's mean over the request is taken at this many moments or fewer, in steps of 5° or more.
-_STEP, _MOST_MOMENTS = 5.0, 4000
+# A wave's mean over the request is taken at this many times or fewer, in steps of 5° or more.
+_STEP, _MOST_TIME_SAMPLES = 5.0, 4000
 # A source's fitted flux is worth a warning if it moves the background by this fraction.
 _NOTABLE = 0.05
 
@@ -131,13 +131,13 @@ def _mean_waves(adjustment: Adjustment, selection: Selection) -> dict[int, Array
     samples = [p.samples(max(p.circle.radius / 4, 5)) for p in selection.rois.groups[-1][0].patches]
     directions = np.concatenate([s.directions for s in samples])
     solid_angle = np.concatenate([s.solid_angle for s in samples])
-    stride = len(timeline.nodes) // _MOST_MOMENTS + 1
-    moments = np.arange(0, len(timeline.nodes), stride)
-    pointing = timeline.nodes[moments.repeat(len(directions))]
-    directions = np.tile(directions, (len(moments), 1))
+    stride = len(timeline.nodes) // _MOST_TIME_SAMPLES + 1
+    samples_in_time = np.arange(0, len(timeline.nodes), stride)
+    pointing = timeline.nodes[samples_in_time.repeat(len(directions))]
+    directions = np.tile(directions, (len(samples_in_time), 1))
     weights = component_rates(model, observation.spacecraft, pointing, directions)[:, ISO, 0]
     weights *= observation.angle_cuts(_STEP).passes(pointing, directions)
-    weights = weights.reshape(len(moments), -1) * solid_angle
+    weights = weights.reshape(len(samples_in_time), -1) * solid_angle
     points = EventPoints.of(model, pointing, directions, np.zeros(len(directions)))
 
     def summed(values: Array) -> Array:

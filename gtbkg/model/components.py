@@ -36,7 +36,7 @@ class Isotropic:
     × (efficiency[0] + efficiency[1] × live fraction).
 
     With `occultation`, a function of the rocking angle, the pattern is instead scaled at each
-    moment so that its integral within the zenith cut is rate × occultation, as in the paper.
+    time so that its integral within the zenith cut is rate × occultation, as in the paper.
     `template` is the mean rate that the isotropic template gave, before any fit.
     """
 

@@ -41,7 +41,7 @@ class SourceResponse:
 def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> SourceResponse:
     """The response matrices of an OGIP file: `source_exposure` over each interval's `exposure` (s)."""
     observation, rois = selection.observation, selection.rois
-    if rois.algorithm == "CIRCLE" and not observation.cuts.circles and rois.centre == (0, 0):
+    if rois.roialg == "CIRCLE" and not observation.cuts.circles and rois.centre == (0, 0):
         raise ParameterError(
             "rspfile needs the source's position, and there is no ROI. Give ra, dec and rad."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle, with_circle
 from gtbkg.selection.region import Region
-from gtbkg.selection.rois import Rois
+from gtbkg.selection.rois import ChannelRois
 from gtbkg.selection.selection import Selection
 
 
@@ -22,7 +22,7 @@ def in_circle(selection: Selection, circle: Circle) -> Selection:
     return replace(
         selection,
         observation=replace(selection.observation, cuts=cuts),
-        rois=Rois("CIRCLE", groups, (circle.ra, circle.dec), radii),
+        rois=ChannelRois("CIRCLE", groups, (circle.ra, circle.dec), radii),
         events=replace(selection.events, asked=cuts),
     )
 

@@ -32,7 +32,11 @@ class ExposureFiles(Checked):
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """Everything about a selection but its region and channels."""
+    """When and under which cuts the events were taken: a selection without its ROIs and channels.
+
+    `gti` is the good time and `intervals` are the time bins, both in MET. `exposure_scale` is set
+    when `expcube` or `bexpmap` supplies the sky's exposure.
+    """
 
     spacecraft: Spacecraft
     gti: Gti
@@ -45,6 +49,7 @@ class Observation:
         return {}
 
     def timeline(self, step: float) -> Timeline:
+        """Return time samples over the good time, at most `step` degrees of motion apart."""
         if step not in self._timelines:
             self._timelines[step] = Timeline.build(self.spacecraft, self.gti, step, self.intervals)
         return self._timelines[step]
@@ -54,11 +59,12 @@ class Observation:
         return AngleCuts(cell_size, self.cuts.zenith, self.cuts.theta)
 
     def livetime(self) -> Array:
-        """Each interval's EXPOSURE as gtbin computes it."""
+        """Return each interval's livetime in seconds, which is gtbin's EXPOSURE."""
         timeline = self._any_timeline()
         return timeline.summed(timeline.livetime, self.intervals)
 
     def mean_mcilwain_l(self) -> Array:
+        """Return each interval's McIlwain L, averaged over its livetime; 0 if it has none."""
         timeline = self._any_timeline()
         weighted = timeline.at_pieces(timeline.nodes.mcilwain_l) * timeline.livetime
         return ratio(timeline.summed(weighted, self.intervals), self.livetime())

@@ -1,4 +1,4 @@
-"""Good time cut into steps short enough to follow the spacecraft's motion."""
+"""The time samples at which rates are evaluated, close enough to follow the spacecraft's motion."""
 
 from __future__ import annotations
 
@@ -25,10 +25,12 @@ _VALUES_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Rates are evaluated at the `nodes` and are linear in between.
+    """Time samples (`nodes`) and the short pieces of good time that lie between them.
 
-    Each piece of good time lies within one FT2 row, one interval and one pair of nodes: `node` and
-    the next, with its middle a fraction `along` of the way. Its `livetime` is in seconds.
+    A rate is evaluated at the nodes and is taken to be linear in between. The other fields have a
+    value per piece. A piece lies within one FT2 row and one interval, between the node numbered
+    `node` and the next. Its `middle` (MET) is a fraction `along` of the way from one to the other,
+    and its `livetime` is in seconds.
     """
 
     nodes: Pointing
