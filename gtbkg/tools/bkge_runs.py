@@ -15,7 +15,7 @@ from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.cuts import USUAL_ZMAX
 from gtbkg.lat.events import Events
 from gtbkg.products.gtlike import at_all_model_energies, gtlike_templates
-from gtbkg.products.summary import summary
+from gtbkg.products.summary import estimate_summary
 
 # Any: the BKGE's arguments, which `estimate_background` checks.
 Keywords = dict[str, Any]
@@ -119,5 +119,5 @@ def _given(value: float, default: float | None) -> float | None:
 def _run(parameters: Keywords, chatter: int) -> Prediction:
     prediction = estimate_background(**parameters)._prediction
     if chatter > 0:
-        print("\n".join(summary(prediction, 2)))
+        print("\n".join(estimate_summary(prediction, 2)))
     return prediction
