@@ -79,7 +79,7 @@ def parse_date(text: str) -> Met | None:
 
 def looks_like_date(text: str) -> bool:
     """Return whether text starts as a date does, even if `parse_date` cannot read it."""
-    return bool(_DATE_LIKE.match(_WEEKDAY.sub("", text.lower().strip())))
+    return bool(_DATE_LIKE.match(_WEEKDAY.sub("", text.strip()[:60].lower())))
 
 
 def met_of_mjd(mjd: float, scale: str | None = None) -> Met:

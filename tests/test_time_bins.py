@@ -181,6 +181,7 @@ def test_seconds_that_look_like_mjds_can_be_marked():
         np.testing.assert_allclose(intervals(trigtime=early, **times), [[5], [35]])
     with pytest.warns(GtbkgWarning, match="58854.5 is taken as seconds"):
         gtbkg.estimate_background(*INPUTS, trigtime=early, tstart=58600, tstop=58854.5)
+    assert intervals(trigtime=early, tstart=58600, tstop="58854.5s")[1] == 4.5
 
 
 def test_exclude():

@@ -27,13 +27,13 @@ _OTHER_CLOCKS = {
 _NEAR = 100 * DAY
 # How to mark times as dates, and as seconds, in each form that they can be given in.
 _AS_DATES = {
-    "value": "write {0} before each number",
+    "value": "write {0} before each such number",
     "text": "write {0} before each number, or '# unit: {0}' above them in place of any other unit",
     "FITS": "set the columns' TUNIT to {0}",
     "array": "give an astropy Time",
 }
 _AS_SECONDS = {
-    "value": "write s after each number",
+    "value": "write s after each such number",
     "text": "write '# unit: s' above them",
     "FITS": "add trigtime to them, since METs are taken too",
     "array": "give an astropy Quantity",

@@ -55,10 +55,10 @@ class TimeSelection(Checked):
         if self.trigtime and not isinstance(self.trigtime, Met):
             require_met("trigtime", np.array(self.trigtime), extent, takes_trigtime=False)
         ends = self._numbers()
-        if self.trigtime and ends:
-            has_unit = all(isinstance(time, Seconds) for time in ends.values())
-            times = np.array(list(ends.values()))
-            check_times(" and ".join(ends), times, self.trigtime, extent, "value", has_unit)
+        for has_unit in (False, True) if self.trigtime else ():
+            alike = {n: time for n, time in ends.items() if isinstance(time, Seconds) == has_unit}
+            times = np.array(list(alike.values()))
+            check_times(" and ".join(alike), times, self.trigtime, extent, "value", has_unit)
         for name, time in () if self.trigtime else ends.items():
             require_met(name, np.array(time), extent)
 
