@@ -52,6 +52,7 @@ class ExposureMap:
 
 
 def read_livetime_cube(file: InputFile) -> LivetimeCube:
+    """Return a gtltcube livetime cube, summed over φ."""
     with open_fits(file, LIVETIME_CUBE) as hdus:
         plain = Columns(file, hdus, "EXPOSURE")
         header = plain.header
@@ -82,6 +83,7 @@ def _cos_theta_bins(file: InputFile, table: Columns) -> int:
 
 
 def read_exposure_map(file: InputFile) -> ExposureMap:
+    """Return a gtexpcube2 exposure map, projected or HEALPix, with its energies in MeV."""
     with open_fits(file, EXPOSURE_MAP) as hdus:
         energy = Columns(file, hdus, "ENERGIES").read("ENERGY").ravel()
         pixels: Pixels
