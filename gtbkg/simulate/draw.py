@@ -44,32 +44,48 @@ def background_emitters(model: Model, roi: Circle) -> list[Emitter]:
 
 def draw_events(sampler: Sampler, emitters_of: EmittersOf, rng: np.random.Generator) -> EventTable:
     """Return a Poisson sample of the emitters' events inside the sampler's cuts, in no order."""
-    model = sampler.model
     if not len(sampler.gti):
         return EventTable.joined([])
-    rebin = Rebin(model, Bins.from_edges(np.array(sampler.cuts.energy)))
-    nodes = Timeline.build(sampler.spacecraft, sampler.gti, 1.0).nodes
-    orbit = orbit_factor(model.restricted(rebin.bins), nodes)
-    by_bin = []
-    for n, k in enumerate(range(rebin.bins.start, rebin.bins.stop)):
-        one_bin = replace(sampler, model=model.restricted(slice(k, k + 1)))
-        emitters = emitters_of(one_bin.model)
-        by_bin.append([_Thinning(one_bin, e, nodes.time, orbit[..., n], rng) for e in emitters])
+    return EventDrawer(sampler, emitters_of, rng).draw(rng)
 
-    means = np.array([[thinning.mean for thinning in in_bin] for in_bin in by_bin]).T
-    limits.check_size(means.sum(), _MOST_EVENTS, "events", "tstart, tstop and burstflux")
-    parts = []
-    for n, in_bin in enumerate(by_bin):
-        k = rebin.bins.start + n
-        low, high = model.energy_edges[k : k + 2]
-        steps = Bins.from_edges(np.geomspace(low, high, _STEPS_PER_BIN + 1))
-        to_steps = Rebin(model, steps)
-        for thinning, spectrum in zip(in_bin, means, strict=True):
-            if thinning.mean > 0 and rebin.shares[n, 0] > 0:
-                whole = np.zeros(len(model.energy_bins))
-                whole[rebin.bins] = spectrum
-                parts += thinning.draw(steps, to_steps(whole[to_steps.bins]))
-    return EventTable.joined(parts)
+
+class EventDrawer:
+    """Draws any number of samples of the emitters' events, having found their highest rates once.
+
+    The sampler must have some good time.
+    """
+
+    def __init__(self, sampler: Sampler, emitters_of: EmittersOf, rng: np.random.Generator) -> None:
+        model = sampler.model
+        rebin = Rebin(model, Bins.from_edges(np.array(sampler.cuts.energy)))
+        nodes = Timeline.build(sampler.spacecraft, sampler.gti, 1.0).nodes
+        orbit = orbit_factor(model.restricted(rebin.bins), nodes)
+        by_bin = []
+        for n, k in enumerate(range(rebin.bins.start, rebin.bins.stop)):
+            one_bin = replace(sampler, model=model.restricted(slice(k, k + 1)))
+            emitters = emitters_of(one_bin.model)
+            by_bin.append([_Thinning(one_bin, e, nodes.time, orbit[..., n], rng) for e in emitters])
+
+        means = np.array([[thinning.mean for thinning in in_bin] for in_bin in by_bin]).T
+        limits.check_size(means.sum(), _MOST_EVENTS, "events", "tstart, tstop and burstflux")
+        self._parts: list[tuple[_Thinning, Bins, Array]] = []
+        for n, in_bin in enumerate(by_bin):
+            k = rebin.bins.start + n
+            low, high = model.energy_edges[k : k + 2]
+            steps = Bins.from_edges(np.geomspace(low, high, _STEPS_PER_BIN + 1))
+            to_steps = Rebin(model, steps)
+            for thinning, spectrum in zip(in_bin, means, strict=True):
+                if thinning.mean > 0 and rebin.shares[n, 0] > 0:
+                    whole = np.zeros(len(model.energy_bins))
+                    whole[rebin.bins] = spectrum
+                    self._parts.append((thinning, steps, to_steps(whole[to_steps.bins])))
+
+    def draw(self, rng: np.random.Generator, norm: float = 1.0) -> EventTable:
+        """Return a Poisson sample at `norm` times the model's rate, inside the cuts and in no order."""
+        batches = []
+        for thinning, steps, spectrum in self._parts:
+            batches += thinning.draw(steps, spectrum, norm, rng)
+        return EventTable.joined(batches)
 
 
 def as_recorded(
@@ -92,23 +108,23 @@ class _Thinning:
         orbit: Array,
         rng: np.random.Generator,
     ) -> None:
-        self._sampler, self._emitter, self._rng = sampler, emitter, rng
+        self._sampler, self._emitter = sampler, emitter
         self._times, self._orbit = times, orbit[:, emitter.components[0]]
         # The residual sky of a method=PAPER model is drawn as zero where it is negative.
         flux = np.maximum(emitter.flux(np.arange(emitter.size))[:, 0], 0)
         self._importance = flux * (emitter.widths_outside(sampler.cuts.roi) < _REACH)
-        counts = self._trials(_PILOT)[1] if self._importance.any() else np.zeros(1)
+        counts = self._trials(_PILOT, rng)[1] if self._importance.any() else np.zeros(1)
         self.mean = counts.mean()
         self._ceiling = 1.3 * counts.max()
 
-    def _trials(self, size: int) -> tuple[EventTable, Array]:
+    def _trials(self, size: int, rng: np.random.Generator) -> tuple[EventTable, Array]:
         """Trial events, and the total count that each one's rate would give.
 
         The ROI is cut later: too few of the pilot's trials may land in it to show its rate.
         """
         sampler, used = self._sampler, self._emitter.numbers_used
-        when, uniforms = np.sort(self._rng.random(size)), np.zeros((3, size))
-        uniforms[3 - used :] = self._rng.random((used, size))
+        when, uniforms = np.sort(rng.random(size)), np.zeros((3, size))
+        uniforms[3 - used :] = rng.random((used, size))
         trials = sampler.trials(self._emitter, self._importance, when, uniforms)
         events, passes = as_recorded(
             trials.pointing, trials.directions, np.zeros(size), sampler.cuts
@@ -116,13 +132,15 @@ class _Thinning:
         orbit = np.interp(events.time, self._times, self._orbit)[:, None, None]
         return events, sampler.counts(trials, orbit)[:, 0, 0] * passes
 
-    def draw(self, steps: Bins, spectrum: Array) -> list[EventTable]:
+    def draw(
+        self, steps: Bins, spectrum: Array, norm: float, rng: np.random.Generator
+    ) -> list[EventTable]:
         """Batches of events, whose energies follow the counts `spectrum` in the bin's `steps`."""
-        rng, cuts, parts = self._rng, self._sampler.cuts, []
+        cuts, parts = self._sampler.cuts, []
         running = np.append(0, np.cumsum(np.maximum(spectrum, 0) + 1e-300))
         log_edges = np.log(np.append(steps.low, steps.high[-1]))
-        for batch in chunks(rng.poisson(self._ceiling), _BATCH):
-            trials, counts = self._trials(batch.stop - batch.start)
+        for batch in chunks(rng.poisson(norm * self._ceiling), _BATCH):
+            trials, counts = self._trials(batch.stop - batch.start, rng)
             # The rare trial above the ceiling is kept more than once, which keeps the mean exact.
             copies = np.floor(counts / self._ceiling + rng.random(len(counts))).astype(int)
             events = trials[np.repeat(np.arange(len(counts)), copies)]

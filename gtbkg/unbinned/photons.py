@@ -24,7 +24,8 @@ class Photons:
     """The events of an `observation`, in order of time.
 
     `background` is the model's rate at each, per second, steradian and MeV. `types` give each
-    event's place among the IRFs' event types, or ANY_TYPE where that is not known.
+    event's place among the IRFs' event types, or ANY_TYPE where that is not known. `spectrum` is the
+    ROI's background counts in the model's energy bins.
     """
 
     observation: Observation
@@ -32,6 +33,7 @@ class Photons:
     points: EventPoints
     types: Array
     background: Array
+    spectrum: Array
 
     @classmethod
     def of(
@@ -47,10 +49,22 @@ class Photons:
         `spectrum` is the ROI's background counts in the model's energy bins.
         """
         table, types = _typed_events(events, observation, type_count)
+        return cls.of_table(model, observation, table, types, spectrum)
+
+    @classmethod
+    def of_table(
+        cls,
+        model: Model,
+        observation: Observation,
+        table: EventTable,
+        types: Array,
+        spectrum: Array,
+    ) -> Photons:
+        """Return the events of a `table` that has passed the cuts, and is in order of time."""
         pointing = observation.spacecraft.at(table.time)
         points = EventPoints.of(model, pointing, table.directions, table.energy.astype(float))
         rates = EventRates.of(model, observation.spacecraft, points, observation.cuts.roi)
-        return cls(observation, table, points, types, rates.per_mev(spectrum))
+        return cls(observation, table, points, types, rates.per_mev(spectrum), spectrum)
 
     def __len__(self) -> int:
         return len(self.table)
