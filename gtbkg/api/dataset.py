@@ -24,6 +24,7 @@ from gtbkg.selection.times import TimeSelection
 from gtbkg.unbinned.association import targets_near
 from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.point_response import background_counts
+from gtbkg.unbinned.source_sum import SourceSum
 from gtbkg.values import Path, Paths
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from gtbkg.api.common import Moment, Number
+    from gtbkg.products.gammapy_unbinned import UnbinnedLatDataset
+    from gtbkg.products.threeml_plugin import UnbinnedLatLike
     from gtbkg.unbinned.likelihood import BackgroundCounts
 
 
@@ -128,6 +131,26 @@ class UnbinnedDataset:
         The background's norm is profiled under its error. A source's TS is the fall from `stat_sum(None)`.
         """
         return -2 * self._data.log_likelihood(None if source is None else _checked(source))
+
+    def to_threeml(self, name: str = "lat") -> UnbinnedLatLike:
+        """Return a threeML plugin of this name, for a model of any point sources.
+
+        It has the background's norm as a nuisance parameter, with the systematic error as its prior.
+        It can be fitted, sampled and simulated. It needs the extra `gtbkg[threeml]`.
+        """
+        from gtbkg.products.threeml_plugin import UnbinnedLatLike
+
+        return UnbinnedLatLike(name, SourceSum.of(self._data))
+
+    def to_gammapy(self, name: str | None = None) -> UnbinnedLatDataset:
+        """Return a dataset for gammapy's `Fit`. Set its `models` to SkyModels of point sources.
+
+        One without a spatial model is at the centre. The background's norm is profiled under its
+        error, as in `stat_sum`. It needs the extra `gtbkg[gammapy]`.
+        """
+        from gtbkg.products.gammapy_unbinned import UnbinnedLatDataset
+
+        return UnbinnedLatDataset(name, SourceSum.of(self._data))
 
     def _background(self, tstart: Moment | None, tstop: Moment | None) -> BackgroundCounts:
         if tstart is None and tstop is None:
