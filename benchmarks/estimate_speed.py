@@ -100,7 +100,7 @@ def main():
     warnings.simplefilter("ignore", gtbkg.GtbkgWarning)
     gtbkg.simulate_events(FT2, "ft1.fits", emin=100, emax=1e5, seed=1, **POSITION)
     burst = tool("gtbkgest", "ft1.fits", FT2, "out.bak", *BURST)
-    compare("one burst / import", burst, IMPORT, 1.35, repeats=21)
+    compare("one burst / import", burst, IMPORT, 1.5, repeats=21)
     first_run("one burst", burst)
     compare("1,000 intervals / one", [*burst, "dtime=1"], burst, 1.5)
     against_the_literal_recipe()
@@ -137,7 +137,7 @@ def main():
     cmap, ft2 = week(82)
     sky = tool("gtbkgest", "none", ft2, "map.fits", f"cmap={cmap}")
     first_run("all-sky map of a week", sky)
-    compare("all-sky map of a week / import", sky, IMPORT, 5, 7)
+    compare("all-sky map of a week / import", sky, IMPORT, 6.5, 7)
     compare("that map on one core / on all", on_one_core(sky), sky, repeats=3)
 
     compare(

@@ -16,23 +16,13 @@ from numba.extending import register_jitable
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 _INNER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-# The modules whose constants and functions the loops of other modules compile in.
-_COMPILED_IN = (
-    "model/terms",
-    "model/coordinates",
-    "lat/angle_cuts",
-    "model/acceptance_sums_compiled",
-    *(
-        f"calibrate/joint/{name}"
-        for name in ("cells", "term_products", "event_probabilities", "livetime_layout")
-    ),
-)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Return `function` compiled at its first call, and cached on disk if a folder is writable."""
-    # numba notices edits to a function's own file only, but keeps its code under this name.
-    function.__qualname__ += f"_{_sources_digest()}"
+    # A loop compiles in other files' constants and functions, but numba notices edits only to its
+    # own. The cache goes by the function's name, so that is made to change with any source file.
+    function.__qualname__ += f"_{_sources_digest(Path(__file__).parent)}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
@@ -40,8 +30,8 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 
 @cache
-def _sources_digest() -> str:
-    paths = (Path(__file__).parent / f"{name}.py" for name in _COMPILED_IN)
+def _sources_digest(package: Path) -> str:
+    paths = sorted(path for path in package.rglob("*.py") if path.is_file())
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
 
 
