@@ -56,7 +56,7 @@ def test_every_way_of_running_gives_the_same_model(parts, monkeypatch):
     monkeypatch.setattr(
         reduction,
         "count_livetime",
-        lambda sample, *rest: reduced.append(sample.source.file.path) or original(sample, *rest),
+        lambda sample, *rest: reduced.append(sample.ft1.file.path) or original(sample, *rest),
     )
     assert "1 reused" in parts([0, 1, 2], "resumed.fits", workdir="work", nproc=1)[0]
     assert reduced == ["part1.fits", "part2.fits"]

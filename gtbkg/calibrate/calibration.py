@@ -43,7 +43,7 @@ def calibrate(
         start = plan.start.model
         result = Calibration(start, ["No data: the model is its start.", *start.notes])
     model = with_errors(plan, result)
-    files = [s.source.file for s in plan.events] + [s.counts.file for s in plan.maps]
+    files = [s.ft1.file for s in plan.events] + [s.counts.file for s in plan.maps]
     made = f"gtbkgcalib {VERSION} {command}", *(f"  {os.path.basename(f.path)}" for f in files)
     return replace(result, model=replace(model, history=(*model.history, *made)))
 
@@ -57,7 +57,7 @@ def _fit(
 ) -> Calibration:
     components = plan.settings.components
     tasks = max(len(plan.events), len(plan.maps))
-    is_large = bool(plan.maps) or any(s.source.gti.duration > _LONG for s in plan.events)
+    is_large = bool(plan.maps) or any(s.ft1.gti.duration > _LONG for s in plan.events)
     with (
         ExitStack() as outermost,
         start_workers(
@@ -104,7 +104,7 @@ def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> 
     uncovered = sum(file.load("uncovered")["uncovered"] for file in reduced)
     if reduced and used == 0:
         raise InputError(
-            f"{plan.events[0].source.file}: none of the good time has FT2 rows of good quality "
+            f"{plan.events[0].ft1.file}: none of the good time has FT2 rows of good quality "
             "(DATA_QUAL, LAT_CONFIG and live fraction) in scfile. Give the FT2 files of these data, "
             "or other data."
         )
@@ -130,7 +130,7 @@ def _warn_of_dead_time_in_maps(plan: Plan) -> None:
 def _supplied(files: ExposureFiles, plan: Plan) -> ExposureScale | None:
     if not files:
         return None
-    gti = Gti.of_all([s.source.gti for s in plan.events] + [s.counts.gti for s in plan.maps])
+    gti = Gti.of_all([s.ft1.gti for s in plan.events] + [s.counts.gti for s in plan.maps])
     if not plan.ft2:
         return exposure_alone(
             required("bexpmap", files.bexpmap, "without scfile"), gti, plan.cuts[0]

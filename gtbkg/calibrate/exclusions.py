@@ -22,20 +22,26 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Masks:
-    """Sky to leave out: fixed shapes, and `sunrad` degrees round the Sun."""
+    """Sky to leave out: fixed shapes, and `sunrad` degrees round the Sun.
+
+    `digest` is a hash of the region files, by which a stored reduction knows them.
+    """
 
     shapes: tuple[Shape, ...] = ()
     sunrad: float = 0.0
     digest: str = ""
 
     def region(self, cuts: Cuts) -> Region:
+        """Return the ROI of `cuts` less the fixed shapes."""
         near = [shape.excludes for shape in self.shapes if shape.bounds.overlaps(cuts.roi)]
         return Region((RegionPatch.of_circles(cuts.circles, *near),))
 
     def leave_some_of(self, cuts: Cuts) -> bool:
+        """Return whether any of the ROI of `cuts` lies outside the fixed shapes."""
         return not self.shapes or self.region(cuts).solid_angle > 0
 
     def keeps(self, events: EventTable) -> Array:
+        """Return whether each event lies outside the shapes and the circle round the Sun."""
         kept = np.ones(len(events), bool)
         if self.shapes or self.sunrad:
             directions = events.directions
@@ -48,6 +54,7 @@ class Masks:
 
 
 def chosen_masks(maskfile: str | None, sunrad: float) -> Masks:
+    """Return the masks of every shape in maskfile's region files, and of `sunrad` degrees."""
     if maskfile is None:
         return Masks(sunrad=sunrad)
     from gtbkg.lat.region_file import read_shapes

@@ -11,7 +11,7 @@ import numpy as np
 from gtbkg.calibrate.exclusions import chosen_masks
 from gtbkg.calibrate.samples import EventSample, MapSample
 from gtbkg.calibrate.settings import Computing, Exclusions, FitSettings, Templates
-from gtbkg.calibrate.start.choose import Start, choose_start
+from gtbkg.calibrate.start.choose import StartingModel, choose_start
 from gtbkg.calibrate.workers import raise_together
 from gtbkg.checks import otherwise
 from gtbkg.errors import GtbkgError, InputError, ParameterError, warn
@@ -35,10 +35,13 @@ _LOOSEST_ZMAX = 110.0
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`problems` are unreadable files, to be reported once the others' work is safely stored."""
+    """What a calibration will fit: the starting model, and each input file with its cuts.
+
+    `problems` are unreadable files, to be reported once the others' work is safely stored.
+    """
 
     settings: FitSettings
-    start: Start
+    start: StartingModel
     events: list[EventSample]
     maps: list[MapSample]
     ft2: Ft2
@@ -46,6 +49,7 @@ class Plan:
 
     @property
     def cuts(self) -> list[Cuts]:
+        """The cuts of each event file, then of each map."""
         return [sample.cuts for sample in self.events] + [
             sample.counts.cuts for sample in self.maps
         ]
@@ -61,6 +65,11 @@ def make_plan(
     exclusions: Exclusions,
     computing: Computing,
 ) -> Plan:
+    """Return the plan for these FT1 files and counts maps, checked against the starting model.
+
+    Time that is excluded, or whose events an earlier file holds too, is taken out of each file's
+    GTIs.
+    """
     if computing.scheduler:
         # A cluster's workers have working directories of their own.
         files, ft2 = (
@@ -81,9 +90,9 @@ def make_plan(
 
     chosen = [choose_class(classes, item.cuts.event_class, str(item.file)) for item in opened]
     has_events = any(isinstance(item, EventFile) for item in opened)
-    held = [item.cuts.energy for item in opened]
+    file_bands = [item.cuts.energy for item in opened]
     first = chosen[0] if opened else choose_class(classes, EventClass(), "evfile=none")
-    start = choose_start(infile, classes, settings, templates, first, held, has_events)
+    start = choose_start(infile, classes, settings, templates, first, file_bands, has_events)
     _check_classes(opened, chosen, start.model.event_class, settings.component)
 
     masks = chosen_masks(exclusions.maskfile, exclusions.sunrad or 0.0)
@@ -98,13 +107,11 @@ def make_plan(
     for item, event_class in zip(opened, chosen, strict=True):
         if isinstance(item, EventFile):
             cuts = _event_cuts(settings, replace(item.cuts, event_class=event_class), start)
-            source = replace(
-                item, gti=item.gti - excluded - _counted_already(events, cuts, item.gti)
-            )
-            if len(source.gti) and not cuts.energy.is_empty and masks.leave_some_of(cuts):
+            ft1 = replace(item, gti=item.gti - excluded - _counted_already(events, cuts, item.gti))
+            if len(ft1.gti) and not cuts.energy.is_empty and masks.leave_some_of(cuts):
                 edges = start.model.energy_edges
                 is_paper = settings.method == "PAPER"
-                events.append(EventSample(source, cuts, ft2_of(item.gti), masks, edges, is_paper))
+                events.append(EventSample(ft1, cuts, ft2_of(item.gti), masks, edges, is_paper))
         elif len(item.gti & excluded):
             warn(f"{item.file} is left out: it holds excluded time, which a map cannot be cut on.")
         else:
@@ -156,7 +163,7 @@ def _check_classes(
             )
 
 
-def _event_cuts(settings: FitSettings, cuts: Cuts, start: Start) -> Cuts:
+def _event_cuts(settings: FitSettings, cuts: Cuts, start: StartingModel) -> Cuts:
     usual = start.model.validity.zmax or USUAL_ZMAX
     own = cuts.zenith.high if cuts.zenith.high <= _LOOSEST_ZMAX else usual
     zmax = otherwise(settings.zmax, min(own, USUAL_ZMAX) if settings.method == "PAPER" else own)
@@ -175,13 +182,13 @@ def _counted_already(earlier: list[EventSample], cuts: Cuts, gti: Gti) -> Gti:
     """The time in which an earlier file may hold the same events."""
     counted = Gti.union(0, 0)
     for other in earlier:
-        shares_time = other.source.gti.span[1] >= gti.span[0]
+        shares_time = other.ft1.gti.span[1] >= gti.span[0]
         if (
             shares_time
             and other.cuts.roi.overlaps(cuts.roi)
             and not (other.cuts.energy & cuts.energy).is_empty
         ):
-            counted |= (other.source.gti & gti).widened(1e-6)
+            counted |= (other.ft1.gti & gti).widened(1e-6)
     return counted
 
 

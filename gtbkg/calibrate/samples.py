@@ -31,7 +31,7 @@ class EventSample:
     MeV. `needs_best_quality` keeps only FT2 rows with DATA_QUAL = 1, as the paper does.
     """
 
-    source: EventFile
+    ft1: EventFile
     cuts: Cuts
     ft2: Ft2
     masks: Masks
@@ -51,11 +51,11 @@ class EventSample:
 
     def usable(self) -> tuple[Spacecraft, Gti]:
         """Return the FT2 rows, and the part of the file's GTIs with livetime and good data quality."""
-        spacecraft = read_spacecraft(self.ft2, self.source.gti)
+        spacecraft = read_spacecraft(self.ft2, self.ft1.gti)
         rows = spacecraft.live_fraction > 0
         if self.needs_best_quality:
             rows &= spacecraft.data_quality == 1
-        return spacecraft, self.source.gti & spacecraft.good_quality & spacecraft.where(rows)
+        return spacecraft, self.ft1.gti & spacecraft.good_quality & spacecraft.where(rows)
 
     def events(self, gti: Gti) -> Iterator[tuple[EventTable, Array]]:
         """Yield batches of the events that pass the cuts in `gti`, with each one's energy bin.
@@ -63,7 +63,7 @@ class EventSample:
         The masks are not applied.
         """
         inner = self.edges[1:-1].astype(np.float32)
-        for events in self.source.stream(self.cuts, gti):
+        for events in self.ft1.stream(self.cuts, gti):
             # For so few edges, this is several times as quick as a search.
             energy_bin = np.zeros(len(events), np.int16)
             for edge in inner:
@@ -73,7 +73,7 @@ class EventSample:
     @property
     def observations(self) -> Bins:
         """The 10 ks intervals of MET that cover the file."""
-        first, last = (int(end // OBSERVATION) for end in self.source.gti.span)
+        first, last = (int(end // OBSERVATION) for end in self.ft1.gti.span)
         return Bins.from_edges(OBSERVATION * np.arange(first, last + 2))
 
     def count_observations(self, time: Array, energy_bin: Array) -> Array:

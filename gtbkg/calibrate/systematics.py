@@ -46,7 +46,7 @@ def with_errors(plan: Plan, result: Calibration) -> Model:
     if counts is not None and plan.events:
         model = replace(model, budget=_shrunk(model.budget, counts, settings.components))
     if plan.events and "ISO" in settings.components:
-        span = Range(*Gti.of_all([sample.source.gti for sample in plan.events]).span)
+        span = Range(*Gti.of_all([sample.ft1.gti for sample in plan.events]).span)
         validity = replace(validity, time=span if span.high - span.low < _FEW_DAYS else UNBOUNDED)
     if settings.syserr is not None:
         # It is measured as the whole error, so it takes the budget's place.

@@ -97,7 +97,7 @@ class TimeResiduals:
 
 def spans_weeks(samples: list[EventSample]) -> bool:
     """Return whether the files span more than a week and a half, enough to fit a drift."""
-    spans = np.array([sample.source.gti.span for sample in samples])
+    spans = np.array([sample.ft1.gti.span for sample in samples])
     return bool(np.ptp(spans) > 1.5 * _WEEK)
 
 

@@ -65,7 +65,7 @@ def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> ReducedFi
     A stored one is reused only for the same file, FT2 rows, cuts, masks and energy bins.
     """
     spacecraft, gti = sample.usable()
-    name = re.sub(r"[^\w.-]", "_", os.path.basename(sample.source.file.path), flags=re.ASCII)[:80]
+    name = re.sub(r"[^\w.-]", "_", os.path.basename(sample.ft1.file.path), flags=re.ASCII)[:80]
     stem = os.path.join(folder, f"{name}-{_fingerprint(reducer, sample, spacecraft, gti)}")
     if _is_intact(stem):
         return ReducedFile(stem, was_reused=True)
@@ -74,8 +74,8 @@ def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> ReducedFi
     packed = arrays.pop("events", np.zeros(0, np.uint64))
     arrays["event_bytes"] = np.array(packed.nbytes)
     arrays["conditions"] = np.array(OrbitConditions.of(spacecraft, gti))
-    arrays["uncovered"] = np.array((sample.source.gti - spacecraft.coverage).duration)
-    dead = sample.source.gti & spacecraft.heavy_dead_time
+    arrays["uncovered"] = np.array((sample.ft1.gti - spacecraft.coverage).duration)
+    dead = sample.ft1.gti & spacecraft.heavy_dead_time
     arrays["heavy_dead_time"] = np.array([dead.start, dead.stop])
     archive = io.BytesIO()
     np.savez(archive, **arrays)  # type: ignore[arg-type]
@@ -87,7 +87,7 @@ def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> ReducedFi
 
 
 def _fingerprint(reducer: Reducer, sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> str:
-    status = os.stat(sample.source.file.path)
+    status = os.stat(sample.ft1.file.path)
     pointing = spacecraft.pointing
     settings = (VERSION, _REDUCTION_VERSION, reducer.__module__, status.st_size, status.st_mtime_ns)
     digest = hashlib.sha256(

@@ -12,10 +12,12 @@ FRAMES = {
     component: sorted({term.frame for term in DIRECTION_TERMS if term.component == component})
     for component in (ISO, LIMB)
 }
-# (component, is weighted by sin ζ sin ψ). That weight follows from a cell of EARTH_FRAME.
+# (component, is weighted by the eastward part of the direction). A histogram over EARTH_FRAME needs
+# no weighted copy, as that part follows from its cell.
 HISTOGRAMS = [(c, False) for c in FRAMES] + [
     (c, True) for c in FRAMES if EARTH_FRAME not in FRAMES[c]
 ]
+# Where each histogram starts in the flat array, and where the last one ends.
 FIRST = np.cumsum([0, *(CELL_COUNTS[FRAMES[c]].prod() for c, _ in HISTOGRAMS)])
 # How far one cell of each frame moves within each histogram.
 STRIDES = np.array(

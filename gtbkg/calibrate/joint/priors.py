@@ -21,7 +21,7 @@ from gtbkg.calibrate.joint.corrections import (
     TentBasis,
 )
 from gtbkg.calibrate.joint.posterior import Posterior, Tables
-from gtbkg.calibrate.start.choose import Start
+from gtbkg.calibrate.start.choose import StartingModel
 from gtbkg.calibrate.start.isotropic import ORBIT_L
 from gtbkg.calibrate.start.sky import spectral_groups
 from gtbkg.lat.bins import Bins
@@ -118,7 +118,7 @@ def prior_basis(name: str, shape: tuple[int, ...], bins: Bins, from_scratch: boo
 
 
 def make_posterior(
-    start: Start, tables: Tables, components: tuple[str, ...], has_events: bool
+    start: StartingModel, tables: Tables, components: tuple[str, ...], has_events: bool
 ) -> Posterior:
     """Return the priors of the main fit, in which the tables of `components` are free.
 
@@ -133,7 +133,9 @@ def make_posterior(
     )
 
 
-def spectral_posterior(start: Start, tables: Tables, components: tuple[str, ...]) -> Posterior:
+def spectral_posterior(
+    start: StartingModel, tables: Tables, components: tuple[str, ...]
+) -> Posterior:
     """Return the priors of a fit of the isotropic and diffuse spectra, with the sky's shape fixed."""
     bins, free = start.model.energy_bins, dict[str, Correction]()
     if "ISO" in components:
@@ -147,7 +149,7 @@ def spectral_posterior(start: Start, tables: Tables, components: tuple[str, ...]
     return Posterior(tables, free)
 
 
-def _correction(name: str, start: Start, table: Array, has_events: bool) -> Correction:
+def _correction(name: str, start: StartingModel, table: Array, has_events: bool) -> Correction:
     model = start.model
     if name == "diffuse" and not has_events:
         return SkyShapeCorrection(

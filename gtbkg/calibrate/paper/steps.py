@@ -43,7 +43,7 @@ def check_all_sky(plan: Plan, components: tuple[str, ...]) -> None:
             or cuts.zenith.low
             or (cuts.zenith, cuts.energy) != (first.zenith, first.energy)
         ):
-            raise sample.source.file.error(
+            raise sample.ft1.file.error(
                 "does not suit method=PAPER, which needs all-sky events with no cut on THETA, and "
                 "the same zenith and energy cuts in every file. Use method=JOINT."
             )

@@ -26,7 +26,7 @@ _LAT_RANGE = Range(20.0, 1e6)
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class StartingModel:
     """The model that a fit corrects. One `from_scratch` has no earlier fit behind it: loose priors."""
 
     model: Model
@@ -41,7 +41,7 @@ def choose_start(
     event_class: EventClass,
     file_bands: list[Range],
     has_events: bool,
-) -> Start:
+) -> StartingModel:
     """Return infile's model in the requested energy bins and templates, or else one from scratch.
 
     `file_bands` are the input files' energy ranges in MeV. An `infile` of "DEFAULT" means the shipped
@@ -52,7 +52,7 @@ def choose_start(
     if earlier is None:
         edges = _scratch_edges(settings, file_bands)
         model = _from_scratch(classes.irfs, templates, event_class, edges, has_events)
-        return Start(model, from_scratch=True)
+        return StartingModel(model, from_scratch=True)
 
     if event_class.mask is None:
         names_types = file_bands or classes.evtype or templates.isofile
@@ -78,7 +78,7 @@ def choose_start(
         model = _with_templates(
             model, event_class if is_other_class else model.event_class, templates, folding
         )
-    return Start(model, from_scratch=False)
+    return StartingModel(model, from_scratch=False)
 
 
 def _from_scratch(
