@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from functools import partial
 from multiprocessing.connection import Connection, wait
 
 from gtbkg.cores import limited_cores
@@ -56,7 +55,7 @@ def process_pool(processes: int, cores_each: int) -> Iterator[Callable[..., Futu
         except RuntimeError:
             # Both the parent's BrokenProcessPool and the refusal in a worker that is still starting.
             raise GtbkgError(_NEEDS_GUARD) from None
-        yield partial(pool.submit, _run_task, cores_each)
+        yield lambda work, *arguments: pool.submit(_run_task, cores_each, work, *arguments)
     except BaseException as error:
         stop_sender.send_bytes(b"stop")
         if isinstance(error, BrokenProcessPool):
