@@ -74,7 +74,7 @@ def test_parameters_and_kinds_of_file(refused, words, expected):
 def test_flight_files_of_the_wrong_kind_or_class(refused):
     lle = data_path("bursts/gll_lle_bn080916009_v10.fit")
     cmap = week(82)[0]
-    assert "LLE" in refused(lle, data_path("bursts/gll_pt_bn080916009_v10.fit"), "out.bak")
+    assert "(LLE) event file" in refused(FT1, FT2, "out.bak", "adjust=yes", f"offfile={lle}")
     assert "is a counts map, not an FT1 event file. Give it as cmap" in refused(
         cmap, FT2, "out.bak"
     )

@@ -17,6 +17,7 @@ from gtbkg.arrays import Array
 from gtbkg.errors import warn
 from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.events import Events
+from gtbkg.lat.gti import Gti
 from gtbkg.model.budget import CONVINCING
 from gtbkg.model.components import ISO, Model
 from gtbkg.model.event_rates import EventRates
@@ -77,19 +78,20 @@ def adjusted(
     offrad: float | None,
     margin: float = 0,
     targets: Array | None = None,
+    excluded: Gti | None = None,
 ) -> Adjustment | None:
     """Return the model fitted to the off-source `events`, or None, with a warning, if they are too few.
 
     `margin` is how far (degrees) the source may be from the ROI's centre. Give `targets`, which may
     be empty, when the source's own flux is to be measured. They number the model's sources that it
     may be. The fit lets them vary, so that their photons do not bias the rest, but the adjusted
-    model holds them at their usual flux.
+    model holds them at their usual flux. No event of the `excluded` time is used.
     """
     if targets is not None:
         model = with_variability(selection.model, targets, _TARGET_VARIABILITY)
         selection = replace(selection, model=model)
     source = source_exclusion(selection, offrad, margin)
-    found = surroundings(selection, events, source) if events else None
+    found = surroundings(selection, events, source, excluded) if events else None
     count = int((~source.holds(found.points)).sum()) if found else 0
     adjustment = None
     if found and count >= FEWEST:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.checks import Checked, given, within
+from gtbkg.checks import Checked, bins_in, given, within
 from gtbkg.errors import InputError, ParameterError, warn
 from gtbkg.estimate.applicability import ANOTHER_DAY
+from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, Range, with_circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import unit_vectors
@@ -32,13 +33,16 @@ _CONTAINED = 0.99
 
 @dataclass(frozen=True)
 class Adjusting(Checked):
-    """Whether to adjust, and the radius that is left out."""
+    """Whether to adjust, and the radius and the times that are left out."""
 
     adjust: bool = False
     offrad: float | None = within(0, 180, unit="deg")
+    exclude: str | Bins | None = bins_in("MET", takes_edges=False)
 
     def check(self, offfile: Events | None) -> None:
-        if not self.adjust and (names := given(offrad=self.offrad, offfile=offfile)):
+        if not self.adjust and (
+            names := given(offrad=self.offrad, offfile=offfile, exclude=self.exclude)
+        ):
             raise ParameterError(
                 f"{names[0]} is used only with adjust=yes. Add that or drop {names[0]}."
             )
@@ -127,7 +131,9 @@ def nearby(selection: Selection, events: Events) -> tuple[Cuts, Gti]:
     return cuts, events.gti & Gti.union(first, first if is_empty else last)
 
 
-def surroundings(selection: Selection, events: Events, source: Exclusion) -> Surroundings | None:
+def surroundings(
+    selection: Selection, events: Events, source: Exclusion, excluded: Gti | None
+) -> Surroundings | None:
     """None if there is no time of good quality."""
     cuts, wanted = nearby(selection, events)
     spacecraft = read_spacecraft(selection.ft2, wanted)
@@ -137,6 +143,8 @@ def surroundings(selection: Selection, events: Events, source: Exclusion) -> Sur
             f"{events.name} that could be used. Give the FT2 of the whole download."
         )
     gti = wanted & spacecraft.good_quality
+    if excluded is not None:
+        gti -= excluded
     if not len(gti):
         return None
     table = replace(events, asked=cuts).select(cuts, gti)

@@ -10,7 +10,8 @@ from typing import Any, ParamSpec, TypeVar, get_args
 from gtbkg import values
 from gtbkg.api.bin_arrays import bins_from_array, is_list_of_dates
 from gtbkg.checks import Checked, Declaration, rejection, required, within
-from gtbkg.errors import ParameterError
+from gtbkg.errors import InputError, ParameterError
+from gtbkg.files.fits_input import is_lle_file
 from gtbkg.files.inputs import InputFile, input_file, input_files, paths_read
 from gtbkg.files.outputs import Output, check_outputs
 from gtbkg.lat.bins import Bins
@@ -107,6 +108,17 @@ class Arguments:
         if isinstance(events := self._given[name], Events):
             return events
         return Events.open(files) if (files := self.event_files(name)) else None
+
+    def lle_files(self) -> list[InputFile]:
+        """The files of evfile if the first is an LLE file, and otherwise none."""
+        if isinstance(self._given["evfile"], Events):
+            return []
+        # A file that cannot be read is reported later, once the other parameters have been checked.
+        try:
+            files = self.event_files()
+            return files if files and is_lle_file(files[0]) else []
+        except InputError:
+            return []
 
     def ft2(self) -> Ft2 | None:
         """Return scfile as FT2 files or as rows already loaded, or None if it is undefined."""

@@ -12,17 +12,20 @@ from gtbkg.adjust.prediction import predict_adjusted
 from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import NEEDS_FT2, derived_model, finish
 from gtbkg.checks import required
-from gtbkg.errors import recorded_warnings
+from gtbkg.errors import ParameterError, recorded_warnings
 from gtbkg.estimate.prediction import Prediction, predict
+from gtbkg.files.outputs import Output
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
+from gtbkg.products.any_prediction import AnyPrediction
 from gtbkg.products.background import Background
 from gtbkg.products.file_set import FileSet, OutputOptions
 from gtbkg.products.summary import estimate_summary
 from gtbkg.selection.channels import EnergyBinning
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.cuts import EventCuts
+from gtbkg.selection.exclude import excluded_time
 from gtbkg.selection.geometry import MapGeometry
 from gtbkg.selection.gtbin_product import choose_algorithm, read_gtbin_product
 from gtbkg.selection.observation import ExposureFiles
@@ -100,6 +103,8 @@ def estimate_background(
     split: bool = False,
     link: bool = False,
     covariance: bool = True,
+    exclude: Path | ArrayLike | Time | None = None,
+    llersp: Path | None = None,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
@@ -111,7 +116,7 @@ def estimate_background(
     Parameters
     ----------
     evfile, scfile : path, Events or Spacecraft
-        The FT1, which may be None, and the FT2.
+        The FT1, which may be None, or the path of an LLE file; and the FT2.
     outfile, srcfile, rspfile, plotfile : path, optional
         Where to write the background, the observed spectrum, the response and a figure.
     phafile, cmap : path, optional
@@ -156,6 +161,10 @@ def estimate_background(
         Also write each interval as type I files; name the outputs in `phafile` itself.
     covariance : bool
         Write the COVARIANCE extension of a spectrum. astro-gdt refuses a file that has it.
+    exclude : path, str or array_like, optional
+        Intervals, as in `tbinfile`, that `adjust` and the LLE fit must not take for background.
+    llersp : path, optional
+        An official LLE response. Its channels are used, and the RESPFILE of `srcfile` names it.
     chatter : int
         From 1 the tool's summary goes to the "gtbkg" logger; from 2 there are progress bars.
     clobber : bool
@@ -178,35 +187,13 @@ def estimate_background(
     # Before any input is read, since a stray glob makes those look wrong too.
     named = given.outputs(**options.kinds(has_cmap=bool(given.text("cmap"))), plotfile=None)
     plots = [named.pop("plotfile")] if "plotfile" in named else []
-    adjusting = given.settings(Adjusting)
     with recorded_warnings() as warnings:
-        adjusting.check(offfile := given.events("offfile"))
-        selection = select(
-            algorithm=options.algorithm,
-            classes=given.settings(ClassSelection),
-            event_cuts=given.settings(EventCuts),
-            roi=given.settings(RoiParameters),
-            times=(times := given.settings(TimeSelection)),
-            binning=given.settings(EnergyBinning),
-            geometry=given.settings(MapGeometry),
-            events=(events := given.events()),
-            ft2=required("scfile", given.ft2(), NEEDS_FT2),
-            gtbin_product=read_gtbin_product(given.file("phafile"), given.file("cmap")),
-            model=given.model("calfile") or derived_model,
-        )
-        algorithm = choose_algorithm(options.algorithm, selection.gtbin_product, times)
-        files = FileSet.plan(selection, algorithm, named, options)
-        given.check_outputs([*files.outputs, *plots], selection.model.name)
-        how = options.component, options.syserr, given.settings(ExposureFiles)
-        if adjusting.adjust:
-            from gtbkg.adjust.adjustment import adjusted
+        if lle_files := given.lle_files():
+            from gtbkg.api.estimate_lle import estimate_lle
 
-            found = adjusted(selection, offfile or events, adjusting.offrad)
-            prediction: Prediction = predict_adjusted(selection, found, *how)
+            files, prediction = estimate_lle(given, lle_files, options, named)
         else:
-            prediction = predict(selection, *how)
-            if (nearby := check_off_source(prediction.selection)) is not None:
-                suggest_adjusting(prediction, nearby)
+            files, prediction = _estimate(given, options, named, plots)
     contents = (
         files.contents(prediction, [*given.history(), *warnings]) if named or options.link else {}
     )
@@ -217,3 +204,46 @@ def estimate_background(
         contents[plot] = figure_bytes(draw_estimate, prediction, plot.suffix)
     finish(contents, estimate_summary(prediction, given.chatter) if given.chatter else [])
     return Background(prediction, files.algorithm)
+
+
+def _estimate(
+    given: Arguments, options: OutputOptions, named: dict[str, Output], plots: list[Output]
+) -> tuple[FileSet, AnyPrediction]:
+    """From a model, for an FT1, a gtbin product or no events at all."""
+    adjusting = given.settings(Adjusting)
+    adjusting.check(offfile := given.events("offfile"))
+    if given.text("llersp"):
+        raise ParameterError(
+            "llersp goes with an LLE file, gll_lle_*.fit, as evfile. For an FT1, give rspfile to "
+            "have its response made."
+        )
+    selection = select(
+        algorithm=options.algorithm,
+        classes=given.settings(ClassSelection),
+        event_cuts=given.settings(EventCuts),
+        roi=given.settings(RoiParameters),
+        times=(times := given.settings(TimeSelection)),
+        binning=given.settings(EnergyBinning),
+        geometry=given.settings(MapGeometry),
+        events=(events := given.events()),
+        ft2=required("scfile", given.ft2(), NEEDS_FT2),
+        gtbin_product=read_gtbin_product(given.file("phafile"), given.file("cmap")),
+        model=given.model("calfile") or derived_model,
+    )
+    algorithm = choose_algorithm(options.algorithm, selection.gtbin_product, times)
+    files = FileSet.plan(selection, algorithm, named, options)
+    given.check_outputs([*files.outputs, *plots], selection.model.name)
+    how = options.component, options.syserr, given.settings(ExposureFiles)
+    if adjusting.adjust:
+        from gtbkg.adjust.adjustment import adjusted
+
+        off_source = offfile or events
+        extent = off_source.gti.span if off_source else selection.observation.intervals.span
+        excluded = excluded_time(adjusting.exclude, times.trigtime, extent)
+        found = adjusted(selection, off_source, adjusting.offrad, excluded=excluded)
+        prediction: Prediction = predict_adjusted(selection, found, *how)
+    else:
+        prediction = predict(selection, *how)
+        if (nearby := check_off_source(prediction.selection)) is not None:
+            suggest_adjusting(prediction, nearby)
+    return files, prediction

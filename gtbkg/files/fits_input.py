@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 
 import numpy as np
 from astropy.io import fits
@@ -12,6 +13,7 @@ from gtbkg.files.kinds import (
     COUNTS_MAP,
     EVENT_FILE,
     LIVETIME_CUBE,
+    LLE_FILE,
     SPACECRAFT_FILE,
     SPECTRUM,
     extension_name,
@@ -64,6 +66,13 @@ def _checked(file: InputFile, kinds: tuple[str, ...]) -> tuple[list[RawHdu], io.
     return raw, inflated
 
 
+def is_lle_file(file: InputFile) -> bool:
+    """Return whether a file holds LLE events, from its first two headers alone."""
+    if not file.is_fits:
+        return False
+    return kind_from_headers([hdu.cards for hdu in islice(file.hdus(), 2)]) == LLE_FILE
+
+
 def kind_of(hdus: fits.HDUList) -> str:
     """Return which of the kinds of `files.kinds` an open FITS file is."""
     return kind_from_headers([hdu.header for hdu in hdus])
@@ -90,7 +99,13 @@ def _verify(file: InputFile, raw: list[RawHdu], content: bytes) -> None:
 
 
 def _hint(found: str, wanted: tuple[str, ...]) -> str:
-    if found in (EVENT_FILE, SPACECRAFT_FILE) and {EVENT_FILE, SPACECRAFT_FILE} & set(wanted):
+    if found == LLE_FILE and EVENT_FILE in wanted:
+        return (
+            " Only gtbkgest takes one, by its path and alone as evfile, for spectra and light curves. "
+            "Here give the FT1 of the same time, from the LAT data server."
+        )
+    swappable = {EVENT_FILE, SPACECRAFT_FILE}
+    if found in (*swappable, LLE_FILE) and swappable & set(wanted):
         return " Are evfile and scfile swapped, or did an unquoted glob match several files?"
     if found == LIVETIME_CUBE and SPACECRAFT_FILE in wanted:
         return (

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 from gtbkg.arrays import Array
 from gtbkg.checks import check_range
+from gtbkg.errors import ParameterError
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.model.components import COMPONENTS
+from gtbkg.products.any_prediction import AnyPrediction
 from gtbkg.values import whole
 
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ class Background:
     counts, error : ndarray
         Predicted counts of the chosen component, and their systematic error.
     components : dict
-        Predicted counts of "ISO", "SKY" and "LIMB".
+        Predicted counts of "ISO", "SKY" and "LIMB". It is empty for LLE.
     observed : ndarray or None
         Observed counts, if there were events or a gtbin product.
     tstart, tstop, exposure : ndarray
@@ -37,17 +39,19 @@ class Background:
         Each channel's ROI radius (degrees), unless the ROI came from a region file.
     """
 
-    def __init__(self, prediction: Prediction, algorithm: str) -> None:
+    def __init__(self, prediction: AnyPrediction, algorithm: str) -> None:
         self._prediction, self._algorithm = prediction, algorithm
         selection = prediction.selection
         self.counts = prediction.counts()
-        self.components = {name: prediction.counts(name) for name in COMPONENTS}
+        self.components = {}
+        if isinstance(prediction, Prediction):
+            self.components = {name: prediction.counts(name) for name in COMPONENTS}
         self.observed, self.exposure = prediction.observed, prediction.exposure
         self.tstart = selection.observation.intervals.low
         self.tstop = selection.observation.intervals.high
         self.e_min = selection.channels.low
         self.e_max = selection.channels.high
-        self.radii = selection.rois.radii
+        self.radii = selection.radii
 
     def __repr__(self) -> str:
         seen = "" if self.observed is None else f", {self.observed.sum()} observed"
@@ -68,7 +72,7 @@ class Background:
         """
         from gtbkg.products.maps import map_array
 
-        if self._prediction.maps is None:
+        if not isinstance(self._prediction, Prediction) or self._prediction.maps is None:
             return None
         return map_array(self._prediction, self._algorithm)
 
@@ -111,7 +115,7 @@ class Background:
         """
         from gtbkg.products.gammapy_objects import as_map
 
-        return as_map(self._prediction)
+        return as_map(self._for_gammapy())
 
     def to_gammapy_dataset(self, interval: int = 0, name: str | None = None) -> MapDataset:
         """Return a MapDataset, or one interval's SpectrumDataset, ready to fit.
@@ -122,7 +126,15 @@ class Background:
         """
         from gtbkg.products.gammapy_objects import as_dataset
 
-        return as_dataset(self._prediction, self._checked(interval), name)
+        return as_dataset(self._for_gammapy(), self._checked(interval), name)
+
+    def _for_gammapy(self) -> Prediction:
+        if not isinstance(self._prediction, Prediction):
+            raise ParameterError(
+                "evfile is an LLE file, whose ROI and response gammapy cannot describe. Use to_table, "
+                "or write outfile and srcfile with llersp, and fit those in threeML or XSPEC."
+            )
+        return self._prediction
 
     def _checked(self, interval: int) -> int:
         number, count = whole("interval", interval), len(self.exposure)

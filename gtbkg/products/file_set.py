@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from gtbkg.checks import Checked, given, one_of, within
 from gtbkg.errors import OutputError, ParameterError, warn
@@ -13,10 +13,14 @@ from gtbkg.files.kinds import LIGHT_CURVE, RESPONSE, SPECTRUM
 from gtbkg.files.outputs import Output
 from gtbkg.model.components import COMPONENTS
 from gtbkg.products import spectra
+from gtbkg.products.any_prediction import AnyPrediction
 from gtbkg.selection import limits
 from gtbkg.selection.selection import Selection
 
-_LINKED = {"BACKFILE": "outfile", "RESPFILE": "rspfile"}
+if TYPE_CHECKING:
+    from gtbkg.lle.selection import LleSelection
+
+_LINKED = {"outfile": "BACKFILE", "rspfile": "RESPFILE", "llersp": "RESPFILE"}
 _MAX_CARD_STRING = 68
 
 
@@ -46,7 +50,8 @@ class FileSet:
     """The files of one estimate, in the format that `algorithm` names.
 
     `named` maps a parameter, such as "srcfile", to its output. `rows` are the intervals that are
-    also written as type I files. `link` says to name the outputs in `phafile`.
+    also written as type I files. `link` says to name the outputs in `phafile`. `llersp` is the path
+    of an official LLE response, which RESPFILE names but which is not written.
     """
 
     algorithm: str
@@ -54,10 +59,15 @@ class FileSet:
     rows: range
     link: bool
     covariance: bool
+    llersp: str | None
 
     @classmethod
     def plan(
-        cls, selection: Selection, algorithm: str, named: dict[str, Output], options: OutputOptions
+        cls,
+        selection: "Selection | LleSelection",
+        algorithm: str,
+        named: dict[str, Output],
+        options: OutputOptions,
     ) -> Self:
         """Return the files that the options ask for, or refuse those that do not go together.
 
@@ -72,17 +82,22 @@ class FileSet:
             raise ParameterError(
                 f"{asked[0]} goes with spectra, not with algorithm={algorithm}. Drop it."
             )
-        if link and not ("outfile" in named and selection.matches_phafile):
+        phafile = llersp = None
+        if isinstance(selection, Selection):
+            phafile = selection.gtbin_product if selection.matches_phafile else None
+        elif selection.response:
+            llersp = selection.response.file.path
+        if link and not ("outfile" in named and phafile):
             raise ParameterError(
                 "link=yes needs phafile and outfile, with no cut or time bins that phafile lacks."
             )
         count = len(selection.observation.intervals) * (split and algorithm == "PHA2")
         limits.check_size(count, limits.TYPE_I_FILES, "type I files", "split=yes")
-        files = cls(algorithm, named, range(count), link, options.covariance)
+        files = cls(algorithm, named, range(count), link, options.covariance, llersp)
         if "srcfile" in named:
             files._warn_of_long_links(named["srcfile"].path, "srcfile")
-        if link and selection.gtbin_product:
-            files._warn_of_long_links(selection.gtbin_product.file.path, "phafile")
+        if link and phafile:
+            files._warn_of_long_links(phafile.file.path, "phafile")
         return files
 
     @property
@@ -98,7 +113,7 @@ class FileSet:
             *(o.tagged(part) for o in self.named.values() for part in parts),
         ]
 
-    def contents(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
+    def contents(self, prediction: AnyPrediction, history: Sequence[str]) -> dict[Output, bytes]:
         """Return the bytes of each file, and of the linked `phafile`. Nothing is written yet."""
         if self.algorithm in ("PHA1", "PHA2"):
             return self._spectra(prediction, history) | self._responses(prediction, history)
@@ -108,7 +123,8 @@ class FileSet:
         if self.algorithm == "LC":
             from gtbkg.products.light_curve import light_curve_bytes
 
-            return {outfile: light_curve_bytes(prediction, history)}
+            return {outfile: light_curve_bytes(prediction, history, self.covariance)}
+        assert isinstance(prediction, Prediction)
         if self.algorithm == "GTLIKE":
             from gtbkg.products.gtlike import gtlike_templates
 
@@ -120,7 +136,7 @@ class FileSet:
 
         return {outfile: map_bytes(prediction, self.algorithm, history)}
 
-    def _spectra(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
+    def _spectra(self, prediction: AnyPrediction, history: Sequence[str]) -> dict[Output, bytes]:
         if "srcfile" in self.named and prediction.observed is None:
             raise ParameterError(
                 "srcfile needs the events. Give the FT1 that holds them as evfile."
@@ -149,18 +165,19 @@ class FileSet:
         if self.link:
             from gtbkg.products.linking import linked_bytes
 
-            assert prediction.selection.gtbin_product is not None
+            assert isinstance(prediction, Prediction) and prediction.selection.gtbin_product
             file = prediction.selection.gtbin_product.file
             contents[Output("phafile", file.path, kind=SPECTRUM)] = linked_bytes(
                 file, self._links(file.path, count, singly=False)
             )
         return contents
 
-    def _responses(self, prediction: Prediction, history: Sequence[str]) -> dict[Output, bytes]:
+    def _responses(self, prediction: AnyPrediction, history: Sequence[str]) -> dict[Output, bytes]:
         if "rspfile" not in self.named:
             return {}
         from gtbkg.products.response import compute_response, response_bytes
 
+        assert isinstance(prediction, Prediction)
         response = compute_response(prediction)
         output = self.named["rspfile"]
         files = {output: range(len(prediction.exposure))} | {
@@ -177,10 +194,11 @@ class FileSet:
             return
         for link, names in self._links(spectrum_path, len(self.rows) or 1, bool(self.rows)).items():
             if (length := len(names[-1]) + names[-1].count("'")) > _MAX_CARD_STRING:
+                target = "outfile" if link == "BACKFILE" else "llersp" if self.llersp else "rspfile"
                 warn(
                     f"{link} in {parameter} has {length} characters, and one FITS card holds "
                     f"{_MAX_CARD_STRING}. grppha and some other programs cut it short. Give "
-                    f"{_LINKED[link]} a shorter name, or one in the directory of {parameter}."
+                    f"{target} a shorter name, or one in the directory of {parameter}."
                 )
 
     def _links(self, spectrum_path: str, count: int, singly: bool) -> dict[str, list[str]]:
@@ -188,10 +206,11 @@ class FileSet:
         moved.
         """
         folder = os.path.dirname(os.path.abspath(spectrum_path))
+        targets = self.named | ({"llersp": Output("llersp", self.llersp)} if self.llersp else {})
         return {
-            link: self._names(link, self.named[parameter], folder, count, singly)
-            for link, parameter in _LINKED.items()
-            if parameter in self.named
+            link: self._names(link, targets[parameter], folder, count, singly)
+            for parameter, link in _LINKED.items()
+            if parameter in targets
         }
 
     def _names(self, link: str, output: Output, folder: str, count: int, singly: bool) -> list[str]:
@@ -201,6 +220,8 @@ class FileSet:
                 f"{output} cannot be named in {link}: FITS allows only ASCII. Choose a name "
                 "without other characters."
             )
+        if output.parameter == "llersp":
+            return [relative.path] * count
         numbers = range(1, count + 1)
         if singly:
             return [relative.tagged(n).path for n in numbers]

@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 
 import numpy as np
+from astropy.io import fits
 
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.fits_output import fits_bytes, table_hdu
 from gtbkg.lat.headers import gti_hdu, time_cards
+from gtbkg.products.any_prediction import AnyPrediction
 from gtbkg.products.provenance import first_hdu, model_cards, selection_cards
-from gtbkg.products.spectra import quality
+from gtbkg.products.spectra import MAX_COVARIANCE_VALUES, quality
 
 
-def light_curve_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
+def light_curve_bytes(prediction: AnyPrediction, history: Sequence[str], covariance: bool) -> bytes:
     """Return the light curve as a FITS file, with a row of RATE per interval.
 
-    Without observed counts, COUNTS, ERROR and the significances are left out.
+    Without observed counts, COUNTS, ERROR and the significances are left out. For LLE, whose
+    errors are those of one fit, `covariance` adds that of BACKGROUND between the rows.
     """
     observation = prediction.selection.observation
     intervals = observation.intervals
@@ -49,5 +52,14 @@ def light_curve_bytes(prediction: Prediction, history: Sequence[str]) -> bytes:
             first_hdu(prediction, history),
             rate,
             gti_hdu(observation.gti, time_cards(*intervals.span)),
+            *(_covariance(prediction) if covariance else []),
         ]
     )
+
+
+def _covariance(prediction: AnyPrediction) -> list[fits.ImageHDU]:
+    if isinstance(prediction, Prediction) or len(prediction.exposure) ** 2 > MAX_COVARIANCE_VALUES:
+        return []
+    hdu = fits.ImageHDU(prediction.interval_covariance(), name="COVARIANCE")
+    hdu.header["BUNIT"] = "count**2", "of BACKGROUND, between the rows of RATE"
+    return [hdu]

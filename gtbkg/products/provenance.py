@@ -11,20 +11,19 @@ from gtbkg.files.fits_output import Cards, primary_hdu
 from gtbkg.lat.dss import dss_cards
 from gtbkg.lat.headers import J2000, MISSION, ebounds_hdu, time_cards
 from gtbkg.products.adjustment import adjustment_cards
+from gtbkg.products.any_prediction import AnyPrediction
+from gtbkg.selection.selection import Selection
 
 
-def selection_cards(prediction: Prediction) -> dict[str, object]:
+def selection_cards(prediction: AnyPrediction) -> dict[str, object]:
     """Return the header keywords that record the cuts, the ROI and the times."""
     selection = prediction.selection
     cuts = selection.observation.cuts
     cards = {
         **MISSION,
         **time_cards(*selection.observation.intervals.span),
-        "PASS_VER": cuts.event_class.pass_version or "NONE",
         **J2000,
-        "RA_OBJ": float(selection.rois.centre[0]),
-        "DEC_OBJ": float(selection.rois.centre[1]),
-        "ROIALG": (selection.rois.roialg, "how the ROI was chosen, within the DSS cuts"),
+        **_class_and_roi_cards(prediction),
         **dss_cards(cuts),
     }
     if selection.trigtime is not None:
@@ -32,8 +31,26 @@ def selection_cards(prediction: Prediction) -> dict[str, object]:
     return cards
 
 
-def model_cards(prediction: Prediction) -> dict[str, object]:
+def _class_and_roi_cards(prediction: AnyPrediction) -> dict[str, object]:
+    if not isinstance(prediction, Prediction):
+        from gtbkg.products.lle import lle_selection_cards
+
+        return lle_selection_cards(prediction)
+    selection = prediction.selection
+    return {
+        "PASS_VER": selection.observation.cuts.event_class.pass_version or "NONE",
+        "RA_OBJ": float(selection.rois.centre[0]),
+        "DEC_OBJ": float(selection.rois.centre[1]),
+        "ROIALG": (selection.rois.roialg, "how the ROI was chosen, within the DSS cuts"),
+    }
+
+
+def model_cards(prediction: AnyPrediction) -> dict[str, object]:
     """Return the header keywords that name the model and give the total's fractional error."""
+    if not isinstance(prediction, Prediction):
+        from gtbkg.products.lle import lle_model_cards
+
+        return lle_model_cards(prediction)
     model = prediction.selection.model
     error = float(
         ratio(prediction.error(axis=(0, 1)), prediction.counts().sum(), model.typical_systematic)
@@ -47,7 +64,7 @@ def model_cards(prediction: Prediction) -> dict[str, object]:
 
 
 def first_hdu(
-    prediction: Prediction,
+    prediction: AnyPrediction,
     history: Sequence[str],
     cards: Cards | None = None,
     image: Array | None = None,
@@ -57,12 +74,19 @@ def first_hdu(
     `cards` are further keywords, and `image` is the data of a projected map.
     """
     everything = {**(cards or {}), **selection_cards(prediction), **model_cards(prediction)}
-    return primary_hdu("gtbkgest", history, everything | adjustment_cards(prediction), image)
+    if isinstance(prediction, Prediction):
+        everything |= adjustment_cards(prediction)
+    else:
+        from gtbkg.products.lle import lle_fit_cards
+
+        everything |= lle_fit_cards(prediction)
+    return primary_hdu("gtbkgest", history, everything, image)
 
 
-def channels_hdu(prediction: Prediction) -> fits.BinTableHDU:
+def channels_hdu(prediction: AnyPrediction) -> fits.BinTableHDU:
     """Return the EBOUNDS extension, with the ROI's radius where that depends on the channel."""
     selection = prediction.selection
-    varies = selection.rois.radii is not None and selection.rois.roialg != "CIRCLE"
-    radii = {"ROI_RADIUS": (selection.rois.radii, "deg")} if varies else {}
-    return ebounds_hdu(selection.channels, selection.channel_numbers, **radii)
+    is_circle = isinstance(selection, Selection) and selection.rois.roialg == "CIRCLE"
+    radii = None if is_circle else selection.radii
+    more = {} if radii is None else {"ROI_RADIUS": (radii, "deg")}
+    return ebounds_hdu(selection.channels, selection.channel_numbers, **more)

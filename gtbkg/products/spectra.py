@@ -7,16 +7,16 @@ import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array, ratio
-from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.fits_output import fits_bytes, table_hdu
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import channel_cards, gti_hdu, time_cards
+from gtbkg.products.any_prediction import AnyPrediction
 from gtbkg.products.provenance import channels_hdu, first_hdu, model_cards, selection_cards
 
 _GOOD, _BAD, _DUBIOUS = 0, 1, 2
 # threeML refuses a background whose error is zero.
 _MIN_FRACTIONAL_ERROR = 1e-6
-_MAX_COVARIANCE_VALUES = 4_000_000
+MAX_COVARIANCE_VALUES = 4_000_000
 _LINKS = ("BACKFILE", "RESPFILE", "ANCRFILE")
 
 
@@ -34,7 +34,7 @@ class SpectrumColumns:
     has_covariance: bool = False
 
 
-def background_spectra(prediction: Prediction, covariance: bool) -> SpectrumColumns:
+def background_spectra(prediction: AnyPrediction, covariance: bool) -> SpectrumColumns:
     """Return the columns of a background: RATE and STAT_ERR, in counts per second of livetime.
 
     STAT_ERR holds the whole error. With `covariance`, the file gets a COVARIANCE extension.
@@ -55,7 +55,7 @@ def background_spectra(prediction: Prediction, covariance: bool) -> SpectrumColu
     return SpectrumColumns(columns, cards, has_covariance=covariance)
 
 
-def source_spectra(prediction: Prediction, links: dict[str, list[str]]) -> SpectrumColumns:
+def source_spectra(prediction: AnyPrediction, links: dict[str, list[str]]) -> SpectrumColumns:
     """Return the columns of the observed spectrum, which are Poisson COUNTS."""
     assert prediction.observed is not None
     columns = {"COUNTS": (prediction.observed.astype(np.int32), "count")}
@@ -65,7 +65,7 @@ def source_spectra(prediction: Prediction, links: dict[str, list[str]]) -> Spect
 
 
 def type_i_bytes(
-    prediction: Prediction, spectra: SpectrumColumns, row: int, history: Sequence[str]
+    prediction: AnyPrediction, spectra: SpectrumColumns, row: int, history: Sequence[str]
 ) -> bytes:
     """Return a type I PHA file of the interval numbered `row`, counting from 0."""
     selection = prediction.selection
@@ -88,7 +88,7 @@ def type_i_bytes(
 
 
 def type_ii_bytes(
-    prediction: Prediction, spectra: SpectrumColumns, history: Sequence[str]
+    prediction: AnyPrediction, spectra: SpectrumColumns, history: Sequence[str]
 ) -> bytes:
     """Return a type II PHA file, with a row for each interval."""
     selection = prediction.selection
@@ -113,17 +113,17 @@ def type_ii_bytes(
     return fits_bytes([*hdus, *(_covariance(prediction) if spectra.has_covariance else [])])
 
 
-def quality(prediction: Prediction) -> Array:
+def quality(prediction: AnyPrediction) -> Array:
     """Return each interval's OGIP QUALITY: 1 with no livetime, 2 outside the model's range, else 0."""
     flags = np.select([prediction.exposure <= 0, prediction.dubious], [_BAD, _DUBIOUS], _GOOD)
     return flags.astype(np.int16)
 
 
-def _covariance(prediction: Prediction, row: int | None = None) -> list[fits.ImageHDU]:
+def _covariance(prediction: AnyPrediction, row: int | None = None) -> list[fits.ImageHDU]:
     """The covariance of RATE between channels, in one interval or each; none if too large."""
     rows = slice(None) if row is None else slice(row, row + 1)
     exposure = prediction.exposure[rows, None, None]
-    if len(exposure) * len(prediction.selection.channels) ** 2 > _MAX_COVARIANCE_VALUES:
+    if len(exposure) * len(prediction.selection.channels) ** 2 > MAX_COVARIANCE_VALUES:
         return []
     values = ratio(prediction.covariances(rows), exposure**2)
     hdu = fits.ImageHDU(values if row is None else values[0], name="COVARIANCE")
@@ -132,7 +132,7 @@ def _covariance(prediction: Prediction, row: int | None = None) -> list[fits.Ima
 
 
 def _hdus(
-    prediction: Prediction,
+    prediction: AnyPrediction,
     spectra: SpectrumColumns,
     columns: dict,
     cards: dict,

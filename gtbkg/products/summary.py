@@ -8,24 +8,35 @@ from gtbkg.arrays import ratio
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.model.components import COMPONENTS, Model
 from gtbkg.products.adjustment import adjustment_lines
+from gtbkg.products.any_prediction import AnyPrediction
 
 # More intervals than this are listed only at chatter=3.
 SHORT_LIST = 20
 
 
-def estimate_summary(prediction: Prediction, chatter: int) -> list[str]:
+def estimate_summary(prediction: AnyPrediction, chatter: int) -> list[str]:
     """Return the lines that gtbkgest prints. A table of the intervals follows at a high `chatter`."""
-    selection = prediction.selection
-    model, observation = selection.model, selection.observation
-    total = prediction.counts("TOTAL").sum()
-    error = prediction.error("TOTAL", axis=(0, 1))
-    parts = ", ".join(f"{name.lower()} {prediction.counts(name).sum():.4g}" for name in COMPONENTS)
+    if isinstance(prediction, Prediction):
+        cuts = prediction.selection.observation.cuts
+        opening = [
+            model_line(prediction.selection.model),
+            *adjustment_lines(prediction),
+            f"Selection:    {_roi(prediction)}, {cuts.energy} MeV, {_zenith(prediction)}",
+        ]
+        total, error = prediction.counts("TOTAL").sum(), prediction.error("TOTAL", axis=(0, 1))
+        parts = (f"{name.lower()} {prediction.counts(name).sum():.4g}" for name in COMPONENTS)
+        detail = f" ({', '.join(parts)})"
+        closing = [f"The output holds only the {prediction.component} component."]
+        closing *= prediction.component != "TOTAL"
+    else:
+        from gtbkg.products.lle import detection_lines, lle_opening_lines
+
+        opening, closing, detail = lle_opening_lines(prediction), detection_lines(prediction), ""
+        total, error = prediction.counts().sum(), prediction.error(axis=(0, 1))
     lines = [
-        model_line(model),
-        *adjustment_lines(prediction),
-        f"Selection:    {_roi(prediction)}, {observation.cuts.energy} MeV, {_zenith(prediction)}",
+        *opening,
         f"Livetime:     {prediction.exposure.sum():.6g} s",
-        f"Predicted:    {_counts(total)} counts, systematic error {ratio(error, total):.1%} ({parts})",
+        f"Predicted:    {_counts(total)} counts, systematic error {ratio(error, total):.1%}{detail}",
     ]
     if prediction.observed is not None:
         without, including = (float(prediction.significance(False, flag)) for flag in (False, True))
@@ -33,9 +44,8 @@ def estimate_summary(prediction: Prediction, chatter: int) -> list[str]:
             f"Observed:     {prediction.observed.sum()} counts",
             f"Significance: {without:.2f} sigma; {including:.2f} sigma with the systematic error",
         ]
-    if prediction.component != "TOTAL":
-        lines.append(f"The output holds only the {prediction.component} component.")
-    count = len(observation.intervals)
+    lines += closing
+    count = len(prediction.exposure)
     if count > 1 and chatter >= (2 if count <= SHORT_LIST else 3):
         lines += _by_interval(prediction)
     return lines
@@ -68,14 +78,17 @@ def _zenith(prediction: Prediction) -> str:
     return f"zenith angle < {zmax:g} deg" if zmax < 180 else "no zenith cut"
 
 
-def _by_interval(prediction: Prediction) -> list[str]:
+def _by_interval(prediction: AnyPrediction) -> list[str]:
     selection = prediction.selection
     intervals = selection.observation.intervals
     origin = selection.trigtime or 0.0
+    total = (
+        prediction.counts("TOTAL") if isinstance(prediction, Prediction) else prediction.counts()
+    )
     columns = [
         ("start", "14.3f", intervals.low - origin),
         ("stop", "14.3f", intervals.high - origin),
-        ("predicted", "10.4g", prediction.counts("TOTAL").sum(axis=1)),
+        ("predicted", "10.4g", total.sum(axis=1)),
     ]
     if prediction.observed is not None:
         columns += [

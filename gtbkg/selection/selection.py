@@ -72,6 +72,11 @@ class Selection:
         return self.gtbin_product.intervals is intervals
 
     @property
+    def radii(self) -> Array | None:
+        """The ROI's radius in degrees in each channel, or None for a region file's."""
+        return self.rois.radii
+
+    @property
     def channel_numbers(self) -> Array:
         """Return each channel's CHANNEL number: that of `phafile`, or else counted from 1."""
         if isinstance(self.gtbin_product, Spectrum):

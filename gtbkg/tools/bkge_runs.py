@@ -118,6 +118,8 @@ def _given(value: float, default: float | None) -> float | None:
 
 def _run(parameters: Keywords, chatter: int) -> Prediction:
     prediction = estimate_background(**parameters)._prediction
+    # An LLE file has been refused, since these runs give an ROI of their own.
+    assert isinstance(prediction, Prediction)
     if chatter > 0:
         print("\n".join(estimate_summary(prediction, 2)))
     return prediction

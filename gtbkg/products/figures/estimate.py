@@ -12,7 +12,9 @@ from gtbkg.errors import held_warnings
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import unit_vectors
+from gtbkg.products.any_prediction import AnyPrediction
 from gtbkg.products.figures.canvas import set_up
+from gtbkg.products.figures.conditions import draw_conditions
 from gtbkg.products.figures.residuals import draw_profile
 from gtbkg.stats.significance import significance
 
@@ -20,11 +22,16 @@ _COLOURS = {"TOTAL": "C3", "ISO": "C0", "SKY": "C2", "LIMB": "C1"}
 _LIGHT_CURVE_BINS = 30
 
 
-def draw_estimate(figure: Figure, prediction: Prediction) -> None:
+def draw_estimate(figure: Figure, prediction: AnyPrediction) -> None:
     """Draw the spectrum and light curve with their residuals, and the observing conditions.
 
     After an adjustment, a last row shows the off-source events before and after it.
     """
+    if not isinstance(prediction, Prediction):
+        from gtbkg.products.figures.lle import draw_lle
+
+        draw_lle(figure, prediction)
+        return
     selection = prediction.selection
     seen = "" if prediction.observed is None else f", {prediction.observed.sum()} observed"
     ra, dec = selection.rois.centre
@@ -65,7 +72,8 @@ def draw_estimate(figure: Figure, prediction: Prediction) -> None:
         ratio(1.0, resolved.exposure, np.nan),
     )
     axes["curve"].set_ylabel("Counts per second of livetime")
-    _draw_conditions(axes["angles"], axes["mcilwain"], prediction, origin)
+    centre = unit_vectors(ra, dec)
+    draw_conditions(axes["angles"], axes["mcilwain"], selection.observation, centre, origin)
     for name in ("curve residual", "angles", "mcilwain"):
         axes[name].set(xlabel=f"Seconds from MET {origin:.3f}", xlim=shifted.span)
     for profile in profiles:
@@ -136,20 +144,3 @@ def _draw_counts(
     if len(shown):
         main.set(ylim=(max(shown.min() / 10, shown.max() / 1e6), shown.max() * 2))
         main.set_yscale("log")
-
-
-def _draw_conditions(angles: Axes, mcilwain: Axes, prediction: Prediction, origin: float) -> None:
-    observation = prediction.selection.observation
-    time = np.linspace(*observation.intervals.span, 1000)
-    good = observation.gti.contains(time) & observation.spacecraft.coverage.contains(time)
-    curves = np.full((4, len(time)), np.nan)
-    if good.any():
-        pointing = observation.spacecraft.at(time[good])
-        theta, _, zenith, _ = pointing.angles(unit_vectors(*prediction.selection.rois.centre))
-        curves[:, good] = theta, zenith, pointing.rocking, pointing.mcilwain_l
-    for curve, label in zip(curves, ("θ of the ROI", "ζ of the ROI", "rocking"), strict=False):
-        angles.plot(time - origin, curve, label=label)
-    angles.set_ylabel("Degrees")
-    angles.legend(ncols=3, fontsize="small")
-    mcilwain.plot(time - origin, curves[3], "C4")
-    mcilwain.set_ylabel("McIlwain L")

@@ -1,0 +1,112 @@
+"""Fitting the LLE background's rate to off-source events, by unbinned Poisson likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.errors import ModelError
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.gti import Gti
+from gtbkg.lle.prior import coefficient_prior, spectrum_prior
+from gtbkg.lle.rate_model import RateModel
+from gtbkg.lle.terms import ORDERS
+
+# The fit ends when a step would gain less than half of this in ln L.
+_CONVERGED, _MOST_STEPS = 0.01, 100
+
+
+@dataclass(frozen=True, eq=False)
+class RateFit:
+    """The most probable `values` of a `RateModel`, given the events in `gti`, and their covariance.
+
+    `gradient` and `curvature` are the first and minus the second derivative there of ln L alone.
+    """
+
+    gti: Gti
+    events: int
+    values: Array
+    covariance: Array
+    gradient: Array
+    curvature: Array
+
+    def with_prior(self, mean: Array, precision: Array) -> tuple[float, Array, Array]:
+        """Return ln evidence, up to a constant, and the values and covariance under another prior.
+
+        This is Laplace's approximation, in which ln L is quadratic about this fit.
+        """
+        offset, total = self.values - mean, self.curvature + precision
+        covariance = np.linalg.inv(total)
+        slope = self.gradient - precision @ offset
+        volume = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(total)[1]
+        evidence = (slope @ covariance @ slope - offset @ precision @ offset + volume) / 2
+        return float(evidence), self.values + covariance @ slope, covariance
+
+
+def prior_of(model: RateModel, widths: Mapping[str, float]) -> tuple[Array, Array]:
+    """Return the prior's mean and its inverse covariance for all of a model's values."""
+    spectrum, covariance = spectrum_prior(model.bins)
+    means, sigmas = coefficient_prior(model.names, widths)
+    precision = np.diag(np.append(np.zeros_like(spectrum), sigmas**-2))
+    precision[: len(spectrum), : len(spectrum)] = np.linalg.inv(covariance)
+    return np.append(spectrum, means), precision
+
+
+def fit_rate(
+    model: RateModel, gti: Gti, widths: Mapping[str, float], start: Array | None = None
+) -> RateFit:
+    """Return the fit to the events in `gti`, under a prior of these widths.
+
+    ln L is the sum of ln rate over the events, less the predicted counts. The rate is log-linear
+    in the values, so there is one maximum, which Newton's method finds from any `start`.
+    """
+    mean, precision = prior_of(model, widths)
+    livetime = model.livetimes(Bins.from_edges(np.array(model.gti.span)), gti)[0][model.node, None]
+    is_used, count = gti.contains(model.events.time), len(model.bins)
+    bins = model.event_bins[is_used]
+    by_coefficient = model.polynomials[bins].T @ model.event_functions[is_used]
+    observed = np.append(np.bincount(bins, minlength=count), by_coefficient)
+
+    def evaluated(values: Array) -> tuple[float, Array]:
+        counts = model.point_rates(values) * livetime
+        penalty = (values - mean) @ precision @ (values - mean) / 2
+        return observed @ values - counts.sum() - penalty, counts
+
+    values = mean.copy() if start is None else start
+    if start is None:
+        values[:count] += np.log((observed[:count] + 1) / (evaluated(mean)[1].sum(axis=0) + 1))
+    height, counts = evaluated(values)
+    for _ in range(_MOST_STEPS):
+        expected, curvature = _derivatives(model, counts)
+        slope = observed - expected - precision @ (values - mean)
+        step = np.linalg.solve(curvature + precision, slope)
+        if abs(slope @ step) < _CONVERGED:
+            covariance = np.linalg.inv(curvature + precision)
+            gradient = observed - expected - curvature @ step
+            return RateFit(gti, len(bins), values + step, covariance, gradient, curvature)
+        while (trial := evaluated(values + step))[0] < height and abs(slope @ step) > 1e-9:
+            step = step / 2
+        values, (height, counts) = values + step, trial
+    raise ModelError(
+        "evfile: the LLE background's fit does not converge. Check that scfile is this burst's, and "
+        "give the burst's whole emission as exclude."
+    )
+
+
+def _derivatives(model: RateModel, counts: Array) -> tuple[Array, Array]:
+    """The first and second derivatives, by the values, of the sum of `counts` (points, bins)."""
+    polynomials, functions = model.polynomials, model.functions
+    totals = counts.sum(axis=0)
+    mixed = (polynomials[:, :, None] * (counts.T @ functions)[:, None]).reshape(len(totals), -1)
+    first, second = np.tril_indices(ORDERS)
+    weights = (polynomials[:, first] * polynomials[:, second]).T @ counts.T
+    blocks = np.empty((ORDERS, len(model.names), ORDERS, len(model.names)))
+    for k, m, weight in zip(first, second, weights, strict=True):
+        blocks[k, :, m] = blocks[m, :, k] = (functions.T * weight) @ functions
+    square = blocks.reshape(mixed.shape[1], -1)
+    return np.append(totals, mixed.sum(axis=0)), np.block(
+        [[np.diag(totals), mixed], [mixed.T, square]]
+    )
