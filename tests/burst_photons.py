@@ -113,8 +113,11 @@ def draw_burst(*arguments):
     return map(np.concatenate, zip(*draw_sides(*arguments), strict=True))
 
 
-def draw_sides(irfs, orbit, start, stop, source, flux, index, rng):
-    """Each side's measured (time, energy, direction), for `flux` photons/cm²/s above 100 MeV."""
+def draw_sides(irfs, orbit, start, stop, source, flux, index, rng, cutoff=np.inf, delay=None):
+    """Each side's measured (time, energy, direction), for `flux` photons/cm²/s above 100 MeV.
+
+    That is the flux before any `cutoff` (MeV). `delay` maps a uniform number to a share of the time.
+    """
     sides = [Caldb(irfs, side) for side in ("FRONT", "BACK")]
     lowest = 20.0
     largest = 8000.0
@@ -123,6 +126,8 @@ def draw_sides(irfs, orbit, start, stop, source, flux, index, rng):
         count = rng.poisson(flux * (lowest / 100) ** (1 - index) * largest * (stop - start))
         time = rng.uniform(start, stop, count)
         x = np.minimum(np.log10(lowest * rng.random(count) ** (1 / (1 - index))), 6)
+        if delay:
+            time = start + (stop - start) * delay((time - start) / (stop - start))
         state = orbit.at(time)
         theta, phi, zenith, _ = state.angles(source)
         mu = np.cos(np.radians(theta))
@@ -130,7 +135,7 @@ def draw_sides(irfs, orbit, start, stop, source, flux, index, rng):
         chance = (
             caldb.area(mu, x, phi) / largest * sides[0].efficiency(x, live) * live * (zenith < 113)
         )
-        kept = rng.random(count) < chance
+        kept = rng.random(count) < chance * np.exp(-(10**x) / cutoff)
         time, x, mu = time[kept], x[kept], mu[kept]
         inwards = state.z[kept] - mu[:, None] * source
         inwards /= np.linalg.norm(inwards, axis=1, keepdims=True)

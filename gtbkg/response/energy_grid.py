@@ -18,6 +18,16 @@ def subdivided(edges: Array, per_decade: float) -> Bins:
     return Bins.from_edges(np.append(edges[gap] * factor[gap] ** (part / parts[gap]), edges[-1]))
 
 
+def energy_rule(bins: Bins) -> tuple[Array, Array]:
+    """Return energies and weights (MeV) that integrate a spectrum over each bin: both (node, bin).
+
+    It is the two-point Gauss rule in ln E.
+    """
+    half = np.log(bins.high / bins.low) / 2
+    energy = bins.log_centre * np.exp(np.array([[-1], [1]]) / np.sqrt(3) * half)
+    return energy, half * energy
+
+
 def exposure_at(energy: Array, bins: Bins, exposure: Array) -> Array:
     """`exposure`, whose last axis runs over the centres of `bins`, interpolated to `energy` (MeV).
 

@@ -9,6 +9,8 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 
 ERG_PER_MEV = 1.602176634e-6
+# The photon indices that the fit of a power law may give.
+INDICES = Range(0.5, 6.0)
 
 
 @dataclass(frozen=True, eq=False)

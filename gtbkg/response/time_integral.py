@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.lat.cuts import Range
 from gtbkg.response.exposure_history import ExposureHistory
 
 # A burst changes on the scale of its own age, so these seconds from the trigger are sampled too.
@@ -44,6 +45,17 @@ class TimeIntegral:
         step, is_seen = np.searchsorted(ends, edges[:-1], "right") - 1, area.any(axis=1)
         kept, renumbered = is_seen[step], np.cumsum(is_seen) - 1
         return cls(edges[:-1][kept], np.diff(edges)[kept], renumbered[step[kept]], area[is_seen])
+
+    def rule(self, span: Range, spectral_weights: Array) -> tuple[Array, Array]:
+        """Return seconds after the trigger within `span`, and the exposure (cm² s) that each stands for.
+
+        A smooth light curve's values there, times that exposure, add up to its counts.
+        `spectral_weights` are the flux in each bin of true energy, per unit flux.
+        """
+        start, stop = np.clip([self.start, self.start + self.length], *span)
+        exposure = (stop - start) * (self.area @ spectral_weights)[self.step] / 2
+        delays = start[:, None] + (stop - start)[:, None] * _GAUSS
+        return delays[exposure > 0].ravel(), exposure[exposure > 0].repeat(2)
 
     def exposure(self, light_curve: Callable[[Array], Array]) -> Array:
         """Return ∫ area × light_curve dt in cm² s, for each true energy.

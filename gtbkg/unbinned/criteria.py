@@ -3,20 +3,21 @@
 from dataclasses import dataclass, replace
 
 from gtbkg.checks import Checked, within
-from gtbkg.lat.cuts import Range
-
-# The photon indices that a fit may give.
-INDICES = Range(0.5, 6.0)
+from gtbkg.response.power_law import INDICES
 
 
 @dataclass(frozen=True)
 class Criteria(Checked):
-    """A detection needs a TS of `tsmin`, and after a search also `sigmin` sigmas after its trials."""
+    """A detection needs a TS of `tsmin`, and after a search also `sigmin` sigmas after its trials.
+
+    That is the TS of a power law, whose photon index is free unless there is a `fixed_index`.
+    """
 
     tsmin: float = within(0, 1e9, default=20.0)
     sigmin: float = within(0, 1000, default=3.0)
     ulindex: float = within(*INDICES, default=2.0)
     cl: float = within(0.5, 0.9999, default=0.95)
+    fixed_index: float | None = None
 
     def detects(self, ts: float, significance: float) -> bool:
         """Return whether a search's best candidate is a detection."""

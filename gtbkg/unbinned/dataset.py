@@ -19,6 +19,7 @@ from gtbkg.lat.events import Events
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.sources import with_variability
+from gtbkg.response.energy_grid import energy_rule
 from gtbkg.response.exposure_history import ExposureHistory
 from gtbkg.response.point_source import PointSource, differential_flux, flux_factors, track_of
 from gtbkg.response.power_law import PowerLaws
@@ -153,7 +154,9 @@ class Dataset:
     def folded(self, source: PointSource) -> tuple[Array, float]:
         """Return the source's rate at each event over the background's, and its predicted counts."""
         energy, weights = self._energy_rule
-        fluxes = (differential_flux(source, energy).reshape(weights.shape) * weights).sum(axis=0)
+        fluxes = (differential_flux(source, energy.ravel()).reshape(weights.shape) * weights).sum(
+            axis=0
+        )
         light_curve = partial(flux_factors, source) if source.light_curve else None
         return self.response(track_of(source.position)).folded(fluxes, light_curve)
 
@@ -176,9 +179,4 @@ class Dataset:
 
     @cached_property
     def _energy_rule(self) -> tuple[Array, Array]:
-        """Energies, and the weights (node, bin) that integrate over each true bin: Gauss's rule in ln E."""
-        bins = self.power_laws.bins
-        nodes, weights = np.polynomial.legendre.leggauss(2)
-        half = np.log(bins.high / bins.low) / 2
-        energy = bins.log_centre * np.exp(nodes[:, None] * half)
-        return energy.ravel(), weights[:, None] * half * energy
+        return energy_rule(self.power_laws.bins)

@@ -9,8 +9,9 @@ from math import nan
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.response.power_law import PowerLaws
-from gtbkg.unbinned.criteria import INDICES, Criteria
+from gtbkg.response.power_law import INDICES, PowerLaws
+from gtbkg.unbinned.criteria import Criteria
+from gtbkg.unbinned.fitted_spectrum import FittedSpectrum
 from gtbkg.unbinned.likelihood import SourceLikelihood
 
 # Less exposure than this (cm² s) to an E⁻² source is none.
@@ -30,7 +31,9 @@ class FitResult:
     """A detection has no upper limit, and an upper limit has no flux or index. Those are NaN.
 
     Fluxes are in photons cm⁻² s⁻¹, and `eflux` in erg cm⁻² s⁻¹. `exposure` (cm² s) turns the flux,
-    or the limit, into counts.
+    or the limit, into counts. `spectral_fit.fit_spectrum` adds the fields from `spectrum` on: the
+    fluxes' errors below and above them, the TS that curvature gains, the shape that the data ask for, and
+    the p-value of the fitted shape.
     """
 
     ts: float = 0.0
@@ -43,6 +46,14 @@ class FitResult:
     flux_ul: float = nan
     flag: Flag = Flag.GOOD
     exposure: float = 0.0
+    spectrum: FittedSpectrum | None = None
+    flux_errn: float = nan
+    flux_errp: float = nan
+    eflux_errn: float = nan
+    eflux_errp: float = nan
+    ts_curve: float = nan
+    asked_for: str = "PL"
+    gof_p: float = nan
 
     @property
     def is_measured(self) -> bool:
@@ -66,11 +77,13 @@ def fit_power_law(likelihood: SourceLikelihood, shapes: PowerLaws, criteria: Cri
         return FitResult(flag=Flag.NO_EXPOSURE)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            index, counts, norm, ts = _maximum(likelihood, shapes)
+            index, counts, norm, ts = _maximum(likelihood, shapes, criteria.fixed_index)
             if not np.isfinite(ts):
                 return FitResult(flag=Flag.FAILED)
             if ts >= criteria.tsmin and counts > 0:
-                return _with_errors(likelihood, shapes, index, counts, norm, ts)
+                return _with_errors(
+                    likelihood, shapes, index, counts, norm, ts, criteria.fixed_index is None
+                )
             weights = shapes.weights(criteria.ulindex)
             limit = likelihood.upper_limit(weights, criteria.cl)
             return FitResult(ts, flux_ul=limit, exposure=float(likelihood.exposure @ weights))
@@ -78,17 +91,21 @@ def fit_power_law(likelihood: SourceLikelihood, shapes: PowerLaws, criteria: Cri
         return FitResult(flag=Flag.FAILED)
 
 
-def _maximum(likelihood: SourceLikelihood, shapes: PowerLaws) -> tuple[float, ...]:
+def _maximum(
+    likelihood: SourceLikelihood, shapes: PowerLaws, fixed_index: float | None
+) -> tuple[float, ...]:
     """The index, the source's counts, the background's norm and TS, from ever finer grids of indices."""
     step, null = _COARSE_STEP, likelihood.null
     indices = np.arange(INDICES.low, INDICES.high + step / 2, step)
+    if fixed_index is not None:
+        indices = np.array([fixed_index])
     for _ in range(3):
         counts, norms, values = likelihood.maximised(
             likelihood.per_count(shapes.weights(indices))[0]
         )
         best = int(np.argmax(values))
         found = indices[best], counts[best], norms[best], max(2 * (values[best] - null), 0)
-        if counts[best] == 0:
+        if counts[best] == 0 or len(indices) == 1:
             break
         step /= 8
         indices = np.clip(indices[best] + step * np.arange(-7, 8), *INDICES)
@@ -102,6 +119,7 @@ def _with_errors(
     counts: float,
     norm: float,
     ts: float,
+    is_free: bool,
 ) -> FitResult:
     """The errors come from the curvature of ln L in the counts, the index and the background's norm."""
     indices = index + _DIFFERENCE * np.arange(-1, 2)
@@ -114,14 +132,15 @@ def _with_errors(
     # On a limit the likelihood has no peak in the index, and only the first term means anything.
     is_inside = INDICES.low < index < INDICES.high
     curvature[1, 1] += -counts * np.sum(second / rate) if is_inside else 1.0
-    covariance = np.linalg.inv(curvature)[:2, :2]
+    free, covariance = np.ix_(*[[0, 1, 2] if is_free else [0, 2]] * 2), np.zeros((3, 3))
+    covariance[free] = np.linalg.inv(curvature[free])
 
     def measured(per_source_count: Array) -> tuple[float, float]:
         slope = np.log(per_source_count[2] / per_source_count[0]) / (2 * _DIFFERENCE)
         slopes, value = np.array([1 / counts, slope]), counts * per_source_count[1]
-        return float(value), float(value * np.sqrt(slopes @ covariance @ slopes))
+        return float(value), float(value * np.sqrt(slopes @ covariance[:2, :2] @ slopes))
 
     flux, eflux = measured(1 / exposure), measured(shapes.mean_energy(indices) / exposure)
-    flag = Flag.GOOD if is_inside else Flag.INDEX_AT_LIMIT
+    flag = Flag.GOOD if is_inside or not is_free else Flag.INDEX_AT_LIMIT
     index_error = float(np.sqrt(covariance[1, 1]))
     return FitResult(ts, *flux, index, index_error, *eflux, flag=flag, exposure=float(exposure[1]))

@@ -1,0 +1,152 @@
+"""Curved spectra and decays of photons from the independent reference: do the errors cover the truth?
+
+Many bursts are written into one file, so that the response is worked out once, and then fitted apart.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from burst_photons import draw_sides
+from flight import data_path
+from scipy.stats import binomtest, kstest
+from sky import Orbit, unit, write_ft1
+
+import gtbkg
+from gtbkg.lat.cuts import Range
+from gtbkg.response.track import FixedPosition
+from gtbkg.unbinned.criteria import Criteria
+from gtbkg.unbinned.decay import fit_decay
+from gtbkg.unbinned.sed import sed_points
+from gtbkg.unbinned.spectral_fit import SpectrumChoice, fit_spectrum
+
+pytestmark = pytest.mark.slow
+IRFS, TRIGGER, SOURCE = "P8R3_TRANSIENT020E_V3", 259459364.6, (190.71, 17.05)
+SPAN, BACKGROUNDS = Range(5.0, 500.0), 4
+ANY_EXCESS = Criteria(tsmin=0)
+
+
+def bursts(photons, count, index, **shape):
+    """Yield the dataset, and its response to each of `count` bursts of about so many photons."""
+    ft2, rng = data_path("bursts/gll_pt_bn090323002_v01.fit"), np.random.default_rng(photons)
+    orbit, start, stop = Orbit(ft2), TRIGGER + SPAN.low, TRIGGER + SPAN.high
+
+    def drawn(flux):
+        sides = draw_sides(IRFS, orbit, start, stop, unit(*SOURCE), flux, index, rng, **shape)
+        return [np.concatenate(column) for column in zip(*sides, strict=True)]
+
+    flux = 1e-3 * photons / np.sum(drawn(1e-3)[1] > 100)
+    parts = [drawn(flux * count)]
+    owners = [rng.integers(count, size=len(parts[0][0]))]
+    cuts = {"ra": SOURCE[0], "dec": SOURCE[1], "rad": 12, "zmax": 100, "emin": 100, "emax": 1e5}
+    for seed in range(BACKGROUNDS):
+        gtbkg.simulate_events(
+            ft2, "one.fits", irfs=IRFS, seed=seed, tstart=start, tstop=stop, **cuts
+        )
+        rows = fits.getdata("one.fits", memmap=False)
+        parts.append((rows["TIME"], rows["ENERGY"], unit(rows["RA"], rows["DEC"])))
+        owners.append(np.full(len(rows), -1 - seed))
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    dss = [("BIT_MASK(EVENT_CLASS,8,P8R3)", "1:1")]
+    write_ft1("all.fits", orbit, *columns, dss, "P8R3", ([start], [stop]))
+    times = {"trigtime": TRIGGER, "tstart": SPAN.low, "tstop": SPAN.high}
+    data = gtbkg.UnbinnedDataset("all.fits", ft2, adjust=False, **times, **cuts)._data
+    response, order = data.response(FixedPosition(*SOURCE)), np.argsort(columns[0])
+    owner = np.concatenate(owners)[
+        order[np.searchsorted(columns[0][order], data.photons.points.time)]
+    ]
+    for n in range(count):
+        rows = np.flatnonzero((owner == n) | (owner == -1 - n % BACKGROUNDS))
+        one = replace(response, at_events=response.at_events.only(rows))
+        vars(one).update(
+            signal_to_background=response.signal_to_background[rows],
+            time_integral=response.time_integral,
+        )
+        yield data, one, flux
+
+
+def spectra(name, *arguments, **shape):
+    for data, response, flux in bursts(*arguments, **shape):
+        quick = response.fitted(data.whole, ANY_EXCESS)
+        likelihood = quick.likelihoods[0]
+        yield (
+            fit_spectrum(likelihood, data.power_laws, quick.fits[0], SpectrumChoice(name)),
+            likelihood,
+            data,
+            flux,
+        )
+
+
+def assert_covers(label, measurements, truth, full):
+    """63-73% for both kinds of error. A quick run fails if it is 2.6 sigma outside that range."""
+    value, error, below, above = np.transpose(measurements)
+    symmetric, profile = (
+        np.abs(value - truth) < error,
+        (value - below < truth) & (truth < value + above),
+    )
+    print(
+        f"\n{label}, {len(value)} bursts: symmetric {symmetric.mean():.1%}, profile {profile.mean():.1%}"
+    )
+    for share in symmetric.mean(), profile.mean():
+        assert abs(share - 0.68) <= 0.05 + (not full) * 2.6 * np.sqrt(0.22 / len(value))
+
+
+def trials(photons, full):
+    """A quick run has too few of the brightest bursts to test coverage, and catches only a bias."""
+    return ({30: 600, 300: 400, 3000: 200} if full else {30: 120, 300: 60, 3000: 8})[photons]
+
+
+@pytest.mark.parametrize("photons", [30, 300, 3000])
+def test_the_cut_offs_interval_covers_the_truth(photons, full):
+    found = [
+        fit.spectrum
+        for fit, *_ in spectra("CUTOFF", photons, trials(photons, full), 1.3, cutoff=600)
+    ]
+    assert_covers(f"ECUT of {photons} photons", [s.measured("ECUT") for s in found], 600, full)
+    assert_covers(f"INDEX of {photons} photons", [s.measured("INDEX") for s in found], 1.3, full)
+
+
+@pytest.mark.parametrize("photons", [30, 300, 3000])
+def test_the_decays_interval_covers_the_truth(photons, full):
+    decay, (first, last) = 1.3, SPAN
+
+    def delay(share):
+        low, high = first ** (1 - decay), last ** (1 - decay)
+        return ((low + share * (high - low)) ** (1 / (1 - decay)) - first) / (last - first)
+
+    found = []
+    for data, response, _ in bursts(photons, trials(photons, full), 2.1, delay=delay):
+        weights = data.power_laws.weights(response.fitted(data.whole, ANY_EXCESS).fits[0].index)
+        found.append(
+            fit_decay(response, data.background, SPAN, weights, photons, False).parameters["DECAY1"]
+        )
+    assert_covers(f"DECAY1 of {photons} photons", found, decay, full)
+
+
+@pytest.mark.parametrize("photons", [30, 300, 3000])
+def test_a_true_power_law_is_left_alone(photons, full):
+    index, curved, chances, fluxes, points = 2.1, [], [], [], []
+    found = list(spectra("BEST", photons, trials(photons, full), index))
+    flux = found[0][3]
+    for fit, likelihood, data, _ in found:
+        curved.append(fit.spectrum.shape.name != "PL")
+        chances.append(fit.gof_p)
+        fluxes.append(fit.spectrum.measured("FLUX"))
+        points.append(sed_points(likelihood, data.power_laws, fit, 6, ANY_EXCESS)[1].flux)
+    print(
+        f"\n{photons} photons: {sum(curved)} of {len(curved)} curved; GOF_P < 0.05 in {np.mean(np.array(chances) < 0.05):.1%}"
+    )
+    assert (
+        np.mean(curved) < 0.01
+        if full
+        else binomtest(sum(curved), len(curved), 0.01, "greater").pvalue > 0.01
+    )
+    assert kstest(chances, "uniform", nan_policy="omit").statistic < 0.05 + 1.6 / np.sqrt(
+        len(chances)
+    )
+    assert_covers("FLUX", fluxes, flux * (1 - 1000 ** (1 - index)), full)
+    if photons > 30:
+        assert_covers(
+            "an SED point", points, flux * (10 ** (0.5 - index / 2) - 10 ** (1 - index)), full
+        )
