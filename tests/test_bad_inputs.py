@@ -41,7 +41,7 @@ SOURCE = "irfs=P8R3_SOURCE_V3"
         ([FT1, FT2, "evclass=32768"], ["evclass=32768", "no standard class"]),
         ([FT1, FT2, "tstart=0", "tstop=100"], ["tstart=0", "give trigtime"]),
         (
-            [FT1, FT2, f"trigtime={TRIGGER}", f"tstart={TRIGGER}", f"tstop={TRIGGER + 9}"],
+            [FT1, FT2, f"trigtime={TRIGGER}", "tstart=1e6", "tstop=2e6"],
             ["tstart", "count from it"],
         ),
         ([FT1, FT2, f"tstart={TRIGGER}", f"tstop={TRIGGER - 9}"], ["tstart and tstop", "empty"]),
