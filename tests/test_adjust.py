@@ -28,7 +28,7 @@ from running import (
 
 import BKGE_interface
 import gtbkg
-from gtbkg.adjust.fit import Likelihood
+from gtbkg.adjust.fit import OffSourceLikelihood
 from gtbkg.adjust.parameters import Parameters
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.frames import offset_by
@@ -132,8 +132,8 @@ def test_the_fit_pays_for_raising_even_the_faintest_part_of_the_model(download, 
     """Were the limb at 50 GeV free, its slope could grow until it explained every hard event."""
     fitted = []
     monkeypatch.setattr(
-        "gtbkg.adjust.adjustment.Likelihood",
-        lambda *given: fitted.append(Likelihood(*given)) or fitted[-1],
+        "gtbkg.adjust.adjustment.OffSourceLikelihood",
+        lambda *given: fitted.append(OffSourceLikelihood(*given)) or fitted[-1],
     )
     adjusted(download, rad=1, offrad=1)
     expected, bins = fitted[-1].expected, MODEL.energy_bins
@@ -162,7 +162,7 @@ def test_the_adjusted_model_is_the_one_that_was_fitted(seed):
     )
     rates = EventRates.of(MODEL, observation.spacecraft, expected.points[:5], observation.cuts.roi)
     values = np.random.default_rng(seed).normal(0, 1.5, len(parameters))
-    fitted = Likelihood(parameters, rates, expected).weights(values).sum()
+    fitted = OffSourceLikelihood(parameters, rates, expected).weights(values).sum()
     counts = region_counts(
         parameters.applied(values), observation, selection.rois.groups[0][0], selection.channels
     )

@@ -1,4 +1,4 @@
-"""A whole adjustment: choose the events, fit, leave out what cannot be background, and judge."""
+"""Adjusting a model: fit the off-source events, cut what cannot be background, and test the fit."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from gtbkg.adjust.anomalies import Anomaly, worst_anomaly
 from gtbkg.adjust.corrections import Correction, corrections
-from gtbkg.adjust.fit import Likelihood, Posterior
+from gtbkg.adjust.fit import OffSourceLikelihood, Posterior
 from gtbkg.adjust.leak import bright_times, earlier_emission
-from gtbkg.adjust.off_source import FEWEST, Surroundings, source_exclusion, surroundings
+from gtbkg.adjust.off_source import FEWEST_EVENTS, Surroundings, source_exclusion, surroundings
 from gtbkg.adjust.parameters import Parameters
 from gtbkg.adjust.residuals import Residuals
 from gtbkg.arrays import Array
@@ -18,7 +18,7 @@ from gtbkg.errors import warn
 from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.events import Events
 from gtbkg.lat.gti import Gti
-from gtbkg.model.budget import CONVINCING
+from gtbkg.model.budget import EVENTS_TO_CONFIRM
 from gtbkg.model.components import ISO, Model
 from gtbkg.model.event_rates import EventRates
 from gtbkg.model.expected_events import ExpectedEvents, ExpectedEventSampler
@@ -28,24 +28,29 @@ from gtbkg.selection.selection import Selection
 
 # With fewer events than this the model moves little.
 _FEW = 100
-# A source is followed if its usual scatter is this many of the events.
+# A source's flux is fitted if its usual variability amounts to this many of the events.
 _MOST_SOURCES, _LEAST_SCATTER = 24, 2.0
 _MOST_ANOMALIES = 6
-# How many expected events there are, and how many times its share a followed source gets.
+# The number of Monte Carlo events that integrate the model, and a free source's oversampling.
 _EXPECTED, _BOOST = (15_000, 100_000), 3.0
-# A fit could raise without cost any part of the model that had none of them, however small.
+# The least share of them for any part of the model: a fit could raise one with none at no cost.
 _RAREST = 0.002
 # The total may move by this many of the budget's sigmas before that is worth a warning.
-_SURPRISING = 4.5
-# The fraction added to the error for each anomaly: at least, and at most for a cone or the field.
-_LEAST_DOUBT, _CONE_DOUBT, _FIELD_DOUBT = 0.02, 0.05, 0.25
+_MOST_PRIOR_TENSION = 4.5
+# The extra systematic error for each anomaly: at least, and at most for a cone or the field.
+_LEAST_EXTRA, _MOST_FOR_CONE, _MOST_FOR_FIELD = 0.02, 0.05, 0.25
 # The scatter, in e-folds, that the fit allows a target, since it may be in any state.
 _TARGET_VARIABILITY = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """`doubt` is a further fractional error, for a poor fit. `bright_time` (s) was left out whole."""
+    """The adjusted `model`, and the fit to so many off-source `events` that gave it.
+
+    `extra_systematic` is a fractional error that is added in quadrature for a poor fit, for
+    `anomalies`, and for tension with the priors. `bright_time` is the good time (s) in which the
+    whole field was left out, because the source was bright.
+    """
 
     model: Model
     parameters: Parameters
@@ -54,7 +59,7 @@ class Adjustment:
     corrections: list[Correction]
     residuals: Residuals
     anomalies: list[Anomaly]
-    doubt: float
+    extra_systematic: float
     bright_time: float
 
     @property
@@ -92,9 +97,9 @@ def adjusted(
         selection = replace(selection, model=model)
     source = source_exclusion(selection, offrad, margin)
     found = surroundings(selection, events, source, excluded) if events else None
-    count = int((~source.holds(found.points)).sum()) if found else 0
+    count = int((~source.contains(found.points)).sum()) if found else 0
     adjustment = None
-    if found and count >= FEWEST:
+    if found and count >= FEWEST_EVENTS:
         adjustment, count = _fitted(selection, found, targets)
     if adjustment is None:
         where = f"{events.name} has only {count}" if events else "without evfile there are no"
@@ -115,9 +120,11 @@ def _fitted(
 ) -> tuple[Adjustment | None, int]:
     """The adjustment, and the number of events that were left for it."""
     model, field = selection.model, found.cuts.roi
-    events = found.points[~found.source.holds(found.points)]
+    events = found.points[~found.source.contains(found.points)]
     rates = EventRates.of(model, found.spacecraft, events, field)
-    likelihood, everything = _likelihood(found, rates, _followed(rates, sources_near(model, field)))
+    likelihood, everything = _likelihood(
+        found, rates, _free_sources(rates, sources_near(model, field))
+    )
     expected = likelihood.expected
     seen, used = np.ones(len(events), bool), np.ones(len(expected.points), bool)
     exclusions = bright_times(model, found.source, found.points, everything)
@@ -127,9 +134,9 @@ def _fitted(
     anomalies: list[Anomaly] = []
     while True:
         for exclusion in exclusions:
-            seen &= ~exclusion.holds(events)
-            used &= ~exclusion.holds(expected.points)
-        if seen.sum() < FEWEST or used.sum() < FEWEST:
+            seen &= ~exclusion.contains(events)
+            used &= ~exclusion.contains(expected.points)
+        if seen.sum() < FEWEST_EVENTS or used.sum() < FEWEST_EVENTS:
             _warn_of_anomalies(selection, anomalies)
             return None, int(seen.sum() * used.any())
         posterior = likelihood.maximise(seen, used)
@@ -156,16 +163,16 @@ def _fitted(
         fitted.sum(),
     )
     _warn_of_anomalies(selection, anomalies)
-    doubts = [
-        *(_doubt_of(anomaly, weights.sum()) for anomaly in anomalies),
-        _misfit(selection, residuals, anomaly),
-        _surprise(likelihood, posterior, used),
+    extra_errors = [
+        *(_anomaly_systematic(anomaly, weights.sum()) for anomaly in anomalies),
+        _misfit_systematic(selection, residuals, anomaly),
+        _prior_tension_systematic(likelihood, posterior, used),
     ]
     targets = np.zeros(0, int) if targets is None else targets
     posterior = posterior.without(likelihood.parameters.of_sources(targets))
     adjusted = with_variability(likelihood.parameters.applied(posterior.values), targets, 0)
     # The result is for this request alone, so it is the total that must be known, and less the part.
-    if min(seen.sum(), 2 * weights[used & (expected.component == ISO)].sum()) >= CONVINCING:
+    if min(seen.sum(), 2 * weights[used & (expected.component == ISO)].sum()) >= EVENTS_TO_CONFIRM:
         validity = replace(model.validity, provisional=False, time=UNBOUNDED)
         adjusted = replace(adjusted, validity=validity)
     adjustment = Adjustment(
@@ -176,37 +183,40 @@ def _fitted(
         corrections=corrections(likelihood, posterior, used),
         residuals=residuals,
         anomalies=anomalies,
-        doubt=float(np.linalg.norm(doubts)),
+        extra_systematic=float(np.linalg.norm(extra_errors)),
         bright_time=float(bright_time),
     )
     return adjustment, adjustment.events
 
 
 def _likelihood(
-    found: Surroundings, rates: EventRates, followed: Array
-) -> tuple[Likelihood, ExpectedEvents]:
-    """Also the expected events on the source. Sources get trials for their brightness that day."""
+    found: Surroundings, rates: EventRates, free_sources: Array
+) -> tuple[OffSourceLikelihood, ExpectedEvents]:
+    """The likelihood, and the model's Monte Carlo events including those on the source.
+
+    A source that is flaring is sampled again, more densely.
+    """
     model = rates.model
-    parameters = Parameters.of(model, followed)
+    parameters = Parameters.of(model, free_sources)
     expectation = ExpectedEventSampler(
         model, found.spacecraft, found.gti, found.cuts, rarest=_RAREST
     )
     boosts = np.ones(len(model.sky.source_flux) + len(model.sky.bodies))
-    boosts[followed] = _BOOST
+    boosts[free_sources] = _BOOST
     for _ in range(2):
         everything = expectation.events(int(np.clip(6 * len(found.points), *_EXPECTED)), boosts)
-        likelihood = Likelihood(
-            parameters, rates, everything[~found.source.holds(everything.points)]
+        likelihood = OffSourceLikelihood(
+            parameters, rates, everything[~found.source.contains(everything.points)]
         )
-        gains = likelihood.source_gains()
-        if gains.max(initial=0) < _BOOST:
+        flux_ratios = likelihood.source_flux_ratios()
+        if flux_ratios.max(initial=0) < _BOOST:
             break
-        boosts[followed] = _BOOST * np.clip(gains, 1, 300)
+        boosts[free_sources] = _BOOST * np.clip(flux_ratios, 1, 300)
     return likelihood, everything
 
 
-def _followed(rates: EventRates, near: Array) -> Array:
-    """The sources and bodies whose variability matters. A flaring one draws events, and so rises."""
+def _free_sources(rates: EventRates, near: Array) -> Array:
+    """The sources and bodies whose flux is fitted. A flaring one claims more events, so ranks higher."""
     sky = rates.model.sky
     near = near[sky.source_variability[near] > 0]
     scatter = np.append(
@@ -229,32 +239,34 @@ def _warn_of_anomalies(selection: Selection, anomalies: list[Anomaly]) -> None:
         )
 
 
-def _doubt_of(anomaly: Anomaly, total: float) -> float:
-    most = _FIELD_DOUBT if anomaly.centre is None else _CONE_DOUBT
-    return float(np.clip(abs(anomaly.seen - anomaly.expected) / total, _LEAST_DOUBT, most))
+def _anomaly_systematic(anomaly: Anomaly, total: float) -> float:
+    most = _MOST_FOR_FIELD if anomaly.centre is None else _MOST_FOR_CONE
+    return float(np.clip(abs(anomaly.seen - anomaly.expected) / total, _LEAST_EXTRA, most))
 
 
-def _misfit(selection: Selection, residuals: Residuals, left: Anomaly | None) -> float:
+def _misfit_systematic(selection: Selection, residuals: Residuals, left: Anomaly | None) -> float:
     """The fraction by which the adjusted model still misses the events that it was fitted to."""
     worst = max(residuals.profiles, key=lambda profile: profile.scatter)
     if not (worst.scatter or left):
         return 0.0
-    doubt = max(worst.scatter, _FIELD_DOUBT * bool(left))
+    extra_systematic = max(worst.scatter, _MOST_FOR_FIELD * bool(left))
     where = left.describe(selection.trigtime) if left else worst.describe_worst()
     warn(
         f"adjust=yes: the adjusted model still does not fit the off-source events, worst at {where}. "
-        f"The error is widened by {doubt:.0%} in quadrature. Look at plotfile."
+        f"The error is widened by {extra_systematic:.0%} in quadrature. Look at plotfile."
     )
-    return doubt
+    return extra_systematic
 
 
-def _surprise(likelihood: Likelihood, posterior: Posterior, used: Array) -> float:
-    """Part of a change in the total that the budget cannot explain, and that sources do not."""
+def _prior_tension_systematic(
+    likelihood: OffSourceLikelihood, posterior: Posterior, used: Array
+) -> float:
+    """A quarter of the fitted change in ln(total), sources aside, if the priors cannot explain it."""
     smooth = np.arange(len(posterior.values)) < len(likelihood.parameters.smooth)
     before = likelihood.weights(posterior.values * ~smooth) * used
     change = likelihood.weights(posterior.values) @ used / before.sum() - 1
     allowed = np.linalg.norm(before @ likelihood.design * smooth) / before.sum()
-    if abs(np.log1p(change)) < _SURPRISING * np.hypot(allowed, before.sum() ** -0.5):
+    if abs(np.log1p(change)) < _MOST_PRIOR_TENSION * np.hypot(allowed, before.sum() ** -0.5):
         return 0.0
     warn(
         f"adjust=yes: the off-source events change the model by {change:+.0%}, where its error is "

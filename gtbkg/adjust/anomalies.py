@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.adjust.leak import TOLERATED
+from gtbkg.adjust.leak import TOLERATED_LEAK
 from gtbkg.adjust.off_source import Exclusion, tail_radii
 from gtbkg.arrays import Array, weighted_quantiles
 from gtbkg.lat.cuts import Circle
@@ -25,7 +25,11 @@ _THRESHOLD = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Anomaly:
-    """`seen` and `expected` count events in the box, and `centre` is None for the whole field."""
+    """A time from `start` to `stop` (MET) and a place where the events do not follow the model.
+
+    `centre` is a unit vector, or None for the whole field. `seen` and `expected` count the events
+    there, and `exclusion` is what the fit then leaves out.
+    """
 
     start: float
     stop: float
@@ -35,6 +39,7 @@ class Anomaly:
     exclusion: Exclusion
 
     def describe(self, trigtime: float | None) -> str:
+        """Return a phrase that gives its place, time and counts."""
         place = "the whole field"
         if self.centre is not None:
             place = "the sky near ({:.1f}, {:.1f})".format(*lon_lat(self.centre))
@@ -48,6 +53,11 @@ class Anomaly:
 def worst_anomaly(
     model: Model, field: Circle, events: EventPoints, expected: EventPoints, weights: Array
 ) -> Anomaly | None:
+    """Return the box of time and sky where the `events` depart most from the model, or None.
+
+    The model is the Monte Carlo events `expected`, with their `weights` in counts. A box must depart
+    by 5 sigma, in Poisson deviance, from a band of 6-15% about the model.
+    """
     edges = weighted_quantiles(expected.time, np.abs(weights), _SLICES)
     edges[[0, -1]] = events.time.min(initial=edges[0]), events.time.max(initial=edges[-1])
     cells, expected_cells = _cells(events, edges, field), _cells(expected, edges, field)
@@ -70,7 +80,7 @@ def worst_anomaly(
     centre = normalised(directions.sum(axis=0))
     radii = np.maximum(tail_radii(model), 2 * field.radius * (high[1] - low[1]) / _CELLS)
     # What is left out of a bright flare's tail would still matter, so its whole time goes.
-    is_bright = 0.015 * (seen - mean) > TOLERATED * weights.sum()
+    is_bright = 0.015 * (seen - mean) > TOLERATED_LEAK * weights.sum()
     if not (is_bright and high[0] - low[0] <= _SLICES // 2):
         exclusion = replace(exclusion, centre=centre, radii=radii)
     return Anomaly(start, stop, centre, seen, mean, exclusion)

@@ -1,15 +1,15 @@
-"""An adjustment's parameters, told as fractions by which the model changed."""
+"""An adjustment's parameters, reported as the fractions by which the model changed."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gtbkg.adjust.fit import Likelihood, Posterior
+from gtbkg.adjust.fit import OffSourceLikelihood, Posterior
 from gtbkg.arrays import Array, ratio
 from gtbkg.model.components import COMPONENTS, ISO
 
-# Waves are told by the change at the first of these values, relative to that at the second.
+# Harmonics are reported as the change at the first of these values, relative to that at the second.
 _CONTRASTS = {
     "cos_theta": ("particles at theta 65 over 30 deg", np.cos(np.radians([65, 30]))),
     "up": ("particles at zenith 95 over 45 deg", np.cos(np.radians([95, 45]))),
@@ -18,19 +18,24 @@ _CONTRASTS = {
 
 
 class Correction(NamedTuple):
-    """A fraction, and its error from the fit alone."""
+    """The fraction by which the fit changed a part of the model, and its error from the fit alone."""
 
     name: str
     value: float
     error: float
 
 
-def corrections(likelihood: Likelihood, posterior: Posterior, used: Array) -> list[Correction]:
-    """Each component's total, and then each entry that the data had a say in."""
+def corrections(
+    likelihood: OffSourceLikelihood, posterior: Posterior, used: Array
+) -> list[Correction]:
+    """Return the change in each component's total, then in each budget entry that the data constrain.
+
+    `used` masks the likelihood's Monte Carlo events to those in the fitted times and places.
+    """
     values, covariance = posterior.values, posterior.covariance
     before, after = likelihood.expected.weight * used, likelihood.weights(values) * used
 
-    def spread(slopes: Array) -> float:
+    def error_of(slopes: Array) -> float:
         return float(np.sqrt(slopes @ covariance @ slopes))
 
     found = []
@@ -38,25 +43,25 @@ def corrections(likelihood: Likelihood, posterior: Posterior, used: Array) -> li
         rows = likelihood.expected.component == component
         if (total := before[rows].sum()) > 0:
             slopes = after[rows] @ likelihood.design[rows] / total
-            found.append(Correction(f"all {name}", after[rows].sum() / total - 1, spread(slopes)))
+            found.append(Correction(f"all {name}", after[rows].sum() / total - 1, error_of(slopes)))
     for name, slopes in _entries(likelihood, np.abs(after)):
         change, prior = float(slopes @ values), float(np.linalg.norm(slopes))
         if (
             prior > 1e-3
             and change != 0
-            and (spread(slopes) < 0.95 * prior or abs(change) > 0.5 * prior)
+            and (error_of(slopes) < 0.95 * prior or abs(change) > 0.5 * prior)
         ):
-            found.append(Correction(name, np.expm1(change), np.exp(change) * spread(slopes)))
+            found.append(Correction(name, np.expm1(change), np.exp(change) * error_of(slopes)))
     return found
 
 
-def _entries(likelihood: Likelihood, weights: Array) -> Iterator[tuple[str, Array]]:
-    """Each one's name and derivatives. Its size is the rms over the events that it changes."""
+def _entries(likelihood: OffSourceLikelihood, weights: Array) -> Iterator[tuple[str, Array]]:
+    """Each entry's name, and the derivatives of its ln(factor), as an rms over the events it changes."""
     parameters, expected = likelihood.parameters, likelihood.expected
     unit = np.eye(len(parameters))
     by_component = np.bincount(expected.component, weights, 3)
     for n, parameter in enumerate(parameters.smooth):
-        if not parameter.wave:
+        if not parameter.harmonic:
             size = ratio(
                 weights @ likelihood.design[:, n] ** 2, parameters.applies[n] @ by_component
             )
@@ -68,7 +73,7 @@ def _entries(likelihood: Likelihood, weights: Array) -> Iterator[tuple[str, Arra
         slopes = np.zeros(len(parameters))
         for n, parameter in enumerate(parameters.smooth):
             if parameter.coordinate == coordinate:
-                slopes[n] = parameter.entry.sigma @ spectrum * -np.diff(parameter.lever(ends))[0]
+                slopes[n] = parameter.entry.sigma @ spectrum * -np.diff(parameter.basis(ends))[0]
         yield name, slopes
     own = unit[len(parameters.smooth) :] * parameters.source_sigma[:, None]
     yield from zip(parameters.source_names, own, strict=True)

@@ -13,7 +13,7 @@ from gtbkg.model.event_rates import EventRates
 from gtbkg.model.expected_events import ExpectedEvents
 
 # The priors are Student's t with so many degrees of freedom: the budget is partly assumed, so an
-# entry that the data pull far must give way. Near zero they are the budget's own. A source's is
+# entry may have to move far. Near zero they are the budget's own. A source's is
 # wide already, being in the logarithm.
 _FREEDOM, _SOURCE_FREEDOM = 2.0, 30.0
 _MOST_STEPS, _TOLERANCE = 100, 1e-3
@@ -35,17 +35,22 @@ class Posterior:
         return Posterior(values, self.covariance)
 
 
-class Likelihood:
-    """Σ log(rate at each event) - expected counts. Each fit says which of both it uses."""
+class OffSourceLikelihood:
+    """ln L = Σ ln(rate at each event) - predicted counts, as a function of the `parameters`.
+
+    `rates` are the unadjusted model's at the off-source events. The predicted counts are the sum of
+    the weights of the Monte Carlo events `expected`. `design` (expected event, parameter) holds the
+    derivatives of the logarithm of those weights.
+    """
 
     def __init__(self, parameters: Parameters, rates: EventRates, expected: ExpectedEvents) -> None:
         self.parameters, self.events, self.expected = parameters, rates.points, expected
         catalogued = len(parameters.model.sky.source_flux)
         is_body = parameters.sources >= catalogued
-        followed = np.zeros((len(self.events), len(is_body)))
-        followed[:, ~is_body] = rates.of_sources(parameters.sources[~is_body])
-        followed[:, is_body] = rates.bodies[:, parameters.sources[is_body] - catalogued]
-        self._followed, self._components = followed, rates.components
+        source_rates = np.zeros((len(self.events), len(is_body)))
+        source_rates[:, ~is_body] = rates.of_sources(parameters.sources[~is_body])
+        source_rates[:, is_body] = rates.bodies[:, parameters.sources[is_body] - catalogued]
+        self._source_rates, self._components = source_rates, rates.components
         self._event_design = parameters.design(self.events)
         is_own = expected.source[:, None] == parameters.sources
         self.design = np.hstack(
@@ -56,17 +61,22 @@ class Likelihood:
         )
 
     def weights(self, values: Array) -> Array:
-        """Of the expected events."""
+        """Return the counts that each Monte Carlo event stands for, with these parameter values."""
         return self.expected.weight * np.exp(self.design @ values)
 
-    def source_gains(self) -> Array:
-        """Roughly, and at least, how much brighter than usual each followed source is."""
-        ascribed = (1 / np.maximum(self._components.sum(axis=1), 1e-12)) @ self._followed
+    def source_flux_ratios(self) -> Array:
+        """Return a rough lower bound on each free source's flux over its usual flux, without a fit."""
+        ascribed = (1 / np.maximum(self._components.sum(axis=1), 1e-12)) @ self._source_rates
         usual = self.expected.weight @ (self.expected.source[:, None] == self.parameters.sources)
         return ascribed / (usual + 1)
 
     def maximise(self, seen: Array, expected: Array) -> Posterior:
-        """Fisher scoring on these rows of the events, and of the expected events."""
+        """Return the maximum of the likelihood times the priors, and the covariance there.
+
+        `seen` masks the events that are used, and `expected` the Monte Carlo events. The method is
+        Fisher scoring, with each Student's t prior as a Gaussian whose width is updated at every
+        step.
+        """
         reach = np.abs(self.design).max(axis=0, initial=1e-9)
         values, precision = np.zeros(len(self.parameters)), np.ones(len(self.parameters))
         is_smooth = np.arange(len(values)) < len(self.parameters.smooth)
@@ -97,14 +107,17 @@ class Likelihood:
         return Posterior(values, covariance)
 
     def _at_events(self, values: Array, rows: Array) -> tuple[Array, Array]:
-        """The rate, and its logarithm's derivatives."""
+        """The rate at these events, and the derivatives of its logarithm: (event, parameter)."""
         parameters, design = self.parameters, self._event_design[rows]
         smooth, own = np.split(values, [len(parameters.smooth)])
         factors = np.exp(design @ (parameters.applies * smooth[:, None]))
-        followed = self._followed[rows] * factors[:, [SKY]]
+        source_rates = self._source_rates[rows] * factors[:, [SKY]]
         scale = np.exp(own * parameters.source_sigma)
         parts = self._components[rows] * factors
-        parts[:, SKY] += followed @ (scale - 1)
+        parts[:, SKY] += source_rates @ (scale - 1)
         rates = np.maximum(parts.sum(axis=1), 1e-12)
-        slopes = design * (parts @ parameters.applies.T), followed * scale * parameters.source_sigma
+        slopes = (
+            design * (parts @ parameters.applies.T),
+            source_rates * scale * parameters.source_sigma,
+        )
         return rates, np.hstack(slopes) / rates[:, None]

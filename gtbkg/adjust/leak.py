@@ -13,7 +13,7 @@ from gtbkg.model.expected_events import ExpectedEvents
 from gtbkg.stats.significance import significance
 
 # The share of the off-source events that may be a source's.
-TOLERATED = 0.002
+TOLERATED_LEAK = 0.002
 # The real PSF has a longer tail than the model's Gaussians, and bursts can be softer than the sky.
 _MARGIN = 1.5
 # An excess counts if it is this many Poisson sigmas over this many times the model.
@@ -28,14 +28,19 @@ _WIDEST_CORES = (180.0, 2.5, 1.2, 0.6)
 def bright_times(
     model: Model, source: Exclusion, events: EventPoints, expected: ExpectedEvents
 ) -> list[Exclusion]:
-    """The whole field in the slices of time that leak most, until the rest leak little."""
-    inside, within = source.holds(events), source.holds(expected.points)
+    """Return the times at which the whole field must be left out, because the source is too bright.
+
+    Its PSF then leaks beyond the `source` cone. The leak is estimated from the excess of `events` in
+    the cone over the model's Monte Carlo events `expected`. The worst slices of time are dropped
+    until it is under TOLERATED_LEAK of the off-source counts that remain.
+    """
+    inside, within = source.contains(events), source.contains(expected.points)
     if not inside.any():
         return []
     # Slices start short, since most bursts are brightest at once.
     span = max(events.time[inside].max() - source.start, 1.0) * 1.001
     edges = source.start + span * np.linspace(0, 1, _SLICES + 1) ** 2
-    outwards = _MARGIN * spilled(model, source.radii)
+    outwards = _MARGIN * _leak_ratio(model, source.radii)
 
     def sliced(points: EventPoints, weights: Array) -> Array:
         return np.histogram(points.time, edges, weights=weights.astype(float))[0]
@@ -55,7 +60,7 @@ def bright_times(
     order = np.argsort(-leak / (np.abs(off) + 0.01))
     left = leak.sum() - np.cumsum(leak[order]) + leak[order]
     kept = expected.weight[~within].sum() - np.cumsum(off[order]) + off[order]
-    dropped = order[(left > TOLERATED * kept) & (leak[order] > 0)]
+    dropped = order[(left > TOLERATED_LEAK * kept) & (leak[order] > 0)]
     return [Exclusion.of_time(model, edges[n], edges[n + 1]) for n in np.sort(dropped)]
 
 
@@ -70,7 +75,7 @@ def earlier_emission(
     radii = np.minimum(tail_radii(model, _CORE), source.radii)
     cores = [replace(cone, radii=radii * (radii < widest)) for widest in _WIDEST_CORES]
     counts = np.array(
-        [(core.holds(events).sum(), weights @ core.holds(expected)) for core in cores]
+        [(core.contains(events).sum(), weights @ core.contains(expected)) for core in cores]
     )
     sigmas = significance(counts[:, 0], np.maximum(counts[:, 1], 0.1), _CORE_ERROR)
     if sigmas.max() < _SIGMAS:
@@ -84,7 +89,7 @@ def earlier_emission(
     return cone
 
 
-def spilled(model: Model, radii: Array) -> Array:
+def _leak_ratio(model: Model, radii: Array) -> Array:
     """A source's counts beyond each bin's radius, per count within it."""
     contained = model.response.containment(np.minimum(radii, 180)).diagonal()
     return ratio(1 - contained, contained, 0.01)

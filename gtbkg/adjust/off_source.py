@@ -23,7 +23,7 @@ from gtbkg.selection.selection import Selection
 # At most this much good time (s) is taken from each side, this much sky, and this many events.
 _NEARBY, _WIDEST, MOST_EVENTS = 150_000.0, 60.0, 20_000
 # With fewer off-source events than this, the model stays as it is.
-FEWEST = 20
+FEWEST_EVENTS = 20
 # Softer events (MeV) are used only if the request has them, since the model knows them less well.
 _SOFTEST = 100.0
 # The response ends here (degrees).
@@ -33,13 +33,14 @@ _CONTAINED = 0.99
 
 @dataclass(frozen=True)
 class Adjusting(Checked):
-    """Whether to adjust, and the radius and the times that are left out."""
+    """The parameter `adjust`, and the radius (`offrad`, degrees) and times that the fit leaves out."""
 
     adjust: bool = False
     offrad: float | None = within(0, 180, unit="deg")
     exclude: str | Bins | None = bins_in("MET", takes_edges=False)
 
     def check(self, offfile: Events | None) -> None:
+        """Raise a ParameterError if `offrad`, `offfile` or `exclude` is given without adjust=yes."""
         if not self.adjust and (
             names := given(offrad=self.offrad, offfile=offfile, exclude=self.exclude)
         ):
@@ -50,7 +51,10 @@ class Adjusting(Checked):
 
 @dataclass(frozen=True, eq=False)
 class Exclusion:
-    """A span of time within a cone, whose `radii` in degrees run over the model's bins."""
+    """What a fit leaves out: a cone about the unit vector `centre`, from `start` to `stop` (MET).
+
+    `radii` are in degrees, one for each of the model's energy bins.
+    """
 
     start: float
     stop: float
@@ -59,9 +63,11 @@ class Exclusion:
 
     @classmethod
     def of_time(cls, model: Model, start: float, stop: float) -> "Exclusion":
+        """Return the exclusion of the whole sky between two METs."""
         return cls(start, stop, unit_vectors(0.0, 0.0), np.full(len(model.energy_bins), 180.0))
 
-    def holds(self, points: EventPoints) -> Array:
+    def contains(self, points: EventPoints) -> Array:
+        """Return whether each event is excluded."""
         least = np.where(self.radii < 180, np.cos(np.radians(self.radii)), -2)
         is_near = points.directions @ self.centre >= least[points.energy_bin]
         return is_near & (points.time >= self.start) & (points.time <= self.stop)
@@ -69,7 +75,10 @@ class Exclusion:
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """All the events near a request, and the exclusion that keeps its `source` out of them."""
+    """The events near a request (`points`), with the cuts, good time and pointing that they have.
+
+    They include those of the source, which the exclusion `source` picks out.
+    """
 
     cuts: Cuts
     gti: Gti
@@ -79,7 +88,10 @@ class Surroundings:
 
 
 def tail_radii(model: Model, contained: float = _CONTAINED) -> Array:
-    """The PSF's radius in each of the model's bins; without a PSF, a typical class's at 99%."""
+    """Return the radius (degrees) that holds this share of the PSF, in each of the model's energy bins.
+
+    For a model without a PSF it is a typical class's 99% radius, whatever the share.
+    """
     bins = model.energy_bins
     if model.response.psf_weights.any():
         return psf_radii(model, bins, contained)
@@ -87,7 +99,12 @@ def tail_radii(model: Model, contained: float = _CONTAINED) -> Array:
 
 
 def source_exclusion(selection: Selection, offrad: float | None, margin: float = 0) -> Exclusion:
-    """The ROI and the PSF's tail, from the trigger or the request's start on."""
+    """Return the cone that keeps the source's photons out of the fit.
+
+    It lasts from the trigger or the start of the request, whichever is earlier. Its radius is
+    `offrad` degrees or, if that is None, the larger of the ROI and the PSF's 99% radius, plus
+    `margin`.
+    """
     bounds, start = selection.rois.bounds(), selection.observation.intervals.span.low
     if offrad is None:
         radii = np.maximum(bounds.radius, tail_radii(selection.model)) + margin
@@ -101,7 +118,7 @@ def source_exclusion(selection: Selection, offrad: float | None, margin: float =
     return Exclusion(min(start, selection.trigtime or start), np.inf, bounds.centre, radii)
 
 
-def nearby(selection: Selection, events: Events) -> tuple[Cuts, Gti]:
+def _nearby(selection: Selection, events: Events) -> tuple[Cuts, Gti]:
     """The cuts and the good time of the events that are near enough to the request."""
     model, own, bounds = selection.model, selection.observation, selection.rois.bounds()
     if not Cuts(events.cuts.event_class).covers(Cuts(model.event_class)):
@@ -134,8 +151,11 @@ def nearby(selection: Selection, events: Events) -> tuple[Cuts, Gti]:
 def surroundings(
     selection: Selection, events: Events, source: Exclusion, excluded: Gti | None
 ) -> Surroundings | None:
-    """None if there is no time of good quality."""
-    cuts, wanted = nearby(selection, events)
+    """Return the events near enough to the request in time and on the sky to adjust its model.
+
+    It is None if they have no time of good quality outside the `excluded` time.
+    """
+    cuts, wanted = _nearby(selection, events)
     spacecraft = read_spacecraft(selection.ft2, wanted)
     if (uncovered := (wanted - spacecraft.coverage).duration) > 0.2 * wanted.duration:
         warn(

@@ -1,4 +1,4 @@
-"""A prediction from an adjusted model, whose error is the fit's posterior and what it cannot mend."""
+"""A prediction from an adjusted model, whose error is the fit's posterior plus an irreducible part."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtbkg.adjust.parameters import kept_share
+from gtbkg.adjust.parameters import irreducible_share
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import warn
 from gtbkg.estimate.narrow_gaussians import fractions_inside
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.uncertainty import Uncertainty
-from gtbkg.model.budget import DIRECTIONS, KEPT
+from gtbkg.model.budget import DIRECTIONS, IRREDUCIBLE
 from gtbkg.model.components import ISO
 from gtbkg.model.event_rates import EventPoints
 from gtbkg.model.rate import component_rates
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from gtbkg.adjust.adjustment import Adjustment
     from gtbkg.adjust.anomalies import Anomaly
 
-# A wave's mean over the request is taken at this many times or fewer, in steps of 5° or more.
+# A harmonic's mean over the request is taken at this many times or fewer, in steps of 5° or more.
 _STEP, _MOST_TIME_SAMPLES = 5.0, 4000
 # A source's fitted flux is worth a warning if it moves the background by this fraction.
 _NOTABLE = 0.05
@@ -39,8 +39,13 @@ class AdjustedPrediction(Prediction):
     adjustment: Adjustment | None
 
     def errors_of(self, selection: Selection) -> Uncertainty:
+        """Return the errors of another selection's counts, under the same adjustment."""
         prior = super().errors_of(selection)
-        return _posterior(prior, self.adjustment, selection, self) if self.adjustment else prior
+        return (
+            _posterior_uncertainty(prior, self.adjustment, selection, self)
+            if self.adjustment
+            else prior
+        )
 
 
 def predict_adjusted(
@@ -51,7 +56,11 @@ def predict_adjusted(
     exposure_files: ExposureFiles | None = None,
     checked: bool = True,
 ) -> AdjustedPrediction:
-    """The like of `predict`."""
+    """Return what `predict` does with the same arguments, from the adjusted model.
+
+    Unless `syserr` replaces them, its errors are those left after the fit. With no `adjustment`, the
+    counts and errors are the unadjusted ones.
+    """
     if adjustment:
         selection = replace(selection, model=adjustment.model)
     plain = predict(selection, component, syserr, exposure_files, checked)
@@ -60,7 +69,7 @@ def predict_adjusted(
         _warn_of_scaled_sources(adjustment, plain, syserr is None)
     if adjustment and syserr is None:
         parts["find_uncertainty"] = partial(
-            _posterior, plain.uncertainty, adjustment, plain.selection, plain
+            _posterior_uncertainty, plain.uncertainty, adjustment, plain.selection, plain
         )
     return AdjustedPrediction(**parts, adjustment=adjustment)
 
@@ -82,49 +91,51 @@ def _warn_of_scaled_sources(adjustment: Adjustment, plain: Prediction, has_budge
             )
 
 
-def _posterior(
+def _posterior_uncertainty(
     prior: Uncertainty, adjustment: Adjustment, selection: Selection, prediction: Prediction
 ) -> Uncertainty:
-    """Each of the prior's errors becomes a fitted part, and an independent one that is kept."""
+    """Each prior error becomes a fitted part, and an independent, irreducible one."""
     parameters, covariance = adjustment.parameters, adjustment.posterior.covariance
     row = {name: n for n, name in enumerate(prior.names)}
     kept = np.ones(prior.by_interval.shape)
-    shifts, levers, numbers = [], [], []
-    waves = _mean_waves(adjustment, selection)
+    shifts, by_interval, numbers = [], [], []
+    harmonics = _mean_harmonics(adjustment, selection)
     names = [p.entry.name for p in parameters.smooth] + parameters.source_names
     for n, name in enumerate(names):
         if name in row:
-            wave = parameters.smooth[n].wave if n in waves else None
-            kept[row[name]] = kept_share(name) if n < len(parameters.smooth) else KEPT
-            share = wave.share if wave else 1 - kept[row[name], 0] ** 2
+            harmonic = parameters.smooth[n].harmonic if n in harmonics else None
+            kept[row[name]] = irreducible_share(name) if n < len(parameters.smooth) else IRREDUCIBLE
+            share = harmonic.share if harmonic else 1 - kept[row[name], 0] ** 2
             shifts.append(prior.shifts[row[name]] * share**0.5)
-            levers.append(waves.get(n, prior.by_interval[row[name]]))
+            by_interval.append(harmonics.get(n, prior.by_interval[row[name]]))
             numbers.append(n)
-    # The budget does not let a wave average out over a request; nor do we, until it is measured.
-    for n in list(waves)[::2]:
-        wave, pair = parameters.smooth[n].wave, slice(n, n + 2)
-        assert wave is not None
+    # The budget does not let a harmonic average out over a request; nor do we, until it is measured.
+    for n in list(harmonics)[::2]:
+        harmonic, pair = parameters.smooth[n].harmonic, slice(n, n + 2)
+        assert harmonic is not None
         unknown = min(np.linalg.eigvalsh(covariance[pair, pair])[0], 1)
-        lost = wave.share * unknown * np.maximum(1 - waves[n] ** 2 - waves[n + 1] ** 2, 0)
+        lost = (
+            harmonic.share * unknown * np.maximum(1 - harmonics[n] ** 2 - harmonics[n + 1] ** 2, 0)
+        )
         kept[row[DIRECTIONS]] = np.sqrt(kept[row[DIRECTIONS]] ** 2 + lost)
 
-    doubts = [np.full(len(selection.observation.intervals), adjustment.doubt)]
-    doubts += [_disturbance(anomaly, prediction) for anomaly in adjustment.anomalies]
-    whole = np.eye(len(numbers) + len(kept) + len(doubts))
+    extra_errors = [np.full(len(selection.observation.intervals), adjustment.extra_systematic)]
+    extra_errors += [_anomaly_error(anomaly, prediction) for anomaly in adjustment.anomalies]
+    whole = np.eye(len(numbers) + len(kept) + len(extra_errors))
     whole[: len(numbers), : len(numbers)] = covariance[np.ix_(numbers, numbers)]
     return Uncertainty(
-        np.array([*shifts, *prior.shifts, *np.ones((len(doubts), *prior.shifts.shape[1:]))]),
-        np.array([*levers, *(prior.by_interval * kept), *doubts]),
+        np.array([*shifts, *prior.shifts, *np.ones((len(extra_errors), *prior.shifts.shape[1:]))]),
+        np.array([*by_interval, *(prior.by_interval * kept), *extra_errors]),
         mixing=np.linalg.cholesky(whole).T,
     )
 
 
-def _mean_waves(adjustment: Adjustment, selection: Selection) -> dict[int, Array]:
-    """Each wave's lever in each interval, averaged over the ROI's isotropic counts."""
-    waves = {n: p for n, p in enumerate(adjustment.parameters.smooth) if p.wave}
+def _mean_harmonics(adjustment: Adjustment, selection: Selection) -> dict[int, Array]:
+    """Each harmonic's basis function in each interval, averaged over the ROI's isotropic counts."""
+    harmonics = {n: p for n, p in enumerate(adjustment.parameters.smooth) if p.harmonic}
     observation = selection.observation
-    if not (waves and len(observation.gti)):
-        return dict.fromkeys(waves, np.zeros(len(observation.intervals)))
+    if not (harmonics and len(observation.gti)):
+        return dict.fromkeys(harmonics, np.zeros(len(observation.intervals)))
     typical = int(np.argmax(selection.model.energy_bins.high > 1.5 * observation.cuts.energy.low))
     model = selection.model.without_sky().restricted(slice(typical, typical + 1))
     timeline = observation.timeline(_STEP)
@@ -148,12 +159,12 @@ def _mean_waves(adjustment: Adjustment, selection: Selection) -> dict[int, Array
 
     total = summed(np.ones(len(solid_angle)))
     return {
-        n: ratio(summed(p.lever(getattr(points, p.coordinate or ""))), total)
-        for n, p in waves.items()
+        n: ratio(summed(p.basis(getattr(points, p.coordinate or ""))), total)
+        for n, p in harmonics.items()
     }
 
 
-def _disturbance(anomaly: Anomaly, prediction: Prediction) -> Array:
+def _anomaly_error(anomaly: Anomaly, prediction: Prediction) -> Array:
     """The fraction by which an anomaly may change each interval that it overlaps."""
     selection = prediction.selection
     model, intervals = selection.model, selection.observation.intervals

@@ -20,7 +20,7 @@ _SIGMAS, _TOLERANCE = 4.0, 0.03
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Counts in bins of one quantity."""
+    """The off-source counts in bins of one quantity: `seen`, and predicted `before` and `after` the fit."""
 
     name: str
     edges: Array
@@ -30,7 +30,7 @@ class Profile:
 
     @property
     def scatter(self) -> float:
-        """The fraction by which the bins miss beyond Poisson, or 0 if they fit."""
+        """The rms fraction by which the bins miss beyond Poisson, or 0 if they fit within 4 sigma."""
         miss = (self.seen - self.after) ** 2
         chi_squared = ratio(miss, self.after + (_TOLERANCE * self.after) ** 2).sum()
         if _sigmas(chi_squared, len(miss)) < _SIGMAS:
@@ -38,6 +38,7 @@ class Profile:
         return float(np.sqrt((miss - self.after).sum() / np.square(self.after).sum()))
 
     def describe_worst(self) -> str:
+        """Return a phrase that gives the range and the counts of the bin that fits worst."""
         n = np.argmax(ratio((self.seen - self.after) ** 2, self.after))
         low, high = (f"{x:.0f}" if x > 1e4 else f"{x:.4g}" for x in self.edges[n : n + 2])
         return (
@@ -48,7 +49,7 @@ class Profile:
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """`chi_squared` is Pearson's, in cells of time × energy × zenith angle."""
+    """A fit's `profiles`, and its Pearson χ² and degrees of `freedom` in time × energy × zenith angle."""
 
     profiles: list[Profile]
     chi_squared: float
@@ -63,7 +64,11 @@ class Residuals:
         weights: tuple[Array, Array],
         fitted: float,
     ) -> Residuals:
-        """`weights` are the expected events', before and after; `fitted` counts the parameters."""
+        """Return the residuals of `events` against the model's Monte Carlo events `expected`.
+
+        `weights` are those events' counts before and after the fit. `fitted` is the effective number
+        of fitted parameters.
+        """
         seen, usual, after = _quantities(events), _quantities(expected), weights[1]
 
         def binned(name: str, count: int) -> tuple[Array, ...]:
@@ -99,6 +104,7 @@ class Residuals:
 
     @property
     def p_value(self) -> float:
+        """The probability of a larger `chi_squared` if the adjusted model is right."""
         return math.erfc(_sigmas(self.chi_squared, self.freedom) / math.sqrt(2)) / 2
 
 

@@ -10,7 +10,7 @@ from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.start.scratch import UNMEASURED_ERROR
 from gtbkg.lat.cuts import UNBOUNDED, Range
 from gtbkg.lat.gti import Gti
-from gtbkg.model.budget import CONVINCING, KEPT, USUAL_L, Error
+from gtbkg.model.budget import EVENTS_TO_CONFIRM, IRREDUCIBLE, USUAL_L, Error
 from gtbkg.model.components import ISO, Model
 from gtbkg.model.coordinates import MCILWAIN_L
 
@@ -41,7 +41,8 @@ def with_errors(plan: Plan, result: Calibration) -> Model:
         narrowed = (prior**-2.0 + _nearby(model, result.resolved)) ** -0.5
         systematic = np.maximum(narrowed, min(systematic.min(), UNMEASURED_ERROR))
         validity = replace(
-            validity, provisional=validity.provisional and bool(counts[ISO].sum() < CONVINCING)
+            validity,
+            provisional=validity.provisional and bool(counts[ISO].sum() < EVENTS_TO_CONFIRM),
         )
     if counts is not None and plan.events:
         model = replace(model, budget=_shrunk(model.budget, counts, settings.components))
@@ -70,7 +71,7 @@ def _nearby(model: Model, counts: Array | float) -> Array:
 def _shrunk(budget: tuple[Error, ...], counts: Array, fitted: tuple[str, ...]) -> tuple[Error, ...]:
     """The budget, narrowed by the Fisher information of `counts` (component, energy bin, L).
 
-    Only the sum over components is taken to be observed. The fraction KEPT of each entry remains.
+    Only the sum over components is taken to be observed. The fraction IRREDUCIBLE of each entry remains.
     """
     if not budget:
         return ()
@@ -83,7 +84,7 @@ def _shrunk(budget: tuple[Error, ...], counts: Array, fitted: tuple[str, ...]) -
     )
     information = ratio(shifts, counts.sum(axis=0).ravel()) @ shifts.T
     variance_left = np.diag(np.linalg.inv(np.eye(len(budget)) + information))
-    factors = np.sqrt(KEPT**2 + (1 - KEPT**2) * variance_left)
+    factors = np.sqrt(IRREDUCIBLE**2 + (1 - IRREDUCIBLE**2) * variance_left)
     return tuple(
         replace(e, sigma=e.sigma * factor, basis="narrowed by a fit to events")
         if e.component in fitted and factor < 0.99

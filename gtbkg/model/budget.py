@@ -12,9 +12,9 @@ USUAL_L = 1.2
 # The entry for where the particles come from, which an adjustment resolves into directions.
 DIRECTIONS = "particle directions"
 # Assumed: the part of an entry that no fit removes, since it changes by the hour or has no parameter.
-KEPT = 0.4
+IRREDUCIBLE = 0.4
 # With this many isotropic events their rate is known to 3%, and a model is no longer provisional.
-CONVINCING = 1000
+EVENTS_TO_CONFIRM = 1000
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ def adjustment_cards(prediction: Prediction) -> dict[str, object]:
         "ADJDOF": (adjustment.residuals.freedom, "its degrees of freedom"),
         "ADJPVAL": (adjustment.residuals.p_value, "chance of a worse fit"),
         "ADJNCUT": (len(adjustment.anomalies), "places and times left out for not fitting"),
-        "ADJWIDEN": (adjustment.doubt, "fractional error added for a poor fit"),
+        "ADJWIDEN": (adjustment.extra_systematic, "fractional error added for a poor fit"),
     }
     for n, (name, value, error) in enumerate(adjustment.corrections, start=1):
         cards |= {
