@@ -250,8 +250,10 @@ def test_every_kind_of_output_is_adjusted_alike(download):
 def test_a_burst_and_its_afterglow_do_not_leak_in(download, flux, full):
     stages = (0, 100, flux), (100, 900, flux / 30), (1000, 7000, flux / 1000)
     changes = []
-    for seed in range(1, 25) if full else [FIELD["seed"]]:
-        if full:
+    # One download's change scatters by half of the 1% that the mean is allowed.
+    seeds = range(1, 25) if full else range(1, 5) if flux < 0.01 else [FIELD["seed"]]
+    for seed in seeds:
+        if len(seeds) > 1:
             download = "download.fits"
             gtbkg.simulate_events(
                 FT2, download, calfile=with_particles(1.3), **FIELD | {"seed": seed}
