@@ -193,7 +193,7 @@ def test_by_default_it_runs_from_the_trigger_to_the_end_and_the_blocks_find_the_
         and result.blocks["TS"][1] < 9
     )
     assert result.photons["PROB"].sum() == pytest.approx(result.blocks["NOBS"][0], abs=6)
-    assert (result.r68, result.significance) == (0, None) and "TS = " in repr(result)
+    assert result.r68 == 0 and result.significance > 10 and "TS = " in repr(result)
 
 
 def test_changing_exposure_and_background_make_no_blocks():

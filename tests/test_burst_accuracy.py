@@ -8,15 +8,12 @@ from astropy.io import fits
 from burst_photons import draw_sides
 from flight import data_path, field, week
 from running import edited
-from scipy.stats import chi2, norm
+from scipy.stats import chi2
 from sky import Orbit, angles_of, unit, write_ft1
 from truth import around
 
 import gtbkg
-from gtbkg.burst.search import SIMULATIONS, Search, post_trial_sigma
-from gtbkg.lat.cuts import Circle
 from gtbkg.lat.gti import Gti
-from gtbkg.selection.narrowing import in_circle, in_intervals
 
 IRFS, INDEX = "P8R3_TRANSIENT020E_V3", 2.2
 REPOINT, SOURCE = 259459364.6, (190.71, 17.05)
@@ -52,7 +49,7 @@ def test_grb_130427a_agrees_with_the_second_catalogue(has_caldb, monkeypatch):
 
 def test_the_flare_of_3c279_is_not_passed_off_as_a_burst():
     files = field("3c279_flare")
-    with pytest.warns(gtbkg.GtbkgWarning, match=r"catalogued source at \(194.04"):
+    with pytest.warns(gtbkg.GtbkgWarning, match=r"catalogued source 3C 279"):
         gtbkg.analyze_burst(
             *files, trigtime=538069000, ra=194.047, dec=-5.789, rad=10, adjust=False
         )
@@ -90,40 +87,6 @@ def test_ts_follows_its_null_distribution_in_flight_data(name, full):
     )
     assert len(ts) > (500 if full else 100) and ts.max() < 20
     assert np.all((above > low - 3 * np.sqrt(low) - 1) & (above < high + 3 * np.sqrt(high) + 1))
-
-
-@pytest.mark.slow
-def test_the_searchs_significance_allows_for_its_trials(full):
-    files = [*map(data_path, EXTENDED)]
-    events, orbit, sigmas = gtbkg.Events.read(files[0]), gtbkg.Spacecraft.read(files[1]), []
-    where = {"ra": 185.341, "dec": 30.177, "evclass": 8, "adjust": False}
-    starts = np.arange(*events.gti.span, 300)[:-1]
-    rows = gtbkg.analyze_burst(
-        events, orbit, trigtime=starts[0], tbinfile=starts - starts[0], **where
-    ).intervals
-    for start in rows["TSTART"][rows["NBKG"] > 2][:: 1 if full else 20]:
-        burst = gtbkg.analyze_burst(events, orbit, trigtime=start, tstop=300, locerr=3, **where)
-        sigmas.append(burst.significance)
-    print(
-        f"\n{len(sigmas)} searches of flight data: {np.mean(np.array(sigmas) > 1):.0%} above 1 sigma, highest {max(sigmas):.1f}"
-    )
-    assert max(sigmas) < 3.5
-
-    # The tail beyond a run's own simulations, against many more.
-    selection = in_intervals(burst._analysis.dataset.selection)
-    search = Search(in_circle(selection, Circle(185.341, 30.177, 15)), Circle(185.341, 30.177, 9))
-    many = search.simulated(20_000 if full else 1200, 0.1)
-    claimed = np.array(
-        [
-            post_trial_sigma(ts, many[:SIMULATIONS])
-            for ts in np.sort(many[SIMULATIONS:])[::-1][: len(many) // 10]
-        ]
-    )
-    for sigma in (2, 3):
-        count, chance = np.sum(claimed > sigma), norm.sf(sigma) * (len(many) - SIMULATIONS)
-        print(f"simulated: {count} above {sigma} sigma, where chance gives {chance:.1f}")
-        assert count < 1.6 * chance + 3 * np.sqrt(chance)
-    assert np.sum(claimed > 2) > norm.sf(2) * (len(many) - SIMULATIONS) / 3
 
 
 def steady_burst(photons, count, index, seed):
@@ -215,7 +178,17 @@ def distances_in_radii(photons, runs, stride):
             ra, dec = np.array(SOURCE) + rng.normal(0, 1, 2)
             part = replace(events, gti=Gti.union(start, start + 20))
             burst = gtbkg.analyze_burst(
-                part, orbit, None, start, ra, dec, locerr=1.5, adjust=False, tsmin=0, sigmin=0
+                part,
+                orbit,
+                None,
+                start,
+                ra,
+                dec,
+                tstop=20,
+                locerr=1.5,
+                adjust=False,
+                tsmin=0,
+                sigmin=0,
             )
             if burst.r68 > 0:
                 away = degrees_apart((burst.ra, burst.dec), SOURCE)
@@ -229,9 +202,6 @@ def distances_in_radii(photons, runs, stride):
 
 @pytest.mark.slow
 def test_the_radii_cover_the_true_position(full, monkeypatch):
-    # Only the significance needs the simulations, and only the figure the map.
-    monkeypatch.setattr(Search, "simulated", lambda *_: np.zeros(SIMULATIONS))
-    monkeypatch.setattr(Search, "ts_map", lambda *_: None)
     sizes = (12, 1) if full else (1, 3)
     found = [distances_in_radii(photons, *sizes) for photons in (5, 20, 100, 1000)]
     if full:

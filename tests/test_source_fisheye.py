@@ -11,7 +11,6 @@ from running import DEC, FT2, RA, ROOT, TRIGGER
 from sky import Orbit, angles_of, unit, write_ft1
 
 import gtbkg
-from gtbkg.burst.search import SIMULATIONS, Search
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.response.fisheye import fisheye_shift, towards_boresight, undo_fisheye
@@ -31,13 +30,6 @@ def caldbs_shift(irfs, energy, cos_theta):
     sides, x = [Caldb(irfs, side) for side in ("FRONT", "BACK")], np.log10(energy)
     areas = [side.area(cos_theta, x, 22.5 + 0 * x) for side in sides]
     return np.degrees(np.average([side.fisheye(cos_theta, x) for side in sides], 0, areas))
-
-
-@pytest.fixture
-def no_trials(monkeypatch):
-    """Only the significance needs the simulated searches, and only the figure the map."""
-    monkeypatch.setattr(Search, "simulated", lambda *_: np.zeros(SIMULATIONS))
-    monkeypatch.setattr(Search, "ts_map", lambda *_: None)
 
 
 @given(directions, directions, directions, st.floats(0, 20))
@@ -109,7 +101,7 @@ def write_burst(source, flux, index):
 
 
 @pytest.mark.parametrize("has_caldb", [True, False])
-def test_a_soft_burst_far_off_axis_is_found_where_it_is(has_caldb, no_trials, monkeypatch):
+def test_a_soft_burst_far_off_axis_is_found_where_it_is(has_caldb, monkeypatch):
     source, _ = source_at(66, 60)
     write_burst(source, 1.5, 3.5)
     if not has_caldb:
@@ -129,7 +121,7 @@ def test_the_exposure_counts_photons_that_the_shift_carries_across_the_zenith_cu
     assert abs(row["FLUX"] - flux) < 3 * row["FLUX_ERR"] < 0.12 * flux
 
 
-def test_the_solar_flare_of_2012_is_where_the_catalogue_has_it(no_trials):
+def test_the_solar_flare_of_2012_is_where_the_catalogue_has_it():
     """Ajello et al. 2021, ApJS 252, 13, with a 68% radius of 0.023°."""
     files = (data_path(f"solar_flare/{kind}_0351.fits") for kind in ("PH", "SC"))
     request = {"locerr": 0.5, "emax": 1e4, "tstop": 2420, "adjust": False}
@@ -139,7 +131,7 @@ def test_the_solar_flare_of_2012_is_where_the_catalogue_has_it(no_trials):
     assert away < np.hypot(0.023, burst.r68) < 0.04
 
 
-def test_radii_are_not_capped_by_locerr(no_trials):
+def test_radii_are_not_capped_by_locerr():
     where = {"trigtime": TRIGGER, "ra": RA, "dec": DEC, "tstop": 2}
     soft = {"burstflux": 1.5e-3, "burstindex": 4, "burstlength": 2}
     gtbkg.simulate_events(FT2, "a.fits", tstart=0, rad=20, seed=2, **soft, **where)
@@ -151,7 +143,7 @@ def test_radii_are_not_capped_by_locerr(no_trials):
 
 
 @pytest.mark.slow
-def test_beside_a_cut_the_fluxs_error_allows_for_the_positions(no_trials, full):
+def test_beside_a_cut_the_fluxs_error_allows_for_the_positions(full):
     source, count = source_at(55, 100.7)[0], 100 if full else 20
     flux, found = write_burst(source, 0.05 * count, 2.3), []
     events, orbit = gtbkg.Events.read("burst.fits"), gtbkg.Spacecraft.read(FT2)

@@ -16,6 +16,7 @@ from gtbkg.model.components import Model
 from gtbkg.products.burst import Burst, burst_bytes
 from gtbkg.products.burst_summary import burst_summary
 from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.times import TimeSelection
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.values import Path, Paths
 
@@ -81,6 +82,7 @@ def analyze_burst(
         Its 1σ error. Above 0 the position is searched for, within three times that, and fitted.
     tstart, tstop, dtime, tbinfile : optional
         The intervals, from `trigtime`. By default one, to the end of the data or 10,000 s.
+        Without tstop, dtime and tbinfile, time windows of every duration are searched within it.
     rad, emin, emax, zmax, thetamax, irfs, evclass, evtype, calfile : optional
         The selection and the model, as for `estimate_background`. Fluxes are from emin to emax.
     adjust, offrad, offfile : optional
@@ -109,7 +111,11 @@ def analyze_burst(
     with recorded_warnings() as warnings:
         adjusting.check(offfile := given.events("offfile"))
         selection, roi = unbinned_selection(given), given.settings(RoiSelection)
-        analysis = analyze(selection, roi, criteria, adjusting, offfile, given.chatter >= 2)
+        times = given.settings(TimeSelection)
+        tries_windows = times.tstop is times.dtime is times.tbinfile is None
+        analysis = analyze(
+            selection, roi, criteria, adjusting, offfile, tries_windows, given.chatter >= 2
+        )
     contents = {}
     if "outfile" in named:
         contents[named["outfile"]] = burst_bytes(analysis, [*given.history(), *warnings])

@@ -11,19 +11,30 @@ from gtbkg.adjust.mismatch import check_off_source
 from gtbkg.adjust.off_source import Adjusting, tail_radii
 from gtbkg.arrays import Array, ratio
 from gtbkg.burst.blocks import BlockLikelihood, change_points
+from gtbkg.burst.burst_search import (
+    SearchResult,
+    WindowFits,
+    search_circle,
+    search_radius,
+    search_time,
+    warn_if_at_the_edge,
+)
 from gtbkg.burst.caveats import warn_of_caveats, warn_of_flaring_sources
 from gtbkg.burst.centring import Offset, photon_offset
-from gtbkg.burst.position_search import SearchResult, search_circle
 from gtbkg.burst.result import Analysis
+from gtbkg.burst.transient import while_in_view
 from gtbkg.burst.visibility import Visibility
 from gtbkg.checks import otherwise
 from gtbkg.errors import ParameterError
+from gtbkg.estimate.prediction import Prediction
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import separation
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
 from gtbkg.response.track import FixedPosition
+from gtbkg.search.region import ErrorCircle
+from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
 from gtbkg.selection.rois import RoiSelection
 from gtbkg.selection.selection import Selection
@@ -34,8 +45,8 @@ from gtbkg.unbinned.location import Location, flux_error_from_position
 from gtbkg.unbinned.point_response import FitResults, PointResponse
 from gtbkg.unbinned.power_law_fit import photon_index
 
-# The search reaches so many times locerr, but no further than this (degrees).
-_SEARCH_SIGMAS, _WIDEST_SEARCH = 3.0, 60.0
+# The shortest time window that is tried (s).
+_SHORTEST = 0.1
 # The blocks are first found from the events within this share of the PSF.
 _CORE = 0.95
 _CLOCK_STEPS = 500
@@ -47,73 +58,125 @@ def analyze(
     criteria: Criteria,
     adjusting: Adjusting,
     offfile: Events | None,
+    tries_windows: bool,
     shows_progress: bool,
 ) -> Analysis:
-    """Return the analysis of a `selection` with one channel, in the ROI that was `asked` for."""
+    """Return the analysis of a `selection` with one channel, in the ROI that was `asked` for.
+
+    With `tries_windows` the verdict is that of the best time window, and not of the whole time.
+    """
     limits.check_size(
         len(selection.observation.intervals), limits.FITS, "intervals", "dtime or tbinfile"
     )
-    rad, reach = otherwise(asked.rad, 180.0), min(_SEARCH_SIGMAS * asked.locerr, _WIDEST_SEARCH)
+    rad, reach = otherwise(asked.rad, 180.0), search_radius(asked.locerr)
     position = FixedPosition(*selection.rois.centre)
     circle = Circle(position.ra, position.dec, reach)
     _check_position(selection, circle)
     irfs = caldb_if_any(selection, "The fit") or model_irfs(selection.model)
     targets = targets_near(selection, circle.centre, reach)
-    dataset, search = Dataset.adjusted(selection, irfs, adjusting, offfile, targets, reach), None
+    dataset = Dataset.adjusted(selection, irfs, adjusting, offfile, targets, reach)
+    span = selection.observation.intervals.span
+    windows = Windows(*span, dataset.trigtime, _SHORTEST if tries_windows else np.inf)
+    search, circle_limits = None, None
     if reach and len(selection.observation.gti):
-        dataset, search = search_circle(dataset, circle, rad, criteria, shows_progress)
+        prior = ErrorCircle(circle, asked.locerr)
+        search, circle_limits = search_circle(dataset, prior, windows, rad, criteria)
         if len(found := _fitted_sources_at(dataset, search)):
             targets = np.append(targets, found)
             dataset = Dataset.adjusted(selection, irfs, adjusting, offfile, targets, reach)
-            dataset, search = search_circle(dataset, circle, rad, criteria, shows_progress)
-        warn_of_flaring_sources(
-            dataset.adjustment, separations_from(selection, circle.centre), reach
-        )
-    response = dataset.response(search.position if search else position)
+            search, circle_limits = search_circle(dataset, prior, windows, rad, criteria)
+        warn_if_at_the_edge(search)
+        separations = separations_from(selection, circle.centre)
+        warn_of_flaring_sources(dataset.adjustment, separations, reach)
+        position, dataset = search.position, dataset.round(search.position, rad)
+    elif not windows.is_single and len(selection.observation.gti):
+        search = search_time(dataset, position, windows, rad, criteria)
+    response, location = dataset.response(position), search.location if search else None
 
     prediction = dataset.predicted(selection.observation.intervals, checked=True)
     if not adjusting.adjust and (nearby := check_off_source(prediction.selection)) is not None:
         suggest_adjusting(prediction, nearby)
-    span = prediction if len(selection.observation.intervals) == 1 else dataset.whole
-    whole, threshold = response.fitted(span, criteria), criteria
-    if search and not search.location:
-        threshold = criteria.after_failed_search(whole.fits[0].ts, search.significance)
-        whole = response.fitted(span, threshold)
-    intervals = (
-        whole if span is prediction else response.fitted(prediction, threshold, shows_progress)
+    whole, best, threshold = _whole_and_best(
+        dataset, response, prediction, search, windows, criteria
     )
-    blocks = _blocks(dataset, response, whole, threshold)
+    intervals = whole
+    if len(selection.observation.intervals) > 1:
+        intervals = response.fitted(prediction, threshold, shows_progress)
+    blocks = _blocks(dataset, response, whole, best, threshold)
     probability = np.zeros(len(dataset.photons))
     for rows, likelihood, fit in zip(blocks.rows, blocks.likelihoods, blocks.fits, strict=True):
-        index = photon_index(criteria, fit, whole.fits[0])
+        index = photon_index(criteria, fit, *[best.fits[0]] * (best.fits[0].ts >= threshold.tsmin))
         probability[rows] = likelihood.probabilities(dataset.power_laws.weights(index))
-    if search and search.location:
-        index = photon_index(criteria, whole.fits[0])
-        whole, intervals, blocks = (
-            _with_position_error(results, response, search.location, index, probability)
-            for results in (whole, intervals, blocks)
-        )
 
-    radius = search.location.r90 if search and search.location else 0.0
-    flux = np.nan_to_num(np.fmax(whole.fits[0].flux, whole.fits[0].flux_ul))
+    results, circle_limit = (whole, best, intervals, blocks), None
+    # Several of those may be one object, which is changed once.
+    changed = {one: one for one in results}
+    if location:
+        index = photon_index(criteria, best.fits[0])
+        for one in changed:
+            changed[one] = _with_position_error(one, response, location, index, probability)
+    elif circle_limits:
+        circle_limit = circle_limits.during(*span)
+        for one in changed:
+            changed[one] = circle_limits.applied_to(one, shows_progress)
+    whole, best, intervals, blocks = (changed[one] for one in results)
+
+    window_fits = None
+    if search and not windows.is_single:
+        index = best.fits[0].index if best.fits[0].is_detection else criteria.ulindex
+        window_fits = WindowFits.of(dataset, response, search.windows, index)
+    quoted = (best if search and search.is_detected else whole).fits[0]
+    flux = np.nan_to_num(np.fmax(quoted.flux, quoted.flux_ul))
+    radius = location.r90 if location else 0.0
+    detections = [whole, intervals, blocks, *[best] * bool(search and search.is_detected)]
     analysis = Analysis(
         dataset=dataset,
         response=response,
         criteria=criteria,
         prediction=prediction,
         whole=whole,
+        best=best,
         intervals=intervals,
         blocks=blocks,
         probability=probability,
         search=search,
+        windows=window_fits,
+        circle_limit=circle_limit,
         visibility=Visibility.of(dataset.selection, irfs, response.track, response.history.in_view),
         association=association(dataset.selection, response.position, radius, flux),
-        offset=None
-        if search
-        else _offset(dataset, response.position, criteria, whole, intervals, blocks),
+        offset=None if reach else _offset(dataset, response.position, criteria, *detections),
     )
     warn_of_caveats(analysis)
     return analysis
+
+
+def _whole_and_best(
+    dataset: Dataset,
+    response: PointResponse,
+    prediction: Prediction,
+    search: SearchResult | None,
+    windows: Windows,
+    criteria: Criteria,
+) -> tuple[FitResults, FitResults, Criteria]:
+    """The fits of the whole time and of the best window, and the criteria for fits of intervals."""
+    span = prediction if len(prediction.selection.observation.intervals) == 1 else dataset.whole
+    any_excess = replace(criteria, tsmin=0)
+    is_whole = search is None or windows.is_single
+    # The search's verdict stands, though moving to the fitted position changes TS a little.
+    whole = best = response.fitted(
+        span, any_excess if is_whole and search and search.is_detected else criteria
+    )
+    if search and not is_whole:
+        window = while_in_view(search.windows[:1], response.history.in_view)
+        best = response.fitted(dataset.predicted(window), any_excess)
+    if not search or search.is_detected or not search.ts_map:
+        return whole, best, criteria
+    threshold = criteria.after_failed_search(
+        max(whole.fits[0].ts, best.fits[0].ts), search.significance
+    )
+    if whole.fits[0].is_detection:
+        whole = response.fitted(span, threshold)
+    return whole, whole if is_whole else best, threshold
 
 
 def _check_position(selection: Selection, searched: Circle) -> None:
@@ -136,15 +199,40 @@ def _fitted_sources_at(dataset: Dataset, search: SearchResult) -> Array:
 
 
 def _blocks(
-    dataset: Dataset, response: PointResponse, whole: FitResults, criteria: Criteria
+    dataset: Dataset,
+    response: PointResponse,
+    whole: FitResults,
+    best: FitResults,
+    criteria: Criteria,
 ) -> FitResults:
-    """The fits in the Bayesian blocks. A steady source over the background gives one block."""
+    """The fits in the Bayesian blocks, or round the best window if those lose a burst that it holds."""
+    blocks = _bayesian_blocks(dataset, response, whole, best, criteria)
+    is_found = best.fits[0].is_detection and best.fits[0].ts >= criteria.tsmin
+    if not is_found or any(fit.is_detection for fit in blocks.fits):
+        return blocks
+    edges = np.unique([*whole.intervals.span, *best.intervals.span])
+    return (
+        whole
+        if len(edges) == 2
+        else response.fitted(dataset.predicted(Bins.from_edges(edges)), criteria)
+    )
+
+
+def _bayesian_blocks(
+    dataset: Dataset,
+    response: PointResponse,
+    whole: FitResults,
+    best: FitResults,
+    criteria: Criteria,
+) -> FitResults:
+    """A steady source over the background gives one block."""
     likelihood, points, model = (
         whole.likelihoods[0],
         dataset.photons.points,
         dataset.selection.model,
     )
-    spectrum = dataset.power_laws.weights(photon_index(criteria, whole.fits[0]))
+    sound = [best.fits[0]] * (best.fits[0].ts >= criteria.tsmin)
+    spectrum = dataset.power_laws.weights(photon_index(criteria, *sound))
     distance = separation(points.directions, response.at_events.source)
     is_core = distance < tail_radii(model, _CORE)[points.energy_bin]
     if is_core.sum() < 2:
@@ -165,9 +253,7 @@ def _blocks(
     ).refined(changes, int(is_core.sum()))
     if len(edges) == 2:
         return whole
-    blocks = response.fitted(dataset.predicted(Bins.from_edges(edges)), criteria)
-    is_lost = whole.fits[0].is_detection and not any(fit.is_detection for fit in blocks.fits)
-    return whole if is_lost else blocks
+    return response.fitted(dataset.predicted(Bins.from_edges(edges)), criteria)
 
 
 def _with_position_error(
@@ -194,12 +280,12 @@ def _offset(
 ) -> Offset | None:
     """Where the photons of the most significant detection centre, if not on the position."""
     detections = [
-        (fit, found.intervals[n : n + 1])
+        (fit, found.intervals[n : n + 1], found.likelihoods[n].background)
         for found in results
         for n, fit in enumerate(found.fits)
         if fit.is_detection
     ]
     if not detections:
         return None
-    fit, interval = max(detections, key=lambda pair: pair[0].ts)
-    return photon_offset(dataset, position, interval, fit.flux, criteria)
+    fit, interval, background = max(detections, key=lambda one: one[0].ts)
+    return photon_offset(dataset, position, interval, background, fit.flux, criteria)

@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from gtbkg.arrays import Array
-from gtbkg.burst.position_search import fitted_location
-from gtbkg.burst.search import Search
+from gtbkg.burst.transient import WindowFit
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import lon_lat, separation
-from gtbkg.selection.narrowing import in_intervals
+from gtbkg.search.bayes_factor import fit_positions
+from gtbkg.search.bright_sources import without_crowding
+from gtbkg.search.candidates import Search
+from gtbkg.search.dataset_field import search_field
+from gtbkg.search.region import ErrorCircle
+from gtbkg.search.windows import Windows
 from gtbkg.unbinned.association import Association, association
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.dataset import Dataset
+from gtbkg.unbinned.likelihood import BackgroundCounts
 from gtbkg.unbinned.location import Location
 
 # Another position must raise TS by this much, which chance does once in 3,000 trials.
@@ -43,24 +46,30 @@ class Offset:
 
 
 def photon_offset(
-    dataset: Dataset, given: Array, interval: Bins, flux: float, criteria: Criteria
+    dataset: Dataset,
+    given: Array,
+    interval: Bins,
+    background: BackgroundCounts,
+    flux: float,
+    criteria: Criteria,
 ) -> Offset | None:
     """Return where the photons of one interval centre, or None if that is the `given` unit vector.
 
-    `flux` (cm⁻² s⁻¹) is the one fitted there.
+    `flux` (cm⁻² s⁻¹) is the one fitted there, and `background` is the interval's.
     """
     dataset = dataset.during(interval)
-    selection = dataset.selection
-    if not selection.model.response.psf_weights.any():
+    selection, (start, stop) = dataset.selection, interval.span
+    radius, (ra, dec) = selection.rois.bounds().radius, map(float, lon_lat(given))
+    bounds = Circle(ra, dec, min(radius + _BEYOND_ROI, 60))
+    field = without_crowding(search_field(dataset, background, radius, criteria.ulindex))
+    anywhere = ErrorCircle(bounds, 10 * bounds.radius)
+    peak = next(Search(field, Windows(start, stop, start), anywhere).candidates(), None)
+    if peak is None or separation(peak.position, given) < _LEAST_OFFSET / 2:
         return None
-    radius = selection.rois.bounds().radius
-    ra, dec = map(float, lon_lat(given))
-    search = Search(in_intervals(selection), Circle(ra, dec, min(radius + _BEYOND_ROI, 60)))
-    peak = search.best(search.field)[1]
-    at_given, at_peak = search.field.ts(np.array([given, peak]))[0]
-    if at_peak < at_given + _LEAST_GAIN or separation(peak, given) < _LEAST_OFFSET / 2:
+    if peak.ts < fit_positions(field, given[None], start, stop).ts.max() + _LEAST_GAIN:
         return None
-    location = fitted_location(dataset, peak, radius, criteria, search.kept_inside)
+    found = WindowFit.of(dataset, peak.position, interval, radius, criteria)
+    location = found.located(radius, criteria, bounds)
     away = float(separation(location.position, given))
     if away < max(_LEAST_OFFSET, _RADII * location.r90):
         return None

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.burst.burst_search import SearchResult, WindowFits
 from gtbkg.burst.centring import Offset
-from gtbkg.burst.position_search import SearchResult
 from gtbkg.burst.visibility import Visibility
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.lat.gti import Gti
 from gtbkg.response.track import FixedPosition
+from gtbkg.search.limits import RegionLimit
 from gtbkg.unbinned.association import Association
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.dataset import Dataset
@@ -31,6 +32,9 @@ class Analysis:
 
     `probability` is each photon's of being the source's. `offset` is None unless the photons centre
     away from a fixed position.
+
+    `best` has one interval: the most significant of the `windows`, or the whole time where those were
+    not searched. `circle_limit` is the whole time's, after a search of positions that found nothing.
     """
 
     dataset: Dataset
@@ -38,10 +42,13 @@ class Analysis:
     criteria: Criteria
     prediction: Prediction
     whole: FitResults
+    best: FitResults
     intervals: FitResults
     blocks: FitResults
     probability: Array
     search: SearchResult | None
+    windows: WindowFits | None
+    circle_limit: RegionLimit | None
     visibility: Visibility
     association: Association | None
     offset: Offset | None
@@ -58,7 +65,12 @@ class Analysis:
 
     @property
     def is_detected(self) -> bool:
-        return self.whole.fits[0].is_detection
+        return self.search.is_detected if self.search else self.whole.fits[0].is_detection
+
+    @property
+    def headline(self) -> FitResults:
+        """The interval whose numbers are quoted: the best window of a detection, else the whole time."""
+        return self.best if self.is_detected else self.whole
 
     @property
     def likely(self) -> Array:

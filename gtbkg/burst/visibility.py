@@ -14,12 +14,11 @@ from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.coordinates import LIMB_ZENITH
 from gtbkg.response.exposure_history import ExposureHistory
+from gtbkg.response.source_response import FIELD_OF_VIEW
 from gtbkg.response.track import Track
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.selection import Selection
 
-# Beyond this angle from the boresight (degrees), the area is under a tenth of that on axis.
-FIELD_OF_VIEW = 70.0
 # A hidden position is followed for two orbits (s), to say when it rose.
 _AHEAD = 12_000.0
 _SAMPLES = 4001

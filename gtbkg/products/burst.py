@@ -9,29 +9,32 @@ from typing import TYPE_CHECKING
 import numpy as np
 from astropy.io import fits
 
+from gtbkg.burst.burst_search import WindowFits
 from gtbkg.burst.result import Analysis
-from gtbkg.burst.search import TsMap
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards, table_hdu
+from gtbkg.lat.cuts import Range
 from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
+from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.products.adjustment import adjustment_cards
-from gtbkg.products.columns import Columns, as_table, event_columns
+from gtbkg.products.columns import ENERGY_FLUX_UNIT, FLUX_UNIT, Columns, as_table, event_columns
 from gtbkg.products.provenance import model_cards, selection_cards
+from gtbkg.search.maps import TsMap
+from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.point_response import FitResults
 
 if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.figure import Figure
 
-_FLUX, _ENERGY_FLUX = "cm-2 s-1", "erg cm-2 s-1"
 _FITTED = {
     "TS": None,
-    "FLUX": _FLUX,
-    "FLUX_ERR": _FLUX,
+    "FLUX": FLUX_UNIT,
+    "FLUX_ERR": FLUX_UNIT,
     "INDEX": None,
     "INDEX_ERR": None,
-    "EFLUX": _ENERGY_FLUX,
-    "EFLUX_ERR": _ENERGY_FLUX,
-    "FLUX_UL": _FLUX,
+    "EFLUX": ENERGY_FLUX_UNIT,
+    "EFLUX_ERR": ENERGY_FLUX_UNIT,
+    "FLUX_UL": FLUX_UNIT,
 }
 
 
@@ -41,17 +44,20 @@ class Burst:
     Attributes
     ----------
     detected : bool
-        The verdict: TS reaches `tsmin`, and after a search `significance` reaches `sigmin`.
+        The verdict: `best_ts` reaches `tsmin`, and after a search `significance` reaches `sigmin`.
     ts : float
         The test statistic of the whole time.
+    best_t0, best_t1, best_ts : float
+        The most significant time window, in seconds from the trigger, and its test statistic. It is
+        the whole time if tstop or bins were given.
     ra, dec, r68, r90 : float
         The position and the radii that hold the source, in degrees. The radii are 0 for a fixed
         position, and None after a search that detected nothing.
     significance : float
-        Of a search, in sigmas, after its trials.
+        Of a search in position or time, in sigmas, after its trials.
     tl0, tl1 : float
         The first and last photon with PROB > 0.9 in a detected block, in seconds from the trigger.
-    intervals, blocks, photons : astropy.table.Table
+    intervals, blocks, photons, windows : astropy.table.Table
         The file's tables of those names.
     """
 
@@ -60,7 +66,11 @@ class Burst:
         self.detected = analysis.is_detected
         self.ts = analysis.whole.fits[0].ts
         self.ra, self.dec = analysis.position.ra, analysis.position.dec
-        self.r68 = self.r90 = None if search else 0.0
+        self.best_t0, self.best_t1 = (
+            t - (selection.trigtime or 0) for t in analysis.best.intervals.span
+        )
+        self.best_ts = analysis.best.fits[0].ts
+        self.r68 = self.r90 = None if search and search.ts_map else 0.0
         if search and search.location:
             self.r68, self.r90 = search.location.r68, search.location.r90
         self.significance = search.significance if search else None
@@ -69,7 +79,7 @@ class Burst:
         self.tl1 = float(times[-1]) if len(times) else None
 
     def __repr__(self) -> str:
-        return f"<Burst: TS = {self.ts:.1f} at ({self.ra:.3f}, {self.dec:.3f})>"
+        return f"<Burst: TS = {self.best_ts:.1f} at ({self.ra:.3f}, {self.dec:.3f})>"
 
     @cached_property
     def intervals(self) -> Table:
@@ -82,6 +92,11 @@ class Burst:
     @cached_property
     def photons(self) -> Table:
         return as_table(_photon_columns(self._analysis))
+
+    @cached_property
+    def windows(self) -> Table | None:
+        found = self._analysis.windows
+        return as_table(_window_columns(found)) if found else None
 
     def plot(self) -> Figure:
         """Draw the figure of `plotfile` with pyplot."""
@@ -99,24 +114,19 @@ def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
     observation, band = prediction.selection.observation, prediction.selection.channels.span
     known = analysis.association
     measured = {
-        "DETECTED": (burst.detected, "TS and, after a search, SIGNIF are high enough"),
+        "DETECTED": (burst.detected, "BEST_TS and any SIGNIF are high enough"),
         "ASSOC": (known.name if known else None, "known source here"),
         "TS": (burst.ts, "test statistic of the whole time"),
+        "BEST_T0": (burst.best_t0, "[s] start of the best window, from TRIGTIME"),
+        "BEST_T1": (burst.best_t1, "[s] its end"),
+        "BEST_TS": (burst.best_ts, "its test statistic"),
         "ERR_R68": (burst.r68, "[deg] statistical; 0 for a fixed position"),
         "ERR_R90": (burst.r90, "[deg] statistical; 0 for a fixed position"),
         "SIGNIF": (burst.significance, "sigmas of the search, after its trials"),
         "TL0": (burst.tl0, "[s] first photon with PROB > 0.9, from TRIGTIME"),
         "TL1": (burst.tl1, "[s] last photon with PROB > 0.9, from TRIGTIME"),
     }
-    settings = {
-        "E_MIN": (band.low, "[MeV] band of the fluxes"),
-        "E_MAX": (band.high, "[MeV] band of the fluxes"),
-        "TSMIN": (criteria.tsmin, "least TS of a detection"),
-        "SIGMIN": (criteria.sigmin, "least SIGNIF of a detection after a search"),
-        "ULINDEX": (criteria.ulindex, "photon index of upper limits"),
-        "CONFLEV": (criteria.cl, "confidence of upper limits"),
-        "IRFS": (analysis.dataset.irfs.name, "MODEL is the response in CALFILE"),
-    }
+    settings = criteria_cards(criteria, band, analysis.dataset.irfs)
     cards = selection_cards(prediction) | model_cards(prediction) | settings
     cards |= {key: item for key, item in measured.items() if item[0] is not None}
     times = time_cards(*observation.intervals.span)
@@ -128,7 +138,35 @@ def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
         table_hdu("BLOCKS", _fit_columns(analysis, analysis.blocks), common | settings),
         gti_hdu(observation.gti, times),
     ]
-    return fits_bytes(hdus + ([_map_hdu(analysis.search.ts_map)] if analysis.search else []))
+    if analysis.search and analysis.search.ts_map:
+        hdus.append(_map_hdu(analysis.search.ts_map))
+    if analysis.windows:
+        hdus.append(table_hdu("WINDOWS", _window_columns(analysis.windows), common | settings))
+    return fits_bytes(hdus)
+
+
+def criteria_cards(criteria: Criteria, band: Range, irfs: Irfs) -> dict[str, object]:
+    """Return the header keywords that say what the fluxes, the detections and the limits mean."""
+    return {
+        "E_MIN": (band.low, "[MeV] band of the fluxes"),
+        "E_MAX": (band.high, "[MeV] band of the fluxes"),
+        "TSMIN": (criteria.tsmin, "least TS of a detection"),
+        "SIGMIN": (criteria.sigmin, "least SIGNIF of a detection after a search"),
+        "ULINDEX": (criteria.ulindex, "photon index of upper limits"),
+        "CONFLEV": (criteria.cl, "confidence of upper limits"),
+        "IRFS": (irfs.name, "MODEL is the response in CALFILE"),
+    }
+
+
+def _window_columns(found: WindowFits) -> Columns:
+    return {
+        "TSTART": (found.intervals.low, "s"),
+        "TSTOP": (found.intervals.high, "s"),
+        "NOBS": (found.observed.astype(np.int32), "count"),
+        "NBKG": (found.background, "count"),
+        "TS": (found.ts, None),
+        "FLUX": (found.flux, FLUX_UNIT),
+    }
 
 
 def _fit_columns(analysis: Analysis, found: FitResults) -> Columns:

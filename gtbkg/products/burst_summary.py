@@ -5,12 +5,15 @@ from dataclasses import astuple
 import numpy as np
 
 from gtbkg.burst.result import LIKELY, Analysis
+from gtbkg.lat.cuts import Range
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
+from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.products.adjustment import adjustment_lines
 from gtbkg.products.measurements import percent, scientific, with_error
 from gtbkg.products.summary import SHORT_LIST, model_line
 from gtbkg.response.source_irfs import MODEL_RESPONSE
+from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.point_response import FitResults
 from gtbkg.unbinned.power_law_fit import FitResult, Flag
 
@@ -20,33 +23,32 @@ _PEAK_SIGMAS = 2.0
 
 def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
     """Return the terminal's lines."""
-    selection, fit = analysis.dataset.selection, analysis.whole.fits[0]
-    trigger, likelihood = selection.trigtime or 0, analysis.whole.likelihoods[0]
-    name, visibility = analysis.dataset.irfs.name, analysis.visibility
-    response = (
-        "the model's own, without dispersion"
-        if name == MODEL_RESPONSE
-        else f"{name}, from the CALDB"
+    selection, quoted, visibility = (
+        analysis.dataset.selection,
+        analysis.headline,
+        analysis.visibility,
     )
+    trigger, fit, likelihood = selection.trigtime or 0, quoted.fits[0], quoted.likelihoods[0]
     views = visibility.describe_start(trigger), visibility.describe_setting(trigger)
     error = f" +- {percent(likelihood.background.error)}" if likelihood.background.error else ""
     lines = [
         model_line(selection.model),
         *adjustment_lines(analysis.prediction, in_full=chatter >= 3),
-        f"Response:     {response}",
+        response_line(analysis.dataset.irfs),
         f"Trigger:      T0 = {utc(trigger)} UTC (MET {trigger:.3f})",
         *(f"              {view}" for view in views if view),
         f"Position:     {_position(analysis)}",
         *_known_source(analysis),
-        f"Events:       {len(likelihood)} seen {_span(*analysis.whole.intervals.span, trigger)}, "
+        f"Events:       {len(likelihood)} seen {time_span(*quoted.intervals.span, trigger)}, "
         f"over a background of {likelihood.background.counts:.4g}{error}",
         *(
             [f"Bad time:     {analysis.bad_time.describe_from(trigger)} is included"]
             if len(analysis.bad_time)
             else []
         ),
-        f"Detection:    {_verdict(analysis)}",
+        f"Detection:    {_verdict(analysis, trigger)}",
         *_fluxes(analysis, fit),
+        *_whole_time(analysis, trigger),
         *_peak(analysis, trigger),
     ]
     if len(likely := analysis.likely):
@@ -65,7 +67,7 @@ def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
 
 def _position(analysis: Analysis) -> str:
     place = "RA, Dec = {:.3f}, {:.3f} (J2000)".format(*astuple(analysis.position))
-    if not (search := analysis.search):
+    if not (search := analysis.search) or not search.ts_map:
         return f"{place}, fixed"
     if not search.location:
         return f"{place}, the greatest excess within {search.ts_map.circle.radius:g} deg"
@@ -82,11 +84,13 @@ def _known_source(analysis: Analysis) -> list[str]:
     ]
 
 
-def _verdict(analysis: Analysis) -> str:
-    fit, search, criteria = analysis.whole.fits[0], analysis.search, analysis.criteria
-    if not fit.is_measured:
-        return f"none: {'the fit failed' if fit.flag == Flag.FAILED else 'the position has no exposure'}"
+def _verdict(analysis: Analysis, trigger: float) -> str:
+    fit, search, criteria = analysis.best.fits[0], analysis.search, analysis.criteria
+    if not (whole := analysis.whole.fits[0]).is_measured and not analysis.is_detected:
+        return f"none: {'the fit failed' if whole.flag == Flag.FAILED else 'the position has no exposure'}"
     verdict = f"{'yes' if analysis.is_detected else 'no'}, TS = {fit.ts:.1f}"
+    if analysis.windows and fit.ts > 0:
+        verdict += f" in the best window, {time_span(*analysis.best.intervals.span, trigger)}"
     if search:
         verdict += f"; {search.significance:.1f} sigma after the search's trials"
         if fit.ts >= criteria.tsmin and not analysis.is_detected:
@@ -95,19 +99,44 @@ def _verdict(analysis: Analysis) -> str:
 
 
 def _fluxes(analysis: Analysis, fit: FitResult) -> list[str]:
-    band, criteria = f"at {analysis.dataset.selection.channels.span} MeV", analysis.criteria
-    known = analysis.association
+    band, known = analysis.dataset.selection.channels.span, analysis.association
     over = f", over the usual flux of {known.subject}" if known else ""
     if fit.is_detection:
         return [
-            f"Flux:         {scientific(fit.flux, fit.flux_err)} cm-2 s-1 {band}{over}",
+            f"Flux:         {scientific(fit.flux, fit.flux_err)} cm-2 s-1 at {band} MeV{over}",
             f"Energy flux:  {scientific(fit.eflux, fit.eflux_err)} erg cm-2 s-1",
             f"Photon index: {_index(fit)}",
         ]
-    limit = (
-        f"{fit.flux_ul:.2e} cm-2 s-1 {band} ({100 * criteria.cl:g}%, index {criteria.ulindex:g})"
-    )
-    return [f"Upper limit:  {limit}{over}"] if fit.is_measured else []
+    if not fit.is_measured:
+        return []
+    limit = f"Upper limit:  {fit.flux_ul:.2e} cm-2 s-1 {limit_terms(analysis.criteria, band)}"
+    if not (circle := analysis.circle_limit) or not np.isfinite(circle.flux):
+        return [f"{limit}{over}"]
+    seen = f" that came into view, which is {circle.share:.0%} of its probability"
+    return [f"{limit}, for a source anywhere in the circle{seen * (circle.share < 0.995)}"]
+
+
+def _whole_time(analysis: Analysis, trigger: float) -> list[str]:
+    """Only where the lines above are of a shorter window."""
+    whole = analysis.whole
+    is_same = np.allclose(analysis.headline.time_in_view, whole.time_in_view, 1e-6)
+    if is_same or not (fit := whole.fits[0]).is_measured:
+        return []
+    flux = scientific(fit.flux, fit.flux_err) if fit.is_detection else f"< {fit.flux_ul:.2e}"
+    when = time_span(*whole.intervals.span, trigger)
+    return [f"Whole time:   TS = {fit.ts:.1f} and {flux} cm-2 s-1 {when}"]
+
+
+def limit_terms(criteria: Criteria, band: Range) -> str:
+    """Return text such as "at 100-100000 MeV (95%, index 2)"."""
+    return f"at {band} MeV ({100 * criteria.cl:g}%, index {criteria.ulindex:g})"
+
+
+def response_line(irfs: Irfs) -> str:
+    """Return the terminal's line that says which response was used."""
+    if irfs.name == MODEL_RESPONSE:
+        return "Response:     the model's own, without dispersion"
+    return f"Response:     {irfs.name}, from the CALDB"
 
 
 def _index(fit: FitResult) -> str:
@@ -120,17 +149,18 @@ def _peak(analysis: Analysis, trigger: float) -> list[str]:
     """The brightest block. Without a detection, only where to look: its TS ignores the trials in time."""
     blocks = analysis.blocks
     detected = [n for n, fit in enumerate(blocks.fits) if fit.is_detection]
-    if not detected or len(blocks.fits) == 1:
+    if not detected or len(blocks.fits) == 1 or (analysis.windows and not analysis.is_detected):
         return []
     n = max(detected, key=lambda n: blocks.fits[n].flux - _PEAK_SIGMAS * blocks.fits[n].flux_err)
     peak, block = blocks.fits[n], Gti.union(blocks.intervals.low[n], blocks.intervals.high[n])
-    when = f"{_span(*(block & analysis.visibility.in_view).span, trigger)} (TS = {peak.ts:.1f})"
+    when = f"{time_span(*(block & analysis.visibility.in_view).span, trigger)} (TS = {peak.ts:.1f})"
     if not analysis.is_detected:
         return [f"Excess:       {when}, before trials in time; give tstart and tstop to measure it"]
     return [f"Peak:         {scientific(peak.flux, peak.flux_err)} cm-2 s-1 {when}"]
 
 
-def _span(start: float, stop: float, trigger: float) -> str:
+def time_span(start: float, stop: float, trigger: float) -> str:
+    """Return text such as "from T0+0 s to T0+25.6 s", for METs."""
     return f"from T0{round(start - trigger, 3):+g} s to T0{round(stop - trigger, 3):+g} s"
 
 

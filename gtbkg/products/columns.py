@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 Columns = dict[str, tuple[Array, str | None]]
+FLUX_UNIT, ENERGY_FLUX_UNIT = "cm-2 s-1", "erg cm-2 s-1"
 
 
 def as_table(columns: Columns) -> Table:

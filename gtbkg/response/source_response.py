@@ -22,6 +22,8 @@ _BINS_PER_DECADE = 30
 _MARGIN, _IRF_RANGE = 4.0, (6.0, 3e6)
 # Degrees of motion per step, and the zenith angle at which the Earth hides a source.
 _STEP, HORIZON = 0.5, 113.0
+# Beyond this angle from the boresight (degrees), the area is under a tenth of that on axis.
+FIELD_OF_VIEW = 70.0
 _AZIMUTHS = 48
 # fisheye_gain takes so many equal shares of the livetime.
 _SAMPLES = 100

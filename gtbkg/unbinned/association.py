@@ -29,6 +29,10 @@ class Association:
     separation: float
     usual_flux: float
 
+    def can_give(self, flux: float) -> bool:
+        """Return whether a flare of this source could reach a flux (cm⁻² s⁻¹)."""
+        return self.name == "Sun" or self.usual_flux > _LEAST_FRACTION * flux
+
     @property
     def subject(self) -> str:
         """The name as a sentence would use it."""

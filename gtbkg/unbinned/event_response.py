@@ -101,12 +101,19 @@ class EventResponse:
         live = spacecraft.live_fraction_at(points.time)
         area *= live[:, None] * efficiency(self.irfs.efficiency(energy), live)
         measured = part.density(self.true_energy, dot(pointing.z_axis, source), points.energy)
-        # The model has no types, so the background is shared among them as the area is.
-        areas = np.array(
-            [t.area.at_pairs(points.energy, points.cos_theta) for t in self.irfs.types]
-        )
-        share = np.clip(ratio(areas[number], areas.sum(axis=0), 1 / len(areas)), 0.05, 1)
-        background = self.photons.background[rows] * np.where(
-            self.photons.types[rows] == ANY_TYPE, 1, share
-        )
-        return area * measured / background[:, None], by_angle
+        return area * measured / self._background[rows, None], by_angle
+
+    @cached_property
+    def _background(self) -> Array:
+        return background_of_type(self.photons, self.irfs)
+
+
+def background_of_type(photons: Photons, irfs: Irfs) -> Array:
+    """Return the background's rate at each event, for its own type: per second, steradian and MeV.
+
+    The model has no types, so its rate is shared among them as the effective area is.
+    """
+    points, types = photons.points, photons.types
+    areas = np.array([part.area.at_pairs(points.energy, points.cos_theta) for part in irfs.types])
+    share = ratio(areas[types, np.arange(len(types))], areas.sum(axis=0), 1 / len(areas))
+    return photons.background * np.where(types == ANY_TYPE, 1, np.clip(share, 0.05, 1))

@@ -123,6 +123,13 @@ class SourceLikelihood:
             self.background.log_likelihood(counts[:, None] * per_count, counts, norm),
         )
 
+    def fitted_flux(self, spectral_weights: Array) -> tuple[float, float]:
+        """Return TS and the best flux (cm⁻² s⁻¹) for one shape. Both are 0 without an excess."""
+        per_count, exposure = self.per_count(spectral_weights[:, None])
+        counts, _, peak = self.maximised(per_count)
+        ts = max(2 * (float(peak[0]) - self.null), 0.0) if counts[0] > 0 else 0.0
+        return ts, float(ratio(counts[0], exposure[0]))
+
     def probabilities(self, spectral_weights: Array) -> Array:
         """Return each event's probability of being the source's, with the flux fitted for one shape."""
         per_count = self.per_count(spectral_weights[:, None])[0]

@@ -32,13 +32,16 @@ _LEAST_PROBABILITY = 0.01
 class Location:
     """The best `position`, and the radii (degrees) that hold the source with 68% and 90% probability.
 
-    `samples` (sample, 3) are equally likely positions. They and `position` are unit vectors.
+    `samples` (sample, 3) are equally likely positions. `ts` is the likelihood's map, at the
+    points `grid` (point, 3) on rings round the position. All of those are unit vectors.
     """
 
     position: Array
     r68: float
     r90: float
     samples: Array
+    grid: Array
+    ts: Array
 
 
 def locate(
@@ -58,18 +61,9 @@ def locate(
         response.at_events.photons.points.energy,
     )
     events = response.at_events.only(np.argsort(-energy, kind="stable")[:_MOST_EVENTS])
-    count, total = (
-        len(events.photons),
-        max(response.history.cumulative[-1] @ spectral_weights, 1e-3),
-    )
+    exposure = max(float(response.history.cumulative[-1] @ spectral_weights), 1e-3)
     profiles = events.radial_profiles(spectral_weights)
-    field = TsField(
-        events.corrected_directions,
-        profiles,
-        np.arange(count),
-        np.ones((1, count), np.float32),
-        lambda positions: np.full((len(positions), 1), total),
-    )
+    field = TsField(events.corrected_directions, profiles / exposure)
     position = field.maximised(response.position[None], 25, keep)[0]
     field = replace(field, passing=passing_fractions(events, profiles, response.position))
 
@@ -91,7 +85,7 @@ def locate(
     running /= running[-1]
     r68, r90 = np.interp([0.68, 0.9], np.append(0, running[_AZIMUTHS - 1 :: _AZIMUTHS]), edges)
     samples = grid[np.searchsorted(running, (np.arange(_SAMPLES) + 0.5) / _SAMPLES)]
-    return Location(position, float(r68), float(r90), samples)
+    return Location(position, float(r68), float(r90), samples, grid, ts)
 
 
 def flux_error_from_position(

@@ -7,7 +7,7 @@ source's expected counts and s is each event's signal-to-background ratio for on
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,79 +25,52 @@ _SLOPE_POINTS, _FIRST_POINT = 20, 500
 class TsField:
     """Events, and what gives each one's signal-to-background ratio for a source at any position.
 
-    For one source count that ratio is `weights` × the event's profile / `exposure` / `passing`.
-
-    - `directions` (event, 3) are unit vectors, with the fisheye shift undone.
-    - `profiles` (row, SEPARATION_GRID) are PSFs, and `profile_row` (event) says which is each event's.
-    - `weights` (spectrum, event) hold the rest of the ratio, for each trial spectrum at unit flux.
-    - `exposure` maps positions (position, 3) to counts per unit flux, of shape (position, spectrum).
-    - `passing`, if given, maps them to the relative share of each event's PSF that passes the cuts,
-      of shape (position, event).
+    `directions` (event, 3) are unit vectors, with the fisheye shift undone. `profiles` (event,
+    SEPARATION_GRID) are the ratios for one source count. `passing`, if given, divides them: it maps
+    positions (position, 3) to the relative share of each event's PSF that passes the cuts.
     """
 
     directions: Array
     profiles: Array
-    profile_row: Array
-    weights: Array
-    exposure: Callable[[Array], Array]
     passing: Callable[[Array], Array] | None = None
 
-    def only(self, events: Array) -> TsField:
-        """The field of the events with these row numbers. It must have no `passing`."""
-        return replace(
-            self,
-            directions=self.directions[events],
-            profile_row=self.profile_row[events],
-            weights=self.weights[:, events],
-        )
-
-    def ts(self, positions: Array, spectra: slice = slice(None)) -> tuple[Array, Array]:
-        """TS and the source's fitted counts at each position, for the best of these trial spectra."""
+    def ts(self, positions: Array) -> tuple[Array, Array]:
+        """Return TS and the source's fitted counts at each position."""
         found = np.zeros((2, len(positions)))
-        for block in chunks(len(positions), _PAIRS_AT_ONCE // max(self.weights[spectra].size, 1)):
-            found[:, block] = self._fitted(positions[block], spectra)[:2]
+        for block in chunks(len(positions), _PAIRS_AT_ONCE // max(len(self.profiles), 1)):
+            found[:, block] = self._fitted(positions[block])[:2]
         return found[0], found[1]
 
     def maximised(self, positions: Array, steps: int, keep: Callable[[Array], Array]) -> Array:
-        """The local maxima of TS that `steps` of expectation-maximisation reach from these positions.
+        """Return the local maxima of TS that `steps` of expectation-maximisation reach from these.
 
-        Each step is a weighted mean of the events' directions, so it ignores the gradients of
-        `exposure` and `passing`. `keep` brings the positions back within bounds after each.
+        Each step is a weighted mean of the events' directions, so it ignores the gradient of
+        `passing`. `keep` brings the positions back within bounds after each.
         """
         for _ in range(steps):
-            precisions = self._precisions(positions)[1]
+            precisions = self._precisions(positions)
             positions = keep(normalised(precisions @ self.directions + 1e-9 * positions))
         return positions
 
-    def peaks(self, positions: Array) -> tuple[Array, Array]:
-        """TS at these local maxima, and the approximate solid angle (sr) of each one's likelihood."""
-        ts, precisions = self._precisions(positions)
-        return ts, 2 * np.pi / (precisions.sum(axis=1) + 1e-30)
-
-    def _precisions(self, positions: Array) -> tuple[Array, Array]:
-        """TS, and each event's probability of being the source's × its PSF's local 1 / σ²."""
-        ts, counts, signal, cells = self._fitted(positions, slice(None))
+    def _precisions(self, positions: Array) -> Array:
+        """Each event's probability of being the source's × its PSF's local 1 / σ²."""
+        _, counts, signal, point = self._fitted(positions)
         # Where nothing is fitted yet, a trace of a source shows which way to go.
         signal *= np.maximum(counts, 0.1)[:, None]
-        grid, rows = SEPARATION_GRID, self.profile_row
-        point = np.minimum(cells - rows * len(grid), len(grid) - _SLOPE_POINTS - 1)
+        grid, rows = SEPARATION_GRID, np.arange(len(self.profiles))
         # Within the PSF's flat top, single precision would hide its slope.
-        point = np.maximum(point, _FIRST_POINT)
+        point = np.clip(point, _FIRST_POINT, len(grid) - _SLOPE_POINTS - 1)
         near, far = (self.profiles[rows, n] + 1e-30 for n in (point, point + _SLOPE_POINTS))
         slope = np.log(near / far) / (grid[point + _SLOPE_POINTS] - grid[point])
-        return ts, signal / (1 + signal) * np.maximum(slope, 0)
+        return signal / (1 + signal) * np.maximum(slope, 0)
 
-    def _fitted(self, positions: Array, spectra: slice) -> tuple[Array, ...]:
-        """TS, the counts, the signal-to-background ratios for one count, and the profiles' cells."""
-        cells = separation_index(positions @ self.directions.T)
-        cells += self.profile_row * len(SEPARATION_GRID)
-        exposure = self.exposure(positions)[:, spectra].astype(np.float32)
-        signal = self.profiles.take(cells)[:, None] * self.weights[spectra]
-        signal /= exposure[..., None]
+    def _fitted(self, positions: Array) -> tuple[Array, ...]:
+        """TS, the counts, the signal-to-background ratios for one count, and the profiles' points."""
+        point = separation_index(positions @ self.directions.T)
+        signal = self.profiles.take(point + np.arange(len(self.profiles)) * len(SEPARATION_GRID))
         if self.passing:
-            signal /= self.passing(positions)[:, None]
+            signal /= self.passing(positions)
         # Single precision must hold their squares.
         counts = best_counts(np.minimum(signal, np.float32(1e15), out=signal))
-        ts = 2 * (np.log1p(counts[..., None] * signal).sum(axis=-1, dtype=float) - counts)
-        best = np.arange(len(positions)), ts.argmax(axis=1)
-        return np.maximum(ts[best], 0), counts[best], signal[best], cells
+        ts = 2 * (np.log1p(counts[:, None] * signal).sum(axis=-1, dtype=float) - counts)
+        return np.maximum(ts, 0), counts, signal, point

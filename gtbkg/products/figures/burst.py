@@ -5,31 +5,41 @@ from dataclasses import astuple, replace
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle as Ring
 
 from gtbkg.arrays import Array
 from gtbkg.burst.result import Analysis
-from gtbkg.burst.search import Search, offsets_from
+from gtbkg.burst.transient import WindowFit
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
+from gtbkg.lat.frames import separation
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
 from gtbkg.products.figures.canvas import set_up
 from gtbkg.response.power_law import PowerLaws
 from gtbkg.response.source_response import source_exposure
-from gtbkg.selection.narrowing import in_circle, in_intervals
+from gtbkg.search.bright_sources import without_crowding
+from gtbkg.search.dataset_field import search_field
+from gtbkg.search.maps import TsMap, arc_offsets
+from gtbkg.selection.narrowing import in_intervals
+from gtbkg.unbinned.location import Location
 from gtbkg.unbinned.point_response import FitResults
 
 # Round a fixed position, the map shows this radius (degrees).
 _SHOWN = 3.0
+# Round a detection it shows so many 90% radii, with contours at these drops in TS (χ² of 2 degrees).
+_ZOOM, _CONTOURS = 2.5, {2.28: "68%", 4.61: "90%", 9.21: "99%"}
 _CHANNELS = 12
 
 
 def draw_burst(figure: Figure, analysis: Analysis) -> None:
     selection = analysis.dataset.selection
     trigger, (ra, dec) = selection.trigtime or 0, astuple(analysis.position)
-    title = f"{utc(trigger)} UTC at ({ra:.2f}°, {dec:.2f}°): TS = {analysis.whole.fits[0].ts:.1f}"
+    title = f"{utc(trigger)} UTC at ({ra:.2f}°, {dec:.2f}°): TS = {analysis.best.fits[0].ts:.1f}"
+    if analysis.windows:
+        title += " at {:.4g} to {:.4g} s".format(
+            *(t - trigger for t in analysis.best.intervals.span)
+        )
     set_up(figure, 11.7, 8.3, f"{title}, {selection.model.event_class}")
     grid = figure.add_gridspec(1, 2, width_ratios=[1.6, 1])
     left, right = (figure.add_subfigure(grid[n]) for n in range(2))
@@ -47,9 +57,11 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
         across = axes.get_xaxis_transform()
         axes.broken_barh(bars, (0, 1), transform=across, color="0.92", lw=0, zorder=0)
     start, stop = (t - trigger for t in analysis.whole.intervals.span)
+    best_end = analysis.headline.intervals.span.high - trigger
     first_seen = (analysis.visibility.rises or trigger) - trigger
     if stop > 100 and stop > 30 * max(start, first_seen):
-        angles.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(stop) - 2.2), linscale=0.5)
+        linear = min(stop / 160, max(best_end, 0.1))
+        angles.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(linear)), linscale=0.5)
     angles.set(xlim=(start, stop), xlabel="Seconds from the trigger (grey: no exposure)")
     _ts_map(sky, analysis)
     _spectrum(spectrum, analysis)
@@ -111,42 +123,64 @@ def _angles(axes: Axes, analysis: Analysis, trigger: float) -> None:
 
 
 def _ts_map(axes: Axes, analysis: Analysis) -> None:
-    selection, found = analysis.dataset.selection, analysis.search
-    position = analysis.response.position
-    axes.set_aspect("equal")
-    if not len(selection.observation.gti):
+    """Round a detection, the likelihood that locates it. Otherwise the search's TS."""
+    dataset, search, criteria = analysis.dataset, analysis.search, analysis.criteria
+    if not len(dataset.selection.observation.gti):
         axes.set_axis_off()
         return
-    if found:
-        ts_map = found.ts_map
-    else:
-        circle = Circle(analysis.position.ra, analysis.position.dec, _SHOWN)
-        wide = in_circle(selection, replace(circle, radius=selection.rois.bounds().radius))
-        ts_map = Search(in_intervals(wide), circle).ts_map()
-    circle, reach = ts_map.circle, ts_map.circle.radius
-    image = axes.imshow(
-        ts_map.values, "magma", origin="lower", extent=(-reach, reach, -reach, reach), vmin=0,
-        vmax=np.nanmax(np.append(ts_map.values, 20)),
-    )  # fmt: skip
-    axes.figure.colorbar(image, ax=axes, label="TS of the quick search", pad=0.01)
-    axes.plot(0, 0, "+", color="limegreen", ms=10, label="given")
-    if found and found.location:
-        east, north = (float(x[0]) for x in offsets_from(circle.centre, position[None]))
-        axes.plot(
-            east, north, "x", color="deepskyblue", label=f"best, ±{found.location.r90:.2g}° (90%)"
+    position, window = analysis.response.position, analysis.best.intervals
+    rad = dataset.selection.rois.bounds().radius
+    shown = Circle(analysis.position.ra, analysis.position.dec, _SHOWN)
+    given = search.ts_map.circle if search and search.ts_map else shown
+    if analysis.is_detected:
+        location = search.location if search else None
+        location = location or (analysis.offset.location if analysis.offset else None)
+        location = location or WindowFit.of(dataset, position, window, rad, criteria).located(
+            rad, criteria, shown
         )
-        axes.add_patch(Ring((east, north), found.location.r90, fill=False, color="deepskyblue"))
-    axes.set(xlim=(reach, -reach), ylim=(-reach, reach))
+        away = float(separation(location.position, position))
+        shown = replace(shown, radius=1.2 * away + _ZOOM * location.r90)
+        _likelihood_contours(axes, location, shown)
+    else:
+        ts_map = search.ts_map if search else None
+        if ts_map is None:
+            field = search_field(dataset, dataset.background, rad, criteria.ulindex)
+            ts_map = TsMap.of(without_crowding(field), shown, *window.span, position[None])
+        shown = ts_map.circle
+        image = axes.imshow(
+            ts_map.values, "magma", origin="lower", extent=(-shown.radius, shown.radius) * 2, vmin=0,
+            vmax=np.nanmax(np.append(ts_map.values, 20)),
+        )  # fmt: skip
+        axes.figure.colorbar(image, ax=axes, label="TS", pad=0.01)
+    away, reach = float(separation(given.centre, shown.centre)), shown.radius
+    label = "given" if away < reach else f"given, {away:.2g}° away"
+    axes.plot(
+        *arc_offsets(shown.centre, given.centre[None]), "+", color="limegreen", ms=10, label=label
+    )
+    axes.set(xlim=(reach, -reach), ylim=(-reach, reach), aspect="equal")
     axes.set(
-        xlabel=f"Degrees east of RA {circle.ra:.2f}",
-        ylabel=f"Degrees north of Dec {circle.dec:.2f}",
+        xlabel=f"Degrees east of RA {shown.ra:.2f}",
+        ylabel=f"Degrees north of Dec {shown.dec:.2f}",
     )
     axes.legend(fontsize="small", loc="lower left")
 
 
+def _likelihood_contours(axes: Axes, location: Location, shown: Circle) -> None:
+    near = separation(location.grid, shown.centre) < 3 * shown.radius
+    east, north = arc_offsets(shown.centre, location.grid[near])
+    below = location.ts.max() - location.ts[near]
+    levels = np.linspace(0, 25, 26)
+    image = axes.tricontourf(east, north, below, levels, cmap="magma_r", extend="max")
+    axes.figure.colorbar(image, ax=axes, label="TS below its peak", pad=0.01, ticks=levels[::5])
+    lines = axes.tricontour(east, north, below, list(_CONTOURS), colors="k", linewidths=0.8)
+    axes.clabel(lines, fmt=_CONTOURS, fontsize="x-small")
+    best = arc_offsets(shown.centre, location.position[None])
+    axes.plot(*best, "x", color="C0", label=f"best, ±{location.r90:.2g}° (90%)")
+
+
 def _spectrum(axes: Axes, analysis: Analysis) -> None:
-    """Counts in the whole time, against the background and the fitted source."""
-    dataset, fit = analysis.dataset, analysis.whole.fits[0]
+    """Counts in the time that is quoted, against the background and the fitted source."""
+    dataset, fit = analysis.dataset.during(analysis.headline.intervals), analysis.headline.fits[0]
     edges = np.geomspace(*dataset.selection.observation.cuts.energy, _CHANNELS + 1)
     channels, whole = Bins.from_edges(edges), in_intervals(dataset.selection)
     region = whole.rois.groups[0][0]
@@ -163,7 +197,7 @@ def _spectrum(axes: Axes, analysis: Analysis) -> None:
         }
     for label, (counts, colour) in curves.items():
         axes.stairs(counts, edges, baseline=None, color=colour, label=label)
-    seen = channels.count(dataset.photons.points.energy)
+    seen = channels.count(analysis.dataset.photons.points.energy[analysis.headline.rows[0]])
     axes.errorbar(
         channels.log_centre[seen > 0],
         seen[seen > 0],

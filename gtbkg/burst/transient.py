@@ -1,0 +1,141 @@
+"""A search's candidate under the full likelihood: its significance, its position and its fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.frames import normalised
+from gtbkg.lat.gti import Gti
+from gtbkg.response.track import FixedPosition
+from gtbkg.search.candidates import Candidate
+from gtbkg.stats.trials import false_alarms, post_trial_sigma
+from gtbkg.unbinned.association import Association, association
+from gtbkg.unbinned.criteria import Criteria
+from gtbkg.unbinned.dataset import Dataset
+from gtbkg.unbinned.location import Location, locate
+from gtbkg.unbinned.point_response import FitResults, PointResponse
+from gtbkg.unbinned.power_law_fit import FitResult, photon_index
+
+# A fitted photon index is used for the position from this TS on.
+_TS_FOR_INDEX = 9.0
+
+
+@dataclass(frozen=True, eq=False)
+class WindowFit:
+    """The fit of any excess, however small, at one position and in one window."""
+
+    dataset: Dataset
+    response: PointResponse
+    results: FitResults
+
+    @classmethod
+    def of(
+        cls, dataset: Dataset, position: Array, window: Bins, rad: float, criteria: Criteria
+    ) -> WindowFit:
+        """Fit the events within `rad` degrees of a unit vector, in one interval of MET."""
+        track = FixedPosition.towards(position)
+        near = dataset.round(track, rad).during(window)
+        response = near.response(track)
+        return cls(near, response, response.fitted(near.whole, replace(criteria, tsmin=0)))
+
+    @property
+    def fit(self) -> FitResult:
+        return self.results.fits[0]
+
+    def chance(self, candidate: Candidate) -> tuple[float, float]:
+        """Return the sigmas after the trials, and the mean number of such false alarms in a search.
+
+        The search counts the trials. The TS is this fit's, at the photon index that the search chose.
+        """
+        spectrum = self.dataset.power_laws.weights(candidate.index)
+        ts = self.results.likelihoods[0].fitted_flux(spectrum)[0]
+        return post_trial_sigma(ts, candidate.trials), false_alarms(ts, candidate.trials)
+
+    def located(self, rad: float, criteria: Criteria, bounds: Circle) -> Location:
+        """Return the best position near this one and inside `bounds`, with its error."""
+        sound = [self.fit] * (self.fit.ts >= min(criteria.tsmin, _TS_FOR_INDEX))
+        return locate(self.response, photon_index(criteria, *sound), rad, partial(_inside, bounds))
+
+
+def _inside(circle: Circle, positions: Array) -> Array:
+    """Any that have left the circle, put back on its edge."""
+    centre, radius = circle.centre, np.radians(circle.radius)
+    cosine = (positions @ centre)[:, None]
+    outwards = normalised(positions - cosine * centre + 1e-30)
+    edge = np.cos(radius) * centre + np.sin(radius) * outwards
+    return np.where(cosine < np.cos(radius), edge, positions)
+
+
+def while_in_view(windows: Bins, in_view: Gti) -> Bins:
+    """Return each window from the first to the last moment in view. One never in view stays whole."""
+    whole = [Gti.union(low, high) for low, high in zip(windows.low, windows.high, strict=True)]
+    return Bins(
+        *np.transpose([(one & in_view if len(one & in_view) else one).span for one in whole])
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """A candidate of gtbkgsearch: its unit vector, its window in MET, and the fit there.
+
+    Only a detection has a `location`. `time`, `energy` and `probability` are those of the window's
+    events within the ROI. `false_alarms` is the mean number as good in a search of background.
+    """
+
+    position: Array
+    location: Location | None
+    start: float
+    stop: float
+    fit: FitResult
+    significance: float
+    false_alarms: float
+    association: Association | None
+    time: Array
+    energy: Array
+    probability: Array
+
+    @classmethod
+    def of(
+        cls, dataset: Dataset, candidate: Candidate, rad: float, criteria: Criteria
+    ) -> Transient:
+        """Fit a candidate in an ROI of `rad` degrees, and locate it if it is a detection."""
+        found = WindowFit.of(dataset, candidate.position, candidate.window, rad, criteria)
+        (significance, chance), location = found.chance(candidate), None
+        if criteria.detects(found.fit.ts, significance):
+            start = FixedPosition.towards(candidate.position)
+            location = found.located(rad, criteria, Circle(start.ra, start.dec, rad / 2))
+            found = WindowFit.of(dataset, location.position, candidate.window, rad, criteria)
+        fit, position, points = found.fit, found.response.position, found.dataset.photons.points
+        spectrum = found.dataset.power_laws.weights(
+            fit.index if fit.is_detection else candidate.index
+        )
+        radius, flux = location.r90 if location else 0.0, float(np.nan_to_num(fit.flux))
+        return cls(
+            position,
+            location,
+            *while_in_view(candidate.window, found.response.history.in_view).span,
+            fit,
+            significance,
+            chance,
+            association(found.dataset.selection, position, radius, flux),
+            points.time,
+            points.energy,
+            found.results.likelihoods[0].probabilities(spectrum),
+        )
+
+    @property
+    def is_detected(self) -> bool:
+        return self.location is not None
+
+    @property
+    def is_known(self) -> bool:
+        """Whether it is a detection that a flare of a known source can explain."""
+        return bool(
+            self.is_detected and self.association and self.association.can_give(self.fit.flux)
+        )

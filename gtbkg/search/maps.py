@@ -1,0 +1,116 @@
+"""Maps of a search: TS round a position, and TS, limits and coverage over a localisation's pixels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.frames import east_north, offset_by
+from gtbkg.lat.pixels import HealpixPixels
+from gtbkg.search.bayes_factor import fit_positions
+from gtbkg.search.field import Field
+from gtbkg.search.limits import BackgroundMap, flux_limits
+
+_PIXELS = 61
+
+
+@dataclass(frozen=True, eq=False)
+class TsMap:
+    """`values` (north, east) lie `step` degrees apart in the ARC projection about the circle's centre."""
+
+    circle: Circle
+    step: float
+    values: Array
+
+    @classmethod
+    def of(cls, field: Field, circle: Circle, start: float, stop: float, peaks: Array) -> TsMap:
+        """Map the TS between two METs, with NaN outside the circle and the field.
+
+        A peak may be narrower than a pixel, so a pixel has the highest TS of its centre, of the
+        sharp events in it, and of any of the unit vectors `peaks` (n, 3) in it.
+        """
+        step, field = 2 * circle.radius / _PIXELS, field.during(start, stop)
+        grid = arc_grid(circle, _PIXELS).reshape(-1, 3)
+        spots = np.vstack([grid, peaks, field.directions[field.widths < step]])
+        spots = spots[circle.contains(spots) & field.covers(spots)]
+        values = np.full((_PIXELS, _PIXELS), np.nan)
+        if len(spots):
+            cells = np.rint(np.array(arc_offsets(circle.centre, spots)) / step).astype(int)
+            x, y = np.clip(cells + _PIXELS // 2, 0, _PIXELS - 1)
+            np.fmax.at(values, (y, x), fit_positions(field, spots, start, stop).ts.max(axis=0))
+        return cls(circle, step, values)
+
+
+def arc_grid(circle: Circle, size: int) -> Array:
+    """Return the centres of `size` × `size` ARC pixels that span a circle: shape (north, east, 3)."""
+    north, east = (np.indices((size, size)) - (size - 1) / 2) * 2 * circle.radius / size
+    return offset_by(circle.centre, np.hypot(east, north), np.degrees(np.arctan2(east, north)))
+
+
+def arc_offsets(centre: Array, positions: Array) -> tuple[Array, Array]:
+    """Return the degrees east and north of unit vectors, in the ARC projection about `centre`."""
+    east, north = (positions @ axis for axis in east_north(centre))
+    sine = np.hypot(east, north) + 1e-30
+    scale = np.degrees(np.arctan2(sine, positions @ centre)) / sine
+    return east * scale, north * scale
+
+
+@dataclass(frozen=True, eq=False)
+class PixelMaps:
+    """Results for the whole time at the centres of sorted equatorial NESTED `pixels` of one `order`.
+
+    `first_seen` is the MET at which each came into view. Where that is NaN, so are `ts` and
+    `flux_limit` (cm⁻² s⁻¹).
+    """
+
+    order: int
+    pixels: Array
+    centres: Array
+    probability: Array
+    first_seen: Array
+    ts: Array
+    flux_limit: Array
+
+    @classmethod
+    def of(
+        cls,
+        field: Field,
+        background: BackgroundMap,
+        order: int,
+        pixels: Array,
+        probability: Array,
+        level: float,
+    ) -> PixelMaps:
+        """Fit each pixel over the whole time, and set its limit at the confidence `level`."""
+        centres = HealpixPixels(2**order, True, False).centres(pixels)
+        first_seen, ts, limit = np.full((3, len(pixels)), np.nan)
+        inside = field.exposure.cuts.contains(centres)
+        first_seen[inside] = field.exposure.first_in_view(centres[inside])
+        if (seen := np.isfinite(first_seen)).any():
+            ts[seen] = fit_positions(field, centres[seen], -np.inf, np.inf).ts.max(axis=0)
+            limit[seen] = flux_limits(field, background, centres[seen], level)
+        return cls(order, pixels, centres, probability, first_seen, ts, limit)
+
+    @property
+    def is_seen(self) -> Array:
+        return np.isfinite(self.first_seen)
+
+    def coverage(self, start: float, stop: float) -> tuple[Array, Array]:
+        """Return the METs at which more came into view, with both ends, and the probability seen by each."""
+        first = np.clip(self.first_seen[self.is_seen], start, stop)
+        times = np.unique(np.append(first, [start, stop]))
+        added = np.bincount(
+            np.searchsorted(times, first), self.probability[self.is_seen], len(times)
+        )
+        return times, np.minimum(np.cumsum(added), 1.0)
+
+    def values_at(self, values: Array, directions: Array) -> Array:
+        """Return one value per pixel at unit vectors of any shape, and NaN outside the pixels."""
+        found = HealpixPixels(2**self.order, True, False).locate(directions.reshape(-1, 3))
+        rows = np.minimum(np.searchsorted(self.pixels, found), len(self.pixels) - 1)
+        return np.where(self.pixels[rows] == found, values[rows], np.nan).reshape(
+            directions.shape[:-1]
+        )

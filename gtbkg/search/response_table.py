@@ -1,0 +1,129 @@
+"""A power-law point source's response, tabulated so that any position costs one look-up an event.
+
+A search tries thousands of positions, where the full response of `unbinned/` takes a tenth of a
+second for each. The table averages the area's dependence on azimuth over the spectrum, and takes the
+efficiency at one live fraction. `tests/test_search_tool.py` holds the two together.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gtbkg.arrays import Array, ratio
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Range
+from gtbkg.lat.efficiency import efficiency
+from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.response.power_law import PowerLaws
+from gtbkg.response.source_response import true_energies
+
+_BINS_PER_DECADE = 12
+# Bins of the source's cos θ. The first stands for every angle at which the LAT records nothing.
+_LOWEST_COS, _COS_STEP = 0.18, 0.02
+COS_THETA = _LOWEST_COS + _COS_STEP * (np.arange(41) + 0.5)
+# Bins of tan φ, with the azimuth φ folded into 0-45° by the LAT's square symmetry.
+_AZIMUTHS = 10
+_PHI = np.degrees(np.arctan((np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS))
+# The edges of rings round the source, in degrees: 4% apart, out to 90°.
+_INNERMOST, _RING_STEP, _RINGS = 0.01, 0.04, 229
+_EDGES = np.append(0, _INNERMOST * np.exp(_RING_STEP * np.arange(_RINGS)))
+RING_RADII = (_EDGES[1:] + _EDGES[:-1]) / 2
+_SOLID_ANGLES = -2 * np.pi * np.diff(np.cos(np.radians(_EDGES)))
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseTable:
+    """`density` is in cm² sr⁻¹ for a source of 1 photon cm⁻² s⁻¹, per bin of measured `energy`.
+
+    Its shape is (photon index, row, COS_THETA, ring). A row is an event type and an energy bin.
+    `by_azimuth` (photon index, COS_THETA, tan φ) is a factor on it, with a mean of 1.
+    """
+
+    indices: Array
+    energy: Bins
+    density: Array
+    by_azimuth: Array
+
+    @classmethod
+    def of(
+        cls,
+        irfs: Irfs,
+        indices: Array,
+        measured: Range,
+        band: Range,
+        live_fraction: float,
+        by_type: bool,
+    ) -> ResponseTable:
+        """Tabulate area × dispersion × PSF for events at `measured` MeV, and fluxes in `band`.
+
+        The event types are summed unless `by_type`.
+        """
+        count = int(np.ceil(_BINS_PER_DECADE * np.log10(measured.high / measured.low)))
+        energy = Bins.from_edges(np.geomspace(*measured, count + 1))
+        true = true_energies(energy, irfs)
+        spectra = PowerLaws(true, band).weights(indices).T * efficiency(
+            irfs.efficiency(true.log_centre), np.array(live_fraction)
+        )
+        shape = len(indices), count, len(COS_THETA), _RINGS
+        density = np.zeros((len(irfs.types) if by_type else 1, *shape), np.float32)
+        by_azimuth = np.zeros((len(indices), len(COS_THETA), _AZIMUTHS))
+        for number, part in enumerate(irfs.types):
+            grid, area = part.psf.grid, part.area(true.log_centre, COS_THETA)
+            migration = part.migration(true.log_centre, grid.cos_theta, energy.low, energy.high)
+            psf = np.diff(part.psf.containment(grid.energy, grid.cos_theta, _EDGES)) / _SOLID_ANGLES
+            to_nodes = grid.energy_weights(true.log_centre)
+            azimuth = part.area.azimuth_factor(true.log_centre, COS_THETA, _PHI) - 1
+            for n, mix in list(enumerate(grid.cos_weights(COS_THETA)))[1:]:
+                counts = (spectra * area[n])[:, None] * np.tensordot(mix, migration, 1).T
+                density[number * by_type, :, :, n] += counts @ to_nodes @ np.tensordot(mix, psf, 1)
+                by_azimuth[:, n] += counts.sum(axis=1) @ azimuth[n].T
+        density = np.concatenate(density, axis=1)
+        by_azimuth = 1 + ratio(by_azimuth, (density.sum(axis=1) @ _SOLID_ANGLES)[..., None])
+        return cls(indices, energy, density, by_azimuth.astype(np.float32))
+
+    def rows(self, energy: Array, types: Array) -> tuple[Array, Array]:
+        """Return each event's row, and what turns its `density` into one per MeV: (index, event).
+
+        `types` number the IRFs' event types, and are negative where those are not told apart.
+        """
+        bins = np.searchsorted(self.energy.high[:-1], energy)
+        slope = (energy / self.energy.log_centre[bins]) ** -self.indices[:, None]
+        return bins + np.maximum(types, 0) * len(self.energy), slope / self.energy.width[bins]
+
+    def at(self, planes: slice, rows: Array, cos_bins: Array, cosines: Array) -> Array:
+        """Return `density` for these indices, at the cosines of the events' distances from a source.
+
+        `rows`, `cos_bins` and `cosines` broadcast together, and the index goes before their shape.
+        """
+        # The chord stands in for the arc, which it is within 1% of out to 28°.
+        squared = np.maximum((2 - 2 * cosines).astype(np.float32), np.float32(1e-12))
+        ring = (np.log(squared) / 2 - np.float32(np.log(np.radians(_INNERMOST)))) / _RING_STEP + 1
+        cells = (rows * len(COS_THETA) + cos_bins) * _RINGS
+        cells += np.clip(ring, 0, _RINGS - 1).astype(np.intp)
+        return self.density[planes].reshape(len(self.indices[planes]), -1).take(cells, axis=1)
+
+    def azimuth_factor(self, planes: slice, cos_bins: Array, x: Array, y: Array) -> Array:
+        """Return `by_azimuth` for these indices, from a source's cosines to the LAT's x and y axes."""
+        x, y = np.abs(x), np.abs(y)
+        bins = (_AZIMUTHS * np.minimum(x, y) / (np.maximum(x, y) + 1e-6)).astype(np.intp)
+        factors = self.by_azimuth[planes]
+        return factors.reshape(len(factors), -1).take(cos_bins * _AZIMUTHS + bins, axis=1)
+
+    @cached_property
+    def area_by_ring(self) -> Array:
+        """The cm² that fall in each ring, over all rows: shape (index, COS_THETA, ring)."""
+        return self.density.sum(axis=1) * _SOLID_ANGLES
+
+    @cached_property
+    def widths(self) -> Array:
+        """The σ in degrees of a Gaussian with the core of each row's PSF, which holds 39%."""
+        running = np.cumsum(self.density[0].sum(axis=1) * _SOLID_ANGLES, axis=1)
+        return RING_RADII[np.argmax(ratio(running, running[:, -1:], 1) >= 0.39, axis=1)]
+
+
+def cos_theta_bins(cos_theta: Array) -> Array:
+    """Return the bin of COS_THETA that holds each value."""
+    return np.clip((cos_theta - _LOWEST_COS) / _COS_STEP, 0, len(COS_THETA) - 1).astype(np.intp)
