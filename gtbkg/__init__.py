@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gtbkg.api.dataset import UnbinnedDataset as UnbinnedDataset
     from gtbkg.api.estimate import estimate_background as estimate_background
     from gtbkg.api.model import Model as Model
+    from gtbkg.api.search import search_transients as search_transients
     from gtbkg.api.simulate import simulate_events as simulate_events
     from gtbkg.api.validate import validate_model as validate_model
     from gtbkg.lat.events import Events as Events
@@ -33,6 +34,7 @@ _MODULES = {
     "analyze_burst": "api.burst",
     "calibrate_model": "api.calibrate",
     "estimate_background": "api.estimate",
+    "search_transients": "api.search",
     "significance": "stats.significance",
     "simulate_events": "api.simulate",
     "validate_model": "api.validate",

@@ -25,6 +25,7 @@ from gtbkg.tools.par.pfiles import packaged
 FUNCTIONS = {
     "gtbkgest": gtbkg.estimate_background,
     "gtbkgburst": gtbkg.analyze_burst,
+    "gtbkgsearch": gtbkg.search_transients,
     "gtbkgcalib": gtbkg.calibrate_model,
     "gtbkgval": gtbkg.validate_model,
     "gtbkgsim": gtbkg.simulate_events,

@@ -18,6 +18,8 @@ CONTRACT = {
     "thetamax expcube bexpmap component syserr adjust offrad offfile srcfile rspfile plotfile",
     "gtbkgburst": "evfile scfile outfile trigtime ra dec | locerr tstart tstop dtime tbinfile rad emin emax zmax thetamax "
     "irfs evclass evtype calfile adjust offrad offfile tsmin ulindex cl plotfile",
+    "gtbkgsearch": "evfile scfile outfile | skymap credible hpx_order trigtime tstart tstop mintime maxtime rad emin "
+    "emax zmax thetamax irfs evclass evtype calfile adjust offrad offfile tsmin sigmin ulindex cl plotfile",
     "gtbkgcalib": "evfile scfile outfile | infile method irfs evclass evtype emin emax enumbins zmax expcube bexpmap "
     "isofile srcfile maskfile exclude sunrad workdir nproc scheduler plotfile",
     "gtbkgval": "evfile scfile outfile | calfile duration rad nobs seed zmax emin emax plotfile",

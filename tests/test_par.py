@@ -23,7 +23,7 @@ from gtbkg.tools.par.parameter import Parameter
 from gtbkg.tools.par.pfiles import packaged
 from gtbkg.tools.par.session import from_command_line
 
-TOOLS = ["gtbkgest", "gtbkgburst", "gtbkgcalib", "gtbkgval", "gtbkgsim"]
+TOOLS = ["gtbkgest", "gtbkgburst", "gtbkgsearch", "gtbkgcalib", "gtbkgval", "gtbkgsim"]
 PARAMETERS = packaged("gtbkgest").parameters
 LOCAL = Path("pfiles/gtbkgest.par")
 

@@ -64,6 +64,10 @@ def gtbkgburst() -> int:
     return _launch("gtbkgburst")
 
 
+def gtbkgsearch() -> int:
+    return _launch("gtbkgsearch")
+
+
 def gtbkgcalib() -> int:
     return _launch("gtbkgcalib")
 

@@ -12,6 +12,7 @@ _SWITCH = re.compile(r"([A-Za-z_]\w*)([+-])", re.ASCII)
 _LAST_ORIGINAL = {
     "gtbkgest": "link",
     "gtbkgburst": "plotfile",
+    "gtbkgsearch": "plotfile",
     "gtbkgcalib": "plotfile",
     "gtbkgval": "plotfile",
     "gtbkgsim": "repoint",

@@ -1,0 +1,152 @@
+"""`search_transients`, the function behind gtbkgsearch."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from gtbkg.adjust.off_source import Adjusting
+from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.common import finish
+from gtbkg.api.unbinned_selection import Download
+from gtbkg.burst.follow_up import SearchSettings, follow_up, searched_sky
+from gtbkg.errors import ParameterError, recorded_warnings, warn
+from gtbkg.lat.events import Events
+from gtbkg.lat.headers import utc
+from gtbkg.lat.skymap import SkyMap
+from gtbkg.lat.skymap_file import read_skymap
+from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.model.components import Model
+from gtbkg.products.search import Transients, search_bytes
+from gtbkg.products.search_summary import search_summary
+from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.times import TimeSelection
+from gtbkg.unbinned.criteria import Criteria
+from gtbkg.values import Path, Paths
+
+if TYPE_CHECKING:
+    from gtbkg.api.common import Moment, Number
+
+# A trigtime this far (s) from the sky map's own is likely to be a mistake.
+_ANOTHER_EVENT = 60.0
+
+
+@public
+def search_transients(
+    evfile: Paths | Events,
+    scfile: Paths | Spacecraft,
+    outfile: Path | None = None,
+    *,
+    skymap: Path | None = None,
+    credible: float = 0.99,
+    hpx_order: int = 6,
+    trigtime: Moment | None = None,
+    tstart: Moment | None = None,
+    tstop: Moment | None = None,
+    mintime: Number = 0.1,
+    maxtime: Number = 86400,
+    rad: Number = 12,
+    emin: Number = 100,
+    emax: Number = 1e5,
+    zmax: Number = 100,
+    thetamax: Number | None = None,
+    irfs: str = "CALDB",
+    evclass: int | str | None = None,
+    evtype: int | str | None = None,
+    calfile: Path | Model = "DEFAULT",
+    adjust: bool = True,
+    offrad: Number | None = None,
+    offfile: Paths | Events | None = None,
+    tsmin: float = 20,
+    ulindex: float = 2,
+    cl: float = 0.95,
+    sigmin: float = 3,
+    plotfile: Path | None = None,
+    chatter: int = 0,
+    clobber: bool = True,
+    debug: bool = False,
+    gui: bool = False,
+    mode: str = "ql",
+) -> Transients:
+    """Search a trigger's sky map and the time after it for a transient, as gtbkgsearch does.
+
+    Parameters
+    ----------
+    evfile, scfile : path, Events or Spacecraft
+        The download: the FT1 and the FT2.
+    outfile, plotfile : path, optional
+        Where to write the results, and a one-page figure.
+    skymap : path, optional
+        A HEALPix localisation. Without one, all the sky in evfile is equally likely.
+    credible : float
+        The share of its probability that is searched.
+    hpx_order : int
+        The HEALPix order of the TS and limit maps. The search itself has no pixels.
+    trigtime : float, Time or str, optional
+        The trigger, as a MET or a date. By default it is the sky map's.
+    tstart, tstop : optional
+        The time searched, from `trigtime`. By default from 0 to the end of the data or 10,000 s.
+    mintime, maxtime : float or Quantity
+        The shortest and the longest time window.
+    rad, emin, emax, zmax, thetamax, irfs, evclass, evtype, calfile, adjust, offrad, offfile
+        The selection and the model, as for `analyze_burst`.
+    tsmin, sigmin, ulindex, cl : float
+        What a detection needs, and the photon index and the confidence of upper limits.
+    chatter, clobber, debug, gui, mode
+        As for `estimate_background`.
+
+    Returns
+    -------
+    Transients
+        The verdict, the limit for the whole map, and the tables `candidates`, `skymap` and `coverage`.
+
+    Examples
+    --------
+    >>> found = search_transients("EV00.fits", "SC00.fits", skymap="bayestar.multiorder.fits")
+    >>> found.detected, found.probability_covered, found.flux_limit
+    """
+    given = Arguments("gtbkgsearch", locals())
+
+    named = given.outputs(outfile=None, plotfile=None)
+    criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
+    settings, times = given.settings(SearchSettings), given.settings(TimeSelection)
+    with recorded_warnings() as warnings:
+        adjusting.check(offfile := given.events("offfile"))
+        download = Download.of(given)
+        events = download.events
+        localisation = read_skymap(file) if (file := given.file("skymap")) else None
+        times = replace(times, trigtime=_trigger(times.trigtime, localisation, events, str(file)))
+        sky = searched_sky(localisation, settings, events)
+        selection = download.selection(RoiSelection(sky.bounds.ra, sky.bounds.dec, 180.0), times)
+        found = follow_up(selection, sky, settings, criteria, adjusting, offfile)
+    contents = {}
+    if "outfile" in named:
+        contents[named["outfile"]] = search_bytes(found, [*given.history(), *warnings])
+    if plot := named.get("plotfile"):
+        from gtbkg.products.figures.canvas import figure_bytes
+        from gtbkg.products.figures.search import draw_search
+
+        contents[plot] = figure_bytes(draw_search, found, plot.suffix)
+    finish(contents, search_summary(found, given.chatter) if given.chatter else [])
+    return Transients(found)
+
+
+def _trigger(trigtime: float | None, skymap: SkyMap | None, events: Events, name: str) -> float:
+    own = skymap.trigtime if skymap else None
+    if trigtime is not None:
+        if own is not None and abs(trigtime - own) > _ANOTHER_EVENT:
+            warn(f"trigtime is {trigtime - own:+.0f} s from the time in {name}, {utc(own)} UTC.")
+        return trigtime
+    if own is None:
+        reason = f"{name} gives no time" if skymap else "there is no skymap to take it from"
+        raise ParameterError(
+            f"trigtime is needed: {reason}, and gtbkgsearch searches only round a trigger. Give "
+            "trigtime, as a MET or a UTC date."
+        )
+    start, stop = events.gti.span
+    if not start - 86400 < own < stop + 86400:
+        raise ParameterError(
+            f"{name} is of {utc(own)} UTC, and {events.name} runs from {utc(start)} to {utc(stop)}. "
+            "Give the events of that time, or another trigtime."
+        )
+    return own

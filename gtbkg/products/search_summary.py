@@ -1,0 +1,104 @@
+"""What gtbkgsearch prints: the facts of a GCN circular, with or without a detection."""
+
+import numpy as np
+
+from gtbkg.burst.follow_up import FollowUp
+from gtbkg.burst.transient import Transient
+from gtbkg.lat.frames import lon_lat
+from gtbkg.lat.headers import utc
+from gtbkg.products.adjustment import adjustment_lines
+from gtbkg.products.burst_summary import limit_terms, response_line, time_span
+from gtbkg.products.summary import model_line
+
+
+def search_summary(found: FollowUp, chatter: int) -> list[str]:
+    """Return the terminal's lines."""
+    trigger, durations, prediction = found.trigger, found.windows.durations, found.prediction
+    lengths = (
+        f"{durations[0]:.4g} to {durations[-1]:.5g}" if len(durations) > 1 else f"{durations[0]:g}"
+    )
+    lines = [
+        model_line(found.selection.model),
+        *adjustment_lines(prediction, in_full=chatter >= 3),
+        response_line(found.irfs),
+        f"Trigger:      T0 = {utc(trigger)} UTC (MET {trigger:.3f})",
+        f"Sky map:      {_region(found)}",
+        f"Windows:      {lengths} s long, {time_span(*found.span, trigger)}",
+        f"Coverage:     {_coverage(found)}",
+        f"Detection:    {_verdict(found)}",
+        *([] if found.is_detected else _limits(found)),
+    ]
+    numbered = list(enumerate(found.transients, start=1))
+    for title, is_known in (("Candidates", False), ("Flares of known sources", True)):
+        if rows := [_row(n, one, trigger) for n, one in numbered if one.is_known == is_known]:
+            titles = (
+                f"{'RA':>10} {'Dec':>8} {'r90':>6} {'start':>9} {'stop':>9} {'TS':>8} {'sigma':>6}"
+            )
+            lines += ["", f"{title}:", f"{titles} {'photons':>8} {'flux':>9} {'index':>6}", *rows]
+    return lines
+
+
+def _region(found: FollowUp) -> str:
+    skymap, maps = found.sky.skymap, found.maps
+    pixels = f"{len(maps.pixels):,} pixels of order {maps.order}"
+    if not found.sky.is_given:
+        return f"none, so all {skymap.area:,.0f} deg2 of evfile are equally likely; {pixels}"
+    area = skymap.credible(0.9).area
+    name, size = (
+        f"{skymap.name}, " * bool(skymap.name),
+        f"{area:,.0f}" if area > 100 else f"{area:.3g}",
+    )
+    return f"{name}90% within {size} deg2; {maps.probability.sum():.1%} is searched, in {pixels}"
+
+
+def _coverage(found: FollowUp) -> str:
+    (times, seen), maps = found.coverage, found.maps
+    outside = maps.probability[~found.sky.cuts.contains(maps.centres)].sum()
+    missed = f"; {outside:.1%} lies outside the ROI of evfile" * bool(outside >= 5e-4)
+    if not maps.is_seen.any():
+        return f"none of it came into view{missed}"
+    start = max(times[0], found.trigger) if times[-1] > found.trigger else times[0]
+    # The first good time can begin a moment after the start, by rounding.
+    at_start = seen[np.searchsorted(times, start + 1e-3, "right") - 1]
+    when = "at the trigger" if start == found.trigger else f"at T0{start - found.trigger:+g} s"
+    done = times[np.argmax(seen >= seen[-1] - 5e-4)] - found.trigger
+    later = f", and {seen[-1]:.1%} by T0{done:+.0f} s" * bool(seen[-1] - at_start > 5e-4)
+    return f"{at_start:.1%} of the probability {when}{later}{missed}"
+
+
+def _verdict(found: FollowUp) -> str:
+    flares = ", apart from flares of known sources" * any(one.is_known for one in found.transients)
+    if not (best := found.best):
+        return f"no{flares}" if found.maps.is_seen.any() else "none: the sky map was not observed"
+    numbers = f"TS = {best.fit.ts:.1f}; {best.significance:.1f} sigma after the search's trials"
+    return (
+        f"yes, {numbers}" if found.is_detected else f"no{flares}; the best candidate has {numbers}"
+    )
+
+
+def _limits(found: FollowUp) -> list[str]:
+    if not np.isfinite(found.flux_limit):
+        return []
+    terms, erg = limit_terms(found.criteria, found.selection.channels.span), found.photon_energy
+    lines = [
+        f"Upper limit:  {found.flux_limit:.2e} cm-2 s-1 {terms}, "
+        f"or {found.flux_limit * erg:.2e} erg cm-2 s-1,",
+        "              for a source anywhere in the observed part, steady over the whole time",
+    ]
+    if (limits := found.maps.flux_limit[found.maps.is_seen]).size:
+        low, high = np.nanmin(limits), np.nanmax(limits)
+        lines.append(
+            f"Pixel limits: {low:.2e} to {high:.2e} cm-2 s-1, or {low * erg:.2e} to {high * erg:.2e} "
+            "erg cm-2 s-1"
+        )
+    return lines
+
+
+def _row(number: int, one: Transient, trigger: float) -> str:
+    ra, dec = lon_lat(one.position)
+    radius = f"{one.location.r90:.2g}" if one.location else "-"
+    place = f"{number:<2} {ra:7.3f} {dec:8.3f} {radius:>6}"
+    times = f"{one.start - trigger:9.2f} {one.stop - trigger:9.2f}"
+    fit = f"{one.probability.sum():8.1f} {one.fit.flux:9.2e} {one.fit.index:6.2f}"
+    name = f"  {one.association.name}" if one.association else ""
+    return f"{place} {times} {one.fit.ts:8.1f} {one.significance:6.1f} {fit}{name}"
