@@ -88,7 +88,12 @@ class UnbinnedLatDataset(Dataset):
 
     def slice_by_energy(self, *arguments: object, **keywords: object) -> None:
         """Refuse, since the estimators that call this need bins."""
-        raise _unbinned("be sliced in energy, as FluxPointsEstimator and LightCurveEstimator ask")
+        raise _unbinned("be sliced in energy, as gammapy's estimators ask")
+
+    @property
+    def counts(self) -> None:
+        """There is no map of counts."""
+        raise _unbinned("give counts in bins, as gammapy's estimators ask")
 
     @property
     def gti(self) -> GTI:
@@ -166,8 +171,12 @@ def _check(model: ModelBase) -> None:
     )
 
 
+class _NoBinsError(ParameterError, AttributeError):
+    """It is an AttributeError too, so that `hasattr` and `inspect` work on the dataset."""
+
+
 def _unbinned(deed: str) -> ParameterError:
-    return ParameterError(
+    return _NoBinsError(
         f"gtbkg's unbinned dataset cannot {deed}. Make one with other emin, emax, tstart or tstop, or "
         "use the binned dataset of Background.to_gammapy_dataset."
     )

@@ -30,7 +30,7 @@ try:
 except ImportError as error:
     raise ImportError("This needs threeML. Install gtbkg[threeml].") from error
 
-_LEAST_NORM = 1e-6
+_LEAST_NORM, _CM2 = 1e-6, u.cm**2
 # A changing spectrum is held steady in so many equal slices of time, and these cut them further.
 _SLICES, _DELAYS = 40, np.append(0, np.geomspace(1e-2, 1e7, 9 * 20 + 1))
 
@@ -120,7 +120,7 @@ class UnbinnedLatLike(PluginPrototype):
             _checked(f"{self.name}_sim" if new_name is None else new_name),
             self._replicator.draw(self._likelihood, self._sources(), norm, rng),
         )
-        new._replicator, new._tag, new._model = self._replicator, self._tag, None
+        new._replicator, new._tag = self._replicator, self._tag
         new.bkg_norm = Parameter(
             own.name, 1.0 if own.free else norm, *own.bounds, own.delta, own.description, own.free
         )
@@ -147,7 +147,7 @@ class UnbinnedLatLike(PluginPrototype):
         raise failure
 
     def _binned(self, source: PointSource) -> BinnedSource:
-        likelihood, units = self._likelihood, get_units()
+        likelihood, units, track = self._likelihood, get_units(), _track(source)
         per_mev = u.MeV.to(units.energy)
         energy, factor = (
             likelihood.energy * per_mev,
@@ -156,7 +156,7 @@ class UnbinnedLatLike(PluginPrototype):
         shapes = (component.shape for component in source.components.values())
         variables = _variables([p for shape in shapes for p in shape.parameters.values()])
         if not variables:
-            return BinnedSource(_track(source), likelihood.in_bins(factor * source(energy)))
+            return BinnedSource(track, likelihood.in_bins(factor * source(energy)))
 
         # A copy of the model, as compute_TS makes, has a variable of its own with the tag's name.
         variable = variables.pop(self.tag[0].name, None) if self.tag else None
@@ -174,7 +174,7 @@ class UnbinnedLatLike(PluginPrototype):
                 spectra.append(source(energy))
         finally:
             variable.value = before
-        return BinnedSource(_track(source), likelihood.in_bins(factor * np.array(spectra)), slices)
+        return BinnedSource(track, likelihood.in_bins(factor * np.array(spectra)), slices)
 
     def _slices(self, variable: IndependentVariable) -> tuple[Array | None, Array]:
         """The edges of the time slices, in seconds after the trigger, and the variable's value in each."""
@@ -196,9 +196,6 @@ class UnbinnedLatLike(PluginPrototype):
             )
         edges = np.union1d(np.linspace(start, stop, _SLICES + 1), np.clip(_DELAYS, start, stop))
         return edges, np.interp((edges[1:] + edges[:-1]) / 2, [start, stop], [first, last])
-
-
-_CM2 = u.cm**2
 
 
 def _checked(name: str) -> str:

@@ -29,7 +29,8 @@ from gtbkg.unbinned.point_response import PointResponse
 _STEP = 0.25
 # So many nodes and positions are remembered.
 _REMEMBERED = 24
-_LOG_SEPARATIONS = np.log(SEPARATION_GRID)
+# The PSF's spline has a knot every 8% of the angle.
+_KNOTS = SEPARATION_GRID[::16]
 
 Value = TypeVar("Value")
 
@@ -49,7 +50,7 @@ class PositionLattice:
     def with_photons(self, photons: Photons) -> PositionLattice:
         """Return the lattice for other events in the same field. The exposures are shared."""
         other = PositionLattice(self.data, photons)
-        other._histories, other._psf_tables = self._histories, self._psf_tables
+        other._histories, other._psf_splines = self._histories, self._psf_splines
         return other
 
     def response(self, track: Track) -> PointResponse:
@@ -61,7 +62,7 @@ class PositionLattice:
         nodes = [(_remembered(self._nodes, t, self._node), share) for t, share in corners]
         source = track.at(self.photons.points.time)
         at_events = _BetweenNodes(
-            self.photons, data.irfs, data.power_laws.bins, source, nodes, self._psf_tables
+            self.photons, data.irfs, data.power_laws.bins, source, nodes, self._psf_splines
         )
         histories = [_remembered(self._histories, t, self._history) for t, _ in corners]
         history = ExposureHistory(
@@ -101,10 +102,15 @@ class PositionLattice:
         return _Node(self.photons, self.data.irfs, self.data.power_laws.bins, source)
 
     @cached_property
-    def _psf_tables(self) -> list[Array]:
-        """Each event type's PSF per steradian: (SEPARATION_GRID, cos θ node, energy node)."""
-        tables = (part.psf.density(SEPARATION_GRID) for part in self.data.irfs.types)
-        return [np.ascontiguousarray(table.transpose(2, 0, 1)) for table in tables]
+    def _psf_splines(self) -> list[Callable[[Array], Array]]:
+        """For each event type, from ln(1 - cos separation) to the PSF: (event, cos θ, energy node).
+
+        A straight line between a table's points would leave kinks, which spoil a Hessian.
+        """
+        from scipy.interpolate import CubicSpline
+
+        tables = (part.psf.density(_KNOTS).transpose(2, 0, 1) for part in self.data.irfs.types)
+        return [CubicSpline(np.log(_KNOTS), table) for table in tables]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,20 +128,17 @@ class _Node(EventResponse):
 @dataclass(frozen=True, eq=False)
 class _BetweenNodes(EventResponse):
     nodes: list[tuple[_Node, float]]
-    psf_tables: list[Array]
+    psf_splines: list[Callable[[Array], Array]]
 
     def signal_to_background(self) -> Array:
         directions = normalised(_blend([(n.corrected_directions, s) for n, s in self.nodes]))
         chords = directions - self.source
-        log_separation = np.log(np.maximum(dot(chords, chords) / 2, SEPARATION_GRID[0]))
-        place = np.interp(log_separation, _LOG_SEPARATIONS, np.arange(len(SEPARATION_GRID)))
-        below = np.minimum(place.astype(int), len(SEPARATION_GRID) - 2)
+        log_separation = np.log(np.clip(dot(chords, chords) / 2, _KNOTS[0], _KNOTS[-1]))
         found = np.zeros((len(self.photons), len(self.true_energy)))
         for block, (number, rows, *_) in enumerate(self.nodes[0][0].factors):
             weights = _blend([(node.factors[block][2], share) for node, share in self.nodes])
             by_angle = _blend([(node.factors[block][3], share) for node, share in self.nodes])
-            table, along = self.psf_tables[number], (place - below)[rows, None, None]
-            at_nodes = table[below[rows]] * (1 - along) + table[below[rows] + 1] * along
+            at_nodes = np.maximum(self.psf_splines[number](log_separation[rows]), 0)
             by_energy = self._psf_energy_weights(self.irfs.types[number])
             found[rows] += weights * (np.einsum("nc,nce->ne", by_angle, at_nodes) @ by_energy.T)
         return found

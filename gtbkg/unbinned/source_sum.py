@@ -12,6 +12,7 @@ from gtbkg.arrays import Array
 from gtbkg.errors import warn
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import separation, unit_vectors
+from gtbkg.response.energy_grid import energy_rule
 from gtbkg.response.track import FixedPosition, Track
 from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.position_lattice import PositionLattice
@@ -51,6 +52,8 @@ class SourceSum:
     @classmethod
     def of(cls, data: Dataset) -> SourceSum:
         """Return the likelihood of a dataset's own events."""
+        if not data.background.counts > 0:
+            warn("The dataset has no exposure, so it cannot constrain a fit. Give other times.")
         return cls(PositionLattice(data, data.photons))
 
     def __deepcopy__(self, memo: dict) -> SourceSum:
@@ -66,11 +69,11 @@ class SourceSum:
     @cached_property
     def energy(self) -> Array:
         """The true energies (MeV) at which `in_bins` needs a spectrum."""
-        return self.data._energy_rule[0].ravel()
+        return self._rule[0].ravel()
 
     def in_bins(self, spectrum: Array) -> Array:
         """Return `BinnedSource.fluxes`, from rows of photons cm⁻² s⁻¹ MeV⁻¹ at each of `energy`."""
-        weights = self.data._energy_rule[1]
+        weights = self._rule[1]
         return (spectrum.reshape(-1, *weights.shape) * weights).sum(axis=1)
 
     def folded(self, sources: list[BinnedSource]) -> tuple[Array, float]:
@@ -129,6 +132,10 @@ class SourceSum:
             return rates, response.history.cumulative[-1]
         exposure = response.time_integral.exposure(lambda times: np.abs(curve(times)))
         return rates * np.maximum(curve(delays), 0), exposure
+
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        return energy_rule(self.data.power_laws.bins)
 
     @cached_property
     def _log_background(self) -> float:
