@@ -114,6 +114,7 @@ def test_left_out_windows_are_predicted_better_than_by_a_polynomial(full):
                 f"polynomial {chi2[1]:.2f}, in-sample {chi2[2]:.2f}; pulls {pull.mean():+.2f}, width {np.sqrt(np.mean(pull**2)):.2f}"
             )
         assert chi2[0] < chi2[1]
+        assert not full or chi2[0] <= {100: 1.4, 300: 2.5}[length]
         pulls += list(pull)
     assert 0.8 < np.sqrt(np.mean(np.square(pulls))) < 1.2
 

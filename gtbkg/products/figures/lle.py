@@ -11,7 +11,6 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.lle.prediction import LlePrediction
-from gtbkg.products.figures.canvas import set_up
 from gtbkg.products.figures.conditions import draw_conditions
 from gtbkg.stats.significance import significance
 
@@ -30,10 +29,10 @@ def draw_lle(figure: Figure, prediction: LlePrediction) -> None:
         f"LLE at ({cut.ra:.2f}°, {cut.dec:.2f}°), {request.cuts.energy} MeV: "
         f"{prediction.counts().sum():.1f} counts predicted, {prediction.observed.sum()} observed"
     )
-    set_up(figure, 12, 10.5, title)
+    figure.set_size_inches(12, 10.5)
+    figure.suptitle(title)
     layout: list = [["file"] * 2, ["residual"] * 2, ["angles", "mcilwain"], ["request", "spectrum"]]
-    # Fixed margins, since finding the best ones would take as long as the rest of the run.
-    figure.set_layout_engine("none")
+    # Fixed margins, since any layout engine has the figure drawn twice.
     margins = {
         "left": 0.06,
         "right": 0.98,
@@ -60,15 +59,19 @@ def draw_lle(figure: Figure, prediction: LlePrediction) -> None:
     _spectrum(axes["spectrum"], prediction)
     for name in ("file", "residual", "angles", "mcilwain"):
         axes[name].set_xlim(whole.span[0] - origin, whole.span[1] - origin)
-    for name in ("residual", "angles", "mcilwain", "request"):
+    # Text is most of the time that drawing takes, so there are few ticks.
+    for name in ("file", "residual", "angles", "mcilwain", "request"):
+        axes[name].locator_params(nbins=4)
         axes[name].set_xlabel(f"Seconds from MET {origin:.3f}")
+    axes["residual"].locator_params("x", nbins=8)
+    axes["file"].xaxis.set_visible(False)
 
 
 def _shade(axes: Axes, prediction: LlePrediction, origin: float) -> None:
     found, request = prediction.off_source, prediction.selection.observation.gti
     unused = prediction.model.gti - found.fit.gti - found.emission
     for times, label, style in (
-        (request, "request", {"color": "C0", "ymax": 0.04}),
+        (request, "request", {"color": "C0", "ymax": 0.03, "alpha": 0.6, "zorder": 0}),
         (found.emission, "emission found", {"color": "C1", "alpha": 0.2}),
         (unused, "also left out of the fit", {"color": "grey", "alpha": 0.2}),
     ):
