@@ -98,7 +98,12 @@ def fit_rate(
 
 def _derivatives(model: RateModel, counts: Array) -> tuple[Array, Array]:
     """The first and second derivatives, by the values, of the sum of `counts` (points, bins)."""
-    polynomials, functions = model.polynomials, model.functions
+    has_counts = counts.any(axis=1)
+    polynomials, functions, counts = (
+        model.polynomials,
+        model.functions[has_counts],
+        counts[has_counts],
+    )
     totals = counts.sum(axis=0)
     mixed = (polynomials[:, :, None] * (counts.T @ functions)[:, None]).reshape(len(totals), -1)
     first, second = np.tril_indices(ORDERS)
