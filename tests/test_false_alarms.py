@@ -82,12 +82,12 @@ def test_these_statistics_are_threemls_and_those_of_the_tutorials_recipe(weak_bu
         model = threeml.Model(threeml.PointSource("burst", 0, 0, spectral_shape=shape))
         likelihood = threeml.JointLikelihood(model, threeml.DataList(plugin), verbose=False)
         likelihood.fit(quiet=True)
-        best = plugin.get_log_like()
+        best = plugin.inner_fit()
         shape.K.value, null = 1e-22, []
         for norm in np.linspace(0.8, 1.8, 201):
             if hasattr(plugin, "norm"):
                 plugin.norm.value = norm
-            null.append(plugin.get_log_like())
+            null.append(plugin.inner_fit())
         assert 2 * (best - max(null)) == pytest.approx(expected, rel=0.02)
     assert plain > 1.3 * normed
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from burst_photons import draw_burst
+from burst_photons import Caldb, draw_burst
 from fitted_bursts import PLACE, dataset
 from flight import data_path
 from running import DEC, FT1, FT2, RA, TRIGGER
@@ -43,6 +43,18 @@ def test_a_sources_photons_are_those_of_the_independent_reference():
         (ours.directions @ unit(RA, DEC), cosines),
     ]:
         assert ks_2samp(own, reference[kept]).pvalue > 1e-3
+
+
+def test_a_line_is_spread_by_the_energy_dispersion():
+    like, rng = SourceSum.of(dataset()._data), np.random.default_rng(1)
+    bins = like.data.power_laws.bins
+    is_line = (bins.low <= 1000) & (bins.high > 1000)
+    photons = replica(like, [BinnedSource(FixedPosition(RA, DEC), 0.01 * is_line[None])], 0).photons
+    mu = photons.pointing.z_axis @ unit(RA, DEC)
+    x = rng.uniform(*np.log10([bins.low[is_line], bins.high[is_line]]), len(mu))
+    reference = 10**x * Caldb("P8R3_SOURCE_V3", "BACK").dispersion(mu, x, rng)
+    reference[::2] = (10**x * Caldb("P8R3_SOURCE_V3", "FRONT").dispersion(mu, x, rng))[::2]
+    assert len(mu) > 2000 and ks_2samp(photons.points.energy, reference).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("response", ["CALDB", "model"])

@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import re
+import textwrap
 
 import astropy.units as u
 import numpy as np
@@ -9,7 +11,7 @@ import pytest
 from astropy.coordinates import SkyCoord
 from fitted_bursts import CASES, PLACE, burst, centre, dataset, photon_flux, without
 from flight import data_path
-from running import DEC, RA, needs
+from running import DEC, RA, ROOT, TRIGGER, example, needs
 
 import gtbkg
 
@@ -296,3 +298,45 @@ def test_without_threeml_the_error_names_the_extra(monkeypatch):
     without("astromodels", monkeypatch, "gtbkg.products.threeml_plugin")
     with pytest.raises(ImportError, match=r"gtbkg\[threeml\]"):
         dataset().to_threeml()
+
+
+def example_in(page, first_line):
+    """The indented block of a page of the docs that starts with this line."""
+    block = re.search(
+        rf"^    {first_line}.*\n(    .*\n|\n)+", (ROOT / "docs" / page).read_text(), re.M
+    )
+    return textwrap.dedent(block[0])
+
+
+def test_the_manuals_examples_agree(threeml):
+    needs("gammapy")
+    exec(example_in("python.md", "from threeML import"), names := {"data": dataset()})
+    assert -names["shape"].index.value == pytest.approx(names["spectrum"].index.value, abs=0.01)
+
+
+def test_the_tutorials_recipe_for_ogip_files_samples_and_simulates(threeml):
+    data_path("caldb")
+    files = {"srcfile": "grb.pha", "rspfile": "grb.rsp"}
+    result = example("grb.bak", trigtime=TRIGGER, tstart=100, tstop=8000, syserr=0.15, **files)
+    exec(example_in("tutorial.md", "import numpy as np"), names := {})
+    lat, shape = names["lat"], power_law(threeml, 1e-18)
+    shape.K.free = shape.index.free = False
+    joint, values, _ = fit(threeml, model := model_of(threeml, shape), lat)
+    bayes = threeml.BayesianAnalysis(model, threeml.DataList(lat))
+    bayes.set_sampler("emcee")
+    bayes.sampler.setup(n_iterations=300, n_burn_in=50, n_walkers=12, seed=1)
+    bayes.sample(quiet=True)
+    expected = (lat.error**-2 + result.observed.sum() / values["value"].item() ** 2) ** -0.5
+    assert bayes.samples["lat_norm"].std() == pytest.approx(expected, rel=0.13)
+
+    lat.set_active_measurements("c0-c9")
+    shape.K.value = 1e-11
+    background = result.counts[0, :10].sum()
+    mean = background + lat.get_model().sum()
+    totals = [lat.get_simulated_dataset("a").current_observed_counts.sum() for _ in range(20)]
+    spread = np.sqrt(mean + (lat.error * background) ** 2)
+    assert abs(np.mean(totals) - mean) < 3.5 * spread / np.sqrt(20)
+    shape.K.value = 1e-18
+    joint.fit(quiet=True)
+    goodness = needs("threeML.classicMLE.goodness_of_fit").GoodnessOfFit(joint)
+    assert goodness.by_mc(3)[2]["-log(likelihood)"].nunique() == 3
