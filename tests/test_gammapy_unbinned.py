@@ -9,7 +9,8 @@ import pytest
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from fitted_bursts import CASES, PLACE, burst, dataset, photon_flux, without
-from running import DEC, RA, TRIGGER, example, needs
+from flight import data_path
+from running import DEC, FT1, FT2, RA, TRIGGER, example, needs
 
 import gtbkg
 
@@ -115,6 +116,26 @@ def test_a_temporal_model_is_followed_and_fitted(models, fit):
     lat.models = [models.SkyModel(spectrum, temporal_model=late)]
     with pytest.warns(gtbkg.GtbkgWarning, match="t_ref before the start"):
         assert lat.stat_sum() == np.inf
+
+
+def test_a_model_named_sun_is_followed(models):
+    files = data_path("solar_flare/PH_0351.fits"), data_path("solar_flare/SC_0351.fits")
+    data = gtbkg.UnbinnedDataset(
+        *files, trigtime=352785052, ra=349, dec=-4, tstop=100, adjust=False
+    )
+    lat = data.to_gammapy()
+    lat.models = models.SkyModel(spectrum := power_law(models, 1e-6), name="Sun")
+    assert lat.stat_sum() == pytest.approx(
+        data.stat_sum(gtbkg.PointSource("sun", spectrum)), abs=0.5
+    )
+
+
+def test_a_dataset_without_exposure_is_warned_of(models):
+    data = gtbkg.UnbinnedDataset(FT1, FT2, trigtime=TRIGGER, center=PLACE, tstart=2900, tstop=3000)
+    with pytest.warns(gtbkg.GtbkgWarning, match="no exposure"):
+        lat = data.to_gammapy()
+    lat.models = models.SkyModel(power_law(models))
+    assert lat.stat_sum() == 0
 
 
 def test_a_background_model_takes_over_the_norm(models, fit):
