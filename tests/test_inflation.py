@@ -12,6 +12,8 @@ from running import FT1, FT2, TRIGGER
 import gtbkg
 from gtbkg.errors import InputError
 from gtbkg.files.inputs import InputFile
+from gtbkg.lat.bin_files import read_time_bins
+from gtbkg.lat.region_file import read_shapes
 
 MB = 2**20
 
@@ -50,10 +52,12 @@ def test_text(parameter, piece, more, megabytes):
 
 @pytest.mark.parametrize(
     "line, count, cause",
-    [(b"2020-01-06 2020-01-07\n", 210_000, "210,000 rows"), (b"a title\n", 100_000, "line 1001")],
+    [(b"2020-01-06 2020-01-07\n", 210_000, "210,000 rows"), (b"a title\n", 2000, "line 1001")],
 )
 def test_a_long_table_is_refused_before_it_is_parsed(line, count, cause):
-    assert cause in refusal("tbinfile", gzip.compress(line * count))
+    Path("small.gz").write_bytes(gzip.compress(line * count, 1))
+    with pytest.raises(InputError, match=cause):
+        read_time_bins(InputFile("tbinfile", "small.gz"))
 
 
 def test_a_list_of_files():
@@ -63,8 +67,9 @@ def test_a_list_of_files():
 
 
 def test_too_many_shapes():
-    content = repeated(b"fk5\ncircle(80,-35,1)\n", 1)
-    assert "20,000 shapes" in refusal("regfile", content, roialg="REGION")
+    Path("small.gz").write_bytes(gzip.compress(b"fk5\n" + b"circle(80,-35,1)\n" * 20_001))
+    with pytest.raises(InputError, match="20,000 shapes"):
+        read_shapes(InputFile("regfile", "small.gz"))
 
 
 def headers(name, rows):
