@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gtbkg.adjust.off_source import Adjusting
@@ -9,6 +10,8 @@ from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import finish
 from gtbkg.api.unbinned_selection import DEFAULT_RAD, unbinned_selection
 from gtbkg.burst.analysis import analyze
+from gtbkg.burst.modelling import Extras, Modelling
+from gtbkg.burst.time_bins import TimeBinning
 from gtbkg.errors import recorded_warnings
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
@@ -18,6 +21,7 @@ from gtbkg.products.burst_summary import burst_summary
 from gtbkg.selection.rois import RoiSelection
 from gtbkg.selection.times import TimeSelection
 from gtbkg.unbinned.criteria import Criteria
+from gtbkg.unbinned.spectral_fit import SpectrumChoice
 from gtbkg.values import Path, Paths
 
 if TYPE_CHECKING:
@@ -60,6 +64,14 @@ def analyze_burst(
     cl: float = 0.95,
     plotfile: Path | None = None,
     sigmin: float = 3,
+    spectrum: str = "PL",
+    index: float | None = None,
+    sedbins: int = 0,
+    redshift: float | None = None,
+    tbinalg: str = "AUTO",
+    ntbins: int = 20,
+    decay: str | None = None,
+    decaystart: Moment | None = None,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
@@ -91,6 +103,16 @@ def analyze_burst(
         The least TS of a detection; the photon index and the confidence of upper limits.
     sigmin : float
         After a search, the least significance of a detection, in sigmas after the trials.
+    spectrum : {"PL", "CUTOFF", "LOGPAR", "BPL", "BEST"}
+        The shape that detections are fitted with. BEST is curved only where the data ask for it.
+    index, redshift : float, optional
+        A fixed photon index; and the redshift, for E_iso.
+    sedbins : int
+        The number of points in the SED.
+    tbinalg, ntbins : {"AUTO", "LOG", "ADAPTIVE"}, int
+        LOG makes `ntbins` logarithmic intervals. ADAPTIVE merges those, or the ones that you give.
+    decay, decaystart : {"PL", "BPL"} and a time as for tstart, optional
+        A power law in time or a broken one, fitted from `decaystart` or else from the peak.
     chatter, clobber, debug, gui, mode
         As for `estimate_background`.
 
@@ -108,13 +130,24 @@ def analyze_burst(
 
     named = given.outputs(outfile=None, plotfile=None)
     criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
+    modelling = Modelling(
+        given.settings(SpectrumChoice), given.settings(TimeBinning), given.settings(Extras)
+    )
     with recorded_warnings() as warnings:
         adjusting.check(offfile := given.events("offfile"))
         selection, roi = unbinned_selection(given), given.settings(RoiSelection)
         times = given.settings(TimeSelection)
+        criteria = replace(criteria, fixed_index=modelling.spectrum.power_law_index)
         tries_windows = times.tstop is times.dtime is times.tbinfile is None
         analysis = analyze(
-            selection, roi, criteria, adjusting, offfile, tries_windows, given.chatter >= 2
+            selection,
+            roi,
+            criteria,
+            modelling,
+            adjusting,
+            offfile,
+            tries_windows,
+            given.chatter >= 2,
         )
     contents = {}
     if "outfile" in named:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from gtbkg.api.arguments import Arguments
 from gtbkg.api.common import NEEDS_FT2, derived_model
 from gtbkg.burst.burst_search import search_radius
+from gtbkg.burst.time_bins import TimeBinning
 from gtbkg.burst.usual_times import with_usual_times
 from gtbkg.checks import required
 from gtbkg.lat.cuts import Circle
@@ -43,14 +44,16 @@ class Download:
             given.model("calfile"),
         )
 
-    def selection(self, roi: RoiSelection, times: TimeSelection) -> Selection:
+    def selection(
+        self, roi: RoiSelection, times: TimeSelection, binning: TimeBinning | None = None
+    ) -> Selection:
         """Return the selection of one channel in this ROI, with times that count from the trigger."""
         return select(
             algorithm="PHA2",
             classes=self.classes,
             event_cuts=self.event_cuts,
             roi=roi,
-            times=with_usual_times(times, self.events.gti),
+            times=(binning or TimeBinning()).applied_to(with_usual_times(times, self.events.gti)),
             binning=EnergyBinning(enumbins=1),
             geometry=MapGeometry(),
             events=self.events,
@@ -69,4 +72,4 @@ def unbinned_selection(given: Arguments) -> Selection:
     circles = download.events.cuts.circles
     if roi.rad and not all(circle.overlaps(Circle(ra, dec, roi.rad)) for circle in circles):
         roi = replace(roi, rad=min(roi.rad + search_radius(roi.locerr), 180))
-    return download.selection(roi, times)
+    return download.selection(roi, times, given.settings(TimeBinning))

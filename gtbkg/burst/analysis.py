@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gtbkg.adjust.advice import suggest_adjusting
 from gtbkg.adjust.mismatch import check_off_source
-from gtbkg.adjust.off_source import Adjusting, tail_radii
-from gtbkg.arrays import Array, ratio
-from gtbkg.burst.blocks import BlockLikelihood, change_points
+from gtbkg.adjust.off_source import Adjusting
+from gtbkg.arrays import Array
+from gtbkg.burst.block_fits import fit_blocks
 from gtbkg.burst.burst_search import (
     SearchResult,
     WindowFits,
@@ -21,13 +22,14 @@ from gtbkg.burst.burst_search import (
 )
 from gtbkg.burst.caveats import warn_of_caveats, warn_of_flaring_sources
 from gtbkg.burst.centring import Offset, photon_offset
+from gtbkg.burst.modelling import Modelling, with_extras, with_spectra
 from gtbkg.burst.result import Analysis
+from gtbkg.burst.time_bins import merged_bins
 from gtbkg.burst.transient import while_in_view
 from gtbkg.burst.visibility import Visibility
 from gtbkg.checks import otherwise
 from gtbkg.errors import ParameterError
 from gtbkg.estimate.prediction import Prediction
-from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import separation
@@ -43,19 +45,17 @@ from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.location import Location, flux_error_from_position
 from gtbkg.unbinned.point_response import FitResults, PointResponse
-from gtbkg.unbinned.power_law_fit import photon_index
+from gtbkg.unbinned.power_law_fit import FitResult, Flag, photon_index
 
 # The shortest time window that is tried (s).
 _SHORTEST = 0.1
-# The blocks are first found from the events within this share of the PSF.
-_CORE = 0.95
-_CLOCK_STEPS = 500
 
 
 def analyze(
     selection: Selection,
     asked: RoiSelection,
     criteria: Criteria,
+    modelling: Modelling,
     adjusting: Adjusting,
     offfile: Events | None,
     tries_windows: bool,
@@ -102,29 +102,33 @@ def analyze(
     intervals = whole
     if len(selection.observation.intervals) > 1:
         intervals = response.fitted(prediction, threshold, shows_progress)
-    blocks = _blocks(dataset, response, whole, best, threshold)
-    probability = np.zeros(len(dataset.photons))
-    for rows, likelihood, fit in zip(blocks.rows, blocks.likelihoods, blocks.fits, strict=True):
-        index = photon_index(criteria, fit, *[best.fits[0]] * (best.fits[0].ts >= threshold.tsmin))
-        probability[rows] = likelihood.probabilities(dataset.power_laws.weights(index))
-
-    results, circle_limit = (whole, best, intervals, blocks), None
+        if modelling.binning.tbinalg == "ADAPTIVE":
+            prediction = dataset.predicted(merged_bins(intervals, dataset.power_laws, threshold))
+            intervals = response.fitted(prediction, threshold, shows_progress)
+    blocks = fit_blocks(dataset, response, whole, best, threshold)
+    index, results = photon_index(criteria, best.fits[0]), (whole, best, intervals, blocks)
     # Several of those may be one object, which is changed once.
-    changed = {one: one for one in results}
+    changed = {
+        one: with_spectra(one, dataset.power_laws, modelling.spectrum, shows_progress)
+        for one in dict.fromkeys(results)
+    }
+    probability, circle_limit = (
+        _probabilities(dataset, changed[blocks], changed[best], threshold),
+        None,
+    )
     if location:
-        index = photon_index(criteria, best.fits[0])
-        for one in changed:
-            changed[one] = _with_position_error(one, response, location, index, probability)
+        for one, fitted in changed.items():
+            changed[one] = _with_position_error(fitted, response, location, index, probability)
     elif circle_limits:
         circle_limit = circle_limits.during(*span)
-        for one in changed:
-            changed[one] = circle_limits.applied_to(one, shows_progress)
+        for one, fitted in changed.items():
+            changed[one] = circle_limits.applied_to(fitted, shows_progress)
+    window_index = best.fits[0].index if best.fits[0].is_detection else criteria.ulindex
     whole, best, intervals, blocks = (changed[one] for one in results)
 
     window_fits = None
     if search and not windows.is_single:
-        index = best.fits[0].index if best.fits[0].is_detection else criteria.ulindex
-        window_fits = WindowFits.of(dataset, response, search.windows, index)
+        window_fits = WindowFits.of(dataset, response, search.windows, window_index)
     quoted = (best if search and search.is_detected else whole).fits[0]
     flux = np.nan_to_num(np.fmax(quoted.flux, quoted.flux_ul))
     radius = location.r90 if location else 0.0
@@ -147,7 +151,7 @@ def analyze(
         offset=None if reach else _offset(dataset, response.position, criteria, *detections),
     )
     warn_of_caveats(analysis)
-    return analysis
+    return with_extras(analysis, modelling)
 
 
 def _whole_and_best(
@@ -198,62 +202,18 @@ def _fitted_sources_at(dataset: Dataset, search: SearchResult) -> Array:
     return scaled[separations < max(CONFUSION_RADIUS, 1.5 * location.r90)]
 
 
-def _blocks(
-    dataset: Dataset,
-    response: PointResponse,
-    whole: FitResults,
-    best: FitResults,
-    criteria: Criteria,
-) -> FitResults:
-    """The fits in the Bayesian blocks, or round the best window if those lose a burst that it holds."""
-    blocks = _bayesian_blocks(dataset, response, whole, best, criteria)
-    is_found = best.fits[0].is_detection and best.fits[0].ts >= criteria.tsmin
-    if not is_found or any(fit.is_detection for fit in blocks.fits):
-        return blocks
-    edges = np.unique([*whole.intervals.span, *best.intervals.span])
-    return (
-        whole
-        if len(edges) == 2
-        else response.fitted(dataset.predicted(Bins.from_edges(edges)), criteria)
-    )
-
-
-def _bayesian_blocks(
-    dataset: Dataset,
-    response: PointResponse,
-    whole: FitResults,
-    best: FitResults,
-    criteria: Criteria,
-) -> FitResults:
-    """A steady source over the background gives one block."""
-    likelihood, points, model = (
-        whole.likelihoods[0],
-        dataset.photons.points,
-        dataset.selection.model,
-    )
-    sound = [best.fits[0]] * (best.fits[0].ts >= criteria.tsmin)
-    spectrum = dataset.power_laws.weights(photon_index(criteria, *sound))
-    distance = separation(points.directions, response.at_events.source)
-    is_core = distance < tail_radii(model, _CORE)[points.energy_bin]
-    if is_core.sum() < 2:
-        return whole
-    from_source = likelihood.probabilities(spectrum) @ is_core[whole.rows[0]]
-    gti, history = dataset.selection.observation.gti, response.history
-    times = np.append(np.linspace(*whole.intervals.span, _CLOCK_STEPS + 1), [gti.start, gti.stop])
-    steps = Bins.from_edges(times := np.unique(times))
-    source, background = history.exposure(steps) @ spectrum, dataset.coarse_background(steps)
-    predicted = from_source * ratio(source, source.sum())
-    predicted += (is_core.sum() - from_source) * ratio(background, background.sum())
-    changes = change_points(points.time[is_core], times, np.append(0, np.cumsum(predicted)))
-    edges = BlockLikelihood(
-        points.time,
-        response.signal_to_background @ spectrum,
-        history.times,
-        history.cumulative @ spectrum,
-    ).refined(changes, int(is_core.sum()))
-    if len(edges) == 2:
-        return whole
-    return response.fitted(dataset.predicted(Bins.from_edges(edges)), criteria)
+def _probabilities(
+    dataset: Dataset, blocks: FitResults, best: FitResults, criteria: Criteria
+) -> Array:
+    """Each photon's of being the source's, with the spectrum of its block, or else of the best window."""
+    probability = np.zeros(len(dataset.photons))
+    for rows, likelihood, own in zip(blocks.rows, blocks.likelihoods, blocks.fits, strict=True):
+        weights = dataset.power_laws.weights(criteria.ulindex)
+        for fit in best.fits[0], own:
+            if fit.spectrum and fit.ts >= criteria.tsmin and fit.flag == Flag.GOOD:
+                weights = fit.spectrum.weights
+        probability[rows] = likelihood.probabilities(weights)
+    return probability
 
 
 def _with_position_error(
@@ -264,15 +224,21 @@ def _with_position_error(
     probability: Array,
 ) -> FitResults:
     errors = flux_error_from_position(response, location, index, probability, results.rows)
-    fits = [
-        replace(
-            fit,
-            flux_err=float(np.hypot(fit.flux_err, error * fit.flux)),
-            eflux_err=float(np.hypot(fit.eflux_err, error * fit.eflux)),
+    return replace(results, fits=list(map(_widened, results.fits, errors)))
+
+
+def _widened(fit: FitResult, fraction: float) -> FitResult:
+    """The fit with this fractional error added to its fluxes'. Their lower ends stay above zero."""
+    errors: dict[str, Any] = {}  # Any: `replace` cannot see that these fields are all floats.
+    for name, value in ("flux", fit.flux), ("eflux", fit.eflux):
+        error, below, above = (getattr(fit, f"{name}_{end}") for end in ("err", "errn", "errp"))
+        lower = np.hypot(np.log(max(1 - below / value, 1e-12)), fraction)
+        errors[f"{name}_err"] = float(np.hypot(error, fraction * value))
+        errors[f"{name}_errn"] = float(-value * np.expm1(-lower))
+        errors[f"{name}_errp"] = float(
+            value * np.expm1(np.hypot(np.log1p(above / value), fraction))
         )
-        for fit, error in zip(results.fits, errors, strict=True)
-    ]
-    return replace(results, fits=fits)
+    return replace(fit, **errors)
 
 
 def _offset(

@@ -1,18 +1,22 @@
 """The warnings that someone needs before quoting a burst's results."""
 
+import math
+
 from gtbkg.adjust.adjustment import Adjustment
 from gtbkg.arrays import Array
 from gtbkg.burst.result import Analysis
 from gtbkg.errors import warn
 from gtbkg.model.sources import source_name
 from gtbkg.unbinned.power_law_fit import Flag
+from gtbkg.unbinned.spectral_fit import CURVATURE_TS
 
 _PROBLEMS = {
     Flag.FAILED: "could not be fitted",
-    Flag.INDEX_AT_LIMIT: "gave an index on the limit of its range, so their errors are unsure",
+    Flag.INDEX_AT_LIMIT: "gave a spectral parameter on the limit of its range, so their errors are unsure",
 }
 # A source is flaring if the adjustment multiplied its flux by this much.
 _FLARING = 3.0
+_POOR_FIT = 1e-3
 
 
 def warn_of_caveats(analysis: Analysis) -> None:
@@ -31,6 +35,7 @@ def warn_of_caveats(analysis: Analysis) -> None:
             f"{analysis.bad_time.describe_from(trigger)}. Their numbers are kept, with "
             f"FLAG={Flag.BAD_TIME.value}, but events may have been lost or misclassified."
         )
+    _warn_of_poor_spectra(analysis)
     if offset := analysis.offset:
         warn(
             f"The position is off centre: {offset.describe()}. The fluxes here are not that "
@@ -43,6 +48,33 @@ def warn_of_caveats(analysis: Analysis) -> None:
             f"holds its usual flux, about {known.usual_flux:.1e} cm-2 s-1, so fluxes and upper "
             "limits are of the excess over that."
         )
+
+
+def _warn_of_poor_spectra(analysis: Analysis) -> None:
+    """Of the interval that is quoted, or else of the user's own."""
+    for found in analysis.headline, analysis.intervals:
+        fitted = [fit for fit in found.fits if fit.spectrum and analysis.is_detected]
+        shapes = [fit.spectrum.shape.name for fit in fitted if fit.spectrum]
+        curved = [
+            fit for fit, shape in zip(fitted, shapes, strict=True) if shape == "PL" != fit.asked_for
+        ]
+        # Among many intervals, some are bound to stray.
+        trials = 2 * math.log(max(len(fitted), 1))
+        if curved := [fit for fit in curved if fit.ts_curve > CURVATURE_TS[fit.asked_for] + trials]:
+            worst = max(curved, key=lambda fit: fit.ts_curve)
+            where = f" in {len(curved)} of {len(found.fits)} intervals" * (len(found.fits) > 1)
+            warn(
+                f"The data ask for curvature{where}: spectrum={worst.asked_for} gains TS = "
+                f"{worst.ts_curve:.1f} over the power law, whose index and energy flux may mislead. "
+                "Give spectrum=BEST."
+            )
+            return
+        if poor := [fit.gof_p for fit in fitted if fit.gof_p * len(fitted) < _POOR_FIT]:
+            warn(
+                f"The spectrum's shape fits poorly (GOF_P = {min(poor):.1g}), so its errors are too "
+                "small. Look at the SED with sedbins, or try another spectrum."
+            )
+            return
 
 
 def warn_of_flaring_sources(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,11 +18,15 @@ from gtbkg.search.limits import RegionLimit
 from gtbkg.unbinned.association import Association
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.dataset import Dataset
+from gtbkg.unbinned.decay import Decay
 from gtbkg.unbinned.point_response import FitResults, PointResponse
 from gtbkg.unbinned.power_law_fit import Flag
+from gtbkg.unbinned.sed import SedPoint
 
 # A photon counts as the burst's above this probability.
 LIKELY = 0.9
+# The peak is the block whose flux is highest when lowered by this many times its error.
+_PEAK_SIGMAS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Analysis:
 
     `best` has one interval: the most significant of the `windows`, or the whole time where those were
     not searched. `circle_limit` is the whole time's, after a search of positions that found nothing.
+    The `sed` is that of the `headline` interval.
     """
 
     dataset: Dataset
@@ -52,6 +58,9 @@ class Analysis:
     visibility: Visibility
     association: Association | None
     offset: Offset | None
+    sed: Sequence[SedPoint] = ()
+    decay: Decay | None = None
+    redshift: float | None = None
 
     @property
     def position(self) -> FixedPosition:
@@ -71,6 +80,15 @@ class Analysis:
     def headline(self) -> FitResults:
         """The interval whose numbers are quoted: the best window of a detection, else the whole time."""
         return self.best if self.is_detected else self.whole
+
+    @property
+    def peak(self) -> int | None:
+        """The row of the brightest detected block, or None if there is none or only one block."""
+        fits = self.blocks.fits
+        detected = [n for n, fit in enumerate(fits) if fit.is_detection and len(fits) > 1]
+        return max(
+            detected, key=lambda n: fits[n].flux - _PEAK_SIGMAS * fits[n].flux_err, default=None
+        )
 
     @property
     def likely(self) -> Array:

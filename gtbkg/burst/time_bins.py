@@ -1,7 +1,5 @@
 """A light curve's bins: logarithmic ones, and merging bins until each is a detection or a useful limit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cache
 

@@ -16,6 +16,7 @@ from gtbkg.lat.cuts import Range
 from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.products.adjustment import adjustment_cards
+from gtbkg.products.burst_spectra import modelling_cards, sed_columns, spectral_columns
 from gtbkg.products.columns import ENERGY_FLUX_UNIT, FLUX_UNIT, Columns, as_table, event_columns
 from gtbkg.products.provenance import model_cards, selection_cards
 from gtbkg.search.maps import TsMap
@@ -57,7 +58,9 @@ class Burst:
         Of a search in position or time, in sigmas, after its trials.
     tl0, tl1 : float
         The first and last photon with PROB > 0.9 in a detected block, in seconds from the trigger.
-    intervals, blocks, photons, windows : astropy.table.Table
+    decay : dict
+        DECAY1, and with a break DECAY2 and DECAYTB, each as a value and its error.
+    intervals, blocks, photons, windows, sed : astropy.table.Table
         The file's tables of those names.
     """
 
@@ -98,6 +101,15 @@ class Burst:
         found = self._analysis.windows
         return as_table(_window_columns(found)) if found else None
 
+    @cached_property
+    def sed(self) -> Table | None:
+        return as_table(sed_columns(self._analysis.sed)) if self._analysis.sed else None
+
+    @property
+    def decay(self) -> dict[str, tuple[float, float]] | None:
+        fitted = self._analysis.decay
+        return {name: one[:2] for name, one in fitted.parameters.items()} if fitted else None
+
     def plot(self) -> Figure:
         """Draw the figure of `plotfile` with pyplot."""
         from matplotlib import pyplot
@@ -132,7 +144,9 @@ def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
     times = time_cards(*observation.intervals.span)
     common = {**MISSION, **times, "TRIGTIME": cards["TRIGTIME"]}
     hdus = [
-        primary_hdu("gtbkgburst", history, cards | adjustment_cards(prediction)),
+        primary_hdu(
+            "gtbkgburst", history, cards | modelling_cards(analysis) | adjustment_cards(prediction)
+        ),
         table_hdu("INTERVALS", _fit_columns(analysis, analysis.intervals), common | settings),
         table_hdu("PHOTONS", _photon_columns(analysis), common),
         table_hdu("BLOCKS", _fit_columns(analysis, analysis.blocks), common | settings),
@@ -142,6 +156,9 @@ def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
         hdus.append(_map_hdu(analysis.search.ts_map))
     if analysis.windows:
         hdus.append(table_hdu("WINDOWS", _window_columns(analysis.windows), common | settings))
+    if analysis.sed:
+        quoted = time_cards(*analysis.headline.intervals.span)
+        hdus.append(table_hdu("SED", sed_columns(analysis.sed), common | settings | quoted))
     return fits_bytes(hdus)
 
 
@@ -182,6 +199,7 @@ def _fit_columns(analysis: Analysis, found: FitResults) -> Columns:
         "FLAG": (np.array(analysis.flags(found), np.int16), None),
         "EXPOSURE": (np.array([fit.exposure for fit in found.fits]), "cm2 s"),
         "TVIEW": (found.time_in_view, "s"),
+        **spectral_columns(analysis, found),
     }
 
 

@@ -10,15 +10,19 @@ from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.products.adjustment import adjustment_lines
-from gtbkg.products.measurements import percent, scientific, with_error
+from gtbkg.products.measurements import percent
+from gtbkg.products.spectrum_summary import (
+    decay_lines,
+    flux_text,
+    index_text,
+    shape_text,
+    spectrum_lines,
+)
 from gtbkg.products.summary import SHORT_LIST, model_line
 from gtbkg.response.source_irfs import MODEL_RESPONSE
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.point_response import FitResults
 from gtbkg.unbinned.power_law_fit import FitResult, Flag
-
-# The peak is the block whose flux is highest when lowered by this many times its error.
-_PEAK_SIGMAS = 2.0
 
 
 def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
@@ -50,6 +54,7 @@ def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
         *_fluxes(analysis, fit),
         *_whole_time(analysis, trigger),
         *_peak(analysis, trigger),
+        *decay_lines(analysis),
     ]
     if len(likely := analysis.likely):
         points = analysis.dataset.photons.points[likely]
@@ -103,9 +108,8 @@ def _fluxes(analysis: Analysis, fit: FitResult) -> list[str]:
     over = f", over the usual flux of {known.subject}" if known else ""
     if fit.is_detection:
         return [
-            f"Flux:         {scientific(fit.flux, fit.flux_err)} cm-2 s-1 at {band} MeV{over}",
-            f"Energy flux:  {scientific(fit.eflux, fit.eflux_err)} erg cm-2 s-1",
-            f"Photon index: {_index(fit)}",
+            f"Flux:         {flux_text(fit)} cm-2 s-1 at {band} MeV{over}",
+            *spectrum_lines(analysis),
         ]
     if not fit.is_measured:
         return []
@@ -122,7 +126,7 @@ def _whole_time(analysis: Analysis, trigger: float) -> list[str]:
     is_same = np.allclose(analysis.headline.time_in_view, whole.time_in_view, 1e-6)
     if is_same or not (fit := whole.fits[0]).is_measured:
         return []
-    flux = scientific(fit.flux, fit.flux_err) if fit.is_detection else f"< {fit.flux_ul:.2e}"
+    flux = flux_text(fit) if fit.is_detection else f"< {fit.flux_ul:.2e}"
     when = time_span(*whole.intervals.span, trigger)
     return [f"Whole time:   TS = {fit.ts:.1f} and {flux} cm-2 s-1 {when}"]
 
@@ -139,24 +143,16 @@ def response_line(irfs: Irfs) -> str:
     return f"Response:     {irfs.name}, from the CALDB"
 
 
-def _index(fit: FitResult) -> str:
-    if fit.flag == Flag.INDEX_AT_LIMIT:
-        return f"{fit.index:g} or {'softer' if fit.index > 2 else 'harder'}"
-    return with_error(fit.index, fit.index_err)
-
-
 def _peak(analysis: Analysis, trigger: float) -> list[str]:
     """The brightest block. Without a detection, only where to look: its TS ignores the trials in time."""
-    blocks = analysis.blocks
-    detected = [n for n, fit in enumerate(blocks.fits) if fit.is_detection]
-    if not detected or len(blocks.fits) == 1 or (analysis.windows and not analysis.is_detected):
+    blocks, n = analysis.blocks, analysis.peak
+    if n is None or (analysis.windows and not analysis.is_detected):
         return []
-    n = max(detected, key=lambda n: blocks.fits[n].flux - _PEAK_SIGMAS * blocks.fits[n].flux_err)
     peak, block = blocks.fits[n], Gti.union(blocks.intervals.low[n], blocks.intervals.high[n])
     when = f"{time_span(*(block & analysis.visibility.in_view).span, trigger)} (TS = {peak.ts:.1f})"
     if not analysis.is_detected:
         return [f"Excess:       {when}, before trials in time; give tstart and tstop to measure it"]
-    return [f"Peak:         {scientific(peak.flux, peak.flux_err)} cm-2 s-1 {when}"]
+    return [f"Peak:         {flux_text(peak)} cm-2 s-1 {when}"]
 
 
 def time_span(start: float, stop: float, trigger: float) -> str:
@@ -170,7 +166,7 @@ def _by_interval(analysis: Analysis, found: FitResults, trigger: float) -> list[
     for n, flag in enumerate(analysis.flags(found)):
         fit, likelihood = found.fits[n], found.likelihoods[n]
         if fit.is_detection:
-            result = f"{scientific(fit.flux, fit.flux_err)}  {_index(fit)}"
+            result = f"{flux_text(fit)}  {index_text(fit)}{shape_text(fit)}"
         else:
             result = f"< {fit.flux_ul:.2e}" if fit.is_measured else ""
         remark = "" if flag == Flag.GOOD else f"({flag.name.lower().replace('_', ' ')})"

@@ -2,17 +2,29 @@
 
 import math
 
+# Errors below and above a value are written apart if they differ by this fraction of their mean.
+_LOPSIDED = 0.15
 
-def with_error(value: float, error: float) -> str:
-    """Return text such as "2.22 +- 0.11" or "2.113 +- 0.004"."""
-    decimals = _decimals(error, 2)
+
+def with_error(
+    value: float, error: float, below: float = math.nan, above: float = math.nan, decimals: int = 2
+) -> str:
+    """Return text such as "2.22 +- 0.11" or "2.113 +- 0.004", with at least so many `decimals`.
+
+    Where the errors `below` and `above` the value differ, it reads "2.70 +3.66 -1.88".
+    """
+    if abs(above - below) > _LOPSIDED * (above + below) / 2:
+        decimals = _decimals(min(below, above), decimals)
+        return f"{value:.{decimals}f} +{above:.{decimals}f} -{below:.{decimals}f}"
+    decimals = _decimals(error, decimals)
     return f"{value:.{decimals}f} +- {error:.{decimals}f}"
 
 
-def scientific(value: float, error: float) -> str:
-    """Return text such as "(1.24 +- 0.14)e-5", for a positive value."""
+def scientific(value: float, *errors: float) -> str:
+    """Return text such as "(1.24 +- 0.14)e-5", for a positive value and errors as for `with_error`."""
     power = math.floor(math.log10(value))
-    return f"({with_error(value / 10**power, error / 10**power)})e{power}"
+    error, below, above = (number / 10**power for number in (*errors, math.nan, math.nan)[:3])
+    return f"({with_error(value / 10**power, error, below, above)})e{power}"
 
 
 def percent(fraction: float) -> str:
@@ -21,4 +33,7 @@ def percent(fraction: float) -> str:
 
 
 def _decimals(error: float, least: int) -> int:
-    return max(least, -math.floor(math.log10(error))) if 0 < error < math.inf else least
+    """Without decimals of its own, an error gets two digits."""
+    return (
+        max(least, -math.floor(math.log10(error)) + (not least)) if 0 < error < math.inf else least
+    )

@@ -47,8 +47,7 @@ class SpectralShape:
 
     @property
     def pivot(self) -> float:
-        """Where a log-parabola has the photon index INDEX: 1000 MeV, or the band's nearer end."""
-        return float(np.clip(1000.0, *self.band))
+        return pivot_energy(self.band)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -103,6 +102,11 @@ class SpectralShape:
     @cached_property
     def _band_rule(self) -> tuple[Array, Array]:
         return _rule_over(self.band)
+
+
+def pivot_energy(band: Range) -> float:
+    """Return where a log-parabola has the photon index INDEX: 1000 MeV, or the band's nearer end."""
+    return min(max(1000.0, band.low), band.high)
 
 
 def _rule_over(band: Range) -> tuple[Array, Array]:

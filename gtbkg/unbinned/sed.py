@@ -65,7 +65,7 @@ def sed_points(
         density = PowerLaws(sliver, bins[n : n + 1].span).weights(index)[0] / sliver.width[0]
         points.append(SedPoint(edges[n], edges[n + 1], ERG_PER_MEV * centre**2 * density))
 
-    fluxes, seen = np.zeros(count), np.flatnonzero(likelihood.exposure @ weights > 1e-3)
+    fluxes, seen = np.zeros(count), np.flatnonzero(likelihood.exposure @ weights > 1e-3).tolist()
     for _ in range(_SWEEPS):
         for n in seen:
             alone = _one_bin(likelihood, weights, fluxes, n)

@@ -1,7 +1,5 @@
 """A detection's spectrum: curved shapes, the choice among them, and the goodness of the fit."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
@@ -11,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from gtbkg.arrays import Array
-from gtbkg.checks import Checked, one_of, within
+from gtbkg.checks import Checked, one_of, rejection, within
 from gtbkg.lat.cuts import Range
 from gtbkg.response.power_law import PowerLaws
 from gtbkg.response.spectral_shapes import SHAPES, SpectralShape
@@ -39,7 +37,10 @@ class SpectrumChoice(Checked):
     @property
     def power_law_index(self) -> float | None:
         """The fixed index of the power law that decides a detection. A curved shape's is no such index."""
-        return self.index if self.spectrum in ("PL", "BEST") else None
+        index = self.index if self.spectrum in ("PL", "BEST") else None
+        if index is not None and index < 0:
+            raise rejection("index", index, "a positive photon index: dN/dE is E^-index")
+        return index
 
 
 class _ShapeFit(NamedTuple):

@@ -16,7 +16,7 @@ from gtbkg.lat.frames import separation
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
 from gtbkg.products.figures.canvas import set_up
-from gtbkg.response.power_law import PowerLaws
+from gtbkg.products.figures.sed import draw_sed
 from gtbkg.response.source_response import source_exposure
 from gtbkg.search.bright_sources import without_crowding
 from gtbkg.search.dataset_field import search_field
@@ -40,15 +40,19 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
         title += " at {:.4g} to {:.4g} s".format(
             *(t - trigger for t in analysis.best.intervals.span)
         )
-    set_up(figure, 11.7, 8.3, f"{title}, {selection.model.event_class}")
+    set_up(figure, 11.7, 10 if analysis.sed else 8.3, f"{title}, {selection.model.event_class}")
     grid = figure.add_gridspec(1, 2, width_ratios=[1.6, 1])
     left, right = (figure.add_subfigure(grid[n]) for n in range(2))
     photons, curve, angles = left.subplots(3, sharex=True, height_ratios=[3, 3, 1.6])
-    sky, spectrum = right.subplots(2)
+    sky, spectrum, *sed = right.subplots(3 if analysis.sed else 2)
     _photons(photons, analysis, trigger)
     _light_curve(curve, analysis, analysis.blocks, trigger, "C3", "Bayesian blocks")
     if len(analysis.intervals.fits) > 1:
         _light_curve(curve, analysis, analysis.intervals, trigger, "C0", "intervals")
+    if decay := analysis.decay:
+        delays = np.geomspace(*decay.span, 400)
+        curve.plot(delays, decay.flux(delays), "k--", lw=1, label="fitted decay", scaley=False)
+        curve.legend(fontsize="small")
     curve.set_ylabel(f"Flux at {selection.channels.span} MeV (cm⁻² s⁻¹)")
     _angles(angles, analysis, trigger)
     hidden = Gti.union(*analysis.whole.intervals.span) - analysis.visibility.in_view
@@ -65,6 +69,8 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
     angles.set(xlim=(start, stop), xlabel="Seconds from the trigger (grey: no exposure)")
     _ts_map(sky, analysis)
     _spectrum(spectrum, analysis)
+    for axes in sed:
+        draw_sed(axes, analysis)
 
 
 def _photons(axes: Axes, analysis: Analysis, trigger: float) -> None:
@@ -89,7 +95,9 @@ def _light_curve(
     axes: Axes, analysis: Analysis, found: FitResults, trigger: float, colour: str, label: str
 ) -> None:
     """Each interval's bar covers only the time in view, and its marker is in the middle of that."""
-    flux, error, limit = np.array([(f.flux, f.flux_err, f.flux_ul) for f in found.fits]).T
+    flux, limit, *error = np.array(
+        [(f.flux, f.flux_ul, f.flux_errn, f.flux_errp) for f in found.fits]
+    ).T
     in_view, intervals = analysis.visibility.in_view, found.intervals
     if not len(in_view):
         return
@@ -186,13 +194,17 @@ def _spectrum(axes: Axes, analysis: Analysis) -> None:
     region = whole.rois.groups[0][0]
     background = region_counts(whole.model, whole.observation, region, channels).sum(axis=(0, 1))
     curves: dict[str, tuple[Array, str]] = {"background": (background, "C0")}
-    if fit.is_detection:
+    if spectrum := fit.spectrum:
         rois = replace(whole.rois, groups=[(region, np.arange(_CHANNELS))])
         binned = replace(whole, channels=channels, rois=rois)
         true, exposure = source_exposure(binned, dataset.irfs, analysis.response.position)
-        source = fit.flux * PowerLaws(true, whole.channels.span).weights(fit.index) @ exposure[0]
+        source = (
+            fit.flux
+            * replace(spectrum.shape, bins=true).weights(spectrum.values[None, 1:])[:, 0]
+            @ exposure[0]
+        )
         curves |= {
-            f"burst, index {fit.index:.2f}": (source, "C1"),
+            f"source: {spectrum.shape.name}, index {fit.index:.2f}": (source, "C1"),
             "total": (source + background, "C3"),
         }
     for label, (counts, colour) in curves.items():
