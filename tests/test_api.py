@@ -52,6 +52,7 @@ def complaint(tool, **keywords):
     """Settings are checked before any file is read, so good ones get as far as a missing file."""
     files = ["missing.fits"] * (1 if tool == "gtbkgsim" else 2)
     keywords |= {"adjust": True} if "offrad" in keywords else {}
+    keywords |= {"decay": "PL"} if "decaystart" in keywords else {}
     with pytest.raises(gtbkg.GtbkgError) as caught:
         FUNCTIONS[tool](*files, "out.fits", **keywords)
     return str(caught.value)

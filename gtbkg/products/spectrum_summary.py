@@ -38,12 +38,13 @@ def shape_text(fit: FitResult) -> str:
     if not (spectrum := fit.spectrum):
         return ""
     texts = {
-        p.name: _text(spectrum.measured(p.name), p.is_logarithm) for p in spectrum.shape.parameters
+        p.name: _text(spectrum.measured(p.name), " MeV" * p.is_logarithm)
+        for p in spectrum.shape.parameters
     }
     wording = {
-        "CUTOFF": ", cut-off {ECUT} MeV",
+        "CUTOFF": ", cut-off {ECUT}",
         "LOGPAR": f" at {spectrum.shape.pivot:g} MeV, beta {{BETA}}",
-        "BPL": ", and {INDEX2} beyond a break at {EBREAK} MeV",
+        "BPL": ", and {INDEX2} beyond a break at {EBREAK}",
     }
     return wording.get(spectrum.shape.name, "").format(**texts)
 
@@ -75,21 +76,24 @@ def decay_lines(analysis: Analysis) -> list[str]:
     """Return the line of the fitted decay, if there is one."""
     if not (decay := analysis.decay):
         return []
-    texts = {name: _text(one, name == "DECAYTB") for name, one in decay.parameters.items()}
+    texts = {name: _text(one, " s" * (name == "DECAYTB")) for name, one in decay.parameters.items()}
     law = f"index {texts['DECAY1']}"
     if "DECAY2" in texts:
-        law += f", and {texts['DECAY2']} beyond a break at {texts['DECAYTB']} s (TS = {decay.ts_break:.1f}),"
+        law += f", and {texts['DECAY2']} beyond a break at {texts['DECAYTB']} (TS = {decay.ts_break:.1f}),"
     return [f"Decay:        {law} from T0{decay.span.low:+.4g} s to T0{decay.span.high:+.6g} s"]
 
 
-def _text(measured: Measurement, is_scale: bool = False) -> str:
+def _text(measured: Measurement, unit: str = "") -> str:
+    """An energy or a time, which has a `unit`, cannot be below zero."""
     value, error, below, above = measured
-    if np.isinf(above) or np.isinf(below) or (is_scale and below == value):
+    if np.isinf(above) or np.isinf(below) or (unit and below == value):
         bounds = (("above", value - below), ("below", value + above))
         known = [
-            f"{side} {end:.3g} (1 sigma)" for side, end in bounds if np.isfinite(end) and end != 0
+            f"{side} {float(f'{end:.3g}'):g}{unit} (1 sigma)"
+            for side, end in bounds
+            if np.isfinite(end) and end != 0
         ]
         return known[0] if known else "unconstrained"
     if error == 0:
         return f"{value:g} (fixed)"
-    return with_error(value, error, below, above, 0 if is_scale else 2)
+    return with_error(value, error, below, above, 0 if unit else 2) + unit
