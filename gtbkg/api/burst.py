@@ -18,7 +18,7 @@ from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.products.burst import Burst, burst_bytes
 from gtbkg.products.burst_summary import burst_summary
-from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.spectral_fit import SpectrumChoice
@@ -135,7 +135,7 @@ def analyze_burst(
     )
     with recorded_warnings() as warnings:
         adjusting.check(offfile := given.events("offfile"))
-        selection, roi = unbinned_selection(given), given.settings(RoiSelection)
+        selection, roi = unbinned_selection(given), given.settings(RoiParameters)
         times = given.settings(TimeSelection)
         criteria = replace(criteria, fixed_index=modelling.spectrum.power_law_index)
         tries_windows = times.tstop is times.dtime is times.tbinfile is None

@@ -19,7 +19,7 @@ from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.products.search import Transients, search_bytes
 from gtbkg.products.search_summary import search_summary
-from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.values import Path, Paths
@@ -117,7 +117,7 @@ def search_transients(
         localisation = read_skymap(file) if (file := given.file("skymap")) else None
         times = replace(times, trigtime=_trigger(times.trigtime, localisation, events, str(file)))
         sky = searched_sky(localisation, settings, events)
-        selection = download.selection(RoiSelection(sky.bounds.ra, sky.bounds.dec, 180.0), times)
+        selection = download.selection(RoiParameters(sky.bounds.ra, sky.bounds.dec, 180.0), times)
         found = follow_up(selection, sky, settings, criteria, adjusting, offfile)
     contents = {}
     if "outfile" in named:

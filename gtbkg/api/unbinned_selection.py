@@ -16,7 +16,7 @@ from gtbkg.selection.channels import EnergyBinning
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.geometry import MapGeometry
-from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection, select
 from gtbkg.selection.times import TimeSelection
 
@@ -45,7 +45,7 @@ class Download:
         )
 
     def selection(
-        self, roi: RoiSelection, times: TimeSelection, binning: TimeBinning | None = None
+        self, roi: RoiParameters, times: TimeSelection, binning: TimeBinning | None = None
     ) -> Selection:
         """Return the selection of one channel in this ROI, with times that count from the trigger."""
         return select(
@@ -58,14 +58,13 @@ class Download:
             geometry=MapGeometry(),
             events=self.events,
             ft2=self.ft2,
-            template=None,
             model=self.model or derived_model,
         )
 
 
 def unbinned_selection(given: Arguments) -> Selection:
     """Return the selection of one channel in the circle of ra, dec and rad."""
-    roi, times = given.settings(RoiSelection), given.settings(TimeSelection)
+    roi, times = given.settings(RoiParameters), given.settings(TimeSelection)
     download, roi = Download.of(given), replace(roi, rad_is_default=roi.rad == DEFAULT_RAD)
     ra, dec = (required(name, getattr(roi, name), "to place the burst") for name in ("ra", "dec"))
     # A search may reach the file's ROI from a position whose own ROI misses it.

@@ -38,7 +38,7 @@ from gtbkg.response.track import FixedPosition
 from gtbkg.search.region import ErrorCircle
 from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
-from gtbkg.selection.rois import RoiSelection
+from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection
 from gtbkg.unbinned.association import CONFUSION_RADIUS, association, separations_from, targets_near
 from gtbkg.unbinned.criteria import Criteria
@@ -53,7 +53,7 @@ _SHORTEST = 0.1
 
 def analyze(
     selection: Selection,
-    asked: RoiSelection,
+    asked: RoiParameters,
     criteria: Criteria,
     modelling: Modelling,
     adjusting: Adjusting,
@@ -66,7 +66,10 @@ def analyze(
     With `tries_windows` the verdict is that of the best time window, and not of the whole time.
     """
     limits.check_size(
-        len(selection.observation.intervals), limits.FITS, "intervals", "dtime or tbinfile"
+        len(selection.observation.intervals),
+        limits.FITTED_INTERVALS,
+        "intervals",
+        "dtime or tbinfile",
     )
     rad, reach = otherwise(asked.rad, 180.0), search_radius(asked.locerr)
     position = FixedPosition(*selection.rois.centre)

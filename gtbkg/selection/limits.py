@@ -18,7 +18,3 @@ def check_size(count: float, limit: int, what: str, parameters: str) -> None:
             f"{parameters}: that makes {count:,.0f} {what}, and the limit is {limit:,}. "
             "Ask for fewer, or split the job."
         )
-
-
-# Earlier names, for modules that still import them.
-FITS = FITTED_INTERVALS

@@ -115,10 +115,6 @@ class ChannelRois:
     centre: tuple[float, float]
     radii: Array | None
 
-    @property
-    def algorithm(self) -> str:
-        return self.roialg
-
     def bounds(self) -> Circle:
         """Return a circle about `centre` that holds the ROI of every channel."""
         middle = unit_vectors(*self.centre)
@@ -237,8 +233,3 @@ def _region_of_shapes(
         warn(f"{name} may reach beyond the ROI of {file_name}; using the overlap.")
     first = included[0].bounds if included else cuts.roi
     return region, (first.ra, first.dec)
-
-
-# Earlier names, for modules that still import them.
-Rois = ChannelRois
-RoiSelection = RoiParameters
