@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -101,9 +100,10 @@ def _parsed(file: InputFile, text: str) -> ast.expr:
     try:
         if len(text) > _LONGEST or not re.fullmatch(r"[\w ()<>=!*/+.,-]+", python, re.ASCII):
             raise ValueError
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            return ast.parse(re.sub("!(?!=)", "~", python).strip(), mode="eval").body
+        # Python only warns of a number that runs into a keyword, as in "1and".
+        if re.search(r"\b\d[\w.]*?(and|or|if|else|in|is|not)", python):
+            raise ValueError
+        return ast.parse(re.sub("!(?!=)", "~", python).strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise file.error(
             f"has an LLECUT that is not a whole expression: '{text[:60]}...'. Download it again."

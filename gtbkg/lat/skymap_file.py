@@ -8,7 +8,6 @@ from __future__ import annotations
 import gzip
 import math
 import re
-import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -87,9 +86,7 @@ class _Table:
             raise file.error(f"is {kind}, not a localisation. {_WANTED}")
         start = file.head(raw[1].data_start)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                primary, header = (_parsed(start[hdu.start : hdu.data_start]) for hdu in raw)
+            primary, header = (_parsed(start[hdu.start : hdu.data_start]) for hdu in raw)
             fields, offset = {}, 0
             if any(header[key] != int(raw[1].cards[key]) for key in ("NAXIS1", "NAXIS2")):
                 raise ValueError("its sizes cannot be read")
