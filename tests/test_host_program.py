@@ -17,10 +17,10 @@ from running import DEC, FT1, FT2, RA, ROOT, TRIGGER, collected_warnings, edited
 
 import gtbkg
 from gtbkg import progress
-from gtbkg.calibrate.workers import Workers
 from gtbkg.cores import available_cores, limited_cores, on_all_cores
 from gtbkg.errors import InputError, recorded_warnings, warn
 from gtbkg.lat.pixels import WcsPixels
+from gtbkg.parallel.workers import Workers
 
 BURST = {"trigtime": TRIGGER, "ra": RA, "dec": DEC, "tstart": 0, "tstop": 100}
 

@@ -13,7 +13,7 @@ LAYERS = [
     ["api"],
     ["products"],
     ["burst", "calibrate", "validate", "simulate", "lle"],
-    ["search"],
+    ["search", "parallel"],
     ["unbinned"],
     ["adjust"],
     ["estimate"],

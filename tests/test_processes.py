@@ -13,7 +13,7 @@ import pytest
 from running import FT1, FT2, TRIGGER, edited
 
 import gtbkg
-from gtbkg.calibrate.workers import start_workers
+from gtbkg.parallel.workers import start_workers
 from gtbkg.processes import process_pool
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the tests rely on forking")

@@ -8,13 +8,14 @@ from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import NEEDS_FT2, finish
 from gtbkg.calibrate.calibration import calibrate
 from gtbkg.calibrate.plan import make_plan
-from gtbkg.calibrate.settings import Computing, Exclusions, FitSettings, Templates
+from gtbkg.calibrate.settings import Exclusions, FitSettings, Templates
 from gtbkg.checks import required
 from gtbkg.files.kinds import MODEL
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.model.file_format import model_bytes
+from gtbkg.parallel.workers import Computing
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.observation import ExposureFiles
 from gtbkg.values import Path, Paths

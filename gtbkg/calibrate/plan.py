@@ -10,9 +10,8 @@ import numpy as np
 
 from gtbkg.calibrate.exclusions import chosen_masks
 from gtbkg.calibrate.samples import EventSample, MapSample
-from gtbkg.calibrate.settings import Computing, Exclusions, FitSettings, Templates
+from gtbkg.calibrate.settings import Exclusions, FitSettings, Templates
 from gtbkg.calibrate.start.choose import StartingModel, choose_start
-from gtbkg.calibrate.workers import raise_together
 from gtbkg.checks import otherwise
 from gtbkg.errors import GtbkgError, InputError, ParameterError, warn
 from gtbkg.files.fits_input import kind_of, open_fits
@@ -25,6 +24,7 @@ from gtbkg.lat.events import EventFile, open_event_file
 from gtbkg.lat.ft2 import Ft2, time_span
 from gtbkg.lat.gti import Gti, NoGoodTimeError
 from gtbkg.model.components import Model
+from gtbkg.parallel.workers import Computing, raise_together
 from gtbkg.selection.classes import ClassSelection, choose_class
 from gtbkg.selection.exclude import excluded_time
 from gtbkg.selection.gtbin_product import with_true_band

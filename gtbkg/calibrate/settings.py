@@ -44,12 +44,3 @@ class Exclusions(Checked):
     maskfile: str | None = None
     exclude: str | Bins | None = bins_in("MET", takes_edges=False)
     sunrad: float | None = within(0, 90, unit="deg")
-
-
-@dataclass(frozen=True)
-class Computing(Checked):
-    """Where the work is done, and where each file's result is kept."""
-
-    workdir: str | None = None
-    nproc: int | None = within(1, 4096)
-    scheduler: str | None = None

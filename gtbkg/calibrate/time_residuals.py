@@ -13,10 +13,10 @@ import numpy as np
 from gtbkg.arrays import Array, sum_rows
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
-from gtbkg.calibrate.workers import Workers
 from gtbkg.model.components import Model
 from gtbkg.model.rebin import bin_shares
 from gtbkg.model.table import Axis
+from gtbkg.parallel.workers import Workers
 from gtbkg.response.exposure import counts_by_interval
 from gtbkg.selection.timeline import Timeline
 

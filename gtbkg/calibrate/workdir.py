@@ -6,10 +6,8 @@ import hashlib
 import io
 import os
 import re
-import tempfile
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +15,6 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.validity import OrbitConditions
-from gtbkg.errors import OutputError
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
@@ -114,28 +111,3 @@ def _is_intact(stem: str) -> bool:
         )
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return False
-
-
-@contextmanager
-def working_folder(workdir: str | None, outfile: str) -> Iterator[str]:
-    """Give the full path of `workdir`, or else of a temporary folder that is removed afterwards.
-
-    The temporary one lies beside `outfile`, where a cluster's workers can see it.
-    """
-    workdir = workdir and os.path.expanduser(workdir)
-    try:
-        if workdir:
-            os.makedirs(workdir, exist_ok=True)
-            temporary = None
-        else:
-            beside = os.path.dirname(os.path.abspath(outfile))
-            temporary = tempfile.TemporaryDirectory(prefix=".gtbkg-", dir=beside)
-    except OSError as error:
-        raise OutputError(
-            f"workdir '{workdir or error.filename}' cannot be made ({error.strerror}). Choose another."
-        ) from None
-    try:
-        yield os.path.abspath(temporary.name if temporary else workdir or "")
-    finally:
-        if temporary:
-            temporary.cleanup()

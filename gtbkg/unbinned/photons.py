@@ -48,7 +48,7 @@ class Photons:
 
         `spectrum` is the ROI's background counts in the model's energy bins.
         """
-        table, types = _typed_events(events, observation, type_count)
+        table, types = typed_events(events, observation, type_count)
         return cls.of_table(model, observation, table, types, spectrum)
 
     @classmethod
@@ -84,8 +84,11 @@ class Photons:
         return list(map(slice, first, last))
 
 
-def _typed_events(events: Events, observation: Observation, count: int) -> tuple[EventTable, Array]:
-    """The events and their types: ANY_TYPE if the response has one, or the file does not know them."""
+def typed_events(events: Events, observation: Observation, count: int) -> tuple[EventTable, Array]:
+    """Return the observation's events in order of time, and each one's place among `count` types.
+
+    That is ANY_TYPE if the response has one type, or the file does not know them.
+    """
     cuts, chosen = observation.cuts, observation.cuts.event_class
     table = events.select(cuts, observation.gti)
     types = np.full(len(table), ANY_TYPE)

@@ -13,9 +13,9 @@ from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.time_residuals import TimeResiduals, spans_weeks
 from gtbkg.calibrate.workdir import ReducedFile
-from gtbkg.calibrate.workers import Workers
 from gtbkg.model.components import Model
 from gtbkg.model.table import Table
+from gtbkg.parallel.workers import Workers
 
 # Degrees between the directions at which each observation is predicted.
 _SPACING = 9.0

@@ -19,9 +19,9 @@ from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.validity import with_fitted_range
 from gtbkg.calibrate.workdir import ReducedFile
-from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, warn
 from gtbkg.model.components import Model
+from gtbkg.parallel.workers import Workers
 from gtbkg.selection.observation import ExposureScale
 
 # How many of the brightest sources have their flux fitted to counts maps.

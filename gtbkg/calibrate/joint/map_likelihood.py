@@ -11,11 +11,11 @@ from gtbkg.calibrate.joint.posterior import LikelihoodTerm, Tables
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.start.isotropic import mean_rate
-from gtbkg.calibrate.workers import Workers
 from gtbkg.estimate.map_counts import source_flux_by_pixel
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.rebin import bin_shares
+from gtbkg.parallel.workers import Workers
 from gtbkg.selection.observation import ExposureScale
 
 # In the natural logarithm of energy: a decade.

@@ -10,13 +10,13 @@ from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.paper.reduction import TimeSlices
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
-from gtbkg.calibrate.workers import Workers
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.frames import dot
 from gtbkg.model.components import ISO, SKY, Model
 from gtbkg.model.coordinates import EARTH_PLANE, earth_direction
 from gtbkg.model.rebin import bin_shares
 from gtbkg.model.table import Axis, Table
+from gtbkg.parallel.workers import Workers
 from gtbkg.response.exposure import counts_by_direction
 from gtbkg.selection.timeline import Timeline
 

@@ -15,12 +15,12 @@ from gtbkg.calibrate.start.sky import sky_by_energy
 from gtbkg.calibrate.time_residuals import TimeResiduals
 from gtbkg.calibrate.validity import with_fitted_range
 from gtbkg.calibrate.workdir import ReducedFile
-from gtbkg.calibrate.workers import Workers
 from gtbkg.errors import InputError, ParameterError
 from gtbkg.lat.cuts import ANY_ANGLE, WHOLE_SKY
 from gtbkg.model.components import COMPONENTS, Isotropic, Model
 from gtbkg.model.coordinates import MCILWAIN_L
 from gtbkg.model.table import Table
+from gtbkg.parallel.workers import Workers
 from gtbkg.selection.observation import ExposureScale
 
 # Above this rocking angle the paper finds its method biased.

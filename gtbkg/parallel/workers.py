@@ -1,5 +1,7 @@
-"""Running one task per file: in this process, in several, or on a dask cluster."""
+"""Running many tasks in this process, in several or on a dask cluster, and their working folder."""
 
+import os
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -7,8 +9,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
+from gtbkg.checks import Checked, within
 from gtbkg.cores import available_cores, limited_cores
-from gtbkg.errors import Caught, GtbkgError, InputError, ParameterError, held_warnings, pass_on
+from gtbkg.errors import (
+    Caught,
+    GtbkgError,
+    InputError,
+    OutputError,
+    ParameterError,
+    held_warnings,
+    pass_on,
+)
 from gtbkg.model.acceptance_sums import compiling_above
 from gtbkg.processes import can_start_processes, process_pool
 from gtbkg.progress import progress
@@ -23,6 +34,15 @@ _COMPILE_ABOVE = 2_000_000
 
 
 @dataclass(frozen=True)
+class Computing(Checked):
+    """Where the work is done, and where each task's result is kept."""
+
+    workdir: str | None = None
+    nproc: int | None = within(1, 4096)
+    scheduler: str | None = None
+
+
+@dataclass(frozen=True)
 class Workers:
     """Where tasks run: `submit` is an executor's, or None for this process. `width` run at once."""
 
@@ -31,7 +51,7 @@ class Workers:
     shows_progress: bool
 
     def map(
-        self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str
+        self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str, unit: str = "file"
     ) -> Iterator[Result]:
         """Yield `work(task)` for each task, and issue the warnings that it gave.
 
@@ -40,7 +60,7 @@ class Workers:
         """
         problems = []
         results = self._results(partial(_attempt, work), tasks)
-        for result, caught in progress(results, label, self.shows_progress, "file", len(tasks)):
+        for result, caught in progress(results, label, self.shows_progress, unit, len(tasks)):
             pass_on(caught)
             if isinstance(result, GtbkgError):
                 problems.append(result)
@@ -127,3 +147,28 @@ def _dask_client(address: str) -> "Client":
         raise ParameterError(
             f"scheduler '{address}' cannot be reached ({error}). Start it, or leave scheduler out."
         ) from None
+
+
+@contextmanager
+def working_folder(workdir: str | None, outfile: str) -> Iterator[str]:
+    """Give the full path of `workdir`, or else of a temporary folder that is removed afterwards.
+
+    The temporary one lies beside `outfile`, where a cluster's workers can see it.
+    """
+    workdir = workdir and os.path.expanduser(workdir)
+    try:
+        if workdir:
+            os.makedirs(workdir, exist_ok=True)
+            temporary = None
+        else:
+            beside = os.path.dirname(os.path.abspath(outfile))
+            temporary = tempfile.TemporaryDirectory(prefix=".gtbkg-", dir=beside)
+    except OSError as error:
+        raise OutputError(
+            f"workdir '{workdir or error.filename}' cannot be made ({error.strerror}). Choose another."
+        ) from None
+    try:
+        yield os.path.abspath(temporary.name if temporary else workdir or "")
+    finally:
+        if temporary:
+            temporary.cleanup()

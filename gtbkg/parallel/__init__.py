@@ -1,0 +1,1 @@
+"""Long jobs as many tasks, on all cores or on a cluster, which can resume."""
