@@ -113,9 +113,10 @@ class Background:
 
         For spectra it is a RegionNDMap, summed over the intervals.
         """
+        prediction = self._for_gammapy()
         from gtbkg.products.gammapy_objects import as_map
 
-        return as_map(self._for_gammapy())
+        return as_map(prediction)
 
     def to_gammapy_dataset(self, interval: int = 0, name: str | None = None) -> MapDataset:
         """Return a MapDataset, or one interval's SpectrumDataset, ready to fit.
@@ -124,9 +125,10 @@ class Background:
         yours to them. A SpectrumDataset needs the CALDB. Without it a MapDataset has the model's
         own response, and no energy dispersion.
         """
+        prediction = self._for_gammapy()
         from gtbkg.products.gammapy_objects import as_dataset
 
-        return as_dataset(self._for_gammapy(), self._checked(interval), name)
+        return as_dataset(prediction, self._checked(interval), name)
 
     def _for_gammapy(self) -> Prediction:
         if not isinstance(self._prediction, Prediction):
