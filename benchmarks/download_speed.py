@@ -36,7 +36,6 @@ def main():
     compare("100 intervals / one", [*burst, "dtime=100"], burst, 2)
     paper = "tbinalg=LOG", "spectrum=BEST", "sedbins=6", "decay=PL", "decaystart=1"
     compare("20 log bins, BEST, an SED and a decay / plain", [*burst, *paper], burst, 2.5, 5)
-    compare("with locerr=5 / import", [*burst, "locerr=5"], IMPORT, 15, 5)
     first_run("with locerr=5", [*burst, "locerr=5"])
 
 

@@ -48,7 +48,8 @@ def _region(found: FollowUp) -> str:
         f"{skymap.name}, " * bool(skymap.name),
         f"{area:,.0f}" if area > 100 else f"{area:.3g}",
     )
-    return f"{name}90% within {size} deg2; {maps.probability.sum():.1%} is searched, in {pixels}"
+    shape = "even over" if area == skymap.area else "90% within"
+    return f"{name}{shape} {size} deg2; {maps.probability.sum():.1%} is searched, in {pixels}"
 
 
 def _coverage(found: FollowUp) -> str:
@@ -85,6 +86,8 @@ def _limits(found: FollowUp) -> list[str]:
         f"or {found.flux_limit * erg:.2e} erg cm-2 s-1,",
         "              for a source anywhere in the observed part, steady over the whole time",
     ]
+    if any(one.is_known for one in found.transients):
+        lines[-1] += "; the flares below raise it"
     if (limits := found.maps.flux_limit[found.maps.is_seen]).size:
         low, high = np.nanmin(limits), np.nanmax(limits)
         lines.append(

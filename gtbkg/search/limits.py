@@ -21,7 +21,9 @@ _PLANE = slice(-1, None)
 _DEPTH = 12.0
 # The likelihood is evaluated at _NODES along that range, and interpolated to the middles of _FINE.
 _NODES, _FINE = np.linspace(0, 1, 24), np.linspace(0, 1, 97)
-_POINTS, _MOST_PEAKS, _SPIRAL = 1000, 300, 12
+# A region's integral has a point in each so many steradians, within these numbers, and a spiral
+# round each of its sharpest events.
+_SPACING, _POINTS, _MOST_PEAKS, _SPIRAL = np.radians(1.2) ** 2, (1000, 20_000), 2000, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,9 @@ def region_limit(
     flat in the source's counts. With no events, the limit is then the flux at which a source drawn
     from the prior would have given one with the probability `level`.
     """
-    region = Region.of(prior, field, _POINTS)
+    region = Region.of(prior, field, _POINTS[0])
+    if (wanted := int(region.area / _SPACING)) > _POINTS[0]:
+        region = Region.of(prior, field, min(wanted, _POINTS[1]))
     if not len(region.points):
         return RegionLimit(np.nan, 0.0)
     # A hard photon's peak is narrower than the spacing of the region's points, so it gets its own.

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
+from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import offset_by
 from gtbkg.search.field import Field
@@ -70,6 +70,11 @@ class Region:
         drawn = int(count / max(share, count / _MOST_SAMPLES))
         points = prior.sample(drawn)
         return cls(prior, points[field.covers(points)], drawn)
+
+    @property
+    def area(self) -> float:
+        """Roughly its solid angle, in steradians."""
+        return float(ratio(1 / self.drawn, self.prior.density(self.points)).sum())
 
     def quadrature(
         self, points: Array, centres: Array, widths: Array, reach: Array, count: int
