@@ -104,6 +104,7 @@ def test_windows_find_a_short_delayed_burst_that_the_whole_time_hides(locerr):
 def test_the_windows_keep_to_mintime_and_maxtime(mintime, maxtime):
     found = search(trigtime=TRIGGER, tstop=1000, hpx_order=3, mintime=mintime, maxtime=maxtime)
     length = found.candidates["TSTOP"][0] - found.candidates["TSTART"][0]
+    assert found.probability_covered > 0.99, "coarse pixels must not lose the edge of the ROI"
     assert found.detected and mintime - 1e-3 < length < maxtime + 1e-3
 
 
@@ -117,6 +118,11 @@ def test_a_map_that_was_not_observed_has_no_limit(start):
     assert not gtbkg.analyze_burst(
         FT1, FT2, ra=RA, dec=DEC, locerr=2, adjust=False, **request
     ).detected
+
+
+def test_an_empty_circle_that_is_centred_outside_the_file_has_a_limit():
+    burst = gtbkg.analyze_burst(FT1, FT2, None, QUIET, RA, DEC - 35, locerr=8, tstop=1)
+    assert not burst.detected and burst.intervals["FLUX_UL"][0] > 3 / 8000
 
 
 def test_what_cannot_be_searched_is_refused(refused):

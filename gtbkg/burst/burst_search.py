@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.burst.transient import WindowFit, while_in_view
+from gtbkg.burst.transient import WindowFit, kept_inside, while_in_view
 from gtbkg.errors import warn
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import separation
@@ -106,6 +106,10 @@ def search_circle(
     field = thinned_round(field, windows, candidate)
     if candidate is None:
         ts_map = TsMap.of(field, circle, windows.start, windows.stop, np.zeros((0, 3)))
+        # The circle's centre may lie outside the file.
+        centre = FixedPosition.towards(
+            kept_inside(wide.selection.observation.cuts.roi, circle.centre[None])[0]
+        )
         result = SearchResult(centre, False, 0.0, windows.from_trigger(), None, ts_map)
     else:
         found = WindowFit.of(dataset, candidate.position, candidate.window, rad, criteria)

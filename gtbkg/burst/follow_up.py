@@ -23,7 +23,7 @@ from gtbkg.response.track import FixedPosition
 from gtbkg.search.candidates import Search, thinned_round
 from gtbkg.search.dataset_field import background_map, search_field
 from gtbkg.search.limits import region_limit
-from gtbkg.search.maps import PixelMaps
+from gtbkg.search.maps import Coverage, PixelMaps
 from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
 from gtbkg.selection.narrowing import in_circle
@@ -81,6 +81,7 @@ class FollowUp:
     windows: Windows
     transients: list[Transient]
     maps: PixelMaps
+    coverage: Coverage
     flux_limit: float
     photon_energy: float
 
@@ -104,11 +105,6 @@ class FollowUp:
     @property
     def is_detected(self) -> bool:
         return any(one.is_detected and not one.is_known for one in self.transients)
-
-    @property
-    def coverage(self) -> tuple[Array, Array]:
-        """METs, and the sky map's probability that had been in view by each."""
-        return self.maps.coverage(*self.span)
 
     @property
     def pointing_at_trigger(self) -> Pointing | None:
@@ -185,9 +181,12 @@ def follow_up(
     field, background = thinned_round(field, windows, brightest), background_map(dataset, field)
     probability = sky.skymap.probability_in(sky.pixels, settings.hpx_order)
     maps = PixelMaps.of(field, background, settings.hpx_order, sky.pixels, probability, criteria.cl)
+    coverage = Coverage.of(field, sky.skymap, sky.prior, settings.hpx_order, (start, stop))
     limit = region_limit(field, background, sky.prior, criteria.cl).flux
     energy = float(dataset.power_laws.mean_energy(criteria.ulindex))
-    return FollowUp(sky, prediction, irfs, criteria, windows, transients, maps, limit, energy)
+    return FollowUp(
+        sky, prediction, irfs, criteria, windows, transients, maps, coverage, limit, energy
+    )
 
 
 def _sources_in(selection: Selection, sky: SearchedSky) -> Array:

@@ -60,11 +60,13 @@ class WindowFit:
     def located(self, rad: float, criteria: Criteria, bounds: Circle) -> Location:
         """Return the best position near this one and inside `bounds`, with its error."""
         sound = [self.fit] * (self.fit.ts >= min(criteria.tsmin, _TS_FOR_INDEX))
-        return locate(self.response, photon_index(criteria, *sound), rad, partial(_inside, bounds))
+        return locate(
+            self.response, photon_index(criteria, *sound), rad, partial(kept_inside, bounds)
+        )
 
 
-def _inside(circle: Circle, positions: Array) -> Array:
-    """Any that have left the circle, put back on its edge."""
+def kept_inside(circle: Circle, positions: Array) -> Array:
+    """Return unit vectors (position, 3) with any that lie outside the circle moved to its edge."""
     centre, radius = circle.centre, np.radians(circle.radius)
     cosine = (positions @ centre)[:, None]
     outwards = normalised(positions - cosine * centre + 1e-30)

@@ -45,7 +45,7 @@ class Transients:
         self._found = found
         self.detected = found.is_detected
         self.significance = found.best.significance if found.best else 0.0
-        self.probability_covered = float(found.coverage[1][-1])
+        self.probability_covered = found.coverage.total
         self.flux_limit = found.flux_limit if np.isfinite(found.flux_limit) else None
         self.energy_flux_limit = self.flux_limit and self.flux_limit * found.photon_energy
 
@@ -152,5 +152,4 @@ def _pixel_columns(found: FollowUp) -> Columns:
 
 
 def _coverage_columns(found: FollowUp) -> Columns:
-    times, probability = found.coverage
-    return {"TIME": (times, "s"), "PROB": (probability, None)}
+    return {"TIME": (found.coverage.times, "s"), "PROB": (found.coverage.probability, None)}

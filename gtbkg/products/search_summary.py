@@ -1,5 +1,7 @@
 """What gtbkgsearch prints: the facts of a GCN circular, with or without a detection."""
 
+from dataclasses import astuple
+
 import numpy as np
 
 from gtbkg.burst.follow_up import FollowUp
@@ -53,10 +55,9 @@ def _region(found: FollowUp) -> str:
 
 
 def _coverage(found: FollowUp) -> str:
-    (times, seen), maps = found.coverage, found.maps
-    outside = maps.probability[~found.sky.cuts.contains(maps.centres)].sum()
+    times, seen, outside = astuple(found.coverage)
     missed = f"; {outside:.1%} lies outside the ROI of evfile" * bool(outside >= 5e-4)
-    if not maps.is_seen.any():
+    if not found.coverage.total:
         return f"none of it came into view{missed}"
     start = max(times[0], found.trigger) if times[-1] > found.trigger else times[0]
     # The first good time can begin a moment after the start, by rounding.
@@ -70,7 +71,7 @@ def _coverage(found: FollowUp) -> str:
 def _verdict(found: FollowUp) -> str:
     flares = ", apart from flares of known sources" * any(one.is_known for one in found.transients)
     if not (best := found.best):
-        return f"no{flares}" if found.maps.is_seen.any() else "none: the sky map was not observed"
+        return f"no{flares}" if found.coverage.total else "none: the sky map was not observed"
     numbers = f"TS = {best.fit.ts:.1f}; {best.significance:.1f} sigma after the search's trials"
     return (
         f"yes, {numbers}" if found.is_detected else f"no{flares}; the best candidate has {numbers}"

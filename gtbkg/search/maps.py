@@ -10,11 +10,14 @@ from gtbkg.arrays import Array
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import east_north, offset_by
 from gtbkg.lat.pixels import HealpixPixels
+from gtbkg.lat.skymap import SkyMap
 from gtbkg.search.bayes_factor import fit_positions
 from gtbkg.search.field import Field
 from gtbkg.search.limits import BackgroundMap, flux_limits
 
 _PIXELS = 61
+# The coverage is worked out on pixels of at least this order (0.92°).
+_COVERAGE_ORDER = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,15 +101,6 @@ class PixelMaps:
     def is_seen(self) -> Array:
         return np.isfinite(self.first_seen)
 
-    def coverage(self, start: float, stop: float) -> tuple[Array, Array]:
-        """Return the METs at which more came into view, with both ends, and the probability seen by each."""
-        first = np.clip(self.first_seen[self.is_seen], start, stop)
-        times = np.unique(np.append(first, [start, stop]))
-        added = np.bincount(
-            np.searchsorted(times, first), self.probability[self.is_seen], len(times)
-        )
-        return times, np.minimum(np.cumsum(added), 1.0)
-
     def values_at(self, values: Array, directions: Array) -> Array:
         """Return one value per pixel at unit vectors of any shape, and NaN outside the pixels."""
         found = HealpixPixels(2**self.order, True, False).locate(directions.reshape(-1, 3))
@@ -114,3 +108,35 @@ class PixelMaps:
         return np.where(self.pixels[rows] == found, values[rows], np.nan).reshape(
             directions.shape[:-1]
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """A sky map's `probability` that had come into view by each of the METs `times`.
+
+    `outside` is the probability that was to be searched, but lies beyond the file's ROI.
+    """
+
+    times: Array
+    probability: Array
+    outside: float
+
+    @classmethod
+    def of(
+        cls, field: Field, skymap: SkyMap, region: SkyMap, order: int, span: tuple[float, float]
+    ) -> Coverage:
+        """Follow the pixels of this order, or finer ones, that a `region` of the map touches."""
+        order = max(order, _COVERAGE_ORDER)
+        pixels = region.pixels_touched(order)
+        centres = HealpixPixels(2**order, True, False).centres(pixels)
+        probability = skymap.probability_in(pixels, order)
+        inside = field.exposure.cuts.contains(centres)
+        first = np.clip(field.exposure.first_in_view(centres[inside]), *span)
+        seen = np.isfinite(first)
+        times, step = np.unique(np.append(first[seen], span), return_inverse=True)
+        added = np.bincount(step[:-2], probability[inside][seen], len(times))
+        return cls(times, np.minimum(np.cumsum(added), 1.0), float(probability[~inside].sum()))
+
+    @property
+    def total(self) -> float:
+        return float(self.probability[-1])

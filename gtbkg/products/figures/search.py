@@ -149,7 +149,7 @@ def _candidates(sky: _Sky, found: FollowUp) -> None:
 
 
 def _coverage(axes: Axes, found: FollowUp) -> None:
-    times, probability = found.coverage
+    times, probability = found.coverage.times, found.coverage.probability
     axes.step(times - found.trigger, 100 * probability, where="post")
     axes.set(ylim=(-2, 102), xlabel="Seconds from the trigger", ylabel="Probability observed (%)")
     axes.grid(alpha=0.3)
