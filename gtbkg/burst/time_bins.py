@@ -7,7 +7,7 @@ import numpy as np
 
 from gtbkg.checks import Checked, given, one_of, within
 from gtbkg.errors import ParameterError
-from gtbkg.lat.bins import Bins
+from gtbkg.lat.bins import Bins, TimeBins
 from gtbkg.response.power_law import PowerLaws
 from gtbkg.selection.times import TimeSelection
 from gtbkg.unbinned.criteria import Criteria
@@ -52,7 +52,7 @@ class TimeBinning(Checked):
             edges = np.append(
                 linear, np.geomspace(stop, first, self.ntbins + 1 - len(linear))[::-1]
             )
-        return replace(times, tbinfile=Bins.from_edges(edges))
+        return replace(times, tbinfile=TimeBins(edges[:-1], edges[1:], has_unit=True))
 
 
 def merged_bins(found: FitResults, grid: PowerLaws, criteria: Criteria) -> Bins:
