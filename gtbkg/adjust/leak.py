@@ -84,7 +84,7 @@ def earlier_emission(
     warn(
         f"adjust=yes: the source was already shining before the start, with {seen:.0f} events where "
         f"{predicted:.1f} were predicted, so its surroundings are left out of the fit at all times. "
-        "To see when it began, give a negative tstart."
+        "To see when it began, give an earlier tstart."
     )
     return cone
 

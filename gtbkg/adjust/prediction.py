@@ -55,6 +55,7 @@ def predict_adjusted(
     syserr: float | None = None,
     exposure_files: ExposureFiles | None = None,
     checked: bool = True,
+    components: Array | None = None,
 ) -> AdjustedPrediction:
     """Return what `predict` does with the same arguments, from the adjusted model.
 
@@ -63,7 +64,7 @@ def predict_adjusted(
     """
     if adjustment:
         selection = replace(selection, model=adjustment.model)
-    plain = predict(selection, component, syserr, exposure_files, checked)
+    plain = predict(selection, component, syserr, exposure_files, checked, components)
     parts = {item.name: getattr(plain, item.name) for item in fields(plain)}
     if adjustment and checked:
         _warn_of_scaled_sources(adjustment, plain, syserr is None)
@@ -87,7 +88,7 @@ def _warn_of_scaled_sources(adjustment: Adjustment, plain: Prediction, has_budge
             warn(
                 f"adjust=yes: the off-source events put {name} at {scale:.2g} times its usual flux, "
                 f"which changes the background by {added / (total - added):+.0%}. If that is the "
-                "source that you are measuring, give gtbkgburst its position, or use adjust=no."
+                "source that you are measuring, give gtbkgburst its name as source, or use adjust=no."
             )
 
 

@@ -12,6 +12,7 @@ from gtbkg.api.unbinned_selection import DEFAULT_RAD, unbinned_selection
 from gtbkg.burst.analysis import analyze
 from gtbkg.burst.modelling import Extras, Modelling
 from gtbkg.burst.time_bins import TimeBinning
+from gtbkg.checks import required
 from gtbkg.errors import recorded_warnings
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
@@ -72,6 +73,7 @@ def analyze_burst(
     ntbins: int = 20,
     decay: str | None = None,
     decaystart: Moment | None = None,
+    source: str | None = None,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
@@ -113,6 +115,10 @@ def analyze_burst(
         LOG makes `ntbins` logarithmic intervals. ADAPTIVE merges those, or the ones that you give.
     decay, decaystart : {"PL", "BPL"} and a time as for tstart, optional
         A power law in time or a broken one, fitted from `decaystart` or else from the peak.
+    source : str, optional
+        "sun", or a 4FGL name or association, in place of the position. It leaves the background, so
+        fluxes and limits are its whole flux. The analysis runs to the end of the data, and needs no
+        `trigtime`: without one, times are METs, MJDs or dates.
     chatter, clobber, debug, gui, mode
         As for `estimate_background`.
 
@@ -138,7 +144,9 @@ def analyze_burst(
         selection, roi = unbinned_selection(given), given.settings(RoiParameters)
         times = given.settings(TimeSelection)
         criteria = replace(criteria, fixed_index=modelling.spectrum.power_law_index)
-        tries_windows = times.tstop is times.dtime is times.tbinfile is None
+        if modelling.extras.decay != "NONE":
+            required("trigtime", times.trigtime, "for the decay to count from")
+        tries_windows = times.tstop is times.dtime is times.tbinfile is selection.source is None
         analysis = analyze(
             selection,
             roi,

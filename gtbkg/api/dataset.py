@@ -44,7 +44,8 @@ class UnbinnedDataset:
 
     Make it once, and evaluate any number of `PointSource` objects against it. The keywords are those
     of `analyze_burst` for selecting events and adjusting the background, with the same defaults. A
-    known source at the centre stays in the background at its usual flux.
+    known source at the centre stays in the background at its usual flux, unless `source` names it.
+    That takes it out, so that its whole flux is fitted, and needs no position and no `trigtime`.
 
     Examples
     --------
@@ -78,6 +79,7 @@ class UnbinnedDataset:
         adjust: bool = True,
         offrad: Number | None = None,
         offfile: Paths | Events | None = None,
+        source: str | None = None,
     ) -> None:
         given = Arguments("UnbinnedDataset", {k: v for k, v in locals().items() if k != "self"})
         adjusting = given.settings(Adjusting)
@@ -94,11 +96,26 @@ class UnbinnedDataset:
     def __repr__(self) -> str:
         selection, background = self._data.selection, self._data.background
         start, stop = np.array(selection.observation.intervals.span) - self._data.trigtime
+        without = f", without {selection.source.subject}" if selection.source else ""
         return (
             f"<UnbinnedDataset: {len(self._data.photons)} events over a background of "
-            f"{background.counts:.4g} ± {background.error:.1%}, {selection.rois.bounds()}, "
+            f"{background.counts:.4g} ± {background.error:.1%}{without}, {selection.rois.bounds()}, "
             f"{selection.channels.span} MeV, T0{start:+g} to {stop:+g} s>"
         )
+
+    @property
+    def trigtime(self) -> float:
+        """The MET that times count from: the trigger, or without one the dataset's start."""
+        return self._data.trigtime
+
+    @cached_property
+    def position(self) -> SkyCoord | str:
+        """The `PointSource` position of the named source, or else the ROI's centre."""
+        from astropy.coordinates import SkyCoord
+
+        selection = self._data.selection
+        is_sun = selection.source and selection.source.is_sun
+        return "sun" if is_sun else SkyCoord(*selection.rois.centre, unit="deg")
 
     @cached_property
     def events(self) -> Table:
@@ -145,7 +162,7 @@ class UnbinnedDataset:
     def to_gammapy(self, name: str | None = None) -> UnbinnedLatDataset:
         """Return a dataset for gammapy's `Fit`. Set its `models` to SkyModels of point sources.
 
-        One without a spatial model is at the centre. The background's norm is profiled under its
+        One without a spatial model is at `position`. The background's norm is profiled under its
         error, as in `stat_sum`. It needs the extra `gtbkg[gammapy]`.
         """
         from gtbkg.products.gammapy_unbinned import UnbinnedLatDataset

@@ -28,6 +28,7 @@ from gtbkg.burst.time_bins import merged_bins
 from gtbkg.burst.transient import while_in_view
 from gtbkg.burst.visibility import Visibility
 from gtbkg.checks import otherwise
+from gtbkg.dates import DAY
 from gtbkg.errors import ParameterError
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.lat.cuts import Circle
@@ -46,9 +47,14 @@ from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.location import Location, flux_error_from_position
 from gtbkg.unbinned.point_response import FitResults, PointResponse
 from gtbkg.unbinned.power_law_fit import FitResult, Flag, photon_index
+from gtbkg.unbinned.variability import Variability, variability
 
 # The shortest time window that is tried (s).
 _SHORTEST = 0.1
+# The photons' centre is checked in an interval shorter than this (s), if one is a detection.
+_LONGEST_CHECKED, _LONGEST_FOR_SUN = 3.0 * DAY, 0.25 * DAY
+# A solar flare may lie this far (degrees) from the centre of the disc.
+_FLARE_OFFSET = 0.3
 
 
 def analyze(
@@ -72,8 +78,7 @@ def analyze(
         "dtime or tbinfile",
     )
     rad, reach = otherwise(asked.rad, 180.0), search_radius(asked.locerr)
-    position = FixedPosition(*selection.rois.centre)
-    circle = Circle(position.ra, position.dec, reach)
+    circle = Circle(*selection.rois.centre, reach)
     _check_position(selection, circle)
     irfs = caldb_if_any(selection, "The fit") or model_irfs(selection.model)
     targets = targets_near(selection, circle.centre, reach)
@@ -91,20 +96,22 @@ def analyze(
         warn_if_at_the_edge(search)
         separations = separations_from(selection, circle.centre)
         warn_of_flaring_sources(dataset.adjustment, separations, reach)
-        position, dataset = search.position, dataset.round(search.position, rad)
+        dataset = dataset.round(search.position, rad)
     elif not windows.is_single and len(selection.observation.gti):
-        search = search_time(dataset, position, windows, rad, criteria)
-    response, location = dataset.response(position), search.location if search else None
+        search = search_time(dataset, FixedPosition(circle.ra, circle.dec), windows, rad, criteria)
+    response, location = dataset.response(dataset.track), search.location if search else None
 
     prediction = dataset.predicted(selection.observation.intervals, checked=True)
-    if not adjusting.adjust and (nearby := check_off_source(prediction.selection)) is not None:
+    # The other times' events hold the named source's too.
+    with_source = replace(prediction.selection, model=selection.model)
+    if not adjusting.adjust and (nearby := check_off_source(with_source)) is not None:
         suggest_adjusting(prediction, nearby)
     whole, best, threshold = _whole_and_best(
         dataset, response, prediction, search, windows, criteria
     )
-    intervals = whole
+    intervals = as_given = whole
     if len(selection.observation.intervals) > 1:
-        intervals = response.fitted(prediction, threshold, shows_progress)
+        intervals = as_given = response.fitted(prediction, threshold, shows_progress)
         if modelling.binning.tbinalg == "ADAPTIVE":
             prediction = dataset.predicted(merged_bins(intervals, dataset.power_laws, threshold))
             intervals = response.fitted(prediction, threshold, shows_progress)
@@ -151,7 +158,8 @@ def analyze(
         circle_limit=circle_limit,
         visibility=Visibility.of(dataset.selection, irfs, response.track, response.history.in_view),
         association=association(dataset.selection, response.position, radius, flux),
-        offset=None if reach else _offset(dataset, response.position, criteria, *detections),
+        offset=None if reach else _offset(dataset, response, criteria, *detections),
+        variability=_variability(dataset, as_given, whole, criteria),
     )
     warn_of_caveats(analysis)
     return with_extras(analysis, modelling)
@@ -245,7 +253,7 @@ def _widened(fit: FitResult, fraction: float) -> FitResult:
 
 
 def _offset(
-    dataset: Dataset, position: Array, criteria: Criteria, *results: FitResults
+    dataset: Dataset, response: PointResponse, criteria: Criteria, *results: FitResults
 ) -> Offset | None:
     """Where the photons of the most significant detection centre, if not on the position."""
     detections = [
@@ -256,5 +264,23 @@ def _offset(
     ]
     if not detections:
         return None
-    fit, interval, background = max(detections, key=lambda one: one[0].ts)
-    return photon_offset(dataset, position, interval, background, fit.flux, criteria)
+    track, in_view = response.track, response.history.in_view
+    longest = _LONGEST_FOR_SUN if track.speed else _LONGEST_CHECKED
+    fit, interval, background = max(
+        detections, key=lambda one: (while_in_view(one[1], in_view).width[0] < longest, one[0].ts)
+    )
+    seen = while_in_view(interval, in_view)
+    position = track.at(np.mean(seen.span, keepdims=True))[0]
+    allowed = _FLARE_OFFSET + track.speed * seen.width[0] / DAY / 2 if track.speed else 0.0
+    offset = photon_offset(dataset, position, interval, background, fit.flux, criteria)
+    return offset if offset and offset.separation > allowed + offset.location.r90 else None
+
+
+def _variability(
+    dataset: Dataset, intervals: FitResults, whole: FitResults, criteria: Criteria
+) -> Variability | None:
+    """A named source's, with the whole time's spectrum. Merged bins would have been chosen by the data."""
+    if not dataset.selection.source:
+        return None
+    spectrum, usual = whole.fits[0].spectrum, dataset.power_laws.weights(criteria.ulindex)
+    return variability(intervals, spectrum.weights if spectrum else usual)

@@ -23,7 +23,8 @@ def warn_of_caveats(analysis: Analysis) -> None:
     """Warn of a hidden position, poor fits, bad time, an offset, and a known source at the position."""
     trigger, fits = analysis.dataset.selection.trigtime or 0, analysis.intervals.fits
     flags = analysis.flags(analysis.intervals)
-    if not analysis.visibility.starts_in_full_view:
+    source, has_trigger = analysis.dataset.selection.source, analysis.dataset.selection.has_trigger
+    if has_trigger and not analysis.visibility.starts_in_full_view:
         warn(analysis.visibility.describe_start(trigger))
     for flag, problem in _PROBLEMS.items():
         if count := sum(fit.flag == flag for fit in fits):
@@ -37,16 +38,26 @@ def warn_of_caveats(analysis: Analysis) -> None:
         )
     _warn_of_poor_spectra(analysis)
     if offset := analysis.offset:
+        remedy = "Give that position, or a locerr."
+        if source:
+            remedy = "Another source may be flaring there; to measure it, give its position."
         warn(
             f"The position is off centre: {offset.describe()}. The fluxes here are not that "
-            f"source's, and have FLAG={Flag.OFF_CENTRE.value}. Give that position, or a locerr."
+            f"source's, and have FLAG={Flag.OFF_CENTRE.value}. {remedy}"
         )
-    if known := analysis.association:
+    if source and (known := analysis.association):
+        warn(
+            f"{known.name} comes within {known.separation:.2f}° of {source.subject}, and stays in the "
+            f"background at its usual flux, about {known.usual_flux:.1e} cm-2 s-1. Any change in that "
+            "is counted in these fluxes."
+        )
+    elif known := analysis.association:
         kind = "" if known.subject != known.name else "the catalogued source "
+        remedy = " For its whole flux, give its name as source." * (known.name != "Moon")
         warn(
             f"The position is {known.separation:.2f}° from {kind}{known.subject}. The background "
             f"holds its usual flux, about {known.usual_flux:.1e} cm-2 s-1, so fluxes and upper "
-            "limits are of the excess over that."
+            f"limits are of the excess over that.{remedy}"
         )
 
 

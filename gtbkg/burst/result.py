@@ -22,6 +22,7 @@ from gtbkg.unbinned.decay import Decay
 from gtbkg.unbinned.point_response import FitResults, PointResponse
 from gtbkg.unbinned.power_law_fit import Flag
 from gtbkg.unbinned.sed import SedPoint
+from gtbkg.unbinned.variability import Variability
 
 # A photon counts as the burst's above this probability.
 LIKELY = 0.9
@@ -40,7 +41,7 @@ class Analysis:
 
     `best` has one interval: the most significant of the `windows`, or the whole time where those were
     not searched. `circle_limit` is the whole time's, after a search of positions that found nothing.
-    The `sed` is that of the `headline` interval.
+    The `sed` is that of the `headline` interval. Only a named source has its `variability` tested.
     """
 
     dataset: Dataset
@@ -61,6 +62,7 @@ class Analysis:
     sed: Sequence[SedPoint] = ()
     decay: Decay | None = None
     redshift: float | None = None
+    variability: Variability | None = None
 
     @property
     def position(self) -> FixedPosition:

@@ -104,11 +104,13 @@ def predict(
     syserr: float | None = None,
     exposure_files: ExposureFiles | None = None,
     checked: bool = True,
+    components: Array | None = None,
 ) -> Prediction:
     """Return the background that the selection's model predicts in its intervals, channels and ROI.
 
     `syserr` is a fractional error to use in place of the model's. With `checked` False, the model is
-    taken to apply to the selection, and the warnings about that are skipped.
+    taken to apply to the selection, and the warnings about that are skipped. `components` are the
+    ROI's counts, if those are known already.
     """
     model, observation, channels = selection.model, selection.observation, selection.channels
     if exposure_files:
@@ -125,10 +127,13 @@ def predict(
         dubious = np.zeros(len(observation.intervals), bool)
         if checked:
             dubious = check_zenith_range(model, observation, _widest(selection))
-        parts = [
-            region_counts(model, observation, r, channels[c]) for r, c in selection.rois.groups
-        ]
-        components = selection.rois.per_channel(parts)
+        if components is None:
+            components = selection.rois.per_channel(
+                [
+                    region_counts(model, observation, r, channels[c])
+                    for r, c in selection.rois.groups
+                ]
+            )
     else:
         maps, dubious = _predict_maps(selection)
         components = maps.sum(axis=0, dtype=float)[None]
@@ -139,7 +144,8 @@ def predict(
     if checked:
         warn_about_conditions(model, observation)
         warn_about_sky(model, _widest(selection))
-        warn_about_sun(observation, selection.rois.bounds())
+        if not (selection.source and selection.source.is_sun):
+            warn_about_sun(observation, selection.rois.bounds())
         warn_about_result(components, exposure)
     errors = partial(Uncertainty.of, model, observation, selection.rois.groups, channels)
     if syserr is not None:

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.lat.frames import lon_lat, separation
+from gtbkg.lat.frames import lon_lat, separation, unit_vectors
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model, Sky
 from gtbkg.model.shipped import named_model
@@ -22,7 +22,7 @@ def source_name(model: Model, number: int) -> str:
         return sky.bodies[number - len(sky.source_flux)].name.capitalize()
     if sky.source_names:
         return sky.source_names[number]
-    direction, named = sky.source_directions[number], _shipped_sky()
+    direction, named = sky.source_directions[number], shipped_sky()
     nearest = int(np.argmax(named.source_directions @ direction))
     if separation(named.source_directions[nearest], direction) < _SAME_PLACE:
         return named.source_names[nearest]
@@ -30,8 +30,15 @@ def source_name(model: Model, number: int) -> str:
 
 
 @cache
-def _shipped_sky() -> Sky:
+def shipped_sky() -> Sky:
+    """Return the sky of the shipped SOURCE model, whose sources have names."""
     return named_model("calfile", "P8R3_SOURCE").sky
+
+
+def number_at(sky: Sky, ra: float, dec: float) -> int | None:
+    """Return the number of the catalogued source at this J2000 position (degrees), if there is one."""
+    angles = separation(sky.source_directions[: len(sky.source_flux)], unit_vectors(ra, dec))
+    return int(np.argmin(angles)) if angles.min(initial=180) < _SAME_PLACE else None
 
 
 def source_separations(model: Model, position: Array, pointing: Pointing) -> Array:
@@ -52,6 +59,17 @@ def usual_fluxes(model: Model) -> Array:
 def variabilities(model: Model) -> Array:
     """Return the fractional scatter of each source's flux."""
     return np.append(model.sky.source_variability, [body.variability for body in model.sky.bodies])
+
+
+def without_sources(model: Model, numbers: Array) -> Model:
+    """Return the model with no flux from these sources. Every source keeps its number."""
+    if not len(numbers):
+        return model
+    sky, count = model.sky, len(model.sky.source_flux)
+    is_kept = ~np.isin(np.arange(count + len(sky.bodies)), numbers)
+    bodies = tuple(replace(b, flux=b.flux * is_kept[count + n]) for n, b in enumerate(sky.bodies))
+    flux = sky.source_flux * is_kept[:count, None]
+    return replace(model, sky=replace(sky, source_flux=flux, bodies=bodies))
 
 
 def with_variability(model: Model, numbers: Array, variability: float) -> Model:

@@ -18,6 +18,7 @@ from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.products.adjustment import adjustment_cards
 from gtbkg.products.burst_spectra import modelling_cards, sed_columns, spectral_columns
 from gtbkg.products.columns import ENERGY_FLUX_UNIT, FLUX_UNIT, Columns, as_table, event_columns
+from gtbkg.products.named_source import mjd_columns, source_cards
 from gtbkg.products.provenance import model_cards, selection_cards
 from gtbkg.search.maps import TsMap
 from gtbkg.unbinned.criteria import Criteria
@@ -58,6 +59,8 @@ class Burst:
         Of a search in position or time, in sigmas, after its trials.
     tl0, tl1 : float
         The first and last photon with PROB > 0.9 in a detected block, in seconds from the trigger.
+    variability : dict
+        A named source's TS_VAR against a constant flux in `intervals`, with DOF_VAR and P_VAR.
     decay : dict
         DECAY1, and with a break DECAY2 and DECAYTB, each as a value and its error.
     intervals, blocks, photons, windows, sed : astropy.table.Table
@@ -110,6 +113,11 @@ class Burst:
         fitted = self._analysis.decay
         return {name: one[:2] for name, one in fitted.parameters.items()} if fitted else None
 
+    @property
+    def variability(self) -> dict[str, float] | None:
+        found = self._analysis.variability
+        return {"TS_VAR": found.ts, "DOF_VAR": found.dof, "P_VAR": found.p_value} if found else None
+
     def plot(self) -> Figure:
         """Draw the figure of `plotfile` with pyplot."""
         from matplotlib import pyplot
@@ -145,7 +153,12 @@ def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
     common = {**MISSION, **times, "TRIGTIME": cards["TRIGTIME"]}
     hdus = [
         primary_hdu(
-            "gtbkgburst", history, cards | modelling_cards(analysis) | adjustment_cards(prediction)
+            "gtbkgburst",
+            history,
+            cards
+            | source_cards(analysis)
+            | modelling_cards(analysis)
+            | adjustment_cards(prediction),
         ),
         table_hdu("INTERVALS", _fit_columns(analysis, analysis.intervals), common | settings),
         table_hdu("PHOTONS", _photon_columns(analysis), common),
@@ -200,6 +213,7 @@ def _fit_columns(analysis: Analysis, found: FitResults) -> Columns:
         "EXPOSURE": (np.array([fit.exposure for fit in found.fits]), "cm2 s"),
         "TVIEW": (found.time_in_view, "s"),
         **spectral_columns(analysis, found),
+        **mjd_columns(analysis, found.intervals),
     }
 
 

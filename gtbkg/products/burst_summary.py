@@ -5,12 +5,14 @@ from dataclasses import astuple
 import numpy as np
 
 from gtbkg.burst.result import LIKELY, Analysis
+from gtbkg.dates import mjd
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.products.adjustment import adjustment_lines
 from gtbkg.products.measurements import percent
+from gtbkg.products.named_source import source_lines, variability_lines
 from gtbkg.products.spectrum_summary import (
     decay_lines,
     flux_text,
@@ -24,26 +26,24 @@ from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.point_response import FitResults
 from gtbkg.unbinned.power_law_fit import FitResult, Flag
 
+# A light curve is what a named source is analysed for, so two months of days are printed unasked.
+_DAYS_LISTED = 62
+
 
 def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
     """Return the terminal's lines."""
-    selection, quoted, visibility = (
-        analysis.dataset.selection,
-        analysis.headline,
-        analysis.visibility,
-    )
+    selection, quoted = analysis.dataset.selection, analysis.headline
     trigger, fit, likelihood = selection.trigtime or 0, quoted.fits[0], quoted.likelihoods[0]
-    views = visibility.describe_start(trigger), visibility.describe_setting(trigger)
     error = f" +- {percent(likelihood.background.error)}" if likelihood.background.error else ""
     lines = [
         model_line(selection.model),
         *adjustment_lines(analysis.prediction, in_full=chatter >= 3),
         response_line(analysis.dataset.irfs),
-        f"Trigger:      T0 = {utc(trigger)} UTC (MET {trigger:.3f})",
-        *(f"              {view}" for view in views if view),
+        *source_lines(analysis),
+        *_trigger(analysis),
         f"Position:     {_position(analysis)}",
         *_known_source(analysis),
-        f"Events:       {len(likelihood)} seen {time_span(*quoted.intervals.span, trigger)}, "
+        f"Events:       {len(likelihood)} seen {when(analysis, *quoted.intervals.span)}, "
         f"over a background of {likelihood.background.counts:.4g}{error}",
         *(
             [f"Bad time:     {analysis.bad_time.describe_from(trigger)} is included"]
@@ -53,25 +53,39 @@ def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
         f"Detection:    {_verdict(analysis, trigger)}",
         *_fluxes(analysis, fit),
         *_whole_time(analysis, trigger),
-        *_peak(analysis, trigger),
+        *_peak(analysis),
+        *variability_lines(analysis),
         *decay_lines(analysis),
     ]
     if len(likely := analysis.likely):
         points = analysis.dataset.photons.points[likely]
-        top, times = np.argmax(points.energy), points.time - trigger
+        top = np.argmax(points.energy)
+        first, last, highest = (moment(analysis, t) for t in points.time[[0, -1, top]])
         lines += [
-            f"Photons:      {len(likely)} with a probability over {LIKELY:.0%}, from "
-            f"T0{times[0]:+.2f} s to T0{times[-1]:+.2f} s",
-            f"Highest:      {points.energy[top] / 1000:.3g} GeV at T0{times[top]:+.2f} s",
+            f"Photons:      {len(likely)} with a probability over {LIKELY:.0%}, from {first} to {last}",
+            f"Highest:      {points.energy[top] / 1000:.3g} GeV at {highest}",
         ]
-    count = len(analysis.intervals.fits)
-    if count > 1 and chatter >= (2 if count <= SHORT_LIST else 3):
+    count, listed = len(analysis.intervals.fits), _DAYS_LISTED if selection.source else SHORT_LIST
+    if count > 1 and chatter >= (2 if count <= listed else 3):
         lines += _by_interval(analysis, analysis.intervals, trigger)
     return lines
 
 
+def _trigger(analysis: Analysis) -> list[str]:
+    if not analysis.dataset.selection.has_trigger:
+        return []
+    trigger, visibility = analysis.dataset.trigtime, analysis.visibility
+    views = visibility.describe_start(trigger), visibility.describe_setting(trigger)
+    return [
+        f"Trigger:      T0 = {utc(trigger)} UTC (MET {trigger:.3f})",
+        *(f"              {view}" for view in views if view),
+    ]
+
+
 def _position(analysis: Analysis) -> str:
     place = "RA, Dec = {:.3f}, {:.3f} (J2000)".format(*astuple(analysis.position))
+    if analysis.response.track.speed:
+        return f"the Sun's, followed as it moves; {place} in the middle of the time"
     if not (search := analysis.search) or not search.ts_map:
         return f"{place}, fixed"
     if not search.location:
@@ -106,6 +120,7 @@ def _verdict(analysis: Analysis, trigger: float) -> str:
 def _fluxes(analysis: Analysis, fit: FitResult) -> list[str]:
     band, known = analysis.dataset.selection.channels.span, analysis.association
     over = f", over the usual flux of {known.subject}" if known else ""
+    over = "" if analysis.dataset.selection.source else over
     if fit.is_detection:
         return [
             f"Flux:         {flux_text(fit)} cm-2 s-1 at {band} MeV{over}",
@@ -127,8 +142,8 @@ def _whole_time(analysis: Analysis, trigger: float) -> list[str]:
     if is_same or not (fit := whole.fits[0]).is_measured:
         return []
     flux = flux_text(fit) if fit.is_detection else f"< {fit.flux_ul:.2e}"
-    when = time_span(*whole.intervals.span, trigger)
-    return [f"Whole time:   TS = {fit.ts:.1f} and {flux} cm-2 s-1 {when}"]
+    span = time_span(*whole.intervals.span, trigger)
+    return [f"Whole time:   TS = {fit.ts:.1f} and {flux} cm-2 s-1 {span}"]
 
 
 def limit_terms(criteria: Criteria, band: Range) -> str:
@@ -143,16 +158,30 @@ def response_line(irfs: Irfs) -> str:
     return f"Response:     {irfs.name}, from the CALDB"
 
 
-def _peak(analysis: Analysis, trigger: float) -> list[str]:
+def _peak(analysis: Analysis) -> list[str]:
     """The brightest block. Without a detection, only where to look: its TS ignores the trials in time."""
     blocks, n = analysis.blocks, analysis.peak
     if n is None or (analysis.windows and not analysis.is_detected):
         return []
     peak, block = blocks.fits[n], Gti.union(blocks.intervals.low[n], blocks.intervals.high[n])
-    when = f"{time_span(*(block & analysis.visibility.in_view).span, trigger)} (TS = {peak.ts:.1f})"
+    span = f"{when(analysis, *(block & analysis.visibility.in_view).span)} (TS = {peak.ts:.1f})"
     if not analysis.is_detected:
-        return [f"Excess:       {when}, before trials in time; give tstart and tstop to measure it"]
-    return [f"Peak:         {flux_text(peak)} cm-2 s-1 {when}"]
+        return [f"Excess:       {span}, before trials in time; give tstart and tstop to measure it"]
+    return [f"Peak:         {flux_text(peak)} cm-2 s-1 {span}"]
+
+
+def when(analysis: Analysis, start: float, stop: float) -> str:
+    """Return two METs as `time_span` does, or without a trigger as "from MJD 58130.00000 to 58131.00000"."""
+    if analysis.dataset.selection.has_trigger:
+        return time_span(start, stop, analysis.dataset.trigtime)
+    return f"from MJD {mjd(start):.5f} to {mjd(stop):.5f}"
+
+
+def moment(analysis: Analysis, time: float) -> str:
+    """Return a MET as "T0+25.61 s", or without a trigger as "MJD 58130.51234"."""
+    if analysis.dataset.selection.has_trigger:
+        return f"T0{time - analysis.dataset.trigtime:+.2f} s"
+    return f"MJD {mjd(time):.5f}"
 
 
 def time_span(start: float, stop: float, trigger: float) -> str:
@@ -161,7 +190,9 @@ def time_span(start: float, stop: float, trigger: float) -> str:
 
 
 def _by_interval(analysis: Analysis, found: FitResults, trigger: float) -> list[str]:
-    titles = f"{'start':>10} {'stop':>10} {'in view':>9} {'seen':>6} {'bkg':>8} {'TS':>8}"
+    has_trigger = analysis.dataset.selection.has_trigger
+    ends = f"{'start':>10} {'stop':>10}" if has_trigger else f"{'start (MJD)':>11} {'stop':>11}"
+    titles = f"{ends} {'in view':>9} {'seen':>6} {'bkg':>8} {'TS':>8}"
     lines = ["", f"{titles}  flux and index"]
     for n, flag in enumerate(analysis.flags(found)):
         fit, likelihood = found.fits[n], found.likelihoods[n]
@@ -170,8 +201,9 @@ def _by_interval(analysis: Analysis, found: FitResults, trigger: float) -> list[
         else:
             result = f"< {fit.flux_ul:.2e}" if fit.is_measured else ""
         remark = "" if flag == Flag.GOOD else f"({flag.name.lower().replace('_', ' ')})"
-        start, stop = found.intervals.low[n] - trigger, found.intervals.high[n] - trigger
-        times = f"{start:10.3f} {stop:10.3f} {found.time_in_view[n]:9.4g}"
+        span = found.intervals.low[n], found.intervals.high[n]
+        times = " ".join(f"{t - trigger:10.3f}" if has_trigger else f"{mjd(t):11.5f}" for t in span)
+        times += f" {found.time_in_view[n]:9.5g}"
         counts = f"{len(likelihood):6d} {likelihood.background.counts:8.3g} {fit.ts:8.1f}"
         lines.append(f"{times} {counts}  {f'{result} {remark}'.strip()}")
     return lines

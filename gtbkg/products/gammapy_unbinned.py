@@ -126,7 +126,7 @@ class UnbinnedLatDataset(Dataset):
         if (point := model.spatial_model) is None:
             if model.name.lower() == "sun":
                 return SunTrack()
-            return FixedPosition(*self._likelihood.data.selection.rois.centre)
+            return self._likelihood.data.track
         if point.frame == "icrs":
             return FixedPosition(*(p.quantity.to_value(u.deg) for p in (point.lon_0, point.lat_0)))
         return track_of(point.position)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights, ratio
+from gtbkg.arrays import Array, chunks, linear_weights, ratio
 from gtbkg.errors import ParameterError
 from gtbkg.lat.angle_cuts import moving_axes
 from gtbkg.lat.bins import Bins
@@ -14,6 +14,7 @@ from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.pointing import Pointing
 from gtbkg.response.energy_grid import subdivided
 from gtbkg.response.fisheye import towards_boresight
+from gtbkg.response.viewing_cells import viewing_cells
 from gtbkg.selection import limits
 from gtbkg.selection.selection import Selection
 
@@ -24,7 +25,9 @@ _MARGIN, _IRF_RANGE = 4.0, (6.0, 3e6)
 _STEP, HORIZON = 0.5, 113.0
 # Beyond this angle from the boresight (degrees), the area is under a tenth of that on axis.
 FIELD_OF_VIEW = 70.0
-_AZIMUTHS = 48
+# A long observation takes longer steps, and those that see the source alike share the PSF's containment.
+_LONG_STEP = 2.4
+_AZIMUTHS, _VALUES_AT_ONCE = 48, 2_000_000
 # fisheye_gain takes so many equal shares of the livetime.
 _SAMPLES = 100
 # The fisheye shifts (degrees) at which the cuts are applied to the PSF. Others are interpolated.
@@ -79,7 +82,8 @@ def source_exposure(selection: Selection, irfs: Irfs, source: Array) -> tuple[Bi
         [np.full(len(c), n) for n, (_, c) in enumerate(selection.rois.groups)]
     )
 
-    timeline = observation.timeline(_STEP)
+    is_long = observation.is_long
+    timeline = observation.timeline(_LONG_STEP if is_long else _STEP)
     energy = true.log_centre
     exposure, efficiency_line = np.zeros(shape), irfs.efficiency(energy)[..., None]
     by_type = [
@@ -89,19 +93,45 @@ def source_exposure(selection: Selection, irfs: Irfs, source: Array) -> tuple[Bi
         )
         for part in irfs.types
     ]
-    lowest = min(part.area.grid.cos_edges[0] for part in irfs.types)
-    for _, stretch in timeline.parts(2_000_000 // max(shape[1] * shape[2], rays.size)):
-        in_view = np.flatnonzero(stretch.nodes.z_axis @ source >= lowest)
-        if not len(in_view):
+
+    def within_cuts(pointing: Pointing) -> Array:
+        """The PSF's share inside the ROI and the cuts, with shape (time sample, type, energy, ROI)."""
+        passed, cos_theta = (
+            _passing_rings(selection, pointing, source, rays, in_roi),
+            pointing.z_axis @ source,
+        )
+        shares = [
+            _contained(
+                np.tensordot(part.psf.grid.cos_weights(cos_theta), in_ring, 1),
+                part.psf.fisheye_shift(energy, cos_theta[:, None]),
+                passed,
+            )
+            for part, (in_ring, _) in zip(irfs.types, by_type, strict=True)
+        ]
+        return np.stack(shares, axis=1)
+
+    nodes, lowest = timeline.nodes, min(part.area.grid.cos_edges[0] for part in irfs.types)
+    is_seen = (nodes.z_axis @ source >= lowest) & (separation(nodes.zenith, source) < HORIZON)
+    if not is_seen.any():
+        return true, exposure
+    size = _VALUES_AT_ONCE // max(shape[1] * shape[2], rays.size)
+    if is_long:
+        seen, cell = nodes[np.flatnonzero(is_seen)], np.zeros(len(nodes), int)
+        is_round = bool((in_roi == in_roi[:, :1]).all())
+        typical, cell[is_seen] = viewing_cells(seen, source, observation.cuts, rings[-1], is_round)
+        by_cell = np.concatenate(
+            [within_cuts(seen[typical[n]]) for n in chunks(len(typical), size)]
+        )
+        size = _VALUES_AT_ONCE // (8 * shape[1] * shape[2])
+    for rows, stretch in timeline.parts(size):
+        if not len(in_view := np.flatnonzero(is_seen[rows])):
             continue
         pointing, at_nodes = stretch.nodes[in_view], np.zeros((len(stretch.nodes), *shape[1:]))
-        passed = _passing_rings(selection, pointing, source, rays, in_roi)
-        for part, (in_ring, migration) in zip(irfs.types, by_type, strict=True):
+        contained = by_cell[cell[rows][in_view]] if is_long else within_cuts(pointing)
+        for n, (part, (_, migration)) in enumerate(zip(irfs.types, by_type, strict=True)):
             area, by_angle = source_area(part, pointing, source, energy)
-            shift = part.psf.fisheye_shift(energy, (pointing.z_axis @ source)[:, None])
-            contained = _contained(np.tensordot(by_angle, in_ring, 1), shift, passed)
             at_nodes[in_view] += (
-                area[..., None] * contained[..., group] * np.tensordot(by_angle, migration, 1)
+                area[..., None] * contained[:, n][..., group] * np.tensordot(by_angle, migration, 1)
             )
         stretch.add_integral(exposure, observation.intervals, at_nodes, efficiency_line)
     return true, np.maximum(exposure, 0)

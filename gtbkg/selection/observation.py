@@ -17,6 +17,8 @@ from gtbkg.selection.timeline import Timeline
 
 # Scales the sky's exposure at some directions, for a model's bins: see `supplied_exposure`.
 ExposureScale = Callable[[Model, Array, float], Array]
+# More good time than this (s) is some ten orbits, over which the errors of coarser steps average out.
+_LONG = 50_000.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,11 @@ class Observation:
     intervals: Bins
     cuts: Cuts
     exposure_scale: ExposureScale | None = None
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it has so many orbits that an unbinned analysis takes its faster forms."""
+        return self.gti.duration > _LONG
 
     @cached_property
     def _timelines(self) -> dict[float, Timeline]:

@@ -16,6 +16,7 @@ from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import Model
+from gtbkg.model.source_names import NamedSource
 from gtbkg.selection import limits
 from gtbkg.selection.channels import EnergyBinning, choose_channels
 from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
@@ -47,6 +48,9 @@ class Selection:
     `gtbin_product` is `phafile` or `cmap`, if one was given, and `has_gtbins_events` says that no
     parameter has narrowed its selection. `trigtime` is a MET, and `irfs` is None to follow the
     cuts.
+
+    `source` is the one that was named, if any. It needs no trigger; without `has_trigger`, `trigtime`
+    is the start of the first interval.
     """
 
     model: Model
@@ -60,6 +64,8 @@ class Selection:
     ft2: Ft2
     trigtime: float | None
     irfs: str | None
+    source: NamedSource | None = None
+    has_trigger: bool = True
 
     @property
     def matches_phafile(self) -> bool:

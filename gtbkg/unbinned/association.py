@@ -70,7 +70,7 @@ def association(
     is_body = np.arange(len(usual)) >= len(model.sky.source_flux)
     is_plausible = is_body | (usual > _LEAST_FRACTION * flux)
     reach = np.where(is_plausible, max(CONFUSION_RADIUS, 1.5 * radius), _SAME_PLACE)
-    near = np.flatnonzero(separations < reach)
+    near = np.flatnonzero((separations < reach) & usual_fluxes(model).any(axis=1))
     if not len(near):
         return None
     rank = usual[near] / np.hypot(separations[near], max(radius, 0.1)) ** 2

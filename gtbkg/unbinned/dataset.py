@@ -11,6 +11,7 @@ from gtbkg.adjust.adjustment import Adjustment, adjusted
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.adjust.prediction import predict_adjusted
 from gtbkg.arrays import Array
+from gtbkg.dates import DAY
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.bins import Bins
@@ -18,17 +19,18 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.model.sources import with_variability
+from gtbkg.model.sources import with_variability, without_sources
 from gtbkg.response.energy_grid import energy_rule
 from gtbkg.response.exposure_history import ExposureHistory
 from gtbkg.response.point_source import PointSource, differential_flux, flux_factors, track_of
 from gtbkg.response.power_law import PowerLaws
 from gtbkg.response.source_response import true_energies
-from gtbkg.response.track import FixedPosition, Track
+from gtbkg.response.track import FixedPosition, SunTrack, Track
 from gtbkg.selection.narrowing import in_circle, in_intervals
 from gtbkg.selection.selection import Selection
 from gtbkg.unbinned.event_response import EventResponse
 from gtbkg.unbinned.likelihood import BackgroundCounts
+from gtbkg.unbinned.long_background import LongBackground, sampled
 from gtbkg.unbinned.photons import Photons
 from gtbkg.unbinned.point_response import PointResponse, background_counts
 
@@ -65,13 +67,22 @@ class Dataset:
         """Return the dataset, with its background adjusted to off-source events if that is asked.
 
         `targets` number the model's sources that stay at their usual flux, with no error. The source
-        to be measured may lie `margin` degrees from the ROI's centre.
+        to be measured may lie `margin` degrees from the ROI's centre. The selection's named source
+        is a target too, so that its photons do not bias the fit, and is then taken out of the model.
         """
-        adjustment = None
+        adjustment, source, named = None, selection.source, np.zeros(0, int)
+        if source:
+            named = source.numbers_in(selection.model)
+            targets = np.union1d(targets, named)
+            if source.is_sun:
+                margin += SunTrack.speed * np.ptp(selection.observation.intervals.span) / DAY / 2
         if adjusting.adjust:
             events = offfile or selection.events
             adjustment = adjusted(selection, events, adjusting.offrad, margin, targets=targets)
         model = adjustment.model if adjustment else with_variability(selection.model, targets, 0)
+        model = without_sources(model, named)
+        if adjustment:
+            adjustment = replace(adjustment, model=model)
         return cls(replace(selection, model=model), irfs, adjusting.adjust, adjustment)
 
     def round(self, centre: FixedPosition, rad: float) -> Dataset:
@@ -93,6 +104,14 @@ class Dataset:
         """The MET that times count from."""
         return self.selection.trigtime or 0.0
 
+    @property
+    def track(self) -> Track:
+        """The Sun's path if that is the named source, and otherwise the ROI's centre."""
+        source = self.selection.source
+        return (
+            SunTrack() if source and source.is_sun else FixedPosition(*self.selection.rois.centre)
+        )
+
     @cached_property
     def power_laws(self) -> PowerLaws:
         """Power laws on the bins of true energy, with a unit flux from emin to emax."""
@@ -106,7 +125,7 @@ class Dataset:
         selection, model = self.selection, self.selection.model
         assert selection.events is not None
         whole = in_intervals(selection).observation
-        uncut = replace(whole, cuts=replace(whole.cuts, energy=model.energy_bins.span))
+        uncut = replace(sampled(whole), cuts=replace(whole.cuts, energy=model.energy_bins.span))
         region = selection.rois.groups[0][0]
         spectrum = region_counts(model, uncut, region, model.energy_bins, _COARSENESS).sum(
             axis=(0, 1)
@@ -119,9 +138,14 @@ class Dataset:
         if not checked:
             # Counting the events would read their file again.
             selection = replace(selection, events=None)
+        known = self._long_background.components(intervals) if self._long_background else None
         if self.adjusts:
-            return predict_adjusted(selection, self.adjustment, checked=checked)
-        return predict(selection, checked=checked)
+            return predict_adjusted(selection, self.adjustment, checked=checked, components=known)
+        return predict(selection, checked=checked, components=known)
+
+    @cached_property
+    def _long_background(self) -> LongBackground | None:
+        return LongBackground.of(self.selection) if self.selection.observation.is_long else None
 
     @cached_property
     def whole(self) -> Prediction:
@@ -135,6 +159,8 @@ class Dataset:
 
     def coarse_background(self, intervals: Bins) -> Array:
         """Return the predicted background counts in each interval (MET), from a coarse grid."""
+        if self._long_background:
+            return self._long_background.components(intervals).sum(axis=(1, 2))
         selection = in_intervals(self.selection, intervals)
         where = selection.model, selection.observation, selection.rois.groups[0][0]
         return region_counts(*where, selection.channels, _COARSENESS).sum(axis=(1, 2))

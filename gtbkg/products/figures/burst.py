@@ -8,34 +8,40 @@ from matplotlib.figure import Figure
 
 from gtbkg.arrays import Array
 from gtbkg.burst.result import Analysis
+from gtbkg.burst.sky_view import SHOWN, mapped_time, ts_map
 from gtbkg.burst.transient import WindowFit
+from gtbkg.dates import DAY, mjd
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import separation
+from gtbkg.lat.frames import lon_lat, separation
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import utc
 from gtbkg.products.figures.canvas import set_up
 from gtbkg.products.figures.sed import draw_sed
 from gtbkg.response.source_response import source_exposure
-from gtbkg.search.bright_sources import without_crowding
-from gtbkg.search.dataset_field import search_field
-from gtbkg.search.maps import TsMap, arc_offsets
+from gtbkg.search.maps import arc_offsets
 from gtbkg.selection.narrowing import in_intervals
 from gtbkg.unbinned.location import Location
 from gtbkg.unbinned.point_response import FitResults
 
-# Round a fixed position, the map shows this radius (degrees).
-_SHOWN = 3.0
 # Round a detection it shows so many 90% radii, with contours at these drops in TS (χ² of 2 degrees).
 _ZOOM, _CONTOURS = 2.5, {2.28: "68%", 4.61: "90%", 9.21: "99%"}
 _CHANNELS = 12
+# Over more time than this (s) single orbits cannot be seen, so only gaps longer than two are shown.
+_MANY_ORBITS, _TWO_ORBITS = 2 * DAY, 11_500.0
 
 
 def draw_burst(figure: Figure, analysis: Analysis) -> None:
     selection = analysis.dataset.selection
     trigger, (ra, dec) = selection.trigtime or 0, astuple(analysis.position)
     title = f"{utc(trigger)} UTC at ({ra:.2f}°, {dec:.2f}°): TS = {analysis.best.fits[0].ts:.1f}"
+    if selection.source:
+        title = (
+            f"{selection.source.name} from {utc(trigger)} UTC: TS = {analysis.whole.fits[0].ts:.1f}"
+        )
+        if found := analysis.variability:
+            title += f", variability TS = {found.ts:.1f} for {found.dof} d.o.f."
     if analysis.windows:
         title += " at {:.4g} to {:.4g} s".format(
             *(t - trigger for t in analysis.best.intervals.span)
@@ -45,39 +51,75 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
     left, right = (figure.add_subfigure(grid[n]) for n in range(2))
     photons, curve, angles = left.subplots(3, sharex=True, height_ratios=[3, 3, 1.6])
     sky, spectrum, *sed = right.subplots(3 if analysis.sed else 2)
-    _photons(photons, analysis, trigger)
-    _light_curve(curve, analysis, analysis.blocks, trigger, "C3", "Bayesian blocks")
+    _photons(photons, analysis)
+    _light_curve(curve, analysis, analysis.blocks, "C3", "Bayesian blocks")
     if len(analysis.intervals.fits) > 1:
-        _light_curve(curve, analysis, analysis.intervals, trigger, "C0", "intervals")
+        _light_curve(curve, analysis, analysis.intervals, "C0", "intervals")
     if decay := analysis.decay:
         delays = np.geomspace(*decay.span, 400)
-        curve.plot(delays, decay.flux(delays), "k--", lw=1, label="fitted decay", scaley=False)
+        curve.plot(
+            _abscissa(analysis, trigger + delays),
+            decay.flux(delays),
+            "k--",
+            lw=1,
+            label="fitted decay",
+            scaley=False,
+        )
         curve.legend(fontsize="small")
     curve.set_ylabel(f"Flux at {selection.channels.span} MeV (cm⁻² s⁻¹)")
-    _angles(angles, analysis, trigger)
-    hidden = Gti.union(*analysis.whole.intervals.span) - analysis.visibility.in_view
-    bars = np.column_stack([hidden.start - trigger, hidden.stop - hidden.start])
+    (_exposure if _has_many_orbits(analysis) else _angles)(angles, analysis)
+    hidden = Gti.union(*analysis.whole.intervals.span) - _shown_in_view(analysis)
+    starts, stops = (_abscissa(analysis, ends) for ends in (hidden.start, hidden.stop))
+    bars = np.column_stack([starts, stops - starts])
     for axes in photons, curve, angles:
         across = axes.get_xaxis_transform()
         axes.broken_barh(bars, (0, 1), transform=across, color="0.92", lw=0, zorder=0)
-    start, stop = (t - trigger for t in analysis.whole.intervals.span)
-    best_end = analysis.headline.intervals.span.high - trigger
-    first_seen = (analysis.visibility.rises or trigger) - trigger
-    if stop > 100 and stop > 30 * max(start, first_seen):
-        linear = min(stop / 160, max(best_end, 0.1))
-        angles.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(linear)), linscale=0.5)
-    angles.set(xlim=(start, stop), xlabel="Seconds from the trigger (grey: no exposure)")
+    _time_axis(angles, analysis)
     _ts_map(sky, analysis)
     _spectrum(spectrum, analysis)
     for axes in sed:
         draw_sed(axes, analysis)
 
 
-def _photons(axes: Axes, analysis: Analysis, trigger: float) -> None:
+def _abscissa(analysis: Analysis, times: Array) -> Array:
+    """METs as MJDs for a named source, and otherwise as seconds from the trigger."""
+    if analysis.dataset.selection.source:
+        return np.array([*map(mjd, times)])
+    return times - analysis.dataset.trigtime
+
+
+def _time_axis(axes: Axes, analysis: Analysis) -> None:
+    trigger, label = analysis.dataset.trigtime, "Seconds from the trigger"
+    start, stop = _abscissa(analysis, np.array(analysis.whole.intervals.span))
+    first_seen = (analysis.visibility.rises or trigger) - trigger
+    if analysis.dataset.selection.source:
+        label = "MJD"
+        axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+        axes.locator_params(axis="x", nbins=6)
+    elif stop > 100 and stop > 30 * max(start, first_seen):
+        linear = min(stop / 160, max(analysis.headline.intervals.span.high - trigger, 0.1))
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(linear)), linscale=0.5)
+    axes.set(xlim=(start, stop), xlabel=f"{label} (grey: no exposure)")
+
+
+def _has_many_orbits(analysis: Analysis) -> bool:
+    is_linear = analysis.dataset.selection.source is not None
+    return is_linear and analysis.whole.intervals.width[0] > _MANY_ORBITS
+
+
+def _shown_in_view(analysis: Analysis) -> Gti:
+    in_view = analysis.visibility.in_view
+    if not _has_many_orbits(analysis):
+        return in_view
+    joined = in_view.widened(_TWO_ORBITS / 2)
+    return Gti.union(joined.start + _TWO_ORBITS / 2, joined.stop - _TWO_ORBITS / 2)
+
+
+def _photons(axes: Axes, analysis: Analysis) -> None:
     order = np.argsort(analysis.probability)
     points, chance = analysis.dataset.photons.points[order], analysis.probability[order]
     dots = axes.scatter(
-        points.time - trigger,
+        _abscissa(analysis, points.time),
         points.energy,
         8 + 14 * chance,
         chance,
@@ -88,11 +130,11 @@ def _photons(axes: Axes, analysis: Analysis, trigger: float) -> None:
     )
     low, high = analysis.dataset.selection.channels.span
     axes.set(ylim=(low / 1.2, high * 1.5), yscale="log", ylabel="Energy (MeV)")
-    axes.figure.colorbar(dots, ax=axes, label="Probability of being the burst's", pad=0.01)
+    axes.figure.colorbar(dots, ax=axes, label="Probability of being the source's", pad=0.01)
 
 
 def _light_curve(
-    axes: Axes, analysis: Analysis, found: FitResults, trigger: float, colour: str, label: str
+    axes: Axes, analysis: Analysis, found: FitResults, colour: str, label: str
 ) -> None:
     """Each interval's bar covers only the time in view, and its marker is in the middle of that."""
     flux, limit, *error = np.array(
@@ -101,13 +143,14 @@ def _light_curve(
     in_view, intervals = analysis.visibility.in_view, found.intervals
     if not len(in_view):
         return
-    middle = in_view.time_at(in_view.elapsed(intervals.low) + found.time_in_view / 2) - trigger
+    middle = in_view.time_at(in_view.elapsed(intervals.low) + found.time_in_view / 2)
+    middle, shown = _abscissa(analysis, middle), _shown_in_view(analysis)
     for low, high, level, fit in zip(
         intervals.low, intervals.high, np.fmax(flux, limit), found.fits, strict=True
     ):
         if fit.is_measured:
-            seen = in_view & Gti.union(low, high)
-            ends = seen.start - trigger, seen.stop - trigger
+            seen = shown & Gti.union(low, high)
+            ends = _abscissa(analysis, seen.start), _abscissa(analysis, seen.stop)
             opacity = 1 if fit.is_detection else 0.5
             axes.hlines(np.full(len(seen), level), *ends, colour, lw=1.2, alpha=opacity)
     style = {"color": colour, "ls": "none", "lw": 1.2}
@@ -118,13 +161,24 @@ def _light_curve(
     axes.legend(fontsize="small")
 
 
-def _angles(axes: Axes, analysis: Analysis, trigger: float) -> None:
+def _exposure(axes: Axes, analysis: Analysis) -> None:
+    """The mean effective area, over whole days, or pairs of orbits if the time is a week or less."""
+    start, stop = analysis.whole.intervals.span
+    step = DAY if stop - start > 7 * DAY else _TWO_ORBITS
+    edges = np.append(np.arange(start, stop - step / 2, step), stop)
+    exposure = analysis.response.history.exposure(Bins.from_edges(edges))
+    area = exposure @ analysis.dataset.power_laws.weights(2.0) / np.diff(edges)
+    axes.stairs(area, _abscissa(analysis, edges), baseline=None)
+    axes.set(ylim=(0, None), ylabel="Mean area (cm²)")
+
+
+def _angles(axes: Axes, analysis: Analysis) -> None:
     seen = analysis.visibility
     for angle, limit, colour, label in (
         (seen.theta, seen.thetamax, "C0", "θ"),
         (seen.zenith, seen.zmax, "C1", "zenith angle"),
     ):
-        axes.plot(seen.time - trigger, angle, colour, label=label)
+        axes.plot(_abscissa(analysis, seen.time), angle, colour, label=label)
         axes.axhline(limit, color=colour, ls=":", lw=1)
     axes.set(ylim=(0, 180), yticks=range(0, 181, 45), ylabel="Degrees")
     axes.legend(ncols=2, fontsize="small", loc="upper left")
@@ -136,9 +190,10 @@ def _ts_map(axes: Axes, analysis: Analysis) -> None:
     if not len(dataset.selection.observation.gti):
         axes.set_axis_off()
         return
-    position, window = analysis.response.position, analysis.best.intervals
+    window, position = mapped_time(analysis)
     rad = dataset.selection.rois.bounds().radius
-    shown = Circle(analysis.position.ra, analysis.position.dec, _SHOWN)
+    ra, dec = map(float, lon_lat(position))
+    shown = Circle(ra, dec, SHOWN)
     given = search.ts_map.circle if search and search.ts_map else shown
     if analysis.is_detected:
         location = search.location if search else None
@@ -150,18 +205,17 @@ def _ts_map(axes: Axes, analysis: Analysis) -> None:
         shown = replace(shown, radius=1.2 * away + _ZOOM * location.r90)
         _likelihood_contours(axes, location, shown)
     else:
-        ts_map = search.ts_map if search else None
-        if ts_map is None:
-            field = search_field(dataset, dataset.background, rad, criteria.ulindex)
-            ts_map = TsMap.of(without_crowding(field), shown, *window.span, position[None])
-        shown = ts_map.circle
+        found = ts_map(analysis)
+        assert found is not None
+        shown = found.circle
         image = axes.imshow(
-            ts_map.values, "magma", origin="lower", extent=(-shown.radius, shown.radius) * 2, vmin=0,
-            vmax=np.nanmax(np.append(ts_map.values, 20)),
+            found.values, "magma", origin="lower", extent=(-shown.radius, shown.radius) * 2, vmin=0,
+            vmax=np.nanmax(np.append(found.values, 20)),
         )  # fmt: skip
         axes.figure.colorbar(image, ax=axes, label="TS", pad=0.01)
     away, reach = float(separation(given.centre, shown.centre)), shown.radius
-    label = "given" if away < reach else f"given, {away:.2g}° away"
+    label = "the Sun's centre" if analysis.response.track.speed else "given"
+    label += f", {away:.2g}° away" * (away >= reach)
     axes.plot(
         *arc_offsets(shown.centre, given.centre[None]), "+", color="limegreen", ms=10, label=label
     )

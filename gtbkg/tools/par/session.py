@@ -9,6 +9,9 @@ from gtbkg.tools.par.command_line import parse_command_line
 from gtbkg.tools.par.parameter import Parameter, Value
 from gtbkg.tools.par.pfiles import ParStore, packaged
 
+# These come from `source` when it names one. What an earlier run left in them is of another source.
+_FROM_SOURCE = ("trigtime", "ra", "dec")
+
 
 def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Callable[[], None]]:
     """Return every parameter's value, prompting where needed, and a function that learns them.
@@ -25,9 +28,12 @@ def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Ca
     if not mode or set(mode.lower()) - set("ahql"):
         raise ParameterError(f"mode={mode} is not allowed. Give ql, q, hl or h.")
     texts = {name: given.get(name, parameter.value) for name, parameter in parameters.items()}
+    is_named = "source" in parameters and parameters["source"].parse(texts["source"]) is not None
+    unused = [name for name in _FROM_SOURCE if is_named and name not in given]
+    texts |= dict.fromkeys(unused, "INDEF")
     for name, parameter in parameters.items():
         effective = parameter.effective_mode(mode)
-        is_asked = "h" not in effective and name not in given
+        is_asked = "h" not in effective and name not in (*given, *unused)
         if is_asked and "HEADASNOQUERY" not in os.environ:
             texts[name] = _ask(parameter)
 
@@ -37,7 +43,11 @@ def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Ca
         # An undefined number or choice means the default, for one that has a default.
         has_default = default.type in "ir" or default.choices
         values[name] = default.parse(default.value) if value is None and has_default else value
-    learned = {n: p.plain(texts[n]) for n, p in parameters.items() if "l" in p.effective_mode(mode)}
+    learned = {
+        name: parameter.plain(texts[name])
+        for name, parameter in parameters.items()
+        if "l" in parameter.effective_mode(mode) and name not in unused
+    }
     return values, lambda: store.learn(learned)
 
 
