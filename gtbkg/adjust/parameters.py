@@ -54,7 +54,7 @@ _IRREDUCIBLE_SHARES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Parameter:
+class SmoothParameter:
     """One smooth parameter. `entry` is a budget entry, with only the part of its sigma that is fitted.
 
     A `harmonic` has two parameters, whose `shift` in phase is 0 and π/2.
@@ -90,7 +90,7 @@ class Parameters:
     """
 
     model: Model
-    smooth: list[Parameter]
+    smooth: list[SmoothParameter]
     sources: Array
 
     @classmethod
@@ -100,7 +100,7 @@ class Parameters:
         for entry in model.errors():
             if entry.name == DIRECTIONS and has_harmonics(model):
                 smooth += [
-                    Parameter(
+                    SmoothParameter(
                         replace(entry, sigma=entry.sigma * harmonic.share**0.5), harmonic, shift
                     )
                     for harmonic in HARMONICS
@@ -108,7 +108,7 @@ class Parameters:
                 ]
             elif is_fitted(entry):
                 fitted = (1 - irreducible_share(entry.name) ** 2) ** 0.5
-                smooth.append(Parameter(replace(entry, sigma=entry.sigma * fitted)))
+                smooth.append(SmoothParameter(replace(entry, sigma=entry.sigma * fitted)))
         return cls(model, smooth, sources)
 
     def __len__(self) -> int:

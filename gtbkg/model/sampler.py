@@ -22,7 +22,7 @@ from gtbkg.model.rate import component_rates
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
+class Proposals:
     """Times (in `pointing`), J2000 unit vectors and cells, with the `probability` of picking each cell."""
 
     emitter: Emitter
@@ -31,9 +31,9 @@ class Trials:
     cells: Array
     probability: Array
 
-    def __getitem__(self, rows: Array) -> Trials:
+    def __getitem__(self, rows: Array) -> Proposals:
         columns = self.pointing, self.directions, self.cells, self.probability
-        return Trials(self.emitter, *(column[rows] for column in columns))  # type: ignore[arg-type]
+        return Proposals(self.emitter, *(column[rows] for column in columns))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,9 @@ class Sampler:
     gti: Gti
     cuts: Cuts
 
-    def trials(self, emitter: Emitter, importance: Array, when: Array, uniforms: Array) -> Trials:
+    def trials(
+        self, emitter: Emitter, importance: Array, when: Array, uniforms: Array
+    ) -> Proposals:
         """Return trials at the fractions `when` of the good time, placed by `uniforms` (3, trials).
 
         Each of the emitter's cells is tried in proportion to its `importance`.
@@ -53,9 +55,9 @@ class Sampler:
         pointing = self.spacecraft.at(self.gti.time_at(when * self.gti.duration))
         cells, probability = picked(importance, uniforms[0])
         directions = emitter.directions(cells, pointing, uniforms[1:])
-        return Trials(emitter, pointing, directions, cells, probability)
+        return Proposals(emitter, pointing, directions, cells, probability)
 
-    def counts(self, trials: Trials, orbit: Array | None = None) -> Array:
+    def counts(self, trials: Proposals, orbit: Array | None = None) -> Array:
         """Return each trial's estimate of all the emitter's counts in the good time.
 
         The shape is (trials, the emitter's components, energy bin). `orbit` is as in `component_rates`.

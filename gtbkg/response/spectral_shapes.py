@@ -26,7 +26,7 @@ _BINS_PER_DECADE = 30
 
 
 @dataclass(frozen=True)
-class Parameter:
+class ShapeParameter:
     """A fitted number, named as its column is. One that `is_logarithm` is fitted as its natural logarithm."""
 
     name: str
@@ -50,17 +50,17 @@ class SpectralShape:
         return pivot_energy(self.band)
 
     @cached_property
-    def parameters(self) -> tuple[Parameter, ...]:
+    def parameters(self) -> tuple[ShapeParameter, ...]:
         low, high = np.log(self.band)
-        index, margin = Parameter("INDEX", _CURVED_INDICES), min(0.4, (high - low) / 4)
+        index, margin = ShapeParameter("INDEX", _CURVED_INDICES), min(0.4, (high - low) / 4)
         return {
-            "PL": (Parameter("INDEX", INDICES),),
-            "CUTOFF": (index, Parameter("ECUT", Range(low - 2, high + 7), True)),
-            "LOGPAR": (index, Parameter("BETA", Range(-0.3, 3.0))),
+            "PL": (ShapeParameter("INDEX", INDICES),),
+            "CUTOFF": (index, ShapeParameter("ECUT", Range(low - 2, high + 7), True)),
+            "LOGPAR": (index, ShapeParameter("BETA", Range(-0.3, 3.0))),
             "BPL": (
                 index,
-                Parameter("INDEX2", _CURVED_INDICES),
-                Parameter("EBREAK", Range(low + margin, high - margin), True),
+                ShapeParameter("INDEX2", _CURVED_INDICES),
+                ShapeParameter("EBREAK", Range(low + margin, high - margin), True),
             ),
         }[self.name]
 

@@ -103,7 +103,6 @@ def select(
     binning: EnergyBinning,
     geometry: MapGeometry,
     gtbin_product: Spectrum | CountsMap | None = None,
-    template: None = None,
 ) -> Selection:
     """Return the selection, with every default taken from the files, or say what is wrong.
 

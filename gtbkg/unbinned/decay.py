@@ -18,7 +18,7 @@ from gtbkg.lat.cuts import Range
 from gtbkg.unbinned.fitted_spectrum import Measurement
 from gtbkg.unbinned.likelihood import BackgroundCounts
 from gtbkg.unbinned.point_response import PointResponse
-from gtbkg.unbinned.profile_fit import Maximum, ProfileFit
+from gtbkg.unbinned.profile_fit import BestFit, ProfileFit
 
 _INDICES = Range(-4.0, 8.0)
 _NAMES = "DECAY1", "DECAY2", "DECAYTB"
@@ -68,8 +68,8 @@ def fit_decay(
     nodes, exposure = response.time_integral.rule(span, spectral_weights)
     log_nodes = np.log(nodes)
     # About the photons' own mean ln t, the flux and the index are uncorrelated.
-    odds = ratios * counts / exposure.sum()
-    pivot = float(np.average(log_delays, weights=odds / (1 + odds)))
+    relative = ratios * counts / exposure.sum()
+    pivot = float(np.average(log_delays, weights=relative / (1 + relative)))
 
     def folding(values: Array) -> tuple[Array, Array]:
         return ratios * _curves(log_delays, pivot, values), _curves(
@@ -106,7 +106,7 @@ def _curves(log_delays: Array, log_pivot: float, values: Array) -> Array:
     return np.exp(logarithm)
 
 
-def _measured(fit: ProfileFit, best: Maximum) -> dict[str, Measurement]:
+def _measured(fit: ProfileFit, best: BestFit) -> dict[str, Measurement]:
     """A break's kink spoils the curvature, so the symmetric error is half the profile's interval."""
     covariance, found = fit.covariance(best.values), {}
     for n, name in enumerate(_NAMES[: len(fit.bounds)], start=1):

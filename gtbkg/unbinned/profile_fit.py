@@ -22,7 +22,7 @@ _STEP, _WIDE_STEP = 1e-6, 1e-3
 _PRECISION, _MOST_FITS = 0.05, 8
 
 
-class Maximum(NamedTuple):
+class BestFit(NamedTuple):
     """`values` are ln flux and then the other parameters."""
 
     values: Array
@@ -41,14 +41,14 @@ class ProfileFit:
     bounds: tuple[Range, ...]
     counts: float
 
-    def maximum(self, start: Array, held: int | None = None) -> Maximum:
+    def maximum(self, start: Array, held: int | None = None) -> BestFit:
         """Return the nearest maximum to `start`, leaving the value numbered `held` as it is."""
         low, high = self._limits.copy()
         start = np.clip(start, low, high)
         if held is not None:
             low[held] = high[held] = start[held]
         if np.all(low == high):
-            return Maximum(start, -self._cost(start)[0])
+            return BestFit(start, -self._cost(start)[0])
         # In these units the likelihood's curvature is near 1, as the optimiser's first step assumes.
         scale = max(self.counts, 1.0) ** -0.5
 
@@ -61,9 +61,9 @@ class ProfileFit:
         found = minimize(
             scaled_cost, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
-        return Maximum(np.clip(found.x * scale, low, high), float(-found.fun - first))
+        return BestFit(np.clip(found.x * scale, low, high), float(-found.fun - first))
 
-    def best_of(self, starts: Array, tried: int = 1) -> Maximum:
+    def best_of(self, starts: Array, tried: int = 1) -> BestFit:
         """Return the best maximum from the `tried` likeliest `starts`: rows of values without the flux."""
         starts = np.clip(starts, *self._limits[:, 1:])
         ratios, exposure = self.folding(starts)
@@ -90,14 +90,14 @@ class ProfileFit:
         covariance[np.ix_(free, free)] = axes / np.maximum(np.abs(sizes), 1e-2) @ axes.T
         return covariance
 
-    def interval(self, best: Maximum, number: int, covariance: Array) -> Range:
+    def interval(self, best: BestFit, number: int, covariance: Array) -> Range:
         """Return the range of one value within which the profile of ln L falls by under 1/2.
 
         An end that the bounds cut short is infinite.
         """
         return Range(*(self._end(best, number, covariance, side) for side in (-1, 1)))
 
-    def _end(self, best: Maximum, number: int, covariance: Array, side: int) -> float:
+    def _end(self, best: BestFit, number: int, covariance: Array, side: int) -> float:
         """Found by the secant method on sqrt(-2 Δ ln L), which is nearly straight."""
         centre, variance = best.values[number], covariance[number, number]
         room = abs(self._limits[(side + 1) // 2, number] - centre)

@@ -16,7 +16,7 @@ from gtbkg.response.spectral_shapes import SHAPES, SpectralShape
 from gtbkg.unbinned.fitted_spectrum import FittedSpectrum, Measurement
 from gtbkg.unbinned.likelihood import SourceLikelihood
 from gtbkg.unbinned.power_law_fit import FitResult, Flag
-from gtbkg.unbinned.profile_fit import Maximum, ProfileFit
+from gtbkg.unbinned.profile_fit import BestFit, ProfileFit
 
 # The data ask for a curved shape if it gains this much TS over the power law. Chance does that in
 # 0.13% of trials for a cut-off, 0.27% for a log-parabola, and about as often for a break anywhere.
@@ -46,7 +46,7 @@ class SpectrumChoice(Checked):
 class _ShapeFit(NamedTuple):
     shape: SpectralShape
     fit: ProfileFit
-    best: Maximum
+    best: BestFit
 
 
 def fit_spectrum(

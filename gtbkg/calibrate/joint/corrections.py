@@ -186,7 +186,7 @@ def _tents(size: int, spacing: float, wraps: bool) -> Array | None:
     return tents[:, :-1] if wraps else tents
 
 
-class Correction(Protocol):
+class TableCorrection(Protocol):
     """How one of the model's tables depends on the coefficients of its `basis`."""
 
     basis: TentBasis

@@ -7,7 +7,7 @@ import numpy as np
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.joint.corrections import FactorCorrection
 from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
-from gtbkg.calibrate.joint.posterior import LikelihoodTerm, Posterior, Tables
+from gtbkg.calibrate.joint.posterior import LikelihoodTerm, LogPosterior, Tables
 from gtbkg.calibrate.joint.priors import prior_basis
 from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.samples import EventSample
@@ -63,7 +63,7 @@ def _fitted_drift(model: Model, residuals: TimeResiduals) -> Table:
     """A factor about 1, which it returns to before and after the data."""
     axis, observed, expected = residuals.by_week()
     ones = np.ones(observed.T.shape)
-    posterior = Posterior(
+    posterior = LogPosterior(
         {},
         {
             "drift": FactorCorrection(

@@ -10,7 +10,7 @@ from gtbkg.calibrate.joint.drift import with_drift
 from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
 from gtbkg.calibrate.joint.map_likelihood import MapLikelihood
 from gtbkg.calibrate.joint.maximise import Maximum
-from gtbkg.calibrate.joint.posterior import Posterior
+from gtbkg.calibrate.joint.posterior import LogPosterior
 from gtbkg.calibrate.joint.priors import make_posterior, spectral_posterior
 from gtbkg.calibrate.joint.report import describe_fit, map_totals, with_event_diagnostics
 from gtbkg.calibrate.joint.tables import fittable, fitted_model, tabulate
@@ -52,7 +52,7 @@ def fit_jointly(
     free_sources = _brightest(model, 0 if events or "SKY" not in components else _FREE_SOURCES)
 
     def solve(
-        posterior: Posterior, maps: list[MapLikelihood], parameters: Array | None = None
+        posterior: LogPosterior, maps: list[MapLikelihood], parameters: Array | None = None
     ) -> Maximum:
         likelihoods = [events, *maps] if events else maps
         tolerance = _tolerance(events, maps, components)

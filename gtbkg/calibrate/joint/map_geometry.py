@@ -28,7 +28,7 @@ _WIDEST_PIXEL = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class MapGeometry:
+class MapLattice:
     """A map's pixels, and a lattice of directions (`nodes`, `spacing` degrees apart) over them.
 
     `solid_angle` (sr) and `centres` (unit vectors) are the pixels'. `from_nodes` turns values at the
@@ -45,7 +45,7 @@ class MapGeometry:
     from_grid: sparse.csr_array
 
     @classmethod
-    def of(cls, sample: MapSample) -> MapGeometry:
+    def of(cls, sample: MapSample) -> MapLattice:
         """Return the geometry of the sample's pixels within its ROI."""
         sampled = SampledMap.build(
             sample.counts.pixels, Region.of_circles(*sample.counts.cuts.circles)

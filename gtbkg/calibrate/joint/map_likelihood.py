@@ -6,7 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.joint.map_exposure import cell_weights, map_exposure, zones
-from gtbkg.calibrate.joint.map_geometry import MapGeometry
+from gtbkg.calibrate.joint.map_geometry import MapLattice
 from gtbkg.calibrate.joint.posterior import LikelihoodTerm, Tables
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
@@ -40,7 +40,7 @@ class MapLikelihood(LikelihoodTerm):
         follows: tuple[str, ...],
         exposure_scale: ExposureScale | None,
     ) -> None:
-        self.geometry = geometry = MapGeometry.of(samples[0])
+        self.geometry = geometry = MapLattice.of(samples[0])
         self._bands, kept = _band_fractions(model, samples[0])
         in_band = self._bands.sum(axis=1)
         usable = np.transpose([geometry.usable(sample) for sample in samples])

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.calibrate.joint.corrections import Correction
+from gtbkg.calibrate.joint.corrections import TableCorrection
 from gtbkg.calibrate.joint.maximise import Maximum, Solver, maximise
 from gtbkg.progress import progress_counter
 
@@ -34,7 +34,7 @@ class LikelihoodTerm(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class LogPosterior:
     """The priors of a fit. `start` holds every table; those named in `corrections` are free.
 
     The fit's `parameters` are all the corrections' coefficients end to end, each with a unit Gaussian
@@ -42,7 +42,7 @@ class Posterior:
     """
 
     start: Tables
-    corrections: dict[str, Correction]
+    corrections: dict[str, TableCorrection]
     _last: list[tuple[Array, Tables]] = field(default_factory=list, init=False)
 
     def split(self, parameters: Array) -> dict[str, Array]:

@@ -12,15 +12,15 @@ from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.cells import UP
 from gtbkg.calibrate.joint.corrections import (
     FLAT,
-    Correction,
     FactorCorrection,
     PriorScale,
     SkyShapeCorrection,
     SkySpectrumCorrection,
     SlopeCorrection,
+    TableCorrection,
     TentBasis,
 )
-from gtbkg.calibrate.joint.posterior import Posterior, Tables
+from gtbkg.calibrate.joint.posterior import LogPosterior, Tables
 from gtbkg.calibrate.start.choose import StartingModel
 from gtbkg.calibrate.start.isotropic import ORBIT_L
 from gtbkg.calibrate.start.sky import spectral_groups
@@ -119,7 +119,7 @@ def prior_basis(name: str, shape: tuple[int, ...], bins: Bins, from_scratch: boo
 
 def make_posterior(
     start: StartingModel, tables: Tables, components: tuple[str, ...], has_events: bool
-) -> Posterior:
+) -> LogPosterior:
     """Return the priors of the main fit, in which the tables of `components` are free.
 
     Counts maps alone free only the isotropic rate, the sky's shape, bright sources and the limb.
@@ -128,16 +128,16 @@ def make_posterior(
     names = [name for component in components for name in free[component] if tables[name].size]
     if has_events:
         names += [term.name for term in TERMS if COMPONENTS[term.component] in components]
-    return Posterior(
+    return LogPosterior(
         tables, {name: _correction(name, start, tables[name], has_events) for name in names}
     )
 
 
 def spectral_posterior(
     start: StartingModel, tables: Tables, components: tuple[str, ...]
-) -> Posterior:
+) -> LogPosterior:
     """Return the priors of a fit of the isotropic and diffuse spectra, with the sky's shape fixed."""
-    bins, free = start.model.energy_bins, dict[str, Correction]()
+    bins, free = start.model.energy_bins, dict[str, TableCorrection]()
     if "ISO" in components:
         free["rate"] = FactorCorrection(
             tables["rate"], prior_basis("cube_rate", tables["rate"].shape, bins, False)
@@ -146,10 +146,10 @@ def spectral_posterior(
         groups = spectral_groups(start.model.sky)
         basis = prior_basis("sky_spectrum", (len(bins), len(groups)), bins, start.from_scratch)
         free["diffuse"] = SkySpectrumCorrection(start.model.sky, groups, basis)
-    return Posterior(tables, free)
+    return LogPosterior(tables, free)
 
 
-def _correction(name: str, start: StartingModel, table: Array, has_events: bool) -> Correction:
+def _correction(name: str, start: StartingModel, table: Array, has_events: bool) -> TableCorrection:
     model = start.model
     if name == "diffuse" and not has_events:
         return SkyShapeCorrection(

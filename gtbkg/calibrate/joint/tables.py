@@ -11,7 +11,7 @@ from gtbkg.calibrate.joint.corrections import (
     SkyShapeCorrection,
     SkySpectrumCorrection,
 )
-from gtbkg.calibrate.joint.posterior import Posterior, Tables
+from gtbkg.calibrate.joint.posterior import LogPosterior, Tables
 from gtbkg.calibrate.sky_cells import diffuse_on_cells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.calibrate.start.sky import sky_by_energy, stored_plane
@@ -69,7 +69,7 @@ def at_usual_live(efficiency: Array) -> Array:
 
 
 def fitted_model(
-    model: Model, posterior: Posterior, parameters: Array, free_sources: Array
+    model: Model, posterior: LogPosterior, parameters: Array, free_sources: Array
 ) -> Model:
     """Return `model` with the posterior's corrections at these `parameters` applied.
 
