@@ -71,9 +71,9 @@ def weak_burst(tmp_path, monkeypatch):
     )
 
 
-def test_these_statistics_are_threemls_and_those_of_the_tutorials_recipe(weak_burst):
+def test_these_statistics_are_threemls_and_those_of_the_manuals_recipe(weak_burst):
     threeml, (_, plain, normed) = needs("threeML"), weak_burst
-    page = (ROOT / "docs" / "tutorial.md").read_text()
+    page = (ROOT / "docs" / "other-programs.md").read_text()
     recipe, names = re.search(r"^    import numpy as np\n(    .*\n|\n)+", page, re.M)[0], {}
     exec(re.sub(r"^    ", "", recipe, flags=re.M), names)
     for plugin, expected in ((threeml.OGIPLike("lat", "grb.pha"), plain), (names["lat"], normed)):

@@ -314,11 +314,11 @@ def test_the_manuals_examples_agree(threeml):
     assert -names["shape"].index.value == pytest.approx(names["spectrum"].index.value, abs=0.01)
 
 
-def test_the_tutorials_recipe_for_ogip_files_samples_and_simulates(threeml):
+def test_the_manuals_recipe_for_ogip_files_samples_and_simulates(threeml):
     data_path("caldb")
     files = {"srcfile": "grb.pha", "rspfile": "grb.rsp"}
     result = example("grb.bak", trigtime=TRIGGER, tstart=100, tstop=8000, syserr=0.15, **files)
-    exec(example_in("tutorial.md", "import numpy as np"), names := {})
+    exec(example_in("other-programs.md", "import numpy as np"), names := {})
     lat, shape = names["lat"], power_law(threeml, 1e-18)
     shape.K.free = shape.index.free = False
     joint, values, _ = fit(threeml, model := model_of(threeml, shape), lat)
