@@ -19,7 +19,7 @@ _UNIFORM_SCALES = {"tt": 64.184, "tai": 32.0}
 _MONTHS = "january february march april may june july august september october november december"
 
 _SCALE = r"(?: ?\(?(?P<scale>utc|ut|gmt|z|tt|tai)\)?)?"
-_NUMBER = r"(?P<count>\d+\.?\d*(?:e\+?\d\d?)?)"
+_NUMBER = r"(?P<count>\d+(?:\.\d*)?(?:e\+?\d\d?)?)"
 _COUNTS = (
     re.compile(rf"(?P<clock>m?jd|met) ?[=:]? ?{_NUMBER}{_SCALE}"),
     re.compile(rf"{_NUMBER} ?\(?(?P<clock>m?jd|met)\)?{_SCALE}"),

@@ -131,6 +131,7 @@ def test_what_is_no_probability_map_is_refused(cards, columns, words):
         ({"DATE-OBS": "2017-08-17"}, None),
         ({"DATE-OBS": "2017-08-17T12:39:00", "DATE-END": "2017-08-17T12:49:00"}, None),
         ({"TRIGTIME": 5e8, "TELESCOP": "SWIFT"}, None),
+        ({"TRIGTIME": True}, None),
     ],
 )
 def test_the_time_is_the_events_or_none(cards, met):
@@ -191,3 +192,15 @@ def test_a_map_of_nside_2048_takes_little_memory():
     )
     size, time = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert int(size) < 3e8 and time == "None"
+
+
+def test_a_sum_that_overflows_is_refused():
+    with pytest.raises(InputError, match="sums to inf"):
+        read(written(PROB=np.full(12 * NSIDE**2, 1e308)))
+
+
+def test_a_complex_offset_is_refused():
+    content = Path(written(cards={"TZERO_": 1j}, PROB=gaussian())).read_bytes()
+    Path("map.fits").write_bytes(content.replace(b"TZERO_", b"TZERO1"))
+    with pytest.raises(InputError, match="damaged"):
+        read("map.fits")

@@ -207,3 +207,14 @@ def test_a_generated_orbit():
         simulate(trigtime=TRIGGER, tstart=MJDS[0], tstop=MJDS[2])
     with pytest.warns(GtbkgWarning, match="trigtime: 58854.5 is taken as seconds"):
         simulate(trigtime=58854.5, tstart=0, tstop=600)
+
+
+def test_a_long_run_of_digits_in_exclude_is_refused():
+    with pytest.raises(GtbkgError, match="exclude"):
+        excluded_time("9" * 5000)
+
+
+def test_an_empty_cell_in_the_first_row_is_named():
+    Path("bins.csv").write_text("emin,emax\n,300\n300,1000\n")
+    with pytest.raises(GtbkgError, match="line 2 has 1 column"):
+        read_energy_bins(InputFile("ebinfile", "bins.csv"))

@@ -65,12 +65,17 @@ def read_table(
         may_be_title = not (rows or is_whole or (takes_dates and looks_like_date(cells)))
         if may_be_title and position < _MOST_TITLES and _is_title(fields):
             continue
-        if not is_whole or len(values) not in ((len(rows[0]),) if rows else widths):
+        if not is_whole or len(values) not in widths:
             raise file.error(
                 f"line {number} reads '{line[:80]}'. Each line must hold {layout}, "
                 "with a point as the decimal mark."
                 + " Write a date as 2013-04-27T07:47:06.4 or MJD56409.32."
                 * takes_dates
+            )
+        if rows and len(values) != len(rows[0]):
+            raise file.error(
+                f"line {number} reads '{line[:80]}', but line {first} has {len(rows[0])} "
+                f"column{'s' * (len(rows[0]) > 1)}. Each line must hold {layout}, and all alike."
             )
         rows.append(values)
         first = first or number

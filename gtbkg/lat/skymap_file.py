@@ -55,8 +55,10 @@ def read_skymap(file: InputFile) -> SkyMap:
         raise file.error(f"is a MOC of {header['MOCDIM']}, not of the sky alone. {_WANTED}")
     is_galactic, column = _is_galactic(table), _probability_column(table, ordering)
     read = _multi_order if ordering in ("NUNIQ", "RANGE") else _flat
-    low, high, numbers = read(table, column, ordering)
-    probability = _normalised(table, column, numbers, (high - low) * BASE_AREA)
+    # A sum that overflows is refused, like any other above 1.
+    with np.errstate(over="ignore", invalid="ignore"):
+        low, high, numbers = read(table, column, ordering)
+        probability = _normalised(table, column, numbers, (high - low) * BASE_AREA)
     kept = probability > 0
     name = str(header.get("OBJECT") or primary.get("OBJECT") or "")
     name = "" if name.upper() in ("FULLSKY", "PARTIAL") else name
@@ -121,7 +123,9 @@ class _Table:
                     if zero == 2**63:  # Unsigned integers.
                         yield piece ^ np.int64(-(2**63))
                     else:
-                        yield piece if (scale, zero) == (1, 0) else piece * float(scale) + zero
+                        yield (
+                            piece if (scale, zero) == (1, 0) else piece * float(scale) + float(zero)
+                        )
                 # Reading to its end checks a gzipped file's sum.
                 while self.file.is_gzipped and stream.read(_BYTES_AT_ONCE):
                     pass
@@ -286,10 +290,10 @@ def _trigger_time(*headers: fits.Header) -> float | None:
     """GBM gives a MET. The others give UTC, and a DATE-OBS beside an end is only the data's start."""
     for header in headers:
         mission = str(header.get("TELESCOP", "GLAST")).upper()
-        if mission.startswith(("GLAST", "FERMI")) and isinstance(
-            header.get("TRIGTIME"), int | float
-        ):
-            return float(header["TRIGTIME"])
+        met = header.get("TRIGTIME")
+        # To isinstance a logical card is an integer too.
+        if mission.startswith(("GLAST", "FERMI")) and type(met) in (int, float):
+            return float(met)
     for header in headers:
         if {"DATE-END", "MJD-END", "TSTOP"} & set(header):
             continue

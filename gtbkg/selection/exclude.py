@@ -13,7 +13,8 @@ from gtbkg.lat.bins import EARLIEST_MET, Bins, TimeBins, checked
 from gtbkg.lat.gti import Gti
 from gtbkg.selection.time_origin import bins_in_met, mission_span, require_met
 
-_NUMBER = r"(-?\d+\.?\d*(?:e\+?\d+)?)"
+# A run of digits can match in only one way, or refusing a long one would take minutes.
+_NUMBER = r"(-?(?<!\d)\d+(?:\.\d*)?(?:e\+?\d+)?)"
 _NUMBER_PAIR = re.compile(rf"{_NUMBER}\s*?[:,\s-]\s*{_NUMBER}", re.I)
 _BETWEEN_DATES = re.compile(r"[:/-](?=m?jd|met|\d{4}-\d\d?-)| to ", re.I)
 
