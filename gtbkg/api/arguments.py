@@ -13,18 +13,18 @@ from gtbkg.checks import Checked, Declaration, rejection, required, within
 from gtbkg.errors import InputError, ParameterError
 from gtbkg.files.fits_input import is_lle_file
 from gtbkg.files.inputs import InputFile, input_file, input_files, paths_read
-from gtbkg.files.outputs import Output, check_outputs
+from gtbkg.files.outputs import PLOT_FORMATS, Output, check_outputs
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.model.shipped import named_model
+from gtbkg.products.run import Run
 
 Settings = TypeVar("Settings", bound=Checked)
 Signature = ParamSpec("Signature")
 Result = TypeVar("Result")
-_PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "ps")
 
 
 def public(function: Callable[Signature, Result]) -> Callable[Signature, Result]:
@@ -140,7 +140,7 @@ class Arguments:
         """
         self._outputs = list(kinds)
         named = {n: Output.typed(n, x, self._tool, kinds[n]) for n in kinds if (x := self.text(n))}
-        if "plotfile" in named and named["plotfile"].suffix not in _PLOT_FORMATS:
+        if "plotfile" in named and named["plotfile"].suffix not in PLOT_FORMATS:
             raise ParameterError(
                 f"{named['plotfile']} has no known format. End it in .png, .pdf or .svg."
             )
@@ -149,7 +149,17 @@ class Arguments:
 
     def check_outputs(self, outputs: Iterable[Output], *more_inputs: str) -> None:
         """Refuse outputs that cannot be written, or that are among the inputs."""
-        paths = list(more_inputs)
+        check_outputs(outputs, [*more_inputs, *self._input_paths()], self._clobber)
+
+    def run(self, history: Iterable[str]) -> Run:
+        """Return the record of this call, with the warnings in the `history` of `recorded_warnings`."""
+        warnings = [line.removeprefix("Warning: ") for line in history]
+        return Run(
+            self._tool, self.record(), warnings, [*map(os.path.abspath, self._input_paths())]
+        )
+
+    def _input_paths(self) -> list[str]:
+        paths = []
         for name, value in self._given.items():
             # Any text may be a path, unless it is one of a few fixed words.
             if (
@@ -158,7 +168,7 @@ class Arguments:
                 and not Declaration.named(name).choices
             ):
                 paths += paths_read(name, self.text(name) or "")
-        check_outputs(outputs, paths, self._clobber)
+        return paths
 
     def record(self) -> dict[str, str]:
         """Return the arguments that have a value, as text by name."""

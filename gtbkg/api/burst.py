@@ -17,7 +17,7 @@ from gtbkg.errors import recorded_warnings
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
-from gtbkg.products.burst import Burst, burst_bytes
+from gtbkg.products.burst import Burst, burst_contents
 from gtbkg.products.burst_summary import burst_summary
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
@@ -74,6 +74,7 @@ def analyze_burst(
     decay: str | None = None,
     decaystart: Moment | None = None,
     source: str | None = None,
+    reportfile: Path | None = None,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
@@ -119,6 +120,8 @@ def analyze_burst(
         "sun", or a 4FGL name or association, in place of the position. It leaves the background, so
         fluxes and limits are its whole flux. The analysis runs to the end of the data, and needs no
         `trigtime`: without one, times are METs, MJDs or dates.
+    reportfile : path, optional
+        Where to write the results as JSON, or the draft of a circular for a name ending in .txt.
     chatter, clobber, debug, gui, mode
         As for `estimate_background`.
 
@@ -130,11 +133,11 @@ def analyze_burst(
     Examples
     --------
     >>> burst = analyze_burst("EV00.fits", "SC00.fits", trigtime=388741629.42, ra=173.14, dec=27.73)
-    >>> burst.ts, burst.intervals["FLUX"]
+    >>> burst.flux, burst.intervals["FLUX"]
     """
     given = Arguments("gtbkgburst", locals())
 
-    named = given.outputs(outfile=None, plotfile=None)
+    named = given.outputs(outfile=None, plotfile=None, reportfile=None)
     criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
     modelling = Modelling(
         given.settings(SpectrumChoice), given.settings(TimeBinning), given.settings(Extras)
@@ -157,13 +160,7 @@ def analyze_burst(
             tries_windows,
             given.chatter >= 2,
         )
-    contents = {}
-    if "outfile" in named:
-        contents[named["outfile"]] = burst_bytes(analysis, [*given.history(), *warnings])
-    if plot := named.get("plotfile"):
-        from gtbkg.products.figures.burst import draw_burst
-        from gtbkg.products.figures.canvas import figure_bytes
-
-        contents[plot] = figure_bytes(draw_burst, analysis, plot.suffix)
-    finish(contents, burst_summary(analysis, given.chatter) if given.chatter else [])
-    return Burst(analysis)
+    run = given.run(warnings)
+    summary = burst_summary(analysis, given.chatter) if given.chatter else []
+    finish(burst_contents(analysis, run, named), summary)
+    return Burst(analysis, run)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from gtbkg.errors import OutputError
 from gtbkg.files.replacing import creator_tool, protected_kind
 
+PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "ps")
+
 
 class Output(NamedTuple):
     """An output file, and the parameter that named it.

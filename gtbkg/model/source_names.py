@@ -95,9 +95,14 @@ def find_source(text: str, model: Model | None) -> NamedSource:
     if numbers:
         names = " or ".join(sky.source_names[n] for n in numbers)
         raise ParameterError(f"source='{text}' may be {names}. Give its 4FGL name.")
-    # A name that was cut short or made longer comes before one with other digits.
+    # A name with its characters swapped, cut short or made longer comes before one with other digits.
+    swapped = [k for k in by_key if len(k) == len(typed) < 10 and sorted(k) == sorted(typed)]
     starts = [k for k in by_key if min(len(k), len(typed)) > 5 and _starts_alike(k, typed)]
-    near = [*starts, *difflib.get_close_matches(typed, [*by_key, "sun"], 3 * _SUGGESTIONS)]
+    near = [
+        *swapped,
+        *starts,
+        *difflib.get_close_matches(typed, [*by_key, "sun"], 3 * _SUGGESTIONS),
+    ]
     spellings = [
         name
         for key in near

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,18 +10,26 @@ from astropy.io import fits
 
 from gtbkg.burst.burst_search import WindowFits
 from gtbkg.burst.result import Analysis
+from gtbkg.burst.sky_view import ts_map
+from gtbkg.checks import required
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards, table_hdu
+from gtbkg.files.outputs import PLOT_FORMATS, Output, check_outputs, write_outputs
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.products.adjustment import adjustment_cards
+from gtbkg.products.burst_circular import burst_circular
 from gtbkg.products.burst_spectra import modelling_cards, sed_columns, spectral_columns
+from gtbkg.products.burst_summary import result_lines
 from gtbkg.products.columns import ENERGY_FLUX_UNIT, FLUX_UNIT, Columns, as_table, event_columns
 from gtbkg.products.named_source import mjd_columns, source_cards
 from gtbkg.products.provenance import model_cards, selection_cards
+from gtbkg.products.report import report_bytes
+from gtbkg.products.run import Run
 from gtbkg.search.maps import TsMap
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.point_response import FitResults
+from gtbkg.values import Path, flag, text
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -49,6 +56,12 @@ class Burst:
         The verdict: `best_ts` reaches `tsmin`, and after a search `significance` reaches `sigmin`.
     ts : float
         The test statistic of the whole time.
+    trigtime : float
+        The MET that times count from: the trigger, or without one the start of the analysis.
+    flux, flux_err, index, index_err : float
+        A detection's photon flux (cm⁻² s⁻¹) and photon index, in the best window.
+    flux_limit : float
+        Without a detection, the upper limit (cm⁻² s⁻¹) for the whole time.
     best_t0, best_t1, best_ts : float
         The most significant time window, in seconds from the trigger, and its test statistic. It is
         the whole time if tstop or bins were given.
@@ -65,11 +78,22 @@ class Burst:
         DECAY1, and with a break DECAY2 and DECAYTB, each as a value and its error.
     intervals, blocks, photons, windows, sed : astropy.table.Table
         The file's tables of those names.
+    ts_map : astropy.io.fits.ImageHDU
+        TS in the best window, with its WCS: over a searched circle, or else 3° round the position.
+    warnings : list of str
+        Those that the analysis gave.
     """
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: Analysis, run: Run) -> None:
         self._analysis, search, selection = analysis, analysis.search, analysis.dataset.selection
-        self.detected = analysis.is_detected
+        self._run, self.warnings = run, list(run.warnings)
+        self.detected, self.trigtime = analysis.is_detected, analysis.dataset.trigtime
+        fit = analysis.headline.fits[0]
+        self.flux, self.flux_err, self.index, self.index_err = (
+            float(value) if self.detected and fit.is_detection else None
+            for value in (fit.flux, fit.flux_err, fit.index, fit.index_err)
+        )
+        self.flux_limit = fit.flux_ul if np.isfinite(fit.flux_ul) else None
         self.ts = analysis.whole.fits[0].ts
         self.ra, self.dec = analysis.position.ra, analysis.position.dec
         self.best_t0, self.best_t1 = (
@@ -85,7 +109,10 @@ class Burst:
         self.tl1 = float(times[-1]) if len(times) else None
 
     def __repr__(self) -> str:
-        return f"<Burst: TS = {self.best_ts:.1f} at ({self.ra:.3f}, {self.dec:.3f})>"
+        lines = result_lines(self._analysis)
+        if count := len(self._run.warnings):
+            lines.append(f"Warnings:     {count}, in .warnings")
+        return "\n  ".join(["<Burst", *lines]) + "\n>"
 
     @cached_property
     def intervals(self) -> Table:
@@ -108,6 +135,11 @@ class Burst:
     def sed(self) -> Table | None:
         return as_table(sed_columns(self._analysis.sed)) if self._analysis.sed else None
 
+    @cached_property
+    def ts_map(self) -> fits.ImageHDU | None:
+        found = ts_map(self._analysis)
+        return _map_hdu(found) if found else None
+
     @property
     def decay(self) -> dict[str, tuple[float, float]] | None:
         fitted = self._analysis.decay
@@ -128,9 +160,40 @@ class Burst:
         draw_burst(figure, self._analysis)
         return figure
 
+    def write(self, path: Path, clobber: bool = True) -> None:
+        """Write one of gtbkgburst's files, which the name's ending chooses.
 
-def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
-    burst, prediction, criteria = Burst(analysis), analysis.prediction, analysis.criteria
+        It is `reportfile` for .json or .txt, `plotfile` for .png, .pdf or .svg, and otherwise `outfile`.
+        """
+        name = required("path", text("path", path), "to name the file to write")
+        output = Output.typed("path", name, self._run.tool)
+        check_outputs([output], self._run.inputs, flag("clobber", clobber))
+        kind = "plotfile" if output.suffix in PLOT_FORMATS else "outfile"
+        if name.lower().removesuffix(".gz").endswith((".json", ".txt")):
+            kind = "reportfile"
+        write_outputs(burst_contents(self._analysis, self._run, {kind: output}))
+
+
+def burst_contents(analysis: Analysis, run: Run, named: dict[str, Output]) -> dict[Output, bytes]:
+    """Return the content of whichever of outfile, reportfile and plotfile are `named`."""
+    contents = {}
+    content = _burst_bytes(analysis, run) if named.keys() & {"outfile", "reportfile"} else b""
+    if "outfile" in named:
+        contents[named["outfile"]] = content
+    if report := named.get("reportfile"):
+        circular = partial(burst_circular, analysis, run.warnings)
+        quoted = _fit_columns(analysis, analysis.headline)
+        contents[report] = report_bytes(report, run, content, circular, quoted)
+    if plot := named.get("plotfile"):
+        from gtbkg.products.figures.burst import draw_burst
+        from gtbkg.products.figures.canvas import figure_bytes
+
+        contents[plot] = figure_bytes(draw_burst, analysis, plot.suffix)
+    return contents
+
+
+def _burst_bytes(analysis: Analysis, run: Run) -> bytes:
+    burst, prediction, criteria = Burst(analysis, run), analysis.prediction, analysis.criteria
     observation, band = prediction.selection.observation, prediction.selection.channels.span
     known = analysis.association
     measured = {
@@ -154,7 +217,7 @@ def burst_bytes(analysis: Analysis, history: Sequence[str]) -> bytes:
     hdus = [
         primary_hdu(
             "gtbkgburst",
-            history,
+            run.history,
             cards
             | source_cards(analysis)
             | modelling_cards(analysis)
@@ -221,13 +284,13 @@ def _photon_columns(analysis: Analysis) -> Columns:
     return event_columns(analysis.dataset.photons.table) | {"PROB": (analysis.probability, None)}
 
 
-def _map_hdu(ts_map: TsMap) -> fits.ImageHDU:
-    hdu = fits.ImageHDU(ts_map.values[:, ::-1].astype(np.float32), name="TSMAP")
-    middle, circle = (len(ts_map.values) + 1) / 2, ts_map.circle
+def _map_hdu(found: TsMap) -> fits.ImageHDU:
+    hdu = fits.ImageHDU(found.values[:, ::-1].astype(np.float32), name="TSMAP")
+    middle, circle = (len(found.values) + 1) / 2, found.circle
     for n, (kind, value, sign) in enumerate(
         (("RA---", circle.ra, -1), ("DEC--", circle.dec, 1)), 1
     ):
-        axis = {"CTYPE": f"{kind}ARC", "CRPIX": middle, "CRVAL": value, "CDELT": sign * ts_map.step}
+        axis = {"CTYPE": f"{kind}ARC", "CRPIX": middle, "CRVAL": value, "CDELT": sign * found.step}
         set_cards(
             hdu.header, {f"{key}{n}": item for key, item in (axis | {"CUNIT": "deg"}).items()}
         )

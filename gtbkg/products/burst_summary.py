@@ -32,13 +32,25 @@ _DAYS_LISTED = 62
 
 def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
     """Return the terminal's lines."""
-    selection, quoted = analysis.dataset.selection, analysis.headline
-    trigger, fit, likelihood = selection.trigtime or 0, quoted.fits[0], quoted.likelihoods[0]
-    error = f" +- {percent(likelihood.background.error)}" if likelihood.background.error else ""
+    selection = analysis.dataset.selection
     lines = [
         model_line(selection.model),
         *adjustment_lines(analysis.prediction, in_full=chatter >= 3),
         response_line(analysis.dataset.irfs),
+        *result_lines(analysis),
+    ]
+    count, listed = len(analysis.intervals.fits), _DAYS_LISTED if selection.source else SHORT_LIST
+    if count > 1 and chatter >= (2 if count <= listed else 3):
+        lines += _by_interval(analysis, analysis.intervals, analysis.dataset.trigtime)
+    return lines
+
+
+def result_lines(analysis: Analysis) -> list[str]:
+    """Return the lines from the trigger to the highest photon."""
+    trigger, quoted = analysis.dataset.trigtime, analysis.headline
+    fit, likelihood = quoted.fits[0], quoted.likelihoods[0]
+    error = f" +- {percent(likelihood.background.error)}" if likelihood.background.error else ""
+    lines = [
         *source_lines(analysis),
         *_trigger(analysis),
         f"Position:     {_position(analysis)}",
@@ -65,9 +77,6 @@ def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
             f"Photons:      {len(likely)} with a probability over {LIKELY:.0%}, from {first} to {last}",
             f"Highest:      {points.energy[top] / 1000:.3g} GeV at {highest}",
         ]
-    count, listed = len(analysis.intervals.fits), _DAYS_LISTED if selection.source else SHORT_LIST
-    if count > 1 and chatter >= (2 if count <= listed else 3):
-        lines += _by_interval(analysis, analysis.intervals, trigger)
     return lines
 
 

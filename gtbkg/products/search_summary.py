@@ -15,18 +15,15 @@ from gtbkg.products.summary import model_line
 
 def search_summary(found: FollowUp, chatter: int) -> list[str]:
     """Return the terminal's lines."""
-    trigger, durations, prediction = found.trigger, found.windows.durations, found.prediction
-    lengths = (
-        f"{durations[0]:.4g} to {durations[-1]:.5g}" if len(durations) > 1 else f"{durations[0]:g}"
-    )
+    trigger, prediction = found.trigger, found.prediction
     lines = [
         model_line(found.selection.model),
         *adjustment_lines(prediction, in_full=chatter >= 3),
         response_line(found.irfs),
         f"Trigger:      T0 = {utc(trigger)} UTC (MET {trigger:.3f})",
         f"Sky map:      {_region(found)}",
-        f"Windows:      {lengths} s long, {time_span(*found.span, trigger)}",
-        f"Coverage:     {_coverage(found)}",
+        f"Windows:      {durations_text(found)} s long, {time_span(*found.span, trigger)}",
+        f"Coverage:     {coverage_text(found, 'the ROI of evfile')}",
         f"Detection:    {_verdict(found)}",
         *([] if found.is_detected else _limits(found)),
     ]
@@ -54,9 +51,16 @@ def _region(found: FollowUp) -> str:
     return f"{name}{shape} {size} deg2; {maps.probability.sum():.1%} is searched, in {pixels}"
 
 
-def _coverage(found: FollowUp) -> str:
+def durations_text(found: FollowUp) -> str:
+    """Return the range of the windows' durations in seconds, such as "0.1 to 10000"."""
+    shortest, longest = found.windows.durations[0], found.windows.durations[-1]
+    return f"{shortest:.4g} to {longest:.5g}" if longest != shortest else f"{shortest:g}"
+
+
+def coverage_text(found: FollowUp, data: str) -> str:
+    """Return a clause on how much of the probability was seen, by when, and what lies outside the `data`."""
     times, seen, outside = astuple(found.coverage)
-    missed = f"; {outside:.1%} lies outside the ROI of evfile" * bool(outside >= 5e-4)
+    missed = f"; {outside:.1%} lies outside {data}" * bool(outside >= 5e-4)
     if not found.coverage.total:
         return f"none of it came into view{missed}"
     start = max(times[0], found.trigger) if times[-1] > found.trigger else times[0]

@@ -6,10 +6,11 @@ from gtbkg.burst.energetics import COSMOLOGY, isotropic_energy
 from gtbkg.burst.result import Analysis
 from gtbkg.products.measurements import scientific, with_error
 from gtbkg.response.power_law import INDICES
+from gtbkg.unbinned.decay import Decay
 from gtbkg.unbinned.fitted_spectrum import Measurement
 from gtbkg.unbinned.power_law_fit import FitResult
 
-_SHAPES = {
+SHAPES = {
     "PL": "power law",
     "CUTOFF": "power law with an exponential cut-off",
     "LOGPAR": "log-parabola",
@@ -68,19 +69,22 @@ def spectrum_lines(analysis: Analysis) -> list[str]:
         goodness = f"fits with p = {fit.gof_p:.2g}" if fit.gof_p >= 1e-10 else "fits with p < 1e-10"
         goodness = "too few photons to test it" if np.isnan(fit.gof_p) else goodness
         gain = f"curvature gains TS = {fit.ts_curve:.1f}"
-        lines.append(f"Spectrum:     {_SHAPES[fit.spectrum.shape.name]}; {goodness}; {gain}")
+        lines.append(f"Spectrum:     {SHAPES[fit.spectrum.shape.name]}; {goodness}; {gain}")
     return lines
 
 
 def decay_lines(analysis: Analysis) -> list[str]:
     """Return the line of the fitted decay, if there is one."""
-    if not (decay := analysis.decay):
-        return []
+    return [f"Decay:        {decay_text(analysis.decay)}"] if analysis.decay else []
+
+
+def decay_text(decay: Decay) -> str:
+    """Return text such as "index 1.21 +- 0.08 from T0+20 s to T0+10000 s"."""
     texts = {name: _text(one, " s" * (name == "DECAYTB")) for name, one in decay.parameters.items()}
     law = f"index {texts['DECAY1']}"
     if "DECAY2" in texts:
         law += f", and {texts['DECAY2']} beyond a break at {texts['DECAYTB']} (TS = {decay.ts_break:.1f}),"
-    return [f"Decay:        {law} from T0{decay.span.low:+.4g} s to T0{decay.span.high:+.6g} s"]
+    return f"{law} from T0{decay.span.low:+.4g} s to T0{decay.span.high:+.6g} s"
 
 
 def _text(measured: Measurement, unit: str = "") -> str:

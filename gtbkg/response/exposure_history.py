@@ -73,6 +73,5 @@ def _exposure(selection: Selection, irfs: Irfs, track: Track, steps: Bins) -> Ar
     stepped = replace(
         selection, observation=replace(selection.observation, gti=gti, intervals=steps)
     )
-    return source_exposure(stepped, irfs, track.at(np.mean(steps.span, keepdims=True))[0])[1].sum(
-        axis=2
-    )
+    source = track.at(np.mean(steps.span, keepdims=True))[0]
+    return source_exposure(stepped, irfs, source, selection.observation.is_long)[1].sum(axis=2)

@@ -61,12 +61,15 @@ def _channels(selection: Selection) -> Bins:
     return selection.channels.clipped(selection.observation.cuts.energy)
 
 
-def source_exposure(selection: Selection, irfs: Irfs, source: Array) -> tuple[Bins, Array]:
+def source_exposure(
+    selection: Selection, irfs: Irfs, source: Array, is_long: bool = False
+) -> tuple[Bins, Array]:
     """The true energies, and the exposure (cm² s) to a point source at a J2000 unit vector.
 
     It is livetime × effective area × the PSF's share inside the ROI and the cuts × energy dispersion,
     with shape (intervals, true energy, channel). The zenith and theta cuts act on the PSF after its
     fisheye shift. The ROI does not, since the CALDB's containment about the source includes that.
+    `is_long` marks a part of a long observation, which takes the same faster form as the whole.
     """
     observation, channels = selection.observation, _channels(selection)
     true = true_energies(channels, irfs)
@@ -82,7 +85,7 @@ def source_exposure(selection: Selection, irfs: Irfs, source: Array) -> tuple[Bi
         [np.full(len(c), n) for n, (_, c) in enumerate(selection.rois.groups)]
     )
 
-    is_long = observation.is_long
+    is_long = is_long or observation.is_long
     timeline = observation.timeline(_LONG_STEP if is_long else _STEP)
     energy = true.log_centre
     exposure, efficiency_line = np.zeros(shape), irfs.efficiency(energy)[..., None]
