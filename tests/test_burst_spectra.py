@@ -235,6 +235,8 @@ def test_a_broken_decay_through_gaps_and_its_adaptive_bins(without_caldb):
     header, rows = fits.getheader("b.fits"), found.intervals
     for key, truth in ("DECAY1", 0.5), ("DECAY2", 1.6), ("DECAYTB", 100):
         assert abs(header[key] - truth) < 3 * header[f"{key}E"] < 1.2 * truth
+    with pytest.warns(gtbkg.GtbkgWarning, match="no single power law"):
+        gtbkg.analyze_burst(*files, decay="PL", decaystart=3, **request)
     assert header["DECAYTS"] > 12 and 10 < len(rows) < 40
     assert np.all(rows["TSTART"][1:] == rows["TSTOP"][:-1]) and rows["NOBS"].sum() == len(
         found.photons

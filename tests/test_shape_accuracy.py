@@ -14,6 +14,7 @@ from scipy.stats import binomtest, kstest
 from sky import Orbit, unit, write_ft1
 
 import gtbkg
+from gtbkg.burst.modelling import BREAK_TS
 from gtbkg.lat.cuts import Range
 from gtbkg.response.track import FixedPosition
 from gtbkg.unbinned.criteria import Criteria
@@ -118,10 +119,13 @@ def test_the_decays_interval_covers_the_truth(photons, full):
     found = []
     for data, response, _ in bursts(photons, trials(photons, full), 2.1, delay=delay):
         weights = data.power_laws.weights(response.fitted(data.whole, ANY_EXCESS).fits[0].index)
-        found.append(
-            fit_decay(response, data.background, SPAN, weights, photons, False).parameters["DECAY1"]
-        )
-    assert_covers(f"DECAY1 of {photons} photons", found, decay, full)
+        found.append(fit_decay(response, data.background, SPAN, weights, photons, False))
+    assert_covers(
+        f"DECAY1 of {photons} photons", [one.parameters["DECAY1"] for one in found], decay, full
+    )
+    broken = sum(one.ts_break > BREAK_TS for one in found)
+    print(f"{broken} of {len(found)} seem to have a break")
+    assert binomtest(broken, len(found), 0.02, "greater").pvalue > 0.01
 
 
 @pytest.mark.parametrize("photons", [30, 300, 3000])

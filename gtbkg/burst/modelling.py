@@ -18,7 +18,7 @@ from gtbkg.unbinned.point_response import FitResults
 from gtbkg.unbinned.sed import sed_points
 from gtbkg.unbinned.spectral_fit import SpectrumChoice, fit_spectrum
 
-# A break in the decay is real if it gains this much TS; chance does that about once in a hundred.
+# A break in the decay is real if it gains this much TS.
 BREAK_TS = 12.0
 
 
@@ -96,7 +96,12 @@ def _decay(analysis: Analysis, modelling: Modelling) -> Decay | None:
     decay = fit_decay(
         response, background, span, fit.spectrum.weights, photons, extras.decay == "BPL"
     )
-    if decay.ts_break < BREAK_TS:
+    if extras.decay == "PL" and decay.ts_break > BREAK_TS:
+        warn(
+            f"decay=PL: the flux is no single power law after T0{span.low:+.4g} s, where a break gains "
+            f"TS = {decay.ts_break:.1f}. Use decay=BPL, or a decaystart after the prompt emission."
+        )
+    if extras.decay == "BPL" and decay.ts_break < BREAK_TS:
         warn(
             f"decay=BPL: a break gains only TS = {decay.ts_break:.1f} over a single power law, so its "
             "time and the two indices mean little. Use decay=PL."

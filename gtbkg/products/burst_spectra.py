@@ -90,8 +90,7 @@ def modelling_cards(analysis: Analysis) -> dict[str, object]:
                 name: (measured.value, _DECAY[name]),
                 f"{name}E": (measured.error, "its error"),
             }
-        if np.isfinite(decay.ts_break):
-            cards["DECAYTS"] = (decay.ts_break, "TS of the break over a single power law")
+        cards["DECAYTS"] = (decay.ts_break, "TS of a break over a single power law")
     return cards
 
 

@@ -2,7 +2,8 @@
 
 import math
 
-# Errors below and above a value are written apart if they differ by this fraction of their mean.
+# Errors below and above a value are written apart if they differ, from each other or from the
+# symmetric one, by this fraction of that.
 _LOPSIDED = 0.15
 
 
@@ -13,7 +14,7 @@ def with_error(
 
     Where the errors `below` and `above` the value differ, it reads "2.70 +3.66 -1.88".
     """
-    if abs(above - below) > _LOPSIDED * (above + below) / 2:
+    if abs(above - below) > _LOPSIDED * error or abs(above - error) > _LOPSIDED * error:
         decimals = _decimals(min(below, above), decimals)
         return f"{value:.{decimals}f} +{above:.{decimals}f} -{below:.{decimals}f}"
     decimals = _decimals(error, decimals)

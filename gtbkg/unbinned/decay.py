@@ -29,7 +29,7 @@ class Decay:
     """A decay over `span`, in seconds from the trigger, with its `parameters` by their keywords.
 
     `values` are the logarithm of the flux (cm⁻² s⁻¹) at `pivot` seconds, the indices, and the logarithm
-    of the break's time. `ts_break` is what a break gains over a single power law, and NaN without one.
+    of the break's time. `ts_break` is what a break gains over a single power law.
     """
 
     span: Range
@@ -77,21 +77,17 @@ def fit_decay(
         ) @ exposure
 
     fit = ProfileFit(folding, background, (_INDICES,), counts)
-    best, ts_break = fit.best_of(np.arange(-1, 4.0, 0.5)[:, None]), np.nan
+    best = fit.best_of(np.arange(-1, 4.0, 0.5)[:, None])
+    breaks, slope = Range(*np.interp([0.02, 0.98], [0, 1], log_nodes[[0, -1]])), best.values[1]
+    starts = [
+        (slope - change * late, slope + change * (1 - late), np.interp(1 - late, [0, 1], breaks))
+        for change, late in product((-1, -0.3, 0.3, 1), np.linspace(0.05, 0.95, 10))
+    ]
+    broken_fit = ProfileFit(folding, background, (_INDICES, _INDICES, breaks), counts)
+    broken = broken_fit.best_of(np.array(starts), 6 if is_broken else 2)
+    ts_break = max(2 * (broken.log_likelihood - best.log_likelihood), 0)
     if is_broken:
-        breaks = Range(*np.interp([0.02, 0.98], [0, 1], log_nodes[[0, -1]]))
-        fit, single = ProfileFit(folding, background, (_INDICES, _INDICES, breaks), counts), best
-        slope = single.values[1]
-        starts = [
-            (
-                slope - change * late,
-                slope + change * (1 - late),
-                np.interp(1 - late, [0, 1], breaks),
-            )
-            for change, late in product((-1, -0.3, 0.3, 1), np.linspace(0.05, 0.95, 10))
-        ]
-        best = fit.best_of(np.array(starts), 6)
-        ts_break = max(2 * (best.log_likelihood - single.log_likelihood), 0)
+        fit, best = broken_fit, broken
     return Decay(span, float(np.exp(pivot)), best.values, _measured(fit, best), ts_break)
 
 
