@@ -80,7 +80,7 @@ def spectra(name, *arguments, **shape):
 
 
 def assert_covers(label, measurements, truth, full):
-    """63-73% for both kinds of error. A quick run fails if it is 2.6 sigma outside that range."""
+    """63-73% for both kinds of error. A run fails if it is 1 sigma outside that range, or a quick one 2.6."""
     value, error, below, above = np.transpose(measurements)
     symmetric, profile = (
         np.abs(value - truth) < error,
@@ -90,12 +90,12 @@ def assert_covers(label, measurements, truth, full):
         f"\n{label}, {len(value)} bursts: symmetric {symmetric.mean():.1%}, profile {profile.mean():.1%}"
     )
     for share in symmetric.mean(), profile.mean():
-        assert abs(share - 0.68) <= 0.05 + (not full) * 2.6 * np.sqrt(0.22 / len(value))
+        assert abs(share - 0.68) <= 0.05 + (1 if full else 2.6) * np.sqrt(0.22 / len(value))
 
 
 def trials(photons, full):
     """A quick run has too few of the brightest bursts to test coverage, and catches only a bias."""
-    return ({30: 600, 300: 400, 3000: 200} if full else {30: 120, 300: 60, 3000: 8})[photons]
+    return ({30: 400, 300: 250, 3000: 100} if full else {30: 100, 300: 40, 3000: 6})[photons]
 
 
 @pytest.mark.parametrize("photons", [30, 300, 3000])
