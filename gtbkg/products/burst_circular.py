@@ -22,8 +22,8 @@ _UNLIKELY = 1e-3
 
 def burst_circular(analysis: Analysis, warnings: Sequence[str]) -> str:
     """Return the draft, for a detection, a limit, or a position that was not seen."""
-    selection, fit, search = analysis.dataset.selection, analysis.best.fits[0], analysis.search
-    is_claim = analysis.is_detected and is_significant(fit.ts, search and search.significance)
+    selection = analysis.dataset.selection
+    is_claim = analysis.is_detected and _is_significant(analysis)
     if analysis.offset:
         outcome, body = "emission from another position", [_off_centre(analysis)]
     elif is_claim:
@@ -41,6 +41,11 @@ def burst_circular(analysis: Analysis, warnings: Sequence[str]) -> str:
         [_opening(analysis), *body, _caveats(analysis), method(selection, analysis.dataset.irfs)],
         warnings,
     )
+
+
+def _is_significant(analysis: Analysis) -> bool:
+    search = analysis.search
+    return is_significant(analysis.best.fits[0].ts, search.significance if search else None)
 
 
 def _opening(analysis: Analysis) -> str:
@@ -152,12 +157,10 @@ def _variability(analysis: Analysis) -> str:
 
 
 def _limit(analysis: Analysis) -> str:
-    fit, circle, best = analysis.whole.fits[0], analysis.circle_limit, analysis.best.fits[0]
+    fit, circle = analysis.whole.fits[0], analysis.circle_limit
     excess = "The greatest excess has" if analysis.search else "The whole time has"
     sentences = [f"We find no significant emission. {excess} {_significance(analysis)}."]
-    if not analysis.is_detected and is_significant(
-        best.ts, analysis.search and analysis.search.significance
-    ):
+    if not analysis.is_detected and _is_significant(analysis):
         sentences[0] = (
             f"{excess} {_significance(analysis)}, which is under the threshold that we set."
         )

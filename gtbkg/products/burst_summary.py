@@ -71,7 +71,7 @@ def result_lines(analysis: Analysis) -> list[str]:
     ]
     if len(likely := analysis.likely):
         points = analysis.dataset.photons.points[likely]
-        top = np.argmax(points.energy)
+        top = int(np.argmax(points.energy))
         first, last, highest = (moment(analysis, t) for t in points.time[[0, -1, top]])
         lines += [
             f"Photons:      {len(likely)} with a probability over {LIKELY:.0%}, from {first} to {last}",

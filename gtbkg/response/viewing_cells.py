@@ -42,5 +42,5 @@ def viewing_cells(
     places = np.array(angles)
     numbers = np.ravel_multi_index(tuple(places.astype(int)), places.max(axis=1).astype(int) + 1)
     _, cell, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
-    off_middle = sum((x - (np.bincount(cell, x) / sizes)[cell]) ** 2 for x in places)
+    off_middle = np.sum([(x - (np.bincount(cell, x) / sizes)[cell]) ** 2 for x in places], axis=0)
     return np.lexsort((off_middle, cell))[np.cumsum(sizes) - sizes], cell
