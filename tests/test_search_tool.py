@@ -132,7 +132,6 @@ def test_what_cannot_be_searched_is_refused(refused):
     write_skymap("timeless.fit", RA, DEC)
     write_skymap("far.fit", RA, DEC + 90, trigtime=TRIGGER)
     write_skymap("old.fit", RA, DEC, trigtime=TRIGGER - 1e7)
-    assert "trigtime is needed" in message()
     assert "'timeless.fit' gives no time" in message("skymap=timeless.fit")
     assert "outside the ROI" in message("skymap=far.fit")
     assert "Give the events of that time" in message("skymap=old.fit")

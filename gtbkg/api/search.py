@@ -26,6 +26,7 @@ from gtbkg.values import Path, Paths
 
 if TYPE_CHECKING:
     from gtbkg.api.common import Moment, Number
+    from gtbkg.products.blind_search import BlindTransients
 
 # A trigtime this far (s) from the sky map's own is likely to be a mistake.
 _ANOTHER_EVENT = 60.0
@@ -62,13 +63,17 @@ def search_transients(
     cl: float = 0.95,
     sigmin: float = 3,
     plotfile: Path | None = None,
+    maxfar: float = 1,
+    nproc: int | None = None,
+    scheduler: str | None = None,
+    workdir: Path | None = None,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
     gui: bool = False,
     mode: str = "ql",
-) -> Transients:
-    """Search a trigger's sky map and the time after it for a transient, as gtbkgsearch does.
+) -> Transients | BlindTransients:
+    """Search a trigger's sky map, or with no trigger all the data, for transients, as gtbkgsearch does.
 
     Parameters
     ----------
@@ -83,15 +88,21 @@ def search_transients(
     hpx_order : int
         The HEALPix order of the TS and limit maps. The search itself has no pixels.
     trigtime : float, Time or str, optional
-        The trigger, as a MET or a date. By default it is the sky map's.
+        The trigger, as a MET or a date. By default it is the sky map's. With neither, the search
+        is blind.
     tstart, tstop : optional
         The time searched, from `trigtime`. By default from 0 to the end of the data or 10,000 s.
+        In a blind search they are METs or dates, and by default the whole of evfile.
     mintime, maxtime : float or Quantity
         The shortest and the longest time window.
     rad, emin, emax, zmax, thetamax, irfs, evclass, evtype, calfile, adjust, offrad, offfile
         The selection and the model, as for `analyze_burst`.
     tsmin, sigmin, ulindex, cl : float
         What a detection needs, and the photon index and the confidence of upper limits.
+    maxfar : float
+        A blind search lists candidates down to this many false alarms a day.
+    nproc, scheduler, workdir : optional
+        A blind search's processes or dask scheduler, and a directory from which it can resume.
     chatter, clobber, debug, gui, mode
         As for `estimate_background`.
 
@@ -99,17 +110,28 @@ def search_transients(
     -------
     Transients
         The verdict, the limit for the whole map, and the tables `candidates`, `skymap` and `coverage`.
+    BlindTransients
+        From a blind search: the verdict, and the tables `candidates` and `excesses`.
 
     Examples
     --------
     >>> found = search_transients("EV00.fits", "SC00.fits", skymap="bayestar.multiorder.fits")
     >>> found.detected, found.probability_covered, found.flux_limit
+    >>> search_transients("weekly_ft1.fits", "weekly_ft2.fits").candidates
     """
     given = Arguments("gtbkgsearch", locals())
 
     named = given.outputs(outfile=None, plotfile=None)
     criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
     settings, times = given.settings(SearchSettings), given.settings(TimeSelection)
+    if times.trigtime is None and not given.text("skymap"):
+        from gtbkg.api.blind_search import search_blind
+
+        return search_blind(given, named)
+    if unused := [name for name in ("scheduler", "workdir") if given.text(name)]:
+        raise ParameterError(
+            f"{unused[0]} is for a blind search. Drop it, or drop trigtime and skymap."
+        )
     with recorded_warnings() as warnings:
         adjusting.check(offfile := given.events("offfile"))
         download = Download.of(given)
@@ -138,10 +160,9 @@ def _trigger(trigtime: float | None, skymap: SkyMap | None, events: Events, name
             warn(f"trigtime is {trigtime - own:+.0f} s from the time in {name}, {utc(own)} UTC.")
         return trigtime
     if own is None:
-        reason = f"{name} gives no time" if skymap else "there is no skymap to take it from"
         raise ParameterError(
-            f"trigtime is needed: {reason}, and gtbkgsearch searches only round a trigger. Give "
-            "trigtime, as a MET or a UTC date."
+            f"trigtime is needed: {name} gives no time. Give trigtime, as a MET or a UTC date, or "
+            "drop skymap for a blind search."
         )
     start, stop = events.gti.span
     if not start - 86400 < own < stop + 86400:

@@ -51,12 +51,18 @@ class Workers:
     shows_progress: bool
 
     def map(
-        self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str, unit: str = "file"
+        self,
+        work: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        label: str,
+        unit: str = "file",
+        keeps_going: bool = True,
     ) -> Iterator[Result]:
         """Yield `work(task)` for each task, and issue the warnings that it gave.
 
-        Results come in order, so that sums over them do not depend on which worker finished first. A
-        bad input does not stop the other tasks; all such errors are raised together at the end.
+        Results come in order, so that sums over them do not depend on which worker finished first. If
+        it `keeps_going`, a bad input does not stop the other tasks, and all such errors are raised
+        together at the end.
         """
         problems = []
         results = self._results(partial(_attempt, work), tasks)
@@ -64,6 +70,8 @@ class Workers:
             pass_on(caught)
             if isinstance(result, GtbkgError):
                 problems.append(result)
+                if not keeps_going:
+                    break
             else:
                 yield result
         raise_together(problems)

@@ -39,6 +39,8 @@ _DEPTH = 4.0
 _PEAK_WIDTHS, _PEAK_REACH = (0.002, 4.0), 6.0
 # A window's ends move off the steps only for this gain in TS, since that biases a faint source's flux.
 _WORTH_TRIMMING = 5.0
+# Most of a blind search's peaks are fainter than this TS, and are not worth the time.
+_TS_FOR_TRIMMING = 40.0
 _MOST_ROUNDS = 12
 
 
@@ -93,6 +95,20 @@ class Search:
                 yield replace(best, trials=effective_trials(best.ts, chance))
             earlier.append(best)
             field = with_candidate(field, self.windows, best)
+
+    def peak_above(
+        self, position: Array, width: float, start: float, stop: float
+    ) -> Candidate | None:
+        """Return the peak above one seed: a unit vector, its width (degrees) and two METs.
+
+        Its `trials` are not counted.
+        """
+        if not len(self._points):
+            return None
+        peak = self._climbed(self.field, position, width, start, stop)
+        if peak is None or self.windows.is_single or peak.ts < _TS_FOR_TRIMMING:
+            return peak
+        return self._trimmed(self.field, peak)
 
     @cached_property
     def _region(self) -> Region | None:

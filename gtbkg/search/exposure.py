@@ -146,6 +146,16 @@ class Exposure:
         bins = cos_theta_bins(z) * (_zenith_bins(up) > 0)
         return bins, self.table.azimuth_factor(planes, bins, x, y)
 
+    def by_step(self, positions: Array, planes: slice) -> tuple[Array, Array, Array]:
+        """Return `angles` in every step, and the area in cm² there: (index, position, step)."""
+        x, y, z, up = self.steps.cosines(positions, slice(None))
+        zenith = _zenith_bins(up)
+        bins = cos_theta_bins(z) * (zenith > 0)
+        factors = self.table.azimuth_factor(planes, bins, x, y)
+        areas = self._area_table[planes].take(bins * len(_COS_ZENITH) + zenith, axis=1) * factors
+        areas *= self.share_in_roi(positions)[planes, :, None]
+        return bins, factors, areas
+
     def _areas(self, positions: Array, steps: Array | slice, planes: slice) -> Array:
         x, y, z, up = self.steps.cosines(positions, steps)
         bins = cos_theta_bins(z)

@@ -1,0 +1,145 @@
+"""A blind search's false alarms and sensitivity in simulated all-sky days, against counting in cones.
+
+    python benchmarks/blind_accuracy.py FOLDER [days [days with bursts]]
+
+Each day has its own orbit, and its own truth: the model, with every error of its budget and every
+source's flux drawn at random. FOLDER keeps the days for later runs. The bursts need the CALDB.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import timing  # noqa: F401
+from burst_photons import draw_burst
+from cone_counting import cone_scores
+from running import load, model_path
+from sky import Orbit
+
+import gtbkg
+from gtbkg.adjust.parameters import Parameters
+from gtbkg.api.arguments import Arguments
+from gtbkg.api.unbinned_selection import Download
+from gtbkg.dates import Met
+from gtbkg.lat.events import EventTable
+from gtbkg.lat.frames import galactic_lon_lat, offset_by, separation
+from gtbkg.model.budget import IRREDUCIBLE
+from gtbkg.response.source_irfs import caldb_if_any
+from gtbkg.search.even_windows import EvenWindows
+from gtbkg.search.stretch import stretch_peaks
+from gtbkg.selection.rois import RoiParameters
+from gtbkg.selection.times import TimeSelection
+from gtbkg.simulate.draw import as_recorded
+from gtbkg.unbinned.photons import typed_events
+
+BAND = {"emin": 100, "emax": 1e5, "zmax": 100}
+RATES = (0.1, 0.3, 1, 3, 10)
+THRESHOLD = 1 / 30
+PHOTONS, BURSTS_A_DAY = np.array([3, 4, 5, 6, 7, 8, 8, 8, 10, 12]), 150
+
+
+def simulated_day(folder, number):
+    ft1, ft2 = folder / f"day{number}.fits", folder / f"day{number}_ft2.fits"
+    if not ft1.exists():
+        model, start = load(model_path()), 6e8 + 5.3 * 86400 * number
+        parameters = Parameters.of(model, np.arange(len(model.sky.source_flux) + 2))
+        values = np.random.default_rng(number).normal(size=len(parameters))
+        truth = parameters.applied(values / (1 - IRREDUCIBLE**2) ** 0.5)
+        gtbkg.simulate_events(None, ft1, calfile=truth, seed=number, tstart=start, **BAND)
+    given = {"evfile": ft1, "scfile": ft2, "calfile": "DEFAULT", **BAND}
+    download = Download.of(Arguments("gtbkgsearch", given))
+    start, stop = map(Met, download.events.gti.span)
+    return download.selection(RoiParameters(0, 0, 180.0), TimeSelection(start, start, stop)), ft2
+
+
+def peaks(selection, table, maxfar):
+    span = tuple(selection.observation.intervals.span)
+    events, irfs = (table, np.full(len(table), -1)), caldb_if_any(selection, "The benchmark")
+    windows = EvenWindows(*span, span[0], 0.1, 86400)
+    return stretch_peaks(selection, events, irfs, windows, span, rad=12, maxfar=maxfar, adjust=True)
+
+
+def bursts(selection, ft2, rng):
+    """Bursts of 0.3 to 30 s and index 2, within 65° of the boresight and above |b| = 10°."""
+    observation, orbit = selection.observation, Orbit(str(ft2))
+    gti = observation.gti.widened(-40)
+    for n, start in enumerate(gti.time_at(np.linspace(0, gti.duration, BURSTS_A_DAY))):
+        pointing, stop = (
+            observation.spacecraft.at(np.array([start])),
+            start + 0.3 * 100 ** rng.random(),
+        )
+        while True:
+            theta = np.degrees(np.arccos(rng.uniform(np.cos(np.radians(65)), 1, 1)))
+            source = offset_by(pointing.z_axis[0], theta, rng.uniform(0, 360, 1))
+            if (
+                abs(galactic_lon_lat(source)[1][0]) > 10
+                and separation(source, pointing.zenith) < 95
+            ):
+                break
+        flux = 0.06 / (stop - start)
+        time, energy, directions = draw_burst(
+            "P8R3_SOURCE_V3", orbit, start, stop, source[0], flux, 2, rng
+        )
+        table, passes = as_recorded(
+            observation.spacecraft.at(time), directions, energy, observation.cuts
+        )
+        rows = rng.permutation(np.flatnonzero(passes & observation.cuts.energy.contains(energy)))
+        if len(rows) >= (count := PHOTONS[n % len(PHOTONS)]):
+            yield start, stop, source[0], table[rows[:count]]
+
+
+def half_at(counts, found):
+    """The mean number of photons at which half of the bursts are found."""
+    from scipy.stats import poisson
+
+    sizes, every, means = np.unique(counts), np.arange(60), np.linspace(2, 20, 361)
+    shares = np.interp(every, [2, *sizes], [0, *(found[counts == n].mean() for n in sizes)])
+    return np.interp(0.5, poisson.pmf(every, means[:, None]) @ shares, means)
+
+
+def main(folder, days=30, with_bursts=4):
+    folder, days, with_bursts = Path(folder), int(days), int(with_bursts)
+    folder.mkdir(exist_ok=True)
+    rates, cones, trials = [], [], []
+    for number in range(days):
+        selection, ft2 = simulated_day(folder, number)
+        table = typed_events(selection.events, selection.observation, 1)[0]
+        found = peaks(selection, table, max(RATES))
+        rates += [peak.far for peak in found.peaks]
+        cones += list(cone_scores(selection, table)[0])
+        counts = ", ".join(f"{np.sum(np.array(rates) < r)} ({r * (number + 1):.3g})" for r in RATES)
+        print(
+            f"{number + 1} days, {len(found.excesses)} excesses: below {RATES} a day, {counts}",
+            flush=True,
+        )
+    least_cone = np.sort(cones)[-max(round(THRESHOLD * days), 1) - 1 :][:2].mean()
+    print(
+        f"Below one in 30 days: {np.sum(np.array(rates) < THRESHOLD)}; cones: {np.sort(cones)[-5:]}"
+    )
+    for number in range(with_bursts):
+        selection, ft2 = simulated_day(folder, number)
+        added = list(bursts(selection, ft2, np.random.default_rng(number)))
+        table = typed_events(selection.events, selection.observation, 1)[0]
+        table = EventTable.joined([table, *(burst[3] for burst in added)])
+        table = table[np.argsort(table.time)]
+        found = [peak.candidate for peak in peaks(selection, table, THRESHOLD).peaks]
+        scores, times, places = cone_scores(selection, table)
+        for start, stop, source, photons in added:
+            ours = any(
+                one.start < stop and one.stop > start and separation(one.position, source) < 5
+                for one in found
+            )
+            is_own = (np.abs(times - start) < 100) & (separation(places, source) < 10)
+            trials.append((len(photons), ours, np.any(scores[is_own] > least_cone)))
+        counts, ours, theirs = np.transpose(trials)
+        for n in np.unique(counts):
+            rows = counts == n
+            print(f"{n} photons: {ours[rows].sum()} of {rows.sum()}; in cones {theirs[rows].sum()}")
+        halves = half_at(counts, ours), half_at(counts, theirs)
+        print(
+            "Half are found at {:.2f} photons, and in cones at {:.2f}".format(*halves), flush=True
+        )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

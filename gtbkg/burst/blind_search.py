@@ -1,0 +1,133 @@
+"""A search with no trigger: its input in stretches of time, and one list from all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.burst.blind_candidate import BlindCandidate, each_once
+from gtbkg.burst.blind_stretch import BlindSettings, Stretch, search_stretch
+from gtbkg.dates import DAY
+from gtbkg.errors import warn
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.parallel.workers import Computing, start_workers, working_folder
+from gtbkg.response.source_irfs import caldb_if_any, model_irfs
+from gtbkg.search.field_excess import FieldExcess
+from gtbkg.search.quick_pass import REACH
+from gtbkg.selection.selection import Selection
+from gtbkg.stats.significance import sigma_of
+from gtbkg.unbinned.criteria import Criteria
+
+# A stretch is so many days or longest windows, and is searched with at least this (s) on each side.
+_STRETCH, _LEAST_MARGIN = 2.5, 3 * 3600.0
+# Gives, for two METs, a function that makes their selection in any process.
+SelectionBetween = Callable[[float, float], Callable[[], Selection]]
+
+
+@dataclass(frozen=True, eq=False)
+class BlindResult:
+    """The `candidates`, best first, and the whole field's `excesses`, among so many `events`.
+
+    `gti` is the time searched. `selection` is that of its start, which has the model and the cuts.
+    `reused` of the `stretches` came from `workdir`.
+    """
+
+    selection: Selection
+    irfs: Irfs
+    settings: BlindSettings
+    criteria: Criteria
+    gti: Gti
+    candidates: list[BlindCandidate]
+    excesses: list[FieldExcess]
+    events: int
+    stretches: int
+    reused: int
+
+    @property
+    def days(self) -> float:
+        """The length of the stretches that were searched, gaps within them included."""
+        return float(np.diff(_cores(self.gti, self.settings.maxtime)).sum() / DAY)
+
+    def significance(self, one: BlindCandidate) -> float:
+        """Return the sigmas of the chance of a false alarm as good anywhere in this search."""
+        chance = np.log(-np.expm1(-one.far * self.days)) if one.far > 1e-290 else None
+        # Beyond the range of a float, the trials cost a negligible part of the TS.
+        log_chance = min(-one.ts / 2 + 30, np.log(1e-290)) if chance is None else chance
+        return float(sigma_of(np.array(log_chance)))
+
+    def is_detection(self, one: BlindCandidate) -> bool:
+        """Return whether a candidate reaches `tsmin` and `sigmin`."""
+        return self.criteria.detects(one.ts, self.significance(one))
+
+    @property
+    def new(self) -> list[BlindCandidate]:
+        """The candidates that are no known source's flare, best first."""
+        return [one for one in self.candidates if not one.is_known]
+
+
+def blind_search(
+    between: SelectionBetween,
+    gti: Gti,
+    settings: BlindSettings,
+    criteria: Criteria,
+    computing: Computing,
+    shows_progress: bool,
+) -> BlindResult:
+    """Return every transient in the good time `gti`, of which only a few stretches are ever in memory."""
+    first, last = gti.span
+    settings.check(last - first)
+    margin = max(REACH * settings.maxtime, _LEAST_MARGIN)
+    stretches = [
+        Stretch((start, stop), between(max(start - margin, first), min(stop + margin, last)))
+        for start, stop in _cores(gti, settings.maxtime).tolist()
+    ]
+    selection = stretches[0].selection()
+    irfs = caldb_if_any(selection, "The search") or model_irfs(selection.model)
+    with ExitStack() as stack:
+        folder = computing.workdir and stack.enter_context(working_folder(computing.workdir, ""))
+        workers = stack.enter_context(
+            start_workers(computing.nproc, computing.scheduler, len(stretches), shows_progress)
+        )
+        work = partial(search_stretch, settings, folder or None)
+        results = list(workers.map(work, stretches, "Searching", "stretch", keeps_going=False))
+    candidates = each_once([one for result in results for one in result.candidates])
+    for number, one in enumerate(candidates, start=1):
+        if one.in_bad_time:
+            warn(
+                f"Candidate {number} is in bad time (DATA_QUAL or LAT_CONFIG), where events may have "
+                "been lost or misclassified. Its flux and its false-alarm rate are unsure."
+            )
+    return BlindResult(
+        selection,
+        irfs,
+        settings,
+        criteria,
+        gti,
+        candidates,
+        _each_excess_once([one for result in results for one in result.excesses]),
+        sum(result.events for result in results),
+        len(results),
+        sum(result.was_reused for result in results),
+    )
+
+
+def _cores(gti: Gti, maxtime: float) -> Array:
+    """The start and stop of each stretch with good time. More data at the end move none of them."""
+    first, last = gti.span
+    starts = np.arange(first, last, length := _STRETCH * max(maxtime, DAY))
+    cores = np.column_stack([starts, np.minimum(starts + length, last)])
+    return cores[np.diff(gti.elapsed(cores))[:, 0] > 0]
+
+
+def _each_excess_once(excesses: list[FieldExcess]) -> list[FieldExcess]:
+    kept: list[FieldExcess] = []
+    for one in sorted(excesses, key=lambda one: -one.gain):
+        if not any(one.start <= other.stop and other.start <= one.stop for other in kept):
+            kept.append(one)
+    return sorted(kept, key=lambda one: one.start)

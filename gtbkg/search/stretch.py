@@ -1,0 +1,94 @@
+"""The blind search of one stretch of time, as far as its peaks and their false-alarm rates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gtbkg.arrays import Array
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.events import EventTable
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.model.rebin import bin_shares
+from gtbkg.model.sources import usual_fluxes, variabilities
+from gtbkg.search.bayes_factor import fit_positions
+from gtbkg.search.blind import BlindSearch, Peak
+from gtbkg.search.even_windows import EvenWindows
+from gtbkg.search.field import Field
+from gtbkg.search.field_excess import FieldExcess
+from gtbkg.search.stretch_background import StretchBackground
+from gtbkg.search.variability import ordinary_flares
+from gtbkg.selection.selection import Selection
+from gtbkg.unbinned.association import CONFUSION_RADIUS, separations_from
+
+# What is rarer than this (a day) in the unadjusted model is left out of the adjustment.
+_BRIGHT = 1e-6
+# A source this close (degrees) may be behind a peak if a fit there loses less than this TS.
+_CLOSE, _TS_LOST = 1.5, 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class StretchPeaks:
+    """The `peaks` and `excesses` of a stretch, and its `selection` with the model that was used."""
+
+    selection: Selection
+    peaks: list[Peak]
+    excesses: list[FieldExcess]
+
+
+def stretch_peaks(
+    selection: Selection,
+    events: tuple[EventTable, Array],
+    irfs: Irfs,
+    windows: EvenWindows,
+    core: tuple[float, float],
+    *,
+    rad: float,
+    maxfar: float,
+    adjust: bool,
+) -> StretchPeaks:
+    """Return what overlaps the METs `core`, down to `maxfar` false alarms a day.
+
+    `events` are the selection's, as `typed_events` gives them. The time round the core is searched
+    too, so that a burst there explains its own afterglow. A known source's flare has the rate of
+    its ordinary variability added to its own.
+    """
+    if not len(events[0]):
+        return StretchPeaks(selection, [], [])
+    background, roi = StretchBackground.of(selection, *events), selection.observation.cuts.roi
+    field = background.field(irfs, rad)
+    search = BlindSearch(field, windows, roi, background.until, core)
+    if adjust:
+        before, background = background, background.adjusted(list(search.peaks(_BRIGHT)))
+        scale = (field.scale * (before.rates.total / background.rates.total)).astype(np.float32)
+        field = replace(field, scale=scale, error=background.error)
+        search = search.over(field, background.until)
+    peaks, excesses = [], []
+    for one in search.peaks(maxfar):
+        span = one.candidate if isinstance(one, Peak) else one
+        if span.stop < core[0] or span.start > core[1]:
+            continue
+        if isinstance(one, FieldExcess):
+            excesses.append(one)
+        elif (far := one.far + _ordinary_flares(selection, field, one, rad)) <= maxfar:
+            peaks.append(replace(one, far=far))
+    return StretchPeaks(background.selection, peaks, excesses)
+
+
+def _ordinary_flares(selection: Selection, field: Field, peak: Peak, rad: float) -> float:
+    model, one, observation = selection.model, peak.candidate, selection.observation
+    usual = usual_fluxes(model) @ bin_shares(model, selection.channels.span)
+    roi, count = observation.cuts.roi, len(model.sky.source_flux)
+    reach = Circle(roi.ra, roi.dec, min(roi.radius + rad / 4, 180.0))
+    usual[:count] *= reach.contains(model.sky.source_directions[:count])
+    gti = observation.gti & Gti.union(one.start, one.stop)
+    during = replace(selection, observation=replace(observation, gti=gti))
+    separations = separations_from(during, one.position)
+    usual[count:] *= separations[count:] < 2 * reach.radius
+    near = separations < max(CONFUSION_RADIUS, 4 * one.width)
+    if len(close := np.flatnonzero(separations[:count] < _CLOSE)):
+        fits = fit_positions(field, model.sky.source_directions[close], one.start, one.stop)
+        near[close] |= fits.ts.max(axis=0) > max(one.ts - _TS_LOST, _TS_LOST)
+    return ordinary_flares(usual, variabilities(model), near, peak.flux, one.ts)

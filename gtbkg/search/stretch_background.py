@@ -1,0 +1,142 @@
+"""The background of a blind search's stretch of time: at each event, and summed over the field."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gtbkg.adjust.fit import OffSourceLikelihood
+from gtbkg.adjust.off_source import FEWEST_EVENTS, MOST_EVENTS, Exclusion, tail_radii
+from gtbkg.adjust.parameters import Parameters
+from gtbkg.arrays import Array, ratio
+from gtbkg.estimate.region_counts import region_counts
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.cuts import Circle
+from gtbkg.lat.events import EventTable
+from gtbkg.lat.frames import lon_lat, separation, sphere_points
+from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.model.event_rates import EventPoints, EventRates
+from gtbkg.model.expected_events import ExpectedEventSampler
+from gtbkg.search.blind import Peak
+from gtbkg.search.dataset_field import search_field
+from gtbkg.search.field import Field
+from gtbkg.search.field_excess import FieldExcess
+from gtbkg.selection.narrowing import in_intervals
+from gtbkg.selection.selection import Selection
+from gtbkg.unbinned.dataset import Dataset
+from gtbkg.unbinned.likelihood import BackgroundCounts
+from gtbkg.unbinned.photons import Photons
+
+# The sky is taken in so many tiles, each with only the sources that reach it.
+_TILES = 48
+# The whole field's counts are predicted in bins of this length (s), on a grid this many times coarser.
+_BIN, _COARSENESS = 30.0, 8.0
+_MONTE_CARLO, _RAREST = (15_000, 50_000), 0.002
+# No adjustment makes the background at one place better known than this.
+_LEAST_ERROR = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class StretchBackground:
+    """A selection's events with the model's `rates` at them, and its `counts` up to the METs `edges`.
+
+    `error` is the fractional error of the background at any one place.
+    """
+
+    selection: Selection
+    table: EventTable
+    types: Array
+    rates: EventRates
+    edges: Array
+    counts: Array
+    error: float
+
+    @classmethod
+    def of(cls, selection: Selection, table: EventTable, types: Array) -> StretchBackground:
+        """Evaluate the model for the selection's events, which are in order of time."""
+        model, observation = selection.model, selection.observation
+        pointing = observation.spacecraft.at(table.time)
+        points = EventPoints.of(model, pointing, table.directions, table.energy.astype(float))
+        start, stop = observation.intervals.span
+        edges = np.append(np.arange(start, stop - 1e-3, _BIN), stop)
+        binned = in_intervals(selection, Bins.from_edges(edges)).observation
+        region = selection.rois.groups[0][0]
+        counts = region_counts(model, binned, region, selection.channels, _COARSENESS)
+        running = np.append(0, np.cumsum(counts.sum(axis=(1, 2))))
+        rates = _rates_by_tile(selection, points)
+        return cls(selection, table, types, rates, edges, running, model.typical_systematic)
+
+    def until(self, times: Array) -> Array:
+        """Return the whole field's background counts up to each MET."""
+        gti = self.selection.observation.gti
+        return np.interp(gti.elapsed(times), gti.elapsed(self.edges), self.counts)
+
+    def field(self, irfs: Irfs, rad: float) -> Field:
+        """Return the events as a search takes them, for sources with an ROI of `rad` degrees."""
+        dataset, rates = Dataset(self.selection, irfs, False, None), self.rates
+        spectrum = rates.model.isotropic.rate.values.mean(axis=0, dtype=float)
+        events = self.table, rates.points, self.types, rates.per_mev(spectrum)
+        dataset.photons = Photons(self.selection.observation, *events, spectrum)
+        return search_field(dataset, BackgroundCounts(float(self.counts[-1]), self.error), rad, 2.0)
+
+    def adjusted(self, bright: list[Peak | FieldExcess]) -> StretchBackground:
+        """Return the background fitted to the events of good quality that nothing `bright` can reach.
+
+        The parameters are those of any adjustment, but every source stays at its usual flux.
+        """
+        model, observation = self.selection.model, self.selection.observation
+        spacecraft, points = observation.spacecraft, self.rates.points
+        gti = observation.gti & spacecraft.good_quality
+        radii = tail_radii(model, 0.95)
+        exclusions = [
+            Exclusion(*one.active, one.candidate.position, radii)
+            if isinstance(one, Peak)
+            else Exclusion.of_time(model, one.start, one.stop)
+            for one in bright
+        ]
+
+        def is_clear(where: EventPoints) -> Array:
+            return ~np.any(
+                [np.zeros(len(where), bool), *(e.contains(where) for e in exclusions)], 0
+            )
+
+        stride = 1 + len(points) // MOST_EVENTS
+        rows = np.flatnonzero(gti.contains(points.time) & is_clear(points))[::stride]
+        if len(rows) < FEWEST_EVENTS:
+            return self
+        sampler = ExpectedEventSampler(model, spacecraft, gti, observation.cuts, rarest=_RAREST)
+        expected = sampler.events(int(np.clip(6 * len(rows), *_MONTE_CARLO)))
+        expected = replace(expected, weight=expected.weight / stride)[is_clear(expected.points)]
+        if len(expected.weight) < FEWEST_EVENTS:
+            return self
+        parameters, rates = Parameters.of(model, np.zeros(0, int)), self.rates
+        sample = EventRates(
+            model, points[rows], rates.components[rows], rates.area[rows], rates.bodies[rows]
+        )
+        likelihood = OffSourceLikelihood(parameters, sample, expected)
+        everything = np.ones(len(rows), bool), np.ones(len(expected.weight), bool)
+        values = likelihood.maximise(*everything).values
+        factors = np.exp(parameters.design(points) @ (parameters.applies * values[:, None]))
+        return replace(
+            self,
+            selection=replace(self.selection, model=parameters.applied(values)),
+            rates=replace(rates, components=rates.components * factors),
+            counts=self.counts * ratio(likelihood.weights(values).sum(), expected.weight.sum(), 1),
+            error=min(self.error, float(np.hypot(_LEAST_ERROR, len(rows) ** -0.5))),
+        )
+
+
+def _rates_by_tile(selection: Selection, points: EventPoints) -> EventRates:
+    model, centres = selection.model, sphere_points(_TILES)
+    tiles = (points.directions @ centres.T).argmax(axis=1)
+    components, area = np.zeros((len(points), 3)), np.zeros(len(points))
+    bodies = np.zeros((len(points), len(model.sky.bodies)))
+    for tile in np.unique(tiles):
+        part, (ra, dec) = points[rows := tiles == tile], lon_lat(centres[tile])
+        bounds = Circle(
+            float(ra), float(dec), float(separation(part.directions, centres[tile]).max())
+        )
+        rates = EventRates.of(model, selection.observation.spacecraft, part, bounds)
+        components[rows], area[rows], bodies[rows] = rates.components, rates.area, rates.bodies
+    return EventRates(model, points, components, area, bodies)
