@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
+from localisations import write_skymap
 from running import DEC, FT1, FT2, RA, TRIGGER, main_of
 
 import gtbkg
@@ -130,3 +131,35 @@ def test_a_burst_shows_its_numbers_and_has_a_map(found):
         row, column = np.unravel_index(np.nanargmax(image.data), image.shape)
         peak = WCS(image.header).pixel_to_world(column, row)
         assert abs(peak.ra.deg - RA) < 0.3 and abs(peak.dec.deg - DEC) < 0.3
+
+
+@pytest.mark.parametrize("trigger", [TRIGGER, QUIET])
+def test_a_search_reports_a_candidate_or_a_limit(trigger):
+    write_skymap("map.fits", RA + 2, DEC + 1, trigtime=trigger)
+    settings = {"skymap": "map.fits", "adjust": False, "tstop": 100, "hpx_order": 4}
+    result = gtbkg.search_transients(FT1, FT2, "out.fits", reportfile="out.json", **settings)
+    assert_same_as_file(strict("out.json"), "out.fits")
+    gtbkg.search_transients(FT1, FT2, reportfile="draft.txt", **settings)
+    text, best = circular(), result.candidates[0]
+    assert (
+        result.detected == (trigger == TRIGGER) == ("We detect" in text) != ("upper limit" in text)
+    )
+    assert (f"{best['RA']:.3f}, {best['DEC']:.3f}" in text) == result.detected
+    assert result.detected or f"{result.flux_limit:.2e} ph/cm2/s" in text
+
+
+def test_a_blind_search_reports_its_candidates_and_no_limit():
+    settings = {
+        "adjust": False,
+        "nproc": 1,
+        "maxtime": 100,
+        "tstart": TRIGGER - 50,
+        "tstop": TRIGGER + 150,
+    }
+    result = gtbkg.search_transients(FT1, FT2, "out.fits", reportfile="draft.txt", **settings)
+    assert f"We detect a source at RA, Dec = {result.candidates['RA'][0]:.3f}" in circular()
+    settings |= {"tstart": QUIET, "tstop": QUIET + 100}
+    gtbkg.search_transients(FT1, FT2, "out.fits", reportfile="out.json", **settings)
+    assert_same_as_file(strict("out.json"), "out.fits")
+    gtbkg.search_transients(FT1, FT2, reportfile="draft.txt", **settings)
+    assert "sets no upper limit" in circular() and "We detect" not in circular()

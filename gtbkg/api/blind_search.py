@@ -18,8 +18,9 @@ from gtbkg.errors import ParameterError, recorded_warnings, warn
 from gtbkg.files.outputs import Output
 from gtbkg.lat.gti import Gti
 from gtbkg.parallel.workers import Computing
+from gtbkg.products.blind_circular import blind_circular
 from gtbkg.products.blind_search import BlindTransients, blind_bytes, blind_summary
-from gtbkg.products.report import report_bytes
+from gtbkg.products.report import file_and_report
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection
 from gtbkg.selection.times import TimeSelection
@@ -43,18 +44,16 @@ def search_blind(given: Arguments, named: dict[str, Output]) -> BlindTransients:
     """Return the search of all the sky and time in evfile, having written the `named` outputs."""
     settings, criteria = given.settings(BlindSettings), given.settings(Criteria)
     computing, times = given.settings(Computing), given.settings(TimeSelection)
-    report = named.get("reportfile")
     with recorded_warnings() as warnings:
         download = Download.of(given)
-        _refuse_unused(given, report)
+        _refuse_unused(given)
         gti = _searched_time(times, download)
         between = partial(_between, download)
         found = blind_search(between, gti, settings, criteria, computing, given.chatter >= 2)
-    contents, content = {}, blind_bytes(found, [*given.history(), *warnings])
-    if "outfile" in named:
-        contents[named["outfile"]] = content
-    if report:
-        contents[report] = report_bytes(report, given.run(warnings), content, str)
+    run = given.run(warnings)
+    contents = file_and_report(
+        named, run, partial(blind_bytes, found), partial(blind_circular, found)
+    )
     if plot := named.get("plotfile"):
         from gtbkg.products.figures.blind_search import draw_blind_search
         from gtbkg.products.figures.canvas import figure_bytes
@@ -64,7 +63,7 @@ def search_blind(given: Arguments, named: dict[str, Output]) -> BlindTransients:
     return BlindTransients(found)
 
 
-def _refuse_unused(given: Arguments, report: Output | None) -> None:
+def _refuse_unused(given: Arguments) -> None:
     offrad = given.settings(Adjusting).offrad
     for name, value in (("offrad", offrad), ("offfile", given.event_files("offfile") or None)):
         if value is not None:
@@ -72,11 +71,6 @@ def _refuse_unused(given: Arguments, report: Output | None) -> None:
                 f"{name} is for a search round a trigger; a blind one adjusts to all of evfile. "
                 f"Drop {name}, or give trigtime."
             )
-    if report and report.path.lower().removesuffix(".gz").endswith(".txt"):
-        raise ParameterError(
-            f"{report}: a blind search drafts no circular. End the name in .json, or give the "
-            "candidate to gtbkgburst."
-        )
 
 
 def _searched_time(times: TimeSelection, download: Download) -> Gti:

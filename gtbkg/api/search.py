@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from gtbkg.adjust.off_source import Adjusting
@@ -17,7 +18,9 @@ from gtbkg.lat.skymap import SkyMap
 from gtbkg.lat.skymap_file import read_skymap
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
+from gtbkg.products.report import file_and_report
 from gtbkg.products.search import Transients, search_bytes
+from gtbkg.products.search_circular import search_circular
 from gtbkg.products.search_summary import search_summary
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
@@ -67,6 +70,7 @@ def search_transients(
     nproc: int | None = None,
     scheduler: str | None = None,
     workdir: Path | None = None,
+    reportfile: Path | None = None,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
@@ -103,6 +107,8 @@ def search_transients(
         A blind search lists candidates down to this many false alarms a day.
     nproc, scheduler, workdir : optional
         A blind search's processes or dask scheduler, and a directory from which it can resume.
+    reportfile : path, optional
+        Where to write the results as JSON, or the draft of a circular for a name ending in .txt.
     chatter, clobber, debug, gui, mode
         As for `estimate_background`.
 
@@ -121,7 +127,7 @@ def search_transients(
     """
     given = Arguments("gtbkgsearch", locals())
 
-    named = given.outputs(outfile=None, plotfile=None)
+    named = given.outputs(outfile=None, plotfile=None, reportfile=None)
     criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
     settings, times = given.settings(SearchSettings), given.settings(TimeSelection)
     if times.trigtime is None and not given.text("skymap"):
@@ -141,9 +147,10 @@ def search_transients(
         sky = searched_sky(localisation, settings, events)
         selection = download.selection(RoiParameters(sky.bounds.ra, sky.bounds.dec, 180.0), times)
         found = follow_up(selection, sky, settings, criteria, adjusting, offfile)
-    contents = {}
-    if "outfile" in named:
-        contents[named["outfile"]] = search_bytes(found, [*given.history(), *warnings])
+    run = given.run(warnings)
+    contents = file_and_report(
+        named, run, partial(search_bytes, found), partial(search_circular, found)
+    )
     if plot := named.get("plotfile"):
         from gtbkg.products.figures.canvas import figure_bytes
         from gtbkg.products.figures.search import draw_search

@@ -24,7 +24,7 @@ from gtbkg.products.burst_summary import result_lines
 from gtbkg.products.columns import ENERGY_FLUX_UNIT, FLUX_UNIT, Columns, as_table, event_columns
 from gtbkg.products.named_source import mjd_columns, source_cards
 from gtbkg.products.provenance import model_cards, selection_cards
-from gtbkg.products.report import report_bytes
+from gtbkg.products.report import file_and_report
 from gtbkg.products.run import Run
 from gtbkg.search.maps import TsMap
 from gtbkg.unbinned.criteria import Criteria
@@ -176,14 +176,13 @@ class Burst:
 
 def burst_contents(analysis: Analysis, run: Run, named: dict[str, Output]) -> dict[Output, bytes]:
     """Return the content of whichever of outfile, reportfile and plotfile are `named`."""
-    contents = {}
-    content = _burst_bytes(analysis, run) if named.keys() & {"outfile", "reportfile"} else b""
-    if "outfile" in named:
-        contents[named["outfile"]] = content
-    if report := named.get("reportfile"):
-        circular = partial(burst_circular, analysis, run.warnings)
-        quoted = _fit_columns(analysis, analysis.headline)
-        contents[report] = report_bytes(report, run, content, circular, quoted)
+    contents = file_and_report(
+        named,
+        run,
+        lambda _: _burst_bytes(analysis, run),
+        partial(burst_circular, analysis),
+        _fit_columns(analysis, analysis.headline),
+    )
     if plot := named.get("plotfile"):
         from gtbkg.products.figures.burst import draw_burst
         from gtbkg.products.figures.canvas import figure_bytes

@@ -4,7 +4,8 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 from astropy.io import fits
@@ -27,20 +28,31 @@ _TIMES = (
 )
 
 
-def report_bytes(
-    output: Output,
+def file_and_report(
+    named: dict[str, Output],
     run: Run,
-    content: bytes,
-    circular: Callable[[], str],
+    fits_file: Callable[[Sequence[str]], bytes],
+    circular: Callable[[Sequence[str]], str],
     quoted: Columns | None = None,
-) -> bytes:
-    """Return the `circular` if the output's name ends in .txt, and otherwise JSON.
+) -> dict[Output, bytes]:
+    """Return the content of whichever of outfile and reportfile are `named`.
 
-    The JSON has the primary header and every table of the FITS file with this `content`. `quoted`
-    is a table of one row, the numbers that the terminal gives. What is not finite becomes null.
+    `fits_file` makes outfile from the lines of its HISTORY, and `circular` a draft from the warnings.
+    The report is that draft if its name ends in .txt. Otherwise it is JSON of outfile's primary header
+    and tables, and of `quoted`, a table of one row with the numbers that the terminal gives.
     """
-    if output.path.lower().removesuffix(".gz").endswith(".txt"):
-        return circular().encode(errors="backslashreplace")
+    contents, content = {}, cache(lambda: fits_file(run.history))
+    if "outfile" in named:
+        contents[named["outfile"]] = content()
+    if report := named.get("reportfile"):
+        if report.path.lower().removesuffix(".gz").endswith(".txt"):
+            contents[report] = circular(run.warnings).encode(errors="backslashreplace")
+        else:
+            contents[report] = _json(run, content(), quoted)
+    return contents
+
+
+def _json(run: Run, content: bytes, quoted: Columns | None) -> bytes:
     with TABLE_LOCK, fits.open(io.BytesIO(content)) as hdus:
         cards = [card for card in hdus[0].header.cards if card.keyword not in _STRUCTURE]
         tables = {
