@@ -1,5 +1,6 @@
 """gtbkgsearch with no trigger, on simulated events."""
 
+import json
 import os
 import pickle
 import shlex
@@ -110,6 +111,14 @@ def test_a_cluster_gives_the_same_list(on_a_boundary):
         found = search(**on_a_boundary, scheduler=cluster.scheduler_address).candidates
     assert len(found) == 1
     assert found.as_array().tolist() == search(**on_a_boundary).candidates.as_array().tolist()
+
+
+def test_long_windows_alone_find_a_faint_steady_source():
+    simulated("ft1.fits", 5, tstart=0, burstflux=1e-5, burstlength=900)
+    (row,) = search("ft1.fits", mintime=900, maxfar=0.1, reportfile="out.json").candidates
+    assert degrees_from(row, RA, DEC) < 1 and row["TSTOP"] - row["TSTART"] > 800
+    report = json.loads(Path("out.json").read_text())
+    assert report["tables"]["CANDIDATES"]["rows"][0]["FAR"] == row["FAR"]
 
 
 def test_bad_time_lists_only_what_is_beyond_doubt():

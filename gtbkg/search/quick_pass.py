@@ -27,6 +27,8 @@ _SHARP, _SHORT = 0.6, 3000.0
 # The score overstates ln B in windows longer than this (s), by this much for each e-fold.
 _LONG, _OVERSTATED = 100.0, 0.3
 _USUAL_PLANE, _SOFT_PLANE = 1, 2
+# The score is on the scale of a search with so many durations.
+_USUAL_DURATIONS = 41
 # A window reaches this share of the longest duration to either side of its seed.
 REACH = 0.6
 
@@ -53,7 +55,8 @@ def quick_pass(
     if not len(seeds):
         return Seeds(*np.zeros((3, 0)))
     exposure, steps = field.exposure, field.exposure.steps
-    shortest, longest = windows.durations[[0, -1]]
+    # The area changes within a long window, so a long mintime is left to the search itself.
+    shortest, longest = min(windows.durations[0], 1.0), windows.durations[-1]
     ends = np.log([6 / (_AREA * shortest), 6 / (_MEAN_AREA * max(longest, _SHORT))])
     fluxes = np.exp(np.arange(ends[0], min(ends) - 1, -np.log(_FLUX_FACTOR)))
     step = steps.at(field.time)
@@ -107,6 +110,7 @@ def quick_pass(
         gain -= _OVERSTATED * np.log(np.maximum(length / _LONG, 1))
         best = np.arange(len(rows)), gain.argmax(axis=1)
         score[rows], start[rows], stop[rows] = gain[best], first[best], last[best]
+    score += np.log(_USUAL_DURATIONS / len(windows.durations))
     return Seeds(score + np.log(2 * np.pi * np.radians(widths) ** 2 / area), start, stop)
 
 
