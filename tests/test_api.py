@@ -19,7 +19,7 @@ from regions import CircleSkyRegion
 from running import DEC, FT1, FT2, RA, TRIGGER, example, load, model_path
 
 import gtbkg
-from gtbkg.lat.headers import utc
+from gtbkg.dates import utc
 from gtbkg.tools.par.pfiles import packaged
 
 FUNCTIONS = {

@@ -14,6 +14,7 @@ from running import FT1, FT2, edited, example, with_rows
 from sky import galactic_axes, unit
 
 import gtbkg
+from gtbkg.dates import utc
 from gtbkg.files.inputs import input_files
 from gtbkg.lat import ft2, ft2_table
 from gtbkg.lat.bin_files import read_energy_bins, read_time_bins
@@ -21,7 +22,6 @@ from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.events import Events
 from gtbkg.lat.frames import GALACTIC, separation
-from gtbkg.lat.headers import utc
 
 
 def same(evfile=FT1, scfile=FT2):

@@ -12,8 +12,8 @@ from running import FT1, FT2, TRIGGER, collected_warnings, example, shell
 import gtbkg
 from gtbkg import GtbkgError, values
 from gtbkg.checks import Checked, Declaration
+from gtbkg.dates import utc
 from gtbkg.lat.event_class import EventClass, caldb_name, parse_evtype
-from gtbkg.lat.headers import utc
 from gtbkg.tools.par.par_file import ParFile
 
 # Importing a tool's function declares its parameters.

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from astropy.time import Time
     from numpy.typing import ArrayLike
 
-    from gtbkg.api.common import Moment, Number
+    from gtbkg.api.common import Number, TimeLike
 
 
 @public
@@ -38,14 +38,14 @@ def analyze_burst(
     evfile: Paths | Events,
     scfile: Paths | Spacecraft,
     outfile: Path | None = None,
-    trigtime: Moment | None = None,
+    trigtime: TimeLike | None = None,
     ra: Number | None = None,
     dec: Number | None = None,
     *,
     center: SkyCoord | None = None,
     locerr: Number = 0,
-    tstart: Moment | None = None,
-    tstop: Moment | None = None,
+    tstart: TimeLike | None = None,
+    tstop: TimeLike | None = None,
     dtime: Number | None = None,
     tbinfile: Path | ArrayLike | Time | None = None,
     rad: Number = DEFAULT_RAD,
@@ -72,7 +72,7 @@ def analyze_burst(
     tbinalg: str = "AUTO",
     ntbins: int = 20,
     decay: str | None = None,
-    decaystart: Moment | None = None,
+    decaystart: TimeLike | None = None,
     source: str | None = None,
     reportfile: Path | None = None,
     chatter: int = 0,

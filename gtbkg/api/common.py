@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from astropy.units import Quantity
 
 Number: TypeAlias = "float | Quantity | str"
-Moment: TypeAlias = "float | Quantity | Time | datetime | str"
+TimeLike: TypeAlias = "float | Quantity | Time | datetime | str"
 NEEDS_FT2 = "to name the FT2 spacecraft file"
 
 

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from astropy.time import Time
     from numpy.typing import ArrayLike
 
-    from gtbkg.api.common import Moment, Number
+    from gtbkg.api.common import Number, TimeLike
     from gtbkg.products.gammapy_unbinned import UnbinnedLatDataset
     from gtbkg.products.threeml_plugin import UnbinnedLatLike
     from gtbkg.unbinned.likelihood import BackgroundCounts
@@ -60,12 +60,12 @@ class UnbinnedDataset:
         evfile: Paths | Events,
         scfile: Paths | Spacecraft,
         *,
-        trigtime: Moment | None = None,
+        trigtime: TimeLike | None = None,
         ra: Number | None = None,
         dec: Number | None = None,
         center: SkyCoord | None = None,
-        tstart: Moment | None = None,
-        tstop: Moment | None = None,
+        tstart: TimeLike | None = None,
+        tstop: TimeLike | None = None,
         tbinfile: Path | ArrayLike | Time | None = None,
         rad: Number = DEFAULT_RAD,
         emin: Number = 100,
@@ -124,7 +124,9 @@ class UnbinnedDataset:
         rate = {"BKG_RATE": (photons.background, "s-1 sr-1 MeV-1")}
         return as_table(event_columns(photons.table) | rate)
 
-    def npred_background(self, tstart: Moment | None = None, tstop: Moment | None = None) -> float:
+    def npred_background(
+        self, tstart: TimeLike | None = None, tstop: TimeLike | None = None
+    ) -> float:
         """Return the predicted background counts, by default of the dataset's whole time.
 
         `tstart` and `tstop` are seconds from the trigger, or dates, within that time.
@@ -132,7 +134,7 @@ class UnbinnedDataset:
         return self._background(tstart, tstop).counts
 
     def npred_background_error(
-        self, tstart: Moment | None = None, tstop: Moment | None = None
+        self, tstart: TimeLike | None = None, tstop: TimeLike | None = None
     ) -> float:
         """Return the systematic error of `npred_background`, in counts."""
         background = self._background(tstart, tstop)
@@ -169,7 +171,7 @@ class UnbinnedDataset:
 
         return UnbinnedLatDataset(name, SourceSum.of(self._data))
 
-    def _background(self, tstart: Moment | None, tstop: Moment | None) -> BackgroundCounts:
+    def _background(self, tstart: TimeLike | None, tstop: TimeLike | None) -> BackgroundCounts:
         if tstart is None and tstop is None:
             return self._data.background
         first, last = self._data.selection.observation.intervals.span

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from regions import Regions, SkyRegion
 
-    from gtbkg.api.common import Moment, Number
+    from gtbkg.api.common import Number, TimeLike
 
 
 @public
@@ -66,9 +66,9 @@ def estimate_background(
     roifile: Path | None = None,
     regfile: Path | None = None,
     region: SkyRegion | Regions | Sequence[SkyRegion] | None = None,
-    trigtime: Moment | None = None,
-    tstart: Moment | None = None,
-    tstop: Moment | None = None,
+    trigtime: TimeLike | None = None,
+    tstart: TimeLike | None = None,
+    tstop: TimeLike | None = None,
     dtime: Number | None = None,
     tbinfile: Path | ArrayLike | Time | None = None,
     ebinalg: str = "LOG",

@@ -11,9 +11,9 @@ from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import finish
 from gtbkg.api.unbinned_selection import Download
 from gtbkg.burst.follow_up import SearchSettings, follow_up, searched_sky
+from gtbkg.dates import utc
 from gtbkg.errors import ParameterError, recorded_warnings, warn
 from gtbkg.lat.events import Events
-from gtbkg.lat.headers import utc
 from gtbkg.lat.skymap import SkyMap
 from gtbkg.lat.skymap_file import read_skymap
 from gtbkg.lat.spacecraft import Spacecraft
@@ -28,7 +28,7 @@ from gtbkg.unbinned.criteria import Criteria
 from gtbkg.values import Path, Paths
 
 if TYPE_CHECKING:
-    from gtbkg.api.common import Moment, Number
+    from gtbkg.api.common import Number, TimeLike
     from gtbkg.products.blind_search import BlindTransients
 
 # A trigtime this far (s) from the sky map's own is likely to be a mistake.
@@ -44,9 +44,9 @@ def search_transients(
     skymap: Path | None = None,
     credible: float = 0.99,
     hpx_order: int = 6,
-    trigtime: Moment | None = None,
-    tstart: Moment | None = None,
-    tstop: Moment | None = None,
+    trigtime: TimeLike | None = None,
+    tstart: TimeLike | None = None,
+    tstop: TimeLike | None = None,
     mintime: Number = 0.1,
     maxtime: Number = 86400,
     rad: Number = 12,

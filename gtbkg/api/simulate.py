@@ -21,7 +21,7 @@ from gtbkg.values import Path, Paths
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
 
-    from gtbkg.api.common import Moment, Number
+    from gtbkg.api.common import Number, TimeLike
 
 
 @public
@@ -38,9 +38,9 @@ def simulate_events(
     dec: Number | None = None,
     center: SkyCoord | None = None,
     rad: Number | None = None,
-    trigtime: Moment | None = None,
-    tstart: Moment | None = None,
-    tstop: Moment | None = None,
+    trigtime: TimeLike | None = None,
+    tstart: TimeLike | None = None,
+    tstop: TimeLike | None = None,
     emin: Number | None = None,
     emax: Number | None = None,
     thetamax: Number | None = None,

@@ -4,8 +4,7 @@ import numpy as np
 from astropy.io import fits
 
 from gtbkg.arrays import Array
-from gtbkg.dates import mjd
-from gtbkg.dates import utc as utc
+from gtbkg.dates import mjd, utc
 from gtbkg.files.fits_output import Cards, table_hdu
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.clock import MJDREFF, MJDREFI

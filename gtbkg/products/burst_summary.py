@@ -5,10 +5,9 @@ from dataclasses import astuple
 import numpy as np
 
 from gtbkg.burst.result import LIKELY, Analysis
-from gtbkg.dates import mjd
+from gtbkg.dates import mjd, utc
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.headers import utc
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.products.adjustment import adjustment_lines
 from gtbkg.products.measurements import percent

@@ -6,8 +6,8 @@ import numpy as np
 
 from gtbkg.burst.follow_up import FollowUp
 from gtbkg.burst.transient import Transient
+from gtbkg.dates import utc
 from gtbkg.lat.frames import lon_lat
-from gtbkg.lat.headers import utc
 from gtbkg.products.adjustment import adjustment_lines
 from gtbkg.products.burst_summary import limit_terms, response_line, time_span
 from gtbkg.products.summary import model_line

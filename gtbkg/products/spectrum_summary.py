@@ -45,7 +45,7 @@ def shape_text(fit: FitResult) -> str:
     wording = {
         "CUTOFF": ", cut-off {ECUT}",
         "LOGPAR": f" at {spectrum.shape.pivot:g} MeV, beta {{BETA}}",
-        "BPL": ", and {INDEX2} beyond a break at {EBREAK}",
+        "BPL": ", and {INDEX2} beyond a break ({EBREAK})",
     }
     return wording.get(spectrum.shape.name, "").format(**texts)
 
@@ -93,7 +93,7 @@ def _text(measured: Measurement, unit: str = "") -> str:
     if np.isinf(above) or np.isinf(below) or (unit and below == value):
         bounds = (("above", value - below), ("below", value + above))
         known = [
-            f"{side} {float(f'{end:.3g}'):g}{unit} (1 sigma)"
+            f"{side} {float(f'{end:.3g}'):g}{unit} at 1 sigma"
             for side, end in bounds
             if np.isfinite(end) and end != 0
         ]

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from gtbkg.arrays import Array
 from gtbkg.burst.blind_candidate import BlindCandidate
 from gtbkg.burst.blind_search import BlindResult
+from gtbkg.dates import utc
 from gtbkg.lat.frames import from_galactic, lon_lat, offset_by
-from gtbkg.lat.headers import utc
 from gtbkg.products.figures.canvas import set_up
 
 _WITH_PHOTONS, _NUMBERED = 4, 20

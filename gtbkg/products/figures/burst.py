@@ -10,13 +10,12 @@ from gtbkg.arrays import Array
 from gtbkg.burst.result import Analysis
 from gtbkg.burst.sky_view import SHOWN, mapped_time, ts_map
 from gtbkg.burst.transient import WindowFit
-from gtbkg.dates import DAY, mjd
+from gtbkg.dates import DAY, mjd, utc
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import lon_lat, separation
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.headers import utc
 from gtbkg.products.figures.canvas import set_up
 from gtbkg.products.figures.sed import draw_sed
 from gtbkg.response.source_response import source_exposure

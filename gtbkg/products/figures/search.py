@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 
 from gtbkg.arrays import Array
 from gtbkg.burst.follow_up import FollowUp
+from gtbkg.dates import utc
 from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import lon_lat, separation, unit_vectors
-from gtbkg.lat.headers import utc
 from gtbkg.model.coordinates import LIMB_ZENITH
 from gtbkg.products.figures.canvas import set_up
 from gtbkg.response.source_response import FIELD_OF_VIEW
