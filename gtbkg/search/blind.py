@@ -185,7 +185,7 @@ class BlindSearch:
         log_factor -= counts * np.log(self._norm(candidate, counts))
         candidate = replace(candidate, log_factor=float(log_factor))
         flux = counts / max(float(exposure[0, 0]), LEAST_EXPOSURE)
-        far = float(np.exp(min(self._log_rate - log_factor, 100)))
+        far = float(np.exp(min(self._log_rate - float(log_factor), 100.0)))
         return Peak(candidate, counts, flux, far, (candidate.start, candidate.stop))
 
     def _norm(self, candidate: Candidate, own: float) -> float:
