@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -49,10 +49,11 @@ class BlindResult:
     stretches: int
     reused: int
 
-    @property
+    @cached_property
     def days(self) -> float:
-        """The length of the stretches that were searched, gaps within them included."""
-        return float(np.diff(_cores(self.gti, self.settings.maxtime)).sum() / DAY)
+        """The sum, over the stretches, of the time from the first to the last good moment."""
+        cores = _cores(self.gti, self.settings.maxtime)
+        return float(sum(np.ptp((self.gti & Gti.union(*core)).span) for core in cores) / DAY)
 
     def significance(self, one: BlindCandidate) -> float:
         """Return the sigmas of the chance of a false alarm as good anywhere in this search."""
