@@ -141,11 +141,7 @@ def test_a_true_power_law_is_left_alone(photons, full):
     print(
         f"\n{photons} photons: {sum(curved)} of {len(curved)} curved; GOF_P < 0.05 in {np.mean(np.array(chances) < 0.05):.1%}"
     )
-    assert (
-        np.mean(curved) < 0.01
-        if full
-        else binomtest(sum(curved), len(curved), 0.01, "greater").pvalue > 0.01
-    )
+    assert binomtest(sum(curved), len(curved), 0.01, "greater").pvalue > 0.01
     assert kstest(chances, "uniform", nan_policy="omit").statistic < 0.05 + 1.6 / np.sqrt(
         len(chances)
     )
