@@ -5,19 +5,20 @@ import subprocess
 import sys
 from pathlib import Path
 
-import healpy
 import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from running import needs
 from sky import unit
 
 from gtbkg.errors import GtbkgWarning, InputError
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.skymap_file import read_skymap
 
+healpy = needs("healpy")
 CENTRE, SIGMA, NSIDE = unit(80.0, -35.0), np.radians(6), 32
 GPS_TO_MET = 662342413
 
