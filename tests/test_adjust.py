@@ -246,7 +246,9 @@ def test_every_kind_of_output_is_adjusted_alike(download):
     )
 
 
-@pytest.mark.parametrize("flux", [1e-3, 0.1], ids=["bright", "blinding"])
+@pytest.mark.parametrize(
+    "flux", [pytest.param(1e-3, marks=pytest.mark.slow), 0.1], ids=["bright", "blinding"]
+)
 def test_a_burst_and_its_afterglow_do_not_leak_in(download, flux, full):
     stages = (0, 100, flux), (100, 900, flux / 30), (1000, 7000, flux / 1000)
     changes = []

@@ -11,7 +11,9 @@ from gtbkg.burst.blocks import BlockLikelihood
 from gtbkg.products.measurements import percent, scientific, with_error
 
 
-@pytest.mark.parametrize("flux", [3e-4, 4e-3, 0.06])
+@pytest.mark.parametrize(
+    "flux", [3e-4, *(pytest.param(f, marks=pytest.mark.slow) for f in (4e-3, 0.06))]
+)
 def test_a_square_burst_has_no_precursor_and_no_afterglow(flux, full, monkeypatch):
     monkeypatch.delenv("CALDB")
     orbit, model = gtbkg.Spacecraft.read(FT2), gtbkg.Model.read("P8R3_SOURCE")

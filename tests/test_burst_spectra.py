@@ -219,6 +219,7 @@ def afterglow(decays, seed=1):
     return parts
 
 
+@pytest.mark.slow
 def test_a_broken_decay_through_gaps_and_its_adaptive_bins(without_caldb):
     request = {
         "trigtime": TRIGGER,
