@@ -76,22 +76,42 @@ def test_the_significance_has_a_normal_tail_in_flight_data(name, full):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("adjust", [True, False])
 @pytest.mark.parametrize("name", QUIET)
-def test_a_pixels_limit_is_gtbkgbursts(name, full):
+def test_a_pixels_limit_is_gtbkgbursts(name, adjust, full):
+    """The two tools adjust the model to different events, which adds to the scatter."""
     (centre, _, cuts), files, ratios = QUIET[name], loaded(name), []
-    start, skymap = files[0].gti.span[0], write_skymap("map.fit", *centre)
-    for trigger, stop in [(4000, 10_000), (15_000, 10_000), (26_000, 4000)][: 3 if full else 1]:
-        request = {"trigtime": start + trigger, "tstop": stop, **cuts}
-        rows = gtbkg.search_transients(*files, skymap=skymap, **request).skymap
+    (start, stop), skymap = files[0].gti.span, write_skymap("map.fit", *centre)
+    rng = np.random.default_rng(7)
+    for length in [10_000, 4000, 10_000, 4000, 10_000][: 5 if full else 1]:
+        request = {"trigtime": rng.uniform(start, stop - 10_000), "tstop": length, "adjust": adjust}
+        rows = gtbkg.search_transients(*files, skymap=skymap, **request | cuts).skymap
         rows = rows[np.isfinite(rows["FLUX_UL"])]
-        for row in rows[np.linspace(0, len(rows) - 1, 8 if full else 3).astype(int)]:
-            fixed = gtbkg.analyze_burst(*files, ra=row["RA"], dec=row["DEC"], tsmin=1e9, **request)
-            ratios.append(row["FLUX_UL"] / fixed.intervals["FLUX_UL"][0])
+        for row in rows[rng.permutation(len(rows))[: 12 if full else 2]]:
+            ratios.append(row["FLUX_UL"] / fixed_limit(files, row, request | cuts))
     misses = np.abs(np.subtract(ratios, 1))
-    print(
-        f"\n{name}: {np.sum(misses < 0.05)} of {len(misses)} within 5%: {np.sort(ratios).round(3)}"
-    )
-    assert np.median(misses) < 0.05 and misses.max() < 0.2
+    print(f"\n{name}, adjust={adjust}: {np.sum(misses < 0.05)} of {len(misses)} within 5%;")
+    print(f"least, median and greatest ratio {np.percentile(ratios, [0, 50, 100]).round(3)}")
+    assert np.mean(misses < 0.05) >= (0.95 if adjust else 1) and misses.max() < 0.1
+
+
+def fixed_limit(files, row, request):
+    fixed = gtbkg.analyze_burst(*files, ra=row["RA"], dec=row["DEC"], tsmin=1e9, **request)
+    return fixed.intervals["FLUX_UL"][0]
+
+
+@pytest.mark.parametrize(
+    ("adjust", "trigger", "stop", "position"),
+    [(True, 26_000, 4000, (184.9, 22.0)), (False, 27_300, 10_000, (182.8, 29.3))],
+)
+def test_a_limit_beside_a_faded_blazar_is_not_too_low(adjust, trigger, stop, position):
+    """4C +21.35 was at a fifth of its usual flux, which takes a tenth off the background near it."""
+    files, skymap = loaded("extended2020"), write_skymap("map.fit", *QUIET["extended2020"][0])
+    request = {"trigtime": files[0].gti.span[0] + trigger, "tstop": stop, "adjust": adjust}
+    rows = gtbkg.search_transients(*files, skymap=skymap, evclass=8, **request).skymap
+    row = min(rows, key=lambda row: degrees_from(row, *position))
+    limit = fixed_limit(files, row, request | {"evclass": 8})
+    assert row["FLUX_UL"] == pytest.approx(limit, rel=0.05)
 
 
 @pytest.mark.slow

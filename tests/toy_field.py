@@ -7,11 +7,12 @@ from truth import around
 from gtbkg import Model
 from gtbkg.lat.cuts import Circle, Cuts, Range
 from gtbkg.lat.frames import east_north
+from gtbkg.response.fisheye import towards_boresight
 from gtbkg.response.source_irfs import model_irfs
+from gtbkg.search.background_map import BackgroundMap
 from gtbkg.search.bayes_factor import INDICES
 from gtbkg.search.exposure import Exposure, Steps
 from gtbkg.search.field import Field
-from gtbkg.search.limits import BackgroundMap
 from gtbkg.search.region import ErrorCircle
 from gtbkg.search.response_table import RING_RADII, ResponseTable, cos_theta_bins
 
@@ -49,7 +50,8 @@ class Toy:
 
     def background_map(self):
         points = ErrorCircle(Circle(80.0, -35.0, self.radius), 1e4).sample(2000)
-        return BackgroundMap(np.zeros(2000), points, np.full(2000, self.expected / 2000))
+        counts = np.full(2000, self.expected / 2000)
+        return BackgroundMap(np.zeros(2000), points, counts, np.full(2000, -1))
 
     def burst(self, rng, count, position=CENTRE, start=0.0, stop=None, plane=1):
         """The like, for so many photons within the reach."""
@@ -59,11 +61,14 @@ class Toy:
         rows, ring = np.divmod(cells, chance.shape[1])
         cosines, turns = np.cos(np.radians(RING_RADII[ring])), rng.uniform(0, 2 * np.pi, count)
         times = rng.uniform(start, stop or self.duration, count)
-        return times, around(position, cosines, turns), rows
+        directions, theta = around(position, cosines, turns), np.arccos(position @ BORESIGHT)
+        shift = self.table.fisheye[rows, cos_theta_bins(np.cos(theta))] * np.sin(theta)
+        return times, towards_boresight(directions, position, BORESIGHT, np.degrees(shift)), rows
 
     def field(self, *parts, error=0.0):
         time, directions, rows = map(np.concatenate, zip(*parts, strict=True))
         scale = np.tile(1 / self.rates[rows], (5, 1)).astype(np.float32)
-        weight = np.ones(len(time), np.float32)
-        field = Field(time, directions, rows, scale, weight, self.exposure, self.expected, error)
+        ones = np.ones(len(time), np.float32)
+        events = time, directions, directions, rows, scale, ones, ones
+        field = Field(*events, self.exposure, self.expected, error)
         return field[np.argsort(time)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,13 +44,21 @@ _LEAST_EXTRA, _MOST_FOR_CONE, _MOST_FOR_FIELD = 0.02, 0.05, 0.25
 _TARGET_VARIABILITY = 1.5
 
 
+class SourceFit(NamedTuple):
+    """A source's fitted flux over its usual flux, and the fractional error of that."""
+
+    factor: float
+    error: float
+
+
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """The adjusted `model`, and the fit to so many off-source `events` that gave it.
 
     `extra_systematic` is a fractional error that is added in quadrature for a poor fit, for
     `anomalies`, and for tension with the priors. `bright_time` is the good time (s) in which the
-    whole field was left out, because the source was bright.
+    whole field was left out, because the source was bright. `targets` has the fits, by source number,
+    of the sources that `model` holds at their usual flux.
     """
 
     model: Model
@@ -61,20 +70,18 @@ class Adjustment:
     anomalies: list[Anomaly]
     extra_systematic: float
     bright_time: float
+    targets: dict[int, SourceFit]
+
+    @property
+    def source_factors(self) -> dict[int, float]:
+        """The factor on the flux of each of the model's sources that was changed, by its number."""
+        factors = self.parameters.source_factors(self.posterior.values)
+        return {number: factor for number, factor in factors.items() if factor != 1}
 
     @property
     def scaled_sources(self) -> Array:
-        """The numbers of the model's sources whose flux was changed."""
-        return self.parameters.sources[self._log_factors != 0]
-
-    @property
-    def source_factors(self) -> Array:
-        """The factor on the flux of each of `scaled_sources`."""
-        return np.exp(self._log_factors[self._log_factors != 0])
-
-    @property
-    def _log_factors(self) -> Array:
-        return self.posterior.values[len(self.parameters.smooth) :] * self.parameters.source_sigma
+        """The numbers of those sources."""
+        return np.array(list(self.source_factors), int)
 
 
 def adjusted(
@@ -169,6 +176,7 @@ def _fitted(
         _prior_tension_systematic(likelihood, posterior, used),
     ]
     targets = np.zeros(0, int) if targets is None else targets
+    target_fits = _source_fits(likelihood.parameters, posterior, targets)
     posterior = posterior.without(likelihood.parameters.of_sources(targets))
     adjusted = with_variability(likelihood.parameters.applied(posterior.values), targets, 0)
     # The result is for this request alone, so it is the total that must be known, and less the part.
@@ -185,8 +193,18 @@ def _fitted(
         anomalies=anomalies,
         extra_systematic=float(np.linalg.norm(extra_errors)),
         bright_time=float(bright_time),
+        targets=target_fits,
     )
     return adjustment, adjustment.events
+
+
+def _source_fits(
+    parameters: Parameters, posterior: Posterior, numbers: Array
+) -> dict[int, SourceFit]:
+    errors = np.sqrt(posterior.covariance.diagonal()[len(parameters.smooth) :])
+    factors = parameters.source_factors(posterior.values).items()
+    fits = zip(factors, errors * parameters.source_sigma, strict=True)
+    return {n: SourceFit(factor, float(error)) for (n, factor), error in fits if n in numbers}
 
 
 def _likelihood(

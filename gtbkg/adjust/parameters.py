@@ -129,6 +129,11 @@ class Parameters:
         """The name of each of `sources`."""
         return [source_name(self.model, number) for number in self.sources]
 
+    def source_factors(self, values: Array) -> dict[int, float]:
+        """Return the factor that these values put on each of `sources`, by its number."""
+        factors = np.exp(values[len(self.smooth) :] * self.source_sigma)
+        return dict(zip(self.sources.tolist(), factors.tolist(), strict=True))
+
     def of_sources(self, numbers: Array) -> Array:
         """Return the indices of the parameters that scale any of these sources."""
         return len(self.smooth) + np.flatnonzero(np.isin(self.sources, numbers))

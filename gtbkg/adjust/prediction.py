@@ -81,7 +81,7 @@ def _warn_of_scaled_sources(adjustment: Adjustment, plain: Prediction, has_budge
     errors = plain.uncertainty if has_budget else plain.errors_of(plain.selection)
     # A source's entry in the errors is its counts times its variability.
     scatter = dict(zip(errors.names, errors.shifted(plain.components, (0, 1)), strict=True))
-    for number, scale in zip(adjustment.scaled_sources, adjustment.source_factors, strict=True):
+    for number, scale in adjustment.source_factors.items():
         name = source_name(model, number)
         added = scatter.get(name, 0) / variabilities(model)[number] * (1 - 1 / scale)
         if abs(added) > _NOTABLE * (total - added):

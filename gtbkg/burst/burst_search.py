@@ -14,10 +14,11 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.frames import separation
 from gtbkg.progress import progress
 from gtbkg.response.track import FixedPosition
+from gtbkg.search.background_map import BackgroundMap
 from gtbkg.search.candidates import Search, thinned_round
 from gtbkg.search.dataset_field import background_map, search_field
 from gtbkg.search.field import Field
-from gtbkg.search.limits import BackgroundMap, RegionLimit, region_limit
+from gtbkg.search.limits import RegionLimit, region_limit
 from gtbkg.search.maps import TsMap
 from gtbkg.search.region import ErrorCircle
 from gtbkg.search.windows import Windows

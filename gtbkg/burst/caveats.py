@@ -97,7 +97,7 @@ def warn_of_flaring_sources(
     """
     if adjustment is None:
         return
-    for number, factor in zip(adjustment.scaled_sources, adjustment.source_factors, strict=True):
+    for number, factor in adjustment.source_factors.items():
         if separations[number] < reach and factor > _FLARING:
             warn(
                 f"{source_name(adjustment.model, number)}, {separations[number]:.1f}° from ra and "

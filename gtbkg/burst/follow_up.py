@@ -1,11 +1,13 @@
 """A trigger's follow-up over its sky map: candidates, maps of TS and limits, and the coverage."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.arrays import Array
+from gtbkg.burst.map_limits import MapLimits
 from gtbkg.burst.transient import Transient
 from gtbkg.checks import Checked, within
 from gtbkg.errors import InputError, ParameterError
@@ -21,8 +23,7 @@ from gtbkg.model.sources import usual_fluxes
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
 from gtbkg.response.track import FixedPosition
 from gtbkg.search.candidates import Search, thinned_round
-from gtbkg.search.dataset_field import background_map, search_field
-from gtbkg.search.limits import region_limit
+from gtbkg.search.dataset_field import search_field
 from gtbkg.search.maps import Coverage, PixelMaps
 from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
@@ -178,11 +179,14 @@ def follow_up(
         transients.append(Transient.of(dataset, candidate, rad, criteria))
     transients.sort(key=lambda one: (-one.significance, one.false_alarms))
 
-    field, background = thinned_round(field, windows, brightest), background_map(dataset, field)
+    thinned = partial(thinned_round, windows=windows, candidate=brightest)
+    usual = selection.model.sky.source_variability
+    variability = np.where(np.isin(np.arange(len(usual)), targets), usual, 0.0)
+    map_limits, field = MapLimits(dataset, field, thinned, variability, criteria.cl), thinned(field)
     probability = sky.skymap.probability_in(sky.pixels, settings.hpx_order)
-    maps = PixelMaps.of(field, background, settings.hpx_order, sky.pixels, probability, criteria.cl)
+    maps = PixelMaps.of(field, map_limits.at, settings.hpx_order, sky.pixels, probability)
     coverage = Coverage.of(field, sky.skymap, sky.prior, settings.hpx_order, (start, stop))
-    limit = region_limit(field, background, sky.prior, criteria.cl).flux
+    limit = map_limits.anywhere_in(sky.prior)
     energy = float(dataset.power_laws.mean_energy(criteria.ulindex))
     return FollowUp(
         sky, prediction, irfs, criteria, windows, transients, maps, coverage, limit, energy

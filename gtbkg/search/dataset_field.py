@@ -6,10 +6,10 @@ from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.lat.frames import dot
 from gtbkg.model.expected_events import ExpectedEventSampler
 from gtbkg.response.fisheye import ANY_TYPE, undo_fisheye
+from gtbkg.search.background_map import BackgroundMap
 from gtbkg.search.bayes_factor import INDICES
 from gtbkg.search.exposure import Exposure, Steps
 from gtbkg.search.field import Field
-from gtbkg.search.limits import BackgroundMap
 from gtbkg.search.response_table import ResponseTable, cos_theta_bins
 from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.event_response import background_of_type
@@ -43,18 +43,20 @@ def search_field(
         float(ratio(timeline.livetime @ timeline.live_fraction, timeline.livetime.sum(), 1)),
         by_type=bool(np.any(types != ANY_TYPE)),
     )
-    rows, scale = table.rows(points.energy, types)
+    rows, scale, sharpness = table.rows(points.energy, types, points.cos_theta)
     scale *= observation.spacecraft.live_fraction_at(points.time) / background_of_type(
         photons, irfs
     )
     scale *= _own_azimuth_factors(dataset, table, rows)
     return Field(
         time=points.time,
+        measured=points.directions,
         directions=undo_fisheye(
             irfs, points.directions, points.energy, photons.pointing.z_axis, types=types
         ),
         rows=rows,
         scale=scale.astype(np.float32),
+        sharpness=sharpness.astype(np.float32),
         weight=np.ones(len(rows), np.float32),
         exposure=Exposure(table, Steps.of(timeline), observation.cuts, min(rad, _WIDEST_REACH)),
         expected=background.counts,
@@ -80,8 +82,8 @@ def background_map(dataset: Dataset, field: Field) -> BackgroundMap:
     """Return the dataset's background as weighted points, fine enough for the field's reach."""
     model, observation = dataset.selection.model, dataset.selection.observation
     if not len(observation.gti):
-        return BackgroundMap(np.zeros(0), np.zeros((0, 3)), np.zeros(0))
+        return BackgroundMap(np.zeros(0), np.zeros((0, 3)), np.zeros(0), np.zeros(0, int))
     whole, each = 1 - np.cos(np.radians([observation.cuts.roi.radius, field.exposure.reach]))
     sampler = ExpectedEventSampler(model, observation.spacecraft, observation.gti, observation.cuts)
     events = sampler.events(int(np.clip(_POINTS_IN_REACH * whole / each, *_POINTS)))
-    return BackgroundMap(events.points.time, events.points.directions, events.weight)
+    return BackgroundMap(events.points.time, events.points.directions, events.weight, events.source)

@@ -139,15 +139,15 @@ class Exposure:
             shares *= [np.interp(distance, distances, share) for share in by_index]
         return shares
 
-    def angles(self, positions: Array, steps: Array, planes: slice) -> tuple[Array, Array]:
-        """Return the table's bins of cos θ (position, step), which are 0 behind the Earth, and its
-        azimuth factors (index, position, step)."""
+    def angles(self, positions: Array, steps: Array, planes: slice) -> tuple[Array, Array, Array]:
+        """Return cos θ (position, step); the table's bins of it, which are 0 behind the Earth; and
+        its azimuth factors (index, position, step)."""
         x, y, z, up = self.steps.cosines(positions, steps)
         bins = cos_theta_bins(z) * (_zenith_bins(up) > 0)
-        return bins, self.table.azimuth_factor(planes, bins, x, y)
+        return z, bins, self.table.azimuth_factor(planes, bins, x, y)
 
     def by_step(self, positions: Array, planes: slice) -> tuple[Array, Array, Array]:
-        """Return `angles` in every step, and the area in cm² there: (index, position, step)."""
+        """Return the bins and factors of `angles` in every step, and the area in cm² there."""
         x, y, z, up = self.steps.cosines(positions, slice(None))
         zenith = _zenith_bins(up)
         bins = cos_theta_bins(z) * (zenith > 0)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from gtbkg.arrays import Array, chunks
-from gtbkg.lat.frames import normalised
+from gtbkg.lat.frames import dot, normalised
 from gtbkg.search.exposure import Exposure
 
 # Positions are taken together in cubes of this side (radians), which share their events.
@@ -22,17 +22,21 @@ _LEAST_IN_ROI = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """Events in order of `time`, with their unit vectors and their `rows` of the response table.
+    """Events in order of `time`, with their `measured` unit vectors and `rows` of the response table.
 
+    `directions` have the fisheye shift roughly undone, so they are where to look for a source.
     `scale` (index, event) turns the table's density into the source's rate over the background's,
-    in cm² s. Each event counts `weight` times, which is 1 unless a bright source was thinned.
+    in cm² s, and `sharpness` is the solid angle of the row's PSF over that of the event's own.
+    Each event counts `weight` times, which is 1 unless a bright source was thinned.
     `expected` is the number of background events, and `error` its fractional error.
     """
 
     time: Array
+    measured: Array
     directions: Array
     rows: Array
     scale: Array
+    sharpness: Array
     weight: Array
     exposure: Exposure
     expected: float
@@ -42,7 +46,7 @@ class Field:
         return len(self.time)
 
     def __getitem__(self, events: Array | slice) -> Field:
-        names = ("time", "directions", "rows", "weight")
+        names = ("time", "measured", "directions", "rows", "sharpness", "weight")
         kept = {name: getattr(self, name)[events] for name in names}
         return replace(self, scale=self.scale[:, events], **kept)
 
@@ -73,12 +77,20 @@ class Field:
 
         It is 0 beyond `reach` degrees, which is the exposure's unless it is given.
         """
-        exposure, cosines = self.exposure, positions @ self.directions[events].T
-        cos_bins, factors = exposure.angles(positions, self._steps[events], planes)
+        exposure, cosines = self.exposure, positions @ self.measured[events].T
+        steps, rows, sharpness = self._steps[events], self.rows[events], self.sharpness[events]
+        source_z, cos_bins, factors = exposure.angles(positions, steps, planes)
         cos_bins *= cosines >= np.cos(np.radians(reach or exposure.reach))
-        density = exposure.table.at(planes, self.rows[events], cos_bins, cosines)
+        # The chord stands in for the arc, which it is within 1% of out to 28°.
+        squared = (2 - 2 * cosines).astype(np.float32)
+        # The PSF is centred towards the boresight, by a shift that goes as its solid angle.
+        shift = exposure.table.fisheye[rows, cos_bins] / sharpness
+        event_z = dot(self.measured[events], exposure.steps.axes[2, steps]).astype(np.float32)
+        inwards = event_z - source_z * (1 - squared / 2)
+        squared += shift * (shift * (1 - source_z**2) - 2 * inwards)
+        density = exposure.table.at(planes, rows, cos_bins, squared * sharpness)
         density *= factors
-        return np.multiply(density, self.scale[planes, None, events], out=density)
+        return np.multiply(density, self.scale[planes, None, events] * sharpness, out=density)
 
     def neighbourhoods(self, positions: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the rows of positions that lie together, and the events within their reach."""
@@ -100,7 +112,7 @@ class Field:
 
     @cached_property
     def _tree(self) -> cKDTree:
-        return cKDTree(self.directions, balanced_tree=False)
+        return cKDTree(self.measured, balanced_tree=False)
 
     @cached_property
     def _steps(self) -> Array:

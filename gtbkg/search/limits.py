@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from gtbkg.arrays import Array, linear_weights
-from gtbkg.lat.frames import separation
+from gtbkg.search.background_map import BackgroundMap
 from gtbkg.search.bayes_factor import LEAST_EXPOSURE, fitted_counts, per_count
 from gtbkg.search.field import Field
 from gtbkg.search.region import Prior, Region
@@ -24,32 +22,6 @@ _NODES, _FINE = np.linspace(0, 1, 24), np.linspace(0, 1, 97)
 # A region's integral has a point in each so many steradians, within these numbers, and a spiral
 # round each of its sharpest events.
 _SPACING, _POINTS, _MOST_PEAKS, _SPIRAL = np.radians(1.2) ** 2, (1000, 20_000), 2000, 12
-
-
-@dataclass(frozen=True, eq=False)
-class BackgroundMap:
-    """The background as points, at METs and unit vectors, that each stand for some `counts`."""
-
-    time: Array
-    directions: Array
-    counts: Array
-
-    def during(self, start: float, stop: float) -> BackgroundMap:
-        """Return the points from one MET to another."""
-        kept = (self.time >= start) & (self.time < stop)
-        return BackgroundMap(self.time[kept], self.directions[kept], self.counts[kept])
-
-    def within(self, positions: Array, radius: float) -> Array:
-        """Return the counts within `radius` degrees of each of some positions that lie together."""
-        reach = radius + separation(positions, positions[0]).max()
-        near = self._tree.query_ball_point(positions[0], np.radians(reach))
-        return (positions @ self.directions[near].T > np.cos(np.radians(radius))) @ self.counts[
-            near
-        ]
-
-    @cached_property
-    def _tree(self) -> cKDTree:
-        return cKDTree(self.directions, balanced_tree=False)
 
 
 class RegionLimit(NamedTuple):
@@ -130,14 +102,14 @@ def _posteriors(field: Field, background: BackgroundMap, positions: Array) -> _P
     reach = field.exposure.reach
     for rows, events in field.neighbourhoods(positions):
         ratios = field.signal_to_background(positions[rows], events, _PLANE)[0]
-        inside = positions[rows] @ field.directions[events].T >= np.cos(np.radians(reach))
-        weight, predicted = field.weight[events], background.within(positions[rows], reach)
+        inside = positions[rows] @ field.measured[events].T >= np.cos(np.radians(reach))
+        weight, (predicted, error) = field.weight[events], background.within(positions[rows], reach)
         likelihood = _Likelihood(
             per_count(ratios, exposure[rows]),
             weight,
             ~inside @ weight,
             predicted,
-            max(field.error, 1e-4) ** 2,
+            max(field.error, 1e-4) ** 2 + error**2,
         )
         roots[rows], values[rows] = likelihood.profiles()
     counts = (roots[:, :1] + np.diff(roots) * _FINE) ** 2
@@ -159,7 +131,7 @@ class _Likelihood:
     weight: Array
     outside: Array
     predicted: Array
-    variance: float
+    variance: Array
 
     def profiles(self) -> tuple[Array, Array]:
         """The range of √N that holds each posterior, and ln Λ at _NODES along it."""

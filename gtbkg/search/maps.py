@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,6 @@ from gtbkg.lat.pixels import HealpixPixels
 from gtbkg.lat.skymap import SkyMap
 from gtbkg.search.bayes_factor import fit_positions
 from gtbkg.search.field import Field
-from gtbkg.search.limits import BackgroundMap, flux_limits
 
 _PIXELS = 61
 # The coverage is worked out on pixels of at least this order (0.92°).
@@ -81,20 +81,19 @@ class PixelMaps:
     def of(
         cls,
         field: Field,
-        background: BackgroundMap,
+        limits_at: Callable[[Array], Array],
         order: int,
         pixels: Array,
         probability: Array,
-        level: float,
     ) -> PixelMaps:
-        """Fit each pixel over the whole time, and set its limit at the confidence `level`."""
+        """Fit each pixel over the whole time, and take its limit from a function of unit vectors."""
         centres = HealpixPixels(2**order, True, False).centres(pixels)
         first_seen, ts, limit = np.full((3, len(pixels)), np.nan)
         inside = field.exposure.cuts.contains(centres)
         first_seen[inside] = field.exposure.first_in_view(centres[inside])
         if (seen := np.isfinite(first_seen)).any():
             ts[seen] = fit_positions(field, centres[seen], -np.inf, np.inf).ts.max(axis=0)
-            limit[seen] = flux_limits(field, background, centres[seen], level)
+            limit[seen] = limits_at(centres[seen])
         return cls(order, pixels, centres, probability, first_seen, ts, limit)
 
     @property

@@ -2,7 +2,7 @@
 
 A search tries thousands of positions, where the full response of `unbinned/` takes a tenth of a
 second for each. The table averages the area's dependence on azimuth over the spectrum, and takes the
-efficiency at one live fraction. `tests/test_search_tool.py` holds the two together.
+efficiency at one live fraction. `tests/test_search_response.py` holds the two together.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.efficiency import efficiency
 from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.response.fisheye import ANY_TYPE, fisheye_shift
 from gtbkg.response.power_law import PowerLaws
 from gtbkg.response.source_response import true_energies
 
@@ -39,13 +40,15 @@ class ResponseTable:
     """`density` is in cm² sr⁻¹ for a source of 1 photon cm⁻² s⁻¹, per bin of measured `energy`.
 
     Its shape is (photon index, row, COS_THETA, ring). A row is an event type and an energy bin.
-    `by_azimuth` (photon index, COS_THETA, tan φ) is a factor on it, with a mean of 1.
+    `by_azimuth` (photon index, COS_THETA, tan φ) is a factor on it, with a mean of 1. `fisheye`
+    (row, COS_THETA) is the PSF's shift towards the boresight in radians, over sin θ.
     """
 
     indices: Array
     energy: Bins
     density: Array
     by_azimuth: Array
+    fisheye: Array
 
     @classmethod
     def of(
@@ -61,7 +64,7 @@ class ResponseTable:
 
         The event types are summed unless `by_type`.
         """
-        count = int(np.ceil(_BINS_PER_DECADE * np.log10(measured.high / measured.low)))
+        count = max(int(np.ceil(_BINS_PER_DECADE * np.log10(measured.high / measured.low))), 2)
         energy = Bins.from_edges(np.geomspace(*measured, count + 1))
         true = true_energies(energy, irfs)
         spectra = PowerLaws(true, band).weights(indices).T * efficiency(
@@ -82,24 +85,36 @@ class ResponseTable:
                 by_azimuth[:, n] += counts.sum(axis=1) @ azimuth[n].T
         density = np.concatenate(density, axis=1)
         by_azimuth = 1 + ratio(by_azimuth, (density.sum(axis=1) @ _SOLID_ANGLES)[..., None])
-        return cls(indices, energy, density, by_azimuth.astype(np.float32))
+        fisheye = _fisheye(irfs, energy, by_type)
+        return cls(indices, energy, density, by_azimuth.astype(np.float32), fisheye)
 
-    def rows(self, energy: Array, types: Array) -> tuple[Array, Array]:
-        """Return each event's row, and what turns its `density` into one per MeV: (index, event).
+    def rows(self, energy: Array, types: Array, cos_theta: Array) -> tuple[Array, Array, Array]:
+        """Return each event's row, and two corrections from its bin's energy to its own.
 
-        `types` number the IRFs' event types, and are negative where those are not told apart.
+        The first, of shape (index, event), turns `density` into one per MeV. The second is the solid
+        angle of the bin's PSF over that of the event's. `types` number the IRFs' event types, and
+        are negative where those are not told apart.
         """
         bins = np.searchsorted(self.energy.high[:-1], energy)
-        slope = (energy / self.energy.log_centre[bins]) ** -self.indices[:, None]
-        return bins + np.maximum(types, 0) * len(self.energy), slope / self.energy.width[bins]
+        rows = bins + np.maximum(types, 0) * len(self.energy)
+        place = energy / self.energy.log_centre[bins]
+        counts = np.log(self.density @ _SOLID_ANGLES.astype(np.float32) + 1e-30).swapaxes(1, 2)
+        slope = self._slope(counts)[:, np.maximum(cos_theta_bins(cos_theta), 1), rows] - 1
+        slope = np.clip(slope, -self.indices[:, None] - 3, 3 - self.indices[:, None])
+        narrowing = self._slope(self._by_ring @ np.log(RING_RADII))[rows].clip(-1.5, 0.5)
+        return rows, place**slope / self.energy.width[bins], place ** (-2 * narrowing)
 
-    def at(self, planes: slice, rows: Array, cos_bins: Array, cosines: Array) -> Array:
-        """Return `density` for these indices, at the cosines of the events' distances from a source.
+    def _slope(self, values: Array) -> Array:
+        """The derivative in ln(energy) of values whose last axis is the rows."""
+        by_type = values.reshape(*values.shape[:-1], -1, len(self.energy))
+        return np.gradient(by_type, np.log(self.energy.log_centre), axis=-1).reshape(values.shape)
 
-        `rows`, `cos_bins` and `cosines` broadcast together, and the index goes before their shape.
+    def at(self, planes: slice, rows: Array, cos_bins: Array, squared: Array) -> Array:
+        """Return `density` for these indices, at squared angles (radians²) from the PSF's centre.
+
+        `rows`, `cos_bins` and `squared` broadcast together, and the index goes before their shape.
         """
-        # The chord stands in for the arc, which it is within 1% of out to 28°.
-        squared = np.maximum((2 - 2 * cosines).astype(np.float32), np.float32(1e-12))
+        squared = np.maximum(squared, np.float32(1e-12))
         ring = (np.log(squared) / 2 - np.float32(np.log(np.radians(_INNERMOST)))) / _RING_STEP + 1
         cells = (rows * len(COS_THETA) + cos_bins) * _RINGS
         cells += np.clip(ring, 0, _RINGS - 1).astype(np.intp)
@@ -120,10 +135,23 @@ class ResponseTable:
     @cached_property
     def widths(self) -> Array:
         """The σ in degrees of a Gaussian with the core of each row's PSF, which holds 39%."""
-        running = np.cumsum(self.density[0].sum(axis=1) * _SOLID_ANGLES, axis=1)
-        return RING_RADII[np.argmax(ratio(running, running[:, -1:], 1) >= 0.39, axis=1)]
+        return RING_RADII[np.argmax(np.cumsum(self._by_ring, axis=1) >= 0.39, axis=1)]
+
+    @cached_property
+    def _by_ring(self) -> Array:
+        """The share of each row's PSF in each ring, over all angles from the boresight."""
+        counts = self.density[0].sum(axis=1) * _SOLID_ANGLES
+        return ratio(counts, counts.sum(axis=1, keepdims=True))
 
 
 def cos_theta_bins(cos_theta: Array) -> Array:
     """Return the bin of COS_THETA that holds each value."""
     return np.clip((cos_theta - _LOWEST_COS) / _COS_STEP, 0, len(COS_THETA) - 1).astype(np.intp)
+
+
+def _fisheye(irfs: Irfs, energy: Bins, by_type: bool) -> Array:
+    numbers = np.arange(len(irfs.types)) if by_type else np.array([ANY_TYPE])
+    grids = np.meshgrid(numbers, energy.log_centre, COS_THETA, indexing="ij")
+    types, energies, cos_theta = (grid.ravel() for grid in grids)
+    shift = np.radians(fisheye_shift(irfs, energies, cos_theta, types))
+    return (shift / np.sqrt(1 - cos_theta**2)).reshape(-1, len(COS_THETA)).astype(np.float32)
