@@ -16,6 +16,9 @@ _MOST_PHOTONS = 300
 # which is a few orbits. The Sun moves a degree a day, so it is known by its name.
 _LONGEST_PAUSE = 6 * 3600.0
 _SAME_PLACE = 0.3
+# An afterglow's window is about as long as its delay. Windows further apart than so many times the
+# longer one's length are two bursts.
+_MOST_DELAY = 30.0
 
 
 @dataclass(frozen=True)
@@ -86,8 +89,11 @@ class BlindCandidate:
             return False
         if self.is_known and other.is_known and self.assoc == other.assoc:
             return True
+        gap = max(self.start - other.stop, other.start - self.stop)
+        if gap > _MOST_DELAY * max(self.stop - self.start, other.stop - other.start, 10.0):
+            return False
         distance = separation(unit_vectors(self.ra, self.dec), unit_vectors(other.ra, other.dec))
-        return bool(distance < _SAME_PLACE + 1.5 * np.nansum([self.r90, other.r90]))
+        return bool(distance < _SAME_PLACE + 1.5 * np.hypot(*np.nan_to_num([self.r90, other.r90])))
 
 
 def each_once(candidates: list[BlindCandidate]) -> list[BlindCandidate]:

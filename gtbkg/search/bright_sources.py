@@ -14,6 +14,8 @@ _MOST_EXCESS = 500
 # The PSF's far tail and the light curve are known only roughly, so a source is taken this much brighter.
 _SAFETY = 2.0
 _LEAST_TS = 6.0
+# An excess within this share of a time bin's exposure is another burst, and no afterglow.
+_BRIEF = 1 / 30
 
 
 def without_crowding(field: Field, factor: Array | None = None) -> Field:
@@ -33,7 +35,8 @@ def brightening(
 ) -> Array:
     """Return the factor by which a source at a unit vector raises the rate at each event.
 
-    Its flux is fitted in its own `window` (MET), and in every factor of two in time from that.
+    Its flux is fitted in its own `window` (MET), and in every factor of two in time from that. A brief
+    excess long before or after the window is left for the search to find.
     """
     plane = int(np.argmin(np.abs(INDICES - index)))
     planes, events = slice(plane, plane + 1), np.arange(len(field))
@@ -42,12 +45,25 @@ def brightening(
     steps = (window[1] - window[0]) * 2.0 ** np.arange(40)
     edges = np.concatenate([window[1] - steps, window[0] + steps])
     edges = np.unique(np.clip(edges, windows.start, windows.stop))
-    exposure = np.diff(field.exposure.until(position[None], edges, planes)[0, 0])
+    passed = field.exposure.until(position[None], np.append(edges, field.time), planes)[0, 0]
+    exposure, clock = np.diff(passed[: len(edges)]), passed[len(edges) :]
     factor, first = np.ones(len(field)), np.searchsorted(field.time, edges)
     for n, rows in enumerate(map(slice, first[:-1], first[1:])):
-        each = per_count(within[None, rows], exposure[n : n + 1])
-        fit = fit_fluxes(each, field.weight[rows], 0.0)
-        is_own = window[0] < (edges[n] + edges[n + 1]) / 2 < window[1]
-        if fit.ts[0] > (0 if is_own else _LEAST_TS):
+        each, weight = per_count(within[None, rows], exposure[n : n + 1]), field.weight[rows]
+        fit = fit_fluxes(each, weight, 0.0)
+        if window[0] < (edges[n] + edges[n + 1]) / 2 < window[1]:
+            is_source = fit.ts[0] > 0
+        elif is_source := fit.ts[0] > _LEAST_TS:
+            gains = np.log1p(fit.counts[0] * each[0]) * weight
+            rest = ~_densest(clock[rows], gains, _BRIEF * exposure[n])
+            is_source = fit_fluxes(each[:, rest], weight[rest], 0.0).ts[0] > _LEAST_TS
+        if is_source:
             factor[rows] += _SAFETY * fit.counts[0] / exposure[n] * ratios[rows]
     return factor
+
+
+def _densest(clock: Array, gains: Array, length: float) -> Array:
+    """Whether each event is in the span of this `length`, on a rising clock, with the most gain."""
+    running, ends = np.append(0, np.cumsum(gains)), np.searchsorted(clock, clock + length, "right")
+    start = clock[np.argmax(running[ends] - running[:-1])]
+    return (clock >= start) & (clock <= start + length)
