@@ -7,6 +7,8 @@ source's flux drawn at random. FOLDER keeps the days for later runs. The bursts 
 """
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from burst_photons import draw_burst
 from cone_counting import cone_scores
 from running import load, model_path
 from sky import Orbit
+from tqdm import tqdm
 
 import gtbkg
 from gtbkg.adjust.parameters import Parameters
@@ -35,7 +38,7 @@ from gtbkg.unbinned.photons import typed_events
 BAND = {"emin": 100, "emax": 1e5, "zmax": 100}
 RATES = (0.1, 0.3, 1, 3, 10)
 THRESHOLD = 1 / 30
-PHOTONS, BURSTS_A_DAY = np.array([3, 4, 5, 6, 7, 8, 8, 8, 10, 12]), 150
+PHOTONS, BURSTS_A_DAY = np.array([2, 3, 4, 5, 6, 7, 8, 8, 10, 14]), 150
 
 
 def simulated_day(folder, number):
@@ -93,52 +96,64 @@ def half_at(counts, found):
     from scipy.stats import poisson
 
     sizes, every, means = np.unique(counts), np.arange(60), np.linspace(2, 20, 361)
-    shares = np.interp(every, [2, *sizes], [0, *(found[counts == n].mean() for n in sizes)])
+    shares = np.interp(every, [1, *sizes], [0, *(found[counts == n].mean() for n in sizes)])
     return np.interp(0.5, poisson.pmf(every, means[:, None]) @ shares, means)
 
 
-def main(folder, days=30, with_bursts=4):
+def quiet_day(folder, number):
+    """The FARs of its candidates, and the scores of the two kinds of cone."""
+    selection = simulated_day(folder, number)[0]
+    table = typed_events(selection.events, selection.observation, 1)[0]
+    found = peaks(selection, table, max(RATES))
+    assert not found.excesses
+    cones = [cone_scores(selection, table, as_the_lat)[0] for as_the_lat in (True, False)]
+    return [peak.far for peak in found.peaks], *cones
+
+
+def day_with_bursts(folder, least_cones, number):
+    """For each burst: its photons, and whether the search and each kind of cone found it."""
+    selection, ft2 = simulated_day(folder, number)
+    added = list(bursts(selection, ft2, np.random.default_rng(number)))
+    table = typed_events(selection.events, selection.observation, 1)[0]
+    table = EventTable.joined([table, *(burst[3] for burst in added)])
+    table = table[np.argsort(table.time)]
+    found = [peak.candidate for peak in peaks(selection, table, THRESHOLD).peaks]
+    cones = [cone_scores(selection, table, as_the_lat) for as_the_lat in (True, False)]
+    trials = []
+    for start, stop, source, photons in added:
+        ours = any(
+            one.start < stop and one.stop > start and separation(one.position, source) < 5
+            for one in found
+        )
+        theirs = [
+            np.any((scores > least) & (abs(times - start) < 100) & (separation(at, source) < 10))
+            for (scores, times, at), least in zip(cones, least_cones, strict=True)
+        ]
+        trials.append((len(photons), ours, *theirs))
+    return trials
+
+
+def main(folder, days=120, with_bursts=6):
     folder, days, with_bursts = Path(folder), int(days), int(with_bursts)
     folder.mkdir(exist_ok=True)
-    rates, cones, trials = [], [], []
-    for number in range(days):
-        selection, ft2 = simulated_day(folder, number)
-        table = typed_events(selection.events, selection.observation, 1)[0]
-        found = peaks(selection, table, max(RATES))
-        rates += [peak.far for peak in found.peaks]
-        cones += list(cone_scores(selection, table)[0])
-        counts = ", ".join(f"{np.sum(np.array(rates) < r)} ({r * (number + 1):.3g})" for r in RATES)
-        print(
-            f"{number + 1} days, {len(found.excesses)} excesses: below {RATES} a day, {counts}",
-            flush=True,
-        )
-    least_cone = np.sort(cones)[-max(round(THRESHOLD * days), 1) - 1 :][:2].mean()
-    print(
-        f"Below one in 30 days: {np.sum(np.array(rates) < THRESHOLD)}; cones: {np.sort(cones)[-5:]}"
-    )
-    for number in range(with_bursts):
-        selection, ft2 = simulated_day(folder, number)
-        added = list(bursts(selection, ft2, np.random.default_rng(number)))
-        table = typed_events(selection.events, selection.observation, 1)[0]
-        table = EventTable.joined([table, *(burst[3] for burst in added)])
-        table = table[np.argsort(table.time)]
-        found = [peak.candidate for peak in peaks(selection, table, THRESHOLD).peaks]
-        scores, times, places = cone_scores(selection, table)
-        for start, stop, source, photons in added:
-            ours = any(
-                one.start < stop and one.stop > start and separation(one.position, source) < 5
-                for one in found
+    with ProcessPoolExecutor() as pool:
+        quiet = list(tqdm(pool.map(partial(quiet_day, folder), range(days)), total=days))
+        rates, *cones = map(np.concatenate, zip(*quiet, strict=True))
+        for rate in THRESHOLD, *RATES:
+            print(
+                f"FAR below {rate:.2g} a day: {np.sum(rates < rate)}, of {rate * days:.3g} expected"
             )
-            is_own = (np.abs(times - start) < 100) & (separation(places, source) < 10)
-            trials.append((len(photons), ours, np.any(scores[is_own] > least_cone)))
-        counts, ours, theirs = np.transpose(trials)
-        for n in np.unique(counts):
-            rows = counts == n
-            print(f"{n} photons: {ours[rows].sum()} of {rows.sum()}; in cones {theirs[rows].sum()}")
-        halves = half_at(counts, ours), half_at(counts, theirs)
-        print(
-            "Half are found at {:.2f} photons, and in cones at {:.2f}".format(*halves), flush=True
-        )
+        allowed = max(round(THRESHOLD * days), 1)
+        least_cones = [np.sort(scores)[-allowed - 1 :][:2].mean() for scores in cones]
+        print(f"The cones' thresholds are {np.round(least_cones, 1)}", flush=True)
+        work = partial(day_with_bursts, folder, least_cones)
+        counts, *found = np.concatenate(list(pool.map(work, range(with_bursts)))).T
+    print(f"photons {np.unique(counts)}\nbursts {np.unique(counts, return_counts=True)[1]}")
+    for name, is_found in zip(
+        ("gtbkgsearch", "the LAT's cones", "uncut cones"), found, strict=True
+    ):
+        numbers = [int(is_found[counts == n].sum()) for n in np.unique(counts)]
+        print(f"{name}: {numbers}; half at {half_at(counts, is_found):.2f} photons")
 
 
 if __name__ == "__main__":
