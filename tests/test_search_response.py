@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from flight import field
+from flight import field, week
 
 import gtbkg
-from gtbkg.lat.frames import offset_by
+from gtbkg.lat.frames import offset_by, separation, sphere_points
 from gtbkg.response.track import FixedPosition
 from gtbkg.search.dataset_field import search_field
 
@@ -33,3 +33,27 @@ def test_each_events_signal_to_background_and_the_exposure(band):
     ours, theirs = np.log1p(ours), np.log1p(theirs)
     assert ours.sum() == pytest.approx(theirs.sum(), rel=0.04)
     assert np.abs(ours - theirs).sum() < 0.08 * theirs.sum()
+
+
+def test_the_exposure_at_the_edge_of_the_field_of_view_and_the_limb():
+    """There the fisheye shift carries photons in past the zenith cut. Too little exposure for the
+    events' rates would make false alarms."""
+    ft2, start = week(256)[1], 388741000
+    gtbkg.simulate_events(ft2, "ft1.fits", tstart=start, tstop=start + 10, emin=100, zmax=100)
+    request = {"ra": 0, "dec": 0, "rad": 180, "adjust": False}
+    data = gtbkg.UnbinnedDataset("ft1.fits", ft2, trigtime=start, tstop=10, **request)._data
+    table, soft = search_field(data, data.background, 12, 2.7), slice(-1, None)
+    pointing, points = (
+        data.selection.observation.spacecraft.at(np.array([start + 5.0])),
+        sphere_points(4000),
+    )
+    theta, zenith = (separation(points, axis[0]) for axis in (pointing.z_axis, pointing.zenith))
+    ratios = []
+    for wanted in (55, 99), (55, 104), (65, 90), (65, 100), (65, 106), (73, 100), (73, 106):
+        position = points[np.argmin(np.hypot(theta - wanted[0], zenith - wanted[1]))]
+        track = FixedPosition.towards(position)
+        full = data.round(track, 12).response(track).history.cumulative[-1]
+        ours = table.exposure.between(position[None], -np.inf, np.inf, soft)[0, 0]
+        ratios.append(ours / (full @ data.power_laws.weights(2.7)))
+    print(pointing.rocking, np.round(ratios, 2))
+    assert np.all(np.abs(np.log(ratios)) < 0.25)

@@ -31,7 +31,7 @@ _AZIMUTHS, _VALUES_AT_ONCE = 48, 2_000_000
 # fisheye_gain takes so many equal shares of the livetime.
 _SAMPLES = 100
 # The fisheye shifts (degrees) at which the cuts are applied to the PSF. Others are interpolated.
-_SHIFTS = np.array([0, 1, 2.5, 5, 10, 20])
+SHIFTS = np.array([0, 1, 2.5, 5, 10, 20])
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,7 +230,7 @@ def source_area(
 
 def _contained(in_ring: Array, shift: Array, passed: list[Array]) -> Array:
     """The share of the PSF that passes, after a `shift` (time sample, energy): one for each ROI."""
-    by_shift = linear_weights(shift.ravel(), _SHIFTS).T.reshape(-1, *shift.shape, 1)
+    by_shift = linear_weights(shift.ravel(), SHIFTS).T.reshape(-1, *shift.shape, 1)
     contained = np.zeros((*shift.shape, passed[0].shape[-1]))
     for weight, in_cuts in zip(by_shift, passed, strict=True):
         contained += weight * (in_ring @ in_cuts)
@@ -240,10 +240,10 @@ def _contained(in_ring: Array, shift: Array, passed: list[Array]) -> Array:
 def _passing_rings(
     selection: Selection, pointing: Pointing, source: Array, rays: Array, in_roi: Array
 ) -> list[Array]:
-    """For each of _SHIFTS, the share of each ring in the cuts and the ROI: (time sample, ring, ROI)."""
+    """For each of SHIFTS, the share of each ring in the cuts and the ROI: (time sample, ring, ROI)."""
     # Shifting the rays towards the boresight is turning the cuts' axes the other way.
     turned = towards_boresight(
-        moving_axes(pointing), source, pointing.z_axis, -_SHIFTS[:, None, None]
+        moving_axes(pointing), source, pointing.z_axis, -SHIFTS[:, None, None]
     )
     cuts = selection.observation.angle_cuts(_STEP)
     return [(cuts.passes_all(axes, rays).swapaxes(0, 1) @ in_roi).swapaxes(0, 1) for axes in turned]

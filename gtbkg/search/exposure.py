@@ -9,14 +9,15 @@ import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.lat.cuts import Cuts
-from gtbkg.lat.frames import normalised, separation
-from gtbkg.response.source_response import FIELD_OF_VIEW, HORIZON
+from gtbkg.lat.frames import dot, normalised, separation
+from gtbkg.response.source_response import FIELD_OF_VIEW, HORIZON, SHIFTS
 from gtbkg.search.response_table import COS_THETA, RING_RADII, ResponseTable, cos_theta_bins
 from gtbkg.selection.timeline import Timeline
 
 # Bins of the cosine of the source's zenith angle. The first stands for all that the Earth hides.
 _ZENITH_STEP = 0.005
 _COS_ZENITH = np.arange(np.cos(np.radians(HORIZON)) - _ZENITH_STEP / 2, 1.005, _ZENITH_STEP)
+_THETA = np.degrees(np.arccos(COS_THETA))
 _PAIRS_AT_ONCE = 50_000
 
 
@@ -65,6 +66,11 @@ class Steps:
     def livetime(self, times: Array) -> Array:
         """Return the livetime, in seconds, from the first step to each MET."""
         return np.interp(times, *self.clock)
+
+    @property
+    def usual_cos_rocking(self) -> float:
+        """The median cosine of the boresight's angle from the zenith."""
+        return float(np.median(dot(self.axes[2], self.axes[3])))
 
     @cached_property
     def edges(self) -> Array:
@@ -164,20 +170,36 @@ class Exposure:
 
     @cached_property
     def _area_by_ring(self) -> Array:
-        passing = _passing(self.cuts.theta, np.degrees(np.arccos(COS_THETA))).T
+        """Within the reach and the theta cut, with shape (index, SHIFTS, COS_THETA, ring)."""
+        theta = np.abs(_THETA - SHIFTS[:, None])
+        passing = _passing(self.cuts.theta, theta.ravel()).T.reshape(*theta.shape, -1)
         return self.table.area_by_ring * passing * (self.reach >= RING_RADII)
 
     @cached_property
     def _area_table(self) -> Array:
-        """In cm², with shape (index, COS_THETA × _COS_ZENITH)."""
-        zenith = np.degrees(np.arccos(np.minimum(_COS_ZENITH, 1)))
-        areas = self._area_by_ring @ (_passing(self.cuts.zenith, zenith) * (zenith < HORIZON))
-        return areas.reshape(len(areas), -1).astype(np.float32)
+        """In cm², with shape (index, COS_THETA × _COS_ZENITH).
+
+        The fisheye shift carries photons towards the boresight, and so past the zenith cut. The
+        angle between those two directions is taken at the usual rocking angle.
+        """
+        cos_zenith, cos_theta = np.minimum(_COS_ZENITH, 1), COS_THETA[:, None]
+        zenith = np.degrees(np.arccos(cos_zenith))
+        sines = np.sqrt((1 - cos_theta**2) * (1 - cos_zenith**2)) + 1e-9
+        upwards = np.clip((self.steps.usual_cos_rocking - cos_theta * cos_zenith) / sines, -1, 1)
+        passing = _passing(self.cuts.zenith, zenith).astype(np.float32)
+        areas, rows = np.zeros((len(self.table.indices), *sines.shape)), np.arange(len(sines))
+        for n, shift in enumerate(SHIFTS):
+            centred = self._area_by_ring[:, n].astype(np.float32) @ passing
+            place = np.interp(shift * upwards - zenith, -zenith, np.arange(len(zenith)))
+            below = np.minimum(place.astype(int), len(zenith) - 2)
+            low, high = centred[:, rows[:, None], below], centred[:, rows[:, None], below + 1]
+            areas += low + (high - low) * (place - below)
+        return (areas * (zenith < HORIZON)).reshape(len(areas), -1).astype(np.float32)
 
     @cached_property
     def _roi_edges(self) -> list[tuple[Array, Array]]:
         """For each circle: distances from its centre, and the share inside at each, by index."""
-        rings = self._area_by_ring.sum(axis=1)
+        rings = self._area_by_ring.sum(axis=(1, 2))
         rings = ratio(rings, rings.sum(axis=1, keepdims=True))
         depths = 1.01 * self.reach * np.linspace(-1, 1, 81) ** 3
         distances = [np.clip(circle.radius + depths, 0, 180) for circle in self.cuts.circles]

@@ -12,14 +12,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
+from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.efficiency import efficiency
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.response.fisheye import ANY_TYPE, fisheye_shift
 from gtbkg.response.power_law import PowerLaws
-from gtbkg.response.source_response import true_energies
+from gtbkg.response.source_response import SHIFTS, true_energies
 
 _BINS_PER_DECADE = 12
 # Bins of the source's cos θ. The first stands for every angle at which the LAT records nothing.
@@ -129,8 +129,11 @@ class ResponseTable:
 
     @cached_property
     def area_by_ring(self) -> Array:
-        """The cm² that fall in each ring, over all rows: shape (index, COS_THETA, ring)."""
-        return self.density.sum(axis=1) * _SOLID_ANGLES
+        """The cm² in each ring, with the rows shared among SHIFTS: (index, shift, COS_THETA, ring)."""
+        shifts = np.degrees(self.fisheye * np.sqrt(1 - COS_THETA**2))
+        shares = linear_weights(shifts.ravel(), SHIFTS).reshape(*shifts.shape, -1)
+        by_angle = shares.transpose(1, 2, 0).astype(np.float32) @ self.density.swapaxes(1, 2)
+        return by_angle.swapaxes(1, 2) * _SOLID_ANGLES
 
     @cached_property
     def widths(self) -> Array:
