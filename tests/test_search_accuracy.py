@@ -47,6 +47,18 @@ def test_a_burst_is_found_from_a_gbm_map_five_degrees_away(name, trigger, positi
     assert np.sum(found.candidates["SIGNIF"] > 3) == 1
 
 
+def test_a_burst_that_leaves_the_field_of_view_is_not_found_again_at_its_edge():
+    """GRB 221009A's photons still arrive when it is past the 78° at which the IRFs end."""
+    files = (data_path(f"bursts/grb221009a_{name}.fits") for name in ("ph", "rebuilt_ft2"))
+    events, spacecraft = files
+    found = gtbkg.search_transients(events, spacecraft, trigtime=687014224.99).candidates
+    assert np.sum(found["SIGNIF"] > 3) == 1
+
+    with pytest.warns(gtbkg.GtbkgWarning, match="where the IRFs end"):
+        late = gtbkg.analyze_burst(events, spacecraft, None, 687014634.59, 288.2, 19.8, locerr=2)
+    assert late.detected and late.intervals["TS"][0] > 25
+
+
 def test_a_flare_of_3c279_is_named_and_is_no_new_source(capsys):
     skymap = write_skymap("map.fit", 194.05, -1.8, trigtime=538069000)
     found = gtbkg.search_transients(*field("3c279_flare"), skymap=skymap)

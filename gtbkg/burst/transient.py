@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from gtbkg.arrays import Array
+from gtbkg.errors import warn
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import normalised
+from gtbkg.lat.frames import lon_lat, normalised, separation
 from gtbkg.lat.gti import Gti
 from gtbkg.response.track import FixedPosition
 from gtbkg.search.candidates import Candidate
@@ -24,6 +25,8 @@ from gtbkg.unbinned.power_law_fit import FitResult, photon_index
 
 # A fitted photon index is used for the position from this TS on.
 _TS_FOR_INDEX = 9.0
+# A position is not moved to where more than this share of the source's events would have no response.
+_MOST_BEYOND = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +63,24 @@ class WindowFit:
     def located(self, rad: float, criteria: Criteria, bounds: Circle) -> Location:
         """Return the best position near this one and inside `bounds`, with its error."""
         sound = [self.fit] * (self.fit.ts >= min(criteria.tsmin, _TS_FOR_INDEX))
-        return locate(
-            self.response, photon_index(criteria, *sound), rad, partial(kept_inside, bounds)
+        index = photon_index(criteria, *sound)
+        location = locate(self.response, index, rad, partial(kept_inside, bounds))
+        own = self.results.likelihoods[0].probabilities(self.dataset.power_laws.weights(index))
+        edge = min(part.area.grid.cos_edges[0] for part in self.dataset.irfs.types)
+        is_beyond = self.dataset.photons.pointing.z_axis @ location.position < edge
+        if own @ is_beyond <= _MOST_BEYOND * own.sum():
+            return location
+        # There the response is zero, and nothing could be fitted.
+        distance = float(separation(location.position, self.response.position))
+        warn(
+            "The photons centre on RA, Dec = {:.2f}, {:.2f}, which was over {:.0f}° from the "
+            "boresight, where the IRFs end. The position is the best one inside that, {:.1f}° away, "
+            "and the flux may be far too low.".format(
+                *lon_lat(location.position), np.degrees(np.arccos(edge)), distance
+            )
         )
+        radii = location.r68 + distance, location.r90 + distance
+        return replace(location, position=self.response.position, r68=radii[0], r90=radii[1])
 
 
 def kept_inside(circle: Circle, positions: Array) -> Array:

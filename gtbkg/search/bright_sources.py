@@ -16,6 +16,8 @@ _SAFETY = 2.0
 _LEAST_TS = 6.0
 # An excess within this share of a time bin's exposure is another burst, and no afterglow.
 _BRIEF = 1 / 30
+# A source with so many events is still seen where the IRFs end, and is taken to outshine all else there.
+_BRIGHT, _OUTSHINING = 20.0, 1e4
 
 
 def without_crowding(field: Field, factor: Array | None = None) -> Field:
@@ -59,6 +61,8 @@ def brightening(
             is_source = fit_fluxes(each[:, rest], weight[rest], 0.0).ts[0] > _LEAST_TS
         if is_source:
             factor[rows] += _SAFETY * fit.counts[0] / exposure[n] * ratios[rows]
+    if (1 - 1 / factor) @ field.weight > _BRIGHT:
+        factor[field.from_beyond_the_irfs(position)] = _OUTSHINING
     return factor
 
 

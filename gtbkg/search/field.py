@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from gtbkg.arrays import Array, chunks
 from gtbkg.lat.frames import dot, normalised
 from gtbkg.search.exposure import Exposure
+from gtbkg.search.response_table import cos_theta_bins
 
 # Positions are taken together in cubes of this side (radians), which share their events.
 _CELL = 0.2
@@ -91,6 +92,12 @@ class Field:
         density = exposure.table.at(planes, rows, cos_bins, squared * sharpness)
         density *= factors
         return np.multiply(density, self.scale[planes, None, events] * sharpness, out=density)
+
+    def from_beyond_the_irfs(self, position: Array) -> Array:
+        """Return the events within reach of a position that was too far off axis to have a response."""
+        events = self.near(position, self.exposure.reach)
+        cos_theta = self.exposure.steps.axes[2, self._steps[events]] @ position
+        return events[cos_theta_bins(cos_theta) == 0]
 
     def neighbourhoods(self, positions: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the rows of positions that lie together, and the events within their reach."""
