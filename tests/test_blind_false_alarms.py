@@ -15,10 +15,10 @@ from gtbkg.selection.times import TimeSelection
 from gtbkg.unbinned.photons import typed_events
 
 
-@pytest.mark.slow
-def test_chance_peaks_are_as_frequent_as_far_says():
+def false_alarm_rates(seed):
+    """Those of the peaks in a day of one field."""
     field = {"ra": 30, "dec": -40, "rad": 25, "emin": 100, "emax": 1e5, "zmax": 100}
-    gtbkg.simulate_events(None, "ft1.fits", seed=1, tstart=6e8, tstop=6e8 + 86400, **field)
+    gtbkg.simulate_events(None, "ft1.fits", seed=seed, tstart=6e8, tstop=6e8 + 86400, **field)
     given = {"evfile": "ft1.fits", "scfile": "ft1_ft2.fits", "calfile": "DEFAULT"}
     download = Download.of(Arguments("gtbkgsearch", given))
     start, stop = map(Met, download.events.gti.span)
@@ -26,7 +26,16 @@ def test_chance_peaks_are_as_frequent_as_far_says():
     events = typed_events(selection.events, selection.observation, 1)
     windows, irfs = EvenWindows(start, stop, start, 0.1, 86400), model_irfs(selection.model)
     found = stretch_peaks(
-        selection, events, irfs, windows, (start, stop), rad=12, maxfar=30, adjust=False
+        selection, events, irfs, windows, (start, stop), rad=12, maxfar=10, adjust=False
     )
-    rates = np.array([peak.far for peak in found.peaks])
-    assert 30 / 3 <= len(rates) <= 30 * 2 and np.sum(rates < 1) <= 4 and not found.excesses
+    assert not found.excesses
+    return [peak.far for peak in found.peaks]
+
+
+@pytest.mark.slow
+def test_chance_peaks_are_as_frequent_as_far_says():
+    """In so small a field, ten a day are barely significant, and there FAR errs on the safe side."""
+    days = 6
+    rates = np.concatenate([false_alarm_rates(seed) for seed in range(11, 11 + days)])
+    assert 10 * days / 3 <= len(rates) <= 10 * days
+    assert np.sum(rates < 1) <= 2 * days

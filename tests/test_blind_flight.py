@@ -1,7 +1,7 @@
 """gtbkgsearch with no trigger, on flight data."""
 
 import pytest
-from flight import data_path, field, week
+from flight import allsky, data_path, field, week
 from localisations import degrees_from
 
 import gtbkg
@@ -42,3 +42,37 @@ def test_quiet_fields_raise_no_alarm():
     assert not len(candidates(*extended, evclass=8, maxfar=0.01))
     files = data_path("field2024/PH04.fits"), data_path("week843/spacecraft.fits.gz")
     assert not len(candidates(*files, tstart=743563600, tstop=744165200, emin=500, maxfar=0.01))
+
+
+@pytest.mark.slow
+def test_the_two_candidates_beside_the_galactic_plane_are_sources_that_the_model_lacks():
+    """3C 395 entered the 4FGL with DR3. The other is where the download was centred."""
+    rows = candidates(*field("field2021"), maxfar=0.1)
+    rows.sort("TSTART")
+    assert len(rows) == 2 and not any(rows["ASSOC"])
+    assert degrees_from(rows[0], 285.715, 32.019) < rows["ERR_R90"][0] < 0.5
+    assert degrees_from(rows[1], 284.25, 16.883) < rows["ERR_R90"][1] < 0.5
+
+
+@pytest.mark.slow
+def test_three_days_of_the_whole_sky_list_only_named_flares_beyond_chance():
+    """No model is shipped for these Pass 6 events, so it is fitted to them."""
+    catalogue = data_path("sky/gll_psc_v27.fit.gz")
+    gtbkg.calibrate_model(*allsky(), "model.fits", irfs="P7SOURCE_V6", srcfile=catalogue, nproc=1)
+    rows = candidates(*allsky(), calfile="model.fits", emin=1000)
+    print(f"\n{rows['RA', 'DEC', 'TS', 'FAR', 'ASSOC']}")
+    assert rows["ASSOC"][0].startswith("PKS 1502+106") and len(rows) <= 8
+    assert all(row["ASSOC"] or row["FAR"] > 0.03 for row in rows)
+
+
+def test_a_model_without_sources_is_warned_of():
+    gtbkg.calibrate_model(*allsky(), "model.fits", irfs="P7SOURCE_V6", enumbins=4, nproc=1)
+    start = gtbkg.Events.read(allsky()[0]).gti.span[0]
+    with pytest.warns(gtbkg.GtbkgWarning, match="no catalogued sources"):
+        candidates(*allsky(), calfile="model.fits", tstart=start, tstop=start + 1000)
+
+
+def test_a_peak_beyond_the_edge_of_the_file_has_the_full_fits_chance():
+    """Three photons at the file's edge had a TS of 36 from 5° outside it, and 17 in the full fit."""
+    files = data_path("extended2020/events.fits"), data_path("extended2020/spacecraft.fits")
+    assert not len(candidates(*files, evclass=8, maxfar=0.1))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy.io import fits
+from clusters import losing_a_worker
 from localisations import degrees_from
 from running import DEC, FT1, FT2, RA, TRIGGER, edited, main_of, needs
 from scipy.stats import norm
@@ -111,6 +112,33 @@ def test_a_cluster_gives_the_same_list(on_a_boundary):
         found = search(**on_a_boundary, scheduler=cluster.scheduler_address).candidates
     assert len(found) == 1
     assert found.as_array().tolist() == search(**on_a_boundary).candidates.as_array().tolist()
+
+
+@pytest.mark.slow
+def test_a_lost_worker_changes_nothing(on_a_boundary):
+    with losing_a_worker("gtbkg.burst.blind_stretch") as scheduler:
+        found = search(**on_a_boundary, scheduler=scheduler, workdir="work").candidates
+    assert len(found) == 1 and all(json.loads(path.read_text()) for path in Path("work").iterdir())
+    assert found.as_array().tolist() == search(**on_a_boundary).candidates.as_array().tolist()
+
+
+def test_a_later_burst_nearby_is_no_afterglow():
+    """Their positions' errors overlap, but each lasts a few seconds and they are 800 s apart."""
+    burst = {"burstflux": 5e-4, "burstlength": 5}
+    later = {"trigtime": QUIET + 800, "dec": DEC + 0.7, "rad": 8, "tstart": 0, "tstop": 5}
+    added = simulated("later.fits", 2, **burst | later)
+    simulated("first.fits", 1, **burst)
+    found = search(with_events("first.fits", "both.fits", added), maxfar=0.01).candidates
+    assert np.sort(found["TSTART"]) - QUIET == pytest.approx([0, 800], abs=3)
+
+
+def test_an_adjusted_model_is_no_longer_called_provisional(capsys):
+    simulated("ft1.fits", 6, calfile="P8R3_TRANSIENT020E", rad=50, tstop=8000)
+    words = ["ft1.fits", FT2, "out.fits", "maxfar=1e-4", "maxtime=10", "mode=h"]
+    for adjust, is_warned in ("no", True), ("yes", False):
+        assert main_of("gtbkgsearch")([*words, f"adjust={adjust}"]) == 0
+        printed = capsys.readouterr()
+        assert ("provisional" in printed.err) == is_warned != ("Adjusted:     to" in printed.out)
 
 
 def test_long_windows_alone_find_a_faint_steady_source():

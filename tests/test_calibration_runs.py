@@ -1,15 +1,12 @@
 """The mechanics of a long calibration: processes, dask, workdir and damaged files."""
 
-import contextlib
 import os
 import shutil
-import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from astropy.io import fits
+from clusters import losing_a_worker
 from flight import data_path
 from running import FT2, TRIGGER, collected_warnings, needs
 
@@ -87,38 +84,9 @@ def test_dask_gives_the_same_model(parts):
 @pytest.mark.slow
 def test_a_calibration_survives_the_loss_of_a_dask_worker(parts):
     data_path("caldb")
-    distributed = needs("distributed")
     parts([0, 1, 2], "one.fits", nproc=1)
-    marker = os.path.abspath("killed")
-
-    def doom():
-        """The first worker to have reduced a file dies as it stores it, and leaves a torn result."""
-        from gtbkg.calibrate import workdir
-
-        def write(contents, original=workdir.write_outputs):
-            with contextlib.suppress(FileExistsError):
-                os.mkdir(marker)
-                for output in contents:
-                    Path(output.path).write_bytes(b"torn")
-                os.kill(os.getpid(), signal.SIGKILL)
-            original(contents)
-
-        workdir.write_outputs = write
-
-    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
-        # With no nanny, nothing restarts the lost worker.
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        command += ["--no-nanny", "--no-dashboard", "--nthreads=1", "--host=127.0.0.1"]
-        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
-        try:
-            with distributed.Client(cluster, set_as_default=False) as client:
-                client.wait_for_workers(2, timeout=120)
-                client.run(doom)
-            parts([0, 1, 2], "dask.fits", scheduler=cluster.scheduler_address)
-            assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
-        finally:
-            for worker in workers:
-                worker.kill()
+    with losing_a_worker("gtbkg.calibrate.workdir") as scheduler:
+        parts([0, 1, 2], "dask.fits", scheduler=scheduler)
     assert contents("one.fits") == contents("dask.fits")
 
 

@@ -179,12 +179,8 @@ def _fitted(
     target_fits = _source_fits(likelihood.parameters, posterior, targets)
     posterior = posterior.without(likelihood.parameters.of_sources(targets))
     adjusted = with_variability(likelihood.parameters.applied(posterior.values), targets, 0)
-    # The result is for this request alone, so it is the total that must be known, and less the part.
-    if min(seen.sum(), 2 * weights[used & (expected.component == ISO)].sum()) >= EVENTS_TO_CONFIRM:
-        validity = replace(model.validity, provisional=False, time=UNBOUNDED)
-        adjusted = replace(adjusted, validity=validity)
     adjustment = Adjustment(
-        model=adjusted,
+        model=confirmed(adjusted, int(seen.sum()), weights * used, expected),
         parameters=likelihood.parameters,
         posterior=posterior,
         events=int(seen.sum()),
@@ -196,6 +192,17 @@ def _fitted(
         targets=target_fits,
     )
     return adjustment, adjustment.events
+
+
+def confirmed(model: Model, events: int, weights: Array, expected: ExpectedEvents) -> Model:
+    """Return an adjusted model, no longer provisional if it was fitted to enough `events`.
+
+    `weights` are the fitted counts of the Monte Carlo events `expected`.
+    """
+    # The result is for this request alone, so it is the total that must be known, and less the part.
+    if min(events, 2 * weights[expected.component == ISO].sum()) < EVENTS_TO_CONFIRM:
+        return model
+    return replace(model, validity=replace(model.validity, provisional=False, time=UNBOUNDED))
 
 
 def _source_fits(

@@ -35,7 +35,8 @@ class BlindResult:
     """The `candidates`, best first, and the whole field's `excesses`, among so many `events`.
 
     `gti` is the time searched. `selection` is that of its start, which has the model and the cuts.
-    `reused` of the `stretches` came from `workdir`.
+    `reused` of the `stretches` came from `workdir`. `adjusted_to` has, for each, the number of events
+    that the model was fitted to.
     """
 
     selection: Selection
@@ -48,6 +49,7 @@ class BlindResult:
     events: int
     stretches: int
     reused: int
+    adjusted_to: list[int]
 
     @cached_property
     def days(self) -> float:
@@ -90,6 +92,11 @@ def blind_search(
     ]
     selection = stretches[0].selection()
     irfs = caldb_if_any(selection, "The search") or model_irfs(selection.model)
+    if not len(selection.model.sky.source_flux):
+        warn(
+            "The model has no catalogued sources, so bright steady ones will be listed as new. "
+            "Build it with gtbkgcalib's srcfile."
+        )
     with ExitStack() as stack:
         folder = computing.workdir and stack.enter_context(working_folder(computing.workdir, ""))
         workers = stack.enter_context(
@@ -115,6 +122,7 @@ def blind_search(
         sum(result.events for result in results),
         len(results),
         sum(result.was_reused for result in results),
+        [result.adjusted_to for result in results],
     )
 
 

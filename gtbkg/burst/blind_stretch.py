@@ -26,12 +26,15 @@ from gtbkg.selection.selection import Selection
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.photons import typed_events
+from gtbkg.unbinned.power_law_fit import Flag
 from gtbkg.version import VERSION
 
 # The background of bad time is not known, so a candidate there needs this TS unless it is the Sun.
 _TS_IN_BAD_TIME = 100.0
 # A stretch holds several of the longest windows, so this (s) bounds the memory.
 _LONGEST_WINDOW = 10 * 86400.0
+# Raise this when a change to the search makes the results in a workdir out of date.
+_METHOD = 2
 
 
 @dataclass(frozen=True)
@@ -69,11 +72,15 @@ class Stretch:
 
 @dataclass(frozen=True)
 class StretchResult:
-    """What a stretch's core holds, and the number of its `events`."""
+    """What a stretch's core holds, and the number of its `events`.
+
+    The model was `adjusted_to` so many, there and in the time round it.
+    """
 
     candidates: list[BlindCandidate]
     excesses: list[FieldExcess]
     events: int
+    adjusted_to: int
     was_reused: bool = False
 
 
@@ -110,7 +117,6 @@ def _searched(
     (start, stop), rad = selection.observation.intervals.span, settings.rad
     model, region = selection.model, selection.rois.groups[0][0]
     check_zenith_range(model, selection.observation, region)
-    warn_about_conditions(model, selection.observation)
     warn_about_sky(model, region)
     windows = EvenWindows(start, stop, start, settings.mintime, settings.maxtime)
     found = stretch_peaks(
@@ -123,6 +129,7 @@ def _searched(
         maxfar=settings.maxfar,
         adjust=settings.adjust,
     )
+    warn_about_conditions(found.selection.model, selection.observation)
     dataset, candidates = Dataset(found.selection, irfs, False, None), []
     good = selection.observation.spacecraft.good_quality
     for peak in found.peaks:
@@ -130,17 +137,23 @@ def _searched(
         criteria = Criteria(tsmin=1e9 if peak.is_crowded else 0, sigmin=0)
         one = Transient.of(dataset, peak.candidate, rad, criteria)
         in_bad_time = bool(one.probability @ good.contains(one.time) < one.probability.sum() / 2)
+        # The search's exposure is rough beyond the edge of the ROI, where it overrates a peak.
+        peak = peak if one.fit.flag == Flag.FAILED else peak.at_most(one.fit.ts)
         candidate = BlindCandidate.of(peak, one, in_bad_time)
+        if candidate.far > settings.maxfar:
+            continue
         if not in_bad_time or candidate.assoc == "Sun" or candidate.ts >= _TS_IN_BAD_TIME:
             candidates.append(candidate)
     count = np.diff(np.searchsorted(events[0].time, core))[0]
-    return StretchResult(candidates, found.excesses, int(count))
+    return StretchResult(candidates, found.excesses, int(count), found.adjusted_to)
 
 
 def _fingerprint(selection: Selection, events: tuple[EventTable, Array], settings: object) -> str:
     observation, model = selection.observation, selection.model
     spacecraft, (table, types) = observation.spacecraft, events
-    digest = hashlib.sha256(repr((VERSION, settings, observation.cuts, model.validity)).encode())
+    digest = hashlib.sha256(
+        repr((VERSION, _METHOD, settings, observation.cuts, model.validity)).encode()
+    )
 
     def added(values: Array) -> Array:
         digest.update(np.ascontiguousarray(values).tobytes())
@@ -165,6 +178,7 @@ def _stored(path: str) -> tuple[StretchResult, list[str]] | None:
             [BlindCandidate(**row) for row in kept["candidates"]],
             [FieldExcess(**row) for row in kept["excesses"]],
             kept["events"],
+            kept["adjusted_to"],
         )
         return replace(result, was_reused=True), kept["warnings"]
     except (OSError, ValueError, KeyError, TypeError):

@@ -141,11 +141,13 @@ def blind_summary(found: BlindResult, files: str, options: str) -> list[str]:
     reused = f"; {found.reused} of {found.stretches} stretches from workdir" * bool(found.reused)
     lines = [
         model_line(found.selection.model),
+        *[f"Adjusted:     {_adjustment(found.adjusted_to)}"] * settings.adjust,
         response_line(found.irfs),
         f"Searched:     {found.events:,} events in {cuts.roi if cuts.circles else 'the whole sky'}, "
         "with no trigger",
         f"Time:         {utc(start)} to {utc(stop)} UTC, {found.days:.3g} days{reused}",
         f"Windows:      {min(settings.mintime, longest):.4g} to {longest:.5g} s long",
+        f"Fluxes:       in cm-2 s-1 at {found.selection.channels.span} MeV; a known source's is the excess",
         f"Detection:    {_verdict(found)}",
         f"Listed:       {len(found.candidates)} down to maxfar={settings.maxfar:g} a day, where "
         f"chance gives about {settings.maxfar * found.days:.2g}",
@@ -158,6 +160,12 @@ def blind_summary(found: BlindResult, files: str, options: str) -> list[str]:
     for title, is_known in (("Candidates", False), ("Flares of known sources", True)):
         if rows := [_row(n, one) for n, one in numbered if one.is_known == is_known]:
             lines += ["", f"{title}:", titles, *rows]
+    if lasting := [str(n) for n, one in numbered if not one.assoc and _lasts_hours(one)]:
+        lines += [
+            "",
+            f"Lasting hours, with no name: {', '.join(lasting)}. Look in a newer catalogue, since the "
+            "model may lack the source.",
+        ]
     if found.excesses:
         lines += ["", "Excesses over the whole field, which are no point source:"]
         lines += [
@@ -169,6 +177,20 @@ def blind_summary(found: BlindResult, files: str, options: str) -> list[str]:
         lines += ["", "To analyse each (its significance will not count this search's trials):"]
         lines += [f"{_command(n, one, files)} {options}".rstrip() for n, one in numbered]
     return lines
+
+
+def _lasts_hours(one: BlindCandidate) -> bool:
+    return one.stop - one.start > 3 * 3600 and one.far < 0.1
+
+
+def _adjustment(events: list[int]) -> str:
+    if not max(events):
+        return "no; there are too few events"
+    if len(events) == 1:
+        return f"to {events[0]:,} events"
+    return (
+        f"to between {min(events):,} and {max(events):,} events in each of {len(events)} stretches"
+    )
 
 
 def _verdict(found: BlindResult) -> str:

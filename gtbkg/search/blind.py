@@ -39,8 +39,9 @@ _ACTIVE, _TAKEN, _CORE = 2.0, 10.0, 4.0
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """A `candidate`, its `counts` and `flux` (cm⁻² s⁻¹), and the false alarms a day that are as good.
+    """A `candidate`, its `counts` and `flux` (cm⁻² s⁻¹), and the `chance` peaks a day that are as good.
 
+    `ordinary` is the rate a day at which known sources' usual variability gives the like.
     `active` is the first and last MET of the events that it explains, within its window or not.
     `is_crowded` says that what was found earlier has many events in its ROI and window.
     """
@@ -48,9 +49,20 @@ class Peak:
     candidate: Candidate
     counts: float
     flux: float
-    far: float
+    chance: float
     active: tuple[float, float]
     is_crowded: bool = False
+    ordinary: float = 0.0
+
+    @property
+    def far(self) -> float:
+        """The false alarms a day, of both kinds."""
+        return self.chance + self.ordinary
+
+    def at_most(self, ts: float) -> Peak:
+        """Return the peak with the chance of this TS, if that is lower than the search's own."""
+        loss = float(np.clip(self.candidate.ts - ts, 0, 200)) / 2
+        return replace(self, chance=self.chance * float(np.exp(loss)))
 
 
 class BlindSearch:

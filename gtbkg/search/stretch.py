@@ -31,11 +31,15 @@ _CLOSE, _TS_LOST = 1.5, 12.0
 
 @dataclass(frozen=True, eq=False)
 class StretchPeaks:
-    """The `peaks` and `excesses` of a stretch, and its `selection` with the model that was used."""
+    """The `peaks` and `excesses` of a stretch, and its `selection` with the model that was used.
+
+    That was `adjusted_to` so many events.
+    """
 
     selection: Selection
     peaks: list[Peak]
     excesses: list[FieldExcess]
+    adjusted_to: int
 
 
 def stretch_peaks(
@@ -56,7 +60,7 @@ def stretch_peaks(
     its ordinary variability added to its own.
     """
     if not len(events[0]):
-        return StretchPeaks(selection, [], [])
+        return StretchPeaks(selection, [], [], 0)
     background, roi = StretchBackground.of(selection, *events), selection.observation.cuts.roi
     field = background.field(irfs, rad)
     search = BlindSearch(field, windows, roi, background.until, core)
@@ -72,9 +76,10 @@ def stretch_peaks(
             continue
         if isinstance(one, FieldExcess):
             excesses.append(one)
-        elif (far := one.far + _ordinary_flares(selection, field, one, rad)) <= maxfar:
-            peaks.append(replace(one, far=far))
-    return StretchPeaks(background.selection, peaks, excesses)
+        else:
+            peaks.append(replace(one, ordinary=_ordinary_flares(selection, field, one, rad)))
+    peaks = [peak for peak in peaks if peak.far <= maxfar]
+    return StretchPeaks(background.selection, peaks, excesses, background.adjusted_to)
 
 
 def _ordinary_flares(selection: Selection, field: Field, peak: Peak, rad: float) -> float:

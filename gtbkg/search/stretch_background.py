@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gtbkg.adjust.adjustment import confirmed
 from gtbkg.adjust.fit import OffSourceLikelihood
 from gtbkg.adjust.off_source import FEWEST_EVENTS, MOST_EVENTS, Exclusion, tail_radii
 from gtbkg.adjust.parameters import Parameters
@@ -41,7 +42,8 @@ _LEAST_ERROR = 0.04
 class StretchBackground:
     """A selection's events with the model's `rates` at them, and its `counts` up to the METs `edges`.
 
-    `error` is the fractional error of the background at any one place.
+    `error` is the fractional error of the background at any one place. The model was `adjusted_to`
+    so many events.
     """
 
     selection: Selection
@@ -51,6 +53,7 @@ class StretchBackground:
     edges: Array
     counts: Array
     error: float
+    adjusted_to: int = 0
 
     @classmethod
     def of(cls, selection: Selection, table: EventTable, types: Array) -> StretchBackground:
@@ -118,12 +121,15 @@ class StretchBackground:
         everything = np.ones(len(rows), bool), np.ones(len(expected.weight), bool)
         values = likelihood.maximise(*everything).values
         factors = np.exp(parameters.design(points) @ (parameters.applies * values[:, None]))
+        weights = likelihood.weights(values)
+        model = confirmed(parameters.applied(values), len(rows), weights, expected)
         return replace(
             self,
-            selection=replace(self.selection, model=parameters.applied(values)),
+            selection=replace(self.selection, model=model),
             rates=replace(rates, components=rates.components * factors),
-            counts=self.counts * ratio(likelihood.weights(values).sum(), expected.weight.sum(), 1),
+            counts=self.counts * ratio(weights.sum(), expected.weight.sum(), 1),
             error=min(self.error, float(np.hypot(_LEAST_ERROR, len(rows) ** -0.5))),
+            adjusted_to=len(rows),
         )
 
 
