@@ -30,8 +30,9 @@ import BKGE_interface
 import gtbkg
 from gtbkg.adjust.fit import OffSourceLikelihood
 from gtbkg.adjust.parameters import Parameters
+from gtbkg.adjust.source_events import with_sources_resampled
 from gtbkg.estimate.region_counts import region_counts
-from gtbkg.lat.frames import offset_by
+from gtbkg.lat.frames import offset_by, separation
 from gtbkg.model.components import LIMB
 from gtbkg.model.event_rates import EventPoints, EventRates
 from gtbkg.model.expected_events import ExpectedEventSampler
@@ -126,6 +127,24 @@ def test_the_expected_events_and_the_rates_at_events_agree_with_the_estimator(do
     )
     found = rates.components.sum(axis=0) * 2 * np.pi * cap * gti.duration / count
     np.testing.assert_allclose(found[:2], one_bin[0, :2, 0], rtol=0.02)
+
+
+def test_the_counts_of_faint_sources_at_the_edge_are_not_left_to_a_few_events(download):
+    """A fit could raise such a source fiftyfold if its Monte Carlo events fell short by half."""
+    plain = gtbkg.estimate_background(download, FT2, rad=15, enumbins=1)
+    observation = plain._prediction.selection.observation
+    spacecraft, gti, cuts = observation.spacecraft, observation.gti, observation.cuts
+    distance = separation(MODEL.sky.source_directions, cuts.roi.centre)
+    sources = np.flatnonzero((distance > 15) & (distance < 18))[:20]
+    sampler, boosts = (
+        ExpectedEventSampler(MODEL, spacecraft, gti, cuts),
+        np.zeros(len(distance) + 2),
+    )
+    few = with_sources_resampled(MODEL, spacecraft, sampler.events(15_000), sources)
+    boosts[sources] = 1 / MODEL.sky.source_flux[sources].sum(axis=1)
+    many = sampler.events(200_000, boosts)
+    found, true = ([e.weight[e.source == n].sum() for n in sources] for e in (few, many))
+    assert np.median(np.abs(np.log(np.divide(found, true)))) < 0.1
 
 
 def test_the_fit_pays_for_raising_even_the_faintest_part_of_the_model(download, monkeypatch):

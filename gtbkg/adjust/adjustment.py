@@ -14,6 +14,7 @@ from gtbkg.adjust.leak import bright_times, earlier_emission
 from gtbkg.adjust.off_source import FEWEST_EVENTS, Surroundings, source_exclusion, surroundings
 from gtbkg.adjust.parameters import Parameters
 from gtbkg.adjust.residuals import Residuals
+from gtbkg.adjust.source_events import with_sources_resampled
 from gtbkg.arrays import Array
 from gtbkg.errors import warn
 from gtbkg.lat.cuts import UNBOUNDED
@@ -230,9 +231,9 @@ def _likelihood(
     boosts[free_sources] = _BOOST
     for _ in range(2):
         everything = expectation.events(int(np.clip(6 * len(found.points), *_EXPECTED)), boosts)
-        likelihood = OffSourceLikelihood(
-            parameters, rates, everything[~found.source.contains(everything.points)]
-        )
+        off_source = everything[~found.source.contains(everything.points)]
+        off_source = with_sources_resampled(model, found.spacecraft, off_source, free_sources)
+        likelihood = OffSourceLikelihood(parameters, rates, off_source)
         flux_ratios = likelihood.source_flux_ratios()
         if flux_ratios.max(initial=0) < _BOOST:
             break

@@ -13,7 +13,7 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.frames import dot, east_north
 from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
-from gtbkg.model.components import SKY, Model
+from gtbkg.model.components import SKY, Body, Model
 from gtbkg.model.radial_profiles import gaussian_profiles, separation_index
 from gtbkg.model.rate import component_rates
 from gtbkg.model.rebin import Rebin
@@ -88,9 +88,7 @@ class EventRates:
             rates[block] = in_all_bins[rows, :, part.energy_bin]
             intensity[block] = diffuse_intensity(model, part.directions)[rows, part.energy_bin]
             for n, body in enumerate(model.sky.bodies):
-                profile = gaussian_profiles(model.response.psf_widths, body.flux)
-                index = separation_index(dot(body.track(pointing), part.directions))
-                bodies[block, n] = profile[part.energy_bin, index] * body.brightness(part.time)
+                bodies[block, n] = _body_intensity(model, body, pointing, part)
         area = rates[:, SKY].copy()
         for rows, by_source in _source_intensities(model, points, sources_near(model, bounds)):
             intensity[rows] += by_source.sum(axis=1)
@@ -118,16 +116,41 @@ class EventRates:
 
     def of_sources(self, sources: Array) -> Array:
         """Return the part of SKY that comes from each of these catalogued sources: (event, source)."""
-        found = np.zeros((len(self.points), len(sources)))
-        for rows, by_source in _source_intensities(self.model, self.points, sources):
-            found[rows] = by_source * self.area[rows, None]
-        return found
+        return _catalogued(self.model, self.points, sources) * self.area[:, None]
 
     def counts_of_sources(self, sources: Array) -> Array:
         """Return, for each of these catalogued sources, the sum of the events' chances to be from it."""
         weights = self.area / self.total
         parts = _source_intensities(self.model, self.points, sources)
         return sum((weights[rows] @ by_source for rows, by_source in parts), np.zeros(len(sources)))
+
+
+def source_intensities(
+    model: Model, spacecraft: Spacecraft, points: EventPoints, numbers: Array
+) -> Array:
+    """Return these sources' photons cm⁻² s⁻¹ sr⁻¹ in each point's energy bin: shape (point, source).
+
+    The numbers count the catalogued sources, and go on to the Sun and the Moon.
+    """
+    found, count = np.zeros((len(points), len(numbers))), len(model.sky.source_flux)
+    found[:, numbers < count] = _catalogued(model, points, numbers[numbers < count])
+    for n in np.flatnonzero(numbers >= count):
+        body = model.sky.bodies[numbers[n] - count]
+        found[:, n] = _body_intensity(model, body, spacecraft.at(points.time), points)
+    return found
+
+
+def _body_intensity(model: Model, body: Body, pointing: Pointing, points: EventPoints) -> Array:
+    profile = gaussian_profiles(model.response.psf_widths, body.flux)
+    index = separation_index(dot(body.track(pointing), points.directions))
+    return profile[points.energy_bin, index] * body.brightness(points.time)
+
+
+def _catalogued(model: Model, points: EventPoints, sources: Array) -> Array:
+    found = np.zeros((len(points), len(sources)))
+    for rows, by_source in _source_intensities(model, points, sources):
+        found[rows] = by_source
+    return found
 
 
 def _source_intensities(

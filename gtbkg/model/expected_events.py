@@ -48,6 +48,15 @@ class ExpectedEvents:
     component: Array
     source: Array
 
+    @classmethod
+    def joined(cls, parts: list[ExpectedEvents]) -> ExpectedEvents:
+        """Return these sets of events, one after another."""
+        columns = ("weight", "component", "source")
+        return cls(
+            EventPoints.joined([part.points for part in parts]),
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in columns),
+        )
+
     def __getitem__(self, rows: Array) -> ExpectedEvents:
         return ExpectedEvents(
             self.points[rows], self.weight[rows], self.component[rows], self.source[rows]
@@ -75,11 +84,7 @@ class ExpectedEventSampler(Sampler):
         shares = np.maximum(ratio(totals, totals.sum()), _LEAST_SHARE)
         sizes = count * shares * _PILOT / np.maximum([len(w) for w in pilots], _PILOT / 15)
         parts = [self._weighted(*e, int(size) + 1) for e, size in zip(emitters, sizes, strict=True)]
-        columns = ("weight", "component", "source")
-        return ExpectedEvents(
-            EventPoints.joined([part.points for part in parts]),
-            *(np.concatenate([getattr(part, name) for part in parts]) for name in columns),
-        )
+        return ExpectedEvents.joined(parts)
 
     @cached_property
     def _emitters(self) -> list[Emitter]:
