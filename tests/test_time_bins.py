@@ -100,6 +100,17 @@ def test_untitled_durations_are_pointed_out():
     assert list(found[1]) == [10, 90, 300]
 
 
+def test_a_spreadsheets_day_numbers_are_pointed_out():
+    days = [f"{float(mjd) - 15018:.8f}" for mjd in MJDS]
+    extent, edges = (TRIGGER - 1e3, TRIGGER + 1e5), np.array(days, float)
+    with pytest.warns(GtbkgWarning, match="spreadsheet's day number"):
+        check_times("tbinfile", edges, TRIGGER, extent, "text", False)
+    with collected_warnings() as messages:
+        check_times("tbinfile", edges, TRIGGER, extent, "text", True)
+        check_times("tbinfile", edges + [0, 100, 200], TRIGGER, extent, "text", False)
+    assert days[0].startswith("43836.44") and not messages
+
+
 def test_energies_as_edges_or_widths():
     for text in ("# GeV\n0.1\n0.3\n1", "Emin width\n100 200\n300 700"):
         channels = read_energy_bins(InputFile("ebinfile", saved(text)))

@@ -11,6 +11,8 @@ from gtbkg.lat.bins import EARLIEST_MET, Bins, TimeBins
 
 _LAUNCH_MET = 2.349e8
 _UNIX_ZERO = -978307200
+# The MJD from which Excel and LibreOffice count days.
+_SPREADSHEET_MJD = 15018
 # Counts of time that are mistaken for seconds: the MET of their zero, and their unit in seconds.
 _DAY_COUNTS = {
     "MJD": (-MJD_OF_EPOCH * DAY, DAY),
@@ -119,6 +121,13 @@ def check_times(
         require_met(name, mets, extent, form)
     if not has_unit and not is_met.all():
         check_not_days(name, times[~is_met], extent, form)
+        dates = (times[~is_met] + _SPREADSHEET_MJD - MJD_OF_EPOCH) * DAY
+        if form == "text" and extent[0] - DAY < dates.min() and dates.max() < extent[1] + DAY:
+            warn(
+                f"{name}: {times[~is_met].min():.12g} is taken as seconds from trigtime, though as a "
+                "spreadsheet's day number it is the date of the data. If dates are meant, save them "
+                f"as text such as 2020-01-31T12:00:00. If seconds are, {_AS_SECONDS[form]}."
+            )
 
 
 def check_not_days(
