@@ -113,10 +113,11 @@ def draw_burst(*arguments):
     return map(np.concatenate, zip(*draw_sides(*arguments), strict=True))
 
 
-def draw_sides(irfs, orbit, start, stop, source, flux, index, rng, cutoff=np.inf, delay=None):
+def draw_sides(irfs, orbit, start, stop, source, flux, index, rng, kept_share=None, delay=None):
     """Each side's measured (time, energy, direction), for `flux` photons/cm²/s above 100 MeV.
 
-    That is the flux before any `cutoff` (MeV). `delay` maps a uniform number to a share of the time.
+    That is the flux before `kept_share`, a function of MeV, thins the power law. `delay` maps a
+    uniform number to a share of the time.
     """
     sides = [Caldb(irfs, side) for side in ("FRONT", "BACK")]
     lowest = 20.0
@@ -135,7 +136,7 @@ def draw_sides(irfs, orbit, start, stop, source, flux, index, rng, cutoff=np.inf
         chance = (
             caldb.area(mu, x, phi) / largest * sides[0].efficiency(x, live) * live * (zenith < 113)
         )
-        kept = rng.random(count) < chance * np.exp(-(10**x) / cutoff)
+        kept = rng.random(count) < chance * (kept_share(10**x) if kept_share else 1)
         time, x, mu = time[kept], x[kept], mu[kept]
         inwards = state.z[kept] - mu[:, None] * source
         inwards /= np.linalg.norm(inwards, axis=1, keepdims=True)

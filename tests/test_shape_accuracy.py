@@ -15,17 +15,21 @@ from sky import Orbit, unit, write_ft1
 
 import gtbkg
 from gtbkg.burst.modelling import BREAK_TS
+from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.response.track import FixedPosition
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.decay import fit_decay
 from gtbkg.unbinned.sed import sed_points
 from gtbkg.unbinned.spectral_fit import SpectrumChoice, fit_spectrum
+from gtbkg.unbinned.variability import variability
 
 pytestmark = pytest.mark.slow
 IRFS, TRIGGER, SOURCE = "P8R3_TRANSIENT020E_V3", 259459364.6, (190.71, 17.05)
 SPAN, BACKGROUNDS = Range(5.0, 500.0), 4
 ANY_EXCESS = Criteria(tsmin=0)
+# A break makes the likelihood jagged, and its intervals cover less than 68%.
+KINKED = 0.58
 
 
 def bursts(photons, count, index, **shape):
@@ -79,7 +83,7 @@ def spectra(name, *arguments, **shape):
         )
 
 
-def assert_covers(label, measurements, truth, full):
+def assert_covers(label, measurements, truth, full, least=0.63):
     """63-73% for both kinds of error. A run fails if it is 1 sigma outside that range, or a quick one 2.6."""
     value, error, below, above = np.transpose(measurements)
     symmetric, profile = (
@@ -90,7 +94,8 @@ def assert_covers(label, measurements, truth, full):
         f"\n{label}, {len(value)} bursts: symmetric {symmetric.mean():.1%}, profile {profile.mean():.1%}"
     )
     for share in symmetric.mean(), profile.mean():
-        assert abs(share - 0.68) <= 0.05 + (1 if full else 2.6) * np.sqrt(0.22 / len(value))
+        scatter = (1 if full else 2.6) * np.sqrt(0.22 / len(value))
+        assert least - scatter <= share <= 0.73 + scatter
 
 
 def trials(photons, full):
@@ -100,10 +105,9 @@ def trials(photons, full):
 
 @pytest.mark.parametrize("photons", [30, 300, 3000])
 def test_the_cut_offs_interval_covers_the_truth(photons, full):
-    found = [
-        fit.spectrum
-        for fit, *_ in spectra("CUTOFF", photons, trials(photons, full), 1.3, cutoff=600)
-    ]
+    shape = {"kept_share": lambda energy: np.exp(-energy / 600)}
+    fits = spectra("CUTOFF", photons, trials(photons, full), 1.3, **shape)
+    found = [fit.spectrum for fit, *_ in fits]
     assert_covers(f"ECUT of {photons} photons", [s.measured("ECUT") for s in found], 600, full)
     assert_covers(f"INDEX of {photons} photons", [s.measured("INDEX") for s in found], 1.3, full)
 
@@ -126,6 +130,48 @@ def test_the_decays_interval_covers_the_truth(photons, full):
     broken = sum(one.ts_break > BREAK_TS for one in found)
     print(f"{broken} of {len(found)} seem to have a break")
     assert binomtest(broken, len(found), 0.02, "greater").pvalue > 0.01
+
+
+def test_a_spectral_breaks_intervals_cover_the_truth(full):
+    shape = {
+        "kept_share": lambda energy: np.minimum(energy / 700, 1) ** 1.3 / (energy / 700) ** 1.3
+    }
+    found = [fit.spectrum for fit, *_ in spectra("BPL", 300, 250 if full else 30, 1.5, **shape)]
+    for name, truth in ("INDEX", 1.5), ("INDEX2", 2.8), ("EBREAK", 700):
+        assert_covers(f"BPL's {name}", [one.measured(name) for one in found], truth, full, KINKED)
+
+
+def test_a_broken_decays_intervals_cover_the_truth(full):
+    times = np.geomspace(*SPAN, 2000)
+    middles = (times[1:] + times[:-1]) / 2
+    running = np.cumsum(np.minimum((middles / 50) ** -0.5, (middles / 50) ** -1.8) * np.diff(times))
+
+    def delay(share):
+        return (np.interp(share * running[-1], [0, *running], times) - SPAN.low) / np.ptp(SPAN)
+
+    found = []
+    for data, response, _ in bursts(300, 250 if full else 30, 2.1, delay=delay):
+        weights = data.power_laws.weights(2.1)
+        found.append(fit_decay(response, data.background, SPAN, weights, 300, True).parameters)
+    for name, truth in ("DECAY1", 0.5), ("DECAY2", 1.8), ("DECAYTB", 50):
+        assert_covers(
+            f"The broken decay's {name}", [one[name] for one in found], truth, full, KINKED
+        )
+
+
+@pytest.mark.parametrize("photons", [20, 150])
+def test_a_steady_source_seems_to_vary_as_often_as_p_var_says(photons, full):
+    intervals, chances, prediction = Bins.from_edges(TRIGGER + np.linspace(*SPAN, 11)), [], None
+    for data, response, _ in bursts(photons, 1000 if full else 40, 2.1):
+        prediction = prediction or data.predicted(intervals)
+        fits = response.fitted(prediction, ANY_EXCESS)
+        chances.append(variability(fits, data.power_laws.weights(2.1)).p_value)
+    below = [int(np.sum(np.array(chances) < level)) for level in (0.5, 0.05, 0.01)]
+    print(
+        f"\n{photons} photons in ten intervals, {len(chances)} times: {below} below 0.5, 0.05, 0.01"
+    )
+    assert binomtest(below[1], len(chances), 0.07, "greater").pvalue > 0.01
+    assert kstest(chances, "uniform").statistic < 0.1 + 1.6 / np.sqrt(len(chances))
 
 
 @pytest.mark.parametrize("photons", [30, 300, 3000])
