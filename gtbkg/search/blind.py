@@ -21,9 +21,9 @@ from gtbkg.search.field_excess import FieldExcess, field_norm, strongest_excess
 from gtbkg.search.quick_pass import quick_pass
 from gtbkg.search.region import ErrorCircle
 
-# A seed's score is usually 2 to 5 above its peak's ln B. It is followed up from _MARGINS[0] above the
-# least ln B that is listed. Where that is high the seeds are few, and it may be _MARGINS[1] below.
-_MARGINS = 0.5, 2.5
+# A seed's score is usually 2 to 5 above its peak's ln B, but may be below it. It is followed up from
+# this far below the least ln B that is listed: the second where that is high, and the seeds are few.
+_MARGINS = 1.5, 2.5
 # A source in the background changes the scores of seeds this close (degrees).
 _INFLUENCE = 25.0
 # A peak is sought within this radius (degrees) of its seed, and this factor of its duration.
@@ -109,7 +109,7 @@ class BlindSearch:
         and a point source would explain the same events, the one of higher likelihood is taken.
         """
         least = self._log_rate - np.log(maxfar)
-        least += _MARGINS[0] - np.clip(least + 1, 0, sum(_MARGINS))
+        least -= np.clip(least, *_MARGINS)
         seeds, time = np.flatnonzero(self._scores > least), self._field.time
         score, start, stop = np.zeros((3, len(seeds)))
         is_stale, expected = np.ones(len(seeds), bool), self._expected(time)
