@@ -46,12 +46,12 @@ def test_quiet_fields_raise_no_alarm():
 
 @pytest.mark.slow
 def test_the_two_candidates_beside_the_galactic_plane_are_sources_that_the_model_lacks():
-    """3C 395 entered the 4FGL with DR3. The other is where the download was centred."""
+    """3C 395 entered the 4FGL with DR3. The other is the nova V1674 Her."""
     rows = candidates(*field("field2021"), maxfar=0.1)
     rows.sort("TSTART")
     assert len(rows) == 2 and not any(rows["ASSOC"])
     assert degrees_from(rows[0], 285.715, 32.019) < rows["ERR_R90"][0] < 0.5
-    assert degrees_from(rows[1], 284.25, 16.883) < rows["ERR_R90"][1] < 0.5
+    assert degrees_from(rows[1], 284.379, 16.894) < rows["ERR_R90"][1] < 0.5
 
 
 @pytest.mark.slow
