@@ -1,9 +1,10 @@
 """A blind search's false alarms and sensitivity in simulated all-sky days, against counting in cones.
 
-    python benchmarks/blind_accuracy.py FOLDER [days [days with bursts]]
+    python benchmarks/blind_accuracy.py FOLDER [days [days with bursts [steady]]]
 
 Each day has its own orbit, and its own truth: the model, with every error of its budget and every
-source's flux drawn at random. FOLDER keeps the days for later runs. The bursts need the CALDB.
+source's flux drawn at random. With the word steady, the sources keep their usual flux. FOLDER keeps the
+days for later runs of the same kind. The bursts need the CALDB.
 """
 
 import sys
@@ -41,11 +42,12 @@ THRESHOLD = 1 / 30
 PHOTONS, BURSTS_A_DAY = np.array([2, 3, 4, 5, 6, 7, 8, 8, 10, 14]), 150
 
 
-def simulated_day(folder, number):
+def simulated_day(folder, number, is_steady=False):
     ft1, ft2 = folder / f"day{number}.fits", folder / f"day{number}_ft2.fits"
     if not ft1.exists():
         model, start = load(model_path()), 6e8 + 5.3 * 86400 * number
-        parameters = Parameters.of(model, np.arange(len(model.sky.source_flux) + 2))
+        varying = np.arange(0 if is_steady else len(model.sky.source_flux) + 2)
+        parameters = Parameters.of(model, varying)
         values = np.random.default_rng(number).normal(size=len(parameters))
         truth = parameters.applied(values / (1 - IRREDUCIBLE**2) ** 0.5)
         gtbkg.simulate_events(None, ft1, calfile=truth, seed=number, tstart=start, **BAND)
@@ -100,9 +102,9 @@ def half_at(counts, found):
     return np.interp(0.5, poisson.pmf(every, means[:, None]) @ shares, means)
 
 
-def quiet_day(folder, number):
+def quiet_day(folder, is_steady, number):
     """The FARs of its candidates, and the scores of the two kinds of cone."""
-    selection = simulated_day(folder, number)[0]
+    selection = simulated_day(folder, number, is_steady)[0]
     table = typed_events(selection.events, selection.observation, 1)[0]
     found = peaks(selection, table, max(RATES))
     assert not found.excesses
@@ -133,16 +135,19 @@ def day_with_bursts(folder, least_cones, number):
     return trials
 
 
-def main(folder, days=120, with_bursts=6):
+def main(folder, days=120, with_bursts=6, sources="variable"):
     folder, days, with_bursts = Path(folder), int(days), int(with_bursts)
     folder.mkdir(exist_ok=True)
     with ProcessPoolExecutor() as pool:
-        quiet = list(tqdm(pool.map(partial(quiet_day, folder), range(days)), total=days))
+        work = partial(quiet_day, folder, sources == "steady")
+        quiet = list(tqdm(pool.map(work, range(days)), total=days))
         rates, *cones = map(np.concatenate, zip(*quiet, strict=True))
         for rate in THRESHOLD, *RATES:
             print(
                 f"FAR below {rate:.2g} a day: {np.sum(rates < rate)}, of {rate * days:.3g} expected"
             )
+        if not with_bursts:
+            return
         allowed = max(round(THRESHOLD * days), 1)
         least_cones = [np.sort(scores)[-allowed - 1 :][:2].mean() for scores in cones]
         print(f"The cones' thresholds are {np.round(least_cones, 1)}", flush=True)
