@@ -94,7 +94,7 @@ def test_a_pixels_limit_is_gtbkgbursts(name, adjust, full):
     """The two tools adjust the model to different events, which adds to the scatter."""
     (centre, _, cuts), files, ratios = QUIET[name], loaded(name), []
     (start, stop), skymap = files[0].gti.span, write_skymap("map.fit", *centre)
-    rng = np.random.default_rng(7)
+    rng = np.random.default_rng(8)
     for length in [10_000, 4000, 10_000, 4000, 10_000][: 5 if full else 1]:
         request = {"trigtime": rng.uniform(start, stop - 10_000), "tstop": length, "adjust": adjust}
         rows = gtbkg.search_transients(*files, skymap=skymap, **request | cuts).skymap

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -45,21 +44,13 @@ _LEAST_EXTRA, _MOST_FOR_CONE, _MOST_FOR_FIELD = 0.02, 0.05, 0.25
 _TARGET_VARIABILITY = 1.5
 
 
-class SourceFit(NamedTuple):
-    """A source's fitted flux over its usual flux, and the fractional error of that."""
-
-    factor: float
-    error: float
-
-
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """The adjusted `model`, and the fit to so many off-source `events` that gave it.
 
     `extra_systematic` is a fractional error that is added in quadrature for a poor fit, for
     `anomalies`, and for tension with the priors. `bright_time` is the good time (s) in which the
-    whole field was left out, because the source was bright. `targets` has the fits, by source number,
-    of the sources that `model` holds at their usual flux.
+    whole field was left out, because the source was bright.
     """
 
     model: Model
@@ -71,7 +62,6 @@ class Adjustment:
     anomalies: list[Anomaly]
     extra_systematic: float
     bright_time: float
-    targets: dict[int, SourceFit]
 
     @property
     def source_factors(self) -> dict[int, float]:
@@ -83,6 +73,12 @@ class Adjustment:
     def scaled_sources(self) -> Array:
         """The numbers of those sources."""
         return np.array(list(self.source_factors), int)
+
+    @property
+    def source_errors(self) -> Array:
+        """The fit's fractional error on the flux of each of `parameters.sources`."""
+        variances = self.posterior.covariance.diagonal()[len(self.parameters.smooth) :]
+        return np.sqrt(variances) * self.parameters.source_sigma
 
 
 def adjusted(
@@ -177,7 +173,6 @@ def _fitted(
         _prior_tension_systematic(likelihood, posterior, used),
     ]
     targets = np.zeros(0, int) if targets is None else targets
-    target_fits = _source_fits(likelihood.parameters, posterior, targets)
     posterior = posterior.without(likelihood.parameters.of_sources(targets))
     adjusted = with_variability(likelihood.parameters.applied(posterior.values), targets, 0)
     adjustment = Adjustment(
@@ -190,7 +185,6 @@ def _fitted(
         anomalies=anomalies,
         extra_systematic=float(np.linalg.norm(extra_errors)),
         bright_time=float(bright_time),
-        targets=target_fits,
     )
     return adjustment, adjustment.events
 
@@ -204,15 +198,6 @@ def confirmed(model: Model, events: int, weights: Array, expected: ExpectedEvent
     if min(events, 2 * weights[expected.component == ISO].sum()) < EVENTS_TO_CONFIRM:
         return model
     return replace(model, validity=replace(model.validity, provisional=False, time=UNBOUNDED))
-
-
-def _source_fits(
-    parameters: Parameters, posterior: Posterior, numbers: Array
-) -> dict[int, SourceFit]:
-    errors = np.sqrt(posterior.covariance.diagonal()[len(parameters.smooth) :])
-    factors = parameters.source_factors(posterior.values).items()
-    fits = zip(factors, errors * parameters.source_sigma, strict=True)
-    return {n: SourceFit(factor, float(error)) for (n, factor), error in fits if n in numbers}
 
 
 def _likelihood(

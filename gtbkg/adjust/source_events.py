@@ -45,7 +45,7 @@ def with_sources_resampled(
         counts[block] *= ratio(np.abs(pool.weight[block]), total)[:, None]
     parts = [expected[~is_own]]
     for number, own in zip(sources, counts.T, strict=True):
-        size = max(np.count_nonzero(expected.source == number), _FEWEST)
+        size = max(int(np.sum(expected.source == number)), _FEWEST)
         drawn = pool[picked(own, (np.arange(size) + 0.5) / size)[0]]
         parts.append(
             replace(drawn, weight=np.full(size, own.sum() / size), source=np.full(size, number))

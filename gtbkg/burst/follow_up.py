@@ -10,7 +10,7 @@ from gtbkg.arrays import Array
 from gtbkg.burst.map_limits import MapLimits
 from gtbkg.burst.transient import Transient
 from gtbkg.checks import Checked, within
-from gtbkg.errors import InputError, ParameterError
+from gtbkg.errors import InputError, ParameterError, held_warnings
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.lat.cuts import Circle, Cuts
 from gtbkg.lat.events import Events
@@ -164,8 +164,12 @@ def follow_up(
     bounds, rad = sky.bounds, settings.rad
     selection = in_circle(selection, replace(bounds, radius=rad))
     targets = _sources_in(selection, sky)
-    dataset = Dataset.adjusted(selection, irfs, adjusting, offfile, targets, bounds.radius)
-    dataset = dataset.round(FixedPosition(bounds.ra, bounds.dec), min(bounds.radius + rad, 180.0))
+
+    def adjusted(held: Array) -> Dataset:
+        whole = Dataset.adjusted(selection, irfs, adjusting, offfile, held, bounds.radius)
+        return whole.round(FixedPosition(bounds.ra, bounds.dec), min(bounds.radius + rad, 180.0))
+
+    dataset = adjusted(targets)
     prediction = dataset.predicted(selection.observation.intervals, checked=True)
     field = search_field(dataset, background_counts(prediction)[0], rad, criteria.ulindex)
 
@@ -180,9 +184,12 @@ def follow_up(
     transients.sort(key=lambda one: (-one.significance, one.false_alarms))
 
     thinned = partial(thinned_round, windows=windows, candidate=brightest)
-    usual = selection.model.sky.source_variability
-    variability = np.where(np.isin(np.arange(len(usual)), targets), usual, 0.0)
-    map_limits, field = MapLimits(dataset, field, thinned, variability, criteria.cl), thinned(field)
+    is_fixed = targets < len(selection.model.sky.source_flux)
+    # Its warnings are those of the first adjustment. The Sun and the Moon stay at their usual flux.
+    with held_warnings():
+        fitted = adjusted(targets[~is_fixed])
+    map_limits = MapLimits(dataset, fitted, targets[is_fixed], field, thinned, criteria.cl)
+    field = thinned(field)
     probability = sky.skymap.probability_in(sky.pixels, settings.hpx_order)
     maps = PixelMaps.of(field, map_limits.at, settings.hpx_order, sky.pixels, probability)
     coverage = Coverage.of(field, sky.skymap, sky.prior, settings.hpx_order, (start, stop))

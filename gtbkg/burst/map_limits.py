@@ -1,4 +1,4 @@
-"""A follow-up's upper limits, over the known sources at the flux that the adjustment found.
+"""A follow-up's upper limits, over the background that gtbkgburst would use.
 
 The search holds the sources in its region at their usual flux, with no error, so that it lists their
 flares. A limit over that background would be too low beside a blazar that has faded.
@@ -12,10 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.adjust.adjustment import SourceFit
 from gtbkg.arrays import Array
 from gtbkg.model.budget import IRREDUCIBLE
-from gtbkg.model.sources import with_scaled_sources
+from gtbkg.model.sources import variabilities
 from gtbkg.search.background_map import BackgroundMap
 from gtbkg.search.dataset_field import background_map
 from gtbkg.search.field import Field
@@ -27,16 +26,18 @@ from gtbkg.unbinned.dataset import Dataset
 
 @dataclass(frozen=True, eq=False)
 class MapLimits:
-    """Limits in cm⁻² s⁻¹, at the confidence `level`, from the search's `field` of a `dataset`.
+    """Limits in cm⁻² s⁻¹, at the confidence `level`, from the `field` of the dataset that was `searched`.
 
-    `thinned` takes most of a bright source's events out of such a field. `variability` is the usual
-    scatter of each catalogued source that the search holds steady, and 0 for the others.
+    `fitted` has the same events, over a model in which the `held` sources were adjusted like any
+    other. Those are numbers of catalogued sources. `thinned` takes most of a bright source's events
+    out of a field.
     """
 
-    dataset: Dataset
+    searched: Dataset
+    fitted: Dataset
+    held: Array
     field: Field
     thinned: Callable[[Field], Field]
-    variability: Array
     level: float
 
     def at(self, positions: Array) -> Array:
@@ -44,11 +45,16 @@ class MapLimits:
 
         On a known source it is a limit on the excess over its usual flux, as gtbkgburst's is.
         """
-        sources = self.dataset.selection.model.sky.source_directions[list(self._fits)]
-        on_source = (positions @ sources.T > np.cos(np.radians(CONFUSION_RADIUS))).any(axis=1)
+        adjustment, sky = self.fitted.adjustment, self.fitted.selection.model.sky
+        scaled = np.intersect1d(
+            self.held, adjustment.scaled_sources if adjustment else self.held[:0]
+        )
+        cosines = positions @ sky.source_directions[scaled].T
+        on_source = (cosines > np.cos(np.radians(CONFUSION_RADIUS))).any(axis=1)
         limits = np.zeros(len(positions))
         if on_source.any():
-            limits[on_source] = flux_limits(*self._usual, positions[on_source], self.level)
+            usual = self._with_background(self.searched, self.field)
+            limits[on_source] = flux_limits(*usual, positions[on_source], self.level)
         if not on_source.all():
             limits[~on_source] = flux_limits(*self._fitted, positions[~on_source], self.level)
         return limits
@@ -58,32 +64,21 @@ class MapLimits:
         return region_limit(*self._fitted, prior, self.level).flux
 
     @cached_property
-    def _fits(self) -> dict[int, SourceFit]:
-        """The Sun and the Moon move, so they stay at their usual flux."""
-        fits = self.dataset.adjustment.targets if self.dataset.adjustment else {}
-        return {number: fit for number, fit in fits.items() if number < len(self.variability)}
-
-    @cached_property
-    def _usual(self) -> tuple[Field, BackgroundMap]:
-        return self._with_background(self.dataset, self.field)
-
-    @cached_property
     def _fitted(self) -> tuple[Field, BackgroundMap]:
-        if not self._fits:
-            return self._usual
-        usual, factors = self.dataset, np.array([fit.factor for fit in self._fits.values()])
-        model = with_scaled_sources(usual.selection.model, np.array(list(self._fits)), factors)
-        fitted = Dataset(replace(usual.selection, model=model), usual.irfs, False, None)
-        change = (usual.photons.background / fitted.photons.background).astype(np.float32)
-        return self._with_background(fitted, replace(self.field, scale=self.field.scale * change))
+        field = self.field
+        if self.fitted.adjustment or self.searched.adjustment:
+            change = self.searched.photons.background / self.fitted.photons.background
+            field = replace(field, scale=field.scale * change.astype(np.float32))
+        return self._with_background(self.fitted, field)
 
     def _with_background(self, dataset: Dataset, field: Field) -> tuple[Field, BackgroundMap]:
-        scatter = self.variability.copy()
-        for number, fit in self._fits.items():
-            usual = scatter[number]
-            # The fit's own prior was wider than the usual scatter.
-            error = fit.error * usual / np.hypot(fit.error, usual)
-            scatter[number] = np.hypot(error, IRREDUCIBLE * usual)
-        places = dataset.selection.model.sky.source_directions
-        background = replace(background_map(dataset, field), scatter=scatter, places=places)
-        return self.thinned(field), background
+        """The field's own error has all but the held sources' scatter, so that is added."""
+        model = self.fitted.selection.model
+        scatter = variabilities(model)
+        if adjustment := self.fitted.adjustment:
+            free = adjustment.parameters.sources
+            scatter[free] = np.hypot(adjustment.source_errors, IRREDUCIBLE * scatter[free])
+        scatter *= np.isin(np.arange(len(scatter)), self.held)
+        background = background_map(dataset, field)
+        places = model.sky.source_directions
+        return self.thinned(field), replace(background, scatter=scatter, places=places)

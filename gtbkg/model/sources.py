@@ -61,15 +61,14 @@ def variabilities(model: Model) -> Array:
     return np.append(model.sky.source_variability, [body.variability for body in model.sky.bodies])
 
 
-def with_scaled_sources(model: Model, numbers: Array, factors: Array | float) -> Model:
-    """Return the model with these sources' fluxes multiplied. Every source keeps its number."""
+def without_sources(model: Model, numbers: Array) -> Model:
+    """Return the model with no flux from these sources. Every source keeps its number."""
     if not len(numbers):
         return model
     sky, count = model.sky, len(model.sky.source_flux)
-    scale = np.ones(count + len(sky.bodies), np.float32)
-    scale[numbers] = factors
-    bodies = tuple(replace(b, flux=b.flux * scale[count + n]) for n, b in enumerate(sky.bodies))
-    flux = sky.source_flux * scale[:count, None]
+    is_kept = ~np.isin(np.arange(count + len(sky.bodies)), numbers)
+    bodies = tuple(replace(b, flux=b.flux * is_kept[count + n]) for n, b in enumerate(sky.bodies))
+    flux = sky.source_flux * is_kept[:count, None]
     return replace(model, sky=replace(sky, source_flux=flux, bodies=bodies))
 
 

@@ -19,7 +19,7 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.model.sources import with_scaled_sources, with_variability
+from gtbkg.model.sources import with_variability, without_sources
 from gtbkg.response.energy_grid import energy_rule
 from gtbkg.response.exposure_history import ExposureHistory
 from gtbkg.response.point_source import PointSource, differential_flux, flux_factors, track_of
@@ -80,7 +80,7 @@ class Dataset:
             events = offfile or selection.events
             adjustment = adjusted(selection, events, adjusting.offrad, margin, targets=targets)
         model = adjustment.model if adjustment else with_variability(selection.model, targets, 0)
-        model = with_scaled_sources(model, named, 0.0)
+        model = without_sources(model, named)
         if adjustment:
             adjustment = replace(adjustment, model=model)
         return cls(replace(selection, model=model), irfs, adjusting.adjust, adjustment)
