@@ -72,7 +72,7 @@ def test_a_model_without_sources_is_warned_of():
         candidates(*allsky(), calfile="model.fits", tstart=start, tstop=start + 1000)
 
 
-def test_a_peak_beyond_the_edge_of_the_file_has_the_full_fits_chance():
-    """Three photons at the file's edge had a TS of 36 from 5° outside it, and 17 in the full fit."""
+def test_photons_at_the_edge_of_the_file_and_of_the_view_raise_no_alarm():
+    """Three lie there and beside the limb, where too little exposure would double their TS."""
     files = data_path("extended2020/events.fits"), data_path("extended2020/spacecraft.fits")
     assert not len(candidates(*files, evclass=8, maxfar=0.1))

@@ -5,6 +5,7 @@ import os
 import pickle
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from scipy.stats import norm
 
 import gtbkg
 from gtbkg.burst import blind_search
+from gtbkg.search.blind import Peak
 from gtbkg.search.variability import ordinary_flares
 
 # From then on the example holds no burst, and its centre is in view.
@@ -165,6 +167,12 @@ def test_ordinary_variability_is_counted_over_the_sources_that_could_show_it():
     rate = ordinary_flares(usual, scatter, np.array([True, False, False]), 4e-6, 1e4)
     assert rate == pytest.approx(2 * norm.sf(sigmas) / 0.25, rel=0.01)
     assert ordinary_flares(usual, scatter, np.zeros(3, bool), 4e-6, 1e4) == 0
+
+
+def test_a_lower_full_fit_raises_the_rate_of_chance_peaks_alone():
+    peak = Peak(SimpleNamespace(ts=36.0), 3, 1e-5, 0.01, (0, 1), ordinary=0.5)
+    assert peak.at_most(40).far == 0.51
+    assert peak.at_most(30).far == pytest.approx(0.5 + 0.01 * np.exp(3))
 
 
 def test_what_a_blind_search_cannot_do_is_refused(refused):
