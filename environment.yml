@@ -9,8 +9,10 @@ dependencies:
   - python>=3.11
   - astropy>=6.1
   - astropy-healpix
+  - charset-normalizer
   - matplotlib
   - numba
+  - python-dateutil
   - regions
   - scipy
   - threadpoolctl

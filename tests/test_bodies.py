@@ -25,7 +25,7 @@ def test_the_moon_is_where_astropy_has_it():
     for spacecraft in (0 * offset, offset):
         seen = expected - spacecraft
         seen /= np.linalg.norm(seen, axis=1, keepdims=True)
-        assert separation(moon_direction(met, spacecraft), seen).max() < 0.2
+        assert separation(moon_direction(met, spacecraft), seen).max() < 0.015
 
 
 def place_of(body):
@@ -65,4 +65,4 @@ def test_the_sun_in_the_roi_is_warned_of(offset, warns):
 def test_the_sun_is_where_the_ft2_has_it():
     rows = fits.getdata(week(370)[1])[::1000]
     stated = unit(rows["RA_SUN"], rows["DEC_SUN"])
-    assert separation(sun_direction(rows["START"].astype(float)), stated).max() < 0.05
+    assert separation(sun_direction(rows["START"].astype(float)), stated).max() < 0.015

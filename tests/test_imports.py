@@ -93,7 +93,7 @@ def test_an_ordinary_estimate_imports_nothing_heavy():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "gtbkg.estimate.prediction" in loaded
     assert not loaded & {
-        "scipy.special",
+        "scipy.optimize",
         "numba",
         "matplotlib",
         "regions",

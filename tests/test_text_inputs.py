@@ -110,7 +110,7 @@ def test_a_comment_in_another_encoding_survives_learning():
     local = Path("pfiles/gtbkgest.par")
     local.write_bytes(b"# d\xe9but\n")
     from_command_line("gtbkgest", ["a", "b", "c"])[1]()
-    assert local.read_bytes().startswith(b"# d\xe9but\n") and b'"c"' in local.read_bytes()
+    assert local.read_bytes().startswith("# d\xe9but\n".encode()) and b'"c"' in local.read_bytes()
 
 
 @pytest.mark.parametrize("line", ["rad,r,h,5,0,18O,", "rad,r,h,5,1|two,,", "rad,s,h,5,,,"])
@@ -118,3 +118,14 @@ def test_a_damaged_system_par_file_is_named(refused, monkeypatch, line):
     Path("gtbkgest.par").write_text(line)
     monkeypatch.setenv("PFILES", "pfiles;.")
     assert "parameter file './gtbkgest.par'" in refused(FT1, FT2, "out.bak")
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.text(st.sampled_from("ab é°µη−⁻²時я/()"), max_size=30),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_unicode_is_read_as_it_was_written(title, encoding):
+    text = f"# {title}\n0 10\n"
+    Path("table.txt").write_bytes(text.encode(encoding))
+    assert InputFile("tbinfile", "table.txt").text() == text

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtrc, ndtr
 
 from gtbkg.arrays import Array, ratio, weighted_quantiles
 from gtbkg.model.components import Model
@@ -33,7 +34,7 @@ class Profile:
         """The rms fraction by which the bins miss beyond Poisson, or 0 if they fit within 4 sigma."""
         miss = (self.seen - self.after) ** 2
         chi_squared = ratio(miss, self.after + (_TOLERANCE * self.after) ** 2).sum()
-        if _sigmas(chi_squared, len(miss)) < _SIGMAS:
+        if chdtrc(len(miss), chi_squared) > ndtr(-_SIGMAS):
             return 0.0
         return float(np.sqrt((miss - self.after).sum() / np.square(self.after).sum()))
 
@@ -105,7 +106,7 @@ class Residuals:
     @property
     def p_value(self) -> float:
         """The probability of a larger `chi_squared` if the adjusted model is right."""
-        return math.erfc(_sigmas(self.chi_squared, self.freedom) / math.sqrt(2)) / 2
+        return float(chdtrc(self.freedom, self.chi_squared))
 
 
 def _quantities(points: EventPoints) -> dict[str, Array]:
@@ -119,9 +120,3 @@ def _quantities(points: EventPoints) -> dict[str, Array]:
         "McIlwain L": points.mcilwain_l,
         "theta": theta,
     }
-
-
-def _sigmas(chi_squared: float, freedom: int) -> float:
-    """Wilson and Hilferty's normal approximation."""
-    variance = 2 / (9 * freedom)
-    return float(((chi_squared / freedom) ** (1 / 3) - 1 + variance) / variance**0.5)

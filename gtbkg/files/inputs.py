@@ -3,21 +3,27 @@
 import contextlib
 import gzip
 import io
+import math
 import os
 import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from charset_normalizer import from_bytes
+
 from gtbkg.errors import InputError
-from gtbkg.files.decoding import content_lines, decode, split_lines
 from gtbkg.files.inflation import BEST_COMPRESSION, InflationError, inflation_limit, within_limits
 from gtbkg.files.names import burst_table, expand, suffix_problem
 from gtbkg.files.raw_headers import CopyingStream, RawHdu, raw_hdus
+from gtbkg.files.text_lines import content_lines, split_lines
 
 _FITS_MAGIC, _GZIP_MAGIC = b"SIMPLE  =", b"\x1f\x8b"
 # In bytes, lines and characters. The most time bins that are accepted fit well inside these.
 _LARGEST_TEXT, _MOST_LINES, _LONGEST_LINE = 2**24, 500_000, 2**19
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+# Byte-order marks of files that were joined, zero-width spaces, and DOS's end of file.
+_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None}
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,11 @@ class InputFile:
     def text(self) -> str:
         """Return the whole file as text, in whichever common encoding it was saved."""
         raw = self.head(_LARGEST_TEXT)
-        text = decode(raw)
+        # Numbers and units look like noise to a test for language. So that rules out no reading, and
+        # does not outvote text that is sound UTF-8.
+        readings = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf)
+        text = str(min(readings, key=lambda one: one.encoding != "utf_8" or "\0" in str(one)))
+        text = text.translate(_INVISIBLE)
         if raw.startswith(_FITS_MAGIC) or "\0" in text:
             raise self.error("is not a text file. Give a plain text file.")
         if (

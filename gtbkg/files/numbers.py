@@ -8,14 +8,14 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.dates import Met, looks_like_date, parse_date
-from gtbkg.files.decoding import content_lines, split_lines
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.stated_units import stated_unit
+from gtbkg.files.text_lines import content_lines, split_lines
 from gtbkg.files.titles import Remark
 from gtbkg.files.units import Measure
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
-_SPELLINGS = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0xDCA0: " ", ord('"'): None, ord("'"): None}
+_SPELLINGS = {0x2212: "-", 0x2013: "-", 0xA0: " ", ord('"'): None, ord("'"): None}
 _SEPARATOR = re.compile(r"[\s,;|]+")
 # More than any table that gtbkg can use, and few enough to be refused within seconds.
 _MOST_ROWS, _MOST_NUMBERS, _MOST_TITLES, _MOST_REMARK_CHARACTERS = 201_000, 1_000_000, 1000, 500_000

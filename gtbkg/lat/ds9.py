@@ -7,8 +7,8 @@ import regions
 from astropy import units
 from astropy.coordinates import Angle, SkyCoord
 
-from gtbkg.files.decoding import split_lines
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.text_lines import split_lines
 
 _FRAMES = {name: name for name in ("fk5", "fk4", "icrs", "galactic")} | {
     "j2000": "fk5",

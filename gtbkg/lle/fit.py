@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize
 
 from gtbkg.arrays import Array
 from gtbkg.errors import ModelError
@@ -15,8 +16,8 @@ from gtbkg.lle.prior import coefficient_prior, spectrum_prior
 from gtbkg.lle.rate_model import RateModel
 from gtbkg.lle.terms import ORDERS
 
-# The fit ends when a step would gain less than half of this in ln L.
-_CONVERGED, _MOST_STEPS = 0.01, 100
+# The fit ends when the slope of ln L, per standard error, is under this.
+_CONVERGED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def fit_rate(
     """Return the fit to the events in `gti`, under a prior of these widths.
 
     ln L is the sum of ln rate over the events, less the predicted counts. The rate is log-linear
-    in the values, so there is one maximum, which Newton's method finds from any `start`.
+    in the values, so there is one maximum, which is found from any `start`.
     """
     mean, precision = prior_of(model, widths)
     livetime = model.livetimes(Bins.from_edges(np.array(model.gti.span)), gti)[0][model.node, None]
@@ -70,34 +71,47 @@ def fit_rate(
     by_coefficient = model.polynomials[bins].T @ model.event_functions[is_used]
     observed = np.append(np.bincount(bins, minlength=count), by_coefficient)
 
-    def evaluated(values: Array) -> tuple[float, Array]:
-        counts = model.point_rates(values) * livetime
-        penalty = (values - mean) @ precision @ (values - mean) / 2
-        return observed @ values - counts.sum() - penalty, counts
+    def counts_for(values: Array) -> Array:
+        return model.point_rates(values) * livetime
 
-    values = mean.copy() if start is None else start
     if start is None:
-        values[:count] += np.log((observed[:count] + 1) / (evaluated(mean)[1].sum(axis=0) + 1))
-    height, counts = evaluated(values)
-    for _ in range(_MOST_STEPS):
-        expected, curvature = _derivatives(model, counts)
-        slope = observed - expected - precision @ (values - mean)
-        step = np.linalg.solve(curvature + precision, slope)
-        if abs(slope @ step) < _CONVERGED:
-            covariance = np.linalg.inv(curvature + precision)
-            gradient = observed - expected - curvature @ step
-            return RateFit(gti, len(bins), values + step, covariance, gradient, curvature)
-        while (trial := evaluated(values + step))[0] < height and abs(slope @ step) > 1e-9:
-            step = step / 2
-        values, (height, counts) = values + step, trial
-    raise ModelError(
-        "evfile: the LLE background's fit does not converge. Check that scfile is this burst's, and "
-        "give the burst's whole emission as exclude."
+        start = mean.copy()
+        start[:count] += np.log((observed[:count] + 1) / (counts_for(mean).sum(axis=0) + 1))
+    # The minimiser's unit steps are along the axes of the errors at the start.
+    curvature = _curvature(model, counts_for(start))
+    axes = np.linalg.cholesky(np.linalg.inv(curvature + precision))
+
+    def cost(steps: Array) -> tuple[float, Array]:
+        values = start + axes @ steps
+        counts, pull = counts_for(values), precision @ (values - mean)
+        value = counts.sum() - observed @ values + (values - mean) @ pull / 2
+        return value, (_slopes(model, counts) - observed + pull) @ axes
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = minimize(
+            cost, 0 * start, jac=True, method="BFGS", options={"gtol": _CONVERGED, "norm": 2}
+        )
+    if not found.success:
+        raise ModelError(
+            "evfile: the LLE background's fit does not converge. Check that scfile is this burst's, "
+            "and give the burst's whole emission as exclude."
+        )
+    values = start + axes @ found.x
+    counts = counts_for(values)
+    curvature = _curvature(model, counts)
+    gradient = observed - _slopes(model, counts)
+    return RateFit(
+        gti, len(bins), values, np.linalg.inv(curvature + precision), gradient, curvature
     )
 
 
-def _derivatives(model: RateModel, counts: Array) -> tuple[Array, Array]:
-    """The first and second derivatives, by the values, of the sum of `counts` (points, bins)."""
+def _slopes(model: RateModel, counts: Array) -> Array:
+    """The derivatives, by the values, of the sum of `counts` (points, bins)."""
+    return np.append(counts.sum(axis=0), model.polynomials.T @ (counts.T @ model.functions))
+
+
+def _curvature(model: RateModel, counts: Array) -> Array:
+    """The second derivatives of that sum."""
     has_counts = counts.any(axis=1)
     polynomials, functions, counts = (
         model.polynomials,
@@ -112,6 +126,4 @@ def _derivatives(model: RateModel, counts: Array) -> tuple[Array, Array]:
     for k, m, weight in zip(first, second, weights, strict=True):
         blocks[k, :, m] = blocks[m, :, k] = (functions.T * weight) @ functions
     square = blocks.reshape(mixed.shape[1], -1)
-    return np.append(totals, mixed.sum(axis=0)), np.block(
-        [[np.diag(totals), mixed], [mixed.T, square]]
-    )
+    return np.block([[np.diag(totals), mixed], [mixed.T, square]])

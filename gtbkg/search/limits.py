@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from gtbkg.arrays import Array, linear_weights
 from gtbkg.search.background_map import BackgroundMap
@@ -87,13 +88,14 @@ def region_limit(
         return RegionLimit(np.nan, 0.0)
     evidence = posteriors.log_evidence[usable]
     weights = weights[seen][usable] * np.exp(evidence - evidence.max())
-    low, high = np.log(np.nanmin(posteriors.flux[:, 1])), np.log(np.nanmax(posteriors.flux))
-    for _ in range(20):
-        middle = (low + high) / 2
-        is_below = posteriors.below(np.exp(middle))[usable] @ weights < level * weights.sum()
-        low, high = (middle, high) if is_below else (low, middle)
+
+    def surplus(log_flux: float) -> float:
+        return posteriors.below(np.exp(log_flux))[usable] @ weights / weights.sum() - level
+
+    lowest = np.nanmin(posteriors.flux[:, 1]) / 1e3
+    log_limit = brentq(surplus, np.log(lowest), np.log(np.nanmax(posteriors.flux)), xtol=1e-6)
     in_view = np.isfinite(field.exposure.first_in_view(region.points))
-    return RegionLimit(float(np.exp(high)), float(in_view.sum() / region.drawn))
+    return RegionLimit(float(np.exp(log_limit)), float(in_view.sum() / region.drawn))
 
 
 def _posteriors(field: Field, background: BackgroundMap, positions: Array) -> _Posteriors:

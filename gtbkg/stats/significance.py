@@ -2,11 +2,9 @@
 
 The p-value is the semi-Bayesian one of Vasileiou (2013), appendix A: P(N >= observed), or for a
 deficit P(N <= observed), averaged over a Gaussian background truncated at zero. It is integrated
-in logarithms, so it stays finite however bright the burst. scipy.special has the normal tail, but
-importing it would make every short run of gtbkgest a third longer.
+in logarithms, so it stays finite however bright the burst.
 """
 
-import math
 from collections.abc import Callable
 from functools import cache
 
@@ -16,7 +14,6 @@ from gtbkg.arrays import Array, chunks
 from gtbkg.errors import ParameterError
 
 _REFINEMENTS = 6
-_MAX_TABULATED_Z = 36.0
 
 
 def significance(
@@ -128,29 +125,15 @@ def _quadrature() -> tuple[Array, Array]:
     return np.polynomial.legendre.leggauss(48)
 
 
-@cache
-def _survival_table() -> tuple[Array, Array]:
-    """z, and log P(Z > z) + z²/2, which is smooth enough to interpolate."""
-    z = _MAX_TABULATED_Z * np.linspace(0, 1, 1000) ** 2
-    return z, np.log([math.erfc(x / math.sqrt(2)) / 2 for x in z]) + z**2 / 2
-
-
 def log_survival(z: Array) -> Array:
-    """Return log P(Z > z) for a standard normal Z, which stays finite however large z is."""
-    size = np.abs(z)
-    beyond = np.log(np.maximum(size / _MAX_TABULATED_Z, 1))
-    tail = np.interp(size, *_survival_table()) - beyond - size**2 / 2
-    return np.where(z >= 0, tail, np.log1p(-np.exp(tail)))
+    """Return ln P(Z > z) for a standard normal Z, which stays finite however large z is."""
+    from scipy.special import log_ndtr
+
+    return log_ndtr(-z)
 
 
 def sigma_of(log_p: Array) -> Array:
-    """Return the one-sided Gaussian sigmas z of a p-value, given its natural logarithm.
+    """Return the one-sided Gaussian sigmas of a p-value, given its natural logarithm; 0 above 1/2."""
+    from scipy.special import ndtri_exp
 
-    This inverts `log_survival` by Newton's method. A p-value over 1/2 gives 0.
-    """
-    is_tail = log_p < math.log(0.5)
-    log_p = np.minimum(log_p, math.log(0.5))
-    z = np.sqrt(-2 * log_p)
-    for _ in range(8):
-        z = z + (log_survival(z) - log_p) * 2 / (z + np.sqrt(z * z + 8 / np.pi))
-    return np.where(is_tail & (z > 0), z, 0.0)
+    return np.maximum(-ndtri_exp(np.minimum(log_p, 0)), 0) + 0.0

@@ -7,6 +7,7 @@ from enum import IntEnum
 from math import nan
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from gtbkg.arrays import Array
 from gtbkg.response.power_law import INDICES, PowerLaws
@@ -18,6 +19,7 @@ from gtbkg.unbinned.likelihood import SourceLikelihood
 _NO_EXPOSURE = 1e-3
 # The first grid of photon indices has this step, and derivatives in the index take the second.
 _COARSE_STEP, _DIFFERENCE = 0.25, 0.01
+_INDEX_PRECISION = 2e-3
 
 
 class Flag(IntEnum):
@@ -94,22 +96,28 @@ def fit_power_law(likelihood: SourceLikelihood, shapes: PowerLaws, criteria: Cri
 def _maximum(
     likelihood: SourceLikelihood, shapes: PowerLaws, fixed_index: float | None
 ) -> tuple[float, ...]:
-    """The index, the source's counts, the background's norm and TS, from ever finer grids of indices."""
-    step, null = _COARSE_STEP, likelihood.null
-    indices = np.arange(INDICES.low, INDICES.high + step / 2, step)
-    if fixed_index is not None:
-        indices = np.array([fixed_index])
-    for _ in range(3):
-        counts, norms, values = likelihood.maximised(
-            likelihood.per_count(shapes.weights(indices))[0]
-        )
-        best = int(np.argmax(values))
-        found = indices[best], counts[best], norms[best], max(2 * (values[best] - null), 0)
-        if counts[best] == 0 or len(indices) == 1:
-            break
-        step /= 8
-        indices = np.clip(indices[best] + step * np.arange(-7, 8), *INDICES)
-    return tuple(map(float, found))
+    """The best photon index, and with it the source's counts, the background's norm and TS."""
+
+    def fitted(indices: Array) -> tuple[Array, Array, Array]:
+        return likelihood.maximised(likelihood.per_count(shapes.weights(indices))[0])
+
+    def cost(index: float) -> float:
+        return -fitted(np.array([index]))[2][0]
+
+    index = fixed_index
+    if index is None:
+        # A few photons can give several maxima, so a grid picks the highest.
+        grid = np.arange(INDICES.low, INDICES.high + _COARSE_STEP / 2, _COARSE_STEP)
+        counts, _, values = fitted(grid)
+        index = grid[np.argmax(values)]
+        if counts.any():
+            bounds = np.clip([index - _COARSE_STEP, index + _COARSE_STEP], *INDICES)
+            peak = minimize_scalar(cost, bounds=bounds, options={"xatol": _INDEX_PRECISION})
+            # The minimiser never lands on a limit of the index, as the grid does.
+            index = peak.x if -peak.fun > values.max() else index
+    counts, norms, values = fitted(np.array([index]))
+    ts = max(2 * (values[0] - likelihood.null), 0)
+    return float(index), float(counts[0]), float(norms[0]), float(ts)
 
 
 def _with_errors(

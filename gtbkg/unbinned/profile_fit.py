@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 
 from gtbkg.arrays import Array
 from gtbkg.lat.cuts import Range
@@ -18,8 +19,8 @@ Folding = Callable[[Array], tuple[Array, Array]]
 _LOG_FLUX = Range(-60.0, 30.0)
 # The steps of first and of second derivatives.
 _STEP, _WIDE_STEP = 1e-6, 1e-3
-# An interval's end is interpolated from a fit within this many sigmas of it, after at most so many fits.
-_PRECISION, _MOST_FITS = 0.05, 8
+# The relative precision of an error.
+_PRECISION = 0.02
 
 
 class BestFit(NamedTuple):
@@ -98,31 +99,27 @@ class ProfileFit:
         return Range(*(self._end(best, number, covariance, side) for side in (-1, 1)))
 
     def _end(self, best: BestFit, number: int, covariance: Array, side: int) -> float:
-        """Found by the secant method on sqrt(-2 Δ ln L), which is nearly straight."""
+        """The root of sqrt(-2 Δ ln L) - 1 on one `side` of the maximum. That is nearly straight."""
         centre, variance = best.values[number], covariance[number, number]
         room = abs(self._limits[(side + 1) // 2, number] - centre)
         along = covariance[number] / variance if variance else np.eye(len(covariance))[number]
-        inner, outer, start = (0.0, 0.0), None, best.values
-        distance = min(variance**0.5, 1.0) if variance else 1.0
-        for _ in range(_MOST_FITS):
-            distance = min(distance, room)
+        start = best.values
+
+        @cache
+        def sigmas_over_one(distance: float) -> float:
+            nonlocal start
+            if distance == 0:
+                return -1.0
             found = self.maximum(start + along * (centre + side * distance - start[number]), number)
-            sigmas, start = (
-                np.sqrt(2 * max(best.log_likelihood - found.log_likelihood, 0)),
-                found.values,
-            )
-            if sigmas < 1 and distance == room:
+            start = found.values
+            return np.sqrt(2 * max(best.log_likelihood - found.log_likelihood, 0)) - 1
+
+        inner, outer = 0.0, min(variance**0.5 or 1.0, 1.0, room)
+        while (miss := sigmas_over_one(outer)) < 0:
+            if outer == room:
                 return side * np.inf
-            inner, outer = (
-                ((distance, sigmas), outer) if sigmas < 1 else (inner, (distance, sigmas))
-            )
-            if outer is None:
-                distance /= max(sigmas, 0.3)
-            else:
-                distance = float(np.interp(1, (inner[1], outer[1]), (inner[0], outer[0])))
-            if abs(sigmas - 1) < _PRECISION:
-                break
-        return float(centre + side * distance)
+            inner, outer = outer, min(1.1 * outer / max(1 + miss, 0.3), room)
+        return float(centre + side * brentq(sigmas_over_one, inner, outer, rtol=_PRECISION))
 
     @property
     def _limits(self) -> Array:

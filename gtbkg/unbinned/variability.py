@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import chdtrc
 
 from gtbkg.arrays import Array
 from gtbkg.unbinned.point_response import FitResults
 
-# The constant flux is found on grids of so many values, each finer than the last.
-_GRID, _ROUNDS = 17, 5
 # With fewer source photons than this in a typical interval, χ² is only a guide to TS.
 _FEW_PHOTONS = 10.0
 
@@ -28,8 +28,6 @@ class Variability:
     @property
     def p_value(self) -> float:
         """The chance that a steady source gives this TS or more, from χ²."""
-        from scipy.special import chdtrc
-
         return float(chdtrc(self.dof, self.ts))
 
     @property
@@ -53,15 +51,13 @@ def variability(found: FitResults, spectral_weights: Array) -> Variability | Non
     parts = [(one, *one.per_count(spectral_weights[:, None])) for one in likelihoods]
     counts, _, free = np.hstack([one.maximised(per_count) for one, per_count, _ in parts])
     exposures = np.concatenate([exposure for *_, exposure in parts])
+
+    def cost(flux: float) -> float:
+        return -sum(one.log_likelihood(ratios, flux * seen)[0] for one, ratios, seen in parts)
+
     # The fitted counts cannot exceed those seen.
-    bounds = 0.0, min((counts / exposures).max(), sum(map(len, likelihoods)) / exposures.sum())
-    for _ in range(_ROUNDS):
-        fluxes = np.linspace(*bounds, _GRID)
-        steady = np.sum(
-            [one.log_likelihood(ratios, fluxes * exposure) for one, ratios, exposure in parts],
-            axis=0,
-        )
-        best = int(np.argmax(steady))
-        bounds = fluxes[max(best - 1, 0)], fluxes[min(best + 1, _GRID - 1)]
-    ts, flux = max(2 * float(free.sum() - steady[best]), 0.0), float(fluxes[best])
+    highest = min((counts / exposures).max(), sum(map(len, likelihoods)) / exposures.sum())
+    steady = minimize_scalar(cost, bounds=(0, highest), options={"xatol": 1e-6 * highest})
+    flux = float(steady.x)
+    ts = max(2 * float(free.sum() + steady.fun), 0.0)
     return Variability(ts, len(rows) - 1, flux, flux * float(np.median(exposures)))

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 
 from gtbkg.errors import ParameterError
-from gtbkg.files.decoding import split_lines
 from gtbkg.files.inputs import InputFile
+from gtbkg.files.text_lines import split_lines
 from gtbkg.tools.par.parameter import Parameter
 
 _FIELD = re.compile(r"""\s*(?:"([^"]*)"\s*|'([^']*)'\s*|([^,]*))(?:,|$)""")
