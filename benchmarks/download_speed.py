@@ -29,8 +29,8 @@ def main():
     files = "EV00.fits", "SC00.fits"
     request = ["evclass=8", "zmax=100", "rad=12", "trigtime=600000000", "tstart=0", "tstop=600"]
     plain = tool("gtbkgest", *files, "out.bak", *request)
-    compare("gtbkgest / import", plain, IMPORT)
-    compare("with adjust=yes / import", [*plain, "adjust=yes"], IMPORT, 3)
+    compare("gtbkgest adjust=no / import", [*plain, "adjust=no"], IMPORT, 1.8)
+    compare("gtbkgest, adjusted / import", plain, IMPORT, 2.8)
     burst = tool("gtbkgburst", *files, "out.fits", 600000000, 80, -35, "evclass=8")
     compare("gtbkgburst / import", burst, IMPORT, 5)
     compare("100 intervals / one", [*burst, "dtime=100"], burst, 2)

@@ -93,7 +93,10 @@ def joint(spacecraft, folder):
     times = (cpu_seconds(lambda: count_livetime(sample, rows, gti), s) for s in (NUMPY, COMPILED))
     report("JOINT's livetime, compiled", *times)
 
-    files, tables = [(sample, reduce_once(reduce_events, str(folder), sample))], tabulate(MODEL)
+    files, tables = (
+        [(sample, reduce_once(reduce_events, str(folder), False, sample))],
+        tabulate(MODEL),
+    )
     times = []
     for events in (np.inf, 0):
         with patch.object(event_likelihood, "COMPILE_ABOVE", events):

@@ -17,7 +17,7 @@ def main(ft1, ft2, path):
     layout = {"algorithm": "CCUBE", "binsz": 2, "emin": 30, "emax": 100, "enumbins": 3, "zmax": 100}
     # Only the file's layout is wanted, so it does not matter what the model says.
     warnings.simplefilter("ignore", gtbkg.GtbkgWarning)
-    result = gtbkg.estimate_background(ft1, ft2, path, **layout)
+    result = gtbkg.estimate_background(ft1, ft2, path, adjust=False, **layout)
     events = fits.getdata(ft1)
     events = events[events["ZENITH_ANGLE"] <= 100]
     with fits.open(path, "update") as hdus:

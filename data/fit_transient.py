@@ -25,7 +25,7 @@ WIDTHS = np.array([0.3, 0.7])
 def main(data, source="P8R3_SOURCE"):
     warnings.simplefilter("ignore", gtbkg.GtbkgWarning)
     files = f"{data}/extended2020/events.fits", f"{data}/extended2020/spacecraft.fits"
-    bins = {"zmax": 100, "emin": 100, "emax": 3e5, "enumbins": 7, "dtime": 22000}
+    bins = {"zmax": 100, "emin": 100, "emax": 3e5, "enumbins": 7, "dtime": 22000, "adjust": False}
     photons = gtbkg.estimate_background(*files, calfile=source, **bins)
 
     def counts(pulls):

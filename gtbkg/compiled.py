@@ -4,15 +4,14 @@ Importing numba takes as long as a whole short estimate, so only `*_compiled.py`
 one at their top, and only large jobs import those. The loops release the GIL: see `on_all_cores`.
 """
 
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba.extending import register_jitable
+
+from gtbkg.resources import sources_digest
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 _INNER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -22,17 +21,11 @@ def compiled(function: Callable[..., Any]) -> Any:
     """Return `function` compiled at its first call, and cached on disk if a folder is writable."""
     # A loop compiles in other files' constants and functions, but numba notices edits only to its
     # own. The cache goes by the function's name, so that is made to change with any source file.
-    function.__qualname__ += f"_{_sources_digest(Path(__file__).parent)}"
+    function.__qualname__ += f"_{sources_digest()}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
-
-
-@cache
-def _sources_digest(package: Path) -> str:
-    paths = sorted(path for path in package.rglob("*.py") if path.is_file())
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
 
 
 def inner(function: Callable[..., Any]) -> Any:

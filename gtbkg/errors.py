@@ -33,12 +33,20 @@ class GtbkgWarning(UserWarning):
 
 
 class Caught(NamedTuple):
-    """A warning's message, and the file, line and module that issued it."""
+    """A warning's or a note's message, and the file, line and module that issued it."""
 
     message: str
     filename: str
     lineno: int
     module: str
+    is_note: bool = False
+
+
+class Remarks(NamedTuple):
+    """The messages of a run's warnings and of its notes."""
+
+    warnings: list[str]
+    notes: list[str]
 
 
 # Each thread has its own. `warnings.catch_warnings` would swap the state of the whole process.
@@ -52,19 +60,25 @@ def warn(message: str) -> None:
     pass_on([Caught(message, *place)])
 
 
+def note(message: str) -> None:
+    """Add a sentence to the run's summary. It is for what is ordinary and leaves the result right."""
+    pass_on([Caught(message, "", 0, "", is_note=True)])
+
+
 def pass_on(caught: Iterable[Caught]) -> None:
     """Issue these warnings, or hand them to the `held_warnings` block that encloses the call."""
     if (held := _HELD.get()) is not None:
         held.extend(caught)
         return
     # Without a registry, Python does not drop a warning because another job gave the same one.
-    for message, filename, lineno, module in caught:
-        warnings.warn_explicit(message, GtbkgWarning, filename, lineno, module)
+    for message, filename, lineno, module, is_note in caught:
+        if not is_note:
+            warnings.warn_explicit(message, GtbkgWarning, filename, lineno, module)
 
 
 @contextmanager
 def held_warnings() -> Iterator[list[Caught]]:
-    """Collect in a list, and do not issue, what `warn` is given in this block.
+    """Collect in a list, and do not issue, what `warn` and `note` are given in this block.
 
     That includes work which the block spreads with `on_all_cores`, and no other thread's.
     """
@@ -77,16 +91,17 @@ def held_warnings() -> Iterator[list[Caught]]:
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """Issue this block's warnings once each as it ends, and list them for an output's HISTORY.
+def recorded_warnings() -> Iterator[Remarks]:
+    """Issue this block's warnings once each as it ends, and list them and its notes for the outputs.
 
-    The list is empty until then.
+    The lists are empty until then.
     """
-    history: list[str] = []
+    remarks = Remarks([], [])
     try:
         with held_warnings() as caught:
-            yield history
+            yield remarks
     finally:
-        by_message = {warning.message: warning for warning in caught}
-        history += [f"Warning: {message}" for message in by_message]
-        pass_on(by_message.values())
+        distinct = {one.message: one for one in caught}.values()
+        remarks.warnings.extend(one.message for one in distinct if not one.is_note)
+        remarks.notes.extend(one.message for one in distinct if one.is_note)
+        pass_on(distinct)

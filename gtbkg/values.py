@@ -111,7 +111,7 @@ def flag(name: str, value: object) -> bool:
 def text(name: str, value: object) -> str | None:
     """Return a word or a path with ${VAR} expanded, or None for none, INDEF or a blank.
 
-    A list gives its items on a line each.
+    A list gives its items on a line each. The name of an existing file is left as it is.
     """
     if isinstance(value, list | tuple):
         return "\n".join(filter(None, (text(name, part) for part in value))) or None
@@ -124,7 +124,9 @@ def text(name: str, value: object) -> str | None:
         return os.environ[match[1]]
 
     words = os.fsdecode(value or "").strip()
-    return None if words.upper() in UNDEFINED else _VARIABLE.sub(variable, words)
+    if words.upper() in UNDEFINED:
+        return None
+    return words if os.path.exists(words) else _VARIABLE.sub(variable, words)
 
 
 def required_text(name: str, value: object) -> str:

@@ -23,8 +23,13 @@ RA = 80.0
 DEC = -35.0
 
 
+def unadjusted(*files, **parameters):
+    """The model's own prediction. A test of the model must not let it be fitted to the events first."""
+    return gtbkg.estimate_background(*files, **{"adjust": False, **parameters})
+
+
 def example(outfile=None, **parameters):
-    return gtbkg.estimate_background(FT1, FT2, outfile, **parameters)
+    return unadjusted(FT1, FT2, outfile, **parameters)
 
 
 def main_of(tool):

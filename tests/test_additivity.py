@@ -7,9 +7,8 @@ import pytest
 from flight import field
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from running import DEC, FT2, RA, TRIGGER, example
+from running import DEC, FT2, RA, TRIGGER, example, unadjusted
 
-import gtbkg
 from gtbkg.model import acceptance_sums
 
 
@@ -46,8 +45,8 @@ def test_a_circle_is_its_core_plus_its_ring():
     centre = "284.25,16.883"
     Path("ring.reg").write_text(f"fk5\nannulus({centre},8,18)\n")
     common = {"tstop": 645_000_000, "emin": 100, "enumbins": 4, "ra": 284.25, "dec": 16.883}
-    whole, core = (gtbkg.estimate_background(*files, rad=rad, **common) for rad in (18, 8))
-    ring = gtbkg.estimate_background(*files, roialg="REGION", regfile="ring.reg", **common)
+    whole, core = (unadjusted(*files, rad=rad, **common) for rad in (18, 8))
+    ring = unadjusted(*files, roialg="REGION", regfile="ring.reg", **common)
     np.testing.assert_allclose(core.counts + ring.counts, whole.counts, rtol=0.003)
     np.testing.assert_array_equal(core.observed + ring.observed, whole.observed)
 
@@ -77,7 +76,7 @@ def test_a_maps_pixels_add_up_to_its_spectrum(geometry):
 @pytest.mark.parametrize("centre", [(0, 90), (123, -90), (0, -20), (359.999, -20)])
 def test_poles_and_the_zero_of_ra_are_like_anywhere_else(centre):
     def counts(ra, dec):
-        return gtbkg.estimate_background(
+        return unadjusted(
             None, FT2, irfs="P8R3_SOURCE_V3", ra=ra, dec=dec, rad=10, zmax=100
         ).counts.sum()
 

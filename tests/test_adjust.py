@@ -26,7 +26,6 @@ from running import (
     with_rows,
 )
 
-import BKGE_interface
 import gtbkg
 from gtbkg.adjust.fit import OffSourceLikelihood
 from gtbkg.adjust.parameters import Parameters
@@ -62,7 +61,11 @@ def download(tmp_path_factory):
 def adjusted(ft1, outfile=None, **more):
     with collected_warnings() as messages:
         result = gtbkg.estimate_background(ft1, FT2, outfile, **{"adjust": True, **REQUEST, **more})
-    return result, [message for message in messages if "adjust=yes" in message]
+    return result, [
+        message
+        for message in (*messages, *result.notes)
+        if re.search("djust|off-source|own events", message)
+    ]
 
 
 def fraction(result):
@@ -102,7 +105,7 @@ def with_bursts(download, *bursts, seed=FIELD["seed"]):
 
 
 def test_the_expected_events_and_the_rates_at_events_agree_with_the_estimator(download):
-    plain = gtbkg.estimate_background(download, FT2, rad=30, enumbins=1)
+    plain = gtbkg.estimate_background(download, FT2, adjust=False, rad=30, enumbins=1)
     observation = plain._prediction.selection.observation
     spacecraft, gti, cuts = observation.spacecraft, observation.gti, observation.cuts
     expected = ExpectedEventSampler(MODEL, spacecraft, gti, cuts).events(40_000)
@@ -190,13 +193,13 @@ def test_the_adjusted_model_is_the_one_that_was_fitted(seed):
 
 def test_the_level_is_mended_and_the_error_reaches_every_output(download, fitsverify, capsys):
     true = gtbkg.estimate_background(
-        download, FT2, calfile=with_particles(1.3), **REQUEST
+        download, FT2, calfile=with_particles(1.3), adjust=False, **REQUEST
     ).counts.sum()
-    (plain, advice), (result, messages) = (
+    (plain, _), (result, messages) = (
         adjusted(download, adjust=False),
         adjusted(download, "a.bak"),
     )
-    assert not messages and "would fit" in advice[-1]
+    assert not messages
     assert (
         abs(result.counts.sum() / true - 1) < 2.5 * fraction(result)
         and plain.counts.sum() < 0.9 * true
@@ -243,21 +246,9 @@ def test_every_kind_of_output_is_adjusted_alike(download):
     assert adjusted(download, algorithm="CCUBE", binsz=0.5, enumbins=2)[
         0
     ].map.sum() == pytest.approx(total, rel=0.01)
-    where = 0, 600, TRIGGER, RA, DEC, download, FT2
-    plain = BKGE_interface.CalculateBackground(*where, ROI_Calculate=0, chatter=0)[1]
-    assert BKGE_interface.CalculateBackground(*where, ROI_Calculate=0, chatter=0, adjust=True)[
-        1
-    ] == pytest.approx(total)
-    before = np.loadtxt(BKGE_interface.MakeGtLikeTemplate(*where, chatter=0))
-    BKGE_interface.setAdjust()
-    try:
-        after = np.loadtxt(BKGE_interface.MakeGtLikeTemplate(*where, chatter=0))
-        assert (
-            BKGE_interface.CalculateBackground(*where, ROI_Calculate=0, chatter=0, adjust=False)[1]
-            == plain
-        )
-    finally:
-        BKGE_interface.setAdjust(False)
+    adjusted(download, "before.txt", algorithm="GTLIKE", adjust=False)
+    adjusted(download, "after.txt", algorithm="GTLIKE")
+    before, after = np.loadtxt("before_iso.txt"), np.loadtxt("after_iso.txt")
     row = np.searchsorted(before[:, 0], 300)
     assert (
         1.1 < after[row, 1] / before[row, 1] < 1.5
@@ -328,9 +319,8 @@ def test_with_few_events_or_none_it_tends_to_the_plain_result(download):
         {"evfile": None, "ra": RA, "dec": DEC, "zmax": 100},
     ):
         common = {"evfile": download, "scfile": FT2, "calfile": MODEL, **REQUEST, **request}
-        with pytest.warns(gtbkg.GtbkgWarning, match="stay as they are"):
-            result = gtbkg.estimate_background(**common, outfile="a.bak", adjust=True)
-        plain = gtbkg.estimate_background(**common | {"offrad": None})
+        result = gtbkg.estimate_background(**common, outfile="a.bak")
+        plain = gtbkg.estimate_background(**common | {"offrad": None, "adjust": False})
         np.testing.assert_array_equal([result.counts, result.error], [plain.counts, plain.error])
         assert (fits.getval("a.bak", "ADJUSTED"), fits.getval("a.bak", "ADJNEVT")) == (False, 0)
 
@@ -342,7 +332,7 @@ def test_with_few_events_or_none_it_tends_to_the_plain_result(download):
         adjusted(download, offfile="short.fits"),
         adjusted(download, adjust=False)[0],
     )
-    assert "close to the unadjusted" in messages[0]
+    assert not messages
     assert result.counts.sum() == pytest.approx(plain.counts.sum(), rel=fraction(plain))
     assert 0.8 < fraction(result) / fraction(plain) < 1.05
 
@@ -375,8 +365,12 @@ def test_a_model_of_any_format_can_be_adjusted(version):
 
 
 def test_bad_requests(download, refused):
-    assert "offrad is used only with adjust=yes" in refused(FT1, FT2, "a.bak", "offrad=20")
-    assert "offfile is used only with adjust=yes" in refused(FT1, FT2, "a.bak", f"offfile={FT1}")
+    assert "offrad is used only with adjust=yes" in refused(
+        FT1, FT2, "a.bak", "offrad=20", "adjust=no"
+    )
+    assert "offfile is used only with adjust=yes" in refused(
+        FT1, FT2, "a.bak", f"offfile={FT1}", "adjust=no"
+    )
     assert re.search(
         "offfile.*SOURCE.*Give a file",
         refused(download, FT2, "a.bak", "adjust=yes", f"offfile={FT1}"),

@@ -55,7 +55,7 @@ def test_downloads_from_a_truth_that_differs(has_real_shapes, full, request):
 def check(label, files, **request):
     plain, result = (
         gtbkg.estimate_background(*files, **request | more)
-        for more in ({"offrad": None}, {"adjust": True})
+        for more in ({"offrad": None, "adjust": False}, {})
     )
     (before, prior), (after, error), seen = (
         total_and_error(plain),
@@ -83,6 +83,7 @@ def test_the_outer_part_of_field2021_predicts_the_inner():
 
 @pytest.mark.parametrize("quarter", [1, 2, 3])
 def test_the_hours_before_predict_the_flare_of_3c279(quarter):
+    """The ROI is centred 3° from the blazar, which is then a neighbour and not the target."""
     files = field("3c279_flare")
     good = fits.getdata(files[0], "GTI")
     start, stop = np.linspace(good["START"][0], good["STOP"][-1], 5)[quarter : quarter + 2]
@@ -93,5 +94,8 @@ def test_the_hours_before_predict_the_flare_of_3c279(quarter):
         emin=100,
         tstart=start,
         tstop=stop,
+        ra=194.05,
+        dec=-2.8,
+        rad=7,
     )
     assert abs(after - seen) < abs(before - seen)

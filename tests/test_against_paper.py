@@ -7,9 +7,8 @@ import pytest
 from astropy.io import fits
 from flight import data_path
 from paper_recipe import paper_estimate
-from running import load, model_path, save
+from running import load, model_path, save, unadjusted
 
-import gtbkg
 from gtbkg.calibrate.paper import instrument
 from gtbkg.model.coordinates import EARTH_PLANE, MCILWAIN_L
 from gtbkg.model.table import Axis, Table
@@ -71,7 +70,7 @@ def test_agrees_with_the_literal_recipe(case, style):
     ft2 = data_path(f"bursts/{name}")
     path = model_path() if style == "shipped" else save(paper_style_model(), "paper.fits")
     edges = load(path).energy_edges
-    ours = gtbkg.estimate_background(
+    ours = unadjusted(
         None, ft2, calfile=path, ra=ra, dec=dec, rad=rad, zmax=zmax, tstart=start, tstop=start + length,
         emin=edges[0], emax=edges[-1], enumbins=len(edges) - 1,
     ).counts[0, BINS]  # fmt: skip

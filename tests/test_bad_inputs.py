@@ -17,10 +17,9 @@ from running import (
     example,
     model_path,
     shell,
+    unadjusted,
     with_rows,
 )
-
-import gtbkg
 
 SOURCE = "irfs=P8R3_SOURCE_V3"
 
@@ -121,7 +120,7 @@ def test_damaged_contents(refused):
     assert "scfile 'nan.fits' has NaN" in refused(FT1, "nan.fits", "out.bak")
     assert "has NaN" in refused("none", "nan.fits", "out.bak", SOURCE, "rad=180", "zmax=100")
     assert (
-        gtbkg.estimate_background(FT1, "nan.fits", tstart=TRIGGER).counts.sum()
+        unadjusted(FT1, "nan.fits", tstart=TRIGGER).counts.sum()
         == example(tstart=TRIGGER).counts.sum()
     )
     assert "does not cover 29.9 s" in refused(
@@ -214,12 +213,13 @@ def test_an_ordinary_run_warns_of_nothing():
 
 
 @pytest.mark.parametrize("quality", [0, -1])
-def test_bad_quality_inside_the_gtis_is_included_with_a_warning(quality):
+def test_bad_quality_inside_the_gtis_is_included_and_named(quality):
     with edited(FT2, "flagged.fits") as hdus:
         hdus[1].data["DATA_QUAL"][90:110] = quality
     with collected_warnings() as messages:
-        found = gtbkg.estimate_background(FT1, "flagged.fits")
-    assert "DATA_QUAL" in messages[0]
+        found = unadjusted(FT1, "flagged.fits")
+    assert "DATA_QUAL" in (found.notes if quality == -1 else messages)[0]
+    assert len(messages) == (quality == 0)
     np.testing.assert_array_equal(found.counts, example().counts)
 
 
@@ -234,7 +234,7 @@ def test_an_roi_that_is_not_seen_says_so():
     }
     for axis in ("SCZ", "ZENITH"):
         with collected_warnings() as messages:
-            found = gtbkg.estimate_background(
+            found = unadjusted(
                 None,
                 FT2,
                 ra=(row[f"RA_{axis}"] + 180) % 360,
@@ -251,7 +251,7 @@ def test_two_different_roi_cuts_give_their_overlap():
         header = hdus[1].header
         n = hdus[1].header["NDSKEYS"] + 1
         header.update({"NDSKEYS": n, f"DSTYP{n}": "POS(RA,DEC)", f"DSVAL{n}": "CIRCLE(80,-25,12)"})
-    both = gtbkg.estimate_background("two.fits", FT2).counts.sum()
+    both = unadjusted("two.fits", FT2).counts.sum()
     assert both == pytest.approx(example(ra=80, dec=-25, rad=12).counts.sum())
     assert 0.2 < both / example().counts.sum() < 0.6
 

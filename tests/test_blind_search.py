@@ -140,7 +140,7 @@ def test_an_adjusted_model_is_no_longer_called_provisional(capsys):
     for adjust, is_warned in ("no", True), ("yes", False):
         assert main_of("gtbkgsearch")([*words, f"adjust={adjust}"]) == 0
         printed = capsys.readouterr()
-        assert ("provisional" in printed.err) == is_warned != ("Adjusted:     to" in printed.out)
+        assert ("provisional" in printed.out) == is_warned != ("Adjusted:     to" in printed.out)
 
 
 def test_long_windows_alone_find_a_faint_steady_source():
@@ -151,14 +151,13 @@ def test_long_windows_alone_find_a_faint_steady_source():
     assert report["tables"]["CANDIDATES"]["rows"][0]["FAR"] == row["FAR"]
 
 
-def test_bad_time_lists_only_what_is_beyond_doubt():
+def test_a_solar_flares_time_lists_only_what_is_beyond_doubt():
     with edited(FT2, "bad.fits") as hdus:
-        hdus[1].data["DATA_QUAL"] = 0
+        hdus[1].data["DATA_QUAL"] = -1
     simulated("ft1.fits", 2, burstflux=5.5e-5)
     (row,) = search("ft1.fits", maxfar=0.01).candidates
     assert row["TS"] < 100
-    with pytest.warns(gtbkg.GtbkgWarning, match="DATA_QUAL"):
-        assert not len(search("ft1.fits", "bad.fits", maxfar=0.01).candidates)
+    assert not len(search("ft1.fits", "bad.fits", maxfar=0.01).candidates)
 
 
 def test_ordinary_variability_is_counted_over_the_sources_that_could_show_it():

@@ -9,7 +9,7 @@ from astropy.coordinates import get_body
 from astropy.io import fits
 from astropy.time import Time
 from flight import week
-from running import FT2, TRIGGER, collected_warnings, load, model_path, save
+from running import FT2, TRIGGER, load, model_path, save
 from sky import unit
 
 import gtbkg
@@ -35,7 +35,6 @@ def place_of(body):
 
 
 @pytest.mark.parametrize("number", [0, 1], ids=["sun", "moon"])
-@pytest.mark.filterwarnings("ignore:The Sun is in the ROI")
 def test_a_spectrum_a_map_and_a_simulation_agree_on_a_body(number):
     model = load(model_path())
     body = model.sky.bodies[number]
@@ -52,14 +51,13 @@ def test_a_spectrum_a_map_and_a_simulation_agree_on_a_body(number):
     )
 
 
-@pytest.mark.parametrize("offset, warns", [(9, True), (11, False)])
-def test_the_sun_in_the_roi_is_warned_of(offset, warns):
+@pytest.mark.parametrize("offset, is_named", [(9, True), (11, False)])
+def test_the_sun_in_the_roi_is_named(offset, is_named):
     ra, dec = lon_lat(sun_direction(np.array([TRIGGER]))[0])
-    with collected_warnings() as messages:
-        gtbkg.estimate_background(
-            None, FT2, ra=float(ra), dec=float(dec) + offset, rad=10, zmax=100, evclass=128
-        )
-    assert any("The Sun is in the ROI" in message for message in messages) == warns
+    found = gtbkg.estimate_background(
+        None, FT2, ra=float(ra), dec=float(dec) + offset, rad=10, zmax=100, evclass=128
+    )
+    assert any("The Sun is in the ROI" in message for message in found.notes) == is_named
 
 
 def test_the_sun_is_where_the_ft2_has_it():

@@ -248,7 +248,7 @@ def test_a_position_out_of_sight_is_said_to_be(start, phrase, locerr, capsys):
     ]
     assert main_of("gtbkgburst")([*map(str, words)]) == 0
     printed = capsys.readouterr()
-    assert phrase in printed.out and phrase in printed.err
+    assert phrase in printed.out
     assert fits.getval("grb.fits", "TS") < 20 and "TL0" not in fits.getheader("grb.fits")
 
 

@@ -49,10 +49,10 @@ def test_grb_130427a_agrees_with_the_second_catalogue(has_caldb, monkeypatch):
 
 def test_the_flare_of_3c279_is_not_passed_off_as_a_burst():
     files = field("3c279_flare")
-    with pytest.warns(gtbkg.GtbkgWarning, match=r"catalogued source 3C 279"):
-        gtbkg.analyze_burst(
-            *files, trigtime=538069000, ra=194.047, dec=-5.789, rad=10, adjust=False
-        )
+    burst = gtbkg.analyze_burst(
+        *files, trigtime=538069000, ra=194.047, dec=-5.789, rad=10, adjust=False
+    )
+    assert "catalogued source 3C 279" in " ".join(burst.notes)
 
 
 def null_ts(ft1, ft2, centre, reach, count, **cuts):

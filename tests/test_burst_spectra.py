@@ -251,8 +251,10 @@ def test_a_broken_decay_through_gaps_and_its_adaptive_bins(without_caldb):
 def test_a_decay_needs_a_detection(without_caldb):
     with pytest.warns(gtbkg.GtbkgWarning, match="not detected after T0\\+30 s"):
         burst(outfile="b.fits", tstop=100, decay="PL", decaystart=30)
-    with pytest.warns(gtbkg.GtbkgWarning, match="nothing was detected"):
-        burst(outfile="b.fits", tstart=30, tstop=100, decay="PL")
+    assert (
+        "nothing was detected"
+        in burst(outfile="b.fits", tstart=30, tstop=100, decay="PL").notes[-1]
+    )
     assert "DECAY1" not in fits.getheader("b.fits")
 
 

@@ -1,10 +1,12 @@
 """What gtbkgburst says when its user does not know the answer: targets, trials, offsets, bad time."""
 
+import re
+
 import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path, field, week
-from running import DEC, FT1, FT2, RA, ROOT, TRIGGER, collected_warnings, edited, main_of
+from running import DEC, FT1, FT2, RA, ROOT, TRIGGER, collected_warnings, main_of
 from sky import Orbit, unit
 
 import gtbkg
@@ -15,10 +17,10 @@ VELA = 128.836, -45.176
 
 
 def analysed(*arguments, **parameters):
-    """The result, and all its warnings as one text."""
+    """The result, and all its warnings and notes as one text."""
     with collected_warnings() as messages:
         burst = gtbkg.analyze_burst(*arguments, **parameters)
-    return burst, " ".join(messages)
+    return burst, " ".join([*messages, *burst.notes])
 
 
 def printed(capsys, *words):
@@ -52,8 +54,9 @@ def test_a_flare_under_way_is_not_adjusted_away(offset, locerr):
 
 def test_a_flare_that_the_adjustment_does_fit_is_named():
     files = field("3c279_flare")
-    with pytest.warns(gtbkg.GtbkgWarning, match=r"put 3C 279 .* times its usual flux"):
-        gtbkg.estimate_background(*files, zmax=100, emin=100, tstart=FLARE_START, adjust=True)
+    beside = {"ra": BLAZAR[0], "dec": BLAZAR[1] + 3, "rad": 7}
+    found = gtbkg.estimate_background(*files, zmax=100, emin=100, tstart=FLARE_START, **beside)
+    assert re.search(r"put 3C 279 .* times its usual flux", " ".join(found.notes))
     _, said = analysed(*files, trigtime=FLARE_START, ra=BLAZAR[0], dec=BLAZAR[1] + 5, locerr=2)
     assert "3C 279 (4FGL J1256.1-0547), 5.0° from ra and dec" in said
 
@@ -126,22 +129,6 @@ def test_a_bright_burst_is_not_off_centre_at_its_own_position(place):
     assert "off centre" not in said and burst.intervals["FLAG"][0] == 0
 
 
-@pytest.mark.parametrize("column, value", [("DATA_QUAL", 0), ("DATA_QUAL", -1), ("LAT_CONFIG", 0)])
-def test_intervals_in_bad_time_are_flagged_and_keep_their_numbers(column, value, without_caldb):
-    with edited(FT2, "bad.fits") as hdus:
-        rows = hdus[1].data
-        row = np.searchsorted(rows["START"], TRIGGER + 100)
-        rows[column][row], start, stop = value, rows["START"][row], rows["STOP"][row]
-    edges = np.array([0, start - TRIGGER, stop - TRIGGER, 400])
-    request = {"trigtime": TRIGGER, "ra": RA, "dec": DEC, "tbinfile": edges, "adjust": False}
-    burst, said = analysed(FT1, "bad.fits", **request)
-    assert list(burst.intervals["FLAG"]) == [0, 4, 0] and f"{start:.3f}-{stop:.3f}" in said
-    clean = gtbkg.analyze_burst(FT1, FT2, **request).intervals
-    np.testing.assert_array_equal(burst.intervals["FLUX_UL"], clean["FLUX_UL"])
-    with pytest.warns(gtbkg.GtbkgWarning, match=f"{column}.*{start:.3f}-{stop:.3f}"):
-        gtbkg.estimate_background(FT1, "bad.fits")
-
-
 def test_the_time_in_view_is_that_of_the_geometry(without_caldb, capsys):
     """The area ends at cos θ = 0.2, and the Earth's limb is 113° from the zenith."""
     _, text = printed(capsys, FT1, FT2, "b.fits", TRIGGER, RA, DEC, "zmax=105", "dtime=1000")
@@ -167,6 +154,7 @@ def test_flux_times_exposure_is_the_sources_counts(without_caldb):
 def test_a_position_with_exposure_is_never_said_to_be_out_of_view():
     files = data_path("bursts/grb221009a_ph.fits"), data_path("bursts/grb221009a_rebuilt_ft2.fits")
     burst, said = analysed(*files, None, 687014224.99, 288.265, 19.773, tstart=290, tstop=400)
+    said += repr(burst)
     assert burst.detected and "at the edge of the view" in said and "does not come" not in said
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import allsky, data_path, field, week
-from running import FT1, FT2, TRIGGER, edited, example
+from running import FT1, FT2, TRIGGER, edited, example, unadjusted
 
 import gtbkg
 
@@ -65,7 +65,7 @@ def test_a_supplied_exposure_sets_the_skys_units(method):
         expcube="doubled.fits",
     )
     own, supplied = (
-        gtbkg.estimate_background("ft1.fits", ft2, calfile="model.fits", expcube=c, **plane)
+        unadjusted("ft1.fits", ft2, calfile="model.fits", expcube=c, **plane)
         for c in (None, "doubled.fits")
     )
     assert supplied.counts.sum() == pytest.approx(2 * own.counts.sum(), rel=0.02)

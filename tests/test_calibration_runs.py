@@ -8,7 +8,7 @@ import pytest
 from astropy.io import fits
 from clusters import losing_a_worker
 from flight import data_path
-from running import FT2, TRIGGER, collected_warnings, needs
+from running import FT2, TRIGGER, collected_warnings, needs, unadjusted
 
 import gtbkg
 from gtbkg.calibrate.joint import reduction
@@ -110,7 +110,5 @@ def test_a_model_says_where_it_is_a_guess(parts):
     parts([0, 1, 2], "model.fits")
     for ra, dec, is_guess in ((80, -35, False), (200, 30, True)):
         with collected_warnings() as messages:
-            gtbkg.estimate_background(
-                None, FT2, calfile="model.fits", ra=ra, dec=dec, rad=10, zmax=100
-            )
+            unadjusted(None, FT2, calfile="model.fits", ra=ra, dec=dec, rad=10, zmax=100)
         assert any("a guess" in message for message in messages) == is_guess

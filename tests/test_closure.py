@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import week
-from running import load, save, with_rows
+from running import load, save, unadjusted, with_rows
 from sky import Orbit, angles_of, galactic, unit
 from truth import Truth, around
 
@@ -160,15 +160,9 @@ def test_a_bursts_own_hours_mend_a_wrong_rate(truth, models, factor):
     )
     with pytest.warns(gtbkg.GtbkgWarning, match="does not match"):
         before = (
-            gtbkg.estimate_background("ft1.fits", ft2, calfile="start.fits", **request).counts.sum()
-            / expected
-            - 1
+            unadjusted("ft1.fits", ft2, calfile="start.fits", **request).counts.sum() / expected - 1
         )
-    after = (
-        gtbkg.estimate_background("ft1.fits", ft2, calfile="own.fits", **request).counts.sum()
-        / expected
-        - 1
-    )
+    after = unadjusted("ft1.fits", ft2, calfile="own.fits", **request).counts.sum() / expected - 1
     print(f"\nerror on the left-out interval: {before:+.1%} before, {after:+.1%} after")
     assert abs(before) > 0.2 and abs(after) < 0.05
 
@@ -200,7 +194,7 @@ def test_the_provisional_recipe_keeps_to_its_error():
             "tstart": start,
             "tstop": start + 100,
         }
-        found = gtbkg.estimate_background(
+        found = unadjusted(
             None, ft2, calfile="recipe.fits", emin=50, emax=1.5e5, component="ISO", **request
         )
         rho.append(

@@ -6,22 +6,23 @@ import numpy as np
 import pytest
 from numba.core import options
 
-from gtbkg import compiled
+from gtbkg import compiled, resources
 
 
 def test_an_edit_to_any_source_file_changes_the_cache_key(tmp_path, monkeypatch):
     (tmp_path / "deep").mkdir()
-    monkeypatch.setattr(compiled, "__file__", str(tmp_path / "compiled.py"))
+    monkeypatch.setattr(resources, "__file__", str(tmp_path / "resources.py"))
 
     def cached_name(source):
         def loop():
             pass
 
         (tmp_path / "deep" / "constants.py").write_text(source)
-        compiled._sources_digest.cache_clear()
+        resources.sources_digest.cache_clear()
         return compiled.compiled(loop).py_func.__qualname__
 
     assert cached_name("A = 1") == cached_name("A = 1") != cached_name("A = 2")
+    resources.sources_digest.cache_clear()
 
 
 @pytest.mark.parametrize("missing", ["option", "modules"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path
-from running import DEC, FT1, FT2, RA, TRIGGER, collected_warnings, edited
+from running import DEC, FT1, FT2, RA, TRIGGER, collected_warnings, edited, unadjusted
 
 import gtbkg
 from gtbkg.lat.efficiency import LOWEST_LIVE_FRACTION, efficiency
@@ -78,7 +78,7 @@ def test_the_simulator_draws_what_is_predicted():
     ft2 = with_live_fraction(0.3)[0]
     cuts = {"evclass": 8, "emin": 30, "emax": 60, "zmax": 100}
     drawn = gtbkg.simulate_events(ft2, "ft1.fits", seed=1, **cuts)
-    predicted = gtbkg.estimate_background("ft1.fits", ft2, enumbins=1).counts.sum()
+    predicted = unadjusted("ft1.fits", ft2, enumbins=1).counts.sum()
     assert predicted > 100
     assert abs(drawn - predicted) < 4 * np.sqrt(predicted)
 
@@ -86,7 +86,7 @@ def test_the_simulator_draws_what_is_predicted():
 @pytest.mark.parametrize(
     "run, treatment",
     [
-        (lambda ft2: gtbkg.estimate_background(FT1, ft2), "gtmktime"),
+        (lambda ft2: unadjusted(FT1, ft2), "gtmktime"),
         (lambda ft2: gtbkg.analyze_burst(FT1, ft2, None, TRIGGER, RA, DEC, tstart=-60), "gtmktime"),
         (lambda ft2: gtbkg.simulate_events(ft2, "a.fits", emin=1e3, emax=2e3), "gtmktime"),
         (lambda ft2: gtbkg.validate_model(FT1, ft2, duration=100, rad=10, nobs=8), "left out"),
@@ -106,7 +106,7 @@ def test_dead_time_outside_the_request_is_not_mentioned_or_adjusted_to():
     def adjusted(fraction):
         ft2 = with_live_fraction(fraction, 100, 300)[0]
         with collected_warnings() as messages:
-            found = gtbkg.estimate_background(FT1, ft2, adjust=True, **ROI | FIRST_MINUTE)
+            found = unadjusted(FT1, ft2, adjust=True, **ROI | FIRST_MINUTE)
         assert not [message for message in messages if "dead time" in message]
         return found.counts
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path, field
-from running import FT2, TRIGGER, load, model_path, save
+from running import FT2, TRIGGER, load, model_path, save, unadjusted
 
 import gtbkg
 from gtbkg.calibrate.start.folding import diffuse_spectrum
@@ -43,11 +43,11 @@ def test_a_provisional_model_is_made_good_by_a_bursts_own_file():
         seed=4,
     )
     with pytest.warns(gtbkg.GtbkgWarning, match="provisional"):
-        shipped = gtbkg.estimate_background("ft1.fits", FT2, "a.bak", rad=12)
+        shipped = unadjusted("ft1.fits", FT2, "a.bak", rad=12)
     gtbkg.calibrate_model("ft1.fits", FT2, "own.fits", exclude=f"{TRIGGER}:{TRIGGER + 100}")
-    own = gtbkg.estimate_background("ft1.fits", FT2, "b.bak", rad=12, calfile="own.fits")
+    own = unadjusted("ft1.fits", FT2, "b.bak", rad=12, calfile="own.fits")
     assert (fits.getval("a.bak", "PROVISIO"), fits.getval("b.bak", "PROVISIO")) == (True, False)
-    true = gtbkg.estimate_background("ft1.fits", FT2, rad=12, calfile=truth).counts.sum()
+    true = unadjusted("ft1.fits", FT2, rad=12, calfile=truth).counts.sum()
     print(
         f"\nerror {shipped.counts.sum() / true - 1:+.1%} before, {own.counts.sum() / true - 1:+.1%} after"
     )
@@ -67,7 +67,7 @@ def test_a_type_without_a_shipped_model_can_be_derived(monkeypatch):
         None, None, "own.fits", infile="P8R3_SOURCE", irfs="P8R3_CLEAN_V3::FRONT", isofile=isofile
     )
     cuts = {"evclass": 256, "evtype": 1, "emin": 100}
-    result = gtbkg.estimate_background(*field("field2021"), calfile="own.fits", **cuts)
+    result = unadjusted(*field("field2021"), calfile="own.fits", **cuts)
     assert load("own.fits").validity.provisional
     assert result.counts.sum() == pytest.approx(result.observed.sum(), rel=0.08)
 
@@ -78,7 +78,7 @@ def test_a_type_without_a_shipped_model_can_be_derived(monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(Path.cwd() / "cache"))
     written = set()
     for _ in range(2):
-        found = gtbkg.estimate_background(*field("field2021"), **cuts)
+        found = unadjusted(*field("field2021"), **cuts)
         np.testing.assert_allclose(found.counts, result.counts, rtol=1e-5)
         written |= {(path, path.stat().st_mtime_ns) for path in Path("cache").rglob("*.fits")}
     assert len(written) == 1

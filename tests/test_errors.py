@@ -14,6 +14,7 @@ from running import (
     load,
     model_path,
     save,
+    unadjusted,
 )
 
 import gtbkg
@@ -65,9 +66,7 @@ def test_a_few_events_earn_no_standing(adjusted_to_few):
     assert load(adjusted_to_few).validity.provisional
     for band, least in (({"emin": 100, "emax": 1e4}, 0.7), ({"emin": 1e4, "emax": 1e5}, 0.9)):
         before, after = (
-            gtbkg.estimate_background(
-                None, FT2, ra=80, dec=-35, rad=5, zmax=100, enumbins=1, calfile=m, **band
-            )
+            unadjusted(None, FT2, ra=80, dec=-35, rad=5, zmax=100, enumbins=1, calfile=m, **band)
             for m in (model_path("P8R3_TRANSIENT020E"), adjusted_to_few)
         )
         assert after.error / after.counts > least * before.error / before.counts
@@ -78,7 +77,5 @@ def test_a_model_of_one_day_warns_far_from_it(adjusted_to_few, days, warns):
     later = {"trigtime": TRIGGER + 86400 * days, "tstart": 0, "tstop": 600}
     gtbkg.simulate_events(None, "ft1.fits", scoutfile="ft2.fits", ra=0, dec=0, rad=1, **later)
     with collected_warnings() as messages:
-        gtbkg.estimate_background(
-            None, "ft2.fits", ra=0, dec=0, rad=60, zmax=100, calfile=adjusted_to_few
-        )
+        unadjusted(None, "ft2.fits", ra=0, dec=0, rad=60, zmax=100, calfile=adjusted_to_few)
     assert any("adjusted to events 100 days from these" in message for message in messages) == warns

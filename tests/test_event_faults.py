@@ -9,7 +9,7 @@ from astropy.io import fits
 from flight import data_path
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from running import FT1, FT2, TRIGGER, collected_warnings, edited, example, with_rows
+from running import FT1, FT2, TRIGGER, collected_warnings, edited, example, unadjusted, with_rows
 
 import gtbkg
 from gtbkg.errors import InputError
@@ -23,15 +23,18 @@ ROWS = fits.getdata(FT1)
 
 def estimate(evfile, scfile=FT2, **parameters):
     with collected_warnings() as messages:
-        return gtbkg.estimate_background(evfile, scfile, **parameters), messages
+        return unadjusted(evfile, scfile, **parameters), messages
 
 
 def said(path, **asked):
-    """The warnings from reading a file twice."""
+    """The warnings, or the refusal, from reading a file twice with no lost cut applied."""
     with collected_warnings() as messages:
         files = Events.open([InputFile("evfile", str(path))])
-        for _ in range(2):
-            files.select(replace(files.cuts, **asked), files.gti)
+        try:
+            for _ in range(2):
+                files.select(replace(files.cuts, **asked), files.gti)
+        except gtbkg.GtbkgError as error:
+            return [str(error).replace(". Record", ", Record")]
     return messages
 
 
@@ -126,7 +129,7 @@ def test_a_bright_burst_shows_no_cut(roi):
      "crab_p8r2/ft1.fits.gz", "extended2020/events.fits", "field2021/PH00.fits",
      "formats/ft1tiny.fits", "highlat_p8r2/PH03.fits", "solar_flare/PH00.fits"],
 )  # fmt: skip
-def test_flight_files_warn_only_once_their_roi_is_lost(name):
+def test_flight_files_show_a_lost_roi_only_once_it_is_lost(name):
     assert said(data_path(name)) == []
     roi = open_event_file(InputFile("evfile", data_path(name))).cuts.roi
     with edited(data_path(name), "a.fits") as hdus:

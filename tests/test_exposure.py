@@ -7,10 +7,9 @@ import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 from flight import data_path
-from running import edited, load, model_path, save
+from running import edited, load, model_path, save, unadjusted
 from sky import galactic_axes, unit
 
-import gtbkg
 from gtbkg.arrays import log_interp
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.files.inputs import InputFile
@@ -128,7 +127,7 @@ def test_exposure_is_gtexpcube2s(cube, spacecraft, calfile):
 @pytest.mark.parametrize("parameter, name", [("expcube", "ltcube"), ("bexpmap", "binned_expmap")])
 def test_a_supplied_exposure_scales_the_sky_alone(calfile, parameter, name):
     def components(**product):
-        return gtbkg.estimate_background(
+        return unadjusted(
             crab("ft1"), crab("ft2"), calfile=calfile, rad=8, enumbins=4, dtime=30_000, **product
         ).components
 
@@ -160,10 +159,9 @@ def test_a_wide_responses_summed_area_is_gtexpcube2s_exposure(cube, calfile, fit
     with edited(crab("ft1"), "uncut.fits") as hdus:
         del hdus[1].header["DS*"]
         hdus[1].header["NDSKEYS"] = 0
+        hdus[1].data = hdus[1].data[:0]
     request = {"ra": ra, "dec": dec, "rad": 60, "zmax": 105, "evclass": 128}
-    result = gtbkg.estimate_background(
-        "uncut.fits", crab("ft2"), calfile=calfile, rspfile="wide.rsp", **request
-    )
+    result = unadjusted("uncut.fits", crab("ft2"), calfile=calfile, rspfile="wide.rsp", **request)
     rows = fits.getdata("wide.rsp", "MATRIX")
     energy = np.sqrt(rows["ENERG_LO"].astype(float) * rows["ENERG_HI"]) / 1e3
     inside = (energy > 200) & (energy < 2e4)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from astropy.io import fits
-from running import DEC, FT1, FT2, RA, TRIGGER, edited, example
+from running import DEC, FT1, FT2, RA, TRIGGER, edited, example, unadjusted
 from sky import unit
 
 import gtbkg
@@ -33,12 +33,12 @@ def download(name, dec, is_early, **cuts):
 
 def test_circles_that_differ_a_little_give_the_sky_that_they_share():
     files = [download("a.fits", DEC - 1, True), download("b.fits", DEC + 1, False)]
-    found, plain = gtbkg.estimate_background(files, FT2, ra=RA, dec=DEC, rad=7), example(rad=7)
+    found, plain = unadjusted(files, FT2, ra=RA, dec=DEC, rad=7), example(rad=7)
     np.testing.assert_allclose(found.counts, plain.counts, rtol=1e-3)
     np.testing.assert_array_equal(found.observed, plain.observed)
 
-    with pytest.warns(gtbkg.GtbkgWarning, match="sky that all of them hold"):
-        shared = gtbkg.estimate_background(files, FT2)
+    shared = unadjusted(files, FT2)
+    assert "sky that all of them hold" in shared.notes[0]
     assert shared.observed.sum() == np.sum(inside(DEC - 1, 9) & inside(DEC + 1, 9))
     assert example(rad=8).counts.sum() < shared.counts.sum() < example(rad=8.6).counts.sum()
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path, field
+from running import unadjusted
 from scipy.stats import chi2
 
-import gtbkg
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.lat.irfs.fisheye import angle_migration
@@ -41,7 +41,7 @@ def test_pass_7_has_no_table_and_nothing_moves():
 def test_field2021s_events_lie_at_the_predicted_angles():
     edges = np.array([30, 67, 100, 180, 320, 1000])
     results = [
-        gtbkg.estimate_background(*field("field2021"), zmax=100, thetamax=theta, ebinfile=edges)
+        unadjusted(*field("field2021"), zmax=100, thetamax=theta, ebinfile=edges)
         for theta in (45, 55, 62, 68, 90)
     ]
     predicted, seen = (

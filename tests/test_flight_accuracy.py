@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from flight import field
-from running import collected_warnings
+from running import collected_warnings, unadjusted
 
 import gtbkg
 
 
 def test_field2021_total_and_time_bins():
-    result = gtbkg.estimate_background(*field("field2021"), emin=100, emax=1e4, dtime=600)
+    result = unadjusted(*field("field2021"), emin=100, emax=1e4, dtime=600)
     observed, predicted = result.observed.sum(axis=1), result.counts.sum(axis=1)
     filled = predicted > 5
     chi2 = np.mean((observed - predicted)[filled] ** 2 / predicted[filled])
@@ -21,7 +21,7 @@ def test_field2021_total_and_time_bins():
 
 
 def test_field2021_half_decades():
-    result = gtbkg.estimate_background(*field("field2021"), emin=10**1.5, emax=1e4, enumbins=5)
+    result = unadjusted(*field("field2021"), emin=10**1.5, emax=1e4, enumbins=5)
     observed, predicted = result.observed[0], result.counts[0]
     print(
         "\nobserved",
@@ -49,13 +49,13 @@ def test_field2021_half_decades():
     ],
 )
 def test_field2021_in_the_derived_models(cut):
-    result = gtbkg.estimate_background(*field("field2021"), emin=100, emax=1e4, **cut)
+    result = unadjusted(*field("field2021"), emin=100, emax=1e4, **cut)
     print(f"\n{cut}: {result.counts.sum():.0f} predicted, {result.observed.sum()} observed")
     assert result.counts.sum() == pytest.approx(result.observed.sum(), rel=0.05)
 
 
 def test_3c279_flare_stands_out():
-    result = gtbkg.estimate_background(*field("3c279_flare"), zmax=100)
+    result = unadjusted(*field("3c279_flare"), zmax=100)
     print(f"\n{result.counts.sum():.1f} predicted, {result.observed.sum()} observed")
     assert result.observed.sum() == 419
     assert result.counts.sum() == pytest.approx(98, rel=0.05)
@@ -82,5 +82,5 @@ def test_gtbkgval_on_field2021():
 @pytest.mark.parametrize("zmax, warns", [(90, False), (105, False), (110, True)])
 def test_a_zenith_cut_beyond_the_tested_range_is_warned_of(zmax, warns):
     with collected_warnings() as messages:
-        gtbkg.estimate_background(*field("3c279_flare"), zmax=zmax)
+        unadjusted(*field("3c279_flare"), zmax=zmax)
     assert any("tested zenith range" in message for message in messages) == warns

@@ -122,10 +122,10 @@ def test_a_healpix_map_that_kept_to_its_band_is_believed():
 
 
 @pytest.mark.parametrize("product", [{"cmap": "cmap.fits.gz"}, {"phafile": "pha1.pha"}])
-def test_a_product_of_other_events_than_the_ft1s_is_warned_of(product):
+def test_a_product_of_other_events_than_the_ft1s_is_refused(product):
     with_rows(gt("ft1.fits.gz"), "own.fits", slice(30, None))
-    _, said = estimate("own.fits", **{key: gt(name) for key, name in product.items()})
-    assert len(said) == 1 and "2,797 counts" in said[0] and "2,767 events" in said[0]
+    with pytest.raises(gtbkg.GtbkgError, match="2,797 counts.*2,767 events"):
+        estimate("own.fits", **{key: gt(name) for key, name in product.items()})
 
 
 def isotropic_map(radius, binsz, nxpix, nypix):

@@ -7,12 +7,10 @@ import pytest
 from astropy.io import fits
 from burst_photons import Caldb
 from flight import data_path, week
-from running import DEC, FT2, RA, TRIGGER, example
+from running import DEC, FT2, RA, TRIGGER, example, unadjusted
 from scipy.integrate import trapezoid
 from sky import Orbit, unit
 from truth import around
-
-import gtbkg
 
 
 @pytest.mark.parametrize("name", ["SOURCE", "TRANSIENT020E", "TRANSIENT010E"])
@@ -26,7 +24,7 @@ def test_the_isotropic_template_returns_the_official_one(name):
         "emax": 1e5,
         "tstop": fits.getdata(ft2)["START"][0] + 15 * 5720,
     }
-    gtbkg.estimate_background(
+    unadjusted(
         None, ft2, "iso.txt", irfs=f"P8R3_{name}_V3", algorithm="GTLIKE", component="ISO", **request
     )
     energy, intensity, _ = np.loadtxt("iso.txt").T

@@ -91,16 +91,16 @@ def test_each_thread_records_its_own_warnings():
     together = threading.Barrier(4)
 
     def job(n):
-        with recorded_warnings() as history, limited_cores(n + 2):
+        with recorded_warnings() as remarks, limited_cores(n + 2):
             together.wait()
             on_all_cores(warn, [f"job {n}", f"job {n}", "every job"])
             cores = available_cores()
             together.wait()
-        return sorted(history), cores
+        return sorted(remarks.warnings), cores
 
     with collected_warnings() as messages, ThreadPoolExecutor(4) as pool:
         found = list(pool.map(job, range(4)))
-    assert found == [(["Warning: every job", f"Warning: job {n}"], n + 2) for n in range(4)]
+    assert found == [(["every job", f"job {n}"], n + 2) for n in range(4)]
     assert sorted(messages) == ["every job"] * 4 + [f"job {n}" for n in range(4)]
 
 

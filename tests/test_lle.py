@@ -14,6 +14,7 @@ from running import DEC, FT1, FT2, RA, collected_warnings, edited, with_rows
 import gtbkg
 
 SKY = Sky()
+BEFORE_SLEW = {"trigtime": TRIGGER, "tstart": -20, "tstop": 0}
 SLEW = {"trigtime": TRIGGER, "tstart": 0, "tstop": 300}
 
 
@@ -30,13 +31,13 @@ def files(background, tmp_path_factory):
 
 @pytest.fixture
 def run(caplog):
-    """The result, its warnings as one text, and what was printed."""
+    """The result, its warnings and notes as one text, and what was printed."""
 
     def estimate(*files, **parameters):
         caplog.clear()
         with collected_warnings() as messages, caplog.at_level(logging.INFO, "gtbkg"):
             result = gtbkg.estimate_background(*files, chatter=1, **parameters)
-        return result, "\n".join(messages), caplog.text
+        return result, "\n".join([*messages, *result.notes]), caplog.text
 
     return estimate
 
@@ -149,7 +150,7 @@ def test_the_request_and_exclude_are_not_fitted(background, files, run):
     assert run(events, files[1], **SLEW)[0].counts.sum() != pytest.approx(plain.counts.sum(), 1e-4)
 
 
-def test_conditions_never_met_widen_the_error_and_warn(files, run):
+def test_conditions_never_met_widen_the_error_and_say_so(files, run):
     request = {"trigtime": TRIGGER, "tstart": 600, "tstop": 700, "enumbins": 1}
     usual, messages, _ = run(*files, "usual.bak", **request)
     assert not messages and not fits.getdata("usual.bak")["QUALITY"].any()
@@ -227,19 +228,30 @@ def test_spectra_add_up_and_hold_their_covariance(files, run, fitsverify):
 def test_llersp_gives_the_channels_and_respfile(files, run):
     os.mkdir("out")
     result, messages, _ = run(
-        *files, "out/a.bak", **SLEW, dtime=150, srcfile="out/a.pha", split=True, llersp=response()
+        *files,
+        "out/a.bak",
+        **BEFORE_SLEW,
+        dtime=10,
+        srcfile="out/a.pha",
+        split=True,
+        llersp=response(start=-20, stop=0),
     )
     np.testing.assert_allclose(result.e_min, np.geomspace(20, 2000, 8)[:-1])
     assert not messages and list(fits.getdata("out/a_1.pha")["CHANNEL"]) == list(range(7))
     assert {*fits.getdata("out/a.pha")["RESPFILE"], fits.getval("out/a_2.pha", "RESPFILE", 1)} == {
         "../lle.rsp"
     }
-    assert "was made for T0+0.0 to +40.0 s" in run(*files, **SLEW, llersp=response(stop=40))[1]
+    assert (
+        "was made for -30.0 to -10.0 s"
+        in run(*files, **BEFORE_SLEW, llersp=response(start=-30, stop=-10))[1]
+    )
+    with pytest.raises(gtbkg.GtbkgError, match=r"was 29° from the boresight.*it was at 42°"):
+        run(*files, **SLEW, dtime=150, llersp=response())
+    assert run(*files, llersp=response(stop=40))[0].tstop - TRIGGER == pytest.approx([40])
 
 
 def test_narrower_cuts_are_followed_whether_asked_for_or_in_the_header(files, run):
-    asked, messages, _ = run(*files, **SLEW, zmax=60, emin=25)
-    assert "official response" in messages
+    asked = run(*files, **SLEW, zmax=60, emin=25)[0]
     events = fits.getdata(files[0])
     with edited(
         with_rows(files[0], "cut.fit", (events["ZENITH_ANGLE"] < 60) & (events["ENERGY"] > 25)),
@@ -283,7 +295,8 @@ def test_a_gap_in_the_ft2_is_the_saa_only_if_it_holds_no_events(background, file
         ("llersp=other.rsp", "made for a source 28.2° from"),
         ("llersp=lle.rsp srcfile=lle.rsp", "is also an input"),
         (f"trigtime={TRIGGER} exclude=-1000:999", "Exclude less"),
-        ("tstart=0 tstop=100", "give trigtime"),
+        ("llersp=lle.rsp zmax=60", "narrows the selection"),
+        ("source=sun", "source cannot"),
         ("emin=1 emax=5", "leaves nothing"),
     ],
 )
@@ -323,4 +336,6 @@ def test_exclude_keeps_times_out_of_an_ft1_s_adjustment(refused):
     excluded = gtbkg.estimate_background("all.fits", FT2, **request, exclude=[-1e4, -300])
     np.testing.assert_allclose(excluded.counts, late.counts, rtol=1e-6)
     assert excluded.counts.sum() != pytest.approx(whole.counts.sum(), rel=1e-3)
-    assert "exclude is used only with adjust=yes" in refused(FT1, FT2, "a.bak", "exclude=6e8:7e8")
+    assert "exclude is used only with adjust=yes" in refused(
+        FT1, FT2, "a.bak", "exclude=6e8:7e8", "adjust=no"
+    )

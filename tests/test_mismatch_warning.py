@@ -4,7 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from running import DEC, FT2, RA, TRIGGER, collected_warnings, load, model_path, save, with_rows
+from running import (
+    DEC,
+    FT2,
+    RA,
+    TRIGGER,
+    collected_warnings,
+    load,
+    model_path,
+    save,
+    unadjusted,
+    with_rows,
+)
 
 import gtbkg
 
@@ -31,11 +42,9 @@ def test_a_mismatch_is_warned_of_but_an_afterglow_is_not(scale, afterglow, windo
     )
     request = {"tstart": TRIGGER + window, "tstop": TRIGGER + window + 100, "rad": 12}
     with collected_warnings() as messages:
-        result = gtbkg.estimate_background("ft1.fits", FT2, **request)
+        result = unadjusted("ft1.fits", FT2, **request)
     assert any("does not match" in message for message in messages) == warns
     np.testing.assert_array_equal(
         result.counts,
-        gtbkg.estimate_background(
-            with_rows("ft1.fits", "none.fits", slice(0)), FT2, **request
-        ).counts,
+        unadjusted(with_rows("ft1.fits", "none.fits", slice(0)), FT2, **request).counts,
     )

@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pytest
-from running import FT1, FT2, ROOT, load, model_path, save
+from running import FT1, FT2, ROOT, load, model_path, save, unadjusted
 
 import gtbkg
 from gtbkg.model.file_format import FORMAT_VERSION
@@ -42,7 +42,7 @@ def test_a_model_of_every_format_version_opens_whole(version):
     assert (len(model.budget), len(model.sky.bodies)) == ((0, 0) if version == 1 else (3, 2))
     assert len(model.sky.source_names) == (20 if version >= 3 else 0)
     assert_same(model, load(save(model, "again.fits")))
-    components = gtbkg.estimate_background(FT1, FT2, calfile=path).components
+    components = unadjusted(FT1, FT2, calfile=path).components
     assert [counts.sum() for counts in components.values()] == pytest.approx(
         [25.575, 36.265, 2.125 if version == 1 else 1.863], rel=0.005
     )

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from astropy.io import fits
-from running import DEC, FT1, FT2, RA, edited, example
+from running import DEC, FT1, FT2, RA, edited, example, unadjusted
 
 import gtbkg
 from gtbkg.errors import InputError
@@ -30,7 +30,7 @@ def spoiled(column, value):
 def test_the_column_and_the_time_are_named(evfile, column, value):
     cuts = {"irfs": "P8R3_SOURCE_V3", "zmax": 100, "ra": RA, "dec": DEC, "rad": 5}
     with pytest.raises(InputError, match=f"scfile 'orbit.fits' .*{column}") as caught:
-        gtbkg.estimate_background(evfile, spoiled(column, value), **cuts)
+        unadjusted(evfile, spoiled(column, value), **cuts)
     assert f"{START:.3f}-{STOP:.3f}" in str(caught.value)
     assert ("gtorbsim" in str(caught.value)) == (column == "L_MCILWAIN")
 
@@ -38,10 +38,10 @@ def test_the_column_and_the_time_are_named(evfile, column, value):
 def test_the_time_can_be_left_out_as_advised():
     orbit = spoiled("RA_SCZ", np.nan)
     with pytest.raises(InputError) as caught:
-        gtbkg.estimate_background(FT1, orbit)
+        unadjusted(FT1, orbit)
     start, stop = map(float, re.search(r"MET ([\d.]+)-([\d.]+\d)", str(caught.value)).groups())
     bins = [[start - 300, start], [stop, stop + 300]]
-    found = gtbkg.estimate_background(FT1, orbit, tbinfile=bins)
+    found = unadjusted(FT1, orbit, tbinfile=bins)
     np.testing.assert_allclose(found.counts, example(tbinfile=bins).counts, rtol=0.01)
     burst = gtbkg.analyze_burst(FT1, orbit, None, start, RA, DEC, tbinfile=[[-300, 0], [30, 300]])
     assert np.isfinite(burst.intervals["TS"]).all()

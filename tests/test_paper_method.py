@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import allsky, data_path
+from running import unadjusted
 
 import gtbkg
 from gtbkg.calibrate.paper import instrument
@@ -37,5 +38,5 @@ def test_the_rate_polynomial_is_the_bkges():
 
 def test_the_papers_method_survives_thin_data():
     gtbkg.calibrate_model(*allsky(), "model.fits", method="PAPER", irfs="P7SOURCE_V6")
-    result = gtbkg.estimate_background(*allsky(), calfile="model.fits", zmax=100, emax=1e6)
+    result = unadjusted(*allsky(), calfile="model.fits", zmax=100, emax=1e6)
     assert result.counts.sum() == pytest.approx(result.observed.sum(), rel=0.01)

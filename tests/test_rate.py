@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from running import DEC, FT2, RA, TRIGGER, edited, load, model_path
+from running import DEC, FT2, RA, TRIGGER, edited, load, model_path, unadjusted
 
 import gtbkg
 from gtbkg.lat.angle_cuts import AngleCuts
@@ -60,9 +60,7 @@ def test_an_events_rate_is_the_estimate_in_a_small_cell_round_it(spacecraft):
     energy = np.array([130.0, 700.0, 9000.0])
     cell = {"ra": ra, "dec": dec, "rad": 0.05, "tstart": time[0] - 1, "tstop": time[0] + 1}
     spectrum, counts = (
-        gtbkg.estimate_background(
-            None, spacecraft, calfile=MODEL, zmax=100, ebinfile=channels, **cell
-        ).counts[0]
+        unadjusted(None, spacecraft, calfile=MODEL, zmax=100, ebinfile=channels, **cell).counts[0]
         for channels in (MODEL.energy_edges, np.outer(energy, [0.99, 1.01]))
     )
     density = counts / (np.pi * np.radians(0.05) ** 2 * 2 * 0.02 * energy)

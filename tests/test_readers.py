@@ -10,7 +10,7 @@ from astropy.coordinates import get_sun
 from astropy.io import fits
 from astropy.time import Time, TimeDelta
 from flight import data_path, field, week
-from running import FT1, FT2, edited, example, with_rows
+from running import FT1, FT2, edited, example, unadjusted, with_rows
 from sky import galactic_axes, unit
 
 import gtbkg
@@ -26,7 +26,7 @@ from gtbkg.lat.frames import GALACTIC, separation
 
 def same(evfile=FT1, scfile=FT2):
     clean = example(dtime=500)
-    found = gtbkg.estimate_background(evfile, scfile, dtime=500)
+    found = unadjusted(evfile, scfile, dtime=500)
     np.testing.assert_allclose(found.counts, clean.counts, rtol=1e-5)
     np.testing.assert_allclose(found.exposure, clean.exposure)
     np.testing.assert_array_equal(found.observed, clean.observed)
@@ -75,14 +75,9 @@ def test_frames_and_times_match_astropy():
 def test_class_and_type_bits_select_as_astropy_reads_them():
     rows = fits.getdata(field("field2021")[0])
     clean, front = rows["EVENT_CLASS"][:, 31 - 8], rows["EVENT_TYPE"][:, 31 - 0]
+    assert unadjusted(*field("field2021"), evclass=256).observed.sum() == clean.sum() < len(rows)
     assert (
-        gtbkg.estimate_background(*field("field2021"), evclass=256).observed.sum()
-        == clean.sum()
-        < len(rows)
-    )
-    assert (
-        gtbkg.estimate_background(*field("field2021"), irfs="P8R3_SOURCE_V3::FRONT").observed.sum()
-        == front.sum()
+        unadjusted(*field("field2021"), irfs="P8R3_SOURCE_V3::FRONT").observed.sum() == front.sum()
     )
 
     path = data_path("bursts/gll_ft1_tr_bn090217206_v00_filt.fit")
@@ -92,10 +87,8 @@ def test_class_and_type_bits_select_as_astropy_reads_them():
 
 
 def test_gtselects_cuts_give_gtselects_events():
-    ours = gtbkg.estimate_background(*field("3c279_flare"), zmax=90)
-    theirs = gtbkg.estimate_background(
-        data_path("3c279_flare/gtselect.fits"), field("3c279_flare")[1]
-    )
+    ours = unadjusted(*field("3c279_flare"), zmax=90)
+    theirs = unadjusted(data_path("3c279_flare/gtselect.fits"), field("3c279_flare")[1])
     np.testing.assert_array_equal(ours.observed, theirs.observed)
     np.testing.assert_allclose(ours.counts, theirs.counts, rtol=1e-5)
 
@@ -195,12 +188,12 @@ def test_a_long_table_is_searched_and_read_whole_if_it_is_not_sorted(monkeypatch
     rows = np.arange(len(fits.getdata(FT2)))
     rows[[1, 2, 100, 101]] = 100, 101, 1, 2
     request = {"tstart": fits.getdata(FT2)["START"][99], "tstop": fits.getdata(FT2)["START"][104]}
-    found = gtbkg.estimate_background(FT1, with_rows(FT2, "swapped.fits", rows), **request)
+    found = unadjusted(FT1, with_rows(FT2, "swapped.fits", rows), **request)
     np.testing.assert_allclose(found.counts, example(**request).counts)
 
 
 def test_no_events_is_still_a_background():
-    empty = gtbkg.estimate_background(with_rows(FT1, "empty.fits", slice(0)), FT2)
+    empty = unadjusted(with_rows(FT1, "empty.fits", slice(0)), FT2)
     assert empty.observed.sum() == 0
     np.testing.assert_array_equal(empty.counts, example().counts)
 

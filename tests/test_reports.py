@@ -66,7 +66,8 @@ def test_the_json_is_strict_and_is_the_file(capsys):
     assert_same_as_file(report, "out.fits")
     assert report["header"]["DETECTED"] is True and report["header_units"]["E_MIN"] == "MeV"
     assert None in [row["FLUX"] for row in report["tables"]["INTERVALS"]["rows"]]
-    assert report["warnings"] == re.findall(r"^Warning: (.*)", printed.err, re.M) != []
+    assert report["warnings"] == re.findall(r"^Warning: (.*)", printed.err, re.M)
+    assert report["notes"] == re.findall(r"^Note: +(.*)", printed.out, re.M) != []
     assert report["flags"]["5"] == "OFF_CENTRE" and report["parameters"]["spectrum"] == "CUTOFF"
     assert report["result_units"]["FLUX"] == "cm-2 s-1"
 

@@ -36,7 +36,14 @@ def test_a_point_source_is_contained_as_the_caldb_says():
 
 def test_psf_rois(fitsverify):
     result = example(
-        "out.bak", roialg="PSF", rad=8, locerr=0.5, containment=0.68, srcfile="out.pha", enumbins=6
+        "out.bak",
+        roialg="PSF",
+        rad=8,
+        locerr=0.5,
+        containment=0.68,
+        srcfile="out.pha",
+        enumbins=6,
+        source="none",
     )
     bare = example(roialg="PSF", containment=0.68, enumbins=6).radii
     assert 2.5 < bare[0] < 4 and 0.08 < bare[-1] < 0.13

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from astropy.io import fits
-from running import DEC, FT1, FT2, RA, ROOT, TRANSIENT, TRIGGER, shell
+from running import DEC, FT1, FT2, RA, ROOT, TRANSIENT, TRIGGER, shell, unadjusted
 from scipy import stats
 from sky import Orbit, unit
 
@@ -19,7 +19,7 @@ def test_simulated_events_follow_the_model(fitsverify):
         {"ra": 128.8, "dec": -45.2, "rad": 2, "enumbins": 12},
         {"thetamax": 30},
     ):
-        result = gtbkg.estimate_background("ft1.fits", "ft1_ft2.fits", **request)
+        result = unadjusted("ft1.fits", "ft1_ft2.fits", **request)
         filled = result.counts > 10
         chi2 = np.sum((result.observed - result.counts)[filled] ** 2 / result.counts[filled])
         assert 0.001 < stats.chi2.sf(chi2, filled.sum()) < 0.999
@@ -35,7 +35,7 @@ def test_simulated_events_follow_the_model(fitsverify):
 def test_a_small_roi_gets_its_sources_photons_once_each():
     markarian_421 = {"ra": 166.11, "dec": 38.21, "rad": 1, "emin": 300, "emax": 1e4}
     gtbkg.simulate_events(None, "ft1.fits", tstart=6e8, tstop=6e8 + 2e6, seed=1, **markarian_421)
-    result = gtbkg.estimate_background("ft1.fits", "ft1_ft2.fits", enumbins=1)
+    result = unadjusted("ft1.fits", "ft1_ft2.fits", enumbins=1)
     assert result.counts.sum() > 100 and abs(result.significance(systematic=False)) < 3
     assert len(set(fits.getdata("ft1.fits")["TIME"])) == result.observed.sum()
 

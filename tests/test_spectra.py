@@ -110,11 +110,10 @@ def test_a_background_holds_its_rate_and_its_whole_error(fitsverify):
 
 
 def test_an_interval_in_the_saa_keeps_its_row(fitsverify):
-    with collected_warnings() as messages:
-        result = example("out.bak", dtime=200, srcfile="out.pha", split=True)
+    result = example("out.bak", dtime=200, srcfile="out.pha", split=True)
     rows = fits.getdata("out.bak")
     empty = result.exposure == 0
-    assert 0 < empty.sum() < 20 and any("no good time" in message for message in messages)
+    assert 0 < empty.sum() < 20 and any("no good time" in message for message in result.notes)
     assert not rows["RATE"][empty].any() and np.all(rows["QUALITY"] == empty[:, None])
     # What gtburst's own reader needs.
     assert {"TSTART", "TELAPSE", "EXPOSURE", "CHANNEL", "RATE", "STAT_ERR"} <= set(rows.names)

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from running import TRIGGER, collected_warnings, example
 
-from gtbkg.errors import GtbkgWarning, InputError
+from gtbkg.errors import InputError
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
 from gtbkg.files.units import ANGLE, ENERGY, TIME
@@ -77,10 +77,10 @@ def test_doubtful_and_wrong_units_are_refused(measure, cause, titles):
     "measure, title",
     [(ENERGY, "# for the GeV excess"), (TIME, "# two days of data"), (TIME, "# see panel (d)")],
 )
-def test_a_unit_in_a_sentence_is_never_applied_but_is_pointed_out(measure, title):
-    with pytest.warns(GtbkgWarning, match=f"taken in {measure.unit}") as caught:
-        assert factor(title, measure) == 1
-    for line in re.findall(r"'(# unit: (\w+))'", str(caught[0].message)):
+def test_a_unit_in_a_sentence_is_never_applied_but_is_refused(measure, title):
+    with pytest.raises(InputError, match="unit in doubt") as caught:
+        factor(title, measure)
+    for line in re.findall(r"'(# unit: (\w+))'", str(caught.value)):
         assert factor(f"{title}\n{line[0]}", measure) == measure.factors[line[1].lower()]
 
 
@@ -124,8 +124,8 @@ def test_the_units_of_an_isotropic_template():
         assert intensity(f"# Energy (MeV) dN/dE ({unit}) error ({unit})") == pytest.approx(1e-9)
         assert intensity(f"# E [GeV] intensity [{unit}]", 1e-3) == pytest.approx(1e-9)
     assert intensity("# keV cm-2 s-1 MeV-1 sr-1", 1e3) == pytest.approx(1e-9)
-    with pytest.warns(GtbkgWarning, match="per MeV"):
-        assert intensity("Energy(GeV) Flux", 1e-3) == pytest.approx(1e-9)
+    with pytest.raises(InputError, match="no unit for its intensities"):
+        intensity("Energy(GeV) Flux", 1e-3)
     for unit in ("cm-2 s-1 GeV-1 sr-1", "MeV cm-2 s-1 sr-1", "ph/m2/s/sr/MeV", "erg/cm2/s", "per GeV", "cm-2 s-1 MeV-1 deg-2",
                  "MeV/cm2/s/sr", "1e-6 cm-2 s-1 MeV-1 sr-1", "MeV^2 cm-2 s-1 MeV-1 sr-1"):  # fmt: skip
         with pytest.raises(InputError, match="line 1 .* another unit"):

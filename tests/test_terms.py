@@ -85,7 +85,7 @@ def reduced(tmp_path_factory):
     gtbkg.simulate_events(FT2, folder / "ft1.fits", evclass=8, seed=1, **cuts)
     source = open_event_file(InputFile("evfile", str(folder / "ft1.fits")))
     sample = EventSample(source, source.cuts, SCFILES, Masks(), model.energy_edges, False)
-    return model, sample, reduce_once(reduce_events, str(folder), sample)
+    return model, sample, reduce_once(reduce_events, str(folder), False, sample)
 
 
 @pytest.mark.slow
@@ -128,7 +128,7 @@ def test_joints_compiled_loops_give_what_its_plain_ones_do(reduced, monkeypatch,
     plain = evaluated(stored)
     monkeypatch.setattr(acceptance_sums, "COMPILE_ABOVE", 0)
     monkeypatch.setattr(event_likelihood, "COMPILE_ABOVE", 0)
-    compiled = evaluated(reduce_once(reduce_events, str(tmp_path), sample))
+    compiled = evaluated(reduce_once(reduce_events, str(tmp_path), False, sample))
     assert compiled[0] == pytest.approx(plain[0], abs=0.05)
     for found, expected in zip(compiled[1:], plain[1:], strict=True):
         for name, values in expected.items():

@@ -11,7 +11,7 @@ from astropy.time import Time
 from running import DEC, FT1, FT2, RA, TRIGGER, collected_warnings
 
 import gtbkg
-from gtbkg.errors import GtbkgError, GtbkgWarning
+from gtbkg.errors import GtbkgError
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bin_files import read_energy_bins
 from gtbkg.selection.exclude import excluded_time
@@ -93,21 +93,23 @@ def test_doubtful_files_are_refused(text, cause):
         intervals(tbinfile=saved(text), trigtime=TRIGGER)
 
 
-def test_untitled_durations_are_pointed_out():
-    with pytest.warns(GtbkgWarning, match="looks like durations"):
+def test_untitled_durations_are_refused():
+    with pytest.raises(GtbkgError, match="durations or stops"):
         gtbkg.estimate_background(*INPUTS, tbinfile=saved("0 10\n10 90\n100 300"), trigtime=TRIGGER)
     found = intervals(tbinfile=saved("start stop\n0 10\n10 90\n100 300"), trigtime=TRIGGER)
     assert list(found[1]) == [10, 90, 300]
 
 
-def test_a_spreadsheets_day_numbers_are_pointed_out():
+def test_a_spreadsheets_day_numbers_are_refused():
     days = [f"{float(mjd) - 15018:.8f}" for mjd in MJDS]
     extent, edges = (TRIGGER - 1e3, TRIGGER + 1e5), np.array(days, float)
-    with pytest.warns(GtbkgWarning, match="spreadsheet's day number"):
-        check_times("tbinfile", edges, TRIGGER, extent, "text", False)
+    for numbers, form in (edges, "text"), (edges - 1462, "array"), (edges[:1], "value"):
+        for trigtime in TRIGGER, None:
+            with pytest.raises(GtbkgError, match="spreadsheet day"):
+                check_times("tbinfile", numbers, trigtime, extent, form, False)
     with collected_warnings() as messages:
         check_times("tbinfile", edges, TRIGGER, extent, "text", True)
-        check_times("tbinfile", edges + [0, 100, 200], TRIGGER, extent, "text", False)
+        check_times("tbinfile", edges + [200, 300, 400], TRIGGER, extent, "text", False)
     assert days[0].startswith("43836.44") and not messages
 
 
@@ -190,7 +192,7 @@ def test_seconds_that_look_like_mjds_can_be_marked():
     marked = {"tstart": "58855s", "tstop": "58885s"}, {"tbinfile": saved("# unit: s\n58855 58885")}, {"tbinfile": [58855, 58885] * u.s}  # fmt: skip
     for times in marked:
         np.testing.assert_allclose(intervals(trigtime=early, **times), [[5], [35]])
-    with pytest.warns(GtbkgWarning, match="58854.5 is taken as seconds"):
+    with pytest.raises(GtbkgError, match="58854.5 may be seconds or MJDs"):
         gtbkg.estimate_background(*INPUTS, trigtime=early, tstart=58600, tstop=58854.5)
     assert intervals(trigtime=early, tstart=58600, tstop="58854.5s")[1] == 4.5
 
@@ -214,9 +216,9 @@ def test_a_generated_orbit():
         TRIGGER + 5,
         TRIGGER + 125,
     )
-    with pytest.raises(GtbkgError, match="look like MJDs"):
+    with pytest.raises(GtbkgError, match="may be seconds or MJDs"):
         simulate(trigtime=TRIGGER, tstart=MJDS[0], tstop=MJDS[2])
-    with pytest.warns(GtbkgWarning, match="trigtime: 58854.5 is taken as seconds"):
+    with pytest.raises(GtbkgError, match="trigtime: 58854.5 may be seconds or MJDs"):
         simulate(trigtime=58854.5, tstart=0, tstop=600)
 
 

@@ -92,10 +92,16 @@ def test_mistaken_units_and_names(refused, words, cause):
     assert cause in refused(FT1, FT2, "out.bak", *words)
 
 
-def test_energies_half_in_gev_are_warned_of():
-    with collected_warnings() as messages:
-        example(emin=1, emax=300)
-    assert "emin=1GeV" in messages[0]
+def test_energies_half_in_gev_are_refused():
+    for band, advice in [
+        ({"emin": 1, "emax": 300}, "emin=1GeV and emax=300GeV"),
+        ({"ebinfile": [0.1, 1, 10, 300]}, "unit: GeV"),
+        ({"ebinfile": [3e4, 1e6, 1e8]}, "unit: keV"),
+    ]:
+        with pytest.raises(gtbkg.GtbkgError, match=advice):
+            example(**band)
+    with pytest.raises(gtbkg.GtbkgError, match="emin=1GeV"):
+        gtbkg.analyze_burst(FT1, FT2, None, 6e8, 80, -35, emin=1)
 
 
 def test_a_date_never_counts_from_the_trigger():

@@ -12,7 +12,7 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from astropy_healpix import HEALPix
 from flight import data_path, field, week
-from running import ROOT, load, model_path, save
+from running import ROOT, load, model_path, save, unadjusted
 from sky import galactic, unit
 
 import gtbkg
@@ -151,8 +151,7 @@ def check_the_limb(sky_from, left_out, compare):
     assert abs(1 - observed / predicted) < 0.03
 
     inner, outer = (
-        gtbkg.estimate_background(*field("3c279_flare"), calfile="limb.fits", zmax=zmax)
-        for zmax in (100, 112)
+        unadjusted(*field("3c279_flare"), calfile="limb.fits", zmax=zmax) for zmax in (100, 112)
     )
     beyond = outer.counts.sum() - inner.counts.sum()
     seen = outer.observed.sum() - inner.observed.sum()

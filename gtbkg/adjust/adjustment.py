@@ -15,7 +15,7 @@ from gtbkg.adjust.parameters import Parameters
 from gtbkg.adjust.residuals import Residuals
 from gtbkg.adjust.source_events import with_sources_resampled
 from gtbkg.arrays import Array
-from gtbkg.errors import warn
+from gtbkg.errors import note, warn
 from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.events import Events
 from gtbkg.lat.gti import Gti
@@ -27,8 +27,6 @@ from gtbkg.model.sky_intensity import sources_near
 from gtbkg.model.sources import with_variability
 from gtbkg.selection.selection import Selection
 
-# With fewer events than this the model moves little.
-_FEW = 100
 # A source's flux is fitted if its usual variability amounts to this many of the events.
 _MOST_SOURCES, _LEAST_SCATTER = 24, 2.0
 _MOST_ANOMALIES = 6
@@ -89,7 +87,7 @@ def adjusted(
     targets: Array | None = None,
     excluded: Gti | None = None,
 ) -> Adjustment | None:
-    """Return the model fitted to the off-source `events`, or None, with a warning, if they are too few.
+    """Return the model fitted to the off-source `events`, or None if they are too few.
 
     `margin` is how far (degrees) the source may be from the ROI's centre. Give `targets`, which may
     be empty, when the source's own flux is to be measured. They number the model's sources that it
@@ -105,16 +103,10 @@ def adjusted(
     adjustment = None
     if found and count >= FEWEST_EVENTS:
         adjustment, count = _fitted(selection, found, targets)
-    if adjustment is None:
-        where = f"{events.name} has only {count}" if events else "without evfile there are no"
+    if adjustment is None and events and events is not selection.events:
         warn(
-            f"adjust=yes: {where} usable off-source events, so the model and its error stay as they "
-            "are. Give a longer or wider download as offfile."
-        )
-    elif count < _FEW:
-        warn(
-            f"adjust=yes: there are only {count} off-source events, so the result is close to the "
-            "unadjusted one. Give a longer or wider download as offfile."
+            f"{events.name} has only {count} usable off-source events, so the model stays as it is. "
+            "Give a longer or wider download."
         )
     return adjustment
 
@@ -242,12 +234,14 @@ def _free_sources(rates: EventRates, near: Array) -> Array:
 def _warn_of_anomalies(selection: Selection, anomalies: list[Anomaly]) -> None:
     start, stop = selection.observation.intervals.span
     for anomaly in anomalies:
-        overlaps = bool(anomaly.start < stop and anomaly.stop > start)
-        warn(
-            f"adjust=yes: the model does not fit {anomaly.describe(selection.trigtime)}. A solar "
-            "flare, another burst or bad time would do that. It is left out of the fit, and the "
-            f"error is widened.{' It overlaps the request, whose counts it may change.' * overlaps}"
+        message = (
+            f"The model does not fit {anomaly.describe(selection.trigtime)}. A solar flare, another "
+            "burst or bad time would do that. It is left out of the adjustment, and the error is widened."
         )
+        if anomaly.start < stop and anomaly.stop > start:
+            warn(f"{message} It overlaps the request, whose counts it may change.")
+        else:
+            note(message)
 
 
 def _anomaly_systematic(anomaly: Anomaly, total: float) -> float:
@@ -263,7 +257,7 @@ def _misfit_systematic(selection: Selection, residuals: Residuals, left: Anomaly
     extra_systematic = max(worst.scatter, _MOST_FOR_FIELD * bool(left))
     where = left.describe(selection.trigtime) if left else worst.describe_worst()
     warn(
-        f"adjust=yes: the adjusted model still does not fit the off-source events, worst at {where}. "
+        f"The adjusted model still does not fit the off-source events, worst at {where}. "
         f"The error is widened by {extra_systematic:.0%} in quadrature. Look at plotfile."
     )
     return extra_systematic
@@ -280,7 +274,7 @@ def _prior_tension_systematic(
     if abs(np.log1p(change)) < _MOST_PRIOR_TENSION * np.hypot(allowed, before.sum() ** -0.5):
         return 0.0
     warn(
-        f"adjust=yes: the off-source events change the model by {change:+.0%}, where its error is "
+        f"The off-source events change the model by {change:+.0%}, where its error is "
         f"{allowed:.0%}, so the error is widened. Check that their file records all its cuts, and "
         "that the model is for their class."
     )

@@ -34,6 +34,13 @@ class Posterior:
         values[indices] = 0
         return Posterior(values, self.covariance)
 
+    def with_prior_errors(self, indices: Array) -> Posterior:
+        """Return the posterior with nothing learned of these parameters: independent, of unit variance."""
+        covariance = self.covariance.copy()
+        covariance[indices] = covariance[:, indices] = 0
+        covariance[indices, indices] = 1
+        return Posterior(self.values, covariance)
+
 
 class OffSourceLikelihood:
     """ln L = Σ ln(rate at each event) - predicted counts, as a function of the `parameters`.

@@ -6,7 +6,7 @@ import numpy as np
 
 from gtbkg.adjust.off_source import Exclusion, tail_radii
 from gtbkg.arrays import Array, ratio
-from gtbkg.errors import warn
+from gtbkg.errors import note
 from gtbkg.model.components import Model
 from gtbkg.model.event_rates import EventPoints
 from gtbkg.model.expected_events import ExpectedEvents
@@ -67,7 +67,7 @@ def bright_times(
 def earlier_emission(
     model: Model, source: Exclusion, events: EventPoints, expected: EventPoints, weights: Array
 ) -> Exclusion | None:
-    """Return the source's cone at all times, with a warning, if it was shining before its start.
+    """Return the source's cone at all times, with a note, if it was shining before its start.
 
     The off-source `events` in the PSF's core are compared with the `weights` of the `expected` ones.
     """
@@ -81,9 +81,9 @@ def earlier_emission(
     if sigmas.max() < _SIGMAS:
         return None
     seen, predicted = counts[sigmas.argmax()]
-    warn(
-        f"adjust=yes: the source was already shining before the start, with {seen:.0f} events where "
-        f"{predicted:.1f} were predicted, so its surroundings are left out of the fit at all times. "
+    note(
+        f"The source was already shining before the start, with {seen:.0f} events where "
+        f"{predicted:.1f} were predicted, so its surroundings are left out of the adjustment at all times. "
         "To see when it began, give an earlier tstart."
     )
     return cone

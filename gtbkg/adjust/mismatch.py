@@ -28,19 +28,13 @@ _TOLERANCE = Range(0.1, 0.15)
 _COARSEST, _WIDEST_STEP = 4.0, 5.0
 
 
-def check_off_source(selection: Selection) -> EventTable | None:
-    """Warn if the model misses the counts before or after the request, and return those times' events.
-
-    They are the events of the FT1's whole ROI. None is returned if there is too little such time.
-    """
+def check_off_source(selection: Selection) -> None:
+    """Warn if an unadjusted model misses the counts before or after the request."""
     observation = _off_source(selection)
-    if observation is None:
-        return None
-    assert selection.events is not None
-    cuts = replace(observation.cuts, circles=selection.events.cuts.circles)
-    events = selection.events.select(cuts, observation.gti)
-    _warn_of_mismatch(selection, observation, events[observation.cuts.contains(events.directions)])
-    return events
+    if observation is not None:
+        assert selection.events is not None
+        events = selection.events.select(observation.cuts, observation.gti)
+        _warn_of_mismatch(selection, observation, events)
 
 
 def _warn_of_mismatch(selection: Selection, observation: Observation, events: EventTable) -> None:
@@ -76,8 +70,8 @@ def _warn_of_mismatch(selection: Selection, observation: Observation, events: Ev
         warn(
             f"The model does not match the events {('before', 'after', 'outside')[n]} the requested "
             f"time: {seen[n]} seen and {predicted[n]:.1f} predicted ({cuts.energy} MeV, "
-            f"{cuts.roi.radius:g}°). The estimate is unchanged; adjust=yes fits the model "
-            "to these data."
+            f"{cuts.roi.radius:g}°). The background may be as far off. Adjust it to the whole "
+            "download, with adjust=yes and, for a file that is cut down, offfile."
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.checks import Checked, bins_in, given, within
-from gtbkg.errors import InputError, ParameterError, warn
+from gtbkg.errors import InputError, ParameterError, note, warn
 from gtbkg.estimate.applicability import ANOTHER_DAY
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, Range, with_circle
@@ -35,17 +35,17 @@ _CONTAINED = 0.99
 class Adjusting(Checked):
     """The parameter `adjust`, and the radius (`offrad`, degrees) and times that the fit leaves out."""
 
-    adjust: bool = False
+    adjust: bool = True
     offrad: float | None = within(0, 180, unit="deg")
     exclude: str | Bins | None = bins_in("MET", takes_edges=False)
 
     def check(self, offfile: Events | None) -> None:
-        """Raise a ParameterError if `offrad`, `offfile` or `exclude` is given without adjust=yes."""
+        """Raise a ParameterError if `offrad`, `offfile` or `exclude` is given with adjust=no."""
         if not self.adjust and (
             names := given(offrad=self.offrad, offfile=offfile, exclude=self.exclude)
         ):
             raise ParameterError(
-                f"{names[0]} is used only with adjust=yes. Add that or drop {names[0]}."
+                f"{names[0]} is used only with adjust=yes. Drop it, or drop adjust=no."
             )
 
 
@@ -112,7 +112,7 @@ def source_exclusion(selection: Selection, offrad: float | None, margin: float =
         radii = np.full(len(selection.model.energy_bins), offrad)
         if offrad < bounds.radius - 1e-3:
             warn(
-                f"adjust=yes: offrad={offrad:g} is less than the ROI's {bounds.radius:.3g}°, so the "
+                f"offrad={offrad:g} is less than the ROI's {bounds.radius:.3g}°, so the "
                 "source's own events may raise the background. Leave offrad out, or widen it."
             )
     return Exclusion(min(start, selection.trigtime or start), np.inf, bounds.centre, radii)
@@ -153,14 +153,18 @@ def surroundings(
 ) -> Surroundings | None:
     """Return the events near enough to the request in time and on the sky to adjust its model.
 
-    It is None if they have no time of good quality outside the `excluded` time.
+    It is None if `source` covers them all, or they have no time of good quality outside the
+    `excluded` time.
     """
     cuts, wanted = _nearby(selection, events)
+    cone = Circle(*selection.rois.centre, float(source.radii.min()))
+    if cone.covers(cuts.roi) and not len(wanted - Gti.union(source.start, np.inf)):
+        return None
     spacecraft = read_spacecraft(selection.ft2, wanted)
     if (uncovered := (wanted - spacecraft.coverage).duration) > 0.2 * wanted.duration:
-        warn(
-            f"adjust=yes: scfile does not cover {uncovered:.0f} s of the {wanted.duration:.0f} s of "
-            f"{events.name} that could be used. Give the FT2 of the whole download."
+        note(
+            f"scfile does not cover {uncovered:.0f} s of the {wanted.duration:.0f} s of "
+            f"{events.name} that the model could be adjusted to."
         )
     gti = wanted & spacecraft.good_quality
     if excluded is not None:
@@ -177,9 +181,11 @@ def surroundings(
         gti &= Gti.union(middle - reach, middle + reach)
         table = table[gti.contains(table.time)]
     if (away := max(gti.span[0] - request.high, request.low - gti.span[1])) > ANOTHER_DAY:
-        warn(
-            f"adjust=yes: the events of {events.name} are {away / 86400:.0f} days from the request, "
-            "and the particle rate may have changed since. Give events of the same day."
+        if events is selection.events:
+            return None
+        raise InputError(
+            f"The events of {events.name} are {away / 86400:.0f} days from the request, and the "
+            "particle rate may have changed since. Give events of the same week, or leave it out."
         )
     table = table[np.lexsort((table.energy, table.time))]
     pointing = spacecraft.at(table.time)

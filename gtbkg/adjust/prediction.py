@@ -10,7 +10,7 @@ import numpy as np
 
 from gtbkg.adjust.parameters import irreducible_share
 from gtbkg.arrays import Array, ratio
-from gtbkg.errors import warn
+from gtbkg.errors import note
 from gtbkg.estimate.narrow_gaussians import fractions_inside
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.estimate.uncertainty import Uncertainty
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # A harmonic's mean over the request is taken at this many times or fewer, in steps of 5° or more.
 _STEP, _MOST_TIME_SAMPLES = 5.0, 4000
-# A source's fitted flux is worth a warning if it moves the background by this fraction.
+# A source's fitted flux is worth a note if it moves the background by this fraction.
 _NOTABLE = 0.05
 
 
@@ -67,7 +67,7 @@ def predict_adjusted(
     plain = predict(selection, component, syserr, exposure_files, checked, components)
     parts = {item.name: getattr(plain, item.name) for item in fields(plain)}
     if adjustment and checked:
-        _warn_of_scaled_sources(adjustment, plain, syserr is None)
+        _note_scaled_sources(adjustment, plain, syserr is None)
     if adjustment and syserr is None:
         parts["find_uncertainty"] = partial(
             _posterior_uncertainty, plain.uncertainty, adjustment, plain.selection, plain
@@ -75,7 +75,7 @@ def predict_adjusted(
     return AdjustedPrediction(**parts, adjustment=adjustment)
 
 
-def _warn_of_scaled_sources(adjustment: Adjustment, plain: Prediction, has_budget: bool) -> None:
+def _note_scaled_sources(adjustment: Adjustment, plain: Prediction, has_budget: bool) -> None:
     """Name each source whose fitted flux has moved the predicted total."""
     model, total = adjustment.model, plain.counts("TOTAL").sum()
     errors = plain.uncertainty if has_budget else plain.errors_of(plain.selection)
@@ -85,10 +85,9 @@ def _warn_of_scaled_sources(adjustment: Adjustment, plain: Prediction, has_budge
         name = source_name(model, number)
         added = scatter.get(name, 0) / variabilities(model)[number] * (1 - 1 / scale)
         if abs(added) > _NOTABLE * (total - added):
-            warn(
-                f"adjust=yes: the off-source events put {name} at {scale:.2g} times its usual flux, "
-                f"which changes the background by {added / (total - added):+.0%}. If that is the "
-                "source that you are measuring, give gtbkgburst its name as source, or use adjust=no."
+            note(
+                f"The off-source events put {name} at {scale:.2g} times its usual flux, which "
+                f"changes the background by {added / (total - added):+.0%}."
             )
 
 

@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar, get_args
 from gtbkg import values
 from gtbkg.api.bin_arrays import bins_from_array, is_list_of_dates
 from gtbkg.checks import Checked, Declaration, rejection, required, within
-from gtbkg.errors import InputError, ParameterError
+from gtbkg.errors import InputError, ParameterError, Remarks
 from gtbkg.files.fits_input import is_lle_file
 from gtbkg.files.inputs import InputFile, input_file, input_files, paths_read
 from gtbkg.files.outputs import PLOT_FORMATS, Output, check_outputs
@@ -37,8 +37,12 @@ def public(function: Callable[Signature, Result]) -> Callable[Signature, Result]
     def means_default(name: str, value: object) -> bool:
         if name not in known:
             raise ParameterError(f"{function.__name__} has no parameter '{name}'. See its help.")
-        # Where the default is a shipped model, none means something else.
-        is_word = isinstance(value, str) and known[name].default != "DEFAULT"
+        # calfile=none and gtbkgest's source=none mean something else than their defaults.
+        has_own_none = known[name].default == "DEFAULT" or (name, known[name].default) == (
+            "source",
+            "AUTO",
+        )
+        is_word = isinstance(value, str) and not has_own_none
         is_undefined = value is None or (is_word and str(value).strip().upper() in values.UNDEFINED)
         return is_undefined and known[name].default is not inspect.Parameter.empty
 
@@ -107,7 +111,7 @@ class Arguments:
         """Return the FT1 files of the argument as one observation, or None if it is undefined."""
         if isinstance(events := self._given[name], Events):
             return events
-        return Events.open(files) if (files := self.event_files(name)) else None
+        return Events.open(files).with_lost_cuts() if (files := self.event_files(name)) else None
 
     def lle_files(self) -> list[InputFile]:
         """The files of evfile if the first is an LLE file, and otherwise none."""
@@ -151,12 +155,10 @@ class Arguments:
         """Refuse outputs that cannot be written, or that are among the inputs."""
         check_outputs(outputs, [*more_inputs, *self._input_paths()], self._clobber)
 
-    def run(self, history: Iterable[str]) -> Run:
-        """Return the record of this call, with the warnings in the `history` of `recorded_warnings`."""
-        warnings = [line.removeprefix("Warning: ") for line in history]
-        return Run(
-            self._tool, self.record(), warnings, [*map(os.path.abspath, self._input_paths())]
-        )
+    def run(self, remarks: Remarks) -> Run:
+        """Return the record of this call, with what `recorded_warnings` collected."""
+        inputs = [os.path.abspath(path) for path in self._input_paths()]
+        return Run(self._tool, self.record(), remarks.warnings, remarks.notes, inputs)
 
     def _input_paths(self) -> list[str]:
         paths = []

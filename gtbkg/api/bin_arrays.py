@@ -10,6 +10,7 @@ from gtbkg import values
 from gtbkg.checks import Declaration, rejection
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import ENERGIES, Bins, TimeBins, checked
+from gtbkg.lat.trigger import Trigger
 
 
 def bins_from_array(name: str, value: Any, declared: Declaration) -> Bins:  # Any: as it was given.
@@ -22,6 +23,7 @@ def bins_from_array(name: str, value: Any, declared: Declaration) -> Bins:  # An
     is_table = declared.unit == "MET" and {"TSTART", "TSTOP"} <= set(
         getattr(dtype, "names", ()) or ()
     )
+    trigger = Trigger.from_headers(getattr(value, "meta", None) or {}) if is_table else Trigger()
     try:
         if is_table:
             value = np.column_stack([np.asarray(value[end]) for end in ("TSTART", "TSTOP")])
@@ -44,7 +46,9 @@ def bins_from_array(name: str, value: Any, declared: Declaration) -> Bins:  # An
     if len(dated) > 1:
         raise rejection(name, value, "every time as a date, or none")
     has_unit = all(hasattr(part, "to") for part in _parts(value))
-    return checked(source, TimeBins(bins.low, bins.high, "array", is_table or any(dated), has_unit))
+    return checked(
+        source, TimeBins(bins.low, bins.high, "array", is_table or any(dated), has_unit, trigger)
+    )
 
 
 def is_list_of_dates(value: object) -> bool:

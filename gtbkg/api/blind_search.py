@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,13 +11,14 @@ from functools import partial
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.api.arguments import Arguments
 from gtbkg.api.common import finish
-from gtbkg.api.unbinned_selection import Download
+from gtbkg.api.unbinned_selection import Download, note_bad_time
 from gtbkg.burst.blind_search import blind_search
 from gtbkg.burst.blind_stretch import BlindSettings
 from gtbkg.dates import Met
 from gtbkg.errors import ParameterError, recorded_warnings, warn
 from gtbkg.files.outputs import Output
 from gtbkg.lat.gti import Gti
+from gtbkg.model.components import Model
 from gtbkg.parallel.workers import Computing
 from gtbkg.products.blind_circular import blind_circular
 from gtbkg.products.blind_search import BlindTransients, blind_bytes, blind_summary
@@ -37,6 +39,7 @@ _SHARED = {
     "evclass": None,
     "evtype": None,
     "calfile": "DEFAULT",
+    "adjust": "True",
 }
 
 
@@ -44,13 +47,14 @@ def search_blind(given: Arguments, named: dict[str, Output]) -> BlindTransients:
     """Return the search of all the sky and time in evfile, having written the `named` outputs."""
     settings, criteria = given.settings(BlindSettings), given.settings(Criteria)
     computing, times = given.settings(Computing), given.settings(TimeSelection)
-    with recorded_warnings() as warnings:
+    with recorded_warnings() as remarks:
         download = Download.of(given)
         _refuse_unused(given)
         gti = _searched_time(times, download)
         between = partial(_between, download)
         found = blind_search(between, gti, settings, criteria, computing, given.chatter >= 2)
-    run = given.run(warnings)
+        note_bad_time(found.left_out)
+    run = given.run(remarks)
     contents = file_and_report(
         named, run, partial(blind_bytes, found), partial(blind_circular, found)
     )
@@ -59,7 +63,7 @@ def search_blind(given: Arguments, named: dict[str, Output]) -> BlindTransients:
         from gtbkg.products.figures.canvas import figure_bytes
 
         contents[plot] = figure_bytes(draw_blind_search, found, plot.suffix)
-    finish(contents, blind_summary(found, *_burst_words(given)) if given.chatter else [])
+    finish(contents, blind_summary(found, *_burst_words(given)) if given.chatter else [], run.notes)
     return BlindTransients(found)
 
 
@@ -88,11 +92,14 @@ def _searched_time(times: TimeSelection, download: Download) -> Gti:
     return gti
 
 
-def _between(download: Download, start: float, stop: float) -> Callable[[], Selection]:
+def _between(
+    download: Download, start: float, stop: float, model: Model | None
+) -> Callable[[], Selection]:
     """A task is sent only the files of its own time."""
     events, time = download.events, Gti.union(start, stop)
     files = [file for file in events.files if len(file.gti & time)]
-    part = replace(download, events=replace(events, files=files, gti=events.gti & time))
+    events = replace(events, files=files, gti=events.gti & time)
+    part = replace(download, events=events, model=model or download.model)
     start, stop = part.events.gti.span
     roi = events.cuts.roi
     times = TimeSelection(Met(start), Met(start), Met(stop))
@@ -105,6 +112,8 @@ def _burst_words(given: Arguments) -> tuple[str, str]:
     # Events or a model in memory have no name to type.
     typed = {name: words for name, words in record.items() if not words.startswith("<")}
     files = [typed.get("evfile", "FT1"), typed.get("scfile", "FT2")]
+    # As a bare value, week=843/ft1.fits would be taken for a parameter and its value.
+    files = [f"./{name}" if re.match(r"\w+\s*=|--", name) else name for name in files]
     options = [
         f"{name}={typed[name]}"
         for name, usual in _SHARED.items()

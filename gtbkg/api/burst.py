@@ -90,13 +90,15 @@ def analyze_burst(
     outfile, plotfile : path, optional
         Where to write the results, and a one-page figure.
     trigtime : float, Time or str
-        The trigger, as a MET or a date.
+        The trigger, as a MET or a date. This and the position default to those of a result in
+        `tbinfile`, or else to TRIGTIME, RA_OBJ and DEC_OBJ in the events' header.
     ra, dec, center : float, Quantity, str or SkyCoord
         The burst's position, as two angles or as `center`.
     locerr : float or Quantity
         Its 1σ error. Above 0 the position is searched for, within three times that, and fitted.
     tstart, tstop, dtime, tbinfile : optional
         The intervals, from `trigtime`. By default one, to the end of the data or 10,000 s.
+        Bins of over 1,000 s run to the end of the data.
         Without tstop, dtime and tbinfile, time windows of every duration are searched within it.
     rad, emin, emax, zmax, thetamax, irfs, evclass, evtype, calfile : optional
         The selection and the model, as for `estimate_background`. Fluxes are from emin to emax.
@@ -142,13 +144,14 @@ def analyze_burst(
     modelling = Modelling(
         given.settings(SpectrumChoice), given.settings(TimeBinning), given.settings(Extras)
     )
-    with recorded_warnings() as warnings:
+    with recorded_warnings() as remarks:
         adjusting.check(offfile := given.events("offfile"))
         selection, roi = unbinned_selection(given), given.settings(RoiParameters)
         times = given.settings(TimeSelection)
         criteria = replace(criteria, fixed_index=modelling.spectrum.power_law_index)
         if modelling.extras.decay != "NONE":
-            required("trigtime", times.trigtime, "for the decay to count from")
+            trigger = selection.trigtime if selection.has_trigger else None
+            required("trigtime", trigger, "for the decay to count from")
         tries_windows = times.tstop is times.dtime is times.tbinfile is selection.source is None
         analysis = analyze(
             selection,
@@ -160,7 +163,7 @@ def analyze_burst(
             tries_windows,
             given.chatter >= 2,
         )
-    run = given.run(warnings)
+    run = given.run(remarks)
     summary = burst_summary(analysis, given.chatter) if given.chatter else []
-    finish(burst_contents(analysis, run, named), summary)
+    finish(burst_contents(analysis, run, named), summary, run.notes)
     return Burst(analysis, run)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from gtbkg.files.outputs import Output, write_outputs
@@ -27,11 +28,12 @@ def derived_model(event_class: EventClass) -> Model | None:
     return on_demand.derived_model(event_class)
 
 
-def finish(contents: dict[Output, bytes], report: list[str]) -> None:
-    """Write the outputs, all or none, and log the report with their names."""
+def finish(contents: dict[Output, bytes], report: list[str], notes: Sequence[str] = ()) -> None:
+    """Write the outputs, all or none, and log any report with the `notes` and the outputs' names."""
     write_outputs(contents)
     if report:
         names = sorted(output.path for output in contents)
         more = f" and {len(names) - 6} more" if len(names) > 6 else ""
         wrote = [f"Wrote {', '.join(names[:6])}{more}"] if names else []
-        logging.getLogger("gtbkg").info("\n".join([*report, *wrote]))
+        noted = [f"Note:         {message}" for message in notes]
+        logging.getLogger("gtbkg").info("\n".join([*report, *noted, *wrote]))

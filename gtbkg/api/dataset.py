@@ -20,8 +20,8 @@ from gtbkg.model.components import Model
 from gtbkg.products.columns import as_table, event_columns
 from gtbkg.response.point_source import PointSource
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
+from gtbkg.selection.known_sources import targets_near
 from gtbkg.selection.times import TimeSelection
-from gtbkg.unbinned.association import targets_near
 from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.point_response import background_counts
 from gtbkg.unbinned.source_sum import SourceSum

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from gtbkg.adjust.advice import suggest_adjusting
 from gtbkg.adjust.mismatch import check_off_source
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.adjust.prediction import predict_adjusted
+from gtbkg.adjust.target import adjusted_beside_target, sources_to_take_out, without_target
 from gtbkg.api.arguments import Arguments, public
-from gtbkg.api.common import NEEDS_FT2, derived_model, finish
-from gtbkg.checks import required
+from gtbkg.api.common import finish
+from gtbkg.api.estimate_selection import estimate_selection
 from gtbkg.errors import ParameterError, recorded_warnings
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.files.outputs import Output
@@ -22,15 +23,9 @@ from gtbkg.products.any_prediction import AnyPrediction
 from gtbkg.products.background import Background
 from gtbkg.products.file_set import FileSet, OutputOptions
 from gtbkg.products.summary import estimate_summary
-from gtbkg.selection.channels import EnergyBinning
-from gtbkg.selection.classes import ClassSelection
-from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.exclude import excluded_time
-from gtbkg.selection.geometry import MapGeometry
-from gtbkg.selection.gtbin_product import choose_algorithm, read_gtbin_product
+from gtbkg.selection.gtbin_product import choose_algorithm
 from gtbkg.selection.observation import ExposureFiles
-from gtbkg.selection.rois import RoiParameters
-from gtbkg.selection.selection import select
 from gtbkg.selection.times import TimeSelection
 from gtbkg.values import Path, Paths
 
@@ -94,7 +89,7 @@ def estimate_background(
     bexpmap: Path | None = None,
     component: str = "TOTAL",
     syserr: float | None = None,
-    adjust: bool = False,
+    adjust: bool = True,
     offrad: Number | None = None,
     offfile: Paths | Events | None = None,
     srcfile: Path | None = None,
@@ -105,6 +100,8 @@ def estimate_background(
     covariance: bool = True,
     exclude: Path | ArrayLike | Time | None = None,
     llersp: Path | None = None,
+    source: str = "AUTO",
+    xcmfile: Path | None = None,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
@@ -128,7 +125,8 @@ def estimate_background(
     irfs, evclass, evtype : str or int, optional
         The IRFs, and cuts on class and type, by name or as gtselect counts them.
     ra, dec, center, rad : float, Quantity, str or SkyCoord, optional
-        The ROI's centre, as two angles or as `center`, and its radius.
+        The ROI's centre, as two angles or as `center`, and its radius. The centre and `trigtime`
+        default to those of a burst's result in `tbinfile`, or else of the events' header.
     roialg : {"CIRCLE", "PSF", "FILE", "REGION"}
         How the ROI is defined.
     containment, locerr : float or Quantity
@@ -154,7 +152,8 @@ def estimate_background(
     syserr : float, optional
         A fractional systematic error in place of the model's.
     adjust : bool
-        Fit the model to off-source events first, and take its error from that fit.
+        Fit the model to off-source events first, and take its error from that fit. With too few of
+        them it stays as it is.
     offrad, offfile : float or Quantity, and path or Events, optional
         The radius that the fit leaves out from the start on, and other events than `evfile`'s.
     split, link : bool
@@ -165,6 +164,12 @@ def estimate_background(
         Intervals, as in `tbinfile`, that `adjust` and the LLE fit must not take for background.
     llersp : path, optional
         An official LLE response. Its channels are used, and the RESPFILE of `srcfile` names it.
+    source : str
+        "sun" or a catalogued source's name: it leaves the background, and is the ROI's centre. With
+        `srcfile`, `rspfile` or `phafile`, AUTO takes out the known sources within 0.1° of the
+        centre. "none" keeps them.
+    xcmfile : path, optional
+        Where to write an XSPEC script that loads and fits each row that has exposure.
     chatter : int
         From 1 the tool's summary goes to the "gtbkg" logger; from 2 there are progress bars.
     clobber : bool
@@ -187,23 +192,25 @@ def estimate_background(
     # Before any input is read, since a stray glob makes those look wrong too.
     named = given.outputs(**options.kinds(has_cmap=bool(given.text("cmap"))), plotfile=None)
     plots = [named.pop("plotfile")] if "plotfile" in named else []
-    with recorded_warnings() as warnings:
+    with recorded_warnings() as remarks:
         if lle_files := given.lle_files():
             from gtbkg.api.estimate_lle import estimate_lle
 
             files, prediction = estimate_lle(given, lle_files, options, named)
         else:
             files, prediction = _estimate(given, options, named, plots)
-    contents = (
-        files.contents(prediction, [*given.history(), *warnings]) if named or options.link else {}
-    )
+    run = given.run(remarks)
+    contents = files.contents(prediction, run.history) if named or options.link else {}
     for plot in plots:
         from gtbkg.products.figures.canvas import figure_bytes
         from gtbkg.products.figures.estimate import draw_estimate
 
         contents[plot] = figure_bytes(draw_estimate, prediction, plot.suffix)
-    finish(contents, estimate_summary(prediction, given.chatter) if given.chatter else [])
-    return Background(prediction, files.algorithm)
+    summary = (
+        [*estimate_summary(prediction, given.chatter), *files.summary()] if given.chatter else []
+    )
+    finish(contents, summary, run.notes)
+    return Background(prediction, files.algorithm, run.notes)
 
 
 def _estimate(
@@ -217,33 +224,28 @@ def _estimate(
             "llersp goes with an LLE file, gll_lle_*.fit, as evfile. For an FT1, give rspfile to "
             "have its response made."
         )
-    selection = select(
-        algorithm=options.algorithm,
-        classes=given.settings(ClassSelection),
-        event_cuts=given.settings(EventCuts),
-        roi=given.settings(RoiParameters),
-        times=(times := given.settings(TimeSelection)),
-        binning=given.settings(EnergyBinning),
-        geometry=given.settings(MapGeometry),
-        events=(events := given.events()),
-        ft2=required("scfile", given.ft2(), NEEDS_FT2),
-        gtbin_product=read_gtbin_product(given.file("phafile"), given.file("cmap")),
-        model=given.model("calfile") or derived_model,
-    )
+    selection = estimate_selection(given, options.algorithm)
+    times = given.settings(TimeSelection)
     algorithm = choose_algorithm(options.algorithm, selection.gtbin_product, times)
     files = FileSet.plan(selection, algorithm, named, options)
     given.check_outputs([*files.outputs, *plots], selection.model.name)
     how = options.component, options.syserr, given.settings(ExposureFiles)
-    if adjusting.adjust:
-        from gtbkg.adjust.adjustment import adjusted
 
-        off_source = offfile or events
+    is_of_a_source = any(given.text(name) for name in ("srcfile", "rspfile", "phafile"))
+    taken_out = sources_to_take_out(selection, is_of_a_source and bool(given.text("source")))
+    adjustment = None
+    if adjusting.adjust:
+        off_source = offfile or selection.events
         extent = off_source.gti.span if off_source else selection.observation.intervals.span
-        excluded = excluded_time(adjusting.exclude, times.trigtime, extent)
-        found = adjusted(selection, off_source, adjusting.offrad, excluded=excluded)
-        prediction: Prediction = predict_adjusted(selection, found, *how)
+        excluded = excluded_time(adjusting.exclude, selection.trigtime, extent)
+        adjustment = adjusted_beside_target(selection, off_source, adjusting, taken_out, excluded)
+
+    background, adjustment = without_target(selection, adjustment, taken_out)
+    if adjusting.adjust:
+        prediction: Prediction = predict_adjusted(background, adjustment, *how)
     else:
-        prediction = predict(selection, *how)
-        if (nearby := check_off_source(prediction.selection)) is not None:
-            suggest_adjusting(prediction, nearby)
+        prediction = predict(background, *how)
+    if adjustment is None:
+        # The events of other times hold the target's too.
+        check_off_source(replace(prediction.selection, model=selection.model))
     return files, prediction

@@ -9,6 +9,7 @@ from gtbkg.files.inputs import InputFile
 from gtbkg.files.outputs import Output
 from gtbkg.lat.lle_events import read_lle_events
 from gtbkg.lat.lle_response import read_lle_response
+from gtbkg.lat.trigger import Trigger
 from gtbkg.lle.prediction import predict_lle
 from gtbkg.lle.selection import select_lle
 from gtbkg.products.any_prediction import AnyPrediction
@@ -24,7 +25,7 @@ _REFUSED = {
     "rspfile": "the CALDB has no response for LLE. Give the burst's gll_cspec_*.rsp as llersp",
     "cmap": "its events were chosen for one position and hold no map of the sky. Give the FT1",
     "phafile link": "gtbin does not record LLE's cuts. Give srcfile, to have the spectrum written",
-    "ra dec rad roialg roifile regfile region": "LLECUT has fixed its ROI. Leave it out",
+    "source ra dec rad roialg roifile regfile region": "LLECUT has fixed its ROI. Leave it out",
     "irfs evclass evtype": "LLE is a selection of its own, with no classes or types. Leave it out",
     "calfile expcube bexpmap component offrad offfile": (
         "its background is fitted as a whole to its own off-source events. Leave it out"
@@ -36,6 +37,7 @@ _DEFAULTS = {
     "roialg": "CIRCLE",
     "component": "TOTAL",
     "link": "FALSE",
+    "source": "AUTO",
 }
 
 
@@ -45,6 +47,7 @@ def estimate_lle(
     """Return the files to write and the prediction, for the LLE file that `inputs` must hold alone."""
     _refuse_what_does_not_apply(given, inputs)
     data, times = read_lle_events(inputs[0]), given.settings(TimeSelection)
+    times = times.counted_from(times.result_trigger | Trigger(data.trigtime))
     algorithm = choose_algorithm(options.algorithm, None, times)
     selection = select_lle(
         data=data,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import finish
-from gtbkg.api.unbinned_selection import Download
+from gtbkg.api.unbinned_selection import Download, note_bad_time
 from gtbkg.burst.follow_up import SearchSettings, follow_up, searched_sky
 from gtbkg.dates import utc
 from gtbkg.errors import ParameterError, recorded_warnings, warn
@@ -138,7 +138,7 @@ def search_transients(
         raise ParameterError(
             f"{unused[0]} is for a blind search. Drop it, or drop trigtime and skymap."
         )
-    with recorded_warnings() as warnings:
+    with recorded_warnings() as remarks:
         adjusting.check(offfile := given.events("offfile"))
         download = Download.of(given)
         events = download.events
@@ -146,8 +146,9 @@ def search_transients(
         times = replace(times, trigtime=_trigger(times.trigtime, localisation, events, str(file)))
         sky = searched_sky(localisation, settings, events)
         selection = download.selection(RoiParameters(sky.bounds.ra, sky.bounds.dec, 180.0), times)
+        note_bad_time(selection.left_out)
         found = follow_up(selection, sky, settings, criteria, adjusting, offfile)
-    run = given.run(warnings)
+    run = given.run(remarks)
     contents = file_and_report(
         named, run, partial(search_bytes, found), partial(search_circular, found)
     )
@@ -156,7 +157,7 @@ def search_transients(
         from gtbkg.products.figures.search import draw_search
 
         contents[plot] = figure_bytes(draw_search, found, plot.suffix)
-    finish(contents, search_summary(found, given.chatter) if given.chatter else [])
+    finish(contents, search_summary(found, given.chatter) if given.chatter else [], run.notes)
     return Transients(found)
 
 

@@ -1,6 +1,9 @@
 """The selection that gtbkgburst, gtbkgsearch and `UnbinnedDataset` make from their arguments."""
 
+import math
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from gtbkg.api.arguments import Arguments
 from gtbkg.api.common import NEEDS_FT2, derived_model
@@ -9,11 +12,16 @@ from gtbkg.burst.time_bins import TimeBinning
 from gtbkg.burst.usual_times import with_usual_times
 from gtbkg.checks import otherwise, required
 from gtbkg.dates import Met
-from gtbkg.lat.cuts import Circle
+from gtbkg.errors import ParameterError, note
+from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, Range
+from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.events import Events
+from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.lat.ft2 import Ft2
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.trigger import Trigger
 from gtbkg.model.components import Model
-from gtbkg.model.source_names import find_source
+from gtbkg.model.source_names import NamedSource, find_source
 from gtbkg.selection.channels import EnergyBinning
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.cuts import EventCuts
@@ -24,6 +32,9 @@ from gtbkg.selection.selection import Selection, select
 from gtbkg.selection.times import TimeSelection
 
 DEFAULT_RAD = 12
+_DEFAULT_CUTS = EventCuts(emin=100, emax=1e5, zmax=USUAL_ZMAX)
+# A trigger this close (degrees) to a named source is taken to be of that source.
+_SAME_SOURCE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +50,12 @@ class Download:
     @classmethod
     def of(cls, given: Arguments) -> "Download":
         """Check the cuts, and open the files."""
-        return cls(
-            given.settings(ClassSelection),
-            given.settings(EventCuts),
-            required("evfile", given.events(), "to name the FT1 event file"),
-            required("scfile", given.ft2(), NEEDS_FT2),
-            given.model("calfile"),
-        )
+        classes = given.settings(ClassSelection)
+        event_cuts = given.settings(EventCuts)
+        events = required("evfile", given.events(), "to name the FT1 event file")
+        ft2 = required("scfile", given.ft2(), NEEDS_FT2)
+        event_cuts = _defaults_within(event_cuts, events.cuts)
+        return cls(classes, event_cuts, events, ft2, given.model("calfile"))
 
     def selection(
         self, roi: RoiParameters, times: TimeSelection, binning: TimeBinning | None = None
@@ -55,10 +65,15 @@ class Download:
         return self._selected(roi, (binning or TimeBinning()).applied_to(times))
 
     def source_selection(
-        self, name: str, roi: RoiParameters, times: TimeSelection, binning: TimeBinning
+        self, source: NamedSource, roi: RoiParameters, times: TimeSelection, binning: TimeBinning
     ) -> Selection:
-        """Return the selection of one channel round the source of this name, by default to the data's end."""
-        source, gti = find_source(name, self.model), self.events.gti
+        """Return the selection of one channel round a named source, by default to the data's end."""
+        if roi.locerr:
+            raise ParameterError(
+                f"locerr asks for a search, but source fixes the position at that of {source.subject}. "
+                "Drop locerr, or give ra, dec and trigtime in place of source."
+            )
+        gti = self.events.gti
         times = source_times(times, gti)
         if binning.tbinalg == "LOG" or (
             binning.tbinalg == "ADAPTIVE" and times.dtime is times.tbinfile is None
@@ -67,14 +82,16 @@ class Download:
             required("trigtime", times.trigtime, reason)
             times = replace(times, tstop=otherwise(times.tstop, Met(gti.span[1])))
         times = binning.applied_to(times)
-        found = self._selected(source_roi(source, roi, times, self.events), times)
+        roi = source_roi(source, roi, times, self.events.cuts, gti, self.events.name)
+        found = self._selected(roi, times)
         if times.trigtime is not None:
             return replace(found, source=source)
         start = found.observation.intervals.span.low
         return replace(found, source=source, trigtime=start, has_trigger=False)
 
     def _selected(self, roi: RoiParameters, times: TimeSelection) -> Selection:
-        return select(
+        """Its band is the part of emin to emax that has data, and its good time has no bad time."""
+        selection = select(
             algorithm="PHA2",
             classes=self.classes,
             event_cuts=self.event_cuts,
@@ -86,18 +103,70 @@ class Download:
             ft2=self.ft2,
             model=self.model or derived_model,
         )
+        observation = selection.observation
+        bad = observation.gti & observation.spacecraft.bad_time
+        return replace(
+            selection,
+            channels=selection.channels.clipped(observation.cuts.energy),
+            observation=replace(observation, gti=observation.gti - bad),
+            left_out=bad,
+        )
 
 
 def unbinned_selection(given: Arguments) -> Selection:
-    """Return the selection of one channel within rad of the named source, or of ra and dec."""
+    """Return the selection of one channel within rad of the named source, or of ra and dec.
+
+    The trigger and the position default to those of a result in tbinfile, or else of the events' header.
+    """
     roi, times = given.settings(RoiParameters), given.settings(TimeSelection)
     download, roi = Download.of(given), replace(roi, rad_is_default=roi.rad == DEFAULT_RAD)
-    if source := given.text("source"):
-        return download.source_selection(source, roi, times, given.settings(TimeBinning))
-    reason = "to place the burst, unless source names it"
-    ra, dec = (required(name, getattr(roi, name), reason) for name in ("ra", "dec"))
-    # A search may reach the file's ROI from a position whose own ROI misses it.
-    circles = download.events.cuts.circles
-    if roi.rad and not all(circle.overlaps(Circle(ra, dec, roi.rad)) for circle in circles):
-        roi = replace(roi, rad=min(roi.rad + search_radius(roi.locerr), 180))
-    return download.selection(roi, times, given.settings(TimeBinning))
+    binning = given.settings(TimeBinning)
+    recorded = times.result_trigger | download.events.trigger
+    if name := given.text("source"):
+        source = find_source(name, download.model)
+        if _is_trigger_of(source, recorded):
+            times = times.counted_from(recorded)
+        selection = download.source_selection(source, roi, times, binning)
+    else:
+        if roi.ra is None and roi.dec is None and recorded.position:
+            roi = replace(roi, ra=recorded.position[0], dec=recorded.position[1])
+        reason = "to place the burst, unless source names it"
+        ra, dec = (required(name, getattr(roi, name), reason) for name in ("ra", "dec"))
+        # A search may reach the file's ROI from a position whose own ROI misses it.
+        circles = download.events.cuts.circles
+        if roi.rad and not all(circle.overlaps(Circle(ra, dec, roi.rad)) for circle in circles):
+            roi = replace(roi, rad=min(roi.rad + search_radius(roi.locerr), 180))
+        selection = download.selection(roi, times.counted_from(recorded), binning)
+    note_bad_time(selection.left_out)
+    return selection
+
+
+def note_bad_time(left_out: Gti) -> None:
+    """Say how much bad time a fit or a search has left out, if any."""
+    if len(left_out):
+        note(
+            f"{left_out.duration:.6g} s of bad time (DATA_QUAL or LAT_CONFIG) are left out: "
+            f"{left_out.describe()}."
+        )
+
+
+def _defaults_within(asked: EventCuts, held: Cuts) -> EventCuts:
+    """The cuts, with a default that reaches beyond the file's brought in, so that it gives no warning."""
+    band = Range(otherwise(asked.emin, 0.0), otherwise(asked.emax, math.inf)) & held.energy
+    if not band.is_empty and asked.emin == _DEFAULT_CUTS.emin:
+        asked = replace(asked, emin=band.low)
+    if not band.is_empty and asked.emax == _DEFAULT_CUTS.emax:
+        asked = replace(asked, emax=band.high)
+    if asked.zmax == _DEFAULT_CUTS.zmax:
+        asked = replace(asked, zmax=min(USUAL_ZMAX, held.zenith.high))
+    return asked
+
+
+def _is_trigger_of(source: NamedSource, trigger: Trigger) -> bool:
+    """Whether a recorded trigger is this source's own, and not that of a burst elsewhere in the field."""
+    if trigger.time is None or trigger.position is None:
+        return False
+    place = (
+        unit_vectors(*source.position) if source.position else sun_direction(np.array(trigger.time))
+    )
+    return bool(separation(place, unit_vectors(*trigger.position)) < _SAME_SOURCE)

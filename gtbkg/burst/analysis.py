@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gtbkg.adjust.advice import suggest_adjusting
 from gtbkg.adjust.mismatch import check_off_source
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.arrays import Array
@@ -39,9 +38,10 @@ from gtbkg.response.track import FixedPosition
 from gtbkg.search.region import ErrorCircle
 from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
+from gtbkg.selection.known_sources import CONFUSION_RADIUS, separations_from, targets_near
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection
-from gtbkg.unbinned.association import CONFUSION_RADIUS, association, separations_from, targets_near
+from gtbkg.unbinned.association import association
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.location import Location, flux_error_from_position
@@ -102,10 +102,9 @@ def analyze(
     response, location = dataset.response(dataset.track), search.location if search else None
 
     prediction = dataset.predicted(selection.observation.intervals, checked=True)
-    # The other times' events hold the named source's too.
-    with_source = replace(prediction.selection, model=selection.model)
-    if not adjusting.adjust and (nearby := check_off_source(with_source)) is not None:
-        suggest_adjusting(prediction, nearby)
+    if dataset.adjustment is None:
+        # The other times' events hold the named source's too.
+        check_off_source(replace(prediction.selection, model=selection.model))
     whole, best, threshold = _whole_and_best(
         dataset, response, prediction, search, windows, criteria
     )

@@ -48,7 +48,7 @@ class BlindCandidate:
     photons: list[list[float]]
 
     @classmethod
-    def of(cls, peak: Peak, transient: Transient, in_bad_time: bool) -> BlindCandidate:
+    def of(cls, peak: Peak, transient: Transient) -> BlindCandidate:
         """Take the rate of false alarms from the `peak`, and the rest from its full fit.
 
         That fit knows of no other transient, so a crowded peak keeps the search's own numbers.
@@ -71,7 +71,7 @@ class BlindCandidate:
             far=peak.far,
             assoc=known.name if known else "",
             is_known=transient.is_known,
-            in_bad_time=in_bad_time,
+            in_bad_time=transient.in_bad_time,
             active=list(peak.active),
             photons=photons[likeliest].tolist(),
         )

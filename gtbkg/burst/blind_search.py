@@ -13,9 +13,10 @@ from gtbkg.arrays import Array
 from gtbkg.burst.blind_candidate import BlindCandidate, each_once
 from gtbkg.burst.blind_stretch import BlindSettings, Stretch, search_stretch
 from gtbkg.dates import DAY
-from gtbkg.errors import warn
+from gtbkg.errors import InputError, warn
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.model.components import Model
 from gtbkg.parallel.workers import Computing, start_workers, working_folder
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
 from gtbkg.search.field_excess import FieldExcess
@@ -26,15 +27,16 @@ from gtbkg.unbinned.criteria import Criteria
 
 # A stretch is so many days or longest windows, and is searched with at least this (s) on each side.
 _STRETCH, _LEAST_MARGIN = 2.5, 3 * 3600.0
-# Gives, for two METs, a function that makes their selection in any process.
-SelectionBetween = Callable[[float, float], Callable[[], Selection]]
+# Gives, for two METs and the model if it is known, a function that makes their selection in any process.
+SelectionBetween = Callable[[float, float, Model | None], Callable[[], Selection]]
 
 
 @dataclass(frozen=True, eq=False)
 class BlindResult:
     """The `candidates`, best first, and the whole field's `excesses`, among so many `events`.
 
-    `gti` is the time searched. `selection` is that of its start, which has the model and the cuts.
+    `gti` is the time searched, without the bad time `left_out`. `selection` is that of its start,
+    which has the model and the cuts.
     `reused` of the `stretches` came from `workdir`. `adjusted_to` has, for each, the number of events
     that the model was fitted to.
     """
@@ -44,6 +46,7 @@ class BlindResult:
     settings: BlindSettings
     criteria: Criteria
     gti: Gti
+    left_out: Gti
     candidates: list[BlindCandidate]
     excesses: list[FieldExcess]
     events: int
@@ -86,11 +89,14 @@ def blind_search(
     first, last = gti.span
     settings.check(last - first)
     margin = max(REACH * settings.maxtime, _LEAST_MARGIN)
+    cores = _cores(gti, settings.maxtime)
+    spans = np.clip(cores + [-margin, margin], first, last).tolist()
+    selection = between(spans[0][0], spans[0][1], None)()
+    # Workers may lack the CALDB, so the model and the IRFs are found here and sent to them.
     stretches = [
-        Stretch((start, stop), between(max(start - margin, first), min(stop + margin, last)))
-        for start, stop in _cores(gti, settings.maxtime).tolist()
+        Stretch((start, stop), between(low, high, selection.model))
+        for (start, stop), (low, high) in zip(cores.tolist(), spans, strict=True)
     ]
-    selection = stretches[0].selection()
     irfs = caldb_if_any(selection, "The search") or model_irfs(selection.model)
     if not len(selection.model.sky.source_flux):
         warn(
@@ -102,21 +108,27 @@ def blind_search(
         workers = stack.enter_context(
             start_workers(computing.nproc, computing.scheduler, len(stretches), shows_progress)
         )
-        work = partial(search_stretch, settings, folder or None)
+        work = partial(search_stretch, settings, irfs, folder or None)
         results = list(workers.map(work, stretches, "Searching", "stretch", keeps_going=False))
     candidates = each_once([one for result in results for one in result.candidates])
     for number, one in enumerate(candidates, start=1):
-        if one.in_bad_time:
+        if one.in_bad_time and one.assoc != "Sun":
             warn(
-                f"Candidate {number} is in bad time (DATA_QUAL or LAT_CONFIG), where events may have "
-                "been lost or misclassified. Its flux and its false-alarm rate are unsure."
+                f"Candidate {number} is in a solar flare's time or in heavy dead time, where events may "
+                "have been lost or misclassified. Its flux and its false-alarm rate are unsure."
             )
+    left_out = Gti.of_all([Gti.union(*np.array(result.left_out)) for result in results])
+    if not len(gti - left_out):
+        raise InputError(
+            "scfile marks all the time to be searched as bad (DATA_QUAL or LAT_CONFIG). Give other times."
+        )
     return BlindResult(
         selection,
         irfs,
         settings,
         criteria,
-        gti,
+        gti - left_out,
+        left_out,
         candidates,
         _each_excess_once([one for result in results for one in result.excesses]),
         sum(result.events for result in results),

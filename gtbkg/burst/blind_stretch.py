@@ -1,6 +1,5 @@
 """One task of a blind search: a stretch of time, its fitted candidates, and their file in `workdir`."""
 
-import hashlib
 import json
 import os
 from collections.abc import Callable
@@ -12,13 +11,12 @@ from gtbkg.arrays import Array
 from gtbkg.burst.blind_candidate import BlindCandidate
 from gtbkg.burst.transient import Transient
 from gtbkg.checks import Checked, within
-from gtbkg.errors import ParameterError, held_warnings, warn
+from gtbkg.errors import Caught, ParameterError, held_warnings, pass_on
 from gtbkg.estimate.applicability import check_zenith_range, warn_about_conditions, warn_about_sky
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.model.components import map_energy
-from gtbkg.response.source_irfs import caldb_if_any, model_irfs
+from gtbkg.parallel.content_key import content_key
 from gtbkg.search.even_windows import EvenWindows
 from gtbkg.search.field_excess import FieldExcess
 from gtbkg.search.stretch import stretch_peaks
@@ -27,14 +25,12 @@ from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.photons import typed_events
 from gtbkg.unbinned.power_law_fit import Flag
-from gtbkg.version import VERSION
 
-# The background of bad time is not known, so a candidate there needs this TS unless it is the Sun.
+# The background in a solar flare's time or in heavy dead time is not known,
+# so a candidate there needs this TS unless it is the Sun.
 _TS_IN_BAD_TIME = 100.0
 # A stretch holds several of the longest windows, so this (s) bounds the memory.
 _LONGEST_WINDOW = 10 * 86400.0
-# Raise this when a change to the search makes the results in a workdir out of date.
-_METHOD = 2
 
 
 @dataclass(frozen=True)
@@ -74,36 +70,37 @@ class Stretch:
 class StretchResult:
     """What a stretch's core holds, and the number of its `events`.
 
-    The model was `adjusted_to` so many, there and in the time round it.
+    The model was `adjusted_to` so many, there and in the time round it. `left_out` holds the starts
+    and the stops (MET) of its bad time.
     """
 
     candidates: list[BlindCandidate]
     excesses: list[FieldExcess]
     events: int
     adjusted_to: int
+    left_out: list[list[float]]
     was_reused: bool = False
 
 
-def search_stretch(settings: BlindSettings, folder: str | None, stretch: Stretch) -> StretchResult:
+def search_stretch(
+    settings: BlindSettings, irfs: Irfs, folder: str | None, stretch: Stretch
+) -> StretchResult:
     """Return a stretch's result, from `folder` if an intact one for the same input is there."""
     selection = stretch.selection()
     assert selection.events is not None
-    irfs = caldb_if_any(selection, "The search") or model_irfs(selection.model)
     events = typed_events(selection.events, selection.observation, len(irfs.types))
+    inputs = selection, events, irfs, settings, stretch.core
     if folder is None:
-        return _searched(selection, events, irfs, settings, stretch.core)
-    fingerprint = _fingerprint(selection, events, (irfs.name, settings, stretch.core))
-    path = os.path.join(folder, f"search-{stretch.core[0]:.0f}-{fingerprint}.json")
+        return _searched(*inputs)
+    path = os.path.join(folder, f"search-{stretch.core[0]:.0f}-{content_key(*inputs)}.json")
     if stored := _stored(path):
-        result, messages = stored
+        result, caught = stored
     else:
         with held_warnings() as caught:
-            result = _searched(selection, events, irfs, settings, stretch.core)
-        messages = [warning.message for warning in caught]
-        text = json.dumps(asdict(result) | {"warnings": messages})
+            result = _searched(*inputs)
+        text = json.dumps(asdict(result) | {"warnings": caught})
         write_outputs({Output("workdir", path): text.encode()})
-    for message in messages:
-        warn(message)
+    pass_on(caught)
     return result
 
 
@@ -131,46 +128,23 @@ def _searched(
     )
     warn_about_conditions(found.selection.model, selection.observation)
     dataset, candidates = Dataset(found.selection, irfs, False, None), []
-    good = selection.observation.spacecraft.good_quality
     for peak in found.peaks:
         # Every peak is located, unless a brighter neighbour would draw the fit away.
         criteria = Criteria(tsmin=1e9 if peak.is_crowded else 0, sigmin=0)
         one = Transient.of(dataset, peak.candidate, rad, criteria)
-        in_bad_time = bool(one.probability @ good.contains(one.time) < one.probability.sum() / 2)
         # The search's exposure is rough beyond the edge of the ROI, where it overrates a peak.
         peak = peak if one.fit.flag == Flag.FAILED else peak.at_most(one.fit.ts)
-        candidate = BlindCandidate.of(peak, one, in_bad_time)
+        candidate = BlindCandidate.of(peak, one)
         if candidate.far > settings.maxfar:
             continue
-        if not in_bad_time or candidate.assoc == "Sun" or candidate.ts >= _TS_IN_BAD_TIME:
+        if not one.in_bad_time or candidate.assoc == "Sun" or candidate.ts >= _TS_IN_BAD_TIME:
             candidates.append(candidate)
     count = np.diff(np.searchsorted(events[0].time, core))[0]
-    return StretchResult(candidates, found.excesses, int(count), found.adjusted_to)
+    bad = [selection.left_out.start.tolist(), selection.left_out.stop.tolist()]
+    return StretchResult(candidates, found.excesses, int(count), found.adjusted_to, bad)
 
 
-def _fingerprint(selection: Selection, events: tuple[EventTable, Array], settings: object) -> str:
-    observation, model = selection.observation, selection.model
-    spacecraft, (table, types) = observation.spacecraft, events
-    digest = hashlib.sha256(
-        repr((VERSION, _METHOD, settings, observation.cuts, model.validity)).encode()
-    )
-
-    def added(values: Array) -> Array:
-        digest.update(np.ascontiguousarray(values).tobytes())
-        return values
-
-    map_energy(model, added)
-    for values in (
-        *(plane.values for plane in model.sky.planes),
-        *(table.time, table.energy, table.ra, table.dec, types),
-        *(observation.gti.start, observation.gti.stop, spacecraft.good_quality.start),
-        *(spacecraft.pointing.axes(), spacecraft.pointing.mcilwain_l, spacecraft.live_fraction),
-    ):
-        added(values)
-    return digest.hexdigest()[:20]
-
-
-def _stored(path: str) -> tuple[StretchResult, list[str]] | None:
+def _stored(path: str) -> tuple[StretchResult, list[Caught]] | None:
     try:
         with open(path, encoding="utf-8") as file:
             kept = json.load(file)
@@ -179,7 +153,8 @@ def _stored(path: str) -> tuple[StretchResult, list[str]] | None:
             [FieldExcess(**row) for row in kept["excesses"]],
             kept["events"],
             kept["adjusted_to"],
+            kept["left_out"],
         )
-        return replace(result, was_reused=True), kept["warnings"]
+        return replace(result, was_reused=True), [Caught(*row) for row in kept["warnings"]]
     except (OSError, ValueError, KeyError, TypeError):
         return None

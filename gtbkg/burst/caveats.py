@@ -5,7 +5,7 @@ import math
 from gtbkg.adjust.adjustment import Adjustment
 from gtbkg.arrays import Array
 from gtbkg.burst.result import Analysis
-from gtbkg.errors import warn
+from gtbkg.errors import note, warn
 from gtbkg.model.sources import source_name
 from gtbkg.unbinned.power_law_fit import Flag
 from gtbkg.unbinned.spectral_fit import CURVATURE_TS
@@ -20,22 +20,14 @@ _POOR_FIT = 1e-3
 
 
 def warn_of_caveats(analysis: Analysis) -> None:
-    """Warn of a hidden position, poor fits, bad time, an offset, and a known source at the position."""
-    trigger, fits = analysis.dataset.selection.trigtime or 0, analysis.intervals.fits
+    """Warn of poor fits and of an offset, and name a known source at the position."""
+    fits = analysis.intervals.fits
     flags = analysis.flags(analysis.intervals)
-    source, has_trigger = analysis.dataset.selection.source, analysis.dataset.selection.has_trigger
-    if has_trigger and not analysis.visibility.starts_in_full_view:
-        warn(analysis.visibility.describe_start(trigger))
+    source = analysis.dataset.selection.source
     for flag, problem in _PROBLEMS.items():
         if count := sum(fit.flag == flag for fit in fits):
-            see = f"; see FLAG={flag.value}" * (flag in flags)
+            see = f"; see FLAG={flag.value}" if flag in flags else ""
             warn(f"{count} of {len(fits)} intervals {problem}{see}.")
-    if count := flags.count(Flag.BAD_TIME):
-        warn(
-            f"{count} of {len(fits)} intervals hold bad time (DATA_QUAL or LAT_CONFIG), at "
-            f"{analysis.bad_time.describe_from(trigger)}. Their numbers are kept, with "
-            f"FLAG={Flag.BAD_TIME.value}, but events may have been lost or misclassified."
-        )
     _warn_of_poor_spectra(analysis)
     if offset := analysis.offset:
         remedy = "Give that position, or a locerr."
@@ -54,7 +46,7 @@ def warn_of_caveats(analysis: Analysis) -> None:
     elif known := analysis.association:
         kind = "" if known.subject != known.name else "the catalogued source "
         remedy = " For its whole flux, give its name as source." * (known.name != "Moon")
-        warn(
+        note(
             f"The position is {known.separation:.2f}° from {kind}{known.subject}. The background "
             f"holds its usual flux, about {known.usual_flux:.1e} cm-2 s-1, so fluxes and upper "
             f"limits are of the excess over that.{remedy}"

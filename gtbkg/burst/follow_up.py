@@ -27,10 +27,10 @@ from gtbkg.search.dataset_field import search_field
 from gtbkg.search.maps import Coverage, PixelMaps
 from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
+from gtbkg.selection.known_sources import CONFUSION_RADIUS
 from gtbkg.selection.narrowing import in_circle
 from gtbkg.selection.selection import Selection
 from gtbkg.stats.trials import post_trial_sigma
-from gtbkg.unbinned.association import CONFUSION_RADIUS
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.dataset import Dataset
 from gtbkg.unbinned.point_response import background_counts

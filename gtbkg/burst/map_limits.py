@@ -20,7 +20,7 @@ from gtbkg.search.dataset_field import background_map
 from gtbkg.search.field import Field
 from gtbkg.search.limits import flux_limits, region_limit
 from gtbkg.search.region import Prior
-from gtbkg.unbinned.association import CONFUSION_RADIUS
+from gtbkg.selection.known_sources import CONFUSION_RADIUS
 from gtbkg.unbinned.dataset import Dataset
 
 

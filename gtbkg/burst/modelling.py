@@ -7,7 +7,7 @@ import numpy as np
 from gtbkg.burst.result import Analysis
 from gtbkg.burst.time_bins import TimeBinning
 from gtbkg.checks import Checked, one_of, within
-from gtbkg.errors import ParameterError, warn
+from gtbkg.errors import ParameterError, note, warn
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.progress import progress
@@ -76,7 +76,7 @@ def _decay(analysis: Analysis, modelling: Modelling) -> Decay | None:
                 f"before the end at T0{stop - trigger:+g} s. Give such a time, or INDEF for the peak."
             )
     if not analysis.is_detected:
-        warn(f"decay={extras.decay}: nothing was detected, so no decay is fitted.")
+        note(f"decay={extras.decay}: nothing was detected, so no decay is fitted.")
         return None
     if extras.decaystart is None and (start := _peak_time(analysis)) <= trigger:
         warn("decay: the flux peaks before the trigger, so no decay is fitted. Give decaystart.")

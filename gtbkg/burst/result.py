@@ -101,15 +101,13 @@ class Analysis:
         return np.flatnonzero(is_counted & (self.probability > LIKELY))
 
     @property
-    def bad_time(self) -> Gti:
-        """The time in view whose DATA_QUAL or LAT_CONFIG is not that of good science data."""
-        spacecraft = self.dataset.selection.observation.spacecraft
-        is_bad = (spacecraft.data_quality <= 0) | ~spacecraft.science_mode
-        return spacecraft.where(is_bad) & self.visibility.in_view
+    def flare_time(self) -> Gti:
+        """The time in view whose DATA_QUAL marks a solar flare."""
+        return self.dataset.selection.observation.spacecraft.flare_time & self.visibility.in_view
 
     def flags(self, results: FitResults) -> list[Flag]:
         """Return each interval's FLAG, which is the gravest of those that apply."""
-        bad_time, intervals = self.bad_time, results.intervals
+        bad_time, intervals = self.flare_time, results.intervals
         is_bad = bad_time.elapsed(intervals.high) > bad_time.elapsed(intervals.low)
         flags = []
         for fit, has_bad_time in zip(results.fits, is_bad, strict=True):

@@ -106,6 +106,7 @@ class Transient:
 
     Only a detection has a `location`. `time`, `energy` and `probability` are those of the window's
     events within the ROI. `false_alarms` is the mean number as good in a search of background.
+    `in_bad_time` says that most of its photons came in a solar flare's time or in heavy dead time.
     """
 
     position: Array
@@ -119,6 +120,7 @@ class Transient:
     time: Array
     energy: Array
     probability: Array
+    in_bad_time: bool
 
     @classmethod
     def of(
@@ -136,6 +138,8 @@ class Transient:
             fit.index if fit.is_detection else candidate.index
         )
         radius, flux = location.r90 if location else 0.0, float(np.nan_to_num(fit.flux))
+        probability = found.results.likelihoods[0].probabilities(spectrum)
+        is_good = dataset.selection.observation.spacecraft.good_quality.contains(points.time)
         return cls(
             position,
             location,
@@ -146,7 +150,8 @@ class Transient:
             association(found.dataset.selection, position, radius, flux),
             points.time,
             points.energy,
-            found.results.likelihoods[0].probabilities(spectrum),
+            probability,
+            bool(probability @ is_good < probability.sum() / 2),
         )
 
     @property

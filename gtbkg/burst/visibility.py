@@ -83,7 +83,7 @@ class Visibility:
         if self.rises == self.start:
             return f"{opening} the position was at the edge of the view, {angles}, with little exposure."
         if np.isnan(theta):
-            state = "there are no data (in the SAA, or outside the GTIs)"
+            state = "there are no data (in the SAA, in bad time or outside the GTIs)"
         else:
             state = f"the position was {self._hidden_by(theta, zenith)}, {angles}"
         if self.rises is None:
@@ -131,4 +131,9 @@ def _observed(selection: Selection, start: float, stop: float) -> Observation:
     gti = selection.events.gti & Gti.union(start, stop)
     spacecraft = read_spacecraft(selection.ft2, gti)
     whole = Bins.from_edges(np.array([start, stop]))
-    return Observation(spacecraft, gti & spacecraft.coverage, whole, selection.observation.cuts)
+    return Observation(
+        spacecraft,
+        (gti & spacecraft.coverage) - spacecraft.bad_time,
+        whole,
+        selection.observation.cuts,
+    )

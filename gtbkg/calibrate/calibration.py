@@ -65,18 +65,19 @@ def _fit(
     ):
         # Made once the workers have started, and removed only when they have stopped.
         folder = outermost.enter_context(working_folder(computing.workdir, outfile))
+        is_kept = bool(computing.workdir)
         if plan.settings.method == "PAPER":
             from gtbkg.calibrate.paper.reduction import reduce_for_paper
             from gtbkg.calibrate.paper.steps import check_all_sky, follow_paper
 
             check_all_sky(plan, components)
-            reduced = _reduce_all(reduce_for_paper, plan, folder, workers)
+            reduced = _reduce_all(reduce_for_paper, plan, folder, is_kept, workers)
             result = follow_paper(plan, reduced, workers, _supplied(exposure_files, plan))
         else:
             from gtbkg.calibrate.joint.fit import fit_jointly
             from gtbkg.calibrate.joint.reduction import reduce_events
 
-            reduced = _reduce_all(reduce_events, plan, folder, workers)
+            reduced = _reduce_all(reduce_events, plan, folder, is_kept, workers)
             result = fit_jointly(
                 plan, reduced, components, workers, _supplied(exposure_files, plan)
             )
@@ -88,12 +89,16 @@ def _fit(
     return replace(result, summary=[files, *result.summary])
 
 
-def _reduce_all(reducer: Reducer, plan: Plan, folder: str, workers: Workers) -> list[ReducedFile]:
+def _reduce_all(
+    reducer: Reducer, plan: Plan, folder: str, is_kept: bool, workers: Workers
+) -> list[ReducedFile]:
     problems, reduced = list(plan.problems), []
     try:
         if plan.events:
             reduced = list(
-                workers.map(partial(reduce_once, reducer, folder), plan.events, "Reducing events")
+                workers.map(
+                    partial(reduce_once, reducer, folder, is_kept), plan.events, "Reducing events"
+                )
             )
     except GtbkgError as error:
         problems.append(error)

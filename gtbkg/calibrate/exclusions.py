@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,7 +27,7 @@ class Masks:
     `digest` is a hash of the region files, by which a stored reduction knows them.
     """
 
-    shapes: tuple[Shape, ...] = ()
+    shapes: tuple[Shape, ...] = field(default=(), compare=False)
     sunrad: float = 0.0
     digest: str = ""
 

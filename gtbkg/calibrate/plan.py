@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -70,12 +69,6 @@ def make_plan(
     Time that is excluded, or whose events an earlier file holds too, is taken out of each file's
     GTIs.
     """
-    if computing.scheduler:
-        # A cluster's workers have working directories of their own.
-        files, ft2 = (
-            _with_full_paths(files),
-            _with_full_paths(ft2) if isinstance(ft2, list) else ft2,
-        )
     opened, problems = _open_all(files)
     if not opened or not computing.workdir:
         raise_together(problems)
@@ -122,10 +115,6 @@ def make_plan(
             "evfile: no data are left by exclude, maskfile, emin and emax. Loosen them."
         )
     return Plan(settings, start, events, maps, ft2, problems)
-
-
-def _with_full_paths(files: list[InputFile]) -> list[InputFile]:
-    return [replace(file, path=os.path.abspath(file.path)) for file in files]
 
 
 def _open_all(files: list[InputFile]) -> tuple[list[EventFile | CountsMap], list[GtbkgError]]:

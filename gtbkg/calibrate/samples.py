@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class EventSample:
 
     ft1: EventFile
     cuts: Cuts
-    ft2: Ft2
+    ft2: Ft2 = field(compare=False)
     masks: Masks
     edges: Array
     needs_best_quality: bool

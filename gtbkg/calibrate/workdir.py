@@ -18,11 +18,9 @@ from gtbkg.calibrate.validity import OrbitConditions
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
-from gtbkg.version import VERSION
+from gtbkg.parallel.content_key import content_key
 
 Reducer = Callable[[EventSample, Spacecraft, Gti], dict[str, Array]]
-# Raise this when a reduction's contents change meaning, so that old results are not reused.
-_REDUCTION_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -56,14 +54,16 @@ class ReducedFile:
         return np.fromfile(f"{self.stem}.events", np.uint64, last - first, offset=8 * first)
 
 
-def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> ReducedFile:
+def reduce_once(reducer: Reducer, folder: str, is_kept: bool, sample: EventSample) -> ReducedFile:
     """Return the sample's reduction in `folder`, running `reducer` unless an intact one is there.
 
-    A stored one is reused only for the same file, FT2 rows, cuts, masks and energy bins.
+    A stored one is reused only if all its inputs have the same content. Finding that out means reading
+    the whole file, which is skipped unless the folder `is_kept`.
     """
     spacecraft, gti = sample.usable()
     name = re.sub(r"[^\w.-]", "_", os.path.basename(sample.ft1.file.path), flags=re.ASCII)[:80]
-    stem = os.path.join(folder, f"{name}-{_fingerprint(reducer, sample, spacecraft, gti)}")
+    key = _key(reducer, sample, spacecraft, gti) if is_kept else os.urandom(10).hex()
+    stem = os.path.join(folder, f"{name}-{key}")
     if _is_intact(stem):
         return ReducedFile(stem, was_reused=True)
 
@@ -83,25 +83,13 @@ def reduce_once(reducer: Reducer, folder: str, sample: EventSample) -> ReducedFi
     return ReducedFile(stem, was_reused=False)
 
 
-def _fingerprint(reducer: Reducer, sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> str:
-    status = os.stat(sample.ft1.file.path)
-    pointing = spacecraft.pointing
-    settings = (VERSION, _REDUCTION_VERSION, reducer.__module__, status.st_size, status.st_mtime_ns)
-    digest = hashlib.sha256(
-        repr((settings, sample.cuts, sample.masks.sunrad, sample.masks.digest)).encode()
-    )
-    used = gti.elapsed(spacecraft.stop) > gti.elapsed(spacecraft.start)
-    rows = (
-        pointing.z_axis,
-        pointing.x_axis,
-        pointing.zenith,
-        pointing.mcilwain_l,
-        pointing.radius,
-        spacecraft.live_fraction,
-    )
-    for values in (sample.edges, gti.start, gti.stop, *(column[used] for column in rows)):
-        digest.update(np.ascontiguousarray(values).data)
-    return digest.hexdigest()[:20]
+def _key(reducer: Reducer, sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> str:
+    with open(sample.ft1.file.path, "rb") as stream:
+        events = hashlib.file_digest(stream, "sha256").digest()
+    # Rows outside the file's time are left out, so that the next week's FT2 changes nothing.
+    own = sample.ft1.gti
+    rows = np.flatnonzero(own.elapsed(spacecraft.stop) > own.elapsed(spacecraft.start))
+    return content_key(reducer, sample, events, spacecraft.only(rows), gti)
 
 
 def _is_intact(stem: str) -> bool:

@@ -9,18 +9,19 @@ import numpy as np
 from gtbkg.arrays import Array, ratio
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.estimate.applicability import (
+    check_for_lost_roi,
     check_zenith_range,
+    note_the_sun,
+    remark_on_result,
     warn_about_conditions,
-    warn_about_result,
     warn_about_sky,
-    warn_about_sun,
 )
 from gtbkg.estimate.region_counts import region_counts
 from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.lat.binned import Spectrum
 from gtbkg.model.components import COMPONENTS
 from gtbkg.selection.observation import ExposureFiles
-from gtbkg.selection.observed import observed_counts, warn_if_gtbin_disagrees
+from gtbkg.selection.observed import check_gtbin_agrees, observed_counts
 from gtbkg.selection.region import Region, RegionPatch
 from gtbkg.selection.selection import Selection
 from gtbkg.stats.significance import significance
@@ -144,15 +145,16 @@ def predict(
     if checked:
         warn_about_conditions(model, observation)
         warn_about_sky(model, _widest(selection))
-        if not (selection.source and selection.source.is_sun):
-            warn_about_sun(observation, selection.rois.bounds())
-        warn_about_result(components, exposure)
+        if "Sun" not in selection.taken_out:
+            note_the_sun(observation, selection.rois.bounds())
+        remark_on_result(components, exposure)
     errors = partial(Uncertainty.of, model, observation, selection.rois.groups, channels)
     if syserr is not None:
         errors = partial(Uncertainty.flat, syserr, len(exposure), len(channels))
     observed = observed_counts(selection)
     if checked:
-        warn_if_gtbin_disagrees(selection)
+        check_gtbin_agrees(selection)
+        check_for_lost_roi(selection, components, observed)
     return Prediction(selection, component, components, maps, exposure, observed, errors, dubious)
 
 

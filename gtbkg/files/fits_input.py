@@ -14,6 +14,7 @@ from gtbkg.files.kinds import (
     EVENT_FILE,
     LIVETIME_CUBE,
     LLE_FILE,
+    RESPONSE,
     SPACECRAFT_FILE,
     SPECTRUM,
     extension_name,
@@ -21,6 +22,11 @@ from gtbkg.files.kinds import (
 )
 from gtbkg.files.raw_headers import RawHdu
 
+_LLE_PRODUCTS = {
+    EVENT_FILE: "gtbkgest the events, gll_lle_*.fit, as evfile and the pointing, gll_pt_*.fit, as scfile",
+    SPACECRAFT_FILE: "the pointing, gll_pt_*.fit, as scfile and the events, gll_lle_*.fit, as evfile",
+    RESPONSE: "the response, gll_cspec_*.rsp",
+}
 _DAMAGE = (
     OSError,
     AssertionError,
@@ -62,7 +68,8 @@ def _checked(file: InputFile, kinds: tuple[str, ...]) -> tuple[list[RawHdu], io.
     raw = list(file.hdus(inflated))
     found = kind_from_headers([hdu.cards for hdu in raw])
     if kinds and found not in kinds:
-        raise file.error(f"is {found}, not {' or '.join(kinds)}.{_hint(found, kinds)}")
+        hint = _lle_hint(raw, found, kinds) or _hint(found, kinds)
+        raise file.error(f"is {found}, not {' or '.join(kinds)}.{hint}")
     return raw, inflated
 
 
@@ -96,6 +103,14 @@ def _verify(file: InputFile, raw: list[RawHdu], content: bytes) -> None:
                 "wrong. Download or make it again. If you edited it on purpose, renew its "
                 "checksums with astropy: `fitscheck --force --write FILE`, or writeto(checksum=True)."
             )
+
+
+def _lle_hint(raw: list[RawHdu], found: str, wanted: tuple[str, ...]) -> str | None:
+    """Where the file is one of a burst's LLE products, which of them is wanted."""
+    is_lle = any("LLECUT" in hdu.cards or "gll_pt" in hdu.cards.get("FILENAME", "") for hdu in raw)
+    if not is_lle or wanted[0] not in _LLE_PRODUCTS or (found, wanted[0]) == (LLE_FILE, EVENT_FILE):
+        return None
+    return f" Of this burst's LLE files, give {_LLE_PRODUCTS[wanted[0]]}."
 
 
 def _hint(found: str, wanted: tuple[str, ...]) -> str:

@@ -38,6 +38,10 @@ class InputFile:
     def __str__(self) -> str:
         return f"{self.parameter} '{self.path}'"
 
+    def __reduce__(self) -> tuple[type, tuple[str, str, str | None]]:
+        # A copy is for another process, which may have another working directory.
+        return InputFile, (self.parameter, os.path.abspath(self.path), self.extension)
+
     def error(self, problem: str) -> InputError:
         """Return an error that reads "<parameter> '<path>' <problem>", for the caller to raise."""
         return InputError(f"{self} {problem}")

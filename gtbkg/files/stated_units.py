@@ -2,9 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Literal
 
-from gtbkg.errors import warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.titles import START, STOP, WIDTH, Remark, any_of, is_column_name
 from gtbkg.files.units import Measure, is_unit
@@ -15,16 +13,15 @@ _SCALED = re.compile(
     r"\b(log|lg|ln)(10)?[ _]*(\(|e(min|max)?\b)|units? of \d|[(\[] *(10\^|1e|x ?10)"
 )
 _JOINS = ("(", "[", "/", "_")
-Weight = Literal["stated", "likely", "possible"]
 
 
 def stated_unit(file: InputFile, remarks: list[Remark], measure: Measure) -> str | None:
     """Return the unit, in lower case, that the headings above a table state, if they state one.
 
-    A sentence that speaks of another unit is refused or warned of, unless a heading has settled it.
+    A sentence that speaks of another unit is refused, unless a heading has settled it.
     """
     found = [(remark, *mention) for remark in remarks for mention in _mentions(remark)]
-    stated = [unit for remark, unit, weight in found if weight == "stated" and remark.is_above]
+    stated = [unit for remark, unit, is_stated in found if is_stated and remark.is_above]
     chosen = next((unit for unit in stated if unit in measure.factors), None)
     used = measure.factors[chosen] if chosen else 1
 
@@ -33,16 +30,16 @@ def stated_unit(file: InputFile, remarks: list[Remark], measure: Measure) -> str
             raise remark.error(
                 file, f"leaves the unit in doubt. {measure.remedy} Correct that line."
             )
-    for remark, unit, weight in found:
+    for remark, unit, is_stated in found:
         if unit not in (*measure.factors, *measure.refused):
-            if weight == "stated" and remark.is_above and not chosen:
+            if is_stated and remark.is_above and not chosen:
                 raise remark.error(file, f"gives {measure.name} in '{unit}'. {measure.remedy}")
             continue
-        if weight == "stated" and unit in measure.refused:
+        if is_stated and unit in measure.refused:
             raise remark.error(file, f"gives {measure.name} in '{unit}'. {measure.remedy}")
-        if measure.factors.get(unit) == used or (chosen and weight != "stated"):
+        if measure.factors.get(unit) == used or (chosen and not is_stated):
             continue
-        if weight == "stated":
+        if is_stated:
             raise remark.error(
                 file,
                 f"leaves the unit in doubt ('{unit}'). Give all the numbers in one unit, and state "
@@ -50,15 +47,13 @@ def stated_unit(file: InputFile, remarks: list[Remark], measure: Measure) -> str
             )
         choices = [f"'# unit: {x}'" for x in (unit, measure.unit) if x.lower() in measure.factors]
         advice = f"State the unit on a line above the numbers: {' or '.join(choices)}."
-        if weight == "likely":
-            raise remark.error(file, f"leaves the unit in doubt ('{unit}'). {advice}")
-        warn(f"{file} {remark.describe()}, but its numbers are taken in {measure.unit}. {advice}")
+        raise remark.error(file, f"leaves the unit in doubt ('{unit}'). {advice}")
     # "MJD (days)" gives dates, in whichever order the two come.
     return next((unit for unit in stated if unit in ("mjd", "jd") and used == 86400), chosen)
 
 
-def _mentions(remark: Remark) -> Iterator[tuple[str, Weight]]:
-    """Each word of a line that may be the table's unit, and how plainly the line says so."""
+def _mentions(remark: Remark) -> Iterator[tuple[str, bool]]:
+    """Each word of a line that may be the table's unit, and whether the line plainly says so."""
     words, is_heading = remark.words, remark.is_heading
     padded = ["", "", *words, ""]
     joined = [word for mark, word in zip(words, words[1:], strict=False) if mark in _JOINS]
@@ -73,27 +68,26 @@ def _mentions(remark: Remark) -> Iterator[tuple[str, Weight]]:
             is_stated = is_heading or (
                 is_joined and (is_column_name(name) or not remark.is_comment)
             )
-            is_likely = is_announced or before in ("", "(", "[") or not remark.is_comment
         elif before == "_" and word in ("min", "rad"):
             # start_min and radius_rad carry a unit, but t_min and roi_rad are names.
             if name != "radius" and not any(x.fullmatch(name) for x in (START, STOP, WIDTH)):
                 continue
-            is_stated, is_likely = is_heading, True
+            is_stated = is_heading
         elif bare == {word}:
-            is_stated, is_likely = word != "rad" or is_joined, True
+            is_stated = word != "rad" or is_joined
         elif is_joined or is_announced:
             is_named = is_announced or is_column_name(name) or name == "rad"
-            is_stated, is_likely = is_named and (is_heading or joined.count(word) > 1), False
+            is_stated = is_named and (is_heading or joined.count(word) > 1)
         elif is_heading and word not in ("min", "rad"):
-            is_stated = is_likely = False
+            is_stated = False
         else:
             continue
         if is_stated or (
             is_joined and before in "([" and joined.count(word) > 1 and _titles(words)
         ):
-            yield word, "stated"
+            yield word, True
         elif remark.is_above and not _labels_panels(word, words):
-            yield word, "likely" if is_likely else "possible"
+            yield word, False
 
 
 def _titles(words: list[str]) -> bool:

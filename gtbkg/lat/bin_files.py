@@ -1,21 +1,30 @@
-"""Reading time and energy bins from text, from gtbindef's files and from gtbkgburst's results."""
+"""Reading time and energy bins from text, gtbindef's files, spectra and gtbkgburst's results."""
 
 import re
 
 import numpy as np
+from astropy.io import fits
 
 from gtbkg.arrays import Array
 from gtbkg.dates import DAY, JD_MINUS_MJD, met_of_mjd
-from gtbkg.errors import warn
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import kind_of, open_fits
 from gtbkg.files.inputs import InputFile
-from gtbkg.files.kinds import BIN_DEFINITION, BURST_RESULTS
+from gtbkg.files.kinds import BIN_DEFINITION, BURST_RESULTS, SPECTRUM
 from gtbkg.files.numbers import TextTable, read_table
 from gtbkg.files.stated_units import stated_unit
 from gtbkg.files.titles import CENTRE, START, STOP, WIDTH, Remark
 from gtbkg.files.units import ENERGY, TIME, Measure
-from gtbkg.lat.bins import ENERGIES, Bins, TimeBins, checked, energy_bins, from_columns
+from gtbkg.lat.bins import (
+    EARLIEST_MET,
+    ENERGIES,
+    Bins,
+    TimeBins,
+    checked,
+    energy_bins,
+    from_columns,
+)
+from gtbkg.lat.trigger import Trigger
 
 _DATE_UNITS = {"mjd": 0.0, "jd": JD_MINUS_MJD}
 _LAYOUTS = "Title the columns 'start stop' or 'start duration', whichever they hold."
@@ -31,7 +40,7 @@ def read_energy_bins(file: InputFile) -> Bins:
 
 
 def read_time_bins(file: InputFile, takes_edges: bool = True) -> TimeBins:
-    """Return the intervals in seconds of a text file, a gtbindef TIMEBINS file or a burst's table.
+    """Return the intervals in seconds of a text file, a gtbindef file, a spectrum or a burst's table.
 
     Unless `takes_edges` is False, a single column of text holds the edges of adjoining bins.
     """
@@ -41,14 +50,19 @@ def read_time_bins(file: InputFile, takes_edges: bool = True) -> TimeBins:
         bins, unit = _text_bins(file, table, TIME)
         is_met = bool(table.is_date.any()) or unit in _DATE_UNITS
         return checked(file, TimeBins(bins.low, bins.high, "text", is_met, unit is not None))
-    with open_fits(file, BIN_DEFINITION, BURST_RESULTS) as hdus:
+    with open_fits(file, BIN_DEFINITION, BURST_RESULTS, SPECTRUM) as hdus:
+        if kind_of(hdus) == SPECTRUM:
+            return _spectrum_rows(file, hdus)
         if kind_of(hdus) == BURST_RESULTS:
             name = file.extension or "INTERVALS"
             if name not in hdus or "TSTART" not in hdus[name].header["TTYPE*"].values():
                 raise file.error(f"has no intervals in [{name}]. Give [INTERVALS] or [BLOCKS].")
             columns = Columns(file, hdus, name)
             bins = from_columns(file, columns, ("TSTART", "TSTOP"), TIME, "s")
-            return checked(file, TimeBins(bins.low, bins.high, "FITS", is_met=True))
+            trigger = Trigger.from_headers(hdus[0].header)
+            return checked(
+                file, TimeBins(bins.low, bins.high, "FITS", is_met=True, trigger=trigger)
+            )
         columns = Columns(file, hdus, "TIMEBINS")
         bins = from_columns(file, columns, ("START", "STOP"), TIME, "s")
         units = {columns.unit(name).strip().lower() for name in ("START", "STOP")} - {""}
@@ -58,6 +72,26 @@ def read_time_bins(file: InputFile, takes_edges: bool = True) -> TimeBins:
         raise file.error("gives START and STOP in different units. Give both as MJDs, or in s.")
     low, high = _dates_as_met(file, np.array([bins.low, bins.high]) / DAY, dated.pop())
     return checked(file, TimeBins(low, high, "FITS", is_met=True))
+
+
+def _spectrum_rows(file: InputFile, hdus: fits.HDUList) -> TimeBins:
+    """The rows of a PHA2 or of a CSPEC file, or the one interval of a type I spectrum."""
+    columns = Columns(file, hdus, "SPECTRUM")
+    if "TELAPSE" in columns:
+        start = columns.read("TSTART")
+        stop = start + columns.read("TELAPSE")
+    elif "ENDTIME" in columns:
+        start, stop = columns.read("TIME"), columns.read("ENDTIME")
+    elif columns.stored("CHANNEL").ndim == 1 and {"TSTART", "TSTOP"} <= set(columns.header):
+        start, stop = (np.array([float(columns.header[key])]) for key in ("TSTART", "TSTOP"))
+    else:
+        raise file.error("is a spectrum with no TSTART and TELAPSE. Give its intervals as text.")
+    trigtime = Trigger.from_headers(columns.header, hdus[0].header).time
+    # gtburst's backgrounds count from their trigger.
+    if trigtime and np.all(start < EARLIEST_MET) and trigtime > EARLIEST_MET:
+        start, stop = start + trigtime, stop + trigtime
+    is_met = bool(trigtime or np.all(start > EARLIEST_MET))
+    return checked(file, TimeBins(start, stop, "FITS", is_met, has_unit=True))
 
 
 def _text_bins(file: InputFile, table: TextTable, measure: Measure) -> tuple[Bins, str | None]:
@@ -78,6 +112,9 @@ def _text_bins(file: InputFile, table: TextTable, measure: Measure) -> tuple[Bin
         start, width = (heading._replace(text=" ".join(w)) for w in (words[:split], words[split:]))
         width_unit = stated_unit(file, [width], measure)
         remarks = [start if remark is heading else remark for remark in remarks]
+    elif measure is TIME and rows.min() > EARLIEST_MET:
+        # Whatever a sentence speaks of, these can only be METs or dates.
+        remarks = [remark for remark in remarks if remark.is_heading]
     unit = stated_unit(file, remarks, measure)
     if unit in _DATE_UNITS or is_date.any():
         _require_utc(file, table)
@@ -133,14 +170,11 @@ def _width_heading(file: InputFile, table: TextTable) -> Remark | None:
         if "stop" in roles or not {"width", "centre"} & set(roles):
             continue
         is_title = remark.is_heading or (len(remark.words) <= 2 and not remark.is_comment)
-        if is_title or roles == ["start", "width"]:
+        speaks_of_durations = any(word.startswith("duration") for word in remark.words)
+        if is_title or roles == ["start", "width"] or speaks_of_durations:
             raise remark.error(file, f"may mean a duration or a bin's centre. {_LAYOUTS}")
-        if any(word.startswith("duration") for word in remark.words):
-            warn(f"{file} {remark.describe()}, but its second column is taken as stops. {_LAYOUTS}")
     if len(low) > 2 and np.allclose(low[:-1] + high[:-1], low[1:], 1e-12, 0):
-        warn(
-            f"{file} has a second column that looks like durations, but is taken as stops. {_LAYOUTS}"
-        )
+        raise file.error(f"has a second column that may hold durations or stops. {_LAYOUTS}")
     return None
 
 

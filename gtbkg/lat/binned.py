@@ -54,6 +54,11 @@ def read_spectrum(file: InputFile) -> Spectrum:
     """Return a gtbin PHA1 or PHA2 spectrum, with its cuts, GTIs and channels in MeV."""
     with open_fits(file, SPECTRUM) as hdus:
         table = Columns(file, hdus, "SPECTRUM")
+        if "LLECUT" in table.header or "LLECUT" in hdus[0].header:
+            raise file.error(
+                "is an LLE spectrum, whose background is fitted to its events. Give gll_lle_*.fit as "
+                "evfile, and this file as tbinfile."
+            )
         if "COUNTS" not in table or "NDSKEYS" not in table.header:
             raise file.error("is not a spectrum of counts with its cuts. Give one from gtbin.")
         if table.header.get("ROIALG", "CIRCLE") != "CIRCLE":

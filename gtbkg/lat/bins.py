@@ -12,6 +12,7 @@ from gtbkg.files.columns import Columns
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.units import ENERGY, Measure
 from gtbkg.lat.cuts import Range
+from gtbkg.lat.trigger import Trigger
 
 # No bin reaches beyond these, in seconds and in MeV.
 TIMES = Range(-1e10, 1e10)
@@ -69,11 +70,13 @@ class TimeBins(Bins):
 
     `form` is "text", "FITS", "array" or "value". `is_met` says that they are known to be METs, as
     dates are, and `has_unit` that they were marked as seconds or the like, and so are not MJDs.
+    `trigger` is that of the result of gtbkgburst that they come from, if they do.
     """
 
     form: str = "array"
     is_met: bool = False
     has_unit: bool = False
+    trigger: Trigger = Trigger()
 
     @staticmethod
     def of(bins: Bins) -> TimeBins:

@@ -41,7 +41,7 @@ def warn_of_heavy_dead_time(times: Gti, is_left_out: bool = False) -> None:
         "That time is left out."
         if is_left_out
         else f"It is taken to be that at {LOWEST_LIVE_FRACTION:g}, so the exposure and the "
-        "background there may be too high. gtmktime can remove that time, with the filter "
+        "background there may be too high. Choose other times, or give gtmktime the filter "
         f"LIVETIME>{LOWEST_LIVE_FRACTION:g}*(STOP-START)."
     )
     warn(

@@ -84,26 +84,46 @@ class EventScan:
         lost = find_lost_cuts(table, np.concatenate(sample), cuts, gti)
         return cls(blocks, len(table) - inside, repeated, lost)
 
-    def warnings(self, file: InputFile, cuts: Cuts) -> dict[str, str]:
-        """Return the warnings due to someone who selects `cuts` from this file, keyed by subject."""
-        messages = {
-            lost.subject: f"{file} seems to have a cut on {lost.subject} that its header does not "
-            f"record, so more background is predicted than it can hold. Give {lost.remedy}, as the "
-            "events suggest, here or to gtselect."
-            for lost in self.lost
-            if lost.is_exceeded_by(cuts)
-        }
+    def check(self, file: InputFile, cuts: Cuts) -> None:
+        """Raise if a selection reaches beyond a lost cut, where the file can hold no events."""
+        if exceeded := [lost for lost in self.lost if lost.is_exceeded_by(cuts)]:
+            raise file.error(
+                f"{describe_lost(exceeded)}. Record it with gtselect, and give that file."
+            )
+
+    def warnings(self, file: InputFile) -> dict[str, str]:
+        """Return the warnings of events that are not counted, keyed by subject."""
+        messages = {}
         if self.outside:
             messages[f"GTIs of {file}"] = (
                 f"{file} has {self.outside} events outside its GTIs or its cut on time, which are not "
                 "counted. If files were merged, their GTIs were not: give them as a list instead."
             )
         if self.repeated:
-            messages[f"repeats in {file}"] = (
-                f"{file} has {self.repeated} repeated events, as when overlapping files are merged. "
-                "Each event is counted once, but other tools will count it twice."
-            )
+            messages[f"repeats in {file}"] = repeats_warning(file, self.repeated)
         return messages
+
+
+def describe_lost(lost: list[LostCut]) -> str:
+    """Return the rest of a sentence that starts with the name of a file with these lost cuts."""
+    return (
+        f"has a cut on {' and on '.join(one.subject for one in lost)} that its header does not "
+        f"record: the events show {' '.join(one.remedy for one in lost)}"
+    )
+
+
+def repeats_warning(file: InputFile, count: int) -> str:
+    """Return the warning for a file with so many duplicate events."""
+    return (
+        f"{file} has {count} repeated events, as when overlapping files are merged. "
+        "Each event is counted once, but other tools will count it twice."
+    )
+
+
+def repeated_rows(table: Columns) -> Array:
+    """Return the numbers of the rows of an EVENTS table that are copies of an earlier one."""
+    time = table.read("TIME")
+    return _repeats(table, np.arange(len(time)), time, np.sort(time))
 
 
 def _repeats(table: Columns, rows: Array, time: Array, ordered: Array) -> Array:

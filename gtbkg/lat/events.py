@@ -19,10 +19,11 @@ from gtbkg.lat.clock import require_mission_time
 from gtbkg.lat.cuts import UNBOUNDED, Cuts, with_circle
 from gtbkg.lat.dss import read_cuts
 from gtbkg.lat.event_class import ALL_TYPES, EventClass
-from gtbkg.lat.event_scan import EventScan
+from gtbkg.lat.event_scan import EventScan, describe_lost
 from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.lat.gti import Gti, NoGoodTimeError, read_gti
-from gtbkg.lat.lost_cuts import is_simulated, read_bits
+from gtbkg.lat.lost_cuts import LostCut, is_simulated, read_bits
+from gtbkg.lat.trigger import Trigger
 from gtbkg.values import Paths, required_text
 
 COLUMNS = {
@@ -85,12 +86,13 @@ class EventFile:
     `gti` is the part of `own_gti` to take from this file. `_scan` is filled by the first read.
     """
 
-    file: InputFile
+    file: InputFile = field(compare=False)
     cuts: Cuts
     gti: Gti
     own_gti: Gti
-    _scan: list[EventScan] = field(default_factory=list)
-    _rows: Columns | None = None
+    trigger: Trigger = Trigger()
+    _scan: list[EventScan] = field(default_factory=list, compare=False)
+    _rows: Columns | None = field(default=None, compare=False)
 
     @contextmanager
     def table(self) -> Iterator[Columns]:
@@ -112,20 +114,32 @@ class EventFile:
     def stream(self, cuts: Cuts, gti: Gti) -> Iterator[EventTable]:
         """Yield the events that pass `cuts` within `gti` in blocks, then warn of faults in the file."""
         yield from self._batches(cuts, gti)
-        for message in self._warnings(cuts).values():
+        for message in self._faults(cuts).values():
             warn(message)
 
-    def _warnings(self, cuts: Cuts) -> dict[str, str]:
-        return self._scan[0].warnings(self.file, cuts) if self._scan else {}
+    def lost_cuts(self) -> list[LostCut]:
+        """Return the cuts that the events have passed, and that the header does not record."""
+        with self.table() as table:
+            return [lost for lost in self._scanned(table).lost if lost.is_exceeded_by(self.cuts)]
+
+    def _faults(self, cuts: Cuts) -> dict[str, str]:
+        """The warnings of a file that has been read. A lost cut that `cuts` exceed raises."""
+        if not self._scan:
+            return {}
+        self._scan[0].check(self.file, cuts)
+        return self._scan[0].warnings(self.file)
+
+    def _scanned(self, table: Columns) -> EventScan:
+        if not self._scan:
+            self._scan.append(EventScan.of(table, self.cuts, self.own_gti))
+        return self._scan[0]
 
     def _batches(self, cuts: Cuts, gti: Gti) -> Iterator[EventTable]:
         gti = gti & self.gti
         if not len(gti):
             return
         with self.table() as table:
-            if not self._scan:
-                self._scan.append(EventScan.of(table, self.cuts, self.own_gti))
-            for block in self._scan[0].blocks:
+            for block in self._scanned(table).blocks:
                 if block.overlaps(gti.start, gti.stop) and (keep := block.wanted(table, gti)).any():
                     yield self._selected(table, block.rows, keep, cuts)
 
@@ -186,7 +200,8 @@ def open_event_file(file: InputFile) -> EventFile:
             if count := hdus["EVENTS"].header["NAXIS2"]:
                 warn(f"{file} has {count} events but no GTI that holds them; they are not counted.")
             raise
-    return EventFile(file, cuts, gti, gti)
+        trigger = Trigger.from_headers(hdus["EVENTS"].header, hdus[0].header)
+    return EventFile(file, cuts, gti, gti, trigger)
 
 
 def without_overlaps(files: list[EventFile]) -> list[EventFile]:
@@ -230,18 +245,20 @@ class Events:
     """FT1 files that share their cuts, as one observation of the sky that all of them hold.
 
     `asked` is the user's selection, by which lost cuts are judged; by default, that of each read.
+    `restored` are the lost cuts that have been added to `cuts`.
     """
 
     files: list[EventFile]
     cuts: Cuts
     gti: Gti
     asked: Cuts | None = None
+    restored: tuple[LostCut, ...] = ()
     _warned: set[str] = field(default_factory=set, init=False)
 
     @classmethod
     def read(cls, evfile: Paths) -> Events:
         """Load FT1 files into memory, to give as evfile: a path, a glob, an @list or a list."""
-        events = cls.open(input_files("evfile", required_text("evfile", evfile)))
+        events = cls.open(input_files("evfile", required_text("evfile", evfile))).with_lost_cuts()
         return replace(events, files=[file.loaded() for file in events.files])
 
     def __repr__(self) -> str:
@@ -254,6 +271,12 @@ class Events:
     @property
     def name(self) -> str:
         return describe([part.file for part in self.files])
+
+    @property
+    def trigger(self) -> Trigger:
+        """What the headers say of the burst; nothing if the files are of different ones."""
+        stated = {file.trigger for file in self.files} - {Trigger()}
+        return stated.pop() if len(stated) == 1 else Trigger()
 
     @property
     def circles_differ(self) -> bool:
@@ -282,12 +305,30 @@ class Events:
         gti = Gti.of_all([file.gti for file in opened])
         return cls(without_overlaps(opened), _shared_cuts(opened), gti)
 
+    def with_lost_cuts(self) -> Events:
+        """Return a single file with the cuts that its events show and its header lacks, with a warning.
+
+        The files of a list are not read until they are needed, and one with a lost cut is refused then.
+        """
+        if len(self.files) > 1 or not (lost := self.files[0].lost_cuts()):
+            return self
+        warn(f"{self.name} {describe_lost(lost)}. That is applied.")
+        events = replace(self, restored=tuple(lost))
+        cuts = events.restore(self.cuts)
+        return replace(events, files=[replace(self.files[0], cuts=cuts)], cuts=cuts)
+
+    def restore(self, cuts: Cuts) -> Cuts:
+        """Return the cuts of these events, or of something binned from them, with the lost ones added."""
+        for lost in self.restored:
+            cuts = lost.added_to(cuts)
+        return cuts
+
     def select(self, cuts: Cuts, gti: Gti) -> EventTable:
         """Return the events that pass `cuts` within `gti`. Each fault in the files is warned of once."""
         parts: list[EventTable] = []
         for file in self.files:
             parts += file._batches(cuts, gti)
-            for subject, message in file._warnings(self.asked or cuts).items():
+            for subject, message in file._faults(self.asked or cuts).items():
                 if subject not in self._warned:
                     self._warned.add(subject)
                     warn(message)

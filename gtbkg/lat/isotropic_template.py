@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from gtbkg.arrays import Array, log_interp
-from gtbkg.errors import warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_table
 from gtbkg.files.stated_units import stated_unit
@@ -60,5 +59,8 @@ def _energy_factor(file: InputFile, remarks: list[Remark]) -> float:
     unit = stated_unit(file, [r._replace(text=r.text.replace("\0", ";")) for r in rest], ENERGY)
     factor = ENERGY.factors[unit or "mev"]
     if factor != 1 and rest == remarks:
-        warn(f"{file} has energies that are not in MeV; its intensities are still taken per MeV.")
+        raise file.error(
+            "has energies that are not in MeV, and no unit for its intensities. Title those "
+            "'cm-2 s-1 MeV-1 sr-1', or convert them to that."
+        )
     return factor

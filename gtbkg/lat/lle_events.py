@@ -6,14 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gtbkg.errors import warn
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import LLE_FILE
 from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.event_scan import repeated_rows, repeats_warning
 from gtbkg.lat.events import COLUMNS, EventTable, read_selection
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.lle_cut import LleCut, read_lle_cut
+from gtbkg.lat.trigger import Trigger
 
 # The energies (MeV) that are read. Below them the threshold moves too fast with the angle to be fitted.
 LLE_ENERGIES = Range(10.0, 1e5)
@@ -41,17 +44,25 @@ def read_lle_events(file: InputFile) -> LleEvents:
     """Return the events and cuts of an LLE file, having checked that the two agree."""
     with open_fits(file, LLE_FILE) as hdus:
         table = Columns(file, hdus, "EVENTS")
-        text, pass_version, trigtime = (
+        text, pass_version, own_name = (
             table.header.get(key) or hdus[0].header.get(key)
-            for key in ("LLECUT", "PASS_VER", "TRIGTIME")
+            for key in ("LLECUT", "PASS_VER", "FILENAME")
         )
+        if str(own_name).startswith("gll_selected"):
+            raise file.error(
+                "holds only the events of the burst itself, and none to fit a background to. Give the "
+                "same burst's gll_lle_*.fit."
+            )
         if not text:
             raise file.error("has no LLECUT keyword, so its ROI is unknown. Download it again.")
         if (unit := table.unit("ENERGY").strip()).lower() not in ("mev", ""):
             raise file.error(f"gives ENERGY in '{unit}'. Give it in MeV, as an LLE file does.")
         later, gti = read_selection(file, hdus, "EVENTS")
         events = EventTable(*(table.read(column) for column in COLUMNS.values()))
-        trigtime = float(trigtime) if trigtime else None
+        trigtime = Trigger.from_headers(table.header, hdus[0].header).time
+        if len(repeats := repeated_rows(table)):
+            warn(repeats_warning(file, len(repeats)))
+            events = events[np.delete(np.arange(len(events)), repeats)]
     if not all(np.isfinite(getattr(events, name)).all() for name in COLUMNS):
         raise file.error("has events with NaN values. Download it again.")
     if later.circles:

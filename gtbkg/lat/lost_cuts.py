@@ -10,12 +10,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
-from gtbkg.lat.cuts import Circle, Cuts
+from gtbkg.lat.cuts import Circle, Cuts, Range, with_circle
 from gtbkg.lat.event_class import ALL_TYPES, EventClass
 from gtbkg.lat.frames import lon_lat, normalised, offset_by, separation, unit_vectors
 from gtbkg.lat.gti import Gti
@@ -28,6 +29,8 @@ _LOG_ODDS = 20.0
 _EVEN = 0.45
 # A cut may pass the outermost event by room for this many more, or by rounding (degrees or ln E).
 _MISSING, _ROUNDING = 15.0, 0.002
+# It is taken to be the roundest number within this share of that room.
+_LIKELY = 1 / 3
 # Beyond these angles the events run out by themselves: the field of view ends, the Earth begins,
 # and towards 0 the solid angle vanishes. None of it can confine them to a circle below _NARROW.
 _LAST_THETA, _LAST_ZENITH, _FIRST_ANGLE, _NARROW = 72.0, 110.0, 10.0, 45.0
@@ -39,6 +42,9 @@ _PARAMETERS = {"energy": "e", "zenith": "z", "theta": "theta"}
 _FOR_CLASS, _FOR_TYPE = 140, 100
 _PASS_8_STEPS, _PASS_7_STEPS = (1024, 512, 128), (8, 4)
 _PARTITIONS = (3, 60, 960)
+# Flight events set no other bits of EVENT_CLASS, and one bit of EVENT_TYPE in each partition. Events
+# that break those rules were given their bits by hand, which then show no cut.
+_PASS_8_BITS = 0x1018FFF
 
 
 @dataclass(frozen=True)
@@ -46,11 +52,13 @@ class LostCut:
     """A cut that the events show and the header lacks. `remedy` is the parameters that restore it.
 
     `is_exceeded_by` says whether a selection reaches beyond the cut, where there can be no events.
+    `added_to` returns cuts with this one added.
     """
 
     subject: str
     remedy: str
     is_exceeded_by: Callable[[Cuts], bool]
+    added_to: Callable[[Cuts], Cuts]
 
 
 def find_lost_cuts(table: Columns, rows: Array, own: Cuts, gti: Gti) -> list[LostCut]:
@@ -109,8 +117,13 @@ def _lost_edges(
             slack = max(_MISSING * np.ptp(distance[outermost]) / len(outermost), _ROUNDING)
         if slack:
             rim = directions[outermost]
-            remedy = f"ra={ra:.3f} dec={dec:.3f} rad={seen.radius:.3f}"
-            yield LostCut("position (an ROI)", remedy, partial(_leaves_circle, seen, rim, slack))
+            roi = Circle(ra, dec, _roundest(seen.radius, seen.radius + _LIKELY * slack))
+            yield LostCut(
+                "position (an ROI)",
+                f"ra={ra:.3f} dec={dec:.3f} rad={roi.radius:g}",
+                partial(_leaves_circle, seen, rim, slack),
+                partial(_with_roi, roi),
+            )
         # An edge in one coordinate makes edges in the others.
         free = np.minimum(free, seen.radius - distance)
 
@@ -123,11 +136,40 @@ def _lost_edges(
                 room = free if sign > 0 else np.minimum(free, values - _FIRST_ANGLE)
                 slack = _edge(outward, room, directions)
             if slack:
-                remedy = f"{_PARAMETERS[name]}{end}={values[outward.argmax()]:.5g}"
-                subject = f"{name} ({'lower' if sign < 0 else 'upper'} end)"
-                yield LostCut(subject, remedy, partial(_passes, name, sign, outward.max() + slack))
+                last = values[outward.argmax()]
+                step = sign * _LIKELY * slack
+                limit = _roundest(last, last * np.exp(step) if name == "energy" else last + step)
+                yield LostCut(
+                    f"{name} ({'lower' if sign < 0 else 'upper'} end)",
+                    f"{_PARAMETERS[name]}{end}={limit:g}",
+                    partial(_passes, name, sign, outward.max() + slack),
+                    partial(
+                        _with_range, name, Range(limit, np.inf) if sign < 0 else Range(0, limit)
+                    ),
+                )
                 if name != "energy":
                     free = np.minimum(free, outward.max() - outward)
+
+
+def _roundest(last: float, furthest: float) -> float:
+    """The number with the fewest digits between the outermost event's value and `furthest`."""
+    outwards = np.ceil if furthest > last else np.floor
+    rounded = (outwards(last * 10.0**n) / 10.0**n for n in range(-5, 5))
+    return float(next((x for x in rounded if abs(x - last) <= abs(furthest - last)), last))
+
+
+def _with_roi(roi: Circle, cuts: Cuts) -> Cuts:
+    return replace(cuts, circles=with_circle(cuts.circles, roi))
+
+
+def _with_range(name: str, kept: Range, cuts: Cuts) -> Cuts:
+    return replace(cuts, **{name: getattr(cuts, name) & kept})
+
+
+def _with_class(
+    cuts: Cuts, **changed: Any
+) -> Cuts:  # Any: `replace` cannot see that these are ints.
+    return replace(cuts, event_class=replace(cuts.event_class, **changed))
 
 
 def _edge(
@@ -223,10 +265,17 @@ def _lost_class(table: Columns, rows: Array, own: EventClass) -> Iterator[LostCu
     if len(rows) < _FOR_CLASS or "EVENT_CLASS" not in table or own.pass_version in (None, "P6"):
         return
     shared = np.bitwise_and.reduce(read_bits(table, "EVENT_CLASS", rows))
+    if own.is_pass_8 and shared & ~_PASS_8_BITS:
+        return
     for mask in _PASS_8_STEPS if own.is_pass_8 else _PASS_7_STEPS:
         if shared & mask:
             seen = replace(own, mask=mask)
-            yield LostCut("event class", f"evclass={seen.evclass}", partial(_is_looser, mask))
+            yield LostCut(
+                "event class",
+                f"evclass={seen.evclass}",
+                partial(_is_looser, mask),
+                partial(_with_class, mask=mask),
+            )
             return
 
 
@@ -238,6 +287,8 @@ def _lost_type(table: Columns, rows: Array, own: EventClass) -> Iterator[LostCut
     present = 0
     if "EVENT_TYPE" in table and own.is_pass_8:
         present = int(np.bitwise_or.reduce(read_bits(table, "EVENT_TYPE", rows)))
+        if not all(present & partition for partition in _PARTITIONS):
+            return
     elif "CONVERSION_TYPE" in table:
         present = int(np.bitwise_or.reduce(1 + (table.read("CONVERSION_TYPE", rows) == 1)))
     # A cut in one partition thins the others, so the one with the least left has the cut.
@@ -245,7 +296,12 @@ def _lost_type(table: Columns, rows: Array, own: EventClass) -> Iterator[LostCut
     left = [((present & h).bit_count() / h.bit_count(), present & h) for h in held if present & h]
     fraction, seen = min(left, default=(1, 0))
     if fraction < 1 and len(rows) >= _FOR_TYPE:
-        yield LostCut("event type", f"evtype={seen}", partial(_has_other_types, seen))
+        yield LostCut(
+            "event type",
+            f"evtype={seen}",
+            partial(_has_other_types, seen),
+            partial(_with_class, types=seen),
+        )
 
 
 def _has_other_types(seen: int, cuts: Cuts) -> bool:

@@ -17,7 +17,7 @@ from astropy.io import fits
 
 from gtbkg import values
 from gtbkg.arrays import Array
-from gtbkg.errors import ParameterError, warn
+from gtbkg.errors import ParameterError, note, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import kind_from_headers
 from gtbkg.files.raw_headers import field_size
@@ -26,6 +26,9 @@ from gtbkg.lat.skymap import BASE_AREA, BASE_ORDER, SkyMap
 _WANTED = "Give a HEALPix map of probabilities, or a MOC."
 # Finer pixels of a flat map are summed into those of this order (0.11°), the LAT's sharpest PSF.
 _FINEST_ORDER = 9
+# The finest order that a MOC can have, and how many of its pixels make one of BASE_ORDER.
+_MOC_ORDER = 29
+_FINE = 4 ** (_MOC_ORDER - BASE_ORDER)
 _BYTES_AT_ONCE = 2**23
 _TYPES = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 _HEALPIX = {"ORDERING", "PIXTYPE", "NSIDE"}
@@ -58,12 +61,24 @@ def read_skymap(file: InputFile) -> SkyMap:
     # A sum that overflows is refused, like any other above 1.
     with np.errstate(over="ignore", invalid="ignore"):
         low, high, numbers = read(table, column, ordering)
-        probability = _normalised(table, column, numbers, (high - low) * BASE_AREA)
+        probability = _normalised(table, column, numbers, (high - low) * (BASE_AREA / _FINE))
+    low, high, probability = _in_base_pixels(low, high, probability)
     kept = probability > 0
     name = str(header.get("OBJECT") or primary.get("OBJECT") or "")
     name = "" if name.upper() in ("FULLSKY", "PARTIAL") else name
     time = _trigger_time(header, primary)
     return SkyMap(low[kept], high[kept], probability[kept], is_galactic, time, name)
+
+
+def _in_base_pixels(low: Array, high: Array, probability: Array) -> tuple[Array, Array, Array]:
+    """The ranges in pixels of BASE_ORDER. One that is finer gives its probability to the pixel it is in."""
+    first, is_fine = low // _FINE, high // _FINE == low // _FINE
+    if not is_fine.any():
+        return first.astype(float), (high // _FINE).astype(float), probability
+    starts, row = np.unique(first, return_inverse=True)
+    stops = starts + 1
+    np.maximum.at(stops, row, high // _FINE)
+    return starts.astype(float), stops.astype(float), np.bincount(row, probability)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +173,7 @@ def _parsed(content: bytes) -> fits.Header:
 def _is_galactic(table: _Table) -> bool:
     frame = str(table.header.get("COORDSYS") or "").strip().upper()
     if not frame:
-        warn(f"{table.file} has no COORDSYS, and is taken to be in RA and Dec.")
+        note(f"{table.file} has no COORDSYS, and is taken to be in RA and Dec.")
         return False
     for is_galactic, names in _FRAMES.items():
         if frame.startswith(names):
@@ -184,32 +199,32 @@ def _probability_column(table: _Table, ordering: str) -> str | None:
 
 
 def _multi_order(table: _Table, column: str | None, ordering: str) -> tuple[Array, Array, Array]:
-    """The stretches of the NESTED curve, and the number given for each."""
+    """Read a multi-order map as ranges of NESTED pixels of _MOC_ORDER, with the number given for each."""
     name = next((name for name in _PIXEL_NUMBERS if name in table.fields), None)
     numbers = table.whole(name) if name else np.zeros(0)
     if numbers.dtype.kind == "f" or not numbers.size:
         raise table.file.error(f"has ORDERING={ordering}, and no pixel numbers. {_WANTED}")
     if ordering == "RANGE":
-        low, high = numbers[: len(numbers) // 2 * 2].reshape(-1, 2).T / 4.0 ** (29 - BASE_ORDER)
+        low, high = numbers[: len(numbers) // 2 * 2].reshape(-1, 2).T.astype(np.int64)
     else:
         # UNIQ = 4 × 4^order + the nested index.
         order = np.searchsorted(4 ** np.arange(1, 31, dtype=np.int64), numbers, "right") - 1
-        size = 4.0 ** (BASE_ORDER - order)
-        low = (numbers - 4 ** (order + 1)) * size
+        size = 4 ** (_MOC_ORDER - order)
+        low = (numbers.astype(np.int64) - 4 ** (order + 1)) * size
         high = np.where(order < 0, -1, low + size)
     if column and table.size(column) != len(low):
         raise table.file.error(f"has not one {column} for each pixel. {_WANTED}")
-    given = _cleaned(table, column, [table.whole(column)]) if column else [np.ones(len(low))]
+    pieces = _cleaned(table, column, [table.whole(column)]) if column else [np.ones(len(low))]
     rows = np.argsort(low)
-    low, high, given = low[rows], high[rows], np.concatenate(list(given))[rows]
-    edges = np.concatenate([[0], np.column_stack([low, high]).ravel(), [12 * 4.0**BASE_ORDER]])
+    low, high, given = low[rows], high[rows], np.concatenate(list(pieces))[rows]
+    edges = np.concatenate([[0], np.column_stack([low, high]).ravel(), [12 * 4**_MOC_ORDER]])
     if np.any(np.diff(edges) < 0) or np.any(high <= low) or not len(low):
         raise table.file.damaged(f"its {name} has pixels that overlap or do not exist")
     return low, high, given
 
 
 def _flat(table: _Table, column: str | None, ordering: str) -> tuple[Array, Array, Array]:
-    """The like of `_multi_order`. Where pixels are merged, a density is averaged and not summed."""
+    """Read a single-resolution map as such ranges. Where pixels merge, a density is averaged."""
     assert column is not None
     listed = next((name for name in _PIXEL_NUMBERS if name in table.fields), None)
     count = table.size(column)
@@ -232,7 +247,7 @@ def _flat(table: _Table, column: str | None, ordering: str) -> tuple[Array, Arra
 
             numbers = HEALPix(nside).ring_to_nested(numbers)
         np.add.at(total, numbers // merged, piece[rows])
-    kept, size = np.flatnonzero(total), 4.0 ** (BASE_ORDER - order)
+    kept, size = np.flatnonzero(total), 4 ** (_MOC_ORDER - order)
     return (
         kept * size,
         (kept + 1) * size,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,14 +34,14 @@ class Spacecraft:
     its last, and `unusable` is the time of the rows that were dropped, by the columns at fault.
     """
 
-    name: str
+    name: str = field(compare=False)
     pointing: Pointing
     stop: Array
     live_fraction: Array
     data_quality: Array
     science_mode: Array
-    extent: Gti
-    unusable: dict[str, Gti]
+    extent: Gti = field(compare=False)
+    unusable: dict[str, Gti] = field(compare=False)
 
     @staticmethod
     def read(scfile: Paths) -> Spacecraft:
@@ -96,6 +96,17 @@ class Spacecraft:
         """The time fit to test or adjust a model: DATA_QUAL > 0, LAT_CONFIG = 1, usual dead time."""
         return self.where((self.data_quality > 0) & self.science_mode) - self.heavy_dead_time
 
+    @cached_property
+    def bad_time(self) -> Gti:
+        """The time that gtburst leaves out: DATA_QUAL is 0 or below -1, or LAT_CONFIG is not 1."""
+        is_kept = (self.data_quality > 0) | (self.data_quality == -1)
+        return self.where(~(is_kept & self.science_mode))
+
+    @cached_property
+    def flare_time(self) -> Gti:
+        """The time whose DATA_QUAL is -1, which marks a solar flare."""
+        return self.where((self.data_quality == -1) & self.science_mode)
+
     def where(self, rows: Array) -> Gti:
         """Return the time of the rows that this mask or these row numbers pick."""
         return Gti.union(self.start[rows], self.stop[rows])
@@ -103,7 +114,10 @@ class Spacecraft:
     def around(self, start: float, stop: float) -> Spacecraft:
         """Return the rows from MET `start` to `stop`, with the neighbours that interpolation needs."""
         first, last = np.searchsorted(self.start, [start - NEIGHBOURS, stop + NEIGHBOURS])
-        rows = slice(max(first - 1, 0), last + 1)
+        return self.only(slice(max(first - 1, 0), last + 1))
+
+    def only(self, rows: Array | slice) -> Spacecraft:
+        """Return the history of these rows alone."""
         names = ("pointing", "stop", "live_fraction", "data_quality", "science_mode")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gtbkg.arrays import Array, chunks, ratio
-from gtbkg.errors import InputError, warn
+from gtbkg.errors import InputError, note, warn
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lle.emission import FEWEST_EVENTS, OffSourceFit, count_events, fit_off_source
@@ -21,8 +21,8 @@ from gtbkg.stats.significance import significance
 
 # The fractional error added to counts in conditions that were never met off-source.
 _EXTRAPOLATION_ERROR = 0.15
-# With this share of such counts there is a warning, and an interval's QUALITY is dubious.
-_WORTH_WARNING, _DUBIOUS = 0.1, 0.5
+# With this share of such counts there is a note, and an interval's QUALITY is dubious.
+_WORTH_SAYING, _DUBIOUS = 0.1, 0.5
 # A request that leaves less than this part of the file's good time is itself fitted.
 _LEAST_LEFT = 0.05
 
@@ -141,6 +141,9 @@ def predict_lle(
     allowed = _allowed_time(selection, model)
     off_source = fit_off_source(selection.data, model, allowed, selection.trigtime, widths)
     fit = off_source.fit
+    # Time in which events are missing is no livetime, or the net counts would come out too low.
+    observation = replace(observation, gti=observation.gti - off_source.dropouts)
+    selection = replace(selection, observation=observation)
 
     point_rates = model.point_rates(fit.values)
     shares = _channel_shares(
@@ -157,7 +160,7 @@ def predict_lle(
     livetimes = model.livetimes(observation.intervals, observation.gti)
     prediction = LlePrediction(selection, model, off_source, rates, modes, unmet, livetimes)
     _warn_about_fit(selection, off_source)
-    _warn_about_conditions(prediction, conditions)
+    _note_extrapolation(prediction, conditions)
     return prediction
 
 
@@ -183,7 +186,9 @@ def _allowed_time(selection: LleSelection, model: RateModel) -> Gti:
             f"{selection.data.file} has {count} events to fit the background to, and "
             f"{FEWEST_EVENTS} are needed. {remedy}."
         )
-    warn(
+    # That is the ordinary way to ask for a whole file's light curve.
+    say = warn if len(outside) else note
+    say(
         f"The request leaves too little of {selection.data.file} off-source, so the background is "
         "fitted inside it too, wherever no emission is found. Emission too faint to find is then "
         "taken for background: give the burst's times as tstart and tstop, or as exclude."
@@ -208,11 +213,10 @@ def _channel_shares(bins: Bins, counts: Array, channels: Bins) -> Array:
 def _warn_about_fit(selection: LleSelection, off_source: OffSourceFit) -> None:
     source = selection.data.file
     if len(off_source.dropouts):
-        overlaps = len(off_source.dropouts & selection.observation.gti) > 0
         warn(
             f"{source} has far fewer events than its background at "
             f"{selection.describe(off_source.dropouts)}, as if data were missing. That time is left "
-            f"out of the fit.{' It overlaps the request, whose net counts are then too low.' * overlaps}"
+            "out of the fit and of the exposure."
         )
     if not off_source.is_settled:
         warn(
@@ -220,20 +224,20 @@ def _warn_about_fit(selection: LleSelection, off_source: OffSourceFit) -> None:
             "some of it. Look at plotfile, and give the emission's times as exclude."
         )
     if off_source.drift_scale > 1:
-        warn(
+        note(
             f"The off-source rate of {source} varies more than its pointing and orbit explain, so the "
             "error is widened. Look at plotfile, and give any flare or bad time as exclude."
         )
 
 
-def _warn_about_conditions(prediction: LlePrediction, conditions: list[Condition]) -> None:
+def _note_extrapolation(prediction: LlePrediction, conditions: list[Condition]) -> None:
     livetimes, rates = prediction.livetimes.sum(axis=0), prediction.rates.sum(axis=1)
     share = float(ratio(livetimes @ (rates * prediction.unmet), livetimes @ rates))
     flagged = int(prediction.dubious.sum())
-    if share < _WORTH_WARNING and not flagged:
+    if share < _WORTH_SAYING and not flagged:
         return
     worst = max(conditions, key=lambda condition: livetimes @ condition.rates)
-    warn(
+    note(
         f"{share:.0%} of the predicted counts are in conditions that {prediction.selection.data.file} "
         f"never met off-source, where {worst.name} spans only {worst.met.low:.3g} to "
         f"{worst.met.high:.3g}. They are extrapolated, with {_EXTRAPOLATION_ERROR:.0%} added to their "

@@ -8,15 +8,16 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.checks import given, otherwise
-from gtbkg.errors import InputError, ParameterError, warn
+from gtbkg.dates import Met
+from gtbkg.errors import InputError, ParameterError, note
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
-from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.lle_events import LLE_ENERGIES, LleEvents
 from gtbkg.lat.lle_response import LleResponse
 from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.lle.response import check_selection, check_times, matrix_numbers
 from gtbkg.selection import limits
 from gtbkg.selection.channels import EnergyBinning, choose_channels
 from gtbkg.selection.cuts import EventCuts
@@ -28,9 +29,6 @@ _CSPEC_ENERGIES, _CSPEC_CHANNELS = Range(10.0, 1e4), 50
 _MOST_CHANNELS = 1000
 # An FT2 is not the events' own if it typically puts them this far (degrees) from their THETA.
 _WRONG_ATTITUDE = 2.0
-# A response is for another place beyond this (degrees), and for other times unless its own span
-# holds this part of the request.
-_ANOTHER_PLACE, _SAME_TIMES = 1.0, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +36,7 @@ class LleSelection:
     """What to predict. `observation` is the request, while `data` and `spacecraft` span the file.
 
     `excluded` is not to be taken for background. `trigtime` is the user's, or else the file's.
+    `matrices` numbers each interval's matrix in the `response`, if that has several.
     """
 
     data: LleEvents
@@ -46,6 +45,7 @@ class LleSelection:
     channels: Bins
     excluded: Gti
     response: LleResponse | None
+    matrices: list[int]
     trigtime: float | None
 
     @property
@@ -94,6 +94,8 @@ def select_lle(
         )
     spacecraft = read_spacecraft(ft2, data.gti)
     data = replace(data, gti=data.gti - _unrecorded(data, spacecraft))
+    if response and algorithm != "LC":
+        times = _response_times(times, response)
     bins, gti, _ = choose_times(times, spacecraft, data.gti, source)
     _check_attitude(data, spacecraft)
     intervals = Bins.from_edges(np.array(bins.span)) if algorithm == "PHA1" else bins
@@ -106,18 +108,33 @@ def select_lle(
     if (cuts.zenith, cuts.theta) != (data.cuts.zenith, data.cuts.theta):
         events = data.events
         events = events[cuts.zenith.contains(events.zenith) & cuts.theta.contains(events.theta)]
+        if response and algorithm != "LC" and len(events) < len(data.events):
+            raise ParameterError(
+                f"zmax or thetamax narrows the selection of {source}, which {response.file} does not "
+                "allow for. Leave them out."
+            )
         data = replace(data, events=events, cuts=replace(cuts, energy=data.cuts.energy))
-        warn(
-            f"zmax or thetamax narrows the selection of {source}, which its official response does "
-            "not allow for. Leave them out for a spectral fit."
-        )
     cuts = replace(cuts, energy=cuts.energy & channels.span)
     observation = Observation(spacecraft, gti, intervals, cuts)
-    trigtime = times.trigtime or data.trigtime
-    selection = LleSelection(data, spacecraft, observation, channels, excluded, response, trigtime)
-    if response:
-        _check_response(selection, response)
-    return selection
+    matrices = []
+    if response and algorithm != "LC":
+        check_selection(response, data)
+        if not (matrices := matrix_numbers(response, intervals)):
+            check_times(response, data, spacecraft, intervals, gti)
+    return LleSelection(
+        data, spacecraft, observation, channels, excluded, response, matrices, times.trigtime
+    )
+
+
+def _response_times(times: TimeSelection, response: LleResponse) -> TimeSelection:
+    """Unless other times are asked for, a spectrum is of those that its one matrix was made for."""
+    span = response.spans[0]
+    if given(tstart=times.tstart, tstop=times.tstop, tbinfile=times.tbinfile):
+        return times
+    if span is None or len(response.spans) > 1:
+        return times
+    note(f"The times are those that {response.file} was made for.")
+    return replace(times, tstart=Met(span.low), tstop=Met(span.high))
 
 
 def _unrecorded(data: LleEvents, spacecraft: Spacecraft) -> Gti:
@@ -151,6 +168,12 @@ def _channels(
                 f"{conflicts[0]} and llersp each define the channels, and a spectrum must have its "
                 f"response's. Leave {conflicts[0]} out, and group or ignore channels in the fit."
             )
+        if LLE_ENERGIES.covers(response.channels.span) and not held.covers(response.channels.span):
+            raise InputError(
+                f"{source} has an energy cut of {held} MeV, so it lacks the events of some channels of "
+                f"{response.file} ({response.channels.span} MeV). Give the uncut gll_lle_*.fit, as it "
+                "was before gtselect, and ignore channels in the fit."
+            )
         if not held.covers(response.channels.span):
             raise response.file.error(
                 f"has channels of {response.channels.span} MeV, beyond the {held} MeV of {source} "
@@ -162,29 +185,3 @@ def _channels(
     span = Range(otherwise(cuts.emin, 0.0), otherwise(cuts.emax, _CSPEC_ENERGIES.high)) & held
     cuts = replace(cuts, emin=span.low, emax=span.high if not span.is_empty else held.high)
     return choose_channels(binning, cuts, held, LLE_ENERGIES, source)
-
-
-def _check_response(selection: LleSelection, response: LleResponse) -> None:
-    cut, source = selection.data.lle_cut, selection.data.file
-    if response.position:
-        apart = separation(unit_vectors(*response.position), unit_vectors(cut.ra, cut.dec))
-        if apart > _ANOTHER_PLACE:
-            raise response.file.error(
-                f"was made for a source {apart:.1f}° from the centre of {source}. Give this "
-                "burst's gll_cspec_*.rsp."
-            )
-    if response.lle_cut is None or "".join(response.lle_cut.split()) != "".join(cut.text.split()):
-        warn(
-            f"{response.file} does not record the LLECUT of {source}, so it may be for another "
-            "selection. Give the response of the same version as the events."
-        )
-    if response.span is None:
-        warn(f"{response.file} has no TSTART and TSTOP. Check that it was made for these times.")
-        return
-    made_for, request = Gti.union(*response.span), selection.observation.gti
-    if (request & made_for).duration < _SAME_TIMES * request.duration:
-        warn(
-            f"{response.file} was made for {selection.describe(made_for)}, but the request is "
-            f"{selection.describe(Gti.union(*request.span))}. The effective area changes as the "
-            "source moves in the field, so ask for those times, or simulate a response for yours."
-        )

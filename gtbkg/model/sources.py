@@ -72,7 +72,7 @@ def without_sources(model: Model, numbers: Array) -> Model:
     return replace(model, sky=replace(sky, source_flux=flux, bodies=bodies))
 
 
-def with_variability(model: Model, numbers: Array, variability: float) -> Model:
+def with_variability(model: Model, numbers: Array, variability: Array | float) -> Model:
     """Return the model with this fractional scatter for the fluxes of these sources."""
     if not len(numbers):
         return model

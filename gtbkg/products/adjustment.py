@@ -38,7 +38,7 @@ def adjustment_lines(prediction: Prediction, in_full: bool = True) -> list[str]:
         return []
     adjustment = prediction.adjustment
     if adjustment is None:
-        return ["Adjusted:     no; there are too few off-source events"]
+        return ["Adjusted:     no; with too few off-source events the model stays as it is"]
     fit = adjustment.residuals
     lines = [
         f"Adjusted:     to {adjustment.events} off-source events; chi-squared {fit.chi_squared:.1f} for "

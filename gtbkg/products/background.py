@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from gtbkg.errors import ParameterError
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.model.components import COMPONENTS
 from gtbkg.products.any_prediction import AnyPrediction
+from gtbkg.selection.selection import Selection
 from gtbkg.values import whole
 
 if TYPE_CHECKING:
@@ -37,9 +39,15 @@ class Background:
         Each channel's limits (MeV).
     radii : ndarray or None
         Each channel's ROI radius (degrees), unless the ROI came from a region file.
+    taken_out : list of str
+        The known sources that are the target, and so are not in the background.
+    notes : list of str
+        The notes that end gtbkgest's summary.
     """
 
-    def __init__(self, prediction: AnyPrediction, algorithm: str) -> None:
+    def __init__(
+        self, prediction: AnyPrediction, algorithm: str, notes: Sequence[str] = ()
+    ) -> None:
         self._prediction, self._algorithm = prediction, algorithm
         selection = prediction.selection
         self.counts = prediction.counts()
@@ -52,6 +60,8 @@ class Background:
         self.e_min = selection.channels.low
         self.e_max = selection.channels.high
         self.radii = selection.radii
+        self.taken_out = list(selection.taken_out) if isinstance(selection, Selection) else []
+        self.notes = list(notes)
 
     def __repr__(self) -> str:
         seen = "" if self.observed is None else f", {self.observed.sum()} observed"

@@ -17,7 +17,7 @@ from gtbkg.lat.dss import dss_cards
 from gtbkg.lat.headers import J2000, MISSION, gti_hdu, time_cards, utc
 from gtbkg.products.burst import criteria_cards
 from gtbkg.products.burst_summary import response_line
-from gtbkg.products.columns import FLUX_UNIT, Columns, as_table
+from gtbkg.products.columns import FLUX_UNIT, Columns, as_table, flag_column
 from gtbkg.products.summary import model_line
 
 if TYPE_CHECKING:
@@ -121,6 +121,7 @@ def _candidate_columns(found: BlindResult) -> Columns:
         "SIGNIF": (np.array([found.significance(one) for one in rows], float), None),
         **_columns(rows, {"FAR": ("far", "d-1")}),
         "ASSOC": (np.array(names, f"U{max(map(len, [*names, ' ']))}"), None),
+        **flag_column([one.in_bad_time for one in rows]),
     }
 
 

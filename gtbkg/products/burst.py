@@ -80,13 +80,15 @@ class Burst:
         The file's tables of those names.
     ts_map : astropy.io.fits.ImageHDU
         TS in the best window, with its WCS: over a searched circle, or else 3° round the position.
-    warnings : list of str
-        Those that the analysis gave.
+    warnings, notes : list of str
+        The warnings that the analysis gave, and the notes that end gtbkgburst's summary.
     """
 
     def __init__(self, analysis: Analysis, run: Run) -> None:
         self._analysis, search, selection = analysis, analysis.search, analysis.dataset.selection
-        self._run, self.warnings = run, list(run.warnings)
+        self._run = run
+        self.warnings = list(run.warnings)
+        self.notes = list(run.notes)
         self.detected, self.trigtime = analysis.is_detected, analysis.dataset.trigtime
         fit = analysis.headline.fits[0]
         self.flux, self.flux_err, self.index, self.index_err = (
@@ -116,11 +118,15 @@ class Burst:
 
     @cached_property
     def intervals(self) -> Table:
-        return as_table(_fit_columns(self._analysis, self._analysis.intervals))
+        return as_table(
+            _fit_columns(self._analysis, self._analysis.intervals), _trigger_cards(self._analysis)
+        )
 
     @cached_property
     def blocks(self) -> Table:
-        return as_table(_fit_columns(self._analysis, self._analysis.blocks))
+        return as_table(
+            _fit_columns(self._analysis, self._analysis.blocks), _trigger_cards(self._analysis)
+        )
 
     @cached_property
     def photons(self) -> Table:
@@ -212,7 +218,7 @@ def _burst_bytes(analysis: Analysis, run: Run) -> bytes:
     cards = selection_cards(prediction) | model_cards(prediction) | settings
     cards |= {key: item for key, item in measured.items() if item[0] is not None}
     times = time_cards(*observation.intervals.span)
-    common = {**MISSION, **times, "TRIGTIME": cards["TRIGTIME"]}
+    common = {**MISSION, **times, **_trigger_cards(analysis)}
     hdus = [
         primary_hdu(
             "gtbkgburst",
@@ -235,6 +241,12 @@ def _burst_bytes(analysis: Analysis, run: Run) -> bytes:
         quoted = time_cards(*analysis.headline.intervals.span)
         hdus.append(table_hdu("SED", sed_columns(analysis.sed), common | settings | quoted))
     return fits_bytes(hdus)
+
+
+def _trigger_cards(analysis: Analysis) -> dict[str, float]:
+    """A table carries these, so that they are the defaults wherever it is given as tbinfile."""
+    position = analysis.position
+    return {"TRIGTIME": analysis.dataset.trigtime, "RA_OBJ": position.ra, "DEC_OBJ": position.dec}
 
 
 def criteria_cards(criteria: Criteria, band: Range, irfs: Irfs) -> dict[str, object]:

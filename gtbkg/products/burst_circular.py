@@ -203,9 +203,11 @@ def _caveats(analysis: Analysis) -> str:
             f"The position is {known.separation:.2f} deg from {known.subject}, whose usual flux is in "
             "the background, so any excess may be from that source."
         )
-    if len(analysis.bad_time):
+    if len(bad := analysis.dataset.selection.left_out):
+        sentences.append(f"{bad.duration:.4g} s of data of bad quality were left out.")
+    if len(analysis.flare_time):
         sentences.append(
-            f"{analysis.bad_time.duration:.4g} s of the time in view are flagged as of bad quality or "
-            "outside the science configuration, and were included."
+            f"{analysis.flare_time.duration:.4g} s of the time in view are flagged as affected by a "
+            "solar flare, and were included."
         )
     return " ".join(sentences)

@@ -5,7 +5,7 @@ from dataclasses import astuple
 import numpy as np
 
 from gtbkg.burst.result import LIKELY, Analysis
-from gtbkg.dates import mjd, utc
+from gtbkg.dates import mjd
 from gtbkg.lat.cuts import Range
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
@@ -19,7 +19,7 @@ from gtbkg.products.spectrum_summary import (
     shape_text,
     spectrum_lines,
 )
-from gtbkg.products.summary import SHORT_LIST, model_line
+from gtbkg.products.summary import SHORT_LIST, model_line, trigger_line
 from gtbkg.response.source_irfs import MODEL_RESPONSE
 from gtbkg.unbinned.criteria import Criteria
 from gtbkg.unbinned.point_response import FitResults
@@ -56,11 +56,6 @@ def result_lines(analysis: Analysis) -> list[str]:
         *_known_source(analysis),
         f"Events:       {len(likelihood)} seen {when(analysis, *quoted.intervals.span)}, "
         f"over a background of {likelihood.background.counts:.4g}{error}",
-        *(
-            [f"Bad time:     {analysis.bad_time.describe_from(trigger)} is included"]
-            if len(analysis.bad_time)
-            else []
-        ),
         f"Detection:    {_verdict(analysis, trigger)}",
         *_fluxes(analysis, fit),
         *_whole_time(analysis, trigger),
@@ -85,7 +80,7 @@ def _trigger(analysis: Analysis) -> list[str]:
     trigger, visibility = analysis.dataset.trigtime, analysis.visibility
     views = visibility.describe_start(trigger), visibility.describe_setting(trigger)
     return [
-        f"Trigger:      T0 = {utc(trigger)} UTC (MET {trigger:.3f})",
+        trigger_line(trigger),
         *(f"              {view}" for view in views if view),
     ]
 

@@ -9,12 +9,15 @@ from gtbkg.checks import Checked, given, one_of, within
 from gtbkg.errors import OutputError, ParameterError, warn
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.fits_output import printable
+from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import LIGHT_CURVE, RESPONSE, SPECTRUM
 from gtbkg.files.outputs import Output
+from gtbkg.lat.binned import Spectrum
 from gtbkg.model.components import COMPONENTS
-from gtbkg.products import spectra
+from gtbkg.products import spectra, xspec_script
 from gtbkg.products.any_prediction import AnyPrediction
 from gtbkg.selection import limits
+from gtbkg.selection.gtbin_product import covers_product
 from gtbkg.selection.selection import Selection
 
 if TYPE_CHECKING:
@@ -42,24 +45,33 @@ class OutputOptions(Checked):
         """
         spectrum = None if has_cmap else SPECTRUM
         outfile = {"AUTO": spectrum, "PHA1": spectrum, "PHA2": spectrum, "LC": LIGHT_CURVE}
-        return {"outfile": outfile.get(self.algorithm), "srcfile": SPECTRUM, "rspfile": RESPONSE}
+        return {
+            "outfile": outfile.get(self.algorithm),
+            "srcfile": SPECTRUM,
+            "rspfile": RESPONSE,
+            "xcmfile": None,
+        }
 
 
 @dataclass(frozen=True, eq=False)
 class FileSet:
     """The files of one estimate, in the format that `algorithm` names.
 
-    `named` maps a parameter, such as "srcfile", to its output. `rows` are the intervals that are
-    also written as type I files. `link` says to name the outputs in `phafile`. `llersp` is the path
-    of an official LLE response, which RESPFILE names but which is not written.
+    `named` maps a parameter, such as "srcfile", to its output, and `script` is xcmfile. `rows` are the
+    intervals that are written as type I files; with `is_only_split`, they are written in no other way.
+    `linked` is the `phafile` in which to name the outputs. `llersp` is the path of an official LLE
+    response, which is not written, and `matrices` is what follows it in each row's RESPFILE.
     """
 
     algorithm: str
     named: dict[str, Output]
+    script: Output | None
     rows: range
-    link: bool
+    is_only_split: bool
+    linked: InputFile | None
     covariance: bool
     llersp: str | None
+    matrices: Sequence[str]
 
     @classmethod
     def plan(
@@ -82,41 +94,68 @@ class FileSet:
             raise ParameterError(
                 f"{asked[0]} goes with spectra, not with algorithm={algorithm}. Drop it."
             )
-        phafile = llersp = None
+        phafile, llersp, matrices = None, None, []
         if isinstance(selection, Selection):
             phafile = selection.gtbin_product if selection.matches_phafile else None
+            _check_goes_with_phafile(selection, algorithm, named)
         elif selection.response:
             llersp = selection.response.file.path
+            matrices = [f"{{{number}}}" for number in selection.matrices]
         if link and not ("outfile" in named and phafile):
             raise ParameterError(
                 "link=yes needs phafile and outfile, with no cut or time bins that phafile lacks."
             )
+        is_only_split = algorithm == "PHA2" and len(selection.channels) == 1 and bool(named)
+        if is_only_split and (link or not split):
+            raise ParameterError(
+                "A type II spectrum of one channel crashes XSPEC, and threeML refuses it. Give "
+                "split=yes, without link, for a type I file of each interval; or algorithm=LC for a "
+                "light curve."
+            )
         count = len(selection.observation.intervals) * (split and algorithm == "PHA2")
         limits.check_size(count, limits.TYPE_I_FILES, "type I files", "split=yes")
-        files = cls(algorithm, named, range(count), link, options.covariance, llersp)
+        files = cls(
+            algorithm=algorithm,
+            named={name: output for name, output in named.items() if name != "xcmfile"},
+            script=named.get("xcmfile"),
+            rows=range(count),
+            is_only_split=is_only_split,
+            linked=phafile.file if link and phafile else None,
+            covariance=options.covariance,
+            llersp=llersp,
+            matrices=matrices,
+        )
         if "srcfile" in named:
             files._warn_of_long_links(named["srcfile"].path, "srcfile")
-        if link and phafile:
-            files._warn_of_long_links(phafile.file.path, "phafile")
+        if files.linked:
+            files._warn_of_long_links(files.linked.path, "phafile")
+        if files.script:
+            xspec_script.check_name(files._fitted.parameter, files._fitted.path)
         return files
 
     @property
     def outputs(self) -> list[Output]:
-        """Return every file that will be created, with those of `split` and the parts of a
-        template.
-        """
+        """Every file that may be created, with those of `split` and the parts of a template."""
         singles = [output.tagged(row + 1) for output in self.named.values() for row in self.rows]
         parts = ("iso", "sky") if self.algorithm == "GTLIKE" else ()
         return [
             *self.named.values(),
             *singles,
             *(o.tagged(part) for o in self.named.values() for part in parts),
+            *([self.script] if self.script else []),
         ]
+
+    def summary(self) -> list[str]:
+        """Return the terminal's line on how to run the XSPEC script, if there is one."""
+        if not self.script:
+            return []
+        script = os.path.relpath(self.script.path, self._folder)
+        return [f"XSPEC:        start it in {self._folder}, and type @{script}"]
 
     def contents(self, prediction: AnyPrediction, history: Sequence[str]) -> dict[Output, bytes]:
         """Return the bytes of each file, and of the linked `phafile`. Nothing is written yet."""
         if self.algorithm in ("PHA1", "PHA2"):
-            return self._spectra(prediction, history) | self._responses(prediction, history)
+            return self._for_fitting(prediction, history)
         if "outfile" not in self.named:
             return {}
         outfile = self.named["outfile"]
@@ -135,6 +174,53 @@ class FileSet:
         from gtbkg.products.maps import map_bytes
 
         return {outfile: map_bytes(prediction, self.algorithm, history)}
+
+    @property
+    def _fitted(self) -> Output:
+        """The spectrum that the script loads. It must name a background and a response."""
+        spectrum = self.named.get("srcfile") or (
+            self.linked and Output("phafile", self.linked.path)
+        )
+        if not (spectrum and "outfile" in self.named and ("rspfile" in self.named or self.llersp)):
+            raise ParameterError(
+                "xcmfile needs a spectrum, its background and its response. Give srcfile (or phafile "
+                "and link=yes), outfile, and rspfile (or for LLE, llersp)."
+            )
+        return spectrum
+
+    @property
+    def _folder(self) -> str:
+        """Where that spectrum's links count from."""
+        return os.path.dirname(os.path.abspath(self._fitted.path))
+
+    def _for_fitting(
+        self, prediction: AnyPrediction, history: Sequence[str]
+    ) -> dict[Output, bytes]:
+        contents = self._spectra(prediction, history)
+        has_exposure = prediction.exposure > 0
+        if "rspfile" in self.named:
+            from gtbkg.products.response import compute_response, response_bytes
+
+            assert isinstance(prediction, Prediction)
+            response = compute_response(prediction)
+            has_exposure &= response.is_in_view
+            output = self.named["rspfile"]
+            if not self.is_only_split:
+                every_row = range(len(has_exposure))
+                contents[output] = response_bytes(prediction, response, every_row, history)
+            for row in self.rows:
+                contents[output.tagged(row + 1)] = response_bytes(
+                    prediction, response, [row], history
+                )
+        elif self.script:
+            has_exposure &= prediction.counts().any(axis=1)
+        if self.script:
+            singly = bool(self.rows) and "srcfile" in self.named
+            names = self._names("xcmfile", self._fitted, self._folder, len(has_exposure), singly)
+            contents[self.script] = xspec_script.script_bytes(
+                prediction, self._folder, names, has_exposure
+            )
+        return contents
 
     def _spectra(self, prediction: AnyPrediction, history: Sequence[str]) -> dict[Output, bytes]:
         if "srcfile" in self.named and prediction.observed is None:
@@ -156,37 +242,19 @@ class FileSet:
                 )
             if self.algorithm == "PHA1":
                 contents[output] = spectra.type_i_bytes(prediction, together, 0, history)
-            else:
+            elif not self.is_only_split:
                 contents[output] = spectra.type_ii_bytes(prediction, together, history)
             for row in self.rows:
                 contents[output.tagged(row + 1)] = spectra.type_i_bytes(
                     prediction, singly, row, history
                 )
-        if self.link:
+        if file := self.linked:
             from gtbkg.products.linking import linked_bytes
 
-            assert isinstance(prediction, Prediction) and prediction.selection.gtbin_product
-            file = prediction.selection.gtbin_product.file
             contents[Output("phafile", file.path, kind=SPECTRUM)] = linked_bytes(
                 file, self._links(file.path, count, singly=False)
             )
         return contents
-
-    def _responses(self, prediction: AnyPrediction, history: Sequence[str]) -> dict[Output, bytes]:
-        if "rspfile" not in self.named:
-            return {}
-        from gtbkg.products.response import compute_response, response_bytes
-
-        assert isinstance(prediction, Prediction)
-        response = compute_response(prediction)
-        output = self.named["rspfile"]
-        files = {output: range(len(prediction.exposure))} | {
-            output.tagged(r + 1): range(r, r + 1) for r in self.rows
-        }
-        return {
-            file: response_bytes(prediction, response, rows, history)
-            for file, rows in files.items()
-        }
 
     def _warn_of_long_links(self, spectrum_path: str, parameter: str) -> None:
         """A type I spectrum holds its links in keywords; a type II one has columns of any width."""
@@ -221,10 +289,28 @@ class FileSet:
                 "without other characters."
             )
         if output.parameter == "llersp":
-            return [relative.path] * count
+            return [relative.path + matrix for matrix in self.matrices or [""] * count]
         numbers = range(1, count + 1)
         if singly:
             return [relative.tagged(n).path for n in numbers]
         if self.algorithm == "PHA2":
             return [f"{relative.path}{{{n}}}" for n in numbers]
         return [relative.path] * count
+
+
+def _check_goes_with_phafile(
+    selection: Selection, algorithm: str, named: dict[str, Output]
+) -> None:
+    """Refuse a background spectrum that would be fitted with a `phafile` of other events."""
+    spectrum = selection.gtbin_product
+    if not isinstance(spectrum, Spectrum) or algorithm not in ("PHA1", "PHA2"):
+        return
+    observation = selection.observation
+    is_whole = selection.rois.roialg == "CIRCLE" and covers_product(
+        spectrum, observation.cuts, observation.gti
+    )
+    if "outfile" in named and "srcfile" not in named and not is_whole:
+        raise ParameterError(
+            f"The parameters narrow the selection of {spectrum.file}, so outfile would not be its "
+            "background. Make the cut with gtselect before gtbin, or add srcfile for a spectrum to match."
+        )

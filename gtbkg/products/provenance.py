@@ -76,6 +76,9 @@ def first_hdu(
     everything = {**(cards or {}), **selection_cards(prediction), **model_cards(prediction)}
     if isinstance(prediction, Prediction):
         everything |= adjustment_cards(prediction)
+        if names := prediction.selection.taken_out:
+            everything["OBJECT"] = "; ".join(names)
+            everything["SRCINBKG"] = False, "OBJECT is not in the background"
     else:
         from gtbkg.products.lle import lle_fit_cards
 

@@ -66,6 +66,7 @@ def _json(run: Run, content: bytes, quoted: Columns | None) -> bytes:
         "version": VERSION,
         "parameters": run.parameters,
         "warnings": list(run.warnings),
+        "notes": list(run.notes),
         "times": _TIMES,
         "header": {card.keyword: _plain(card.value) for card in cards},
         "header_units": {key: unit for key, unit in units.items() if unit},

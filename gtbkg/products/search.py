@@ -14,7 +14,7 @@ from gtbkg.lat.frames import lon_lat
 from gtbkg.lat.headers import MISSION, gti_hdu, time_cards
 from gtbkg.products.adjustment import adjustment_cards
 from gtbkg.products.burst import criteria_cards
-from gtbkg.products.columns import ENERGY_FLUX_UNIT, FLUX_UNIT, Columns, as_table
+from gtbkg.products.columns import ENERGY_FLUX_UNIT, FLUX_UNIT, Columns, as_table, flag_column
 from gtbkg.products.provenance import model_cards, selection_cards
 
 if TYPE_CHECKING:
@@ -133,7 +133,8 @@ def _candidate_columns(found: FollowUp) -> Columns:
     }
     columns: Columns = {name: (np.array(x, float), unit) for name, (x, unit) in numbers.items()}
     names = [one.association.name if one.association else "" for one in rows]
-    return columns | {"ASSOC": (np.array(names, f"U{max(map(len, [*names, ' ']))}"), None)}
+    columns["ASSOC"] = np.array(names, f"U{max(map(len, [*names, ' ']))}"), None
+    return columns | flag_column([one.in_bad_time for one in rows])
 
 
 def _pixel_columns(found: FollowUp) -> Columns:

@@ -6,11 +6,10 @@ import numpy as np
 
 from gtbkg.burst.follow_up import FollowUp
 from gtbkg.burst.transient import Transient
-from gtbkg.dates import utc
 from gtbkg.lat.frames import lon_lat
 from gtbkg.products.adjustment import adjustment_lines
 from gtbkg.products.burst_summary import limit_terms, response_line, time_span
-from gtbkg.products.summary import model_line
+from gtbkg.products.summary import model_line, trigger_line
 
 
 def search_summary(found: FollowUp, chatter: int) -> list[str]:
@@ -20,7 +19,7 @@ def search_summary(found: FollowUp, chatter: int) -> list[str]:
         model_line(found.selection.model),
         *adjustment_lines(prediction, in_full=chatter >= 3),
         response_line(found.irfs),
-        f"Trigger:      T0 = {utc(trigger)} UTC (MET {trigger:.3f})",
+        trigger_line(trigger),
         f"Sky map:      {_region(found)}",
         f"Windows:      {durations_text(found)} s long, {time_span(*found.span, trigger)}",
         f"Coverage:     {coverage_text(found, 'the ROI of evfile')}",

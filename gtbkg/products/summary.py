@@ -5,6 +5,7 @@ import os
 import numpy as np
 
 from gtbkg.arrays import ratio
+from gtbkg.dates import utc
 from gtbkg.estimate.prediction import Prediction
 from gtbkg.model.components import COMPONENTS, Model
 from gtbkg.products.adjustment import adjustment_lines
@@ -23,6 +24,8 @@ def estimate_summary(prediction: AnyPrediction, chatter: int) -> list[str]:
             *adjustment_lines(prediction),
             f"Selection:    {_roi(prediction)}, {cuts.energy} MeV, {_zenith(prediction)}",
         ]
+        if names := prediction.selection.taken_out:
+            opening.append(f"Source:       {'; '.join(names)}, taken out of the background")
         total, error = prediction.counts("TOTAL").sum(), prediction.error("TOTAL", axis=(0, 1))
         parts = (f"{name.lower()} {prediction.counts(name).sum():.4g}" for name in COMPONENTS)
         detail = f" ({', '.join(parts)})"
@@ -33,6 +36,8 @@ def estimate_summary(prediction: AnyPrediction, chatter: int) -> list[str]:
 
         opening, closing, detail = lle_opening_lines(prediction), detection_lines(prediction), ""
         total, error = prediction.counts().sum(), prediction.error(axis=(0, 1))
+    if (trigtime := prediction.selection.trigtime) is not None:
+        opening.append(trigger_line(trigtime))
     lines = [
         *opening,
         f"Livetime:     {prediction.exposure.sum():.6g} s",
@@ -57,6 +62,11 @@ def model_line(model: Model) -> str:
     return f"Model:        {model.event_class} ({os.path.basename(model.name)}{standing})"
 
 
+def trigger_line(trigtime: float) -> str:
+    """Return the line that gives the trigger as a date and as a MET."""
+    return f"Trigger:      T0 = {utc(trigtime)} UTC (MET {trigtime:.3f})"
+
+
 def _counts(value: float) -> str:
     return f"{value:.2f}" if value >= 1 else f"{value:.3g}"
 
@@ -70,6 +80,10 @@ def _roi(prediction: Prediction) -> str:
     high = rois.radii.max()
     if low >= 180:
         return "whole sky"
+    if rois.roialg == "CIRCLE":
+        circles = prediction.selection.observation.cuts.circles
+        each = " and ".join(f"{c.radius:.3g} deg round ({c.ra:.4f}, {c.dec:.4f})" for c in circles)
+        return f"the overlap of {each}" if len(circles) > 1 else each
     return f"{low:.3g}{f'-{high:.3g}' if high > low else ''} deg round {place}"
 
 

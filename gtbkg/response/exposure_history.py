@@ -10,14 +10,12 @@ from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.response.source_response import source_exposure
+from gtbkg.response.source_response import LEAST_AREA, source_exposure
 from gtbkg.response.track import Track
 from gtbkg.selection.selection import Selection
 
 # The good time is cut into this many steps, or into more so that none is longer than so many seconds.
 _STEPS, _LONGEST_STEP, _MOST_STEPS = 2000, 30.0, 60_000
-# With less area than this (cm²) at every energy, a source is out of view.
-_LEAST_AREA = 1.0
 # A moving source is taken to stand still while it moves this far (degrees).
 _STILL = 0.25
 
@@ -49,7 +47,7 @@ class ExposureHistory:
             np.arange(len(steps)), 1 + np.flatnonzero(np.diff(travelled // _STILL))
         )
         exposure = np.vstack([_exposure(selection, irfs, track, steps[rows]) for rows in stretches])
-        is_seen = exposure.max(axis=1) > _LEAST_AREA * steps.width
+        is_seen = exposure.max(axis=1) > LEAST_AREA * steps.width
         cumulative = np.cumsum(np.pad(exposure * is_seen[:, None], [(1, 0), (0, 0)]), axis=0)
         return cls(edges, cumulative, Gti.union(steps.low[is_seen], steps.high[is_seen]))
 

@@ -1,6 +1,7 @@
 """The response to a point source, averaged over the real pointing and seen through the selection."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from gtbkg.arrays import Array, chunks, linear_weights, ratio
 from gtbkg.errors import ParameterError
 from gtbkg.lat.angle_cuts import moving_axes
 from gtbkg.lat.bins import Bins
+from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.frames import offset_by, separation, unit_vectors
+from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.pointing import Pointing
@@ -25,9 +28,13 @@ _MARGIN, _IRF_RANGE = 4.0, (6.0, 3e6)
 _STEP, HORIZON = 0.5, 113.0
 # Beyond this angle from the boresight (degrees), the area is under a tenth of that on axis.
 FIELD_OF_VIEW = 70.0
+# With less area than this (cm²) at every energy, a source is out of view.
+LEAST_AREA = 1.0
 # A long observation takes longer steps, and those that see the source alike share the PSF's containment.
 _LONG_STEP = 2.4
 _AZIMUTHS, _VALUES_AT_ONCE = 48, 2_000_000
+# The Sun moves 0.1° in this time (s).
+_SUN_STILL = 8640.0
 # fisheye_gain takes so many equal shares of the livetime.
 _SAMPLES = 100
 # The fisheye shifts (degrees) at which the cuts are applied to the PSF. Others are interpolated.
@@ -42,6 +49,11 @@ class SourceResponse:
     true_energy: Bins
     matrix: Array
 
+    @property
+    def is_in_view(self) -> Array:
+        """Whether the source has exposure in each interval."""
+        return self.matrix.sum(axis=2).max(axis=1) > LEAST_AREA
+
 
 def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> SourceResponse:
     """The response matrices of an OGIP file: `source_exposure` over each interval's `exposure` (s)."""
@@ -50,11 +62,26 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
         raise ParameterError(
             "rspfile needs the source's position, and there is no ROI. Give ra, dec and rad."
         )
-    size = len(exposure) * len(selection.channels) * len(true_energies(_channels(selection), irfs))
+    true = true_energies(_channels(selection), irfs)
+    size = len(exposure) * len(selection.channels) * len(true)
     limits.check_size(len(exposure), limits.TYPE_I_FILES, "responses", "rspfile")
     limits.check_size(size, limits.MAP_VALUES, "matrix elements", "rspfile")
-    true, matrix = source_exposure(selection, irfs, unit_vectors(*rois.centre))
+    if selection.source and selection.source.is_sun and len(observation.gti):
+        matrix = sum(_exposures_to_sun(selection, irfs))
+    else:
+        matrix = source_exposure(selection, irfs, unit_vectors(*rois.centre))[1]
     return SourceResponse(irfs.name, true, ratio(matrix, exposure[:, None, None]))
+
+
+def _exposures_to_sun(selection: Selection, irfs: Irfs) -> Iterator[Array]:
+    """`source_exposure` in each part of the time in which the Sun is taken to stand still."""
+    observation = selection.observation
+    for start in np.arange(*observation.gti.span, _SUN_STILL):
+        if len(gti := observation.gti & Gti.union(start, start + _SUN_STILL)):
+            part = replace(selection, observation=replace(observation, gti=gti))
+            yield source_exposure(
+                part, irfs, sun_direction(np.array(np.mean(gti.span))), observation.is_long
+            )[1]
 
 
 def _channels(selection: Selection) -> Bins:

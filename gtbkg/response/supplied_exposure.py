@@ -73,7 +73,8 @@ class SuppliedExposure:
         overall = float(ratio(theirs[on_sky].sum(), ours.sum(), 1))
         if abs(overall - 1) > _SUSPICIOUS:
             warn(
-                f"{product.file} holds {overall:.2f} times the exposure that scfile gives. Check it."
+                f"{product.file} holds {overall:.2f} times the exposure that scfile gives, and the "
+                "sky's counts follow it. Check it, or leave it out."
             )
 
         # Where there is next to no exposure, the ratio is that of the whole.
@@ -117,8 +118,8 @@ def exposure_alone(file: InputFile, gti: Gti, cuts: Cuts) -> ExposureScale:
     _check(binned, gti, cuts)
     low, high = binned.energy[:-1], binned.energy[1:]
     if np.any((high > _WIDEST_STEP * low) & (low < _BENDS_BELOW) & (high > cuts.energy.low)):
-        warn(
-            f"{file} has too few energy planes to follow the exposure below 1 GeV, which may come "
+        raise file.error(
+            "has too few energy planes to follow the exposure below 1 GeV, which would come "
             "out several per cent low. Run gtexpcube2 with 10 bins a decade, or give scfile."
         )
 

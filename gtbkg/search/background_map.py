@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from gtbkg.arrays import Array, ratio
 from gtbkg.lat.frames import separation
-from gtbkg.unbinned.association import CONFUSION_RADIUS
+from gtbkg.selection.known_sources import CONFUSION_RADIUS
 
 # The variable sources that are followed near a position.
 _MOST_SOURCES = 12

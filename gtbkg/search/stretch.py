@@ -20,8 +20,8 @@ from gtbkg.search.field import Field
 from gtbkg.search.field_excess import FieldExcess
 from gtbkg.search.stretch_background import StretchBackground
 from gtbkg.search.variability import ordinary_flares
+from gtbkg.selection.known_sources import CONFUSION_RADIUS, separations_from
 from gtbkg.selection.selection import Selection
-from gtbkg.unbinned.association import CONFUSION_RADIUS, separations_from
 
 # What is rarer than this (a day) in the unadjusted model is left out of the adjustment.
 _BRIGHT = 1e-6

@@ -12,7 +12,7 @@ from gtbkg.lat.bin_files import read_energy_bins
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Range
 from gtbkg.selection import limits
-from gtbkg.selection.cuts import EventCuts
+from gtbkg.selection.cuts import EventCuts, likely_unit
 
 _DEFAULT_ENUMBINS = 20
 
@@ -63,7 +63,13 @@ def choose_channels(
             f"for. {remedy} within the model's range.{cuts.unit_hint}"
         )
     if binning.ebinfile and not cut_range.covers(channels.span):
-        warn(f"ebinfile asks for more than the cuts leave ({cut_range} MeV); using the overlap.")
+        problem = f"ebinfile asks for more than the cuts leave ({cut_range} MeV)"
+        if unit := likely_unit(*channels.span):
+            raise ParameterError(
+                f"{problem}. If its energies are in {unit}, say so, as with a line '# unit: {unit}'. "
+                "Otherwise keep them within that range."
+            )
+        warn(f"{problem}; using the overlap.")
     return channels
 
 

@@ -38,12 +38,22 @@ class EventCuts(Checked):
 
     @property
     def unit_hint(self) -> str:
-        """Return a sentence for a message if emin or emax looks like GeV or keV, and else ""."""
-        for name, value in (("emin", self.emin), ("emax", self.emax)):
-            if value and not _LAT_ENERGIES.low < value < _LAT_ENERGIES.high:
-                unit = "GeV" if value <= _LAT_ENERGIES.low else "keV"
-                return f" Energies are in MeV: if you meant {unit}, write {name}={value:g}{unit}."
-        return ""
+        """A sentence for a message if emin or emax looks like GeV or keV, and else ""."""
+        if not (unit := likely_unit(self.emin, self.emax)):
+            return ""
+        ends = {"emin": self.emin, "emax": self.emax}
+        typed = " and ".join(f"{name}={end:g}{unit}" for name, end in ends.items() if end)
+        return f" Energies are in MeV: if you meant {unit}, write {typed}."
+
+
+def likely_unit(low: float | None, high: float | None) -> str | None:
+    """Return "GeV" or "keV" if a band's ends leave the LAT's range in MeV, but not in that unit."""
+    ends = [end for end in (low, high) if end]
+    if any(end <= _LAT_ENERGIES.low for end in ends):
+        return "GeV"
+    if ends and max(ends) >= _LAT_ENERGIES.high and min(ends) >= 1e3 * _LAT_ENERGIES.low:
+        return "keV"
+    return None
 
 
 def _overlap(in_file: Range, file_name: str, hint: str = "", **ends: float | None) -> Range:
@@ -54,7 +64,8 @@ def _overlap(in_file: Range, file_name: str, hint: str = "", **ends: float | Non
             f"{setting} leaves nothing of the range {in_file} of {file_name}. Widen it.{hint}"
         )
     if not in_file.covers(asked):
-        warn(
-            f"{setting} asks for more than {file_name} holds ({in_file}); using {asked & in_file}.{hint}"
-        )
+        problem = f"{setting} asks for more than {file_name} holds ({in_file})"
+        if hint:
+            raise ParameterError(f"{problem}.{hint} Otherwise stay within that range.")
+        warn(f"{problem}; using {asked & in_file}.")
     return asked & in_file

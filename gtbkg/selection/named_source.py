@@ -7,10 +7,9 @@ import numpy as np
 from gtbkg.arrays import Array
 from gtbkg.dates import met_of_mjd, mjd
 from gtbkg.errors import ParameterError, warn
-from gtbkg.lat.bin_files import read_time_bins
-from gtbkg.lat.bins import EARLIEST_MET, Bins, TimeBins
+from gtbkg.lat.bins import EARLIEST_MET, TimeBins
+from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ephemeris import sun_direction
-from gtbkg.lat.events import Events
 from gtbkg.lat.frames import lon_lat, separation, unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.model.source_names import NamedSource
@@ -33,8 +32,7 @@ def source_times(times: TimeSelection, gti: Gti) -> TimeSelection:
     They run from the trigger, or else from the start of the data's good time `gti`, to its end.
     Without a trigger, a plain number may be an MJD as well as a MET.
     """
-    bins = times.tbinfile
-    bins = bins if bins is None or isinstance(bins, Bins) else read_time_bins(bins)
+    bins = times.read_bins()
     if times.trigtime is None and gti.span[0] > EARLIEST_MET:
         tstart, tstop = (
             met_of_mjd(time) if type(time) is float and _are_mjds(np.array(time)) else time
@@ -54,21 +52,21 @@ def _are_mjds(numbers: Array) -> bool:
 
 
 def source_roi(
-    source: NamedSource, roi: RoiParameters, times: TimeSelection, events: Events
+    source: NamedSource,
+    roi: RoiParameters,
+    times: TimeSelection,
+    cuts: Cuts,
+    gti: Gti,
+    file_name: str,
 ) -> RoiParameters:
     """Return the ROI about the source. For the Sun it is widened to hold `rad` along the whole path.
 
-    `times` are those of `source_times`. A ParameterError is raised if the source is outside the file's
+    `cuts` and `gti` are those of the file. A ParameterError is raised if the source is outside its
     ROI, or if `roi` has a position of its own that is another.
     """
-    if roi.locerr:
-        raise ParameterError(
-            f"locerr asks for a search, but source fixes the position at that of {source.subject}. "
-            "Drop locerr, or give ra, dec and trigtime in place of source."
-        )
-    when = np.linspace(*_span(times, events.gti), _PATH_SAMPLES)
+    when = np.linspace(*_span(times, gti), _PATH_SAMPLES)
     path = unit_vectors(*source.position)[None] if source.position else sun_direction(when)
-    _check_inside(source, path, when, events)
+    _check_inside(source, path, when, cuts, file_name)
     if (length := separation(path[1:], path[:-1]).sum()) > _LONGEST_PATH:
         raise ParameterError(
             f"source=sun: the Sun moves {length:.0f}° in this time, and one ROI must hold its path. "
@@ -83,31 +81,34 @@ def source_roi(
         if away > _SAME_PLACE:
             warn(f"{problem} They are not used, since source gives the position.")
     rad = roi.rad and min(roi.rad + float(length) / 2, 180)
-    return replace(roi, ra=ra, dec=dec, rad=rad)
+    locerr = roi.locerr + float(length) / 2 if roi.roialg == "PSF" else roi.locerr
+    return replace(roi, ra=ra, dec=dec, rad=rad, locerr=locerr)
 
 
 def _span(times: TimeSelection, gti: Gti) -> tuple[float, float]:
     """Times that miss the data are reported when the events are selected."""
     times.check(gti.span)
     wanted = gti & Gti.union(*times.span(*gti.span))
-    if isinstance(times.tbinfile, Bins):
-        bins = bins_in_met("tbinfile", times.tbinfile, times.trigtime, gti.span)
+    if (bins := times.read_bins()) is not None:
+        bins = bins_in_met("tbinfile", bins, times.trigtime, gti.span)
         wanted &= Gti.union(bins.low, bins.high)
     return (wanted if len(wanted) else gti).span
 
 
-def _check_inside(source: NamedSource, path: Array, when: Array, events: Events) -> None:
-    for circle in events.cuts.circles:
+def _check_inside(
+    source: NamedSource, path: Array, when: Array, cuts: Cuts, file_name: str
+) -> None:
+    for circle in cuts.circles:
         away = separation(path, circle.centre)
         if away.min() > circle.radius:
             raise ParameterError(
                 f"source: {source.subject} is {away.min():.1f}° from the centre of the ROI of "
-                f"{events.name}, {circle}, and so outside it. Check the name and the file."
+                f"{file_name}, {circle}, and so outside it. Check the name and the file."
             )
         if away.max() > circle.radius:
             first, last = (mjd(time) for time in when[away <= circle.radius][[0, -1]])
             raise ParameterError(
-                f"source=sun: the Sun is inside the ROI of {events.name}, {circle}, for only part of "
+                f"source=sun: the Sun is inside the ROI of {file_name}, {circle}, for only part of "
                 f"the time. Give tstart=MJD{first + 0.001:.3f} and tstop=MJD{last - 0.001:.3f}, or "
                 "times between those."
             )

@@ -3,13 +3,14 @@
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.errors import warn
+from gtbkg.errors import InputError
 from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.events import EventTable
 from gtbkg.selection.selection import Selection
 
-# The share of events that rounding at the edge of a cut or a bin could put on its other side.
-_ROUNDING = 1e-3
+# The share of events that rounding at the edge of a cut or a bin could put on its other side,
+# and the least number of them.
+_ROUNDING, _FEWEST_ROUNDED = 1e-3, 2
 
 
 def observed_counts(selection: Selection) -> Array | None:
@@ -18,18 +19,17 @@ def observed_counts(selection: Selection) -> Array | None:
     return _event_counts(selection) if binned is None else binned
 
 
-def warn_if_gtbin_disagrees(selection: Selection) -> None:
-    """Warn if the gtbin product's total is not that of the FT1's events in the same bins."""
+def check_gtbin_agrees(selection: Selection) -> None:
+    """Raise if the gtbin product's total is not that of the FT1's events in the same bins."""
     binned = _gtbin_counts(selection)
     counted = None if binned is None else _event_counts(selection)
     if binned is None or counted is None:
         return
     assert selection.gtbin_product and selection.events
-    if abs(binned.sum() - counted.sum()) > _ROUNDING * counted.sum():
-        warn(
+    if abs(binned.sum() - counted.sum()) > max(_ROUNDING * counted.sum(), _FEWEST_ROUNDED):
+        raise InputError(
             f"{selection.gtbin_product.file} holds {binned.sum():,} counts, but {selection.events.name} "
-            f"has {counted.sum():,} events in the same bins and cuts. The significance uses the "
-            "first, so the background may not be that of what was binned. Run gtbin again on this "
+            f"has {counted.sum():,} events in the same bins and cuts. Run gtbin again on this "
             "FT1, or give the FT1 that it was run on."
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gtbkg.arrays import Array, log_interp
 from gtbkg.checks import Checked, one_of, otherwise, read_by, required, text_file, within
-from gtbkg.errors import ModelError, ParameterError, warn
+from gtbkg.errors import ModelError, ParameterError, note, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
 from gtbkg.files.units import ANGLE
@@ -96,7 +96,7 @@ class RoiParameters(Checked):
                     f"from that of {file_name}, {old}, and misses it. Check the position and the file."
                 )
         needed = replace(new, radius=_ENOUGH_RADIUS) if self.rad_is_default else new
-        if not all(old.covers(needed) for old in file_cuts.circles):
+        if self.rad is not None and not all(old.covers(needed) for old in file_cuts.circles):
             warn(f"{setting}: the ROI {new} reaches beyond that of {file_name}; using the overlap.")
         return replace(file_cuts, circles=with_circle(file_cuts.circles, new))
 
@@ -165,7 +165,7 @@ def choose_rois(
     if parameters.rad in (None, 180) and not all(
         old.covers(circles[-1]) for old in file_cuts.circles
     ):
-        warn(f"roialg={roialg}: the ROI reaches beyond that of {file_name}; using the overlap.")
+        note(f"roialg={roialg}: the ROI reaches beyond that of {file_name}; using the overlap.")
     groups = [
         (
             Region.of_circles(*with_circle(cuts.circles, circle)),

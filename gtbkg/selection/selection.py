@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.checks import required
-from gtbkg.errors import warn
+from gtbkg.errors import note, warn
 from gtbkg.lat.binned import CountsMap, Spectrum
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts, with_circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2
+from gtbkg.lat.gti import Gti
 from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import Model
 from gtbkg.model.source_names import NamedSource
@@ -50,7 +51,8 @@ class Selection:
     cuts.
 
     `source` is the one that was named, if any. It needs no trigger; without `has_trigger`, `trigtime`
-    is the start of the first interval.
+    is the start of the first interval. `taken_out` names the sources that `model` no longer holds,
+    and `left_out` is the bad time that a fit or a search has taken from the good time.
     """
 
     model: Model
@@ -58,14 +60,16 @@ class Selection:
     channels: Bins
     rois: ChannelRois
     pixels: Pixels | None
-    events: Events | None
+    events: Events | None = field(compare=False)
     gtbin_product: Spectrum | CountsMap | None
     has_gtbins_events: bool
-    ft2: Ft2
+    ft2: Ft2 = field(compare=False)
     trigtime: float | None
     irfs: str | None
     source: NamedSource | None = None
     has_trigger: bool = True
+    taken_out: tuple[str, ...] = ()
+    left_out: Gti = Gti.union(0, 0)
 
     @property
     def matches_phafile(self) -> bool:
@@ -110,6 +114,8 @@ def select(
     applied on top. `algorithm` is gtbin's, and says here only whether to bin in time, in energy and
     on the sky.
     """
+    if gtbin_product and events:
+        gtbin_product = replace(gtbin_product, cuts=events.restore(gtbin_product.cuts))
     if isinstance(gtbin_product, CountsMap):
         gtbin_product = with_true_band(gtbin_product, events)
     origin = gtbin_product or events
@@ -125,7 +131,7 @@ def select(
     cuts = event_cuts.applied_to(replace(file_cuts, event_class=model.event_class), file_name)
     cuts = roi.applied_to(cuts, file_name)
     if origin is events and events and events.circles_differ and roi.rad is None:
-        warn(f"The circles of {file_name} differ; using the sky that all of them hold.")
+        note(f"The circles of {file_name} differ; using the sky that all of them hold.")
     if not origin and algorithm not in MAP_ALGORITHMS and roi.roialg == "CIRCLE":
         required("rad", roi.rad, "with evfile=none, along with ra and dec (180 is the whole sky)")
 

@@ -5,23 +5,25 @@ import time
 import numpy as np
 
 from gtbkg.arrays import Array
-from gtbkg.dates import DAY, JD_MINUS_MJD, MJD_OF_EPOCH, mjd
-from gtbkg.errors import ParameterError, warn
+from gtbkg.dates import DAY, JD_MINUS_MJD, MJD_OF_EPOCH
+from gtbkg.errors import ParameterError
 from gtbkg.lat.bins import EARLIEST_MET, Bins, TimeBins
 
 _LAUNCH_MET = 2.349e8
 _UNIX_ZERO = -978307200
-# The MJD from which Excel and LibreOffice count days.
-_SPREADSHEET_MJD = 15018
+# The MJDs from which spreadsheets count days: Excel's usual one, and that of old Mac workbooks.
+_SPREADSHEET_MJDS = {"spreadsheet day": 15018, "Mac spreadsheet day": 16480}
 # Counts of time that are mistaken for seconds: the MET of their zero, and their unit in seconds.
 _DAY_COUNTS = {
     "MJD": (-MJD_OF_EPOCH * DAY, DAY),
     "JD": (-(MJD_OF_EPOCH + JD_MINUS_MJD) * DAY, DAY),
+    **{name: ((zero - MJD_OF_EPOCH) * DAY, DAY) for name, zero in _SPREADSHEET_MJDS.items()},
 }
 _OTHER_CLOCKS = {
     "an MJD": _DAY_COUNTS["MJD"],
     "a Julian date": _DAY_COUNTS["JD"],
     "an MJD titled as days": (-MJD_OF_EPOCH * DAY, 1),
+    **{f"a {name}": _DAY_COUNTS[name] for name in _SPREADSHEET_MJDS},
     "a Unix time": (_UNIX_ZERO, 1),
     "a GPS time": (-662342413, 1),
 }
@@ -103,7 +105,7 @@ def check_times(
     form: str,
     has_unit: bool,
 ) -> None:
-    """Raise or warn if these numbers may not mean what `as_met` takes them for.
+    """Raise if these numbers may not mean what `as_met` takes them for.
 
     The arguments are as for `require_met`. `has_unit` says that the numbers were marked as seconds.
     """
@@ -121,39 +123,28 @@ def check_times(
         require_met(name, mets, extent, form)
     if not has_unit and not is_met.all():
         check_not_days(name, times[~is_met], extent, form)
-        dates = (times[~is_met] + _SPREADSHEET_MJD - MJD_OF_EPOCH) * DAY
-        if form == "text" and extent[0] - DAY < dates.min() and dates.max() < extent[1] + DAY:
-            warn(
-                f"{name}: {times[~is_met].min():.12g} is taken as seconds from trigtime, though as a "
-                "spreadsheet's day number it is the date of the data. If dates are meant, save them "
-                f"as text such as 2020-01-31T12:00:00. If seconds are, {_AS_SECONDS[form]}."
-            )
 
 
-def check_not_days(
-    name: str, times: Array, extent: tuple[float, float], form: str, refuses: bool = True
-) -> None:
-    """Raise if plain seconds are almost surely MJDs or JDs near `extent`, and warn if they may be."""
+def check_not_days(name: str, times: Array, extent: tuple[float, float], form: str) -> None:
+    """Raise if plain seconds could as well be MJDs, JDs or a spreadsheet's days near `extent` (MET)."""
     for clock, (zero, unit) in _DAY_COUNTS.items():
         dates = zero + times * unit
         away = np.maximum(extent[0] - dates, dates - extent[1])
-        advice = (
-            f"If {clock}s are meant, {_AS_DATES[form].format(clock)}. If seconds are, "
-            f"{_AS_SECONDS[form]}."
-        )
-        if refuses and times.size > 1 and away.max() < _NEAR:
+        if times.size > 2:
+            # One edge among many may fall on the data's day by chance.
+            spans_data = 0 < dates.min() < extent[1] and extent[0] < dates.max() < 2e9
+            could_be = spans_data or away.max() < _NEAR
+        else:
+            could_be = away.min() < DAY or (times.size == 2 and away.max() < _NEAR)
+        if could_be:
+            as_dates = _AS_DATES[form].format(clock)
+            if clock in _SPREADSHEET_MJDS:
+                as_dates = "write them as text, such as 2020-01-31T12:00:00"
+            numbers = " to ".join(f"{end:.12g}" for end in np.unique([times.min(), times.max()]))
             raise ParameterError(
-                f"{name}: {times.min():.12g} to {times.max():.12g} would be seconds from trigtime, "
-                f"but look like {clock}s: the data are from MJD {mjd(extent[0]):.2f}. {advice}"
-            )
-        # One edge among many may fall on the data's MJD by chance.
-        suspects = (times.size <= 2 and away.min() < DAY) or (
-            times.size > 2 and 0 < dates.min() < extent[1] and extent[0] < dates.max() < 2e9
-        )
-        if suspects:
-            warn(
-                f"{name}: {times.flat[away.argmin()]:.12g} is taken as seconds, though it could be "
-                f"the {clock} of the data. {advice}"
+                f"{name}: {numbers} may be seconds or {clock}s, since the data are from "
+                f"{clock} {(extent[0] - zero) / unit:.2f}. If {clock}s are meant, {as_dates}. If "
+                f"seconds are, {_AS_SECONDS[form]}."
             )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from gtbkg.dates import Met
 from gtbkg.errors import ParameterError, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bin_files import read_time_bins
-from gtbkg.lat.bins import EARLIEST_MET, Bins
+from gtbkg.lat.bins import EARLIEST_MET, Bins, TimeBins
 from gtbkg.lat.ft2 import Ft2, read_spacecraft, time_span
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.lat.trigger import Trigger
 from gtbkg.selection import limits
 from gtbkg.selection.time_origin import (
     as_met,
@@ -50,8 +51,28 @@ class TimeSelection(Checked):
 
         return met(self.tstart, start), met(self.tstop, stop)
 
+    def read_bins(self) -> Bins | None:
+        """Return the bins of `tbinfile` as they are written, or None if there is none."""
+        return (
+            read_time_bins(self.tbinfile) if isinstance(self.tbinfile, InputFile) else self.tbinfile
+        )
+
+    @property
+    def result_trigger(self) -> Trigger:
+        """The trigger and the position of the result of gtbkgburst that `tbinfile` is, if it is one."""
+        if isinstance(self.tbinfile, InputFile) and not self.tbinfile.is_fits:
+            return Trigger()
+        bins = self.read_bins()
+        return bins.trigger if isinstance(bins, TimeBins) else Trigger()
+
+    def counted_from(self, trigger: Trigger) -> "TimeSelection":
+        """Return these times with the trigger's as trigtime, unless that was given."""
+        if self.trigtime is not None or trigger.time is None:
+            return self
+        return replace(self, trigtime=Met(trigger.time))
+
     def check(self, extent: tuple[float, float]) -> None:
-        """Raise or warn if trigtime, tstart or tstop may be misread, for data over these METs."""
+        """Raise if trigtime, tstart or tstop may be misread, for data over these METs."""
         if self.trigtime and not isinstance(self.trigtime, Met):
             require_met("trigtime", np.array(self.trigtime), extent, takes_trigtime=False)
         ends = self._numbers()
@@ -73,7 +94,7 @@ class TimeSelection(Checked):
             and min(times.values(), default=0) > 5e4
         ):
             numbers = np.array(list(times.values()))
-            check_not_days(" and ".join(times), numbers, mission_span(), "value", refuses=False)
+            check_not_days(" and ".join(times), numbers, mission_span(), "value")
 
     def _numbers(self) -> dict[str, float]:
         """Whichever of tstart and tstop were given, but not as dates."""

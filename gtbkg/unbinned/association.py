@@ -6,16 +6,13 @@ import numpy as np
 
 from gtbkg.arrays import Array
 from gtbkg.model.rebin import bin_shares
-from gtbkg.model.sources import source_name, source_separations, usual_fluxes
+from gtbkg.model.sources import source_name, usual_fluxes
+from gtbkg.selection.known_sources import CONFUSION_RADIUS, separations_from
 from gtbkg.selection.selection import Selection
 
 # Any source this close (degrees) is at the position. Out to CONFUSION_RADIUS, so is one whose
 # usual flux is this fraction of the measured one, since a blazar can flare a hundredfold.
-_SAME_PLACE, CONFUSION_RADIUS, _LEAST_FRACTION = 0.2, 0.5, 0.01
-# In a search, a known source this close (degrees) may be what is asked about. One further out is
-# likelier to hide a burst than to be it, so the adjustment fits it.
-_WIDEST_TARGET = 3.0
-_TRACK_SAMPLES = 50
+_SAME_PLACE, _LEAST_FRACTION = 0.2, 0.01
 
 
 @dataclass(frozen=True)
@@ -37,24 +34,6 @@ class Association:
     def subject(self) -> str:
         """The name as a sentence would use it."""
         return f"the {self.name}" if self.name in ("Sun", "Moon") else self.name
-
-
-def separations_from(selection: Selection, position: Array) -> Array:
-    """Return the least angle (degrees) of each of the model's sources from a J2000 unit vector."""
-    gti = selection.observation.gti
-    if not len(gti):
-        return np.full(len(usual_fluxes(selection.model)), 180.0)
-    times = gti.time_at(np.linspace(0, gti.duration, _TRACK_SAMPLES))
-    return source_separations(selection.model, position, selection.observation.spacecraft.at(times))
-
-
-def targets_near(selection: Selection, position: Array, reach: float = 0.0) -> Array:
-    """Return the numbers of the model's sources that may be what is asked about at a unit vector.
-
-    `reach` is the radius (degrees) within which the position is searched for.
-    """
-    radius = np.clip(reach, CONFUSION_RADIUS, _WIDEST_TARGET)
-    return np.flatnonzero(separations_from(selection, position) < radius)
 
 
 def association(

@@ -10,6 +10,7 @@ import numpy as np
 from gtbkg.adjust.adjustment import Adjustment, adjusted
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.adjust.prediction import predict_adjusted
+from gtbkg.adjust.target import without_target
 from gtbkg.arrays import Array
 from gtbkg.dates import DAY
 from gtbkg.estimate.prediction import Prediction, predict
@@ -19,7 +20,7 @@ from gtbkg.lat.cuts import Circle
 from gtbkg.lat.events import Events
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.model.sources import with_variability, without_sources
+from gtbkg.model.sources import with_variability
 from gtbkg.response.energy_grid import energy_rule
 from gtbkg.response.exposure_history import ExposureHistory
 from gtbkg.response.point_source import PointSource, differential_flux, flux_factors, track_of
@@ -79,11 +80,9 @@ class Dataset:
         if adjusting.adjust:
             events = offfile or selection.events
             adjustment = adjusted(selection, events, adjusting.offrad, margin, targets=targets)
-        model = adjustment.model if adjustment else with_variability(selection.model, targets, 0)
-        model = without_sources(model, named)
-        if adjustment:
-            adjustment = replace(adjustment, model=model)
-        return cls(replace(selection, model=model), irfs, adjusting.adjust, adjustment)
+        selection = replace(selection, model=with_variability(selection.model, targets, 0))
+        selection, adjustment = without_target(selection, adjustment, named)
+        return cls(selection, irfs, adjusting.adjust, adjustment)
 
     def round(self, centre: FixedPosition, rad: float) -> Dataset:
         """Return the dataset within `rad` degrees of another centre, as far as the file reaches."""

@@ -19,7 +19,9 @@ class Dispersion:
 
     grid: IrfGrid
     scaling: Array
-    _tables: dict[float, tuple[float, Array]] = field(default_factory=dict, init=False)
+    _tables: dict[float, tuple[float, Array]] = field(
+        default_factory=dict, init=False, compare=False
+    )
 
     def cumulative(self, energy: Array, cos_theta: Array, measured: Array) -> Array:
         """Return the probability of measuring less than `measured`: shape (cos theta, energy, measured).

@@ -3,14 +3,17 @@
 import os
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 
+from gtbkg.api.recorded_trigger import recorded_trigger
 from gtbkg.errors import ParameterError
 from gtbkg.tools.par.command_line import parse_command_line
 from gtbkg.tools.par.parameter import Parameter, Value
 from gtbkg.tools.par.pfiles import ParStore, packaged
+from gtbkg.values import text
 
-# These come from `source` when it names one. What an earlier run left in them is of another source.
-_FROM_SOURCE = ("trigtime", "ra", "dec")
+# What an earlier run left in these is of another burst, so `source` and the files' headers come first.
+_OF_THE_BURST = ("trigtime", "ra", "dec")
 
 
 def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Callable[[], None]]:
@@ -21,21 +24,33 @@ def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Ca
     store = ParStore.find(tool)
     parameters = store.current.parameters
     given = parse_command_line(tool, words, parameters)
-    for name, text in given.items():
-        parameters[name].parse(text)
+    for name, typed in given.items():
+        parameters[name].parse(typed)
 
     mode = given.get("mode", parameters["mode"].value)
     if not mode or set(mode.lower()) - set("ahql"):
         raise ParameterError(f"mode={mode} is not allowed. Give ql, q, hl or h.")
     texts = {name: given.get(name, parameter.value) for name, parameter in parameters.items()}
-    is_named = "source" in parameters and parameters["source"].parse(texts["source"]) is not None
-    unused = [name for name in _FROM_SOURCE if is_named and name not in given]
+    asked = [
+        name
+        for name, parameter in parameters.items()
+        if "h" not in parameter.effective_mode(mode) and "HEADASNOQUERY" not in os.environ
+    ]
+    prompted = [
+        name for name, default in packaged(tool).parameters.items() if not default.is_hidden
+    ]
+    missing = [name for name in _OF_THE_BURST if name in prompted and name not in given]
+    is_named = bool(missing) and parameters["source"].parse(texts["source"]) is not None
+    unused = missing if is_named else []
     texts |= dict.fromkeys(unused, "INDEF")
+    recorded: dict[str, str] = {}
     for name, parameter in parameters.items():
-        effective = parameter.effective_mode(mode)
-        is_asked = "h" not in effective and name not in (*given, *unused)
-        if is_asked and "HEADASNOQUERY" not in os.environ:
-            texts[name] = _ask(parameter)
+        # The files have been named by now, since they come first.
+        if missing and name == missing[0] and not is_named:
+            recorded = _recorded(texts, missing)
+            texts |= recorded
+        if name in asked and name not in (*given, *unused):
+            texts[name] = _ask(replace(parameter, value=texts[name]), name in recorded)
 
     values = {}
     for name, default in packaged(tool).parameters.items():
@@ -51,13 +66,24 @@ def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Ca
     return values, lambda: store.learn(learned)
 
 
-def _ask(parameter: Parameter) -> str:
+def _recorded(texts: dict[str, str], names: list[str]) -> dict[str, str]:
+    """Those of these parameters that evfile or tbinfile records, as text."""
+    trigger = recorded_trigger(*(text(name, texts[name]) for name in ("evfile", "tbinfile")))
+    values = (trigger.time, *(trigger.position or (None, None)))
+    found = dict(zip(_OF_THE_BURST, values, strict=True))
+    return {name: repr(found[name]) for name in names if found[name] is not None}
+
+
+def _ask(parameter: Parameter, is_recorded: bool) -> str:
+    """The answer to a prompt. A value that the files record stands if there is nobody to answer."""
     allowed = f" ({parameter.allowed}) " if parameter.allowed else ""
     while True:
         print(f"{parameter.prompt}{allowed}[{parameter.value}] ", end="", flush=True)
         line = sys.stdin.readline() if sys.stdin else ""
         if not line:
             print()
+            if is_recorded:
+                return parameter.value
             raise ParameterError(
                 f"{parameter.name} was asked for, but the input ended. Give it on the command "
                 "line, or add mode=h to use the stored value."
