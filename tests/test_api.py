@@ -192,7 +192,7 @@ def test_loaded_files_stand_in_for_paths():
     for request in ({}, {"rad": 5, "trigtime": TRIGGER, "tstart": 0, "tstop": 100, "dtime": 50}):
         found, plain = (
             gtbkg.estimate_background(events, orbit, calfile=model, **request),
-            example(**request),
+            example(adjust=True, **request),
         )
         np.testing.assert_allclose(found.counts, plain.counts, rtol=1e-9)
         np.testing.assert_array_equal(found.observed, plain.observed)

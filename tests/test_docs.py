@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CONTRACT = {
     "gtbkgest": "evfile scfile outfile | phafile cmap algorithm calfile irfs evclass evtype ra dec rad roialg containment "
     "locerr roifile regfile trigtime tstart tstop dtime tbinfile ebinalg emin emax enumbins denergy ebinfile zmax "
-    "thetamax expcube bexpmap component syserr adjust offrad offfile srcfile rspfile plotfile",
+    "thetamax expcube bexpmap component syserr adjust offrad offfile srcfile rspfile plotfile source xcmfile",
     "gtbkgburst": "evfile scfile outfile trigtime ra dec | locerr tstart tstop dtime tbinfile rad emin emax zmax thetamax "
     "irfs evclass evtype calfile adjust offrad offfile tsmin ulindex cl plotfile",
     "gtbkgsearch": "evfile scfile outfile | skymap credible hpx_order trigtime tstart tstop mintime maxtime rad emin "

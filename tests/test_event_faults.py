@@ -1,5 +1,7 @@
 """Event and spacecraft files that were merged, filtered or corrected until they mislead."""
 
+import re
+import shutil
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -208,3 +210,49 @@ def test_rows_with_no_l_are_unusable():
         start, stop = hdus[1].data["START"][[50, 52]]
     with pytest.raises(InputError, match=f"impossible values .* {start:.3f}-{stop:.3f}"):
         estimate(FT1, "a.fits")
+
+
+def without_cuts(source, target, extension=1):
+    with edited(source, target) as hdus:
+        del hdus[extension].header["DS*"]
+        hdus[extension].header["NDSKEYS"] = 0
+    return target
+
+
+def test_lost_cuts_are_applied_to_the_events_and_to_their_spectrum(refused):
+    ft1, ft2 = data_path("fermitools/ft1.fits.gz"), data_path("field2021/SC00.fits")
+    phafile, request = data_path("fermitools/pha1.pha"), {"irfs": "P8R3_SOURCE_V3", "zmax": 100}
+    clean = unadjusted(ft1, ft2, phafile=phafile)
+    bare = without_cuts(ft1, "bare.fits")
+    for product in {"emax": 1e5}, {"phafile": without_cuts(phafile, "bare.pha", "SPECTRUM")}:
+        found, messages = estimate(bare, ft2, **request, **product)
+        assert re.search(r"rad=1[12][.\d]* emin=100 evclass=128. That is applied", messages[0])
+        assert found.observed.sum() == clean.observed.sum()
+        assert found.counts.sum() == pytest.approx(clean.counts.sum(), rel=0.01)
+    words = ft2, "a.bak", "irfs=P8R3_SOURCE_V3", "zmax=100", "emax=1e5"
+    assert "Record it with gtselect" in refused(f"{bare}\n{shutil.copy(bare, 'copy.fits')}", *words)
+    assert "records no ROI" in refused("none", *words, "phafile=bare.pha")
+
+
+def test_a_lost_cut_does_not_bias_the_adjustment():
+    ft1, ft2 = data_path("field2021/PH00.fits"), data_path("field2021/SC00.fits")
+    request = {
+        "ra": 284.25,
+        "dec": 16.88,
+        "rad": 8,
+        "emin": 100,
+        "emax": 1e5,
+        "evclass": 128,
+        "zmax": 100,
+    }
+    clean, found = (
+        gtbkg.estimate_background(f, ft2, **request) for f in (ft1, without_cuts(ft1, "bare.fits"))
+    )
+    assert found.counts.sum() == pytest.approx(clean.counts.sum(), rel=0.02)
+
+
+def test_a_lost_roi_with_too_few_events_to_show_its_edge_is_refused(refused):
+    few = without_cuts(
+        with_rows(FT1, "few.fits", np.arange(0, len(ROWS), len(ROWS) // 40)), "few.fits"
+    )
+    assert "records no ROI" in refused(few, FT2, "a.bak", "evclass=128", "zmax=100", "emin=100")

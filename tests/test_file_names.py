@@ -86,3 +86,8 @@ def test_an_output_that_an_input_leads_to_is_an_input(refused):
     ):
         assert "is also an input" in refused(*words)
     assert "Give a file name" in refused(FT1, FT2, "!")
+
+
+def test_an_existing_file_with_a_variable_in_its_name():
+    found = gtbkg.estimate_background(shutil.copy(FT1, "${HOME}.fits"), FT2, adjust=False)
+    assert found.observed.sum() == example().observed.sum()

@@ -339,3 +339,19 @@ def test_exclude_keeps_times_out_of_an_ft1_s_adjustment(refused):
     assert "exclude is used only with adjust=yes" in refused(
         FT1, FT2, "a.bak", "exclude=6e8:7e8", "adjust=no"
     )
+
+
+def test_repeated_events_count_once_and_times_count_from_the_files_trigger(files, run):
+    clean = run(*files, **SLEW)[0]
+    doubled = with_rows(files[0], "double.fit", np.arange(len(fits.getdata(files[0]))).repeat(2))
+    found, messages, _ = run(doubled, files[1], tstart=0, tstop=300)
+    np.testing.assert_array_equal([found.counts, found.observed], [clean.counts, clean.observed])
+    assert "repeated events" in messages
+
+
+def test_time_whose_events_are_missing_has_no_exposure(background, files, run):
+    time = background["TIME"] - TRIGGER
+    kept = (time < -300) | (time > -240)
+    events = SKY.write_events({name: values[kept] for name, values in background.items()})
+    found = run(events, files[1], tstart=-330, tstop=-210)[0]
+    assert found.exposure[0] < 62 and abs(found.significance()) < 3

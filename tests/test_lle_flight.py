@@ -9,7 +9,7 @@ import pytest
 from astropy.io import fits
 from flight import data_path
 from lle_polynomial import polynomial_counts
-from running import ROOT, needs
+from running import ROOT, edited, needs
 
 import gtbkg
 from gtbkg.files.inputs import InputFile
@@ -178,3 +178,20 @@ def test_threeml_fits_grb_080916c_with_the_official_response_and_the_gbm():
         and -2.4 < band.beta.value < -2.0
     )
     assert lle.get_model().sum() == pytest.approx(net, rel=0.1)
+
+
+def test_the_wrong_one_of_a_bursts_files_names_the_right_one(refused):
+    events, pointing = (
+        data_path(f"bursts/gll_{kind}_bn080916009_v10.fit") for kind in ("lle", "pt")
+    )
+    spectrum, response = (
+        data_path(f"lle/gll_cspec_bn080916009_v10.{end}") for end in ("pha", "rsp")
+    )
+    for wrong in spectrum, response, pointing, data_path("formats/gtburst_lle.bak"):
+        assert "gll_lle_*.fit" in refused(wrong, pointing, "a.bak")
+    assert "gll_lle_*.fit" in refused("none", pointing, "a.bak", f"phafile={spectrum}")
+    assert "gll_pt_*.fit" in refused(events, spectrum, "a.bak")
+    assert "gll_cspec_*.rsp" in refused(events, pointing, "a.bak", f"llersp={spectrum}")
+    with edited(events, "cut.fit") as hdus:
+        hdus[1].header.update(NDSKEYS=2, DSTYP2="ENERGY", DSVAL2="30:100")
+    assert "before gtselect" in refused("cut.fit", pointing, "a.bak", f"llersp={response}")

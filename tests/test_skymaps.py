@@ -205,3 +205,12 @@ def test_a_complex_offset_is_refused():
     Path("map.fits").write_bytes(content.replace(b"TZERO_", b"TZERO1"))
     with pytest.raises(InputError, match="damaged"):
         read("map.fits")
+
+
+@pytest.mark.parametrize("order", [21, 24, 29])
+def test_pixels_finer_than_an_arcsecond_keep_their_place_and_their_shares(order):
+    first = healpy.ang2pix(2**order, 80.0, -35.0, nest=True, lonlat=True)
+    other = healpy.ang2pix(2**order, 200.0, 10.0, nest=True, lonlat=True)
+    uniq = 4 * 4**order + np.array([first, first + 1, first + 2, other])
+    skymap = read(written("a.fits", {"ORDERING": "NUNIQ"}, UNIQ=uniq))
+    assert np.mean(skymap.sample(100) @ CENTRE > np.cos(1e-5)) == 0.75

@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
 
 from gtbkg.arrays import Array, ratio, weighted_quantiles
 from gtbkg.model.components import Model
@@ -32,6 +31,8 @@ class Profile:
     @property
     def scatter(self) -> float:
         """The rms fraction by which the bins miss beyond Poisson, or 0 if they fit within 4 sigma."""
+        from scipy.special import chdtrc, ndtr
+
         miss = (self.seen - self.after) ** 2
         chi_squared = ratio(miss, self.after + (_TOLERANCE * self.after) ** 2).sum()
         if chdtrc(len(miss), chi_squared) > ndtr(-_SIGMAS):
@@ -106,6 +107,8 @@ class Residuals:
     @property
     def p_value(self) -> float:
         """The probability of a larger `chi_squared` if the adjusted model is right."""
+        from scipy.special import chdtrc
+
         return float(chdtrc(self.freedom, self.chi_squared))
 
 

@@ -1,10 +1,12 @@
 """gtbkgest's target: never adjusted to the events, and no part of its own spectrum's background."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtbkg.adjust.adjustment import Adjustment, adjusted
 from gtbkg.adjust.off_source import Adjusting
 from gtbkg.arrays import Array
 from gtbkg.errors import note
@@ -19,6 +21,9 @@ from gtbkg.selection.known_sources import (
     targets_near,
 )
 from gtbkg.selection.selection import Selection
+
+if TYPE_CHECKING:
+    from gtbkg.adjust.adjustment import Adjustment
 
 
 def sources_to_take_out(selection: Selection, finds_target: bool) -> Array:
@@ -43,7 +48,7 @@ def sources_to_take_out(selection: Selection, finds_target: bool) -> Array:
 
 def adjusted_beside_target(
     selection: Selection,
-    events: Events | None,
+    events: Events,
     adjusting: Adjusting,
     taken_out: Array,
     excluded: Gti,
@@ -53,6 +58,8 @@ def adjusted_beside_target(
     The known sources near the ROI's centre, and those `taken_out`, keep their usual flux and the
     error of their usual variability.
     """
+    from gtbkg.adjust.adjustment import adjusted
+
     model = selection.model
     targets = np.union1d(targets_near(selection, unit_vectors(*selection.rois.centre)), taken_out)
     found = adjusted(selection, events, adjusting.offrad, targets=targets, excluded=excluded)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from gtbkg.adjust.mismatch import check_off_source
@@ -13,7 +14,8 @@ from gtbkg.adjust.target import adjusted_beside_target, sources_to_take_out, wit
 from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import finish
 from gtbkg.api.estimate_selection import estimate_selection
-from gtbkg.errors import ParameterError, recorded_warnings
+from gtbkg.arrays import Array
+from gtbkg.errors import ParameterError, held_warnings, recorded_warnings
 from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.files.outputs import Output
 from gtbkg.lat.events import Events
@@ -26,6 +28,7 @@ from gtbkg.products.summary import estimate_summary
 from gtbkg.selection.exclude import excluded_time
 from gtbkg.selection.gtbin_product import choose_algorithm
 from gtbkg.selection.observation import ExposureFiles
+from gtbkg.selection.selection import Selection
 from gtbkg.selection.times import TimeSelection
 from gtbkg.values import Path, Paths
 
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from regions import Regions, SkyRegion
 
+    from gtbkg.adjust.adjustment import Adjustment
     from gtbkg.api.common import Number, TimeLike
 
 
@@ -197,8 +201,9 @@ def estimate_background(
             from gtbkg.api.estimate_lle import estimate_lle
 
             files, prediction = estimate_lle(given, lle_files, options, named)
+            for_fitting = None
         else:
-            files, prediction = _estimate(given, options, named, plots)
+            files, prediction, for_fitting = _estimate(given, options, named, plots)
     run = given.run(remarks)
     contents = files.contents(prediction, run.history) if named or options.link else {}
     for plot in plots:
@@ -210,13 +215,17 @@ def estimate_background(
         [*estimate_summary(prediction, given.chatter), *files.summary()] if given.chatter else []
     )
     finish(contents, summary, run.notes)
-    return Background(prediction, files.algorithm, run.notes)
+    return Background(prediction, files.algorithm, run.notes, for_fitting)
 
 
 def _estimate(
     given: Arguments, options: OutputOptions, named: dict[str, Output], plots: list[Output]
-) -> tuple[FileSet, AnyPrediction]:
-    """From a model, for an FT1, a gtbin product or no events at all."""
+) -> tuple[FileSet, AnyPrediction, Callable[[], Prediction] | None]:
+    """From a model, for an FT1, a gtbin product or no events at all.
+
+    Where source=AUTO had no spectrum to act on, the last gives the prediction that it would have made
+    for one.
+    """
     adjusting = given.settings(Adjusting)
     adjusting.check(offfile := given.events("offfile"))
     if given.text("llersp"):
@@ -234,18 +243,35 @@ def _estimate(
     is_of_a_source = any(given.text(name) for name in ("srcfile", "rspfile", "phafile"))
     taken_out = sources_to_take_out(selection, is_of_a_source and bool(given.text("source")))
     adjustment = None
-    if adjusting.adjust:
-        off_source = offfile or selection.events
-        extent = off_source.gti.span if off_source else selection.observation.intervals.span
-        excluded = excluded_time(adjusting.exclude, selection.trigtime, extent)
+    if adjusting.adjust and (off_source := offfile or selection.events):
+        excluded = excluded_time(adjusting.exclude, selection.trigtime, off_source.gti.span)
         adjustment = adjusted_beside_target(selection, off_source, adjusting, taken_out, excluded)
 
-    background, adjustment = without_target(selection, adjustment, taken_out)
-    if adjusting.adjust:
-        prediction: Prediction = predict_adjusted(background, adjustment, *how)
-    else:
-        prediction = predict(background, *how)
+    predicted = partial(_predicted, selection, adjusting.adjust, adjustment, how)
+    prediction = predicted(taken_out)
     if adjustment is None:
         # The events of other times hold the target's too.
         check_off_source(replace(prediction.selection, model=selection.model))
-    return files, prediction
+    if given.text("source") and not (selection.source or is_of_a_source):
+        return files, prediction, partial(_without_central_sources, predicted, prediction)
+    return files, prediction, None
+
+
+def _predicted(
+    selection: Selection,
+    adjust: bool,
+    adjustment: Adjustment | None,
+    how: tuple[str, float | None, ExposureFiles],
+    taken_out: Array,
+) -> Prediction:
+    selection, adjustment = without_target(selection, adjustment, taken_out)
+    return predict_adjusted(selection, adjustment, *how) if adjust else predict(selection, *how)
+
+
+def _without_central_sources(
+    predicted: Callable[[Array], Prediction], whole: Prediction
+) -> Prediction:
+    # The estimate itself has given these warnings.
+    with held_warnings():
+        numbers = sources_to_take_out(whole.selection, finds_target=True)
+        return predicted(numbers) if len(numbers) else whole

@@ -10,8 +10,6 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from charset_normalizer import from_bytes
-
 from gtbkg.errors import InputError
 from gtbkg.files.inflation import BEST_COMPRESSION, InflationError, inflation_limit, within_limits
 from gtbkg.files.names import burst_table, expand, suffix_problem
@@ -97,6 +95,8 @@ class InputFile:
 
     def text(self) -> str:
         """Return the whole file as text, in whichever common encoding it was saved."""
+        from charset_normalizer import from_bytes
+
         raw = self.head(_LARGEST_TEXT)
         # Numbers and units look like noise to a test for language. So that rules out no reading, and
         # does not outvote text that is sound UTF-8.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -46,7 +46,11 @@ class Background:
     """
 
     def __init__(
-        self, prediction: AnyPrediction, algorithm: str, notes: Sequence[str] = ()
+        self,
+        prediction: AnyPrediction,
+        algorithm: str,
+        notes: Sequence[str] = (),
+        for_fitting: Callable[[], Prediction] | None = None,
     ) -> None:
         self._prediction, self._algorithm = prediction, algorithm
         selection = prediction.selection
@@ -62,6 +66,7 @@ class Background:
         self.radii = selection.radii
         self.taken_out = list(selection.taken_out) if isinstance(selection, Selection) else []
         self.notes = list(notes)
+        self._for_fitting = for_fitting
 
     def __repr__(self) -> str:
         seen = "" if self.observed is None else f", {self.observed.sum()} observed"
@@ -133,12 +138,19 @@ class Background:
 
         Its `models` hold a norm of the background, with the systematic error as its prior. Add
         yours to them. A SpectrumDataset needs the CALDB. Without it a MapDataset has the model's
-        own response, and no energy dispersion.
+        own response, and no energy dispersion. With source="AUTO", a SpectrumDataset's background
+        lacks the known sources at the centre, as that of `srcfile` does.
         """
         prediction = self._for_gammapy()
+        if prediction.maps is None:
+            prediction = self._without_target or prediction
         from gtbkg.products.gammapy_objects import as_dataset
 
         return as_dataset(prediction, self._checked(interval), name)
+
+    @cached_property
+    def _without_target(self) -> Prediction | None:
+        return self._for_fitting() if self._for_fitting else None
 
     def _for_gammapy(self) -> Prediction:
         if not isinstance(self._prediction, Prediction):

@@ -309,7 +309,8 @@ def _check_goes_with_phafile(
     is_whole = selection.rois.roialg == "CIRCLE" and covers_product(
         spectrum, observation.cuts, observation.gti
     )
-    if "outfile" in named and "srcfile" not in named and not is_whole:
+    # A spectrum that records no ROI may have lost its cuts, which the parameters then restore.
+    if "outfile" in named and "srcfile" not in named and spectrum.cuts.circles and not is_whole:
         raise ParameterError(
             f"The parameters narrow the selection of {spectrum.file}, so outfile would not be its "
             "background. Make the cut with gtselect before gtbin, or add srcfile for a spectrum to match."

@@ -11,6 +11,7 @@ from gtbkg.lat.bins import EARLIEST_MET, Bins, TimeBins
 
 _LAUNCH_MET = 2.349e8
 _UNIX_ZERO = -978307200
+_YEAR = 365 * DAY
 # The MJDs from which spreadsheets count days: Excel's usual one, and that of old Mac workbooks.
 _SPREADSHEET_MJDS = {"spreadsheet day": 15018, "Mac spreadsheet day": 16480}
 # Counts of time that are mistaken for seconds: the MET of their zero, and their unit in seconds.
@@ -127,15 +128,16 @@ def check_times(
 
 def check_not_days(name: str, times: Array, extent: tuple[float, float], form: str) -> None:
     """Raise if plain seconds could as well be MJDs, JDs or a spreadsheet's days near `extent` (MET)."""
+    launch, today = mission_span()
     for clock, (zero, unit) in _DAY_COUNTS.items():
         dates = zero + times * unit
         away = np.maximum(extent[0] - dates, dates - extent[1])
-        if times.size > 2:
-            # One edge among many may fall on the data's day by chance.
-            spans_data = 0 < dates.min() < extent[1] and extent[0] < dates.max() < 2e9
-            could_be = spans_data or away.max() < _NEAR
-        else:
-            could_be = away.min() < DAY or (times.size == 2 and away.max() < _NEAR)
+        could_be = times.size > 1 and away.max() < _NEAR
+        is_in_mission = launch - _YEAR < dates.min() and dates.max() < today + _YEAR
+        could_be |= is_in_mission and dates.min() < extent[1] and extent[0] < dates.max()
+        if times.size == 1 or (times.size == 2 and clock not in _SPREADSHEET_MJDS):
+            # People mix 0 for the trigger with an MJD, but one edge among many may match by chance.
+            could_be |= away.min() < DAY
         if could_be:
             as_dates = _AS_DATES[form].format(clock)
             if clock in _SPREADSHEET_MJDS:

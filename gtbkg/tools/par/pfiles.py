@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 from gtbkg.errors import OutputError, ParameterError, warn
 from gtbkg.files.outputs import Output, write_outputs
@@ -12,9 +13,11 @@ from gtbkg.resources import shipped
 from gtbkg.tools.par.par_file import ParFile, can_store
 
 
+@cache
 def packaged(tool: str) -> ParFile:
     """Return the tool's .par file as it came with this release."""
-    return ParFile.read(str(shipped("pfiles") / f"{tool}.par"))
+    path = shipped("pfiles") / f"{tool}.par"
+    return ParFile.parse(path.read_text("utf-8"), str(path))
 
 
 @dataclass(frozen=True)
