@@ -3,7 +3,7 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from typing import Any, ParamSpec, TypeVar, get_args
 
@@ -151,9 +151,10 @@ class Arguments:
         self.check_outputs(named.values())
         return named
 
-    def check_outputs(self, outputs: Iterable[Output], *more_inputs: str) -> None:
+    def check_outputs(self, outputs: Collection[Output], *more_inputs: str) -> None:
         """Refuse outputs that cannot be written, or that are among the inputs."""
-        check_outputs(outputs, [*more_inputs, *self._input_paths()], self._clobber)
+        if outputs:
+            check_outputs(outputs, [*more_inputs, *self._input_paths()], self._clobber)
 
     def run(self, remarks: Remarks) -> Run:
         """Return the record of this call, with what `recorded_warnings` collected."""
