@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path
-from running import FT1, FT2, ROOT, TRIGGER, collected_warnings, example, shell
+from running import FT1, FT2, ROOT, TRIGGER, collected_warnings, example, shell, unadjusted
 
 import gtbkg
 from gtbkg.lat.event_class import EventClass
@@ -19,7 +19,7 @@ from gtbkg.lat.irfs.caldb import load_irfs
 
 
 def test_numpy_scalars_and_paths_are_accepted():
-    found = gtbkg.estimate_background(
+    found = unadjusted(
         Path(FT1), [Path(FT2)], rad=np.float32(7.5), enumbins=np.int64(3), clobber=np.True_
     )
     np.testing.assert_array_equal(found.counts, example(rad=7.5, enumbins=3).counts)

@@ -177,6 +177,8 @@ def check_for_lost_roi(selection: Selection, components: Array, observed: Array 
     A file with no events at all is taken to be there for its good time.
     """
     origin = selection.gtbin_product or selection.events
+    # Cuts that narrow gtbin's product only lower the prediction, so all its counts still bound it.
+    observed = selection.gtbin_product.counts if selection.gtbin_product else observed
     if origin is None or observed is None or origin.cuts.circles:
         return
     isotropic = components[:, ISO].sum()
