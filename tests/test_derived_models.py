@@ -42,8 +42,8 @@ def test_a_provisional_model_is_made_good_by_a_bursts_own_file():
         emax=1e5,
         seed=4,
     )
-    with pytest.warns(gtbkg.GtbkgWarning, match="provisional"):
-        shipped = unadjusted("ft1.fits", FT2, "a.bak", rad=12)
+    shipped = unadjusted("ft1.fits", FT2, "a.bak", rad=12)
+    assert "provisional" in " ".join(shipped.notes)
     gtbkg.calibrate_model("ft1.fits", FT2, "own.fits", exclude=f"{TRIGGER}:{TRIGGER + 100}")
     own = unadjusted("ft1.fits", FT2, "b.bak", rad=12, calfile="own.fits")
     assert (fits.getval("a.bak", "PROVISIO"), fits.getval("b.bak", "PROVISIO")) == (True, False)

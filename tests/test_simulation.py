@@ -80,7 +80,12 @@ def test_the_generated_orbit():
 def test_the_recipe_draws_the_like_of_the_committed_example():
     recipe = (ROOT / "data" / "build_models.sh").read_text().replace("\\\n", "")
     assert shell(*recipe[recipe.index("gtbkgsim") :].split()[1:], tool="gtbkgsim").returncode == 0
-    assert fits.TableDataDiff(fits.getdata("ft2.fits"), fits.getdata(FT2), rtol=1e-5).identical
+    orbits = fits.getdata("ft2.fits"), fits.getdata(FT2)
+    # The example's Sun, and so its x axis, is good to 0.01°.
+    solar = ["RA_SUN", "DEC_SUN", "RA_SCX", "DEC_SCX"]
+    assert fits.TableDataDiff(*orbits, ignore_fields=solar, rtol=1e-5).identical
+    for column in solar:
+        np.testing.assert_allclose(orbits[0][column], orbits[1][column], rtol=0, atol=0.01)
     both = fits.getdata("ft1.fits"), fits.getdata(FT1)
     for in_burst in (True, False):
         drawn, kept = (rows[(abs(rows["TIME"] - TRIGGER - 10) < 10) == in_burst] for rows in both)

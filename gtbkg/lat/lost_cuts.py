@@ -44,7 +44,7 @@ _PASS_8_STEPS, _PASS_7_STEPS = (1024, 512, 128), (8, 4)
 _PARTITIONS = (3, 60, 960)
 # Flight events set no other bits of EVENT_CLASS, and one bit of EVENT_TYPE in each partition. Events
 # that break those rules were given their bits by hand, which then show no cut.
-_PASS_8_BITS = 0x1018FFF
+_PASS_8_BITS, _PASS_7_BITS = 0x1018FFF, 0x7FFFFFFF
 
 
 @dataclass(frozen=True)
@@ -265,7 +265,7 @@ def _lost_class(table: Columns, rows: Array, own: EventClass) -> Iterator[LostCu
     if len(rows) < _FOR_CLASS or "EVENT_CLASS" not in table or own.pass_version in (None, "P6"):
         return
     shared = np.bitwise_and.reduce(read_bits(table, "EVENT_CLASS", rows))
-    if own.is_pass_8 and shared & ~_PASS_8_BITS:
+    if shared & ~(_PASS_8_BITS if own.is_pass_8 else _PASS_7_BITS):
         return
     for mask in _PASS_8_STEPS if own.is_pass_8 else _PASS_7_STEPS:
         if shared & mask:
