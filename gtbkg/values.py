@@ -108,6 +108,12 @@ def flag(name: str, value: object) -> bool:
     return _BOOLEANS[word]
 
 
+def leaves_unset(name: str, typed: str) -> bool:
+    """Return whether this is a blank, INDEF or the like. source=none is a choice: that of no source."""
+    word = typed.strip().upper()
+    return word in UNDEFINED and (name, word) != ("source", "NONE")
+
+
 def text(name: str, value: object) -> str | None:
     """Return a word or a path with ${VAR} expanded, or None for none, INDEF or a blank.
 

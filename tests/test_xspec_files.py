@@ -50,6 +50,20 @@ def test_a_spectrums_background_lacks_its_target(vela):
     assert own > 0.4 * kept.counts.sum() and abs(net - own) < 3 * np.sqrt(kept.counts.sum())
 
 
+@pytest.mark.parametrize("word, is_taken_out", [("INDEF", True), ("", True), ("None", False)])
+def test_only_none_keeps_the_target_in_its_background(vela, word, is_taken_out):
+    found = gtbkg.estimate_background(*vela, rad=5, srcfile="a.pha", source=word)
+    assert main_of("gtbkgest")([*vela, "a.bak", "rad=5", "srcfile=a.pha", f"source={word}"]) == 0
+    assert bool(found.taken_out) == ("SRCINBKG" in fits.getheader("a.bak")) == is_taken_out
+
+
+def test_a_faint_flare_26_degrees_from_the_roi_is_only_a_note():
+    files = data_path("field2021/PH00.fits"), data_path("field2021/SC00.fits")
+    with collected_warnings() as messages:
+        found = gtbkg.estimate_background(*files, ra=286.978, dec=6.038, rad=3, emin=100, emax=1e5)
+    assert not messages and "does not fit the sky near" in " ".join(found.notes)
+
+
 def test_a_gammapy_spectrum_lacks_its_target_too(vela):
     needs("gammapy")
     data_path("caldb")

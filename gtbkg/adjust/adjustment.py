@@ -16,8 +16,9 @@ from gtbkg.adjust.residuals import Residuals
 from gtbkg.adjust.source_events import with_sources_resampled
 from gtbkg.arrays import Array
 from gtbkg.errors import note, warn
-from gtbkg.lat.cuts import UNBOUNDED
+from gtbkg.lat.cuts import UNBOUNDED, Circle
 from gtbkg.lat.events import Events
+from gtbkg.lat.frames import lon_lat
 from gtbkg.lat.gti import Gti
 from gtbkg.model.budget import EVENTS_TO_CONFIRM
 from gtbkg.model.components import ISO, Model
@@ -231,14 +232,24 @@ def _free_sources(rates: EventRates, near: Array) -> Array:
     return numbers[order[scatter[order] > _LEAST_SCATTER]]
 
 
-def _warn_of_anomalies(selection: Selection, anomalies: list[Anomaly]) -> None:
+def _reaches_request(anomaly: Anomaly, selection: Selection) -> bool:
+    """Whether it is in the request's time, and its photons of the request's energies can reach the ROI."""
     start, stop = selection.observation.intervals.span
+    bins, band = selection.model.energy_bins, selection.observation.cuts.energy
+    cone = anomaly.exclusion
+    reach = cone.radii[bins.high > min(band.low, bins.low[-1])].max()
+    ra, dec = map(float, lon_lat(cone.centre))
+    is_near = Circle(ra, dec, reach).overlaps(selection.rois.bounds())
+    return is_near and anomaly.start < stop and anomaly.stop > start
+
+
+def _warn_of_anomalies(selection: Selection, anomalies: list[Anomaly]) -> None:
     for anomaly in anomalies:
         message = (
             f"The model does not fit {anomaly.describe(selection.trigtime)}. A solar flare, another "
             "burst or bad time would do that. It is left out of the adjustment, and the error is widened."
         )
-        if anomaly.start < stop and anomaly.stop > start:
+        if _reaches_request(anomaly, selection):
             warn(f"{message} It overlaps the request, whose counts it may change.")
         else:
             note(message)

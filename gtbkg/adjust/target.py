@@ -16,7 +16,7 @@ from gtbkg.lat.gti import Gti
 from gtbkg.model.sources import source_name, variabilities, with_variability, without_sources
 from gtbkg.selection.known_sources import (
     CONFUSION_RADIUS,
-    SAME_PLACE,
+    TARGET_RADIUS,
     separations_from_centre,
     targets_near,
 )
@@ -35,7 +35,7 @@ def sources_to_take_out(selection: Selection, finds_target: bool) -> Array:
     if not (selection.source or finds_target):
         return np.zeros(0, int)
     separations = separations_from_centre(selection)
-    numbers = np.flatnonzero(separations < SAME_PLACE)
+    numbers = np.flatnonzero(separations < TARGET_RADIUS)
     if selection.source:
         numbers = selection.source.numbers_in(selection.model)
     for number in np.setdiff1d(np.flatnonzero(separations < CONFUSION_RADIUS), numbers):

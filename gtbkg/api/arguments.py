@@ -37,13 +37,9 @@ def public(function: Callable[Signature, Result]) -> Callable[Signature, Result]
     def means_default(name: str, value: object) -> bool:
         if name not in known:
             raise ParameterError(f"{function.__name__} has no parameter '{name}'. See its help.")
-        # calfile=none and gtbkgest's source=none mean something else than their defaults.
-        has_own_none = known[name].default == "DEFAULT" or (name, known[name].default) == (
-            "source",
-            "AUTO",
-        )
-        is_word = isinstance(value, str) and not has_own_none
-        is_undefined = value is None or (is_word and str(value).strip().upper() in values.UNDEFINED)
+        # calfile=none and infile=none mean no model, and not the default one.
+        is_word = isinstance(value, str) and known[name].default != "DEFAULT"
+        is_undefined = value is None or (is_word and values.leaves_unset(name, str(value)))
         return is_undefined and known[name].default is not inspect.Parameter.empty
 
     @functools.wraps(function)

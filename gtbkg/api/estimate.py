@@ -223,8 +223,8 @@ def _estimate(
 ) -> tuple[FileSet, AnyPrediction, Callable[[], Prediction] | None]:
     """From a model, for an FT1, a gtbin product or no events at all.
 
-    Where source=AUTO had no spectrum to act on, the last gives the prediction that it would have made
-    for one.
+    The third item predicts the background without the sources at the centre, for a gammapy spectrum.
+    It is None if `source` has already decided what stays in.
     """
     adjusting = given.settings(Adjusting)
     adjusting.check(offfile := given.events("offfile"))

@@ -10,7 +10,7 @@ from gtbkg.selection.selection import Selection
 # A known source this close (degrees) to a position cannot be told from it in a short observation.
 CONFUSION_RADIUS = 0.5
 # One this close to a spectrum's centre is what the spectrum is of.
-SAME_PLACE = 0.1
+TARGET_RADIUS = 0.1
 # In a search, a known source this close may be what is asked about. One further out is
 # likelier to hide a burst than to be it, so the adjustment fits it.
 _WIDEST_TARGET = 3.0

@@ -10,7 +10,7 @@ from gtbkg.errors import ParameterError
 from gtbkg.tools.par.command_line import parse_command_line
 from gtbkg.tools.par.parameter import Parameter, Value
 from gtbkg.tools.par.pfiles import ParStore, packaged
-from gtbkg.values import text
+from gtbkg.values import leaves_unset, text
 
 # What an earlier run left in these is of another burst, so `source` and the files' headers come first.
 _OF_THE_BURST = ("trigtime", "ra", "dec")
@@ -55,8 +55,9 @@ def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Ca
     values = {}
     for name, default in packaged(tool).parameters.items():
         value = parameters[name].parse(texts[name])
-        # An undefined number or choice means the default, for one that has a default.
-        has_default = default.type in "ir" or default.choices
+        # An undefined number, choice or AUTO means the default, but an undefined file is left out.
+        is_auto = default.value == "AUTO" and leaves_unset(name, texts[name])
+        has_default = default.type in "ir" or default.choices or is_auto
         values[name] = default.parse(default.value) if value is None and has_default else value
     learned = {
         name: parameter.plain(texts[name])
