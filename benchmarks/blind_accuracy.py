@@ -14,19 +14,18 @@ from pathlib import Path
 
 import numpy as np
 import timing  # noqa: F401
-from burst_photons import draw_burst
 from cone_counting import cone_scores
+from reference.burst_photons import draw_burst
+from reference.sky import Orbit
 from running import load, model_path
-from sky import Orbit
 from tqdm import tqdm
 
 import gtbkg
-from gtbkg.adjust.parameters import Parameters
 from gtbkg.api.arguments import Arguments
 from gtbkg.api.unbinned_selection import Download
-from gtbkg.dates import Met
+from gtbkg.background.adjust.parameters import Parameters
+from gtbkg.background.photons import typed_events
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import galactic_lon_lat, offset_by, separation
 from gtbkg.model.budget import IRREDUCIBLE
 from gtbkg.response.source_irfs import caldb_if_any
 from gtbkg.search.even_windows import EvenWindows
@@ -34,7 +33,8 @@ from gtbkg.search.stretch import stretch_peaks
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
 from gtbkg.simulate.draw import as_recorded
-from gtbkg.unbinned.photons import typed_events
+from gtbkg.sky.frames import galactic_lon_lat, offset_by, separation
+from gtbkg.utils.dates import Met
 
 BAND = {"emin": 100, "emax": 1e5, "zmax": 100}
 RATES = (0.1, 0.3, 1, 3, 10)

@@ -15,8 +15,8 @@ from timing import first_run, on_one_core, run, tool
 
 # isort: split
 from flight import data_path, week
+from reference.truth import Truth
 from running import FT1, FT2, edited
-from truth import Truth
 
 from gtbkg.lat.events import COLUMNS
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import gammainc
 
-from gtbkg.lat.frames import separation, sphere_points
+from gtbkg.sky.frames import separation, sphere_points
 
 CONES, RADIUS, LONGEST = sphere_points(1712), 5.15, 6 * 3600
 RUNS = (3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 20, 30)

@@ -16,7 +16,7 @@ from timing import IMPORT, compare, first_run, on_one_core, run, tool
 
 # isort: split
 from flight import data_path, week
-from paper_recipe import paper_estimate
+from reference.paper_recipe import paper_estimate
 from running import load, model_path
 
 import gtbkg

@@ -13,6 +13,9 @@ from unittest.mock import patch
 import numpy as np
 
 import gtbkg
+from gtbkg.background.estimate import lattice_counts, merged_times
+from gtbkg.background.estimate.region_counts import region_counts
+from gtbkg.background.exposure import counts_by_direction
 from gtbkg.calibrate.exclusions import Masks
 from gtbkg.calibrate.joint import event_likelihood
 from gtbkg.calibrate.joint.livetime_counting import count_livetime
@@ -20,20 +23,17 @@ from gtbkg.calibrate.joint.reduction import reduce_events
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.workdir import reduce_once
-from gtbkg.estimate import lattice_counts, merged_times
-from gtbkg.estimate.region_counts import region_counts
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.events import open_event_file
-from gtbkg.lat.frames import sphere_points
 from gtbkg.lat.gti import Gti
 from gtbkg.model import acceptance_sums
 from gtbkg.model.rate import component_rates
-from gtbkg.response.exposure import counts_by_direction
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.timeline import Timeline
+from gtbkg.sky.frames import sphere_points
+from gtbkg.utils.ranges import Range
 
 START, DAY = 6e8, 86400
 MODEL = gtbkg.Model.read("P8R3_TRANSIENT020E")

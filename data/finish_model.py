@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 import gtbkg
-from gtbkg.arrays import ratio
 from gtbkg.calibrate.result import with_notes
 from gtbkg.calibrate.sky_cells import diffuse_on_cells
 from gtbkg.calibrate.start.folding import Folding
@@ -20,6 +19,7 @@ from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, instrument_integral, sky_cell_areas
 from gtbkg.model.file_format import model_bytes
 from gtbkg.model.table import Table
+from gtbkg.utils.arrays import ratio
 
 NOTES = [
     "ISO: the template's spectrum, with its dependence on L fitted to maps. Other even light is in SKY.",

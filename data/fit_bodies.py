@@ -25,11 +25,11 @@ from gtbkg.calibrate.start.folding import Folding
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.binned import read_counts_map
-from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.parallel.workers import start_workers
 from gtbkg.selection.timeline import Timeline
+from gtbkg.sky.frames import galactic_lon_lat
 
 FLUXES, CYCLES = ("sun_disk", "sun_halo", "moon"), ("sun_cycle", "moon_cycle")
 UNIT = 1e-6

@@ -16,7 +16,6 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 
 import gtbkg
-from gtbkg.arrays import sum_rows
 from gtbkg.calibrate.sky_cells import diffuse_on_cells
 from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import Folding, diffuse_spectrum
@@ -26,16 +25,17 @@ from gtbkg.calibrate.start.scratch import scratch_model
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.efficiency import efficiency
 from gtbkg.lat.event_class import EventClass
-from gtbkg.lat.frames import dot, normalised, offset_by, sphere_points
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.model import acceptance_sums
 from gtbkg.model.acceptance_sums import sum_over_directions
 from gtbkg.model.coordinates import sky_cell_areas
 from gtbkg.model.rate import component_rates, efficiency_lines, orbit_factor
 from gtbkg.model.rebin import Rebin
+from gtbkg.sky.frames import dot, normalised, offset_by, sphere_points
+from gtbkg.utils.arrays import sum_rows
+from gtbkg.utils.ranges import Range
 
 # Each number's first guess, and how far it is expected to lie from that: for a single number, in
 # its logarithm.

@@ -10,6 +10,7 @@ from gtbkg.errors import GtbkgError, GtbkgWarning
 from gtbkg.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from gtbkg.api.background import Background as Background
     from gtbkg.api.burst import analyze_burst as analyze_burst
     from gtbkg.api.calibrate import calibrate_model as calibrate_model
     from gtbkg.api.dataset import UnbinnedDataset as UnbinnedDataset
@@ -20,15 +21,14 @@ if TYPE_CHECKING:
     from gtbkg.api.validate import validate_model as validate_model
     from gtbkg.lat.events import Events as Events
     from gtbkg.lat.spacecraft import Spacecraft as Spacecraft
-    from gtbkg.products.background import Background as Background
-    from gtbkg.response.point_source import PointSource as PointSource
+    from gtbkg.sources.point_source import PointSource as PointSource
     from gtbkg.stats.significance import significance as significance
 
 _MODULES = {
-    "Background": "products.background",
+    "Background": "api.background",
     "Events": "lat.events",
     "Model": "api.model",
-    "PointSource": "response.point_source",
+    "PointSource": "sources.point_source",
     "Spacecraft": "lat.spacecraft",
     "UnbinnedDataset": "api.dataset",
     "analyze_burst": "api.burst",

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from astropy.io import fits
 from flight import data_path
+from reference.sky import Orbit, angles_of
+from reference.truth import around
 from running import load, model_path
-from sky import Orbit, angles_of
-from truth import around
 
 import gtbkg
 from gtbkg.lat.event_class import EventClass

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 from astropy.io import fits
-from burst_photons import draw_sides
+from reference.burst_photons import draw_sides
+from reference.sky import Orbit, angles_of, galactic, unit
+from reference.truth import around
 from running import edited
-from sky import Orbit, angles_of, galactic, unit
-from truth import around
 
 
 class Injected(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 from astropy import units
 from astropy.io import fits
 from astropy_healpix import HEALPix
-from sky import unit
+from reference.sky import unit
 
 NSIDE = 64
 # GBM's systematic error for long bursts: the weights and widths (degrees) of two Gaussians.

@@ -14,7 +14,7 @@ from astropy.io import fits
 import gtbkg
 from gtbkg.files.inputs import InputFile
 from gtbkg.model.file_format import model_bytes, read_model
-from gtbkg.resources import shipped
+from gtbkg.utils.resources import shipped
 
 ROOT = Path(__file__).parents[1]
 FT1, FT2 = (str(shipped("data") / "example" / name) for name in ("ft1.fits", "ft2.fits"))

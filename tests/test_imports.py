@@ -11,18 +11,22 @@ from running import FT1, FT2, ROOT
 LAYERS = [
     ["tools"],
     ["api"],
-    ["products"],
-    ["burst", "calibrate", "validate", "simulate", "lle"],
-    ["search", "parallel"],
-    ["unbinned"],
-    ["adjust"],
-    ["estimate"],
+    ["io"],
+    ["plots", "interop"],
+    ["burst"],
+    ["search"],
+    ["estimators"],
+    ["dataset"],
+    ["calibrate", "validate", "simulate", "lle"],
     ["response"],
+    ["sources", "parallel"],
+    ["background"],
     ["selection"],
     ["model"],
-    ["stats"],
     ["lat"],
+    ["sky", "stats"],
     ["files"],
+    ["utils"],
 ]
 
 
@@ -91,7 +95,7 @@ def test_only_the_tools_know_of_par_files():
 def test_an_ordinary_estimate_imports_nothing_heavy():
     code = f"import sys; from gtbkg.tools.gtbkgest import main; main([{FT1!r}, {FT2!r}, 'a.bak', 'chatter=0']); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "gtbkg.estimate.prediction" in loaded
+    assert "gtbkg.background.estimate.prediction" in loaded
     assert not loaded & {
         "scipy.optimize",
         "numba",

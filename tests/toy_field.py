@@ -1,20 +1,22 @@
 """A search's field with a known background: a LAT that stares at one place, and an even sky."""
 
 import numpy as np
-from sky import unit
-from truth import around
+from reference.sky import unit
+from reference.truth import around
 
 from gtbkg import Model
-from gtbkg.lat.cuts import Circle, Cuts, Range
-from gtbkg.lat.frames import east_north
+from gtbkg.dataset.background_map import BackgroundMap
+from gtbkg.estimators.bayes_factor import INDICES
+from gtbkg.lat.cuts import Cuts
 from gtbkg.response.fisheye import towards_boresight
+from gtbkg.response.response_table import RING_RADII, ResponseTable, cos_theta_bins
 from gtbkg.response.source_irfs import model_irfs
-from gtbkg.search.background_map import BackgroundMap
-from gtbkg.search.bayes_factor import INDICES
-from gtbkg.search.exposure import Exposure, Steps
-from gtbkg.search.field import Field
-from gtbkg.search.region import ErrorCircle
-from gtbkg.search.response_table import RING_RADII, ResponseTable, cos_theta_bins
+from gtbkg.response.tabulated import Field
+from gtbkg.response.tabulated_exposure import Exposure, Steps
+from gtbkg.search.prior import ErrorCircle
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import east_north
+from gtbkg.utils.ranges import Range
 
 CENTRE, BORESIGHT, REACH = unit(80.0, -35.0), unit(80.0, 0.0), 12.0
 # Events per second and steradian, about those of TRANSIENT020E, and their photon index.

@@ -7,20 +7,20 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from typing import Any, ParamSpec, TypeVar, get_args
 
-from gtbkg import values
 from gtbkg.api.bin_arrays import bins_from_array, is_list_of_dates
-from gtbkg.checks import Checked, Declaration, rejection, required, within
 from gtbkg.errors import InputError, ParameterError, Remarks
 from gtbkg.files.fits_input import is_lle_file
 from gtbkg.files.inputs import InputFile, input_file, input_files, paths_read
 from gtbkg.files.outputs import PLOT_FORMATS, Output, check_outputs
+from gtbkg.io.run import Run
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.model.shipped import named_model
-from gtbkg.products.run import Run
+from gtbkg.utils import values
+from gtbkg.utils.checks import Checked, Declaration, rejection, required, within
 
 Settings = TypeVar("Settings", bound=Checked)
 Signature = ParamSpec("Signature")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gtbkg import values
-from gtbkg.checks import Declaration, rejection
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import ENERGIES, Bins, TimeBins, checked
 from gtbkg.lat.trigger import Trigger
+from gtbkg.utils import values
+from gtbkg.utils.checks import Declaration, rejection
 
 
 def bins_from_array(name: str, value: Any, declared: Declaration) -> Bins:  # Any: as it was given.

@@ -8,25 +8,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from gtbkg.adjust.off_source import Adjusting
 from gtbkg.api.arguments import Arguments
 from gtbkg.api.common import finish
 from gtbkg.api.unbinned_selection import Download, note_bad_time
-from gtbkg.burst.blind_search import blind_search
-from gtbkg.burst.blind_stretch import BlindSettings
-from gtbkg.dates import Met
+from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.errors import ParameterError, recorded_warnings, warn
+from gtbkg.estimators.criteria import Criteria
 from gtbkg.files.outputs import Output
+from gtbkg.io.blind_circular import blind_circular
+from gtbkg.io.blind_search import BlindTransients, blind_bytes, blind_summary
+from gtbkg.io.report import file_and_report
 from gtbkg.lat.gti import Gti
 from gtbkg.model.components import Model
 from gtbkg.parallel.workers import Computing
-from gtbkg.products.blind_circular import blind_circular
-from gtbkg.products.blind_search import BlindTransients, blind_bytes, blind_summary
-from gtbkg.products.report import file_and_report
+from gtbkg.search.blind import blind_search
+from gtbkg.search.blind_task import BlindSettings
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection
 from gtbkg.selection.times import TimeSelection
-from gtbkg.unbinned.criteria import Criteria
+from gtbkg.utils.dates import Met
 
 # What gtbkgburst needs again to see the same events, unless it is this, which is its default too.
 _SHARED = {
@@ -59,8 +59,8 @@ def search_blind(given: Arguments, named: dict[str, Output]) -> BlindTransients:
         named, run, partial(blind_bytes, found), partial(blind_circular, found)
     )
     if plot := named.get("plotfile"):
-        from gtbkg.products.figures.blind_search import draw_blind_search
-        from gtbkg.products.figures.canvas import figure_bytes
+        from gtbkg.plots.blind_search import draw_blind_search
+        from gtbkg.plots.canvas import figure_bytes
 
         contents[plot] = figure_bytes(draw_blind_search, found, plot.suffix)
     finish(contents, blind_summary(found, *_burst_words(given)) if given.chatter else [], run.notes)

@@ -5,25 +5,25 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from gtbkg.adjust.off_source import Adjusting
 from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import finish
 from gtbkg.api.unbinned_selection import DEFAULT_RAD, unbinned_selection
+from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.burst.analysis import analyze
 from gtbkg.burst.modelling import Extras, Modelling
-from gtbkg.burst.time_bins import TimeBinning
-from gtbkg.checks import required
 from gtbkg.errors import recorded_warnings
+from gtbkg.estimators.adaptive_bins import TimeBinning
+from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.spectrum import SpectrumChoice
+from gtbkg.io.burst import Burst, burst_contents
+from gtbkg.io.burst_summary import burst_summary
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
-from gtbkg.products.burst import Burst, burst_contents
-from gtbkg.products.burst_summary import burst_summary
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
-from gtbkg.unbinned.criteria import Criteria
-from gtbkg.unbinned.spectral_fit import SpectrumChoice
-from gtbkg.values import Path, Paths
+from gtbkg.utils.checks import required
+from gtbkg.utils.values import Path, Paths
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord

@@ -9,7 +9,6 @@ from gtbkg.api.common import NEEDS_FT2, finish
 from gtbkg.calibrate.calibration import calibrate
 from gtbkg.calibrate.plan import make_plan
 from gtbkg.calibrate.settings import Exclusions, FitSettings, Templates
-from gtbkg.checks import required
 from gtbkg.files.kinds import MODEL
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
@@ -18,7 +17,8 @@ from gtbkg.model.file_format import model_bytes
 from gtbkg.parallel.workers import Computing
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.observation import ExposureFiles
-from gtbkg.values import Path, Paths
+from gtbkg.utils.checks import required
+from gtbkg.utils.values import Path, Paths
 
 if TYPE_CHECKING:
     from astropy.time import Time
@@ -119,8 +119,8 @@ def calibrate_model(
     )
     contents = {output: model_bytes(result.model)}
     if plot := named.get("plotfile"):
-        from gtbkg.products.figures.calibration import draw_calibration
-        from gtbkg.products.figures.canvas import figure_bytes
+        from gtbkg.plots.calibration import draw_calibration
+        from gtbkg.plots.canvas import figure_bytes
 
         contents[plot] = figure_bytes(draw_calibration, result, plot.suffix)
     finish(contents, [result.model.describe(), *result.summary] if given.chatter else [])

@@ -7,25 +7,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtbkg.adjust.off_source import Adjusting
 from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.unbinned_selection import DEFAULT_RAD, unbinned_selection
-from gtbkg.checks import rejection
+from gtbkg.background.adjust.off_source import Adjusting
+from gtbkg.dataset.dataset import Dataset
 from gtbkg.errors import ParameterError, recorded_warnings
+from gtbkg.io.columns import as_table, event_columns
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.events import Events
-from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
-from gtbkg.products.columns import as_table, event_columns
-from gtbkg.response.point_source import PointSource
+from gtbkg.response.exact import background_counts
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
 from gtbkg.selection.known_sources import targets_near
 from gtbkg.selection.times import TimeSelection
-from gtbkg.unbinned.dataset import Dataset
-from gtbkg.unbinned.point_response import background_counts
-from gtbkg.unbinned.source_sum import SourceSum
-from gtbkg.values import Path, Paths
+from gtbkg.sky.frames import unit_vectors
+from gtbkg.sources.point_source import PointSource
+from gtbkg.sources.source_model import SourceSum
+from gtbkg.utils.checks import rejection
+from gtbkg.utils.values import Path, Paths
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
@@ -34,9 +34,9 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from gtbkg.api.common import Number, TimeLike
-    from gtbkg.products.gammapy_unbinned import UnbinnedLatDataset
-    from gtbkg.products.threeml_plugin import UnbinnedLatLike
-    from gtbkg.unbinned.likelihood import BackgroundCounts
+    from gtbkg.interop.gammapy_unbinned import UnbinnedLatDataset
+    from gtbkg.interop.threeml_plugin import UnbinnedLatLike
+    from gtbkg.stats.likelihood import BackgroundCounts
 
 
 class UnbinnedDataset:
@@ -157,7 +157,7 @@ class UnbinnedDataset:
         It has the background's norm as a nuisance parameter, with the systematic error as its prior.
         It can be fitted, sampled and simulated. It needs the extra `gtbkg[threeml]`.
         """
-        from gtbkg.products.threeml_plugin import UnbinnedLatLike
+        from gtbkg.interop.threeml_plugin import UnbinnedLatLike
 
         return UnbinnedLatLike(name, SourceSum.of(self._data))
 
@@ -167,7 +167,7 @@ class UnbinnedDataset:
         One without a spatial model is at `position`. The background's norm is profiled under its
         error, as in `stat_sum`. It needs the extra `gtbkg[gammapy]`.
         """
-        from gtbkg.products.gammapy_unbinned import UnbinnedLatDataset
+        from gtbkg.interop.gammapy_unbinned import UnbinnedLatDataset
 
         return UnbinnedLatDataset(name, SourceSum.of(self._data))
 

@@ -7,30 +7,34 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from gtbkg.adjust.mismatch import check_off_source
-from gtbkg.adjust.off_source import Adjusting
-from gtbkg.adjust.prediction import predict_adjusted
-from gtbkg.adjust.target import adjusted_beside_target, sources_to_take_out, without_target
 from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.background import Background
 from gtbkg.api.common import finish
 from gtbkg.api.estimate_selection import estimate_selection
-from gtbkg.arrays import Array
+from gtbkg.background.adjust.mismatch import check_off_source
+from gtbkg.background.adjust.off_source import Adjusting
+from gtbkg.background.adjust.prediction import predict_adjusted
+from gtbkg.background.adjust.target import (
+    adjusted_beside_target,
+    sources_to_take_out,
+    without_target,
+)
+from gtbkg.background.estimate.prediction import Prediction, predict
 from gtbkg.errors import ParameterError, held_warnings, recorded_warnings
-from gtbkg.estimate.prediction import Prediction, predict
 from gtbkg.files.outputs import Output
+from gtbkg.io.file_set import FileSet, OutputOptions
+from gtbkg.io.summary import estimate_summary
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.lle.any_prediction import AnyPrediction
 from gtbkg.model.components import Model
-from gtbkg.products.any_prediction import AnyPrediction
-from gtbkg.products.background import Background
-from gtbkg.products.file_set import FileSet, OutputOptions
-from gtbkg.products.summary import estimate_summary
 from gtbkg.selection.exclude import excluded_time
 from gtbkg.selection.gtbin_product import choose_algorithm
 from gtbkg.selection.observation import ExposureFiles
 from gtbkg.selection.selection import Selection
 from gtbkg.selection.times import TimeSelection
-from gtbkg.values import Path, Paths
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.values import Path, Paths
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
@@ -38,8 +42,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from regions import Regions, SkyRegion
 
-    from gtbkg.adjust.adjustment import Adjustment
     from gtbkg.api.common import Number, TimeLike
+    from gtbkg.background.adjust.adjustment import Adjustment
 
 
 @public
@@ -207,8 +211,8 @@ def estimate_background(
     run = given.run(remarks)
     contents = files.contents(prediction, run.history) if named or options.link else {}
     for plot in plots:
-        from gtbkg.products.figures.canvas import figure_bytes
-        from gtbkg.products.figures.estimate import draw_estimate
+        from gtbkg.plots.canvas import figure_bytes
+        from gtbkg.plots.estimate import draw_estimate
 
         contents[plot] = figure_bytes(draw_estimate, prediction, plot.suffix)
     summary = (

@@ -1,24 +1,24 @@
 """gtbkgest's arguments, when evfile is a LAT Low Energy (LLE) file."""
 
-from gtbkg.adjust.off_source import Adjusting
 from gtbkg.api.arguments import Arguments
 from gtbkg.api.common import NEEDS_FT2
-from gtbkg.checks import required
+from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.errors import ParameterError
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.outputs import Output
+from gtbkg.io.file_set import FileSet, OutputOptions
 from gtbkg.lat.lle_events import read_lle_events
 from gtbkg.lat.lle_response import read_lle_response
 from gtbkg.lat.trigger import Trigger
+from gtbkg.lle.any_prediction import AnyPrediction
 from gtbkg.lle.prediction import predict_lle
 from gtbkg.lle.selection import select_lle
-from gtbkg.products.any_prediction import AnyPrediction
-from gtbkg.products.file_set import FileSet, OutputOptions
 from gtbkg.selection.channels import EnergyBinning
 from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.exclude import excluded_time
 from gtbkg.selection.gtbin_product import choose_algorithm
 from gtbkg.selection.times import TimeSelection
+from gtbkg.utils.checks import required
 
 # The parameters that an LLE file cannot take, and why.
 _REFUSED = {

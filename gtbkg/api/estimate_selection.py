@@ -4,13 +4,11 @@ from dataclasses import replace
 
 from gtbkg.api.arguments import Arguments
 from gtbkg.api.common import NEEDS_FT2, derived_model
-from gtbkg.checks import required
+from gtbkg.background.estimate.applicability import check_zenith_range
 from gtbkg.errors import ModelError, held_warnings, note
-from gtbkg.estimate.applicability import check_zenith_range
 from gtbkg.lat.binned import CountsMap, Spectrum
 from gtbkg.lat.cuts import USUAL_ZMAX, Cuts
 from gtbkg.lat.events import Events
-from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.ft2 import Ft2, time_span
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.trigger import Trigger
@@ -24,6 +22,8 @@ from gtbkg.selection.named_source import source_roi
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import MAP_ALGORITHMS, Selection, select
 from gtbkg.selection.times import TimeSelection
+from gtbkg.sky.frames import unit_vectors
+from gtbkg.utils.checks import required
 
 
 def estimate_selection(given: Arguments, algorithm: str) -> Selection:

@@ -6,7 +6,7 @@ from dataclasses import fields
 
 from gtbkg.model import components
 from gtbkg.model.shipped import named_model
-from gtbkg.values import Path, required_text
+from gtbkg.utils.values import Path, required_text
 
 
 class Model(components.Model):

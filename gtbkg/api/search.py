@@ -6,30 +6,30 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from gtbkg.adjust.off_source import Adjusting
 from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import finish
 from gtbkg.api.unbinned_selection import Download, note_bad_time
-from gtbkg.burst.follow_up import SearchSettings, follow_up, searched_sky
-from gtbkg.dates import utc
+from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.errors import ParameterError, recorded_warnings, warn
+from gtbkg.estimators.criteria import Criteria
+from gtbkg.io.report import file_and_report
+from gtbkg.io.search import Transients, search_bytes
+from gtbkg.io.search_circular import search_circular
+from gtbkg.io.search_summary import search_summary
 from gtbkg.lat.events import Events
-from gtbkg.lat.skymap import SkyMap
-from gtbkg.lat.skymap_file import read_skymap
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
-from gtbkg.products.report import file_and_report
-from gtbkg.products.search import Transients, search_bytes
-from gtbkg.products.search_circular import search_circular
-from gtbkg.products.search_summary import search_summary
+from gtbkg.search.follow_up import SearchSettings, follow_up, searched_sky
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
-from gtbkg.unbinned.criteria import Criteria
-from gtbkg.values import Path, Paths
+from gtbkg.sky.skymap import SkyMap
+from gtbkg.sky.skymap_file import read_skymap
+from gtbkg.utils.dates import utc
+from gtbkg.utils.values import Path, Paths
 
 if TYPE_CHECKING:
     from gtbkg.api.common import Number, TimeLike
-    from gtbkg.products.blind_search import BlindTransients
+    from gtbkg.io.blind_search import BlindTransients
 
 # A trigtime this far (s) from the sky map's own is likely to be a mistake.
 _ANOTHER_EVENT = 60.0
@@ -153,8 +153,8 @@ def search_transients(
         named, run, partial(search_bytes, found), partial(search_circular, found)
     )
     if plot := named.get("plotfile"):
-        from gtbkg.products.figures.canvas import figure_bytes
-        from gtbkg.products.figures.search import draw_search
+        from gtbkg.plots.canvas import figure_bytes
+        from gtbkg.plots.search import draw_search
 
         contents[plot] = figure_bytes(draw_search, found, plot.suffix)
     finish(contents, search_summary(found, given.chatter) if given.chatter else [], run.notes)

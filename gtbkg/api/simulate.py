@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import derived_model, finish
-from gtbkg.checks import required
 from gtbkg.errors import ParameterError
+from gtbkg.io import simulated as products
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
-from gtbkg.products import simulated as products
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
 from gtbkg.simulate.simulation import Scenario, simulate
-from gtbkg.values import Path, Paths
+from gtbkg.utils.checks import required
+from gtbkg.utils.values import Path, Paths
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord

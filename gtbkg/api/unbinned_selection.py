@@ -8,15 +8,11 @@ import numpy as np
 from gtbkg.api.arguments import Arguments
 from gtbkg.api.common import NEEDS_FT2, derived_model
 from gtbkg.burst.burst_search import search_radius
-from gtbkg.burst.time_bins import TimeBinning
-from gtbkg.burst.usual_times import with_usual_times
-from gtbkg.checks import otherwise, required
-from gtbkg.dates import Met
 from gtbkg.errors import ParameterError, note
-from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, Range
+from gtbkg.estimators.adaptive_bins import TimeBinning
+from gtbkg.lat.cuts import USUAL_ZMAX, Cuts
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.events import Events
-from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.trigger import Trigger
@@ -30,6 +26,12 @@ from gtbkg.selection.named_source import source_roi, source_times
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection, select
 from gtbkg.selection.times import TimeSelection
+from gtbkg.selection.usual_times import with_usual_times
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import separation, unit_vectors
+from gtbkg.utils.checks import otherwise, required
+from gtbkg.utils.dates import Met
+from gtbkg.utils.ranges import Range
 
 DEFAULT_RAD = 12
 _DEFAULT_CUTS = EventCuts(emin=100, emax=1e5, zmax=USUAL_ZMAX)

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 from gtbkg.api.arguments import Arguments, public
 from gtbkg.api.common import NEEDS_FT2, derived_model, finish
-from gtbkg.checks import required
+from gtbkg.io import validation as products
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
-from gtbkg.products import validation as products
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.cuts import EventCuts
+from gtbkg.utils.checks import required
+from gtbkg.utils.values import Path, Paths
 from gtbkg.validate.trials import TrialDesign
 from gtbkg.validate.validation import validate
-from gtbkg.values import Path, Paths
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -83,8 +83,8 @@ def validate_model(
     if "outfile" in named:
         contents[named["outfile"]] = products.validation_bytes(result, given.history())
     if plot := named.get("plotfile"):
-        from gtbkg.products.figures.canvas import figure_bytes
-        from gtbkg.products.figures.validation import draw_validation
+        from gtbkg.plots.canvas import figure_bytes
+        from gtbkg.plots.validation import draw_validation
 
         contents[plot] = figure_bytes(draw_validation, result, plot.suffix)
     finish(contents, products.validation_summary(result) if given.chatter else [])

@@ -1,1 +1,1 @@
-"""A burst's detection, spectrum, position and light curve, by unbinned likelihood."""
+"""gtbkgburst's sequence of searches and fits."""

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gtbkg.adjust.mismatch import check_off_source
-from gtbkg.adjust.off_source import Adjusting
-from gtbkg.arrays import Array
-from gtbkg.burst.block_fits import fit_blocks
+from gtbkg.background.adjust.mismatch import check_off_source
+from gtbkg.background.adjust.off_source import Adjusting
+from gtbkg.background.estimate.prediction import Prediction
 from gtbkg.burst.burst_search import (
     SearchResult,
     WindowFits,
@@ -23,31 +22,32 @@ from gtbkg.burst.caveats import warn_of_caveats, warn_of_flaring_sources
 from gtbkg.burst.centring import Offset, photon_offset
 from gtbkg.burst.modelling import Modelling, with_extras, with_spectra
 from gtbkg.burst.result import Analysis
-from gtbkg.burst.time_bins import merged_bins
-from gtbkg.burst.transient import while_in_view
 from gtbkg.burst.visibility import Visibility
-from gtbkg.checks import otherwise
-from gtbkg.dates import DAY
+from gtbkg.dataset.dataset import Dataset
 from gtbkg.errors import ParameterError
-from gtbkg.estimate.prediction import Prediction
-from gtbkg.lat.cuts import Circle
+from gtbkg.estimators.adaptive_bins import merged_bins
+from gtbkg.estimators.block_fits import fit_blocks
+from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.flux import FitResult, Flag, photon_index
+from gtbkg.estimators.position import Location, flux_error_from_position
+from gtbkg.estimators.variability import Variability, variability
 from gtbkg.lat.events import Events
-from gtbkg.lat.frames import separation
+from gtbkg.response.exact import FitResults, PointResponse
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
-from gtbkg.response.track import FixedPosition
-from gtbkg.search.region import ErrorCircle
+from gtbkg.search.candidate import while_in_view
+from gtbkg.search.prior import ErrorCircle
 from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
 from gtbkg.selection.known_sources import CONFUSION_RADIUS, separations_from, targets_near
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection
-from gtbkg.unbinned.association import association
-from gtbkg.unbinned.criteria import Criteria
-from gtbkg.unbinned.dataset import Dataset
-from gtbkg.unbinned.location import Location, flux_error_from_position
-from gtbkg.unbinned.point_response import FitResults, PointResponse
-from gtbkg.unbinned.power_law_fit import FitResult, Flag, photon_index
-from gtbkg.unbinned.variability import Variability, variability
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import separation
+from gtbkg.sources.association import association
+from gtbkg.sources.track import FixedPosition
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.checks import otherwise
+from gtbkg.utils.dates import DAY
 
 # The shortest time window that is tried (s).
 _SHORTEST = 0.1

@@ -7,25 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.burst.transient import WindowFit, kept_inside, while_in_view
+from gtbkg.dataset.background_map import BackgroundMap
+from gtbkg.dataset.dataset import Dataset
+from gtbkg.dataset.tabulation import background_map, search_field
 from gtbkg.errors import warn
+from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.position import Location
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.frames import separation
-from gtbkg.progress import progress
-from gtbkg.response.track import FixedPosition
-from gtbkg.search.background_map import BackgroundMap
-from gtbkg.search.candidates import Search, thinned_round
-from gtbkg.search.dataset_field import background_map, search_field
-from gtbkg.search.field import Field
+from gtbkg.response.exact import FitResults, PointResponse
+from gtbkg.response.tabulated import Field
+from gtbkg.search.candidate import WindowFit, kept_inside, while_in_view
 from gtbkg.search.limits import RegionLimit, region_limit
 from gtbkg.search.maps import TsMap
-from gtbkg.search.region import ErrorCircle
+from gtbkg.search.peaks import Search, thinned_round
+from gtbkg.search.prior import ErrorCircle
 from gtbkg.search.windows import Windows
-from gtbkg.unbinned.criteria import Criteria
-from gtbkg.unbinned.dataset import Dataset
-from gtbkg.unbinned.location import Location
-from gtbkg.unbinned.point_response import FitResults, PointResponse
+from gtbkg.sky.frames import separation
+from gtbkg.sources.track import FixedPosition
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.progress import progress
 
 # The search reaches so many times locerr, but no further than this (degrees).
 _SEARCH_SIGMAS, _WIDEST_SEARCH = 3.0, 60.0

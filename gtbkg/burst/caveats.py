@@ -2,13 +2,13 @@
 
 import math
 
-from gtbkg.adjust.adjustment import Adjustment
-from gtbkg.arrays import Array
+from gtbkg.background.adjust.adjustment import Adjustment
 from gtbkg.burst.result import Analysis
 from gtbkg.errors import note, warn
+from gtbkg.estimators.flux import Flag
+from gtbkg.estimators.spectrum import CURVATURE_TS
 from gtbkg.model.sources import source_name
-from gtbkg.unbinned.power_law_fit import Flag
-from gtbkg.unbinned.spectral_fit import CURVATURE_TS
+from gtbkg.utils.arrays import Array
 
 _PROBLEMS = {
     Flag.FAILED: "could not be fitted",

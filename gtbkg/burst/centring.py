@@ -2,22 +2,22 @@
 
 from dataclasses import dataclass
 
-from gtbkg.arrays import Array
-from gtbkg.burst.transient import WindowFit
+from gtbkg.dataset.dataset import Dataset
+from gtbkg.dataset.tabulation import search_field
+from gtbkg.estimators.bayes_factor import fit_positions
+from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.position import Location
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import lon_lat, separation
-from gtbkg.search.bayes_factor import fit_positions
 from gtbkg.search.bright_sources import without_crowding
-from gtbkg.search.candidates import Search
-from gtbkg.search.dataset_field import search_field
-from gtbkg.search.region import ErrorCircle
+from gtbkg.search.candidate import WindowFit
+from gtbkg.search.peaks import Search
+from gtbkg.search.prior import ErrorCircle
 from gtbkg.search.windows import Windows
-from gtbkg.unbinned.association import Association, association
-from gtbkg.unbinned.criteria import Criteria
-from gtbkg.unbinned.dataset import Dataset
-from gtbkg.unbinned.likelihood import BackgroundCounts
-from gtbkg.unbinned.location import Location
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import lon_lat, separation
+from gtbkg.sources.association import Association, association
+from gtbkg.stats.likelihood import BackgroundCounts
+from gtbkg.utils.arrays import Array
 
 # Another position must raise TS by this much, which chance does once in 3,000 trials.
 _LEAST_GAIN = 16.0

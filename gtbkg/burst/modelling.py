@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gtbkg.burst.result import Analysis
-from gtbkg.burst.time_bins import TimeBinning
-from gtbkg.checks import Checked, one_of, within
 from gtbkg.errors import ParameterError, note, warn
+from gtbkg.estimators.adaptive_bins import TimeBinning
+from gtbkg.estimators.decay import Decay, fit_decay
+from gtbkg.estimators.sed import sed_points
+from gtbkg.estimators.spectrum import SpectrumChoice, fit_spectrum
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
-from gtbkg.progress import progress
-from gtbkg.response.power_law import PowerLaws
+from gtbkg.response.exact import FitResults
 from gtbkg.selection.times import TimeSelection
-from gtbkg.unbinned.decay import Decay, fit_decay
-from gtbkg.unbinned.point_response import FitResults
-from gtbkg.unbinned.sed import sed_points
-from gtbkg.unbinned.spectral_fit import SpectrumChoice, fit_spectrum
+from gtbkg.sources.power_law import PowerLaws
+from gtbkg.utils.checks import Checked, one_of, within
+from gtbkg.utils.progress import progress
+from gtbkg.utils.ranges import Range
 
 # A break in the decay is real if it gains this much TS.
 BREAK_TS = 12.0

@@ -7,22 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.background.estimate.prediction import Prediction
 from gtbkg.burst.burst_search import SearchResult, WindowFits
 from gtbkg.burst.centring import Offset
 from gtbkg.burst.visibility import Visibility
-from gtbkg.estimate.prediction import Prediction
+from gtbkg.dataset.dataset import Dataset
+from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.decay import Decay
+from gtbkg.estimators.flux import Flag
+from gtbkg.estimators.sed import SedPoint
+from gtbkg.estimators.variability import Variability
 from gtbkg.lat.gti import Gti
-from gtbkg.response.track import FixedPosition
+from gtbkg.response.exact import FitResults, PointResponse
 from gtbkg.search.limits import RegionLimit
-from gtbkg.unbinned.association import Association
-from gtbkg.unbinned.criteria import Criteria
-from gtbkg.unbinned.dataset import Dataset
-from gtbkg.unbinned.decay import Decay
-from gtbkg.unbinned.point_response import FitResults, PointResponse
-from gtbkg.unbinned.power_law_fit import Flag
-from gtbkg.unbinned.sed import SedPoint
-from gtbkg.unbinned.variability import Variability
+from gtbkg.sources.association import Association
+from gtbkg.sources.track import FixedPosition
+from gtbkg.utils.arrays import Array
 
 # A photon counts as the burst's above this probability.
 LIKELY = 0.9

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.burst.result import Analysis
-from gtbkg.burst.transient import while_in_view
+from gtbkg.dataset.tabulation import search_field
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import lon_lat
 from gtbkg.search.bright_sources import without_crowding
-from gtbkg.search.dataset_field import search_field
+from gtbkg.search.candidate import while_in_view
 from gtbkg.search.maps import TsMap
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import lon_lat
+from gtbkg.utils.arrays import Array
 
 # Round a fixed position, the map shows this radius (degrees).
 SHOWN = 3.0

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.coordinates import LIMB_ZENITH
 from gtbkg.response.exposure_history import ExposureHistory
-from gtbkg.response.source_response import FIELD_OF_VIEW
-from gtbkg.response.track import Track
+from gtbkg.response.source_exposure import FIELD_OF_VIEW
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.selection import Selection
+from gtbkg.sources.track import Track
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 # A hidden position is followed for two orbits (s), to say when it rose.
 _AHEAD = 12_000.0

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
 from gtbkg.model.gaussians import gaussian_density
+from gtbkg.utils.arrays import Array
 
 # Harmonics in longitude beyond this many per radian of width are negligible.
 _HARMONICS = 6.0

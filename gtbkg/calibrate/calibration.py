@@ -5,18 +5,18 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
+from gtbkg.background.supplied_exposure import exposure_alone, supplied_exposure
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration
 from gtbkg.calibrate.systematics import with_errors
 from gtbkg.calibrate.workdir import ReducedFile, Reducer, reduce_once
-from gtbkg.checks import required
 from gtbkg.errors import GtbkgError, InputError, warn
 from gtbkg.lat.efficiency import warn_of_heavy_dead_time
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.parallel.workers import Computing, Workers, raise_together, start_workers, working_folder
-from gtbkg.response.supplied_exposure import exposure_alone, supplied_exposure
 from gtbkg.selection.observation import ExposureFiles, ExposureScale
+from gtbkg.utils.checks import required
 from gtbkg.version import VERSION
 
 # Seconds of good time in which even the whole sky needs no compiled loop.

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.files.inputs import input_files
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import dot
-from gtbkg.selection.region import Region, RegionPatch
+from gtbkg.sky.frames import dot
+from gtbkg.sky.region import Region, RegionPatch
+from gtbkg.utils.arrays import Array
 
 if TYPE_CHECKING:
-    from gtbkg.lat.region_file import Shape
+    from gtbkg.sky.region_file import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ def chosen_masks(maskfile: str | None, sunrad: float) -> Masks:
     """Return the masks of every shape in maskfile's region files, and of `sunrad` degrees."""
     if maskfile is None:
         return Masks(sunrad=sunrad)
-    from gtbkg.lat.region_file import read_shapes
+    from gtbkg.sky.region_file import read_shapes
 
     files = input_files("maskfile", maskfile, fits_only=False)
     # Whichever way a shape is marked, it is one to leave out.

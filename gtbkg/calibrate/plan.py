@@ -11,13 +11,12 @@ from gtbkg.calibrate.exclusions import chosen_masks
 from gtbkg.calibrate.samples import EventSample, MapSample
 from gtbkg.calibrate.settings import Exclusions, FitSettings, Templates
 from gtbkg.calibrate.start.choose import StartingModel, choose_start
-from gtbkg.checks import otherwise
 from gtbkg.errors import GtbkgError, InputError, ParameterError, warn
 from gtbkg.files.fits_input import kind_of, open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import COUNTS_MAP, EVENT_FILE
 from gtbkg.lat.binned import CountsMap, read_counts_map
-from gtbkg.lat.cuts import USUAL_ZMAX, Cuts, Range
+from gtbkg.lat.cuts import USUAL_ZMAX, Cuts
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.events import EventFile, open_event_file
 from gtbkg.lat.ft2 import Ft2, time_span
@@ -27,6 +26,8 @@ from gtbkg.parallel.workers import Computing, raise_together
 from gtbkg.selection.classes import ClassSelection, choose_class
 from gtbkg.selection.exclude import excluded_time
 from gtbkg.selection.gtbin_product import with_true_band
+from gtbkg.utils.checks import otherwise
+from gtbkg.utils.ranges import Range
 
 # A file's own zenith cut is followed up to here; a looser one leaves the limb itself in.
 _LOOSEST_ZMAX = 110.0

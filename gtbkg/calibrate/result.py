@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from gtbkg.arrays import Array
 from gtbkg.model.components import Model
+from gtbkg.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

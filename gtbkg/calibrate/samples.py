@@ -7,17 +7,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.exclusions import Masks
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import EventFile, EventTable
 from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
-from gtbkg.selection.region import Region
+from gtbkg.sky.region import Region
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 # The length in seconds of the observations that the drift is measured from.
 OBSERVATION = 10_000.0

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from gtbkg.checks import Checked, bins_in, one_of, text_file, within
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bins import Bins
-from gtbkg.model.components import COMPONENTS
+from gtbkg.model.budget import COMPONENTS
+from gtbkg.utils.checks import Checked, bins_in, one_of, text_file, within
 
 
 @dataclass(frozen=True)

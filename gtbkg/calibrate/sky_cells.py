@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks, ratio
+from gtbkg.background.estimate.map_counts import source_flux_by_pixel
+from gtbkg.background.lattice import Lattice
+from gtbkg.background.sampled_map import SampledMap
 from gtbkg.calibrate.samples import EventSample
-from gtbkg.estimate.map_counts import source_flux_by_pixel
-from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import from_galactic, galactic_lon_lat
-from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
-from gtbkg.selection.lattice import Lattice
 from gtbkg.selection.observation import ExposureScale
-from gtbkg.selection.region import Region
-from gtbkg.selection.sampled_map import SampledMap
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import from_galactic, galactic_lon_lat
+from gtbkg.sky.pixels import Pixels
+from gtbkg.sky.region import Region
+from gtbkg.utils.arrays import Array, chunks, ratio
 
 SHAPE = GALACTIC_B.size, GALACTIC_L.size
 SIZE = SHAPE[0] * SHAPE[1]

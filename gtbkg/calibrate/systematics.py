@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration, with_notes
 from gtbkg.calibrate.start.scratch import UNMEASURED_ERROR
-from gtbkg.lat.cuts import UNBOUNDED, Range
+from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.gti import Gti
 from gtbkg.model.budget import EVENTS_TO_CONFIRM, IRREDUCIBLE, USUAL_L, Error
 from gtbkg.model.components import ISO, Model
 from gtbkg.model.coordinates import MCILWAIN_L
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.ranges import Range
 
 # The least error claimed for energies that no data reached.
 _EXTRAPOLATED = 0.3

@@ -10,15 +10,15 @@ from functools import partial
 
 import numpy as np
 
-from gtbkg.arrays import Array, sum_rows
+from gtbkg.background.exposure import counts_by_interval
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.model.components import Model
 from gtbkg.model.rebin import bin_shares
 from gtbkg.model.table import Axis
 from gtbkg.parallel.workers import Workers
-from gtbkg.response.exposure import counts_by_interval
 from gtbkg.selection.timeline import Timeline
+from gtbkg.utils.arrays import Array, sum_rows
 
 _WEEK = 604_800.0
 

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
-from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, LIMB_ZENITH
 from gtbkg.model.table import Axis, Table
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 # How far a model may be used when it was fitted through the limb itself.
 _USABLE_ZMAX = 105.0

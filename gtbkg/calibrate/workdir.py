@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.validity import OrbitConditions
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.parallel.content_key import content_key
+from gtbkg.utils.arrays import Array
 
 Reducer = Callable[[EventSample, Spacecraft, Gti], dict[str, Array]]
 

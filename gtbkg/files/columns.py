@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.raw_headers import field_size
+from gtbkg.utils.arrays import Array
 
 _FIELDS = {"L": "i1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 

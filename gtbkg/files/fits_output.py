@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array
+from gtbkg.utils.arrays import Array
 from gtbkg.version import VERSION
 
 Cards = Mapping[str, Any]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.dates import Met, looks_like_date, parse_date
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.stated_units import stated_unit
 from gtbkg.files.text_lines import content_lines, split_lines
 from gtbkg.files.titles import Remark
 from gtbkg.files.units import Measure
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.dates import Met, looks_like_date, parse_date
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _SPELLINGS = {0x2212: "-", 0x2013: "-", 0xA0: " ", ord('"'): None, ord("'"): None}

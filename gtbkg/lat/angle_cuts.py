@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.cuts import ANY_ANGLE, Range
+from gtbkg.lat.cuts import ANY_ANGLE
 from gtbkg.lat.ephemeris import sun_direction
-from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
+from gtbkg.sky.frames import dot
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 # The order of the moving axes: the LAT's three, the Earth's three, and the Sun's direction.
 X, Y, BORESIGHT, EAST, NORTH, ZENITH, SUN = range(7)

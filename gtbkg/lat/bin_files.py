@@ -5,8 +5,6 @@ import re
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array
-from gtbkg.dates import DAY, JD_MINUS_MJD, met_of_mjd
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import kind_of, open_fits
 from gtbkg.files.inputs import InputFile
@@ -25,6 +23,8 @@ from gtbkg.lat.bins import (
     from_columns,
 )
 from gtbkg.lat.trigger import Trigger
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.dates import DAY, JD_MINUS_MJD, met_of_mjd
 
 _DATE_UNITS = {"mjd": 0.0, "jd": JD_MINUS_MJD}
 _LAYOUTS = "Title the columns 'start stop' or 'start duration', whichever they hold."

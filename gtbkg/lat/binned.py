@@ -6,16 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import COUNTS_MAP, SPECTRUM
 from gtbkg.lat.bins import Bins, checked, energy_bins
-from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import read_selection
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.pixels import HealpixPixels, Pixels, WcsPixels
+from gtbkg.sky.pixels import HealpixPixels, Pixels, WcsPixels
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 
 @dataclass(frozen=True, eq=False)

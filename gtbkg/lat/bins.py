@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.units import ENERGY, Measure
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.trigger import Trigger
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 # No bin reaches beyond these, in seconds and in MeV.
 TIMES = Range(-1e10, 1e10)

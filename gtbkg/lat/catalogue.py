@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import CATALOGUE
-from gtbkg.lat.frames import unit_vectors
+from gtbkg.sky.frames import unit_vectors
+from gtbkg.utils.arrays import Array
 
 # Sources wider than this (degrees) are left for the diffuse map to take up.
 _WIDEST_POINT_SOURCE = 0.5

@@ -7,8 +7,10 @@ from dataclasses import replace
 from astropy.io import fits
 
 from gtbkg.files.inputs import InputFile
-from gtbkg.lat.cuts import ANY_ANGLE, UNBOUNDED, Circle, Cuts, Range, with_circle
+from gtbkg.lat.cuts import ANY_ANGLE, UNBOUNDED, Cuts
 from gtbkg.lat.event_class import ALL_TYPES, EventClass, common_types
+from gtbkg.sky.circle import Circle, with_circle
+from gtbkg.utils.ranges import Range
 
 _BIT_MASK = re.compile(r"BIT_MASK\((EVENT_CLASS|EVENT_TYPE),(\d{1,10})(?:,(\w+))?\)", re.ASCII)
 _CIRCLE = re.compile(r"CIRCLE\(([^,]+),([^,]+),([^,]+)\)")

@@ -7,9 +7,9 @@ solar flare or a very bright burst it turns negative, so the live fraction that 
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.errors import warn
 from gtbkg.lat.gti import Gti
+from gtbkg.utils.arrays import Array
 
 # The lowest live fraction at which the Pass 7 and Pass 8 lines are all positive down to 6 MeV.
 LOWEST_LIVE_FRACTION = 0.7

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import erfa
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.dates import AHEAD_OF_MET, DAY, JD_MINUS_MJD, MJD_OF_EPOCH
-from gtbkg.lat.frames import normalised
+from gtbkg.sky.frames import normalised
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.dates import AHEAD_OF_MET, DAY, JD_MINUS_MJD, MJD_OF_EPOCH
 
 # An ephemeris takes microseconds, which millions of events cannot afford. Over this step (s) both
 # bodies move in a straight line, to under an arcsecond.

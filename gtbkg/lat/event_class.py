@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 
-from gtbkg import values
-from gtbkg.checks import rejection
 from gtbkg.errors import ParameterError
+from gtbkg.utils import values
+from gtbkg.utils.checks import rejection
 
 CURRENT_PASS = "P8R3"
 ALL_TYPES = 3
+# The type number of an event whose type is not known.
+ANY_TYPE = -1
 TYPE_MASKS = {"FRONT": 1, "BACK": 2} | {
     f"{family}{n}": first << n for family, first in (("PSF", 4), ("EDISP", 64)) for n in range(4)
 }

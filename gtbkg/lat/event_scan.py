@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.files.columns import Columns
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.lost_cuts import LostCut, find_lost_cuts
+from gtbkg.utils.arrays import Array, chunks
 
 _ROWS_AT_ONCE = 500_000
 # Lost cuts are sought in at most this many rows, spread through the file.

@@ -9,22 +9,23 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array
 from gtbkg.errors import warn
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile, describe, input_files
 from gtbkg.files.kinds import EVENT_FILE
 from gtbkg.lat.clock import require_mission_time
-from gtbkg.lat.cuts import UNBOUNDED, Cuts, with_circle
+from gtbkg.lat.cuts import UNBOUNDED, Cuts
 from gtbkg.lat.dss import read_cuts
 from gtbkg.lat.event_class import ALL_TYPES, EventClass
 from gtbkg.lat.event_scan import EventScan, describe_lost
-from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.lat.gti import Gti, NoGoodTimeError, read_gti
 from gtbkg.lat.lost_cuts import LostCut, is_simulated, read_bits
 from gtbkg.lat.trigger import Trigger
-from gtbkg.values import Paths, required_text
+from gtbkg.sky.circle import with_circle
+from gtbkg.sky.frames import separation, unit_vectors
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.values import Paths, required_text
 
 COLUMNS = {
     "time": "TIME",

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import EXPOSURE_MAP, LIVETIME_CUBE
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.dss import read_cuts
 from gtbkg.lat.efficiency import clipped_live_fraction
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.gti import Gti, read_gti
-from gtbkg.lat.pixels import HealpixPixels, Pixels, WcsPixels
+from gtbkg.sky.pixels import HealpixPixels, Pixels, WcsPixels
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.ranges import Range
 
 
 @dataclass(frozen=True, eq=False)

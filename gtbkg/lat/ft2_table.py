@@ -6,15 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import SPACECRAFT_FILE
 from gtbkg.lat.clock import require_mission_time
-from gtbkg.lat.frames import normalised, unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import USUAL_RADIUS
+from gtbkg.sky.frames import normalised, unit_vectors
+from gtbkg.utils.arrays import Array, chunks
 
 # Rows this far (s) outside an interval still take part in interpolating the attitude inside it.
 NEIGHBOURS = 130.0

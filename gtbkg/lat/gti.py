@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array, expand
 from gtbkg.errors import InputError
 from gtbkg.files.columns import Columns
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.clock import require_mission_time
+from gtbkg.utils.arrays import Array, expand
 
 
 class NoGoodTimeError(InputError):

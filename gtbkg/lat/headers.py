@@ -3,12 +3,12 @@
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array
-from gtbkg.dates import mjd, utc
 from gtbkg.files.fits_output import Cards, table_hdu
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.clock import MJDREFF, MJDREFI
 from gtbkg.lat.gti import Gti
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.dates import mjd, utc
 
 MISSION = {"TELESCOP": "GLAST", "INSTRUME": "LAT"}
 # RADESYS is the FITS standard's name, and RADECSYS the one in the LAT's own files.

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from gtbkg.arrays import Array, log_interp
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_table
 from gtbkg.files.stated_units import stated_unit
 from gtbkg.files.titles import Remark
 from gtbkg.files.units import ENERGY
-from gtbkg.lat.cuts import Range
+from gtbkg.utils.arrays import Array, log_interp
+from gtbkg.utils.ranges import Range
 
 _IN_MEV = Range(1.0, 1e8)
 # Far above any class's intensity, even where it is extrapolated.

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.files.inputs import InputFile
-from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.cuts import Cuts
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 _LONGEST = 4000
 _ENERGY = re.compile(r"Evt(JointEnergy|EnergyCorr)|CTBBestEnergy|FT1Energy")

@@ -11,12 +11,13 @@ from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import LLE_FILE
-from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.event_scan import repeated_rows, repeats_warning
 from gtbkg.lat.events import COLUMNS, EventTable, read_selection
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.lle_cut import LleCut, read_lle_cut
 from gtbkg.lat.trigger import Trigger
+from gtbkg.utils.ranges import Range
 
 # The energies (MeV) that are read. Below them the threshold moves too fast with the angle to be fitted.
 LLE_ENERGIES = Range(10.0, 1e5)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from astropy.io import fits
 
-from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import RESPONSE
 from gtbkg.lat.bins import Bins, energy_bins
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.trigger import Trigger
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 
 @dataclass(frozen=True, eq=False)

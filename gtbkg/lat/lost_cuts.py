@@ -14,12 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.files.columns import Columns
-from gtbkg.lat.cuts import Circle, Cuts, Range, with_circle
+from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.event_class import ALL_TYPES, EventClass
-from gtbkg.lat.frames import lon_lat, normalised, offset_by, separation, unit_vectors
 from gtbkg.lat.gti import Gti
+from gtbkg.sky.circle import Circle, with_circle
+from gtbkg.sky.frames import lon_lat, normalised, offset_by, separation, unit_vectors
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 # An edge is sought in this many outermost events.
 _OUTERMOST = np.array([64, 80, 100, 140, 200])

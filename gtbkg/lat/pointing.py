@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.frames import dot, east_north, normalised, separation
+from gtbkg.sky.frames import dot, east_north, normalised, separation
+from gtbkg.utils.arrays import Array
 
 # The orbit's radius (m) in the mission's first decade, for an FT2 that does not give it.
 USUAL_RADIUS = 6.915e6

@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.errors import InputError
 from gtbkg.files.inputs import describe, input_files
 from gtbkg.lat.efficiency import LOWEST_LIVE_FRACTION
-from gtbkg.lat.frames import dot
 from gtbkg.lat.ft2_table import NEIGHBOURS, NO_MCILWAIN_L, is_mcilwain_l, read_columns
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
-from gtbkg.values import Paths, required_text
+from gtbkg.sky.frames import dot
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.values import Paths, required_text
 
 # GTIs and FT2 rows are stamped separately, and can disagree by this much (s) at the end of a run.
 _CLOCK_SLACK = 0.05

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.gti import Gti
 from gtbkg.lle.prediction import LlePrediction
 from gtbkg.stats.significance import log_tails, sigma_of
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.ranges import Range
 
 # Windows halve in length down to this (s), and start at every quarter of their length.
 _SHORTEST, _OVERLAP = 0.1, 4

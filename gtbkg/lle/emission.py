@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.lle_events import LleEvents
 from gtbkg.lle.fit import RateFit, fit_rate, prior_of
 from gtbkg.lle.rate_model import RateModel
 from gtbkg.lle.roi_grid import CORE
+from gtbkg.utils.arrays import Array, ratio
 
 # A fit needs so many off-source events.
 FEWEST_EVENTS = 100

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
-from gtbkg.lat.frames import separation
 from gtbkg.lle.fit import RateFit
 from gtbkg.lle.rate_model import RateModel
+from gtbkg.sky.frames import separation
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.ranges import Range
 
 # The off-source range of a condition leaves out so many events at each end.
 _STRAYS = 10

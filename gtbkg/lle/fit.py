@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from gtbkg.arrays import Array
 from gtbkg.errors import ModelError
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lle.prior import coefficient_prior, spectrum_prior
 from gtbkg.lle.rate_model import RateModel
 from gtbkg.lle.terms import ORDERS
+from gtbkg.utils.arrays import Array
 
 # The fit ends when the slope of ln L, per standard error, is under this.
 _CONVERGED = 0.05

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks, ratio
 from gtbkg.errors import InputError, note, warn
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
@@ -18,6 +17,7 @@ from gtbkg.lle.prior import WIDTHS
 from gtbkg.lle.rate_model import RateModel
 from gtbkg.lle.selection import LleSelection
 from gtbkg.stats.significance import significance
+from gtbkg.utils.arrays import Array, chunks, ratio
 
 # The fractional error added to counts in conditions that were never met off-source.
 _EXTRAPOLATION_ERROR = 0.15

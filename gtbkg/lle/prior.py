@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
+from gtbkg.utils.arrays import Array
 
 # The prior's sigma for the coefficients of each term, from data/fit_lle_widths.py.
 WIDTHS = {

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.lle_events import LleEvents
 from gtbkg.lat.pointing import Pointing
@@ -17,6 +15,8 @@ from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.lle.roi_grid import RoiGrid
 from gtbkg.lle.terms import ENERGY_BINS, ORDERS, Terms, energy_polynomials
 from gtbkg.selection.timeline import Timeline
+from gtbkg.sky.frames import unit_vectors
+from gtbkg.utils.arrays import Array, chunks
 
 # The most that the spacecraft turns (degrees) between two nodes, at which rates are evaluated.
 _STEP = 3.0

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.errors import note, warn
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
-from gtbkg.lat.frames import separation, unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.lle_events import LleEvents
 from gtbkg.lat.lle_response import LleResponse
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.selection.timeline import Timeline
+from gtbkg.sky.frames import separation, unit_vectors
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.ranges import Range
 
 # A response is for another place beyond this (degrees).
 _ANOTHER_PLACE = 1.0

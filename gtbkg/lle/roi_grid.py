@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, expand, ratio
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.frames import normalised, unit_vectors
 from gtbkg.lat.lle_cut import LleCut
+from gtbkg.sky.frames import normalised, unit_vectors
+from gtbkg.utils.arrays import Array, expand, ratio
 
 # The ROI's core is this part of its radius.
 CORE = 0.5

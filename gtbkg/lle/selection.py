@@ -6,12 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.checks import given, otherwise
-from gtbkg.dates import Met
 from gtbkg.errors import InputError, ParameterError, note
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.lle_events import LLE_ENERGIES, LleEvents
@@ -23,6 +19,10 @@ from gtbkg.selection.channels import EnergyBinning, choose_channels
 from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.times import TimeSelection, choose_times
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.checks import given, otherwise
+from gtbkg.utils.dates import Met
+from gtbkg.utils.ranges import Range
 
 # The channels of the CSPEC file and of the official response.
 _CSPEC_ENERGIES, _CSPEC_CHANNELS = Range(10.0, 1e4), 50

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.frames import dot, east_north
 from gtbkg.lat.pointing import Pointing
+from gtbkg.sky.frames import dot, east_north
+from gtbkg.utils.arrays import Array
 
 # The CSPEC's channels up to 1.1 GeV, and wider bins above, where events are few.
 ENERGY_BINS = Bins.from_edges(10 ** np.append(np.linspace(1, 3.04, 35), [3.28, 3.52, 4, 4.5, 5]))

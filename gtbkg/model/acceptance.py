@@ -10,14 +10,14 @@ from operator import imul
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.angle_cuts import BORESIGHT, SUN, ZENITH
-from gtbkg.lat.frames import dot
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import frame_coordinates, limb_lift
 from gtbkg.model.table import blend
 from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
+from gtbkg.sky.frames import dot
+from gtbkg.utils.arrays import Array
 
 
 def acceptance(model: Model, pointing: Pointing, directions: Array) -> Array:

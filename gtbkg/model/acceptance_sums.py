@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.lat.angle_cuts import BORESIGHT, AngleCuts, moving_axes, passing_fraction
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.acceptance import (
@@ -23,6 +22,7 @@ from gtbkg.model.acceptance import (
 )
 from gtbkg.model.components import Model
 from gtbkg.model.table import Table
+from gtbkg.utils.arrays import Array, chunks
 
 # Beyond this many pairs, the compiled loop repays even its compiling.
 COMPILE_ABOVE = 16_000_000

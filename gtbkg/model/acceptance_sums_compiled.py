@@ -10,9 +10,6 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gtbkg.arrays import Array, chunks
-from gtbkg.compiled import compiled, inlined, inner, share_with_compiled
-from gtbkg.cores import on_all_cores
 from gtbkg.lat.angle_cuts import BORESIGHT, EAST, NORTH, SUN, ZENITH, X, Y
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import (
@@ -23,6 +20,9 @@ from gtbkg.model.coordinates import (
     tan_phi,
 )
 from gtbkg.model.terms import DIPOLE_TERMS, DIRECTION_TERMS
+from gtbkg.utils.arrays import Array, chunks
+from gtbkg.utils.compiled import compiled, inlined, inner, share_with_compiled
+from gtbkg.utils.cores import on_all_cores
 
 _PAIRS_PER_TASK = 2_000_000
 # Pairs are taken a run at a time: first all their geometry, then all their energies. Both loops

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.utils.arrays import Array
 
 COMPONENTS = ("ISO", "SKY", "LIMB")
 # The McIlwain L about which an error in the dependence on L pivots.

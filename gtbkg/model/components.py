@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import UNBOUNDED, Range
+from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.ephemeris import moon_direction, sun_direction
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.pointing import Pointing
@@ -22,6 +21,8 @@ from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.memo import remembered
 from gtbkg.model.table import Table
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.ranges import Range
 
 ISO, SKY, LIMB = range(3)
 # Marks a field that has no energy dimension.

@@ -6,9 +6,9 @@ loop free of trigonometry. The same functions serve arrays and, compiled, single
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.pointing import USUAL_RADIUS
 from gtbkg.model.table import Axis, Table
+from gtbkg.utils.arrays import Array
 
 # The nodes above 0.2 are the CALDB's own.
 COS_THETA = Axis.of_cells(0, 1, 40)

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import from_galactic, offset_by, separation
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import SKY, Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, sky_cell_areas
 from gtbkg.model.gaussians import gaussian_radius
 from gtbkg.model.sky_intensity import diffuse_intensity
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import from_galactic, offset_by, separation
+from gtbkg.utils.arrays import Array
 
 # The source number of what does not come from a catalogued source, the Sun or the Moon.
 NO_SOURCE = -1

@@ -7,10 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import dot, east_north
 from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import SKY, Body, Model
@@ -18,6 +15,9 @@ from gtbkg.model.radial_profiles import gaussian_profiles, separation_index
 from gtbkg.model.rate import component_rates
 from gtbkg.model.rebin import Rebin
 from gtbkg.model.sky_intensity import diffuse_intensity, sources_near
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import dot, east_north
+from gtbkg.utils.arrays import Array, chunks
 
 _WHOLE_SKY = Circle(0.0, 0.0, 180.0)
 

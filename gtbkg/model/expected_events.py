@@ -11,15 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
-from gtbkg.lat.cuts import Range
-from gtbkg.lat.frames import dot
 from gtbkg.model.components import ISO, LIMB
 from gtbkg.model.emitters import DiffuseEmitter, Emitter, PointEmitter, UniformEmitter
 from gtbkg.model.event_rates import EventPoints
 from gtbkg.model.rebin import bin_shares
 from gtbkg.model.sampler import Sampler, picked
 from gtbkg.model.sky_intensity import sources_near
+from gtbkg.sky.frames import dot
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.ranges import Range
 
 # So many trials measure each emitter's counts. It then gets at least this share of the events.
 _PILOT, _LEAST_SHARE = 1000, 0.15

@@ -6,20 +6,21 @@ from functools import partial
 import numpy as np
 from astropy.io import fits
 
-from gtbkg.arrays import Array
 from gtbkg.errors import ModelError
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
 from gtbkg.files.fits_output import fits_bytes, primary_hdu, set_cards, table_hdu
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.kinds import MODEL
-from gtbkg.lat.cuts import UNBOUNDED, Range
+from gtbkg.lat.cuts import UNBOUNDED
 from gtbkg.lat.event_class import EventClass
 from gtbkg.model.budget import COMPONENTS, Error
 from gtbkg.model.components import Body, Isotropic, Model, Response, Sky, Validity, map_energy
 from gtbkg.model.coordinates import ORBIT_FRAME
 from gtbkg.model.table import Axis, Table
 from gtbkg.model.terms import TERMS
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 FORMAT_VERSION = 3
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.utils.arrays import Array
 
 
 def gaussian_containment(radii: Array, widths: Array) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.model.gaussians import gaussian_density
+from gtbkg.utils.arrays import Array
 
 # The values of 1 - cos(separation) at which profiles are tabulated: 1% apart, from 0.0026° to 180°.
 _LEAST, _STEP = 1e-9, 0.01

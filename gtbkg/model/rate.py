@@ -6,17 +6,17 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.lat.angle_cuts import AngleCuts
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.efficiency import efficiency
-from gtbkg.lat.frames import sphere_points
 from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.acceptance import acceptance
 from gtbkg.model.acceptance_sums import sum_over_directions
 from gtbkg.model.components import ISO, Model
 from gtbkg.model.terms import ORBIT_TERMS
+from gtbkg.sky.frames import sphere_points
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.ranges import Range
 
 # Directions for integrating over the whole sky, about 4.5° apart.
 _SPHERE_POINTS = 2000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
 from gtbkg.model.components import Model
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 
 class Rebin:

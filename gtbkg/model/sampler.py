@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
@@ -19,6 +18,7 @@ from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.model.emitters import Emitter
 from gtbkg.model.rate import component_rates
+from gtbkg.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

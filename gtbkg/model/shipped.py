@@ -8,7 +8,7 @@ from gtbkg.files.inputs import InputFile, input_file
 from gtbkg.lat.event_class import EventClass
 from gtbkg.model.components import Model
 from gtbkg.model.file_format import read_model
-from gtbkg.resources import shipped
+from gtbkg.utils.resources import shipped
 
 
 def shipped_model(parameter: str, wanted: EventClass) -> Model | None:

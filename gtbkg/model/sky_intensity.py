@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import galactic_lon_lat
 from gtbkg.model.components import Model
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import galactic_lon_lat
+from gtbkg.utils.arrays import Array
 
 # Sources further outside a region than this (degrees) add nothing to it.
 SOURCE_REACH = 25.0

@@ -8,11 +8,11 @@ from functools import cache
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.errors import ModelError, ParameterError
-from gtbkg.lat.frames import lon_lat
 from gtbkg.model.components import Model
 from gtbkg.model.sources import number_at, shipped_sky
+from gtbkg.sky.frames import lon_lat
+from gtbkg.utils.arrays import Array
 
 _CATALOGUED = re.compile(r"(?:(?P<association>.*) \()?(?P<name>4FGL (?P<digits>J[^)]*))\)?")
 _DASHES = re.compile("[\u2010-\u2015\u2212]")

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.frames import lon_lat, separation, unit_vectors
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model, Sky
 from gtbkg.model.shipped import named_model
+from gtbkg.sky.frames import lon_lat, separation, unit_vectors
+from gtbkg.utils.arrays import Array
 
 # Two models' sources are the same if they are this close (degrees).
 _SAME_PLACE = 1e-3

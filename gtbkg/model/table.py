@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
+from gtbkg.utils.arrays import Array, chunks
 
 # Few enough to stay in the processor's cache.
 _VALUES_AT_ONCE = 40_000

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gtbkg.resources import sources_digest
+from gtbkg.utils.resources import sources_digest
 
 
 def content_key(*inputs: object) -> str:

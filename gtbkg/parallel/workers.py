@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
-from gtbkg.checks import Checked, within
-from gtbkg.cores import available_cores, limited_cores
 from gtbkg.errors import (
     Caught,
     GtbkgError,
@@ -21,8 +19,10 @@ from gtbkg.errors import (
     pass_on,
 )
 from gtbkg.model.acceptance_sums import compiling_above
-from gtbkg.processes import can_start_processes, process_pool
-from gtbkg.progress import progress
+from gtbkg.utils.checks import Checked, within
+from gtbkg.utils.cores import available_cores, limited_cores
+from gtbkg.utils.processes import can_start_processes, process_pool
+from gtbkg.utils.progress import progress
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -135,7 +135,7 @@ def start_workers(
             yield Workers(None, 1, shows_progress)
             return
         if is_large:
-            from gtbkg.compiled import warm_up
+            from gtbkg.utils.compiled import warm_up
 
             warm_up()
         # A few files do not share out evenly, so the last ones spread over the idle cores.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.response.source_response import LEAST_AREA, source_exposure
-from gtbkg.response.track import Track
+from gtbkg.response.source_exposure import LEAST_AREA, source_exposure
 from gtbkg.selection.selection import Selection
+from gtbkg.sources.track import Track
+from gtbkg.utils.arrays import Array
 
 # The good time is cut into this many steps, or into more so that none is longer than so many seconds.
 _STEPS, _LONGEST_STEP, _MOST_STEPS = 2000, 30.0, 60_000

@@ -7,12 +7,10 @@ the MEAN of the CALDB's FISHEYE_CORRECTION table. At 100 MeV that is about 0.4°
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
-from gtbkg.lat.frames import dot
+from gtbkg.lat.event_class import ANY_TYPE
 from gtbkg.lat.irfs.caldb import Irfs
-
-# The type number of an event whose type is not known.
-ANY_TYPE = -1
+from gtbkg.sky.frames import dot
+from gtbkg.utils.arrays import Array, ratio
 
 
 def undo_fisheye(

@@ -8,10 +8,10 @@ class and type. data/fit_fisheye.py fits the coefficients to the CALDB's tables,
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.model.components import Model
 from gtbkg.selection.rois import psf_radii
+from gtbkg.utils.arrays import Array
 
 COEFFICIENTS = np.array([-3.341, 4.078, 1.07, -2.384, 2.46, -0.368, 0.415, -0.15])
 # The polynomial is held at its value at the ends of these energies (MeV), between which it is fitted.

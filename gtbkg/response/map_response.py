@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights, ratio
+from gtbkg.background.exposure import for_true_exposure, sky_exposure
+from gtbkg.background.lattice import Lattice
+from gtbkg.background.sampled_map import SampledMap
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.frames import offset_by
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.components import Model, map_energy
 from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.table import Table
-from gtbkg.response.energy_grid import exposure_at
-from gtbkg.response.exposure import for_true_exposure, sky_exposure
+from gtbkg.response.source_exposure import fisheye_gain, livetime_by_angle, true_energies
 from gtbkg.response.source_irfs import model_irfs
-from gtbkg.response.source_response import fisheye_gain, livetime_by_angle, true_energies
-from gtbkg.selection.lattice import Lattice
-from gtbkg.selection.sampled_map import SampledMap
 from gtbkg.selection.selection import Selection
+from gtbkg.sky.frames import offset_by
+from gtbkg.sources.energy_grid import exposure_at
+from gtbkg.utils.arrays import Array, linear_weights, ratio
 
 # The PSF is traced at every so many of its radii, and at these azimuths.
 _STRIDE, _AZIMUTHS = 5, np.arange(0, 360, 22.5)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights
 from gtbkg.errors import InputError, warn
 from gtbkg.lat.irfs.area import EffectiveArea
 from gtbkg.lat.irfs.caldb import Irfs, TypeResponse, load_irfs
@@ -14,6 +13,7 @@ from gtbkg.model.components import Model, Response
 from gtbkg.model.coordinates import COS_THETA, tan_phi
 from gtbkg.response.fisheye_formula import fisheye_table
 from gtbkg.selection.selection import Selection
+from gtbkg.utils.arrays import Array, linear_weights
 
 MODEL_RESPONSE = "MODEL"
 

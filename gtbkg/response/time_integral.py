@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.cuts import Range
 from gtbkg.response.exposure_history import ExposureHistory
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 # A burst changes on the scale of its own age, so these seconds from the trigger are sampled too.
 _DELAYS = np.geomspace(1e-4, 1e7, 11 * 50 + 1)

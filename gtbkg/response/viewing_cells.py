@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.cuts import Cuts
-from gtbkg.lat.frames import frame_at, separation
 from gtbkg.lat.pointing import Pointing
+from gtbkg.sky.frames import frame_at, separation
+from gtbkg.utils.arrays import Array
 
 # The cells' widths in degrees: in the source's angles from the boresight and the zenith, in the
 # rocking angle, and in position angles about the source.

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.search.bayes_factor import INDICES, fit_fluxes, per_count
-from gtbkg.search.field import Field
+from gtbkg.estimators.bayes_factor import INDICES, fit_fluxes, per_count
+from gtbkg.response.tabulated import Field
 from gtbkg.search.windows import Windows
+from gtbkg.utils.arrays import Array
 
 # A search keeps about so many events beyond twice the background's.
 _MOST_EXCESS = 500

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
 from gtbkg.search.windows import Windows
+from gtbkg.utils.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.utils.arrays import Array
 
 # The fractional scatter that the whole field's rate is allowed at any time.
 _SCATTER = 0.1

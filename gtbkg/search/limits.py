@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from gtbkg.arrays import Array, linear_weights
-from gtbkg.search.background_map import BackgroundMap
-from gtbkg.search.bayes_factor import LEAST_EXPOSURE, fitted_counts, per_count
-from gtbkg.search.field import Field
-from gtbkg.search.region import Prior, Region
+from gtbkg.dataset.background_map import BackgroundMap
+from gtbkg.estimators.bayes_factor import LEAST_EXPOSURE, fitted_counts, per_count
+from gtbkg.response.tabulated import Field
+from gtbkg.search.prior import Prior, Region
+from gtbkg.utils.arrays import Array, linear_weights
 
 # The plane of the response table that has the limits' photon index.
 _PLANE = slice(-1, None)
@@ -51,7 +51,7 @@ def flux_limits(field: Field, background: BackgroundMap, positions: Array, level
     """Return the limit in photons cm⁻² s⁻¹ at each unit vector, for the whole time; NaN without exposure.
 
     It is Bayesian, with a flat prior on the flux (Helene 1983), at the confidence `level`. The
-    background's norm within the exposure's reach is profiled, as in `unbinned/likelihood.py`.
+    background's norm within the exposure's reach is profiled, as in `stats/likelihood.py`.
     """
     posteriors = _posteriors(field, background, positions)
     return _interpolated(level, posteriors.cumulative, posteriors.flux)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import east_north, offset_by
-from gtbkg.lat.pixels import HealpixPixels
-from gtbkg.lat.skymap import SkyMap
-from gtbkg.search.bayes_factor import fit_positions
-from gtbkg.search.field import Field
+from gtbkg.estimators.bayes_factor import fit_positions
+from gtbkg.response.tabulated import Field
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import east_north, offset_by
+from gtbkg.sky.pixels import HealpixPixels
+from gtbkg.sky.skymap import SkyMap
+from gtbkg.utils.arrays import Array
 
 _PIXELS = 61
 # The coverage is worked out on pixels of at least this order (0.92°).

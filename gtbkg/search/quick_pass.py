@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.frames import normalised
-from gtbkg.search.field import Field
+from gtbkg.response.tabulated import Field
 from gtbkg.search.windows import Windows
+from gtbkg.sky.frames import normalised
+from gtbkg.utils.arrays import Array
 
 # Seeds in a cube of this side (radians) share their events, and those in a cell their exposure.
 _CUBE, _CELL = 0.24, 0.06

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.compiled import compiled
-from gtbkg.search.response_table import RING_RADII
+from gtbkg.response.response_table import RING_RADII
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.compiled import compiled
 
 # A window stops growing when ln Λ has fallen this far below its best, or has risen to SATURATED.
 _GIVE_UP, SATURATED = 9.0, 100.0

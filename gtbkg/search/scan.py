@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
+from gtbkg.estimators.bayes_factor import INDEX_PRIOR, LEAST_EXPOSURE, fit_positions, over_indices
 from gtbkg.lat.bins import Bins
-from gtbkg.search.bayes_factor import INDEX_PRIOR, LEAST_EXPOSURE, fit_positions, over_indices
-from gtbkg.search.field import Field
+from gtbkg.response.tabulated import Field
 from gtbkg.search.windows import Windows
+from gtbkg.utils.arrays import Array
 
 # The table's planes that are scanned: a usual spectrum and a soft one.
 _PLANES = slice(1, 4, 2)

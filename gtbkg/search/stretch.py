@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.cuts import Circle
+from gtbkg.estimators.bayes_factor import fit_positions
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.rebin import bin_shares
 from gtbkg.model.sources import usual_fluxes, variabilities
-from gtbkg.search.bayes_factor import fit_positions
-from gtbkg.search.blind import BlindSearch, Peak
+from gtbkg.response.tabulated import Field
+from gtbkg.search.blind_peaks import BlindSearch, Peak
 from gtbkg.search.even_windows import EvenWindows
-from gtbkg.search.field import Field
 from gtbkg.search.field_excess import FieldExcess
 from gtbkg.search.stretch_background import StretchBackground
 from gtbkg.search.variability import ordinary_flares
 from gtbkg.selection.known_sources import CONFUSION_RADIUS, separations_from
 from gtbkg.selection.selection import Selection
+from gtbkg.sky.circle import Circle
+from gtbkg.utils.arrays import Array
 
 # What is rarer than this (a day) in the unadjusted model is left out of the adjustment.
 _BRIGHT = 1e-6

@@ -6,28 +6,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.adjust.adjustment import confirmed
-from gtbkg.adjust.fit import OffSourceLikelihood
-from gtbkg.adjust.off_source import FEWEST_EVENTS, MOST_EVENTS, Exclusion, tail_radii
-from gtbkg.adjust.parameters import Parameters
-from gtbkg.arrays import Array, ratio
-from gtbkg.estimate.region_counts import region_counts
+from gtbkg.background.adjust.adjustment import confirmed
+from gtbkg.background.adjust.fit import OffSourceLikelihood
+from gtbkg.background.adjust.off_source import FEWEST_EVENTS, MOST_EVENTS, Exclusion, tail_radii
+from gtbkg.background.adjust.parameters import Parameters
+from gtbkg.background.estimate.region_counts import region_counts
+from gtbkg.background.photons import Photons
+from gtbkg.dataset.dataset import Dataset
+from gtbkg.dataset.tabulation import search_field
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Circle
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import lon_lat, separation, sphere_points
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.event_rates import EventPoints, EventRates
 from gtbkg.model.expected_events import ExpectedEventSampler
-from gtbkg.search.blind import Peak
-from gtbkg.search.dataset_field import search_field
-from gtbkg.search.field import Field
+from gtbkg.response.tabulated import Field
+from gtbkg.search.blind_peaks import Peak
 from gtbkg.search.field_excess import FieldExcess
 from gtbkg.selection.narrowing import in_intervals
 from gtbkg.selection.selection import Selection
-from gtbkg.unbinned.dataset import Dataset
-from gtbkg.unbinned.likelihood import BackgroundCounts
-from gtbkg.unbinned.photons import Photons
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import lon_lat, separation, sphere_points
+from gtbkg.stats.likelihood import BackgroundCounts
+from gtbkg.utils.arrays import Array, ratio
 
 # The sky is taken in so many tiles, each with only the sources that reach it.
 _TILES = 48

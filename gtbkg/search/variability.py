@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.stats.significance import log_survival
+from gtbkg.utils.arrays import Array
 
 # Even a steady source's counts are uncertain by this, in e-folds, through its spectrum and its PSF.
 _LEAST_SCATTER = 0.15

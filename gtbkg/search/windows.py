@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array, expand
 from gtbkg.lat.bins import Bins
+from gtbkg.utils.arrays import Array, expand
 
 # Durations are this factor apart, and so many windows of each duration hold any moment.
 _FACTOR, _OVERLAP = 2**0.5, 4

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.checks import Checked, bins_in, given, one_of, otherwise, required, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bin_files import read_energy_bins
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
 from gtbkg.selection import limits
 from gtbkg.selection.cuts import EventCuts, likely_unit
+from gtbkg.utils.checks import Checked, bins_in, given, one_of, otherwise, required, within
+from gtbkg.utils.ranges import Range
 
 _DEFAULT_ENUMBINS = 20
 

@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from gtbkg.checks import Checked, within
 from gtbkg.errors import ModelError, ParameterError, warn
 from gtbkg.lat.event_class import (
     ALL_TYPES,
@@ -16,6 +15,7 @@ from gtbkg.lat.event_class import (
 )
 from gtbkg.model.components import Model
 from gtbkg.model.shipped import shipped_model, shipped_names
+from gtbkg.utils.checks import Checked, within
 
 # The class that suits most bursts: TRANSIENT020E.
 _BURST_EVCLASS = 8

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from gtbkg.checks import Checked, otherwise, within
 from gtbkg.errors import ParameterError, warn
-from gtbkg.lat.cuts import Cuts, Range
+from gtbkg.lat.cuts import Cuts
+from gtbkg.utils.checks import Checked, otherwise, within
+from gtbkg.utils.ranges import Range
 
 # The LAT's energies in MeV, roughly. Numbers far outside were meant in other units.
 _LAT_ENERGIES = Range(10.0, 3e6)

@@ -5,13 +5,13 @@ import re
 
 import numpy as np
 
-from gtbkg.dates import Met, looks_like_date
 from gtbkg.files.inputs import InputFile, input_file
 from gtbkg.files.numbers import one_or_two_times
 from gtbkg.lat.bin_files import read_time_bins
 from gtbkg.lat.bins import EARLIEST_MET, Bins, TimeBins, checked
 from gtbkg.lat.gti import Gti
 from gtbkg.selection.time_origin import bins_in_met, mission_span, require_met
+from gtbkg.utils.dates import Met, looks_like_date
 
 # A run of digits can match in only one way, or refusing a long one would take minutes.
 _NUMBER = r"(-?(?<!\d)\d+(?:\.\d*)?(?:e\+?\d+)?)"

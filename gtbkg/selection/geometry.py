@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.checks import Checked, one_of, otherwise, within
 from gtbkg.errors import ParameterError
-from gtbkg.lat.cuts import Circle
-from gtbkg.lat.frames import galactic_lon_lat
-from gtbkg.lat.pixels import HealpixPixels, Pixels, WcsPixels
 from gtbkg.selection import limits
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import galactic_lon_lat
+from gtbkg.sky.pixels import HealpixPixels, Pixels, WcsPixels
+from gtbkg.utils.checks import Checked, one_of, otherwise, within
 
 # Without binsz, this many pixels span the ROI.
 _PIXELS_ACROSS = 100

@@ -13,8 +13,8 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import Events
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.pixels import HealpixPixels
 from gtbkg.selection.times import TimeSelection
+from gtbkg.sky.pixels import HealpixPixels
 
 
 def read_gtbin_product(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.lat.frames import unit_vectors
 from gtbkg.model.sources import source_separations, usual_fluxes
 from gtbkg.selection.selection import Selection
+from gtbkg.sky.frames import unit_vectors
+from gtbkg.utils.arrays import Array
 
 # A known source this close (degrees) to a position cannot be told from it in a short observation.
 CONFUSION_RADIUS = 0.5

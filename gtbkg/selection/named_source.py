@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.dates import met_of_mjd, mjd
 from gtbkg.errors import ParameterError, warn
 from gtbkg.lat.bins import EARLIEST_MET, TimeBins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ephemeris import sun_direction
-from gtbkg.lat.frames import lon_lat, separation, unit_vectors
 from gtbkg.lat.gti import Gti
 from gtbkg.model.source_names import NamedSource
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.time_origin import bins_in_met
 from gtbkg.selection.times import TimeSelection
+from gtbkg.sky.frames import lon_lat, separation, unit_vectors
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.dates import met_of_mjd, mjd
 
 # A position that is given too may differ by this much (degrees) unremarked, and by this much at most.
 _SAME_PLACE, _FURTHEST = 0.1, 0.5

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Circle, with_circle
-from gtbkg.selection.region import Region
 from gtbkg.selection.rois import ChannelRois
 from gtbkg.selection.selection import Selection
+from gtbkg.sky.circle import Circle, with_circle
+from gtbkg.sky.region import Region
 
 
 def in_circle(selection: Selection, circle: Circle) -> Selection:

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from gtbkg.arrays import Array, ratio
-from gtbkg.checks import Checked
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
@@ -14,6 +12,8 @@ from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.selection.timeline import Timeline
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.checks import Checked
 
 # Scales the sky's exposure at some directions, for a model's bins: see `supplied_exposure`.
 ExposureScale = Callable[[Model, Array, float], Array]

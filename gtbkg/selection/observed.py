@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.errors import InputError
 from gtbkg.lat.binned import CountsMap
 from gtbkg.lat.events import EventTable
 from gtbkg.selection.selection import Selection
+from gtbkg.utils.arrays import Array
 
 # The share of events that rounding at the edge of a cut or a bin could put on its other side,
 # and the least number of them.

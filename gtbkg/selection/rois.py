@@ -5,27 +5,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtbkg.arrays import Array, log_interp
-from gtbkg.checks import Checked, one_of, otherwise, read_by, required, text_file, within
 from gtbkg.errors import ModelError, ParameterError, note, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.files.numbers import read_numbers
 from gtbkg.files.units import ANGLE
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Circle, Cuts, with_circle
-from gtbkg.lat.frames import separation, unit_vectors
+from gtbkg.lat.cuts import Cuts
 from gtbkg.model.components import Model
-from gtbkg.selection.region import Region, RegionPatch
+from gtbkg.sky.circle import Circle, with_circle
+from gtbkg.sky.frames import separation, unit_vectors
+from gtbkg.sky.region import Region, RegionPatch
+from gtbkg.utils.arrays import Array, log_interp
+from gtbkg.utils.checks import Checked, one_of, otherwise, read_by, required, text_file, within
 
 if TYPE_CHECKING:
-    from gtbkg.lat.region_file import Shape
+    from gtbkg.sky.region_file import Shape
 
 # Degrees round a source that a download should hold: the PSF's 68% radius at 100 MeV.
 _ENOUGH_RADIUS = 5.0
 
 
 def _region_shapes(region: object) -> tuple[list["Shape"], list["Shape"]]:
-    from gtbkg.lat.region_file import shapes_of
+    from gtbkg.sky.region_file import shapes_of
 
     return shapes_of(region, "region")
 
@@ -207,7 +208,7 @@ def _file_radii(file: InputFile, channels: Bins) -> Array:
 def _region_of_shapes(
     parameters: RoiParameters, cuts: Cuts, file_name: str
 ) -> tuple[Region, tuple[float, float]]:
-    from gtbkg.lat.region_file import read_shapes
+    from gtbkg.sky.region_file import read_shapes
 
     name = parameters.regfile or "region"
     included, excluded = parameters.region or read_shapes(

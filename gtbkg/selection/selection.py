@@ -6,16 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.checks import required
 from gtbkg.errors import note, warn
 from gtbkg.lat.binned import CountsMap, Spectrum
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Cuts, with_circle
+from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
-from gtbkg.lat.pixels import Pixels
 from gtbkg.model.components import Model
 from gtbkg.model.source_names import NamedSource
 from gtbkg.selection import limits
@@ -33,6 +30,10 @@ from gtbkg.selection.gtbin_product import (
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.rois import ChannelRois, RoiParameters, choose_rois
 from gtbkg.selection.times import TimeSelection, choose_times
+from gtbkg.sky.circle import with_circle
+from gtbkg.sky.pixels import Pixels
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.checks import required
 
 MAP_ALGORITHMS = ("CMAP", "CCUBE", "HEALPIX")
 _PER_INTERVAL = ("PHA2", "LC")

@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.dates import DAY, JD_MINUS_MJD, MJD_OF_EPOCH
 from gtbkg.errors import ParameterError
 from gtbkg.lat.bins import EARLIEST_MET, Bins, TimeBins
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.dates import DAY, JD_MINUS_MJD, MJD_OF_EPOCH
 
 _LAUNCH_MET = 2.349e8
 _UNIX_ZERO = -978307200

@@ -7,13 +7,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks, expand, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.efficiency import clipped_live_fraction, efficiency
-from gtbkg.lat.frames import separation
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.sky.frames import separation
+from gtbkg.utils.arrays import Array, chunks, expand, ratio
 
 # Nodes lie on a fixed grid of MET, refined where the spacecraft slews. They do not depend on the
 # intervals asked for, so intervals add up exactly, and a thousand cost no more than one.

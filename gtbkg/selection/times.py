@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.checks import Checked, bins_in, given, within
-from gtbkg.dates import Met
 from gtbkg.errors import ParameterError, warn
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.bin_files import read_time_bins
@@ -25,7 +23,9 @@ from gtbkg.selection.time_origin import (
     mission_span,
     require_met,
 )
-from gtbkg.values import Seconds
+from gtbkg.utils.checks import Checked, bins_in, given, within
+from gtbkg.utils.dates import Met
+from gtbkg.utils.values import Seconds
 
 # Asking for this little (s) more than a file holds is rounding.
 _ROUNDING = 1.0

@@ -4,21 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.errors import ModelError
-from gtbkg.lat.cuts import ANY_ANGLE, Range
+from gtbkg.lat.cuts import ANY_ANGLE
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import offset_by
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
 from gtbkg.model.emitters import Emitter
 from gtbkg.model.gaussians import gaussian_radius
 from gtbkg.model.sampler import Sampler
 from gtbkg.response.fisheye import fisheye_shift, towards_boresight
+from gtbkg.response.source_exposure import HORIZON
 from gtbkg.response.source_irfs import model_irfs
-from gtbkg.response.source_response import HORIZON
 from gtbkg.simulate.classes import draw_classes
 from gtbkg.simulate.draw import as_recorded
+from gtbkg.sky.frames import offset_by
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 
 def draw_burst(

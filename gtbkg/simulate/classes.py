@@ -9,14 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.spacecraft import Spacecraft
-from gtbkg.model.components import COMPONENTS, SKY, Model
+from gtbkg.model.budget import COMPONENTS
+from gtbkg.model.components import SKY, Model
 from gtbkg.model.emitters import Emitter
 from gtbkg.model.rate import component_rates
 from gtbkg.model.sampler import Sampler
 from gtbkg.simulate.draw import EmittersOf, draw_events
+from gtbkg.utils.arrays import Array, chunks
 
 
 def draw_classes(

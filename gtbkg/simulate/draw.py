@@ -7,11 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Circle, Cuts
+from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import lon_lat
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import ISO, LIMB, Model
 from gtbkg.model.emitters import DiffuseEmitter, Emitter, PointEmitter, UniformEmitter
@@ -20,6 +18,9 @@ from gtbkg.model.rebin import Rebin
 from gtbkg.model.sampler import Sampler
 from gtbkg.selection import limits
 from gtbkg.selection.timeline import Timeline
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import lon_lat
+from gtbkg.utils.arrays import Array, chunks
 
 # Gives the emitters, of one component each, for a model of one energy bin.
 EmittersOf = Callable[[Model], list[Emitter]]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.ephemeris import sun_direction
-from gtbkg.lat.frames import dot, lon_lat, normalised, unit_vectors
+from gtbkg.sky.frames import dot, lon_lat, normalised, unit_vectors
+from gtbkg.utils.arrays import Array
 
 EARTH_RADIUS, ALTITUDE = 6371e3, 535e3
 _PERIOD = 5720.0

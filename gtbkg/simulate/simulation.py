@@ -5,14 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from gtbkg.arrays import Array
-from gtbkg.checks import Checked, otherwise, required, within
 from gtbkg.errors import ParameterError, warn
-from gtbkg.lat.cuts import USUAL_ZMAX, Cuts, Range
+from gtbkg.lat.cuts import USUAL_ZMAX, Cuts
 from gtbkg.lat.efficiency import warn_of_heavy_dead_time
 from gtbkg.lat.event_class import CURRENT_PASS, EventClass
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import unit_vectors
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
@@ -27,6 +24,10 @@ from gtbkg.simulate.burst import draw_burst
 from gtbkg.simulate.classes import draw_classes
 from gtbkg.simulate.draw import background_emitters
 from gtbkg.simulate.orbit import Repoint, orbit_columns
+from gtbkg.sky.frames import unit_vectors
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.checks import Checked, otherwise, required, within
+from gtbkg.utils.ranges import Range
 
 # A generated orbit's start (MET) and length (s), unless they are given.
 _USUAL_START, _USUAL_LENGTH = 6e8, 86400.0

@@ -1,1 +1,1 @@
-"""Significances, limits and Bayesian blocks: arrays in, arrays out."""
+"""Likelihoods, limits, significances, trials and scans: arrays in, arrays out."""

@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.errors import ParameterError
+from gtbkg.utils.arrays import Array, chunks
 
 _REFINEMENTS = 6
 

@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 
-from gtbkg.resources import shipped
+from gtbkg.utils.resources import shipped
 
 allowedIRFS = [
     f"{path.stem}_{version}"

@@ -3,13 +3,13 @@
 import os
 
 from gtbkg.api.estimate import estimate_background
+from gtbkg.background.estimate.prediction import Prediction
 from gtbkg.errors import held_warnings
-from gtbkg.estimate.prediction import Prediction
 from gtbkg.files.inputs import input_files
 from gtbkg.files.outputs import Output, write_outputs
-from gtbkg.lat.cuts import Circle
+from gtbkg.io.gtlike import at_all_model_energies, gtlike_templates
 from gtbkg.lat.events import Events
-from gtbkg.products.gtlike import at_all_model_energies, gtlike_templates
+from gtbkg.sky.circle import Circle
 
 # gtselect writes its circle to a few decimals, so one this close (degrees) is the one asked for.
 _ROUNDING = 0.01

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from gtbkg.checks import required
 from gtbkg.errors import GtbkgError, GtbkgWarning, warn
 from gtbkg.tools.par.help_text import help_text
 from gtbkg.tools.par.session import from_command_line
+from gtbkg.utils.checks import required
 from gtbkg.version import VERSION
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.bins import Bins
+from gtbkg.utils.arrays import Array
 from gtbkg.validate.validation import Validation
 
 _EDGES = {

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, expand
-from gtbkg.checks import Checked, within
 from gtbkg.errors import InputError
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.efficiency import warn_of_heavy_dead_time
-from gtbkg.lat.frames import normalised, offset_by, separation
 from gtbkg.lat.ft2 import Ft2, read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.sky.frames import normalised, offset_by, separation
+from gtbkg.utils.arrays import Array, expand
+from gtbkg.utils.checks import Checked, within
 
 # A trial's centre is within this angle of the boresight (degrees) at its middle time.
 _MAX_THETA = 70.0

@@ -4,25 +4,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
-from gtbkg.checks import otherwise
+from gtbkg.background.estimate.region_counts import region_counts
+from gtbkg.background.estimate.uncertainty import Uncertainty
 from gtbkg.errors import InputError, ModelError, warn
-from gtbkg.estimate.region_counts import region_counts
-from gtbkg.estimate.uncertainty import Uncertainty
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import USUAL_ZMAX, Circle, Cuts, with_circle
+from gtbkg.lat.cuts import USUAL_ZMAX, Cuts
 from gtbkg.lat.events import Events
-from gtbkg.lat.frames import galactic_lon_lat, lon_lat
 from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
 from gtbkg.model.components import Model
-from gtbkg.progress import progress
 from gtbkg.selection.channels import EnergyBinning, choose_channels
 from gtbkg.selection.classes import ClassSelection, ModelChoice, choose_model
 from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.observation import Observation
-from gtbkg.selection.region import Region
+from gtbkg.sky.circle import Circle, with_circle
+from gtbkg.sky.frames import galactic_lon_lat, lon_lat
+from gtbkg.sky.region import Region
 from gtbkg.stats.significance import significance
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.checks import otherwise
+from gtbkg.utils.progress import progress
 from gtbkg.validate.statistics import FittedParameter, fit_bias_and_width, ks_scan
 from gtbkg.validate.trials import TrialDesign, Trials, choose_trials
 

@@ -8,9 +8,7 @@ import math
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import GALACTIC, dot
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.coordinates import (
     COS_THETA,
@@ -28,6 +26,8 @@ from gtbkg.model.coordinates import (
     limb_lift,
 )
 from gtbkg.model.table import Axis
+from gtbkg.sky.frames import GALACTIC, dot
+from gtbkg.utils.arrays import Array, chunks
 
 PHI_CELLS = Axis.of_cells(0, 1, 4)
 LIVE_CELLS = Axis.of_cells(0.5, 1, 256)

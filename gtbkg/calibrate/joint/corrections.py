@@ -16,10 +16,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate.blur import blur
 from gtbkg.model.components import Sky
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
+from gtbkg.utils.arrays import Array, linear_weights, ratio
 
 FLAT = math.inf
 # No table changes by more than e to this power, which keeps a wild trial step finite.

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.joint.corrections import FactorCorrection
 from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
 from gtbkg.calibrate.joint.posterior import LikelihoodTerm, LogPosterior, Tables
@@ -16,6 +15,7 @@ from gtbkg.calibrate.workdir import ReducedFile
 from gtbkg.model.components import Model
 from gtbkg.model.table import Table
 from gtbkg.parallel.workers import Workers
+from gtbkg.utils.arrays import Array, ratio
 
 # Degrees between the directions at which each observation is predicted.
 _SPACING = 9.0

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.cells import CELL_COUNTS, LIVE_CELLS, PHI_CELLS, USUAL_LIVE
 from gtbkg.calibrate.joint.event_probabilities import RateTables, sum_over_events
@@ -19,10 +18,11 @@ from gtbkg.calibrate.joint.tables import at_usual_live
 from gtbkg.calibrate.joint.term_products import gradient_by_term, product_values
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.workdir import ReducedFile
-from gtbkg.cores import on_all_cores
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.coordinates import COS_THETA, ORBIT_FRAME
 from gtbkg.model.terms import DIPOLE_TERMS, TERMS
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.cores import on_all_cores
 
 # More events than this are read from disk again at every pass.
 _HELD_EVENTS = 150_000_000

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.calibrate.joint.cells import CELL_COUNTS, LIVE_FRAME, MASKS, SHIFTS, SKY_FRAME
 from gtbkg.calibrate.joint.term_products import FIRST, PRODUCTS
 from gtbkg.model.components import ISO, LIMB, SKY
 from gtbkg.model.coordinates import EARTH_FRAME, ORBIT_FRAME
+from gtbkg.utils.arrays import Array, chunks
 
 COMPONENT, _FRAME = np.transpose(PRODUCTS).copy()
 _FIRST = FIRST.astype(np.uint64)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.joint.cells import LIVE_FRAME, SKY_FRAME
 from gtbkg.calibrate.joint.event_probabilities import (
     COMPONENT,
@@ -11,8 +10,9 @@ from gtbkg.calibrate.joint.event_probabilities import (
     component_probabilities,
     product_cell,
 )
-from gtbkg.compiled import compiled, inlined, share_with_compiled
 from gtbkg.model.components import ISO, LIMB, SKY
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.compiled import compiled, inlined, share_with_compiled
 
 _PRODUCTS = len(COMPONENT)
 share_with_compiled(cell_of, product_cell, component_probabilities)

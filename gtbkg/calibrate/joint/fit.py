@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.drift import with_drift
 from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
@@ -23,6 +22,7 @@ from gtbkg.errors import InputError, warn
 from gtbkg.model.components import Model
 from gtbkg.parallel.workers import Workers
 from gtbkg.selection.observation import ExposureScale
+from gtbkg.utils.arrays import Array, ratio
 
 # How many of the brightest sources have their flux fitted to counts maps.
 _FREE_SOURCES = 400

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.cells import CELL_COUNTS, EAST
 from gtbkg.calibrate.joint.livetime_counting import SPACING
@@ -17,6 +16,7 @@ from gtbkg.calibrate.workdir import ReducedFile
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import COS_THETA, EARTH_FRAME, MCILWAIN_L
 from gtbkg.model.rebin import bin_shares
+from gtbkg.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.joint.cells import CELL_AXES, EAST, PHI_CELLS
 from gtbkg.calibrate.joint.livetime_layout import FIRST, HISTOGRAMS, STRIDES
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
-from gtbkg.compiled import compiled, inlined, inner
 from gtbkg.model.acceptance_sums_compiled import (
     COORDINATES,
     GEOMETRY_SIZE,
@@ -15,6 +13,8 @@ from gtbkg.model.acceptance_sums_compiled import (
     fill_geometry,
 )
 from gtbkg.model.coordinates import EARTH_FRAME, LAT_FRAME, ORBIT_FRAME
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.compiled import compiled, inlined, inner
 
 _GRIDS = np.array(
     [

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array, chunks
 from gtbkg.calibrate.joint.cells import EAST, PHI_CELLS, USUAL_LIVE, frame_cell
 from gtbkg.calibrate.joint.livetime_layout import FIRST, HISTOGRAMS, STRIDES
 from gtbkg.calibrate.samples import EventSample
@@ -21,6 +20,7 @@ from gtbkg.model.coordinates import (
     frame_coordinates,
 )
 from gtbkg.selection.timeline import Timeline
+from gtbkg.utils.arrays import Array, chunks
 
 # The widest spacing in degrees of the directions at which livetime is counted.
 SPACING = 4.0

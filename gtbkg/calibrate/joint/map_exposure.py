@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights, ratio
+from gtbkg.background.estimate.bodies import with_bodies_as_sources
+from gtbkg.background.exposure import counts_by_direction
 from gtbkg.calibrate.joint.cells import CELL_AXES
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.start.isotropic import ORBIT_L, mean_rate
 from gtbkg.calibrate.validity import OrbitConditions
-from gtbkg.estimate.bodies import with_bodies_as_sources
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.ft2 import read_spacecraft
@@ -29,8 +29,8 @@ from gtbkg.model.coordinates import (
     instrument_integral,
 )
 from gtbkg.model.table import Table
-from gtbkg.response.exposure import counts_by_direction
 from gtbkg.selection.timeline import Timeline
+from gtbkg.utils.arrays import Array, linear_weights, ratio
 
 # A map cannot resolve these tables, only their means over a few broad, overlapping zones.
 _L_KNOTS = np.array([1.0, 1.08, 1.16, 1.26, 1.4, 1.55, 1.7, 1.8])

@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gtbkg.arrays import Array
+from gtbkg.background.estimate.map_counts import narrow_flux_by_pixel, source_flux_by_pixel
+from gtbkg.background.estimate.psf_gaussians import is_wide
+from gtbkg.background.estimate.wide_gaussians import wide_gaussian_intensity
+from gtbkg.background.lattice import Lattice
+from gtbkg.background.sampled_map import SampledMap
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.samples import MapSample
-from gtbkg.estimate.map_counts import narrow_flux_by_pixel, source_flux_by_pixel
-from gtbkg.estimate.psf_gaussians import is_wide
-from gtbkg.estimate.wide_gaussians import wide_gaussian_intensity
 from gtbkg.lat.ephemeris import sun_direction
-from gtbkg.lat.frames import galactic_lon_lat, normalised
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
 from gtbkg.model.gaussians import gaussian_density
-from gtbkg.selection.lattice import Lattice
-from gtbkg.selection.region import Region
-from gtbkg.selection.sampled_map import SampledMap
+from gtbkg.sky.frames import galactic_lon_lat, normalised
+from gtbkg.sky.region import Region
+from gtbkg.utils.arrays import Array
 
 # Degrees out to which a source's own scale is followed.
 _SOURCE_REACH = 20.0

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
+from gtbkg.background.estimate.map_counts import source_flux_by_pixel
 from gtbkg.calibrate.joint.map_exposure import cell_weights, map_exposure, zones
 from gtbkg.calibrate.joint.map_geometry import MapLattice
 from gtbkg.calibrate.joint.posterior import LikelihoodTerm, Tables
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import MapSample
 from gtbkg.calibrate.start.isotropic import mean_rate
-from gtbkg.estimate.map_counts import source_flux_by_pixel
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import ISO, LIMB, SKY, Model
 from gtbkg.model.rebin import bin_shares
 from gtbkg.parallel.workers import Workers
 from gtbkg.selection.observation import ExposureScale
+from gtbkg.utils.arrays import Array, ratio
 
 # In the natural logarithm of energy: a decade.
 _WIDEST_BAND = 2.31

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from scipy.linalg.blas import daxpy
 
-from gtbkg.arrays import Array
+from gtbkg.utils.arrays import Array
 
 Objective = Callable[[Array], tuple[float, Array]]
 Solver = Callable[[Array], Array]

@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.joint.corrections import TableCorrection
 from gtbkg.calibrate.joint.maximise import Maximum, Solver, maximise
-from gtbkg.progress import progress_counter
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.progress import progress_counter
 
 # A model as a fit sees it: see `tables.tabulate`.
 Tables = dict[str, Array]

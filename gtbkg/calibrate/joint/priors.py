@@ -7,7 +7,6 @@ tuned.
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.joint.cells import UP
 from gtbkg.calibrate.joint.corrections import (
@@ -25,9 +24,10 @@ from gtbkg.calibrate.start.choose import StartingModel
 from gtbkg.calibrate.start.isotropic import ORBIT_L
 from gtbkg.calibrate.start.sky import spectral_groups
 from gtbkg.lat.bins import Bins
-from gtbkg.model.components import COMPONENTS
+from gtbkg.model.budget import COMPONENTS
 from gtbkg.model.coordinates import GALACTIC_B, MCILWAIN_L, sky_cell_areas
 from gtbkg.model.terms import DIPOLE_TERMS, TERMS
+from gtbkg.utils.arrays import Array, linear_weights, ratio
 
 _EVERY_BIN = 0.0
 # (width for an earlier model, width from scratch, spacings)

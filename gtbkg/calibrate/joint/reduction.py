@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.joint.cells import packed_events
 from gtbkg.calibrate.joint.livetime_counting import count_livetime
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
-from gtbkg.cores import on_all_cores
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.cores import on_all_cores
 
 
 def reduce_events(sample: EventSample, spacecraft: Spacecraft, gti: Gti) -> dict[str, Array]:

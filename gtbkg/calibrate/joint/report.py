@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
 from gtbkg.calibrate.joint.map_likelihood import MapLikelihood
 from gtbkg.calibrate.joint.posterior import Tables
 from gtbkg.calibrate.result import Calibration
 from gtbkg.model.components import ISO, Model
 from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L, sky_cell_areas
+from gtbkg.utils.arrays import Array, ratio
 
 # Events that fix one number to 10%.
 ENOUGH = 100

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.joint.cells import CELL_AXES, USUAL_LIVE
 from gtbkg.calibrate.joint.corrections import (
     FactorCorrection,
@@ -27,6 +26,7 @@ from gtbkg.model.coordinates import (
 )
 from gtbkg.model.table import Table
 from gtbkg.model.terms import TERMS, with_tables
+from gtbkg.utils.arrays import Array, ratio
 
 # Where a model file's nodes are not the cells' centres.
 _STORED_AXES = {LAT_FRAME: (COS_THETA, TAN_PHI), LIMB_FRAME: (COS_ZENITH, LIMB_COS_THETA)}

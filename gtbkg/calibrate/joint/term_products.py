@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.joint.cells import CELL_COUNTS, EAST
 from gtbkg.calibrate.joint.posterior import Tables
 from gtbkg.model.coordinates import EARTH_FRAME, ORBIT_FRAME
 from gtbkg.model.terms import TERMS, Term
+from gtbkg.utils.arrays import Array
 
 
 class TermProduct(NamedTuple):

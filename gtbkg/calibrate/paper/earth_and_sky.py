@@ -5,20 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
+from gtbkg.background.exposure import counts_by_direction
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.paper.reduction import TimeSlices
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.calibrate.sky_cells import CoveredCells
 from gtbkg.lat.angle_cuts import AngleCuts
-from gtbkg.lat.frames import dot
 from gtbkg.model.components import ISO, SKY, Model
 from gtbkg.model.coordinates import EARTH_PLANE, earth_direction
 from gtbkg.model.rebin import bin_shares
 from gtbkg.model.table import Axis, Table
 from gtbkg.parallel.workers import Workers
-from gtbkg.response.exposure import counts_by_direction
 from gtbkg.selection.timeline import Timeline
+from gtbkg.sky.frames import dot
+from gtbkg.utils.arrays import Array, ratio
 
 _POINTS_PER_SIDE = 4
 _CELL_SIZE, _SKY_SPACING = 2.0, 3.0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.paper.reduction import FOLDED_PHI, INNER_THETA, THETA
 from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L, TAN_PHI, instrument_integral
 from gtbkg.model.table import Axis, Table
+from gtbkg.utils.arrays import Array, ratio
 
 ROCKING = Axis.of_cells(0, 180, 180)
 _DEGREE = 5

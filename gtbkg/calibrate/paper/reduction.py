@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, expand
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.samples import EventSample
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.frames import GALACTIC, dot
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.coordinates import EARTH_PLANE, MCILWAIN_L
 from gtbkg.model.table import Axis
+from gtbkg.sky.frames import GALACTIC, dot
+from gtbkg.utils.arrays import Array, expand
 
 THETA = Axis.of_cells(0, 90, 90)
 FOLDED_PHI = Axis.of_cells(0, 45, 5)

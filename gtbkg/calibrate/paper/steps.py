@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate import sky_cells
 from gtbkg.calibrate.paper import earth_and_sky, instrument
 from gtbkg.calibrate.paper.reduction import INNER_THETA, THETA
@@ -16,12 +15,15 @@ from gtbkg.calibrate.time_residuals import TimeResiduals
 from gtbkg.calibrate.validity import with_fitted_range
 from gtbkg.calibrate.workdir import ReducedFile
 from gtbkg.errors import InputError, ParameterError
-from gtbkg.lat.cuts import ANY_ANGLE, WHOLE_SKY
-from gtbkg.model.components import COMPONENTS, Isotropic, Model
+from gtbkg.lat.cuts import ANY_ANGLE
+from gtbkg.model.budget import COMPONENTS
+from gtbkg.model.components import Isotropic, Model
 from gtbkg.model.coordinates import MCILWAIN_L
 from gtbkg.model.table import Table
 from gtbkg.parallel.workers import Workers
 from gtbkg.selection.observation import ExposureScale
+from gtbkg.sky.circle import WHOLE_SKY
+from gtbkg.utils.arrays import Array
 
 # Above this rocking angle the paper finds its method biased.
 _TRUSTED_ROCKING = 70.0

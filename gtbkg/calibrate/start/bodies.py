@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights
 from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding
 from gtbkg.model.components import Body
 from gtbkg.model.table import Axis, Table
+from gtbkg.utils.arrays import Array, linear_weights
 
 # The Sun's activity was least in mid-2009 and in early 2020, when both bodies are brightest.
 _MINIMUM, _PERIOD = 2.68e8, 3.35e8

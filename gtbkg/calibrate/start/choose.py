@@ -5,20 +5,20 @@ from typing import Literal
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.settings import FitSettings, Templates
 from gtbkg.calibrate.start.derived import for_class, rebinned
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.calibrate.start.scratch import scratch_model
 from gtbkg.calibrate.start.sky import with_catalogue
-from gtbkg.checks import required
 from gtbkg.errors import ModelError, ParameterError, warn
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.model.components import Model
 from gtbkg.model.shipped import shipped_model
 from gtbkg.selection.classes import ClassSelection, check_irfs
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.checks import required
+from gtbkg.utils.ranges import Range
 
 _PAPER_RANGE = Range(50.0, 150_000.0)
 _PAPER_BINS = 20

@@ -4,7 +4,7 @@ import json
 from functools import cache
 from typing import Any
 
-from gtbkg.resources import shipped
+from gtbkg.utils.resources import shipped
 
 
 @cache

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.calibrate.start.bodies import bodies
 from gtbkg.calibrate.start.error_budget import budget
 from gtbkg.calibrate.start.folding import Folding, diffuse_spectrum
@@ -20,6 +19,7 @@ from gtbkg.model.components import Model, map_energy
 from gtbkg.model.coordinates import instrument_integral
 from gtbkg.model.rebin import Rebin
 from gtbkg.model.table import Table
+from gtbkg.utils.arrays import Array, ratio
 
 
 def for_class(

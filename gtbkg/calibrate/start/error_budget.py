@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.model.budget import DIRECTIONS, Error
+from gtbkg.utils.arrays import Array
 
 _WEEKS = "measured on weeks left out of the fit"
 _HALVES = "assumed: about the most that the half of the sky left out of the fit allows"

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import nnls
 
-from gtbkg.arrays import Array, linear_weights, log_interp, ratio
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.lat.irfs.fisheye import angle_migration
@@ -16,6 +15,7 @@ from gtbkg.model.components import Response
 from gtbkg.model.coordinates import COS_THETA, LIMB_COS_THETA, TAN_PHI
 from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.table import CONSTANT, Table
+from gtbkg.utils.arrays import Array, linear_weights, log_interp, ratio
 
 PSF_WIDTHS = 0.03 * 1.8 ** np.arange(13)
 _RADII = np.geomspace(0.02, 90, 60)

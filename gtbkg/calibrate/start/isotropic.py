@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.files.inputs import InputFile
@@ -14,7 +13,8 @@ from gtbkg.model.budget import USUAL_L
 from gtbkg.model.components import Isotropic, Response
 from gtbkg.model.coordinates import COS_THETA, MCILWAIN_L, instrument_integral
 from gtbkg.model.table import Table
-from gtbkg.resources import shipped
+from gtbkg.utils.arrays import Array, linear_weights, ratio
+from gtbkg.utils.resources import shipped
 
 # Twelve values of McIlwain L that Fermi spends equal fractions of its livetime near.
 ORBIT_L = np.array(

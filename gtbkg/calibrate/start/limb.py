@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import i0e
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding
 from gtbkg.lat.bins import Bins
@@ -11,6 +10,7 @@ from gtbkg.model.budget import USUAL_L
 from gtbkg.model.coordinates import COS_ZENITH, LIMB_COS_THETA, LIMB_ZENITH, MCILWAIN_L, TAN_PHI
 from gtbkg.model.gaussians import gaussian_density
 from gtbkg.model.table import Axis, Table
+from gtbkg.utils.arrays import Array
 
 # The bright ring's half-width in degrees.
 _THICKNESS = 0.7

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding, diffuse_spectrum, generic_response
 from gtbkg.calibrate.start.isotropic import isotropic_component
 from gtbkg.calibrate.start.limb import (
@@ -14,11 +13,12 @@ from gtbkg.calibrate.start.limb import (
 )
 from gtbkg.calibrate.start.sky import rough_galaxy, smoothed_sky, stored_plane
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.event_class import EventClass
 from gtbkg.model.components import Model, Sky, Validity
 from gtbkg.model.coordinates import LIMB_COS_THETA, instrument_integral
 from gtbkg.model.table import Table
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 # What the paper's users adopt for a model whose error has not been measured.
 UNMEASURED_ERROR = 0.15

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights, ratio
 from gtbkg.calibrate.blur import blur
 from gtbkg.calibrate.start.bodies import bodies
 from gtbkg.calibrate.start.folding import PSF_WIDTHS, Folding
@@ -16,6 +15,7 @@ from gtbkg.lat.catalogue import read_catalogue
 from gtbkg.model.components import Response, Sky
 from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
 from gtbkg.model.table import Axis, Table
+from gtbkg.utils.arrays import Array, linear_weights, ratio
 
 # Narrower smoothings than a degree are below the grid's resolution.
 _SMOOTHINGS = np.append(0, PSF_WIDTHS[PSF_WIDTHS > 1])

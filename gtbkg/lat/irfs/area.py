@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.irfs.grid import IrfGrid
+from gtbkg.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

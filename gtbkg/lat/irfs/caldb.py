@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights
 from gtbkg.errors import InputError, ParameterError
 from gtbkg.files.columns import Columns
 from gtbkg.files.fits_input import open_fits
@@ -20,6 +19,7 @@ from gtbkg.lat.irfs.area import EffectiveArea
 from gtbkg.lat.irfs.dispersion import Dispersion
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.irfs.psf import Psf
+from gtbkg.utils.arrays import Array, linear_weights
 
 # The columns that each kind of table needs, and the lengths that its scaling may have.
 _CONTENTS = {

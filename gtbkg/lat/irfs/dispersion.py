@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gtbkg.arrays import Array, ratio
 from gtbkg.lat.bins import Bins
-from gtbkg.lat.cuts import Range
 from gtbkg.lat.irfs.grid import IrfGrid
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.ranges import Range
 
 # Measured energies lie within these logarithms of the true ones.
 _LOG_RATIOS = Range(-2.5, 1.4)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.irfs.psf import RADII, Psf
+from gtbkg.utils.arrays import Array
 
 _RINGS, _AZIMUTHS = 16, 12
 # The wrapped Cauchy distribution's concentration, which is its mean cosine, must stay under 1.

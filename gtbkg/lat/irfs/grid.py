@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.arrays import Array, linear_weights
 from gtbkg.files.columns import Columns
+from gtbkg.utils.arrays import Array, linear_weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.arrays import Array
 from gtbkg.lat.irfs.grid import IrfGrid
+from gtbkg.utils.arrays import Array
 
 # Radii (degrees) at which each node's profile is integrated. The Fermitools normalise within 90°.
 RADII = np.append(0, np.geomspace(1e-3, 90, 600))

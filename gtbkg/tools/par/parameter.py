@@ -3,10 +3,10 @@
 import os
 from dataclasses import dataclass
 
-from gtbkg import values
-from gtbkg.checks import Declaration, check_range, rejection
 from gtbkg.errors import ParameterError
 from gtbkg.lat.event_class import EventClass
+from gtbkg.utils import values
+from gtbkg.utils.checks import Declaration, check_range, rejection
 
 Value = bool | int | float | str | None
 _FILE_CHECKS = {

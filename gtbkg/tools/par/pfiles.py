@@ -9,8 +9,8 @@ from functools import cache
 
 from gtbkg.errors import OutputError, ParameterError, warn
 from gtbkg.files.outputs import Output, write_outputs
-from gtbkg.resources import shipped
 from gtbkg.tools.par.par_file import ParFile, can_store
+from gtbkg.utils.resources import shipped
 
 
 @cache

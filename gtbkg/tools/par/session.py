@@ -10,7 +10,7 @@ from gtbkg.errors import ParameterError
 from gtbkg.tools.par.command_line import parse_command_line
 from gtbkg.tools.par.parameter import Parameter, Value
 from gtbkg.tools.par.pfiles import ParStore, packaged
-from gtbkg.values import leaves_unset, text
+from gtbkg.utils.values import leaves_unset, text
 
 # What an earlier run left in these is of another burst, so `source` and the files' headers come first.
 _OF_THE_BURST = ("trigtime", "ra", "dec")

@@ -1,0 +1,1 @@
+"""The background of a selection: its counts, its rate at events, and their integration grids."""

@@ -1,0 +1,104 @@
+"""The selected events of a field, with the background's rate at each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gtbkg.errors import InputError
+from gtbkg.lat.bins import Bins
+from gtbkg.lat.event_class import ANY_TYPE, TYPE_MASKS
+from gtbkg.lat.events import Events, EventTable
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.components import Model
+from gtbkg.model.event_rates import EventPoints, EventRates
+from gtbkg.selection.observation import Observation
+from gtbkg.utils.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Photons:
+    """The events of an `observation`, in order of time.
+
+    `background` is the model's rate at each, per second, steradian and MeV. `types` give each
+    event's place among the IRFs' event types, or ANY_TYPE where that is not known. `spectrum` is the
+    ROI's background counts in the model's energy bins.
+    """
+
+    observation: Observation
+    table: EventTable
+    points: EventPoints
+    types: Array
+    background: Array
+    spectrum: Array
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        observation: Observation,
+        events: Events,
+        type_count: int,
+        spectrum: Array,
+    ) -> Photons:
+        """Return the `events` that pass the observation's cuts, told apart into `type_count` types.
+
+        `spectrum` is the ROI's background counts in the model's energy bins.
+        """
+        table, types = typed_events(events, observation, type_count)
+        return cls.of_table(model, observation, table, types, spectrum)
+
+    @classmethod
+    def of_table(
+        cls,
+        model: Model,
+        observation: Observation,
+        table: EventTable,
+        types: Array,
+        spectrum: Array,
+    ) -> Photons:
+        """Return the events of a `table` that has passed the cuts, and is in order of time."""
+        pointing = observation.spacecraft.at(table.time)
+        points = EventPoints.of(model, pointing, table.directions, table.energy.astype(float))
+        rates = EventRates.of(model, observation.spacecraft, points, observation.cuts.roi)
+        return cls(observation, table, points, types, rates.per_mev(spectrum), spectrum)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: Array | slice) -> Photons:
+        names = ("table", "points", "types", "background")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    @cached_property
+    def pointing(self) -> Pointing:
+        """The spacecraft's attitude and position at each event."""
+        return self.observation.spacecraft.at(self.points.time)
+
+    def rows_in(self, intervals: Bins) -> list[slice]:
+        """Return the rows of the events in each interval (MET)."""
+        first, last = np.searchsorted(self.points.time, [intervals.low, intervals.high])
+        return list(map(slice, first, last))
+
+
+def typed_events(events: Events, observation: Observation, count: int) -> tuple[EventTable, Array]:
+    """Return the observation's events in order of time, and each one's place among `count` types.
+
+    That is ANY_TYPE if the response has one type, or the file does not know them.
+    """
+    cuts, chosen = observation.cuts, observation.cuts.event_class
+    table = events.select(cuts, observation.gti)
+    types = np.full(len(table), ANY_TYPE)
+    if count > 1 and not events.is_simulated:
+        each = (replace(chosen, types=TYPE_MASKS[name]) for name in chosen.type_names)
+        try:
+            parts = [events.select(replace(cuts, event_class=c), observation.gti) for c in each]
+        except InputError:
+            parts = []
+        if sum(map(len, parts)) == len(table) > 0:
+            table = EventTable.joined(parts)
+            types = np.arange(count).repeat([len(part) for part in parts])
+    order = np.lexsort((table.energy, table.time))
+    return table[order], types[order]

@@ -1,0 +1,1 @@
+"""Our datasets as threeML's and gammapy's."""

@@ -1,0 +1,1 @@
+"""What is written: FITS files, tables, the terminal's lines and circulars."""

@@ -1,0 +1,213 @@
+"""gtbkgburst's draft of a circular, which says only what the analysis supports."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gtbkg.burst.modelling import BREAK_TS
+from gtbkg.burst.result import LIKELY, Analysis
+from gtbkg.estimators.energetics import COSMOLOGY, isotropic_energy
+from gtbkg.estimators.spectrum import CURVATURE_TS
+from gtbkg.io.burst_summary import moment, when
+from gtbkg.io.circular import data_name, draft, is_significant, limit_sentence, method
+from gtbkg.io.measurements import scientific
+from gtbkg.io.named_source import variability_text
+from gtbkg.io.spectrum_summary import SHAPES, decay_text, flux_text, index_text, shape_text
+from gtbkg.lat.gti import Gti
+from gtbkg.utils.dates import mjd, utc
+
+# A p-value under this is evidence of variability, or of a poor fit.
+_UNLIKELY = 1e-3
+
+
+def burst_circular(analysis: Analysis, warnings: Sequence[str]) -> str:
+    """Return the draft, for a detection, a limit, or a position that was not seen."""
+    selection = analysis.dataset.selection
+    is_claim = analysis.is_detected and _is_significant(analysis)
+    if analysis.offset:
+        outcome, body = "emission from another position", [_off_centre(analysis)]
+    elif is_claim:
+        outcome, body = "detection", [_detection(analysis), _spectrum(analysis), _history(analysis)]
+    elif analysis.whole.fits[0].is_measured:
+        outcome, body = "no significant detection", [_limit(analysis)]
+    else:
+        outcome, body = "no measurement", ["These data give neither a flux nor an upper limit."]
+    if known := analysis.association:
+        outcome += f", at the position of {known.subject}" * (is_claim and not selection.source)
+    start = utc(analysis.dataset.trigtime)[:19].replace("T", " ")
+    event = selection.source.name if selection.source else f"Trigger of {start} UTC"
+    return draft(
+        f"{event}: {outcome} in {data_name(selection)}",
+        [_opening(analysis), *body, _caveats(analysis), method(selection, analysis.dataset.irfs)],
+        warnings,
+    )
+
+
+def _is_significant(analysis: Analysis) -> bool:
+    search = analysis.search
+    return is_significant(analysis.best.fits[0].ts, search.significance if search else None)
+
+
+def _opening(analysis: Analysis) -> str:
+    selection, search, view = analysis.dataset.selection, analysis.search, analysis.visibility
+    trigger, (start, stop) = analysis.dataset.trigtime, analysis.whole.intervals.span
+    place = f"at RA, Dec = {analysis.position.ra:.3f}, {analysis.position.dec:.3f} (J2000)"
+    if selection.source:
+        place = f"on {selection.source.subject}"
+    elif search and search.ts_map:
+        circle = search.ts_map.circle
+        place = (
+            f"within {circle.radius:g} deg of RA, Dec = {circle.ra:.3f}, {circle.dec:.3f} (J2000)"
+        )
+    analysed = f"We analysed {data_name(selection)} {place}"
+    if not selection.has_trigger:
+        return (
+            f"{analysed}, from {utc(start)[:19]} to {utc(stop)[:19]} UTC (MJD {mjd(start):.3f} to "
+            f"{mjd(stop):.3f}). It was in view for {analysis.whole.time_in_view[0]:.0f} s."
+        )
+    sentences = [f"{analysed}, {when(analysis, start, stop)}, where T0 = {utc(trigger)} UTC."]
+    # After a search that found nothing, the position whose view is known is only that of an excess.
+    if not (search and search.ts_map) or search.location:
+        sentences += [view.describe_start(trigger), view.describe_setting(trigger) or ""]
+    return " ".join(sentences)
+
+
+def _significance(analysis: Analysis) -> str:
+    text = f"a test statistic (TS) of {analysis.best.fits[0].ts:.1f}"
+    if search := analysis.search:
+        text += f", or {search.significance:.1f} sigma after the trials of the search"
+    return text
+
+
+def _detection(analysis: Analysis) -> str:
+    location, position = analysis.search and analysis.search.location, analysis.position
+    span = when(analysis, *analysis.headline.intervals.span)
+    window = f"in the most significant time window, {span}," if analysis.windows else "in that time"
+    text = f"Gamma-ray emission is detected {window} with {_significance(analysis)}."
+    if not location:
+        return f"{text} The position was not fitted."
+    return (
+        f"{text} Its best position is RA, Dec = {position.ra:.3f}, {position.dec:.3f} (J2000), with an "
+        f"error radius of {location.r90:.2g} deg (90% containment, statistical only)."
+    )
+
+
+def _spectrum(analysis: Analysis) -> str:
+    fit, seconds = analysis.headline.fits[0], analysis.headline.time_in_view[0]
+    if not fit.is_detection:
+        return ""
+    energy_flux = scientific(fit.eflux, fit.eflux_err, fit.eflux_errn, fit.eflux_errp)
+    shape = fit.spectrum.shape.name if fit.spectrum else "PL"
+    sentences = [
+        f"The mean flux over the {seconds:.5g} s in view is {flux_text(fit)} ph/cm2/s, or {energy_flux} "
+        f"erg/cm2/s, at {analysis.dataset.selection.channels.span} MeV. That is for a {SHAPES[shape]}, "
+        f"with photon index {index_text(fit)}{shape_text(fit)}."
+    ]
+    if shape == "PL" != fit.asked_for:
+        sentences.append(f"The data favour a curved spectrum, by a TS of {fit.ts_curve:.1f}.")
+    elif shape != "PL" and not fit.ts_curve >= CURVATURE_TS[shape]:
+        sentences.append("The data do not require this curvature.")
+    elif fit.gof_p < _UNLIKELY:
+        sentences.append("This shape fits poorly, so the errors are too small.")
+    if fit.spectrum and analysis.redshift:
+        energy = scientific(*isotropic_energy(fit.spectrum, seconds, analysis.redshift))
+        sentences.append(
+            f"At z = {analysis.redshift:g} ({COSMOLOGY} cosmology), the isotropic energy in that time is "
+            f"{energy} erg at 0.1-10 GeV in the rest frame."
+        )
+    return " ".join(sentences)
+
+
+def _history(analysis: Analysis) -> str:
+    sentences = [_peak(analysis), _variability(analysis)]
+    if (decay := analysis.decay) and not decay.ts_break < BREAK_TS:
+        sentences.append(f"The flux varies as t^-index, with {decay_text(decay)}.")
+    if len(analysis.likely):
+        points = analysis.dataset.photons.points[analysis.likely]
+        top = np.argmax(points.energy)
+        sentences.append(
+            f"Of the photons that have a probability over {LIKELY:.0%} of being the source's, the most "
+            f"energetic has {points.energy[top] / 1000:.3g} GeV, at {moment(analysis, points.time[top])}."
+        )
+    return " ".join(filter(None, sentences))
+
+
+def _peak(analysis: Analysis) -> str:
+    if (row := analysis.peak) is None:
+        return ""
+    blocks = analysis.blocks
+    seen = (
+        Gti.union(blocks.intervals.low[row], blocks.intervals.high[row])
+        & analysis.visibility.in_view
+    )
+    return (
+        f"The brightest Bayesian block, {when(analysis, *seen.span)}, has "
+        f"{flux_text(blocks.fits[row])} ph/cm2/s."
+    )
+
+
+def _variability(analysis: Analysis) -> str:
+    if not (found := analysis.variability):
+        return ""
+    verdict = "" if found.p_value > _UNLIKELY or found.is_rough else ", so the flux varied"
+    return (
+        f"A test of {found.dof + 1} intervals against a constant flux gives "
+        f"{variability_text(analysis)}{verdict}."
+    )
+
+
+def _limit(analysis: Analysis) -> str:
+    fit, circle = analysis.whole.fits[0], analysis.circle_limit
+    excess = "The greatest excess has" if analysis.search else "The whole time has"
+    sentences = [f"We find no significant emission. {excess} {_significance(analysis)}."]
+    if not analysis.is_detected and _is_significant(analysis):
+        sentences[0] = (
+            f"{excess} {_significance(analysis)}, which is under the threshold that we set."
+        )
+    if np.isfinite(fit.flux_ul):
+        criteria, band = analysis.criteria, str(analysis.dataset.selection.channels.span)
+        energy = float(analysis.dataset.power_laws.mean_energy(criteria.ulindex))
+        sentences.append(limit_sentence(fit.flux_ul, energy, criteria, band))
+        if circle and np.isfinite(circle.flux):
+            sentences.append(
+                "It is for a source anywhere in the part of that circle that came into view, which "
+                f"holds {circle.share:.0%} of its probability."
+            )
+    elif fit.is_detection:
+        sentences.append(f"The best-fitting flux in the whole time is {flux_text(fit)} ph/cm2/s.")
+    shorter = [
+        one.ts for one in (*analysis.intervals.fits, *analysis.blocks.fits) if one.is_detection
+    ]
+    if not analysis.search and is_significant(max(shorter, default=0), None):
+        sentences.append(
+            f"A shorter interval reaches a TS of {max(shorter):.1f}, before trials in time."
+        )
+    return " ".join(filter(None, [*sentences, _variability(analysis)]))
+
+
+def _off_centre(analysis: Analysis) -> str:
+    assert analysis.offset is not None
+    return (
+        f"There is an excess, but {analysis.offset.describe()}. We therefore give no flux or upper "
+        "limit for the position that was analysed."
+    )
+
+
+def _caveats(analysis: Analysis) -> str:
+    source, known, sentences = analysis.dataset.selection.source, analysis.association, []
+    if source:
+        steady = "The quiet Sun" if source.is_sun else "The source's usual emission"
+        sentences.append(f"{steady} is not subtracted: fluxes and limits are of its whole flux.")
+    if known:
+        sentences.append(
+            f"The position is {known.separation:.2f} deg from {known.subject}, whose usual flux is in "
+            "the background, so any excess may be from that source."
+        )
+    if len(bad := analysis.dataset.selection.left_out):
+        sentences.append(f"{bad.duration:.4g} s of data of bad quality were left out.")
+    if len(analysis.flare_time):
+        sentences.append(
+            f"{analysis.flare_time.duration:.4g} s of the time in view are flagged as affected by a "
+            "solar flare, and were included."
+        )
+    return " ".join(sentences)

@@ -1,0 +1,212 @@
+"""What gtbkgburst prints: the facts of a GCN circular."""
+
+from dataclasses import astuple
+
+import numpy as np
+
+from gtbkg.burst.result import LIKELY, Analysis
+from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.flux import FitResult, Flag
+from gtbkg.io.adjustment import adjustment_lines
+from gtbkg.io.measurements import percent
+from gtbkg.io.named_source import source_lines, variability_lines
+from gtbkg.io.spectrum_summary import (
+    decay_lines,
+    flux_text,
+    index_text,
+    shape_text,
+    spectrum_lines,
+)
+from gtbkg.io.summary import SHORT_LIST, model_line, trigger_line
+from gtbkg.lat.gti import Gti
+from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.response.exact import FitResults
+from gtbkg.response.source_irfs import MODEL_RESPONSE
+from gtbkg.utils.dates import mjd
+from gtbkg.utils.ranges import Range
+
+# A light curve is what a named source is analysed for, so two months of days are printed unasked.
+_DAYS_LISTED = 62
+
+
+def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
+    """Return the terminal's lines."""
+    selection = analysis.dataset.selection
+    lines = [
+        model_line(selection.model),
+        *adjustment_lines(analysis.prediction, in_full=chatter >= 3),
+        response_line(analysis.dataset.irfs),
+        *result_lines(analysis),
+    ]
+    count, listed = len(analysis.intervals.fits), _DAYS_LISTED if selection.source else SHORT_LIST
+    if count > 1 and chatter >= (2 if count <= listed else 3):
+        lines += _by_interval(analysis, analysis.intervals, analysis.dataset.trigtime)
+    return lines
+
+
+def result_lines(analysis: Analysis) -> list[str]:
+    """Return the lines from the trigger to the highest photon."""
+    trigger, quoted = analysis.dataset.trigtime, analysis.headline
+    fit, likelihood = quoted.fits[0], quoted.likelihoods[0]
+    error = f" +- {percent(likelihood.background.error)}" if likelihood.background.error else ""
+    lines = [
+        *source_lines(analysis),
+        *_trigger(analysis),
+        f"Position:     {_position(analysis)}",
+        *_known_source(analysis),
+        f"Events:       {len(likelihood)} seen {when(analysis, *quoted.intervals.span)}, "
+        f"over a background of {likelihood.background.counts:.4g}{error}",
+        f"Detection:    {_verdict(analysis, trigger)}",
+        *_fluxes(analysis, fit),
+        *_whole_time(analysis, trigger),
+        *_peak(analysis),
+        *variability_lines(analysis),
+        *decay_lines(analysis),
+    ]
+    if len(likely := analysis.likely):
+        points = analysis.dataset.photons.points[likely]
+        top = int(np.argmax(points.energy))
+        first, last, highest = (moment(analysis, t) for t in points.time[[0, -1, top]])
+        lines += [
+            f"Photons:      {len(likely)} with a probability over {LIKELY:.0%}, from {first} to {last}",
+            f"Highest:      {points.energy[top] / 1000:.3g} GeV at {highest}",
+        ]
+    return lines
+
+
+def _trigger(analysis: Analysis) -> list[str]:
+    if not analysis.dataset.selection.has_trigger:
+        return []
+    trigger, visibility = analysis.dataset.trigtime, analysis.visibility
+    views = visibility.describe_start(trigger), visibility.describe_setting(trigger)
+    return [
+        trigger_line(trigger),
+        *(f"              {view}" for view in views if view),
+    ]
+
+
+def _position(analysis: Analysis) -> str:
+    place = "RA, Dec = {:.3f}, {:.3f} (J2000)".format(*astuple(analysis.position))
+    if analysis.response.track.speed:
+        return f"the Sun's, followed as it moves; {place} in the middle of the time"
+    if not (search := analysis.search) or not search.ts_map:
+        return f"{place}, fixed"
+    if not search.location:
+        return f"{place}, the greatest excess within {search.ts_map.circle.radius:g} deg"
+    radii = f"{search.location.r68:.2g} deg (68%) and {search.location.r90:.2g} deg (90%)"
+    return f"{place}, within {radii}, statistical only"
+
+
+def _known_source(analysis: Analysis) -> list[str]:
+    if not (known := analysis.association):
+        return []
+    return [
+        f"Known source: {known.name}, {known.separation:.2f} deg away, usually "
+        f"{known.usual_flux:.1e} cm-2 s-1"
+    ]
+
+
+def _verdict(analysis: Analysis, trigger: float) -> str:
+    fit, search, criteria = analysis.best.fits[0], analysis.search, analysis.criteria
+    if not (whole := analysis.whole.fits[0]).is_measured and not analysis.is_detected:
+        return f"none: {'the fit failed' if whole.flag == Flag.FAILED else 'the position has no exposure'}"
+    verdict = f"{'yes' if analysis.is_detected else 'no'}, TS = {fit.ts:.1f}"
+    if analysis.windows and fit.ts > 0:
+        verdict += f" in the best window, {time_span(*analysis.best.intervals.span, trigger)}"
+    if search:
+        verdict += f"; {search.significance:.1f} sigma after the search's trials"
+        if fit.ts >= criteria.tsmin and not analysis.is_detected:
+            verdict += f", under sigmin={criteria.sigmin:g}"
+    return f"{verdict}, but {analysis.offset.describe()}" if analysis.offset else verdict
+
+
+def _fluxes(analysis: Analysis, fit: FitResult) -> list[str]:
+    band, known = analysis.dataset.selection.channels.span, analysis.association
+    over = f", over the usual flux of {known.subject}" if known else ""
+    over = "" if analysis.dataset.selection.source else over
+    if fit.is_detection:
+        return [
+            f"Flux:         {flux_text(fit)} cm-2 s-1 at {band} MeV{over}",
+            *spectrum_lines(analysis),
+        ]
+    if not fit.is_measured:
+        return []
+    limit = f"Upper limit:  {fit.flux_ul:.2e} cm-2 s-1 {limit_terms(analysis.criteria, band)}"
+    if not (circle := analysis.circle_limit) or not np.isfinite(circle.flux):
+        return [f"{limit}{over}"]
+    seen = f" that came into view, which is {circle.share:.0%} of its probability"
+    return [f"{limit}, for a source anywhere in the circle{seen * (circle.share < 0.995)}"]
+
+
+def _whole_time(analysis: Analysis, trigger: float) -> list[str]:
+    """Only where the lines above are of a shorter window."""
+    whole = analysis.whole
+    is_same = np.allclose(analysis.headline.time_in_view, whole.time_in_view, 1e-6)
+    if is_same or not (fit := whole.fits[0]).is_measured:
+        return []
+    flux = flux_text(fit) if fit.is_detection else f"< {fit.flux_ul:.2e}"
+    span = time_span(*whole.intervals.span, trigger)
+    return [f"Whole time:   TS = {fit.ts:.1f} and {flux} cm-2 s-1 {span}"]
+
+
+def limit_terms(criteria: Criteria, band: Range) -> str:
+    """Return text such as "at 100-100000 MeV (95%, index 2)"."""
+    return f"at {band} MeV ({100 * criteria.cl:g}%, index {criteria.ulindex:g})"
+
+
+def response_line(irfs: Irfs) -> str:
+    """Return the terminal's line that says which response was used."""
+    if irfs.name == MODEL_RESPONSE:
+        return "Response:     the model's own, without dispersion"
+    return f"Response:     {irfs.name}, from the CALDB"
+
+
+def _peak(analysis: Analysis) -> list[str]:
+    """The brightest block. Without a detection, only where to look: its TS ignores the trials in time."""
+    blocks, n = analysis.blocks, analysis.peak
+    if n is None or (analysis.windows and not analysis.is_detected):
+        return []
+    peak, block = blocks.fits[n], Gti.union(blocks.intervals.low[n], blocks.intervals.high[n])
+    span = f"{when(analysis, *(block & analysis.visibility.in_view).span)} (TS = {peak.ts:.1f})"
+    if not analysis.is_detected:
+        return [f"Excess:       {span}, before trials in time; give tstart and tstop to measure it"]
+    return [f"Peak:         {flux_text(peak)} cm-2 s-1 {span}"]
+
+
+def when(analysis: Analysis, start: float, stop: float) -> str:
+    """Return two METs as `time_span` does, or without a trigger as "from MJD 58130.00000 to 58131.00000"."""
+    if analysis.dataset.selection.has_trigger:
+        return time_span(start, stop, analysis.dataset.trigtime)
+    return f"from MJD {mjd(start):.5f} to {mjd(stop):.5f}"
+
+
+def moment(analysis: Analysis, time: float) -> str:
+    """Return a MET as "T0+25.61 s", or without a trigger as "MJD 58130.51234"."""
+    if analysis.dataset.selection.has_trigger:
+        return f"T0{time - analysis.dataset.trigtime:+.2f} s"
+    return f"MJD {mjd(time):.5f}"
+
+
+def time_span(start: float, stop: float, trigger: float) -> str:
+    """Return text such as "from T0+0 s to T0+25.6 s", for METs."""
+    return f"from T0{round(start - trigger, 3):+g} s to T0{round(stop - trigger, 3):+g} s"
+
+
+def _by_interval(analysis: Analysis, found: FitResults, trigger: float) -> list[str]:
+    has_trigger = analysis.dataset.selection.has_trigger
+    ends = f"{'start':>10} {'stop':>10}" if has_trigger else f"{'start (MJD)':>11} {'stop':>11}"
+    titles = f"{ends} {'in view':>9} {'seen':>6} {'bkg':>8} {'TS':>8}"
+    lines = ["", f"{titles}  flux and index"]
+    for n, flag in enumerate(analysis.flags(found)):
+        fit, likelihood = found.fits[n], found.likelihoods[n]
+        if fit.is_detection:
+            result = f"{flux_text(fit)}  {index_text(fit)}{shape_text(fit)}"
+        else:
+            result = f"< {fit.flux_ul:.2e}" if fit.is_measured else ""
+        remark = "" if flag == Flag.GOOD else f"({flag.name.lower().replace('_', ' ')})"
+        span = found.intervals.low[n], found.intervals.high[n]
+        times = " ".join(f"{t - trigger:10.3f}" if has_trigger else f"{mjd(t):11.5f}" for t in span)
+        times += f" {found.time_in_view[n]:9.5g}"
+        counts = f"{len(likelihood):6d} {likelihood.background.counts:8.3g} {fit.ts:8.1f}"
+        lines.append(f"{times} {counts}  {f'{result} {remark}'.strip()}")
+    return lines

@@ -1,0 +1,111 @@
+"""What gtbkgsearch prints: the facts of a GCN circular, with or without a detection."""
+
+from dataclasses import astuple
+
+import numpy as np
+
+from gtbkg.io.adjustment import adjustment_lines
+from gtbkg.io.burst_summary import limit_terms, response_line, time_span
+from gtbkg.io.summary import model_line, trigger_line
+from gtbkg.search.candidate import Transient
+from gtbkg.search.follow_up import FollowUp
+from gtbkg.sky.frames import lon_lat
+
+
+def search_summary(found: FollowUp, chatter: int) -> list[str]:
+    """Return the terminal's lines."""
+    trigger, prediction = found.trigger, found.prediction
+    lines = [
+        model_line(found.selection.model),
+        *adjustment_lines(prediction, in_full=chatter >= 3),
+        response_line(found.irfs),
+        trigger_line(trigger),
+        f"Sky map:      {_region(found)}",
+        f"Windows:      {durations_text(found)} s long, {time_span(*found.span, trigger)}",
+        f"Coverage:     {coverage_text(found, 'the ROI of evfile')}",
+        f"Detection:    {_verdict(found)}",
+        *([] if found.is_detected else _limits(found)),
+    ]
+    numbered = list(enumerate(found.transients, start=1))
+    for title, is_known in (("Candidates", False), ("Flares of known sources", True)):
+        if rows := [_row(n, one, trigger) for n, one in numbered if one.is_known == is_known]:
+            titles = (
+                f"{'RA':>10} {'Dec':>8} {'r90':>6} {'start':>9} {'stop':>9} {'TS':>8} {'sigma':>6}"
+            )
+            lines += ["", f"{title}:", f"{titles} {'photons':>8} {'flux':>9} {'index':>6}", *rows]
+    return lines
+
+
+def _region(found: FollowUp) -> str:
+    skymap, maps = found.sky.skymap, found.maps
+    pixels = f"{len(maps.pixels):,} pixels of order {maps.order}"
+    if not found.sky.is_given:
+        return f"none, so all {skymap.area:,.0f} deg2 of evfile are equally likely; {pixels}"
+    area = skymap.credible(0.9).area
+    name, size = (
+        f"{skymap.name}, " * bool(skymap.name),
+        f"{area:,.0f}" if area > 100 else f"{area:.3g}",
+    )
+    shape = "even over" if area == skymap.area else "90% within"
+    return f"{name}{shape} {size} deg2; {maps.probability.sum():.1%} is searched, in {pixels}"
+
+
+def durations_text(found: FollowUp) -> str:
+    """Return the range of the windows' durations in seconds, such as "0.1 to 10000"."""
+    shortest, longest = found.windows.durations[0], found.windows.durations[-1]
+    return f"{shortest:.4g} to {longest:.5g}" if longest != shortest else f"{shortest:g}"
+
+
+def coverage_text(found: FollowUp, data: str) -> str:
+    """Return a clause on how much of the probability was seen, by when, and what lies outside the `data`."""
+    times, seen, outside = astuple(found.coverage)
+    missed = f"; {outside:.1%} lies outside {data}" * bool(outside >= 5e-4)
+    if not found.coverage.total:
+        return f"none of it came into view{missed}"
+    start = max(times[0], found.trigger) if times[-1] > found.trigger else times[0]
+    # The first good time can begin a moment after the start, by rounding.
+    at_start = seen[np.searchsorted(times, start + 1e-3, "right") - 1]
+    when = "at the trigger" if start == found.trigger else f"at T0{start - found.trigger:+g} s"
+    done = times[np.argmax(seen >= seen[-1] - 5e-4)] - found.trigger
+    later = f", and {seen[-1]:.1%} by T0{done:+.0f} s" * bool(seen[-1] - at_start > 5e-4)
+    return f"{at_start:.1%} of the probability {when}{later}{missed}"
+
+
+def _verdict(found: FollowUp) -> str:
+    flares = ", apart from flares of known sources" * any(one.is_known for one in found.transients)
+    if not (best := found.best):
+        return f"no{flares}" if found.coverage.total else "none: the sky map was not observed"
+    numbers = f"TS = {best.fit.ts:.1f}; {best.significance:.1f} sigma after the search's trials"
+    return (
+        f"yes, {numbers}" if found.is_detected else f"no{flares}; the best candidate has {numbers}"
+    )
+
+
+def _limits(found: FollowUp) -> list[str]:
+    if not np.isfinite(found.flux_limit):
+        return []
+    terms, erg = limit_terms(found.criteria, found.selection.channels.span), found.photon_energy
+    lines = [
+        f"Upper limit:  {found.flux_limit:.2e} cm-2 s-1 {terms}, "
+        f"or {found.flux_limit * erg:.2e} erg cm-2 s-1,",
+        "              for a source anywhere in the observed part, steady over the whole time",
+    ]
+    if any(one.is_known for one in found.transients):
+        lines[-1] += "; the flares below raise it"
+    if (limits := found.maps.flux_limit[found.maps.is_seen]).size:
+        low, high = np.nanmin(limits), np.nanmax(limits)
+        lines.append(
+            f"Pixel limits: {low:.2e} to {high:.2e} cm-2 s-1, or {low * erg:.2e} to {high * erg:.2e} "
+            "erg cm-2 s-1"
+        )
+    return lines
+
+
+def _row(number: int, one: Transient, trigger: float) -> str:
+    ra, dec = lon_lat(one.position)
+    radius = f"{one.location.r90:.2g}" if one.location else "-"
+    place = f"{number:<2} {ra:7.3f} {dec:8.3f} {radius:>6}"
+    times = f"{one.start - trigger:9.2f} {one.stop - trigger:9.2f}"
+    fit = f"{one.probability.sum():8.1f} {one.fit.flux:9.2e} {one.fit.index:6.2f}"
+    name = f"  {one.association.name}" if one.association else ""
+    return f"{place} {times} {one.fit.ts:8.1f} {one.significance:6.1f} {fit}{name}"

@@ -1,1 +1,0 @@
-"""What is written: spectra, responses, light curves, maps, templates and figures."""

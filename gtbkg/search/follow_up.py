@@ -1,0 +1,216 @@
+"""A trigger's follow-up over its sky map: candidates, maps of TS and limits, and the coverage."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gtbkg.background.adjust.off_source import Adjusting
+from gtbkg.background.estimate.prediction import Prediction
+from gtbkg.dataset.dataset import Dataset
+from gtbkg.dataset.tabulation import search_field
+from gtbkg.errors import InputError, ParameterError, held_warnings
+from gtbkg.estimators.criteria import Criteria
+from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.events import Events
+from gtbkg.lat.irfs.caldb import Irfs
+from gtbkg.lat.pointing import Pointing
+from gtbkg.model.sources import usual_fluxes
+from gtbkg.response.exact import background_counts
+from gtbkg.response.source_irfs import caldb_if_any, model_irfs
+from gtbkg.search.candidate import Transient
+from gtbkg.search.map_limits import MapLimits
+from gtbkg.search.maps import Coverage, PixelMaps
+from gtbkg.search.peaks import Search, thinned_round
+from gtbkg.search.windows import Windows
+from gtbkg.selection import limits
+from gtbkg.selection.known_sources import CONFUSION_RADIUS
+from gtbkg.selection.narrowing import in_circle
+from gtbkg.selection.selection import Selection
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import lon_lat, normalised, offset_by, separation, sphere_points
+from gtbkg.sky.pixels import HealpixPixels
+from gtbkg.sky.skymap import SkyMap
+from gtbkg.sources.track import FixedPosition
+from gtbkg.stats.trials import post_trial_sigma
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.checks import Checked, within
+
+_MOST_PIXELS = 1_000_000
+# Besides the best new candidate, those above so many sigmas are listed.
+_LISTED = 2.0
+
+
+@dataclass(frozen=True)
+class SearchSettings(Checked):
+    """The share of the sky map that is searched, the maps' pixels, and the windows' durations (s)."""
+
+    credible: float = within(0.01, 1, default=0.99)
+    hpx_order: int = within(0, 12, default=6)
+    mintime: float = within(0.001, 1e10, default=0.1, unit="s")
+    maxtime: float = within(0.001, 1e10, default=86400.0, unit="s")
+    rad: float = within(0, 180, default=12.0, unit="deg")
+
+
+@dataclass(frozen=True, eq=False)
+class SearchedSky:
+    """A `skymap`, its credible region as the `prior`, and the NESTED `pixels` that this touches.
+
+    `bounds` holds the part that the FT1's own `cuts` allow. Without a map from the user, the
+    `skymap` is even over the FT1's ROI.
+    """
+
+    skymap: SkyMap
+    is_given: bool
+    prior: SkyMap
+    pixels: Array
+    bounds: Circle
+    cuts: Cuts
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """`transients` are the candidates, best first. `flux_limit` (cm⁻² s⁻¹) is the whole map's, or NaN.
+
+    `prediction` is the background of the whole field that was searched. `photon_energy` is the
+    mean, in erg, for the limits' spectrum.
+    """
+
+    sky: SearchedSky
+    prediction: Prediction
+    irfs: Irfs
+    criteria: Criteria
+    windows: Windows
+    transients: list[Transient]
+    maps: PixelMaps
+    coverage: Coverage
+    flux_limit: float
+    photon_energy: float
+
+    @property
+    def selection(self) -> Selection:
+        return self.prediction.selection
+
+    @property
+    def trigger(self) -> float:
+        return self.windows.trigger
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.windows.start, self.windows.stop
+
+    @property
+    def best(self) -> Transient | None:
+        """The best candidate that is not a known source's flare."""
+        return next((one for one in self.transients if not one.is_known), None)
+
+    @property
+    def is_detected(self) -> bool:
+        return any(one.is_detected and not one.is_known for one in self.transients)
+
+    @property
+    def pointing_at_trigger(self) -> Pointing | None:
+        """The attitude and the zenith then, or None if the FT2's rows that were read have a gap there."""
+        spacecraft, time = self.selection.observation.spacecraft, np.array([self.trigger])
+        return spacecraft.at(time) if spacecraft.coverage.widened(1e-3).contains(time)[0] else None
+
+
+def searched_sky(skymap: SkyMap | None, settings: SearchSettings, events: Events) -> SearchedSky:
+    """Return the part of the sky to search, or raise if the FT1 holds none of it."""
+    if settings.mintime > settings.maxtime:
+        raise ParameterError(
+            f"mintime={settings.mintime:g} is above maxtime={settings.maxtime:g}. Swap them."
+        )
+    if settings.rad <= 0:
+        raise ParameterError("rad=0 leaves no sky. Give a radius above 0.")
+    cuts, order = events.cuts, settings.hpx_order
+    whole = skymap or SkyMap.even_within(cuts.circles)
+    prior = whole.credible(settings.credible)
+    count = prior.area / HealpixPixels(2**order, True, False).width ** 2
+    limits.check_size(count, _MOST_PIXELS, "pixels", f"hpx_order={order}")
+    fine = HealpixPixels(2**6, True, False)
+    points = np.vstack([fine.centres(prior.pixels_touched(6)), prior.sample(5000)])
+    if not len(inside := points[cuts.contains(points)]):
+        ra, dec = lon_lat(whole.credible(0.01).sample(1)[0])
+        raise InputError(
+            f"The {settings.credible:.0%} region of skymap, which peaks at RA, Dec = {ra:.1f}, {dec:.1f}, "
+            f"lies outside the ROI of {events.name}, {cuts.roi}. Give the events of that part of "
+            "the sky."
+        )
+    bounds = _enclosing(inside, fine.width)
+    return SearchedSky(whole, skymap is not None, prior, prior.pixels_touched(order), bounds, cuts)
+
+
+def _enclosing(points: Array, margin: float) -> Circle:
+    """Nearly the smallest circle round these unit vectors, widened by `margin` degrees."""
+    sample = points[:: 1 + len(points) // 2000]
+    centres = np.vstack([sample[::4], sphere_points(500), normalised(sample.sum(axis=0) + 1e-9)])
+    centre = centres[np.argmax((centres @ sample.T).min(axis=1))]
+    ra, dec = map(float, lon_lat(centre))
+    return Circle(ra, dec, min(float(separation(points, centre).max()) + margin, 180.0))
+
+
+def follow_up(
+    selection: Selection,
+    sky: SearchedSky,
+    settings: SearchSettings,
+    criteria: Criteria,
+    adjusting: Adjusting,
+    offfile: Events | None,
+) -> FollowUp:
+    """Return the search of a `selection` with one channel and one interval, centred on `sky.bounds`."""
+    irfs = caldb_if_any(selection, "The search") or model_irfs(selection.model)
+    start, stop = selection.observation.intervals.span
+    windows = Windows(start, stop, selection.trigtime or 0, settings.mintime, settings.maxtime)
+    bounds, rad = sky.bounds, settings.rad
+    selection = in_circle(selection, replace(bounds, radius=rad))
+    targets = _sources_in(selection, sky)
+
+    def adjusted(held: Array) -> Dataset:
+        whole = Dataset.adjusted(selection, irfs, adjusting, offfile, held, bounds.radius)
+        return whole.round(FixedPosition(bounds.ra, bounds.dec), min(bounds.radius + rad, 180.0))
+
+    dataset = adjusted(targets)
+    prediction = dataset.predicted(selection.observation.intervals, checked=True)
+    field = search_field(dataset, background_counts(prediction)[0], rad, criteria.ulindex)
+
+    transients: list[Transient] = []
+    brightest = None
+    for candidate in Search(field, windows, sky.prior).candidates():
+        is_faint = post_trial_sigma(candidate.ts, candidate.trials) < min(_LISTED, criteria.sigmin)
+        if is_faint and any(not one.is_known for one in transients):
+            break
+        brightest = brightest or candidate
+        transients.append(Transient.of(dataset, candidate, rad, criteria))
+    transients.sort(key=lambda one: (-one.significance, one.false_alarms))
+
+    thinned = partial(thinned_round, windows=windows, candidate=brightest)
+    is_fixed = targets < len(selection.model.sky.source_flux)
+    # Its warnings are those of the first adjustment. The Sun and the Moon stay at their usual flux.
+    with held_warnings():
+        fitted = adjusted(targets[~is_fixed])
+    map_limits = MapLimits(dataset, fitted, targets[is_fixed], field, thinned, criteria.cl)
+    field = thinned(field)
+    probability = sky.skymap.probability_in(sky.pixels, settings.hpx_order)
+    maps = PixelMaps.of(field, map_limits.at, settings.hpx_order, sky.pixels, probability)
+    coverage = Coverage.of(field, sky.skymap, sky.prior, settings.hpx_order, (start, stop))
+    limit = map_limits.anywhere_in(sky.prior)
+    energy = float(dataset.power_laws.mean_energy(criteria.ulindex))
+    return FollowUp(
+        sky, prediction, irfs, criteria, windows, transients, maps, coverage, limit, energy
+    )
+
+
+def _sources_in(selection: Selection, sky: SearchedSky) -> Array:
+    """The model's sources in the searched region, and the Sun and the Moon.
+
+    The adjustment must not take their flares for background, since the search is to list them.
+    """
+    model = selection.model
+    directions = model.sky.source_directions[: len(model.sky.source_flux)]
+    near = np.flatnonzero(sky.bounds.contains(directions))
+    around = offset_by(
+        directions[near, None], np.array([0] + [CONFUSION_RADIUS] * 6), 60.0 * np.arange(7)
+    )
+    inside = sky.prior.density(around.reshape(-1, 3)).reshape(-1, 7).any(axis=1)
+    return np.append(near[inside], np.arange(len(directions), len(usual_fluxes(model))))

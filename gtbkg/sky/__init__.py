@@ -1,0 +1,1 @@
+"""Directions, circles, regions, pixels and HEALPix maps."""

@@ -1,0 +1,61 @@
+"""A circle on the sky."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gtbkg.sky.frames import separation, unit_vectors
+from gtbkg.utils.arrays import Array
+
+# gtselect rounds coordinates, so circles this close (degrees) are the same circle.
+_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True)
+class Circle:
+    """A cone on the sky, in J2000 degrees."""
+
+    ra: float
+    dec: float
+    radius: float
+
+    def __str__(self) -> str:
+        return f"CIRCLE({self.ra:.10g},{self.dec:.10g},{self.radius:.10g})"
+
+    @cached_property
+    def centre(self) -> Array:
+        """The centre as a J2000 unit vector."""
+        return unit_vectors(self.ra, self.dec)
+
+    def contains(self, directions: Array) -> Array:
+        """Return whether each J2000 unit vector, of shape (..., 3), lies inside."""
+        return directions @ self.centre >= (
+            np.cos(np.radians(self.radius)) if self.radius < 180 else -2
+        )
+
+    def covers(self, other: Circle) -> bool:
+        """Return whether `other` lies wholly inside this circle, allowing for rounding."""
+        reach = separation(self.centre, other.centre) + other.radius
+        return bool(self.radius >= 180 or reach <= self.radius + _ROUNDING)
+
+    def overlaps(self, other: Circle) -> bool:
+        """Return whether the two circles share any sky."""
+        return bool(separation(self.centre, other.centre) < self.radius + other.radius)
+
+
+WHOLE_SKY = Circle(0.0, 0.0, 180.0)
+
+
+def with_circle(circles: tuple[Circle, ...], new: Circle) -> tuple[Circle, ...]:
+    """Return the cone cuts with one more added, less any that then cuts nothing."""
+    if new.radius >= 180 or any(new.covers(old) for old in circles):
+        return circles
+    return (*(old for old in circles if not old.covers(new)), new)
+
+
+def smallest_of(circles: tuple[Circle, ...]) -> Circle:
+    """Return the circle of least radius, or the whole sky if there is none."""
+    return min(circles, key=lambda circle: circle.radius, default=WHOLE_SKY)

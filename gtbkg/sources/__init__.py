@@ -1,0 +1,1 @@
+"""Point sources: their tracks, spectral shapes and light curves."""

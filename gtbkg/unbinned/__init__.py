@@ -1,1 +1,0 @@
-"""Events, their background and the response: the unbinned likelihood of a point source, and its fits."""

@@ -1,0 +1,252 @@
+"""The shipped model's recipe, repeated with weeks left out and tested on those."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.wcs import WCS
+from astropy_healpix import HEALPix
+from flight import data_path, field, week
+from reference.sky import galactic, unit
+from running import ROOT, load, model_path, save, unadjusted
+
+import gtbkg
+from gtbkg.background.estimate.uncertainty import Uncertainty
+from gtbkg.calibrate.joint import fit
+from gtbkg.calibrate.joint.tables import tabulate
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.region import Region
+from gtbkg.validate.statistics import fit_bias_and_width
+
+GRB_WEEK, HIGH_ROCKING = 256, (150, 301, 324)
+SURVEY = (107, 185, 287, 370, 482)
+RADIUS = 15
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("weekly")]
+
+
+def all_weeks():
+    return sorted(int(path.stem[-3:]) for path in Path(data_path("weekly")).glob("cmap_*"))
+
+
+def all_but(high_rocking_week):
+    return tuple(sorted({*SURVEY, *HIGH_ROCKING} - {high_rocking_week}))
+
+
+def refit(weeks, path, events=(), **parameters):
+    maps = [week(number)[0] for number in weeks]
+    ft2s = [week(number)[1] for number in all_weeks()]
+    gtbkg.calibrate_model([*maps, *events], ft2s, path, sunrad=15, **parameters)
+    return path
+
+
+@pytest.fixture(scope="module")
+def sky_from(tmp_path_factory):
+    """The recipe's first step, which is made once for each set of weeks."""
+    start = {
+        "infile": "none",
+        "isofile": data_path("sky/iso_P8R3_SOURCE_V2_v1.txt"),
+        "srcfile": data_path("sky/gll_psc_v27.fit.gz"),
+    }
+
+    @cache
+    def fitted(weeks):
+        path = tmp_path_factory.mktemp("weekly") / "sky.fits"
+        return refit(weeks, path, emin=30, emax=1e6, enumbins=26, **start)
+
+    return fitted
+
+
+def pixels_of(calfile, number):
+    """Each pixel's direction; its observed, total, ISO, SKY and LIMB counts; and the selection."""
+    cmap, ft2 = week(number)
+    result = gtbkg.estimate_background(None, ft2, cmap=cmap, calfile=calfile)
+    observed, header = fits.getdata(cmap, header=True)
+    directions = unit(*WCS(header, fix=False).wcs_pix2world(*np.indices(observed.shape)[::-1], 0))
+    counts = observed.ravel(), result.map.ravel(), result._prediction.maps[..., 0]
+    selection = result._prediction.selection
+    return np.nan_to_num(directions).reshape(-1, 3), np.column_stack(counts), selection
+
+
+def is_clear_of_the_sun(directions, number, radius):
+    rows = fits.getdata(week(number)[1])[::500]
+    return (directions @ unit(rows["RA_SUN"], rows["DEC_SUN"]).T).max(axis=1) < np.cos(
+        np.radians(radius)
+    )
+
+
+def circles(calfile, number):
+    """For 15° circles: observed and predicted counts, and the errors of the budget and of the sources."""
+    directions, counts, selection = pixels_of(calfile, number)
+    rank = np.arange(150) + 0.5
+    ra, dec = 137.508 * rank % 360, np.degrees(np.arcsin(2 * rank / 150 - 1))
+    shipped = load(model_path())
+    model = replace(selection.model, systematic=shipped.systematic, budget=shipped.budget)
+    for n in np.flatnonzero(is_clear_of_the_sun(unit(ra, dec), number, 2 * RADIUS)):
+        found = (directions @ unit(ra[n], dec[n]) > np.cos(np.radians(RADIUS))) @ counts
+        if found[0] > 100:
+            groups = [(Region.of_circles(Circle(ra[n], dec[n], RADIUS)), np.arange(1))]
+            errors = Uncertainty.of(model, selection.observation, groups, selection.channels)
+            shifts = errors.shifts[..., 0] @ found[2:] * errors.by_interval[:, 0]
+            parts = np.split(shifts, [len(model.errors())])
+            yield *found[:2], *map(np.linalg.norm, parts)
+
+
+def robust_width(values):
+    return 1.4826 * np.median(np.abs(values - np.median(values)))
+
+
+def split(full):
+    weeks = [number for number in all_weeks() if number != GRB_WEEK]
+    left_out = sorted({*weeks[1::4], *HIGH_ROCKING}) if full else [222, 324]
+    return tuple(sorted(set(weeks) - set(left_out))) if full else all_but(324), left_out
+
+
+def test_weeks_left_out_of_the_fit(sky_from, full):
+    fitted, left_out = split(full)
+    found = [circle for n in left_out for circle in circles(sky_from(fitted), n)]
+    observed, predicted, budget, sources = np.transpose(found)
+
+    rho = 1 - observed / predicted
+    median = np.median(rho)
+    scatter = robust_width(rho)
+    bias, width = fit_bias_and_width(observed, predicted)
+    print(f"\n{len(fitted)} weeks fitted, {len(left_out)} left out; {len(rho)} circles")
+    print(
+        f"median bias {median:+.2%}, robust scatter {scatter:.2%}, Poisson {np.median(predicted) ** -0.5:.2%}"
+    )
+    print(f"likelihood bias {bias.value:+.2%}, width {width.value:.2%}")
+    assert abs(median) < 0.015
+    assert scatter <= 0.035
+
+    pulls = (observed - predicted) / np.sqrt(predicted + budget**2 + sources**2)
+    for name, chosen in (("quiet", sources < budget), ("variable", sources >= budget)):
+        width = robust_width(pulls[chosen])
+        print(
+            f"{chosen.sum()} {name} circles: pulls of width {width:.2f}, {np.mean(pulls[chosen] > 3):.1%} above 3"
+        )
+        assert abs(width - 1) < (0.15 if full else 0.3)
+
+
+def test_the_limb_in_data_left_out_of_the_fit(sky_from, full):
+    for left_out in HIGH_ROCKING if full else [324]:
+        check_the_limb(sky_from, left_out, compare=full)
+
+
+def check_the_limb(sky_from, left_out, compare):
+    weeks = all_but(left_out)
+    events = [data_path(f"highlat_p8r2/PH0{n}.fits") for n in (2, 3, 4)]
+    refit(weeks, "limb.fits", events, infile=sky_from(weeks), component="LIMB", zmin=100, zmax=180)
+
+    directions, counts, _ = pixels_of("limb.fits", left_out)
+    chosen = (counts[:, -1] > 0.05 * counts[:, 1]) & is_clear_of_the_sun(directions, left_out, 15)
+    observed, predicted, _, _, limb = counts[chosen].sum(axis=0)
+    print(
+        f"\nweek {left_out}: {observed:.0f} counts, {limb / predicted:.1%} limb, bias {1 - observed / predicted:+.1%}"
+    )
+    assert abs(1 - observed / predicted) < 0.03
+
+    inner, outer = (
+        unadjusted(*field("3c279_flare"), calfile="limb.fits", zmax=zmax) for zmax in (100, 112)
+    )
+    beyond = outer.counts.sum() - inner.counts.sum()
+    seen = outer.observed.sum() - inner.observed.sum()
+    print(f"3c279 at zenith angles of 100-112: {beyond:.0f} predicted, {seen} observed")
+    assert beyond == pytest.approx(seen, rel=0.4)
+
+    if compare:
+        # The paper's model has no limb, and its sky takes up what it can of one.
+        model = load("limb.fits")
+        start = replace(model, limb=model.limb.with_values(0 * model.limb.values))
+        refit(weeks, "no_limb.fits", infile=save(start, "start.fits"), component="SKY")
+        without = pixels_of("no_limb.fits", left_out)[1][chosen, 1].sum()
+        print(f"fitted with no limb: bias {1 - observed / without:+.1%}")
+        assert abs(without - observed) > abs(predicted - observed)
+
+
+def test_spectra_on_the_half_of_the_sky_left_out_of_the_fit(sky_from, full):
+    cube, ft2 = data_path("week843/counts_healpix.fits.gz"), data_path("week843/spacecraft.fits.gz")
+    Path("half.reg").write_text("galactic; circle(90, 0, 90)")
+    start = sky_from(split(full)[0])
+    gtbkg.calibrate_model(cube, ft2, "fitted.fits", infile=start, maskfile="half.reg", sunrad=15)
+
+    table, header = fits.getdata(cube, "SKYMAP", header=True)
+    seen = np.array([table[name] for name in table.names if name.startswith("CHANNEL")])
+    frame = "galactic" if header["COORDSYS"] == "GAL" else "icrs"
+    grid = HEALPix(header["NSIDE"], header["ORDERING"].lower(), frame)
+    places = grid.healpix_to_skycoord(np.arange(grid.npix))
+    rows = fits.getdata(ft2)[::500]
+    sun = unit(rows["RA_SUN"], rows["DEC_SUN"])
+    is_clear = (unit(places.icrs.ra.deg, places.icrs.dec.deg) @ sun.T).max(axis=1) < np.cos(
+        np.radians(RADIUS)
+    )
+    left_out = is_clear & (places.galactic.l.deg > 180)
+    predicted = gtbkg.estimate_background(None, ft2, cmap=cube, calfile="fitted.fits").map
+    if full:
+        far = is_clear & (np.abs(places.galactic.b.deg) > 40)
+        before = gtbkg.estimate_background(None, ft2, cmap=cube, calfile=start).map
+        print(
+            f"\nfrom the weeks of 2009-2018 alone, above |b| = 40: bias {1 - seen[:, far].sum() / before[:, far].sum():+.1%}"
+        )
+    for name, zone in (
+        ("above", np.abs(places.galactic.b.deg) > 20),
+        ("below", np.abs(places.galactic.b.deg) <= 20),
+    ):
+        observed, expected = (
+            counts[:, left_out & zone].sum(axis=1) for counts in (seen, predicted)
+        )
+        check_bands(f"{name} |b| = 20", observed, expected)
+
+
+def left_out_counts(start, cube, ft2, half, monkeypatch, **more):
+    """After a fit outside the circle `half`: (|b|, observed, predicted) of the pixels inside it."""
+    Path("half.reg").write_text("galactic; circle({}, {}, 90)".format(*half))
+    gtbkg.calibrate_model(cube, ft2, "fitted.fits", infile=start, maskfile="half.reg", **more)
+    found = []
+
+    class Predicted(Exception):
+        pass
+
+    def predict(model, *rest, likelihood=fit.MapLikelihood):
+        found.append(likelihood(model, *rest))
+        found.append(found[0].predict(tabulate(model) | {"source_scale": np.ones(400)}))
+        raise Predicted
+
+    # Only a calibration predicts a map from an exposure alone, so one is stopped before it fits.
+    monkeypatch.setattr(fit, "MapLikelihood", predict)
+    with pytest.raises(Predicted):
+        gtbkg.calibrate_model(cube, ft2, "unused.fits", infile="fitted.fits", **more)
+    maps, predicted = found
+    lon, lat = galactic(maps.geometry.centres[maps.pixels])
+    inside = unit(lon, lat) @ unit(*half) > 0
+    return np.abs(lat[inside]), maps.counts[inside, 0], predicted[inside, 0]
+
+
+def check_bands(label, observed, expected):
+    print(f"\n{label}: seen {observed.astype(int)}, bias {(1 - observed / expected).round(3)}")
+    assert np.all(np.abs(observed - expected) < 0.03 * expected + 2 * np.sqrt(expected))
+
+
+@pytest.mark.xfail(raises=AssertionError, strict=True, reason="a known miss: see docs/accuracy.md")
+def test_spectra_below_100_mev_on_half_of_a_field(sky_from, full, monkeypatch):
+    ft1, ft2 = field("field2021")
+    subprocess.run([sys.executable, ROOT / "data/bin_events.py", ft1, ft2, "soft.fits"], check=True)
+    start = sky_from(split(full)[0])
+    _, *counts = left_out_counts(start, "soft.fits", ft2, (138.6, 0), monkeypatch)
+    check_bands("30, 45, 67 to 100 MeV", *(part.sum(axis=0) for part in counts))
+
+
+def test_spectra_above_10_gev_on_half_of_the_sky(sky_from, full, monkeypatch):
+    other = {"irfs": "P8R2_SOURCE_V6", "isofile": data_path("sky/iso_P8R2_SOURCE_V6_v06.txt")}
+    gtbkg.calibrate_model(None, None, "p8r2.fits", infile=sky_from(split(full)[0]), **other)
+    cube, exposure = (data_path(f"above10gev/{n}_healpix.fits.gz") for n in ("counts", "exposure"))
+    latitude, *counts = left_out_counts(
+        "p8r2.fits", cube, None, (270, 0), monkeypatch, bexpmap=exposure
+    )
+    print(fits.getdata(cube, "EBOUNDS")["E_MIN"][:9] / 1e6, "GeV")
+    for name, zone in (("above", latitude > 20), ("below", latitude <= 20)):
+        check_bands(f"{name} |b| = 20", *(part[zone, :8].sum(axis=0) for part in counts))
