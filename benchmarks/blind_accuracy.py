@@ -21,7 +21,6 @@ from running import load, model_path
 from tqdm import tqdm
 
 import gtbkg
-from gtbkg.api.arguments import Arguments
 from gtbkg.api.unbinned_selection import Download
 from gtbkg.background.adjust.parameters import Parameters
 from gtbkg.background.photons import typed_events
@@ -30,6 +29,8 @@ from gtbkg.model.budget import IRREDUCIBLE
 from gtbkg.response.source_irfs import caldb_if_any
 from gtbkg.search.even_windows import EvenWindows
 from gtbkg.search.stretch import stretch_peaks
+from gtbkg.selection.classes import ClassSelection
+from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
 from gtbkg.simulate.draw import as_recorded
@@ -51,8 +52,7 @@ def simulated_day(folder, number, is_steady=False):
         values = np.random.default_rng(number).normal(size=len(parameters))
         truth = parameters.applied(values / (1 - IRREDUCIBLE**2) ** 0.5)
         gtbkg.simulate_events(None, ft1, calfile=truth, seed=number, tstart=start, **BAND)
-    given = {"evfile": ft1, "scfile": ft2, "calfile": "DEFAULT", **BAND}
-    download = Download.of(Arguments("gtbkgsearch", given))
+    download = Download.of(ClassSelection(), EventCuts(**BAND), ft1, ft2, "DEFAULT")
     start, stop = map(Met, download.events.gti.span)
     return download.selection(RoiParameters(0, 0, 180.0), TimeSelection(start, start, stop)), ft2
 
@@ -105,26 +105,26 @@ def half_at(counts, found):
 def quiet_day(folder, is_steady, number):
     """The FARs of its candidates, and the scores of the two kinds of cone."""
     selection = simulated_day(folder, number, is_steady)[0]
-    table = typed_events(selection.events, selection.observation, 1)[0]
+    table = typed_events(selection.observation, 1)[0]
     found = peaks(selection, table, max(RATES))
     assert not found.excesses
     cones = [cone_scores(selection, table, as_the_lat)[0] for as_the_lat in (True, False)]
-    return [peak.far for peak in found.peaks], *cones
+    return [peak.false_alarm_rate() for peak in found.peaks], *cones
 
 
 def day_with_bursts(folder, least_cones, number):
     """For each burst: its photons, and whether the search and each kind of cone found it."""
     selection, ft2 = simulated_day(folder, number)
     added = list(bursts(selection, ft2, np.random.default_rng(number)))
-    table = typed_events(selection.events, selection.observation, 1)[0]
+    table = typed_events(selection.observation, 1)[0]
     table = EventTable.joined([table, *(burst[3] for burst in added)])
     table = table[np.argsort(table.time)]
-    found = [peak.candidate for peak in peaks(selection, table, THRESHOLD).peaks]
+    found = peaks(selection, table, THRESHOLD).peaks
     cones = [cone_scores(selection, table, as_the_lat) for as_the_lat in (True, False)]
     trials = []
     for start, stop, source, photons in added:
         ours = any(
-            one.start < stop and one.stop > start and separation(one.position, source) < 5
+            one.span.low < stop and one.span.high > start and separation(one.position, source) < 5
             for one in found
         )
         theirs = [

@@ -18,7 +18,6 @@ from gtbkg.background.estimate.region_counts import region_counts
 from gtbkg.background.exposure import counts_by_direction
 from gtbkg.calibrate.exclusions import Masks
 from gtbkg.calibrate.joint import event_likelihood
-from gtbkg.calibrate.joint.livetime_counting import count_livetime
 from gtbkg.calibrate.joint.reduction import reduce_events
 from gtbkg.calibrate.joint.tables import tabulate
 from gtbkg.calibrate.samples import EventSample
@@ -90,21 +89,9 @@ def joint(spacecraft, folder):
     source = open_event_file(InputFile("evfile", ft1))
     sample = EventSample(source, source.cuts, spacecraft, Masks(), MODEL.energy_edges, False)
     rows, gti = sample.usable()
-    times = (cpu_seconds(lambda: count_livetime(sample, rows, gti), s) for s in (NUMPY, COMPILED))
-    report("JOINT's livetime, compiled", *times)
-
-    files, tables = (
-        [(sample, reduce_once(reduce_events, str(folder), False, sample))],
-        tabulate(MODEL),
-    )
-    times = []
-    for events in (np.inf, 0):
-        with patch.object(event_likelihood, "COMPILE_ABOVE", events):
-            likelihood = event_likelihood.EventLikelihood(MODEL, files, None)
-        sky = likelihood.sky(tables)
-        times.append(cpu_seconds(lambda x=likelihood, s=sky: x._event_sums_all(tables, s)))
-    report(f"JOINT's pass over {likelihood.observed.sum():,} events, compiled", *times)
-
+    files = [(sample, reduce_once(reduce_events, str(folder), False, sample))]
+    tables = tabulate(MODEL)
+    likelihood = event_likelihood.EventLikelihood(MODEL, files, None)
     observation = Observation(rows, gti, Bins.from_edges(np.array(gti.span)), sample.cuts)
     report(
         "JOINT's expected counts in a day",

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from gtbkg.lat.events import Events as Events
     from gtbkg.lat.spacecraft import Spacecraft as Spacecraft
     from gtbkg.sources.point_source import PointSource as PointSource
+    from gtbkg.sources.shapes import ShapeParameter as ShapeParameter
+    from gtbkg.sources.shapes import SpectralShape as SpectralShape
     from gtbkg.stats.significance import significance as significance
 
 _MODULES = {
@@ -29,7 +31,9 @@ _MODULES = {
     "Events": "lat.events",
     "Model": "api.model",
     "PointSource": "sources.point_source",
+    "ShapeParameter": "sources.shapes",
     "Spacecraft": "lat.spacecraft",
+    "SpectralShape": "sources.shapes",
     "UnbinnedDataset": "api.dataset",
     "analyze_burst": "api.burst",
     "calibrate_model": "api.calibrate",

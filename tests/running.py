@@ -93,3 +93,9 @@ def needs(package):
 
 
 TRANSIENT = "P8R3_TRANSIENT020E_V3"
+
+
+def declarations(tool):
+    """Each parameter's unit and reader, as the command line gets them."""
+    module = importlib.import_module(f"gtbkg.tools.{tool}")
+    return next(one.declarations for one in vars(module).values() if hasattr(one, "declarations"))

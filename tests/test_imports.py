@@ -105,12 +105,3 @@ def test_an_ordinary_estimate_imports_nothing_heavy():
         "astropy.wcs",
         "astropy.coordinates",
     }
-
-
-def test_a_small_calibration_compiles_nothing():
-    code = (
-        f"import sys, gtbkg; gtbkg.calibrate_model({FT1!r}, {FT2!r}, 'a.fits'); print(*sys.modules)"
-    )
-    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "gtbkg.calibrate.joint.fit" in loaded
-    assert "numba" not in loaded

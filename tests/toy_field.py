@@ -6,12 +6,16 @@ from reference.truth import around
 
 from gtbkg import Model
 from gtbkg.dataset.background_map import BackgroundMap
-from gtbkg.estimators.bayes_factor import INDICES
 from gtbkg.lat.cuts import Cuts
 from gtbkg.response.fisheye import towards_boresight
-from gtbkg.response.response_table import RING_RADII, ResponseTable, cos_theta_bins
+from gtbkg.response.response_table import (
+    RING_RADII,
+    SEARCHED_INDICES,
+    ResponseTable,
+    cos_theta_bins,
+)
 from gtbkg.response.source_irfs import model_irfs
-from gtbkg.response.tabulated import Field
+from gtbkg.response.tabulated import SearchEvents
 from gtbkg.response.tabulated_exposure import Exposure, Steps
 from gtbkg.search.prior import ErrorCircle
 from gtbkg.sky.circle import Circle
@@ -28,7 +32,7 @@ class Toy:
 
     def __init__(self, duration, radius, emax=1e5, rate=RATE):
         band, irfs = Range(100.0, emax), model_irfs(Model.read("P8R3_TRANSIENT020E"))
-        self.table = ResponseTable.of(irfs, np.append(INDICES, 2), band, band, 0.9, False)
+        self.table = ResponseTable.of(irfs, np.append(SEARCHED_INDICES, 2), band, band, 0.9, False)
         clock = np.array([[0, duration], [0, duration]], float)
         steps = Steps(
             np.zeros(1), np.array([*east_north(BORESIGHT), BORESIGHT, BORESIGHT])[:, None], clock
@@ -72,5 +76,5 @@ class Toy:
         scale = np.tile(1 / self.rates[rows], (5, 1)).astype(np.float32)
         ones = np.ones(len(time), np.float32)
         events = time, directions, directions, rows, scale, ones, ones
-        field = Field(*events, self.exposure, self.expected, error)
+        field = SearchEvents(*events, self.exposure, self.expected, error)
         return field[np.argsort(time)]

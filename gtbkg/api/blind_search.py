@@ -8,24 +8,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from gtbkg.api.arguments import Arguments
-from gtbkg.api.common import finish
 from gtbkg.api.unbinned_selection import Download, note_bad_time
-from gtbkg.background.adjust.off_source import Adjusting
-from gtbkg.errors import ParameterError, recorded_warnings, warn
+from gtbkg.errors import ParameterError, warn
 from gtbkg.estimators.criteria import Criteria
-from gtbkg.files.outputs import Output
-from gtbkg.io.blind_circular import blind_circular
-from gtbkg.io.blind_search import BlindTransients, blind_bytes, blind_summary
-from gtbkg.io.report import file_and_report
+from gtbkg.files.inputs import InputFile
 from gtbkg.lat.gti import Gti
 from gtbkg.model.components import Model
 from gtbkg.parallel.workers import Computing
-from gtbkg.search.blind import blind_search
-from gtbkg.search.blind_task import BlindSettings
+from gtbkg.search.blind import BlindResult, blind_search
+from gtbkg.search.settings import SearchSettings
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection
 from gtbkg.selection.times import TimeSelection
+from gtbkg.utils.checks import given
 from gtbkg.utils.dates import Met
 
 # What gtbkgburst needs again to see the same events, unless it is this, which is its default too.
@@ -43,38 +38,31 @@ _SHARED = {
 }
 
 
-def search_blind(given: Arguments, named: dict[str, Output]) -> BlindTransients:
-    """Return the search of all the sky and time in evfile, having written the `named` outputs."""
-    settings, criteria = given.settings(BlindSettings), given.settings(Criteria)
-    computing, times = given.settings(Computing), given.settings(TimeSelection)
-    with recorded_warnings() as remarks:
-        download = Download.of(given)
-        _refuse_unused(given)
-        gti = _searched_time(times, download)
-        between = partial(_between, download)
-        found = blind_search(between, gti, settings, criteria, computing, given.chatter >= 2)
-        note_bad_time(found.left_out)
-    run = given.run(remarks)
-    contents = file_and_report(
-        named, run, partial(blind_bytes, found), partial(blind_circular, found)
+def search_blind(
+    download: Download,
+    times: TimeSelection,
+    settings: SearchSettings,
+    adjust: bool,
+    criteria: Criteria,
+    computing: Computing,
+    shows_progress: bool,
+) -> BlindResult:
+    """Return the search of all the sky and time in a download."""
+    gti = _searched_time(times, download)
+    found = blind_search(
+        partial(_between, download), gti, settings, adjust, criteria, computing, shows_progress
     )
-    if plot := named.get("plotfile"):
-        from gtbkg.plots.blind_search import draw_blind_search
-        from gtbkg.plots.canvas import figure_bytes
-
-        contents[plot] = figure_bytes(draw_blind_search, found, plot.suffix)
-    finish(contents, blind_summary(found, *_burst_words(given)) if given.chatter else [], run.notes)
-    return BlindTransients(found)
+    note_bad_time(found.left_out)
+    return found
 
 
-def _refuse_unused(given: Arguments) -> None:
-    offrad = given.settings(Adjusting).offrad
-    for name, value in (("offrad", offrad), ("offfile", given.event_files("offfile") or None)):
-        if value is not None:
-            raise ParameterError(
-                f"{name} is for a search round a trigger; a blind one adjusts to all of evfile. "
-                f"Drop {name}, or give trigtime."
-            )
+def refuse_off_source(offrad: float | None, offfile: list[InputFile]) -> None:
+    """Raise a ParameterError for either of these parameters, which a blind search has no use for."""
+    if names := given(offrad=offrad, offfile=offfile or None):
+        raise ParameterError(
+            f"{names[0]} is for a search round a trigger; a blind one adjusts to all of evfile. "
+            f"Drop {names[0]}, or give trigtime."
+        )
 
 
 def _searched_time(times: TimeSelection, download: Download) -> Gti:
@@ -106,9 +94,8 @@ def _between(
     return partial(part.selection, RoiParameters(roi.ra, roi.dec, 180.0), times)
 
 
-def _burst_words(given: Arguments) -> tuple[str, str]:
-    """The files and the options of a gtbkgburst command for the same events."""
-    record = given.record()
+def burst_words(record: dict[str, str]) -> tuple[str, str]:
+    """Return the files and the options of a gtbkgburst command for the events of a call's `record`."""
     # Events or a model in memory have no name to type.
     typed = {name: words for name, words in record.items() if not words.startswith("<")}
     files = [typed.get("evfile", "FT1"), typed.get("scfile", "FT2")]

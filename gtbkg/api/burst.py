@@ -5,23 +5,28 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.arguments import open_events, position
+from gtbkg.api.call import Call, tool
 from gtbkg.api.common import finish
-from gtbkg.api.unbinned_selection import DEFAULT_RAD, unbinned_selection
+from gtbkg.api.unbinned_selection import DEFAULT_RAD, Download, unbinned_selection
 from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.burst.analysis import analyze
-from gtbkg.burst.modelling import Extras, Modelling
+from gtbkg.burst.modelling import Modelling, SedAndDecayOptions
 from gtbkg.errors import recorded_warnings
-from gtbkg.estimators.adaptive_bins import TimeBinning
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.spectrum import SpectrumChoice
-from gtbkg.io.burst import Burst, burst_contents
+from gtbkg.io.burst import Burst
 from gtbkg.io.burst_summary import burst_summary
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
+from gtbkg.selection.classes import ClassSelection
+from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
+from gtbkg.selection.usual_times import TimeBinning
+from gtbkg.sources.shapes import SpectralShape
+from gtbkg.utils import values
 from gtbkg.utils.checks import required
 from gtbkg.utils.values import Path, Paths
 
@@ -33,8 +38,20 @@ if TYPE_CHECKING:
     from gtbkg.api.common import Number, TimeLike
 
 
-@public
+@tool(
+    "gtbkgburst",
+    ClassSelection,
+    EventCuts,
+    RoiParameters,
+    TimeSelection,
+    TimeBinning,
+    Adjusting,
+    Criteria,
+    SpectrumChoice,
+    SedAndDecayOptions,
+)
 def analyze_burst(
+    call: Call,
     evfile: Paths | Events,
     scfile: Paths | Spacecraft,
     outfile: Path | None = None,
@@ -65,7 +82,7 @@ def analyze_burst(
     cl: float = 0.95,
     plotfile: Path | None = None,
     sigmin: float = 3,
-    spectrum: str = "PL",
+    spectrum: str | type[SpectralShape] = "PL",
     index: float | None = None,
     sedbins: int = 0,
     redshift: float | None = None,
@@ -108,7 +125,7 @@ def analyze_burst(
         The least TS of a detection; the photon index and the confidence of upper limits.
     sigmin : float
         After a search, the least significance of a detection, in sigmas after the trials.
-    spectrum : {"PL", "CUTOFF", "LOGPAR", "BPL", "BEST"}
+    spectrum : {"PL", "CUTOFF", "LOGPAR", "BPL", "BEST"} or a subclass of SpectralShape
         The shape that detections are fitted with. BEST is curved only where the data ask for it.
     index, redshift : float, optional
         A fixed photon index; and the redshift, for E_iso.
@@ -137,33 +154,57 @@ def analyze_burst(
     >>> burst = analyze_burst("EV00.fits", "SC00.fits", trigtime=388741629.42, ra=173.14, dec=27.73)
     >>> burst.flux, burst.intervals["FLUX"]
     """
-    given = Arguments("gtbkgburst", locals())
-
-    named = given.outputs(outfile=None, plotfile=None, reportfile=None)
-    criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
+    call.begin(chatter, clobber, debug, gui, mode)
+    roi = call.settings(RoiParameters, **position(ra, dec, center), rad=rad, locerr=locerr)
+    named = call.outputs(outfile=outfile, plotfile=plotfile, reportfile=reportfile)
+    if isinstance(spectrum, type) and issubclass(spectrum, SpectralShape):
+        choice = replace(call.settings(SpectrumChoice, index=index), own_shape=spectrum)
+    else:
+        choice = call.settings(SpectrumChoice, spectrum=spectrum, index=index)
     modelling = Modelling(
-        given.settings(SpectrumChoice), given.settings(TimeBinning), given.settings(Extras)
+        choice,
+        call.settings(TimeBinning, tbinalg=tbinalg, ntbins=ntbins),
+        call.settings(
+            SedAndDecayOptions,
+            sedbins=sedbins,
+            redshift=redshift,
+            decay=decay,
+            decaystart=decaystart,
+        ),
     )
+    criteria = call.settings(Criteria, tsmin=tsmin, sigmin=sigmin, ulindex=ulindex, cl=cl)
+    adjusting = call.settings(Adjusting, adjust=adjust, offrad=offrad)
+    classes = call.settings(ClassSelection, irfs=irfs, evclass=evclass, evtype=evtype)
+    cuts = call.settings(EventCuts, emin=emin, emax=emax, zmax=zmax, thetamax=thetamax)
     with recorded_warnings() as remarks:
-        adjusting.check(offfile := given.events("offfile"))
-        selection, roi = unbinned_selection(given), given.settings(RoiParameters)
-        times = given.settings(TimeSelection)
-        criteria = replace(criteria, fixed_index=modelling.spectrum.power_law_index)
+        times = call.settings(
+            TimeSelection,
+            trigtime=trigtime,
+            tstart=tstart,
+            tstop=tstop,
+            dtime=dtime,
+            tbinfile=tbinfile,
+        )
+        adjusting.check(off_events := open_events("offfile", offfile))
+        download = Download.of(classes, cuts, evfile, scfile, calfile)
+        name = values.text("source", source)
+        selection = unbinned_selection(download, roi, times, modelling.binning, name)
+        criteria = replace(criteria, fixed_index=choice.power_law_index)
         if modelling.extras.decay != "NONE":
             trigger = selection.trigtime if selection.has_trigger else None
             required("trigtime", trigger, "for the decay to count from")
-        tries_windows = times.tstop is times.dtime is times.tbinfile is selection.source is None
+        tries_windows = all(one is None for one in (times.tstop, times.dtime, times.tbinfile, name))
         analysis = analyze(
             selection,
             roi,
             criteria,
             modelling,
             adjusting,
-            offfile,
+            off_events,
             tries_windows,
-            given.chatter >= 2,
+            call.chatter >= 2,
         )
-    run = given.run(remarks)
-    summary = burst_summary(analysis, given.chatter) if given.chatter else []
-    finish(burst_contents(analysis, run, named), summary, run.notes)
-    return Burst(analysis, run)
+    burst = Burst(analysis, call.run(remarks))
+    summary = burst_summary(analysis, call.chatter) if call.chatter else []
+    finish(burst._contents(named), summary, burst.notes)
+    return burst

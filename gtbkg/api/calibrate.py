@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING
 
-from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.arguments import event_files, open_ft2, open_model
+from gtbkg.api.call import Call, tool
 from gtbkg.api.common import NEEDS_FT2, finish
 from gtbkg.calibrate.calibration import calibrate
 from gtbkg.calibrate.plan import make_plan
 from gtbkg.calibrate.settings import Exclusions, FitSettings, Templates
 from gtbkg.files.kinds import MODEL
 from gtbkg.lat.events import Events
+from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
 from gtbkg.model.file_format import model_bytes
 from gtbkg.parallel.workers import Computing
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.observation import ExposureFiles
+from gtbkg.utils import values
 from gtbkg.utils.checks import required
 from gtbkg.utils.values import Path, Paths
 
@@ -29,8 +33,9 @@ if TYPE_CHECKING:
 _RECORDED = "method component irfs infile isofile srcfile maskfile exclude sunrad zmin zmax"
 
 
-@public
+@tool("gtbkgcalib", ClassSelection, FitSettings, Templates, Exclusions, ExposureFiles, Computing)
 def calibrate_model(
+    call: Call,
     evfile: Paths | Events | None,
     scfile: Paths | Spacecraft | None,
     outfile: Path,
@@ -96,32 +101,43 @@ def calibrate_model(
     list of str
         What the data did and did not constrain.
     """
-    given = Arguments("gtbkgcalib", locals())
-
-    named = given.outputs(outfile=MODEL, plotfile=None)
+    call.begin(chatter, clobber, debug, gui, mode)
+    named = call.outputs({"outfile": MODEL}, outfile=outfile, plotfile=plotfile)
     output = required("outfile", named.get("outfile"), "to name the model file")
-    computing = given.settings(Computing)
+    computing = call.settings(Computing, workdir=workdir, nproc=nproc, scheduler=scheduler)
+    no_ft2: Ft2 | None = [] if values.text("bexpmap", bexpmap) else None
+    has_start = isinstance(infile, Model) or values.text("infile", infile)
     plan = make_plan(
-        classes=given.settings(ClassSelection),
-        settings=given.settings(FitSettings),
-        templates=given.settings(Templates),
-        exclusions=given.settings(Exclusions),
+        classes=call.settings(ClassSelection, irfs=irfs, evclass=evclass, evtype=evtype),
+        settings=call.settings(
+            FitSettings,
+            method=method,
+            component=component,
+            syserr=syserr,
+            emin=emin,
+            emax=emax,
+            enumbins=enumbins,
+            zmin=zmin,
+            zmax=zmax,
+        ),
+        templates=call.settings(Templates, isofile=isofile, srcfile=srcfile),
+        exclusions=call.settings(Exclusions, maskfile=maskfile, exclude=exclude, sunrad=sunrad),
         computing=computing,
-        files=(files := given.event_files()),
-        ft2=required("scfile", given.ft2() or ([] if given.text("bexpmap") else None), NEEDS_FT2)
-        if files
-        else [],
-        infile=(given.model("infile") or "DEFAULT") if "infile" in given.record() else None,
+        files=(files := event_files("evfile", evfile)),
+        ft2=required("scfile", open_ft2(scfile) or no_ft2, NEEDS_FT2) if files else [],
+        infile=(open_model("infile", infile) or "DEFAULT") if has_start else None,
     )
-    command = given.command(_RECORDED.split())
-    result = calibrate(
-        plan, given.settings(ExposureFiles), computing, output.path, given.chatter >= 2, command
+    record = call.record()
+    command = " ".join(
+        f"{n}={os.path.basename(record[n])}" for n in _RECORDED.split() if n in record
     )
+    exposure_files = call.settings(ExposureFiles, expcube=expcube, bexpmap=bexpmap)
+    result = calibrate(plan, exposure_files, computing, output.path, call.chatter >= 2, command)
     contents = {output: model_bytes(result.model)}
     if plot := named.get("plotfile"):
         from gtbkg.plots.calibration import draw_calibration
         from gtbkg.plots.canvas import figure_bytes
 
-        contents[plot] = figure_bytes(draw_calibration, result, plot.suffix)
-    finish(contents, [result.model.describe(), *result.summary] if given.chatter else [])
+        contents[plot] = figure_bytes(lambda figure: draw_calibration(figure, result), plot.suffix)
+    finish(contents, [result.model.describe(), *result.summary] if call.chatter else [])
     return result.summary

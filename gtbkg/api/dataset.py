@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gtbkg.api.arguments import Arguments, public
-from gtbkg.api.unbinned_selection import DEFAULT_RAD, unbinned_selection
+from gtbkg.api.arguments import open_events, position, settings
+from gtbkg.api.call import with_defaults
+from gtbkg.api.unbinned_selection import DEFAULT_RAD, Download, unbinned_selection
 from gtbkg.background.adjust.off_source import Adjusting
-from gtbkg.dataset.dataset import Dataset
+from gtbkg.dataset.dataset import Dataset, background_counts
 from gtbkg.errors import ParameterError, recorded_warnings
+from gtbkg.interop.checks import for_minimiser
 from gtbkg.io.columns import as_table, event_columns
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
-from gtbkg.response.exact import background_counts
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
+from gtbkg.selection.classes import ClassSelection
+from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.known_sources import targets_near
+from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
+from gtbkg.selection.usual_times import TimeBinning
 from gtbkg.sky.frames import unit_vectors
-from gtbkg.sources.point_source import PointSource
-from gtbkg.sources.source_model import SourceSum
-from gtbkg.utils.checks import rejection
+from gtbkg.sources.point_source import PointSource, source_model
+from gtbkg.sources.source_model import SourceModel
+from gtbkg.utils import values
 from gtbkg.utils.values import Path, Paths
 
 if TYPE_CHECKING:
@@ -54,7 +60,7 @@ class UnbinnedDataset:
     >>> ts = data.stat_sum(None) - data.stat_sum(source)
     """
 
-    @public
+    @with_defaults
     def __init__(
         self,
         evfile: Paths | Events,
@@ -81,15 +87,22 @@ class UnbinnedDataset:
         offfile: Paths | Events | None = None,
         source: str | None = None,
     ) -> None:
-        given = Arguments("UnbinnedDataset", {k: v for k, v in locals().items() if k != "self"})
-        adjusting = given.settings(Adjusting)
+        roi = settings(RoiParameters, **position(ra, dec, center), rad=rad)
+        adjusting = settings(Adjusting, adjust=adjust, offrad=offrad)
+        classes = settings(ClassSelection, irfs=irfs, evclass=evclass, evtype=evtype)
+        cuts = settings(EventCuts, emin=emin, emax=emax, zmax=zmax, thetamax=thetamax)
         with recorded_warnings():
-            adjusting.check(off_events := given.events("offfile"))
-            selection = unbinned_selection(given)
+            times = settings(
+                TimeSelection, trigtime=trigtime, tstart=tstart, tstop=tstop, tbinfile=tbinfile
+            )
+            adjusting.check(off_events := open_events("offfile", offfile))
+            download = Download.of(classes, cuts, evfile, scfile, calfile)
+            name = values.text("source", source)
+            selection = unbinned_selection(download, roi, times, TimeBinning(), name)
             response = caldb_if_any(selection, "The dataset") or model_irfs(selection.model)
             targets = targets_near(selection, unit_vectors(*selection.rois.centre))
             self._data = Dataset.adjusted(selection, response, adjusting, off_events, targets)
-            self._data.predicted(selection.observation.intervals, checked=True)
+            self._data.checked_prediction()
             # The events are read now, so that the dataset outlives its files.
             len(self._data.photons)
 
@@ -140,16 +153,29 @@ class UnbinnedDataset:
         background = self._background(tstart, tstop)
         return background.counts * background.error
 
-    def npred_signal(self, source: PointSource) -> float:
-        """Return the counts that a source is predicted to give within the dataset's cuts."""
-        return self._data.folded(_checked(source))[1]
+    def npred_signal(self, source: PointSource | Sequence[PointSource]) -> float:
+        """Return the counts that a source, or a list of them, gives within the dataset's cuts."""
+        return self._data.folded(self._models(source))[1]
 
-    def stat_sum(self, source: PointSource | None) -> float:
-        """Return -2 ln L for a source over the background, or with None for the background alone.
+    def stat_sum(self, source: PointSource | Sequence[PointSource] | None) -> float:
+        """Return -2 ln L for sources over the background, whose norm is profiled under its error.
 
-        The background's norm is profiled under its error. A source's TS is the fall from `stat_sum(None)`.
+        Parameters
+        ----------
+        source : PointSource, a list of them, or None
+            None is the background alone. A source's TS is the fall from the value without it.
+
+        Returns
+        -------
+        float
+            It is infinite if a flux is negative or undefined, so that an optimiser turns back.
         """
-        return -2 * self._data.log_likelihood(None if source is None else _checked(source))
+        value = self._data.stat_sum([] if source is None else self._models(source))
+        return np.inf if np.isnan(value) else value
+
+    def _models(self, source: PointSource | Sequence[PointSource]) -> list[SourceModel]:
+        sources = source if isinstance(source, list | tuple) else [source]
+        return [source_model(one, self._data.power_law.rule) for one in sources]
 
     def to_threeml(self, name: str = "lat") -> UnbinnedLatLike:
         """Return a threeML plugin of this name, for a model of any point sources.
@@ -159,7 +185,7 @@ class UnbinnedDataset:
         """
         from gtbkg.interop.threeml_plugin import UnbinnedLatLike
 
-        return UnbinnedLatLike(name, SourceSum.of(self._data))
+        return UnbinnedLatLike(name, for_minimiser(self._data))
 
     def to_gammapy(self, name: str | None = None) -> UnbinnedLatDataset:
         """Return a dataset for gammapy's `Fit`. Set its `models` to SkyModels of point sources.
@@ -169,14 +195,14 @@ class UnbinnedDataset:
         """
         from gtbkg.interop.gammapy_unbinned import UnbinnedLatDataset
 
-        return UnbinnedLatDataset(name, SourceSum.of(self._data))
+        return UnbinnedLatDataset(name, for_minimiser(self._data))
 
     def _background(self, tstart: TimeLike | None, tstop: TimeLike | None) -> BackgroundCounts:
         if tstart is None and tstop is None:
             return self._data.background
-        first, last = self._data.selection.observation.intervals.span
-        asked = {"trigtime": self._data.trigtime, "tstart": tstart, "tstop": tstop}
-        start, stop = Arguments("UnbinnedDataset", asked).settings(TimeSelection).span(first, last)
+        first, last = self._data.span
+        asked = settings(TimeSelection, trigtime=self._data.trigtime, tstart=tstart, tstop=tstop)
+        start, stop = asked.span(first, last)
         if not first - 1e-6 <= start <= stop <= last + 1e-6:
             origin = self._data.trigtime
             raise ParameterError(
@@ -185,9 +211,3 @@ class UnbinnedDataset:
                 "or make a longer dataset."
             )
         return background_counts(self._data.predicted(Bins.from_edges(np.array([start, stop]))))[0]
-
-
-def _checked(source: PointSource) -> PointSource:
-    if not isinstance(source, PointSource):
-        raise rejection("source", source, "a gtbkg.PointSource")
-    return source

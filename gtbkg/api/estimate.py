@@ -7,9 +7,10 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.arguments import lle_files, one_file, open_events, open_ft2, open_model, position
 from gtbkg.api.background import Background
-from gtbkg.api.common import finish
+from gtbkg.api.call import Call, tool
+from gtbkg.api.common import NEEDS_FT2, finish
 from gtbkg.api.estimate_selection import estimate_selection
 from gtbkg.background.adjust.mismatch import check_off_source
 from gtbkg.background.adjust.off_source import Adjusting
@@ -21,19 +22,25 @@ from gtbkg.background.adjust.target import (
 )
 from gtbkg.background.estimate.prediction import Prediction, predict
 from gtbkg.errors import ParameterError, held_warnings, recorded_warnings
-from gtbkg.files.outputs import Output
 from gtbkg.io.file_set import FileSet, OutputOptions
 from gtbkg.io.summary import estimate_summary
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.lle.any_prediction import AnyPrediction
 from gtbkg.model.components import Model
+from gtbkg.selection.channels import EnergyBinning
+from gtbkg.selection.classes import ClassSelection
+from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.exclude import excluded_time
-from gtbkg.selection.gtbin_product import choose_algorithm
+from gtbkg.selection.geometry import MapGeometry
+from gtbkg.selection.gtbin_product import read_gtbin_product
 from gtbkg.selection.observation import ExposureFiles
+from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection
 from gtbkg.selection.times import TimeSelection
+from gtbkg.utils import values
 from gtbkg.utils.arrays import Array
+from gtbkg.utils.checks import required
 from gtbkg.utils.values import Path, Paths
 
 if TYPE_CHECKING:
@@ -46,8 +53,20 @@ if TYPE_CHECKING:
     from gtbkg.background.adjust.adjustment import Adjustment
 
 
-@public
+@tool(
+    "gtbkgest",
+    OutputOptions,
+    ClassSelection,
+    EventCuts,
+    RoiParameters,
+    TimeSelection,
+    EnergyBinning,
+    MapGeometry,
+    Adjusting,
+    ExposureFiles,
+)
 def estimate_background(
+    call: Call,
     evfile: Paths | Events | None,
     scfile: Paths | Spacecraft,
     outfile: Path | None = None,
@@ -195,59 +214,145 @@ def estimate_background(
     >>> background = estimate_background("ft1.fits", "ft2.fits", zmax=100, dtime=10)
     >>> background.counts.sum(axis=1), background.significance(per_interval=True)
     """
-    given = Arguments("gtbkgest", locals())
-    options = given.settings(OutputOptions)
+    call.begin(chatter, clobber, debug, gui, mode)
+    place = position(ra, dec, center)
+    options = call.settings(
+        OutputOptions,
+        algorithm=algorithm,
+        component=component,
+        syserr=syserr,
+        split=split,
+        link=link,
+        covariance=covariance,
+    )
     # Before any input is read, since a stray glob makes those look wrong too.
-    named = given.outputs(**options.kinds(has_cmap=bool(given.text("cmap"))), plotfile=None)
+    kinds = options.kinds(has_cmap=bool(values.text("cmap", cmap)))
+    named = call.outputs(
+        kinds, outfile=outfile, srcfile=srcfile, rspfile=rspfile, xcmfile=xcmfile, plotfile=plotfile
+    )
     plots = [named.pop("plotfile")] if "plotfile" in named else []
     with recorded_warnings() as remarks:
-        if lle_files := given.lle_files():
-            from gtbkg.api.estimate_lle import estimate_lle
+        if lle := lle_files(evfile):
+            from gtbkg.api.estimate_lle import refuse_what_does_not_apply
 
-            files, prediction = estimate_lle(given, lle_files, options, named)
+            refuse_what_does_not_apply(call.record(), lle)
+        adjusting = call.settings(Adjusting, adjust=adjust, offrad=offrad, exclude=exclude)
+        event_cuts = call.settings(EventCuts, emin=emin, emax=emax, zmax=zmax, thetamax=thetamax)
+        times = call.settings(
+            TimeSelection,
+            trigtime=trigtime,
+            tstart=tstart,
+            tstop=tstop,
+            dtime=dtime,
+            tbinfile=tbinfile,
+        )
+        binning = call.settings(
+            EnergyBinning, ebinalg=ebinalg, enumbins=enumbins, denergy=denergy, ebinfile=ebinfile
+        )
+        if lle:
+            from gtbkg.api.estimate_lle import lle_selection
+            from gtbkg.lle.prediction import predict_lle
+
+            ft2 = required("scfile", open_ft2(scfile), NEEDS_FT2)
+            response = one_file("llersp", llersp)
+            chosen, algorithm = lle_selection(
+                lle[0], ft2, response, options.algorithm, event_cuts, times, binning, adjusting
+            )
+            files = FileSet.plan(chosen, algorithm, named, options)
+            call.check_outputs(files.outputs)
+            prediction: AnyPrediction = predict_lle(chosen, options.syserr)
             for_fitting = None
         else:
-            files, prediction, for_fitting = _estimate(given, options, named, plots)
-    run = given.run(remarks)
+            adjusting.check(off_events := open_events("offfile", offfile))
+            if values.text("llersp", llersp):
+                raise ParameterError(
+                    "llersp goes with an LLE file, gll_lle_*.fit, as evfile. For an FT1, give rspfile "
+                    "to have its response made."
+                )
+            if region is not None and str(roialg).upper() == "CIRCLE":
+                roialg = "REGION"
+            target = values.text("source", source)
+            selection, algorithm = estimate_selection(
+                classes=call.settings(ClassSelection, irfs=irfs, evclass=evclass, evtype=evtype),
+                event_cuts=event_cuts,
+                roi=call.settings(
+                    RoiParameters,
+                    **place,
+                    rad=rad,
+                    roialg=roialg,
+                    containment=containment,
+                    locerr=locerr,
+                    roifile=roifile,
+                    regfile=regfile,
+                    region=region,
+                ),
+                times=times,
+                binning=binning,
+                geometry=call.settings(
+                    MapGeometry,
+                    nxpix=nxpix,
+                    nypix=nypix,
+                    binsz=binsz,
+                    coordsys=coordsys,
+                    xref=xref,
+                    yref=yref,
+                    axisrot=axisrot,
+                    proj=proj,
+                    hpx_ordering_scheme=hpx_ordering_scheme,
+                    hpx_order=hpx_order,
+                    hpx_ebin=hpx_ebin,
+                ),
+                events=open_events("evfile", evfile),
+                ft2=required("scfile", open_ft2(scfile), NEEDS_FT2),
+                product=read_gtbin_product(one_file("phafile", phafile), one_file("cmap", cmap)),
+                model=open_model("calfile", calfile),
+                algorithm=options.algorithm,
+                name=target,
+                may_cut_events="srcfile" in named,
+            )
+            files = FileSet.plan(selection, algorithm, named, options)
+            call.check_outputs([*files.outputs, *plots], selection.model.name)
+            how = (
+                options.component,
+                options.syserr,
+                call.settings(ExposureFiles, expcube=expcube, bexpmap=bexpmap),
+            )
+            is_of_a_source = bool(
+                named.keys() & {"srcfile", "rspfile"} or values.text("phafile", phafile)
+            )
+            prediction, for_fitting = _estimate(
+                selection, adjusting, off_events, how, bool(target), is_of_a_source
+            )
+    run = call.run(remarks)
     contents = files.contents(prediction, run.history) if named or options.link else {}
     for plot in plots:
         from gtbkg.plots.canvas import figure_bytes
         from gtbkg.plots.estimate import draw_estimate
 
-        contents[plot] = figure_bytes(draw_estimate, prediction, plot.suffix)
+        contents[plot] = figure_bytes(lambda figure: draw_estimate(figure, prediction), plot.suffix)
     summary = (
-        [*estimate_summary(prediction, given.chatter), *files.summary()] if given.chatter else []
+        [*estimate_summary(prediction, call.chatter), *files.summary()] if call.chatter else []
     )
     finish(contents, summary, run.notes)
     return Background(prediction, files.algorithm, run.notes, for_fitting)
 
 
 def _estimate(
-    given: Arguments, options: OutputOptions, named: dict[str, Output], plots: list[Output]
-) -> tuple[FileSet, AnyPrediction, Callable[[], Prediction] | None]:
-    """From a model, for an FT1, a gtbin product or no events at all.
+    selection: Selection,
+    adjusting: Adjusting,
+    offfile: Events | None,
+    how: tuple[str, float | None, ExposureFiles],
+    finds_target: bool,
+    is_of_a_source: bool,
+) -> tuple[Prediction, Callable[[], Prediction] | None]:
+    """The prediction of a model, for an FT1, a gtbin product or no events at all.
 
-    The third item predicts the background without the sources at the centre, for a gammapy spectrum.
+    The second item predicts the background without the sources at the centre, for a gammapy spectrum.
     It is None if `source` has already decided what stays in.
     """
-    adjusting = given.settings(Adjusting)
-    adjusting.check(offfile := given.events("offfile"))
-    if given.text("llersp"):
-        raise ParameterError(
-            "llersp goes with an LLE file, gll_lle_*.fit, as evfile. For an FT1, give rspfile to "
-            "have its response made."
-        )
-    selection = estimate_selection(given, options.algorithm)
-    times = given.settings(TimeSelection)
-    algorithm = choose_algorithm(options.algorithm, selection.gtbin_product, times)
-    files = FileSet.plan(selection, algorithm, named, options)
-    given.check_outputs([*files.outputs, *plots], selection.model.name)
-    how = options.component, options.syserr, given.settings(ExposureFiles)
-
-    is_of_a_source = any(given.text(name) for name in ("srcfile", "rspfile", "phafile"))
-    taken_out = sources_to_take_out(selection, is_of_a_source and bool(given.text("source")))
+    taken_out = sources_to_take_out(selection, is_of_a_source and finds_target)
     adjustment = None
-    if adjusting.adjust and (off_source := offfile or selection.events):
+    if adjusting.adjust and (off_source := offfile or selection.observation.events):
         excluded = excluded_time(adjusting.exclude, selection.trigtime, off_source.gti.span)
         adjustment = adjusted_beside_target(selection, off_source, adjusting, taken_out, excluded)
 
@@ -256,9 +361,9 @@ def _estimate(
     if adjustment is None:
         # The events of other times hold the target's too.
         check_off_source(replace(prediction.selection, model=selection.model))
-    if given.text("source") and not (selection.source or is_of_a_source):
-        return files, prediction, partial(_without_central_sources, predicted, prediction)
-    return files, prediction, None
+    if finds_target and not (selection.source or is_of_a_source):
+        return prediction, partial(_without_central_sources, predicted, prediction)
+    return prediction, None
 
 
 def _predicted(

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from gtbkg.api.arguments import Arguments
-from gtbkg.api.common import NEEDS_FT2, derived_model
+from gtbkg.api.common import derived_model
 from gtbkg.background.estimate.applicability import check_zenith_range
 from gtbkg.errors import ModelError, held_warnings, note
 from gtbkg.lat.binned import CountsMap, Spectrum
@@ -12,36 +11,42 @@ from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2, time_span
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.trigger import Trigger
+from gtbkg.model.components import Model
 from gtbkg.model.source_names import NamedSource, find_source
 from gtbkg.selection.channels import EnergyBinning
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.geometry import MapGeometry
-from gtbkg.selection.gtbin_product import read_gtbin_product
+from gtbkg.selection.gtbin_product import choose_algorithm
 from gtbkg.selection.named_source import source_roi
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import MAP_ALGORITHMS, Selection, select
 from gtbkg.selection.times import TimeSelection
 from gtbkg.sky.frames import unit_vectors
-from gtbkg.utils.checks import required
 
 
-def estimate_selection(given: Arguments, algorithm: str) -> Selection:
-    """Return the selection, centred on the target. `algorithm` is the parameter, which may be AUTO."""
-    classes = given.settings(ClassSelection)
-    event_cuts = given.settings(EventCuts)
-    roi = given.settings(RoiParameters)
-    times = given.settings(TimeSelection)
-    binning = given.settings(EnergyBinning)
-    geometry = given.settings(MapGeometry)
-    events = given.events()
-    ft2 = required("scfile", given.ft2(), NEEDS_FT2)
-    product = read_gtbin_product(given.file("phafile"), given.file("cmap"))
-    model = given.model("calfile")
+def estimate_selection(
+    *,
+    classes: ClassSelection,
+    event_cuts: EventCuts,
+    roi: RoiParameters,
+    times: TimeSelection,
+    binning: EnergyBinning,
+    geometry: MapGeometry,
+    events: Events | None,
+    ft2: Ft2,
+    product: Spectrum | CountsMap | None,
+    model: Model | None,
+    algorithm: str,
+    name: str | None,
+    may_cut_events: bool,
+) -> tuple[Selection, str]:
+    """Return the selection, centred on the target, and what `algorithm` stands for if it is AUTO.
 
+    `name` is the parameter source. `may_cut_events` says that their spectrum is ours to write too.
+    """
     result = times.result_trigger
     times = times.counted_from(result | (events.trigger if events else Trigger()))
-    name = given.text("source")
     source = find_source(name, model) if name and name.upper() != "AUTO" else None
     if source:
         roi = _about_source(source, roi, times, product or events, ft2)
@@ -66,11 +71,13 @@ def estimate_selection(given: Arguments, algorithm: str) -> Selection:
 
     selection = selected(event_cuts)
     # With srcfile, the spectrum is ours to cut too, so it and its background still agree.
-    if given.text("srcfile") and event_cuts.zmax is None and not product and _sees_limb(selection):
+    if may_cut_events and event_cuts.zmax is None and not product and _sees_limb(selection):
         zmax = min(USUAL_ZMAX, selection.model.validity.zmax)
         selection = selected(replace(event_cuts, zmax=zmax))
         note(f"The Earth's limb comes into the ROI, so all the outputs are cut at zmax={zmax:g}.")
-    return replace(selection, source=source)
+    return replace(selection, source=source), choose_algorithm(
+        algorithm, selection.gtbin_product, times
+    )
 
 
 def _about_source(

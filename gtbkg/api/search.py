@@ -3,40 +3,57 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
-from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.arguments import event_files, one_file, open_events
+from gtbkg.api.blind_search import burst_words, refuse_off_source, search_blind
+from gtbkg.api.call import Call, tool
 from gtbkg.api.common import finish
 from gtbkg.api.unbinned_selection import Download, note_bad_time
 from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.errors import ParameterError, recorded_warnings, warn
 from gtbkg.estimators.criteria import Criteria
-from gtbkg.io.report import file_and_report
-from gtbkg.io.search import Transients, search_bytes
-from gtbkg.io.search_circular import search_circular
+from gtbkg.io.blind_search import BlindTransients
+from gtbkg.io.blind_summary import blind_summary
+from gtbkg.io.search import Transients
 from gtbkg.io.search_summary import search_summary
 from gtbkg.lat.events import Events
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
-from gtbkg.search.follow_up import SearchSettings, follow_up, searched_sky
+from gtbkg.parallel.workers import Computing
+from gtbkg.search.blind import BlindResult
+from gtbkg.search.follow_up import FollowUp, follow_up, searched_sky
+from gtbkg.search.settings import SearchSettings
+from gtbkg.selection.classes import ClassSelection
+from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
 from gtbkg.sky.skymap import SkyMap
 from gtbkg.sky.skymap_file import read_skymap
+from gtbkg.utils import values
+from gtbkg.utils.checks import given
 from gtbkg.utils.dates import utc
 from gtbkg.utils.values import Path, Paths
 
 if TYPE_CHECKING:
     from gtbkg.api.common import Number, TimeLike
-    from gtbkg.io.blind_search import BlindTransients
 
 # A trigtime this far (s) from the sky map's own is likely to be a mistake.
 _ANOTHER_EVENT = 60.0
 
 
-@public
+@tool(
+    "gtbkgsearch",
+    ClassSelection,
+    EventCuts,
+    TimeSelection,
+    Adjusting,
+    Criteria,
+    SearchSettings,
+    Computing,
+)
 def search_transients(
+    call: Call,
     evfile: Paths | Events,
     scfile: Paths | Spacecraft,
     outfile: Path | None = None,
@@ -125,40 +142,58 @@ def search_transients(
     >>> found.detected, found.probability_covered, found.flux_limit
     >>> search_transients("weekly_ft1.fits", "weekly_ft2.fits").candidates
     """
-    given = Arguments("gtbkgsearch", locals())
-
-    named = given.outputs(outfile=None, plotfile=None, reportfile=None)
-    criteria, adjusting = given.settings(Criteria), given.settings(Adjusting)
-    settings, times = given.settings(SearchSettings), given.settings(TimeSelection)
-    if times.trigtime is None and not given.text("skymap"):
-        from gtbkg.api.blind_search import search_blind
-
-        return search_blind(given, named)
-    if unused := [name for name in ("scheduler", "workdir") if given.text(name)]:
+    call.begin(chatter, clobber, debug, gui, mode)
+    named = call.outputs(outfile=outfile, plotfile=plotfile, reportfile=reportfile)
+    criteria = call.settings(Criteria, tsmin=tsmin, sigmin=sigmin, ulindex=ulindex, cl=cl)
+    adjusting = call.settings(Adjusting, adjust=adjust, offrad=offrad)
+    settings = call.settings(
+        SearchSettings,
+        credible=credible,
+        hpx_order=hpx_order,
+        mintime=mintime,
+        maxtime=maxtime,
+        rad=rad,
+        maxfar=maxfar,
+    )
+    times = call.settings(TimeSelection, trigtime=trigtime, tstart=tstart, tstop=tstop)
+    computing = call.settings(Computing, workdir=workdir, nproc=nproc, scheduler=scheduler)
+    classes = call.settings(ClassSelection, irfs=irfs, evclass=evclass, evtype=evtype)
+    cuts = call.settings(EventCuts, emin=emin, emax=emax, zmax=zmax, thetamax=thetamax)
+    is_blind = times.trigtime is None and not values.text("skymap", skymap)
+    if not is_blind and (unused := given(scheduler=computing.scheduler, workdir=computing.workdir)):
         raise ParameterError(
             f"{unused[0]} is for a blind search. Drop it, or drop trigtime and skymap."
         )
     with recorded_warnings() as remarks:
-        adjusting.check(offfile := given.events("offfile"))
-        download = Download.of(given)
-        events = download.events
-        localisation = read_skymap(file) if (file := given.file("skymap")) else None
-        times = replace(times, trigtime=_trigger(times.trigtime, localisation, events, str(file)))
-        sky = searched_sky(localisation, settings, events)
-        selection = download.selection(RoiParameters(sky.bounds.ra, sky.bounds.dec, 180.0), times)
-        note_bad_time(selection.left_out)
-        found = follow_up(selection, sky, settings, criteria, adjusting, offfile)
-    run = given.run(remarks)
-    contents = file_and_report(
-        named, run, partial(search_bytes, found), partial(search_circular, found)
-    )
-    if plot := named.get("plotfile"):
-        from gtbkg.plots.canvas import figure_bytes
-        from gtbkg.plots.search import draw_search
-
-        contents[plot] = figure_bytes(draw_search, found, plot.suffix)
-    finish(contents, search_summary(found, given.chatter) if given.chatter else [], run.notes)
-    return Transients(found)
+        download = Download.of(classes, cuts, evfile, scfile, calfile)
+        settings.check()
+        found: BlindResult | FollowUp
+        if is_blind:
+            refuse_off_source(adjusting.offrad, event_files("offfile", offfile))
+            found = search_blind(
+                download, times, settings, adjusting.adjust, criteria, computing, call.chatter >= 2
+            )
+        else:
+            adjusting.check(off_events := open_events("offfile", offfile))
+            localisation = read_skymap(file) if (file := one_file("skymap", skymap)) else None
+            times = replace(
+                times, trigtime=_trigger(times.trigtime, localisation, download.events, str(file))
+            )
+            sky = searched_sky(localisation, settings, download.events)
+            selection = download.selection(
+                RoiParameters(sky.bounds.ra, sky.bounds.dec, 180.0), times
+            )
+            note_bad_time(selection.observation.left_out)
+            found = follow_up(selection, sky, settings, criteria, adjusting, off_events)
+    result: Transients | BlindTransients
+    if isinstance(found, FollowUp):
+        result = Transients(found, call.run(remarks))
+        summary = search_summary(found, call.chatter)
+    else:
+        result = BlindTransients(found, call.run(remarks))
+        summary = blind_summary(found, *burst_words(call.record()))
+    finish(result._contents(named), summary if call.chatter else [], result.notes)
+    return result
 
 
 def _trigger(trigtime: float | None, skymap: SkyMap | None, events: Events, name: str) -> float:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.arguments import open_ft2, open_model, position
+from gtbkg.api.call import Call, tool
 from gtbkg.api.common import derived_model, finish
 from gtbkg.errors import ParameterError
 from gtbkg.io import simulated as products
@@ -15,6 +16,7 @@ from gtbkg.selection.cuts import EventCuts
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.times import TimeSelection
 from gtbkg.simulate.simulation import Scenario, simulate
+from gtbkg.utils import values
 from gtbkg.utils.checks import required
 from gtbkg.utils.values import Path, Paths
 
@@ -24,8 +26,9 @@ if TYPE_CHECKING:
     from gtbkg.api.common import Number, TimeLike
 
 
-@public
+@tool("gtbkgsim", Scenario, ClassSelection, EventCuts, RoiParameters, TimeSelection)
 def simulate_events(
+    call: Call,
     scfile: Paths | Spacecraft | None,
     outfile: Path,
     *,
@@ -84,29 +87,38 @@ def simulate_events(
     int
         The number of events written.
     """
-    given = Arguments("gtbkgsim", locals())
-
-    scenario = given.settings(Scenario)
+    call.begin(chatter, clobber, debug, gui, mode)
+    place = position(ra, dec, center)
+    scenario = call.settings(
+        Scenario,
+        seed=seed,
+        burstflux=burstflux,
+        burstindex=burstindex,
+        burstlength=burstlength,
+        scstep=scstep,
+        rocking=rocking,
+        repoint=repoint,
+    )
     # With no kind, they replace only earlier simulations, and never flight data.
-    named = given.outputs(outfile=None, scoutfile=None)
+    named = call.outputs(outfile=outfile, scoutfile=scoutfile)
     ft1 = required("outfile", named.get("outfile"), "to name the event file")
-    if "scfile" not in given.record():
+    if not (isinstance(scfile, Spacecraft) or values.text("scfile", scfile)):
         named.setdefault("scoutfile", ft1.tagged("ft2")._replace(parameter="scoutfile"))
-        given.check_outputs(named.values())
+        call.check_outputs(named.values())
     elif "scoutfile" in named or scenario.repoint:
         raise ParameterError(
             "scoutfile and repoint are for a generated orbit. Set scfile=none, or drop them."
         )
     simulation = simulate(
-        classes=given.settings(ClassSelection),
-        event_cuts=given.settings(EventCuts),
-        roi=given.settings(RoiParameters),
-        times=given.settings(TimeSelection),
+        classes=call.settings(ClassSelection, irfs=irfs, evclass=evclass, evtype=evtype),
+        event_cuts=call.settings(EventCuts, emin=emin, emax=emax, zmax=zmax, thetamax=thetamax),
+        roi=call.settings(RoiParameters, **place, rad=rad),
+        times=call.settings(TimeSelection, trigtime=trigtime, tstart=tstart, tstop=tstop),
         scenario=scenario,
-        ft2=given.ft2(),
-        model=given.model("calfile") or derived_model,
+        ft2=open_ft2(scfile),
+        model=open_model("calfile", calfile) or derived_model,
     )
     writers = {"outfile": products.ft1_bytes, "scoutfile": products.ft2_bytes}
-    contents = {file: writers[name](simulation, given.history()) for name, file in named.items()}
-    finish(contents, [products.simulation_summary(simulation)] if given.chatter else [])
+    contents = {file: writers[name](simulation, call.history()) for name, file in named.items()}
+    finish(contents, [products.simulation_summary(simulation)] if call.chatter else [])
     return len(simulation.events)

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.api.arguments import Arguments
+from gtbkg.api.arguments import open_events, open_ft2, open_model
 from gtbkg.api.common import NEEDS_FT2, derived_model
 from gtbkg.burst.burst_search import search_radius
 from gtbkg.errors import ParameterError, note
-from gtbkg.estimators.adaptive_bins import TimeBinning
 from gtbkg.lat.cuts import USUAL_ZMAX, Cuts
 from gtbkg.lat.ephemeris import sun_direction
 from gtbkg.lat.events import Events
@@ -18,15 +17,13 @@ from gtbkg.lat.gti import Gti
 from gtbkg.lat.trigger import Trigger
 from gtbkg.model.components import Model
 from gtbkg.model.source_names import NamedSource, find_source
-from gtbkg.selection.channels import EnergyBinning
 from gtbkg.selection.classes import ClassSelection
 from gtbkg.selection.cuts import EventCuts
-from gtbkg.selection.geometry import MapGeometry
 from gtbkg.selection.named_source import source_roi, source_times
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection, select
 from gtbkg.selection.times import TimeSelection
-from gtbkg.selection.usual_times import with_usual_times
+from gtbkg.selection.usual_times import TimeBinning, with_usual_times
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import separation, unit_vectors
 from gtbkg.utils.checks import otherwise, required
@@ -50,14 +47,24 @@ class Download:
     model: Model | None
 
     @classmethod
-    def of(cls, given: Arguments) -> "Download":
-        """Check the cuts, and open the files."""
-        classes = given.settings(ClassSelection)
-        event_cuts = given.settings(EventCuts)
-        events = required("evfile", given.events(), "to name the FT1 event file")
-        ft2 = required("scfile", given.ft2(), NEEDS_FT2)
-        event_cuts = _defaults_within(event_cuts, events.cuts)
-        return cls(classes, event_cuts, events, ft2, given.model("calfile"))
+    def of(
+        cls,
+        classes: ClassSelection,
+        cuts: EventCuts,
+        evfile: object,
+        scfile: object,
+        calfile: object,
+    ) -> "Download":
+        """Open the files that these arguments name."""
+        events = required("evfile", open_events("evfile", evfile), "to name the FT1 event file")
+        ft2 = required("scfile", open_ft2(scfile), NEEDS_FT2)
+        return cls(
+            classes,
+            _defaults_within(cuts, events.cuts),
+            events,
+            ft2,
+            open_model("calfile", calfile),
+        )
 
     def selection(
         self, roi: RoiParameters, times: TimeSelection, binning: TimeBinning | None = None
@@ -94,13 +101,10 @@ class Download:
     def _selected(self, roi: RoiParameters, times: TimeSelection) -> Selection:
         """Its band is the part of emin to emax that has data, and its good time has no bad time."""
         selection = select(
-            algorithm="PHA2",
             classes=self.classes,
             event_cuts=self.event_cuts,
             roi=roi,
             times=times,
-            binning=EnergyBinning(enumbins=1),
-            geometry=MapGeometry(),
             events=self.events,
             ft2=self.ft2,
             model=self.model or derived_model,
@@ -110,21 +114,24 @@ class Download:
         return replace(
             selection,
             channels=selection.channels.clipped(observation.cuts.energy),
-            observation=replace(observation, gti=observation.gti - bad),
-            left_out=bad,
+            observation=replace(observation, gti=observation.gti - bad, left_out=bad),
         )
 
 
-def unbinned_selection(given: Arguments) -> Selection:
-    """Return the selection of one channel within rad of the named source, or of ra and dec.
+def unbinned_selection(
+    download: Download,
+    roi: RoiParameters,
+    times: TimeSelection,
+    binning: TimeBinning,
+    name: str | None,
+) -> Selection:
+    """Return the selection of one channel within rad of the source of this `name`, or of ra and dec.
 
     The trigger and the position default to those of a result in tbinfile, or else of the events' header.
     """
-    roi, times = given.settings(RoiParameters), given.settings(TimeSelection)
-    download, roi = Download.of(given), replace(roi, rad_is_default=roi.rad == DEFAULT_RAD)
-    binning = given.settings(TimeBinning)
+    roi = replace(roi, rad_is_default=roi.rad == DEFAULT_RAD)
     recorded = times.result_trigger | download.events.trigger
-    if name := given.text("source"):
+    if name:
         source = find_source(name, download.model)
         if _is_trigger_of(source, recorded):
             times = times.counted_from(recorded)
@@ -139,7 +146,7 @@ def unbinned_selection(given: Arguments) -> Selection:
         if roi.rad and not all(circle.overlaps(Circle(ra, dec, roi.rad)) for circle in circles):
             roi = replace(roi, rad=min(roi.rad + search_radius(roi.locerr), 180))
         selection = download.selection(roi, times.counted_from(recorded), binning)
-    note_bad_time(selection.left_out)
+    note_bad_time(selection.observation.left_out)
     return selection
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from gtbkg.api.arguments import Arguments, public
+from gtbkg.api.arguments import open_events, open_ft2, open_model
+from gtbkg.api.call import Call, tool
 from gtbkg.api.common import NEEDS_FT2, derived_model, finish
 from gtbkg.io import validation as products
 from gtbkg.lat.events import Events
@@ -23,8 +24,9 @@ if TYPE_CHECKING:
     from gtbkg.api.common import Number
 
 
-@public
+@tool("gtbkgval", ClassSelection, EventCuts, TrialDesign)
 def validate_model(
+    call: Call,
     evfile: Paths | Events,
     scfile: Paths | Spacecraft,
     outfile: Path | None = None,
@@ -67,25 +69,24 @@ def validate_model(
     astropy.table.Table
         A row per trial, with BIAS and SYSERR in `meta`.
     """
-    given = Arguments("gtbkgval", locals())
-
-    named = given.outputs(outfile=None, plotfile=None)
+    call.begin(chatter, clobber, debug, gui, mode)
+    named = call.outputs(outfile=outfile, plotfile=plotfile)
     result = validate(
-        classes=given.settings(ClassSelection),
-        event_cuts=given.settings(EventCuts),
-        design=given.settings(TrialDesign),
-        events=required("evfile", given.events(), "to name the events to test on"),
-        ft2=required("scfile", given.ft2(), NEEDS_FT2),
-        model=given.model("calfile") or derived_model,
-        shows_progress=given.chatter >= 2,
+        classes=call.settings(ClassSelection, irfs=irfs, evclass=evclass, evtype=evtype),
+        event_cuts=call.settings(EventCuts, emin=emin, emax=emax, zmax=zmax),
+        design=call.settings(TrialDesign, duration=duration, rad=rad, nobs=nobs, seed=seed),
+        events=required("evfile", open_events("evfile", evfile), "to name the events to test on"),
+        ft2=required("scfile", open_ft2(scfile), NEEDS_FT2),
+        model=open_model("calfile", calfile) or derived_model,
+        shows_progress=call.chatter >= 2,
     )
     contents = {}
     if "outfile" in named:
-        contents[named["outfile"]] = products.validation_bytes(result, given.history())
+        contents[named["outfile"]] = products.validation_bytes(result, call.history())
     if plot := named.get("plotfile"):
         from gtbkg.plots.canvas import figure_bytes
         from gtbkg.plots.validation import draw_validation
 
-        contents[plot] = figure_bytes(draw_validation, result, plot.suffix)
-    finish(contents, products.validation_summary(result) if given.chatter else [])
+        contents[plot] = figure_bytes(lambda figure: draw_validation(figure, result), plot.suffix)
+    finish(contents, products.validation_summary(result) if call.chatter else [])
     return products.trials_table(result)

@@ -14,7 +14,7 @@ from gtbkg.model.acceptance_sums import compiling_above
 from gtbkg.selection.narrowing import in_intervals
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.selection import Selection
-from gtbkg.utils.arrays import Array
+from gtbkg.utils.arrays import Array, growth_between
 
 # The counts are kept in steps of so many seconds, or in so many steps if those are longer.
 _STEP, _MOST_STEPS = 30.0, 200_000
@@ -55,11 +55,7 @@ class LongBackground:
 
     def components(self, intervals: Bins) -> Array:
         """Return the counts in intervals of MET, with shape (interval, component, 1)."""
-        low, high = (
-            np.transpose([np.interp(ends, self.times, part) for part in self.cumulative.T])
-            for ends in (intervals.low, intervals.high)
-        )
-        return (high - low)[..., None]
+        return growth_between(intervals.low, intervals.high, self.times, self.cumulative)[..., None]
 
 
 def sampled(observation: Observation) -> Observation:

@@ -10,7 +10,7 @@ import numpy as np
 from gtbkg.errors import InputError
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.event_class import ANY_TYPE, TYPE_MASKS
-from gtbkg.lat.events import Events, EventTable
+from gtbkg.lat.events import EventTable
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.components import Model
 from gtbkg.model.event_rates import EventPoints, EventRates
@@ -36,22 +36,6 @@ class Photons:
 
     @classmethod
     def of(
-        cls,
-        model: Model,
-        observation: Observation,
-        events: Events,
-        type_count: int,
-        spectrum: Array,
-    ) -> Photons:
-        """Return the `events` that pass the observation's cuts, told apart into `type_count` types.
-
-        `spectrum` is the ROI's background counts in the model's energy bins.
-        """
-        table, types = typed_events(events, observation, type_count)
-        return cls.of_table(model, observation, table, types, spectrum)
-
-    @classmethod
-    def of_table(
         cls,
         model: Model,
         observation: Observation,
@@ -83,12 +67,15 @@ class Photons:
         return list(map(slice, first, last))
 
 
-def typed_events(events: Events, observation: Observation, count: int) -> tuple[EventTable, Array]:
+def typed_events(observation: Observation, count: int) -> tuple[EventTable, Array]:
     """Return the observation's events in order of time, and each one's place among `count` types.
 
     That is ANY_TYPE if the response has one type, or the file does not know them.
     """
-    cuts, chosen = observation.cuts, observation.cuts.event_class
+    events = observation.events
+    assert events is not None
+    cuts = observation.cuts
+    chosen = cuts.event_class
     table = events.select(cuts, observation.gti)
     types = np.full(len(table), ANY_TYPE)
     if count > 1 and not events.is_simulated:

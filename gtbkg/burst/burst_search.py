@@ -2,78 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gtbkg.dataset.background_map import BackgroundMap
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.dataset.tabulation import background_map, search_field
+from gtbkg.dataset.tabulation import background_map, search_events
 from gtbkg.errors import warn
 from gtbkg.estimators.criteria import Criteria
-from gtbkg.estimators.position import Location
+from gtbkg.estimators.flux import FitResult
+from gtbkg.estimators.intervals import IntervalFit, SourceFitter
 from gtbkg.lat.bins import Bins
-from gtbkg.response.exact import FitResults, PointResponse
-from gtbkg.response.tabulated import Field
-from gtbkg.search.candidate import WindowFit, kept_inside, while_in_view
+from gtbkg.response.tabulated import SearchEvents
+from gtbkg.search.bright_sources import downsample_bright_source
+from gtbkg.search.candidate import Candidate
+from gtbkg.search.driver import search
 from gtbkg.search.limits import RegionLimit, region_limit
 from gtbkg.search.maps import TsMap
-from gtbkg.search.peaks import Search, thinned_round
 from gtbkg.search.prior import ErrorCircle
 from gtbkg.search.windows import Windows
-from gtbkg.sky.frames import separation
+from gtbkg.sky.frames import lon_lat, separation
 from gtbkg.sources.track import FixedPosition
-from gtbkg.utils.arrays import Array
-from gtbkg.utils.progress import progress
+from gtbkg.stats.likelihood import SourceLikelihood
+from gtbkg.stats.measurement import Measurement
+from gtbkg.utils.memo import remembered
+from gtbkg.utils.ranges import Range
 
 # The search reaches so many times locerr, but no further than this (degrees).
 _SEARCH_SIGMAS, _WIDEST_SEARCH = 3.0, 60.0
-
-
-@dataclass(frozen=True, eq=False)
-class SearchResult:
-    """`significance` is in sigmas after the trials. `windows` has the best of each duration, best first.
-
-    A search of positions has a `ts_map` of the best window, and a `location` if it `is_detected`.
-    """
-
-    position: FixedPosition
-    is_detected: bool
-    significance: float
-    windows: Bins
-    location: Location | None = None
-    ts_map: TsMap | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class CircleLimits:
-    """What sets upper limits on a source anywhere in an error circle, at the confidence `level`."""
-
-    field: Field
-    background: BackgroundMap
-    prior: ErrorCircle
-    level: float
-
-    @cached_property
-    def _known(self) -> dict[tuple[float, float], RegionLimit]:
-        return {}
-
-    def during(self, start: float, stop: float) -> RegionLimit:
-        """Return the limit between two METs."""
-        if (start, stop) not in self._known:
-            field, background = self.field.during(start, stop), self.background.during(start, stop)
-            self._known[start, stop] = region_limit(field, background, self.prior, self.level)
-        return self._known[start, stop]
-
-    def applied_to(self, results: FitResults, shows_progress: bool = False) -> FitResults:
-        """Return the fits with the circle's limit in place of each limit at their one position."""
-        fits, intervals = list(results.fits), results.intervals
-        rows = [n for n, fit in enumerate(fits) if np.isfinite(fit.flux_ul)]
-        for n in progress(rows, "Setting limits", shows_progress, "interval"):
-            limit = self.during(intervals.low[n], intervals.high[n]).flux
-            fits[n] = replace(fits[n], flux_ul=limit) if np.isfinite(limit) else fits[n]
-        return replace(results, fits=fits)
 
 
 def search_radius(locerr: float) -> float:
@@ -81,85 +39,86 @@ def search_radius(locerr: float) -> float:
     return min(_SEARCH_SIGMAS * locerr, _WIDEST_SEARCH)
 
 
-def search_time(
-    dataset: Dataset, position: FixedPosition, windows: Windows, rad: float, criteria: Criteria
-) -> SearchResult:
-    """Return the best time window for a source at a fixed position."""
-    response = dataset.response(position)
-    field = search_field(dataset, dataset.background, rad, criteria.ulindex)
-    candidate = next(Search(field, windows, response.position).candidates(), None)
-    if candidate is None:
-        return SearchResult(position, False, 0.0, windows.from_trigger())
-    results = response.fitted(dataset.predicted(candidate.window), replace(criteria, tsmin=0))
-    significance = WindowFit(dataset, response, results).chance(candidate)[0]
-    is_detected = criteria.detects(results.fits[0].ts, significance)
-    return SearchResult(position, is_detected, significance, candidate.windows)
-
-
-def search_circle(
-    dataset: Dataset, prior: ErrorCircle, windows: Windows, rad: float, criteria: Criteria
-) -> tuple[SearchResult, CircleLimits | None]:
-    """Return the best position and window; and, without a detection, what sets the circle's limits."""
-    circle, centre = prior.circle, FixedPosition(prior.circle.ra, prior.circle.dec)
-    wide = dataset.round(centre, min(circle.radius + rad, 180))
-    field = search_field(wide, wide.background, rad, criteria.ulindex)
-    candidate = next(Search(field, windows, prior).candidates(), None)
-    field = thinned_round(field, windows, candidate)
-    if candidate is None:
-        ts_map = TsMap.of(field, circle, windows.start, windows.stop, np.zeros((0, 3)))
-        # The circle's centre may lie outside the file.
-        centre = FixedPosition.towards(
-            kept_inside(wide.selection.observation.cuts.roi, circle.centre[None])[0]
-        )
-        result = SearchResult(centre, False, 0.0, windows.from_trigger(), None, ts_map)
-    else:
-        found = WindowFit.of(dataset, candidate.position, candidate.window, rad, criteria)
-        significance, location = found.chance(candidate)[0], None
-        if criteria.detects(found.fit.ts, significance):
-            # A burst just outside the circle is still placed where it is.
-            location = found.located(rad, criteria, replace(circle, radius=circle.radius + rad / 4))
-        best = location.position if location else candidate.position
-        peaks = np.array([best, candidate.position])
-        ts_map = TsMap.of(field, circle, candidate.start, candidate.stop, peaks)
-        position = FixedPosition.towards(best)
-        result = SearchResult(
-            position, bool(location), significance, candidate.windows, location, ts_map
-        )
-    if result.is_detected:
-        return result, None
-    return result, CircleLimits(field, background_map(wide, field), prior, criteria.cl)
-
-
-def warn_if_at_the_edge(search: SearchResult) -> None:
-    """Warn of a detection that may lie outside the circle that was searched."""
-    if not (search.location and search.ts_map):
-        return
-    circle = search.ts_map.circle
-    if separation(search.location.position, circle.centre) > 0.98 * circle.radius:
-        warn(
-            f"The best position is at or beyond the edge of the {circle.radius:g}° that were "
-            "searched. Check ra and dec, or raise locerr."
-        )
+def search_time(dataset: Dataset, windows: Windows, rad: float, criteria: Criteria) -> Candidate:
+    """Return the best time window for a source at the ROI's centre."""
+    position = FixedPosition(*dataset.selection.rois.centre)
+    found = search(dataset, position, windows, rad, criteria, only_best=True)
+    return found[0] if found else Candidate(position.ra, position.dec, dataset.span, dataset.span)
 
 
 @dataclass(frozen=True, eq=False)
-class WindowFits:
-    """For each window: the events seen, the background's counts, and TS and flux at one photon index."""
+class CircleSearch:
+    """A search of an error circle: its best `candidate`, and the TS in that one's window.
 
-    intervals: Bins
-    observed: Array
-    background: Array
-    ts: Array
-    flux: Array
+    The `dataset` holds the circle and an ROI beyond it, and `events` are those of its maps.
+    """
+
+    dataset: Dataset
+    events: SearchEvents
+    prior: ErrorCircle
+    candidate: Candidate
+    ts_map: TsMap
 
     @classmethod
     def of(
-        cls, dataset: Dataset, response: PointResponse, windows: Bins, index: float
-    ) -> WindowFits:
-        """Fit the flux in each window, from its first to its last moment in view."""
-        intervals = while_in_view(windows, response.history.in_view)
-        likelihoods = response.likelihoods(dataset.predicted(intervals))
-        spectrum = dataset.power_laws.weights(index)
-        ts, flux = np.transpose([one.fitted_flux(spectrum) for one in likelihoods])
-        background = np.array([one.background.counts for one in likelihoods])
-        return cls(intervals, np.array([len(one) for one in likelihoods]), background, ts, flux)
+        cls, dataset: Dataset, prior: ErrorCircle, windows: Windows, rad: float, criteria: Criteria
+    ) -> CircleSearch:
+        """Search the positions and the windows, with an ROI of `rad` degrees around each position."""
+        circle = prior.circle
+        wide = dataset.recentred(
+            FixedPosition(circle.ra, circle.dec), min(circle.radius + rad, 180)
+        )
+        # The circle's centre may lie outside the file.
+        ra, dec = lon_lat(wide.observation.cuts.roi.kept_inside(circle.centre[None])[0])
+        found = search(wide, prior, windows, rad, criteria, only_best=True)
+        candidate = found[0] if found else Candidate(float(ra), float(dec), wide.span, wide.span)
+        peak = candidate.peak
+        events = downsample_bright_source(search_events(wide, rad, criteria.ulindex), peak, windows)
+        peaks = np.array([candidate.track.direction, peak.position]) if peak else np.zeros((0, 3))
+        ts_map = TsMap.of(events, circle, *(peak.span if peak else wide.span), peaks)
+        return cls(wide, events, prior, candidate, ts_map)
+
+    def limit(self, span: Range, level: float) -> RegionLimit:
+        """Return the limit on a source anywhere in the circle between two METs, at this confidence."""
+
+        def work() -> RegionLimit:
+            background = self._background.during(*span)
+            return region_limit(self.events.during(*span), background, self.prior, level)
+
+        return remembered(self, (span, level), work)
+
+    def with_limit(self, found: IntervalFit, level: float) -> IntervalFit:
+        """Return the fit with the circle's limit in place of any at its one position."""
+        if np.isnan(found.fit.flux_ul) or np.isnan(limit := self.limit(found.span, level).flux):
+            return found
+        return found.changed(flux_ul=limit)
+
+    def warn_if_at_the_edge(self) -> None:
+        """Warn of a detection that may lie outside the circle that was searched."""
+        circle = self.prior.circle
+        away = separation(self.candidate.track.direction, circle.centre)
+        if self.candidate.is_detected and away > 0.98 * circle.radius:
+            warn(
+                f"The best position is at or beyond the edge of the {circle.radius:g}° that were "
+                "searched. Check ra and dec, or raise locerr."
+            )
+
+    @cached_property
+    def _background(self) -> BackgroundMap:
+        return background_map(self.dataset, self.events)
+
+
+def fit_windows(fitter: SourceFitter, windows: Bins, index: float) -> list[IntervalFit]:
+    """Return TS and the flux at one photon index in each window, while the source is in view."""
+    history = fitter.response.history
+    spans = [
+        history.in_view.seen_part(Range(*ends))
+        for ends in zip(windows.low, windows.high, strict=True)
+    ]
+    weights = fitter.dataset.power_law.with_index(index)
+
+    def fit(likelihood: SourceLikelihood) -> FitResult:
+        ts, flux = likelihood.fitted_flux(weights)
+        return FitResult(ts, flux=Measurement(flux))
+
+    return fitter.each_interval(fitter.dataset.predicted(Bins(*np.transpose(spans))), fit)

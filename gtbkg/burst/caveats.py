@@ -6,7 +6,6 @@ from gtbkg.background.adjust.adjustment import Adjustment
 from gtbkg.burst.result import Analysis
 from gtbkg.errors import note, warn
 from gtbkg.estimators.flux import Flag
-from gtbkg.estimators.spectrum import CURVATURE_TS
 from gtbkg.model.sources import source_name
 from gtbkg.utils.arrays import Array
 
@@ -21,9 +20,9 @@ _POOR_FIT = 1e-3
 
 def warn_of_caveats(analysis: Analysis) -> None:
     """Warn of poor fits and of an offset, and name a known source at the position."""
-    fits = analysis.intervals.fits
-    flags = analysis.flags(analysis.intervals)
-    source = analysis.dataset.selection.source
+    fits = [one.fit for one in analysis.intervals]
+    flags = [analysis.flag(one) for one in analysis.intervals]
+    source = analysis.selection.source
     for flag, problem in _PROBLEMS.items():
         if count := sum(fit.flag == flag for fit in fits):
             see = f"; see FLAG={flag.value}" if flag in flags else ""
@@ -54,22 +53,24 @@ def warn_of_caveats(analysis: Analysis) -> None:
 
 
 def _warn_of_poor_spectra(analysis: Analysis) -> None:
-    """Of the interval that is quoted, or else of the user's own."""
-    for found in analysis.headline, analysis.intervals:
-        fitted = [fit for fit in found.fits if fit.spectrum and analysis.is_detected]
-        shapes = [fit.spectrum.shape.name for fit in fitted if fit.spectrum]
-        curved = [
-            fit for fit, shape in zip(fitted, shapes, strict=True) if shape == "PL" != fit.asked_for
-        ]
+    """Warn of a poor fit in the reported interval, or else in the user's own."""
+    for found in [analysis.headline], analysis.intervals:
+        fitted = [one.fit for one in found if one.fit.is_detection and analysis.is_detected]
         # Among many intervals, some are bound to stray.
         trials = 2 * math.log(max(len(fitted), 1))
-        if curved := [fit for fit in curved if fit.ts_curve > CURVATURE_TS[fit.asked_for] + trials]:
-            worst = max(curved, key=lambda fit: fit.ts_curve)
-            where = f" in {len(curved)} of {len(found.fits)} intervals" * (len(found.fits) > 1)
+        curved = [
+            (fit.ts_curve, fit.preferred.name)
+            for fit in fitted
+            if fit.preferred
+            and fit.is_power_law
+            and fit.ts_curve > fit.preferred.curvature_ts + trials
+        ]
+        if curved:
+            gain, shape = max(curved)
+            where = f" in {len(curved)} of {len(found)} intervals" if len(found) > 1 else ""
             warn(
-                f"The data ask for curvature{where}: spectrum={worst.asked_for} gains TS = "
-                f"{worst.ts_curve:.1f} over the power law, whose index and energy flux may mislead. "
-                "Give spectrum=BEST."
+                f"The data ask for curvature{where}: spectrum={shape} gains TS = {gain:.1f} over the "
+                "power law, whose index and energy flux may mislead. Give spectrum=BEST."
             )
             return
         if poor := [fit.gof_p for fit in fitted if fit.gof_p * len(fitted) < _POOR_FIT]:

@@ -1,23 +1,22 @@
 """Whether the photons of a detection at a fixed position really come from there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from gtbkg.dataset.dataset import Dataset
-from gtbkg.dataset.tabulation import search_field
+import numpy as np
+
+from gtbkg.dataset.tabulation import search_events
 from gtbkg.estimators.bayes_factor import fit_positions
 from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.intervals import IntervalFit, SourceFitter, locate_source
 from gtbkg.estimators.position import Location
-from gtbkg.lat.bins import Bins
 from gtbkg.search.bright_sources import without_crowding
-from gtbkg.search.candidate import WindowFit
-from gtbkg.search.peaks import Search
+from gtbkg.search.peaks import PeakFinder
 from gtbkg.search.prior import ErrorCircle
 from gtbkg.search.windows import Windows
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import lon_lat, separation
 from gtbkg.sources.association import Association, association
-from gtbkg.stats.likelihood import BackgroundCounts
-from gtbkg.utils.arrays import Array
+from gtbkg.utils.dates import DAY
 
 # Another position must raise TS by this much, which chance does once in 3,000 trials.
 _LEAST_GAIN = 16.0
@@ -25,6 +24,10 @@ _LEAST_GAIN = 16.0
 _RADII, _LEAST_OFFSET = 1.5, 0.15
 # A source this far (degrees) outside the ROI can still fill it.
 _BEYOND_ROI = 10.0
+# The photons' centre is checked in an interval shorter than this (s), if one is a detection.
+_LONGEST_CHECKED, _LONGEST_FOR_SUN = 3.0 * DAY, 0.25 * DAY
+# A solar flare may lie this far (degrees) from the centre of the disc.
+_FLARE_OFFSET = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,32 +48,38 @@ class Offset:
         )
 
 
-def photon_offset(
-    dataset: Dataset,
-    given: Array,
-    interval: Bins,
-    background: BackgroundCounts,
-    flux: float,
-    criteria: Criteria,
+def find_offset(
+    fitter: SourceFitter, criteria: Criteria, detections: list[IntervalFit]
 ) -> Offset | None:
-    """Return where the photons of one interval centre, or None if that is the `given` unit vector.
-
-    `flux` (cm⁻² s⁻¹) is the one fitted there, and `background` is the interval's.
-    """
-    dataset = dataset.during(interval)
-    selection, (start, stop) = dataset.selection, interval.span
-    radius, (ra, dec) = selection.rois.bounds().radius, map(float, lon_lat(given))
-    bounds = Circle(ra, dec, min(radius + _BEYOND_ROI, 60))
-    field = without_crowding(search_field(dataset, background, radius, criteria.ulindex))
+    """Return where the photons of the most significant detection centre, if not on the position."""
+    if not detections:
+        return None
+    track = fitter.track
+    in_view = fitter.response.history.in_view
+    longest = _LONGEST_FOR_SUN if track.speed else _LONGEST_CHECKED
+    found = max(
+        detections, key=lambda one: (np.ptp(in_view.seen_part(one.span)) < longest, one.fit.ts)
+    )
+    seen = in_view.seen_part(found.span)
+    given = track.at(np.mean(seen, keepdims=True))[0]
+    dataset = fitter.dataset.during(*found.span)
+    dataset.background = found.likelihood.background
+    radius = dataset.roi.radius
+    bounds = Circle.around(given, min(radius + _BEYOND_ROI, 60))
+    events = without_crowding(search_events(dataset, radius, criteria.ulindex))
     anywhere = ErrorCircle(bounds, 10 * bounds.radius)
-    peak = next(Search(field, Windows(start, stop, start), anywhere).candidates(), None)
+    peak = next(PeakFinder(events, Windows(*found.span, found.span.low), anywhere).peaks(), None)
     if peak is None or separation(peak.position, given) < _LEAST_OFFSET / 2:
         return None
-    if peak.ts < fit_positions(field, given[None], start, stop).ts.max() + _LEAST_GAIN:
+    if peak.ts < fit_positions(events, given[None], *found.span).ts.max() + _LEAST_GAIN:
         return None
-    found = WindowFit.of(dataset, peak.position, interval, radius, criteria)
-    location = found.located(radius, criteria, bounds)
+    there = SourceFitter.around(dataset, peak.position, found.span, radius)
+    location = locate_source(
+        there, there.fit(found.span, replace(criteria, tsmin=0)), radius, criteria, bounds
+    )
     away = float(separation(location.position, given))
-    if away < max(_LEAST_OFFSET, _RADII * location.r90):
+    allowed = _FLARE_OFFSET + track.speed * np.ptp(seen) / DAY / 2 if track.speed else 0.0
+    if away < max(_LEAST_OFFSET, _RADII * location.r90, allowed + location.r90):
         return None
-    return Offset(location, away, association(selection, location.position, location.r90, flux))
+    known = association(dataset.selection, location.position, location.r90, found.fit.flux.value)
+    return Offset(location, away, known)

@@ -1,19 +1,19 @@
 """What is fitted beyond a steady power law: the spectrum's shape, an SED and an afterglow's decay."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gtbkg.burst.result import Analysis
 from gtbkg.errors import ParameterError, note, warn
-from gtbkg.estimators.adaptive_bins import TimeBinning
 from gtbkg.estimators.decay import Decay, fit_decay
+from gtbkg.estimators.energetics import isotropic_energy
+from gtbkg.estimators.intervals import IntervalFit
 from gtbkg.estimators.sed import sed_points
 from gtbkg.estimators.spectrum import SpectrumChoice, fit_spectrum
-from gtbkg.lat.bins import Bins
-from gtbkg.response.exact import FitResults
 from gtbkg.selection.times import TimeSelection
-from gtbkg.sources.power_law import PowerLaws
+from gtbkg.selection.usual_times import TimeBinning
 from gtbkg.utils.checks import Checked, one_of, within
 from gtbkg.utils.progress import progress
 from gtbkg.utils.ranges import Range
@@ -23,7 +23,7 @@ BREAK_TS = 12.0
 
 
 @dataclass(frozen=True)
-class Extras(Checked):
+class SedAndDecayOptions(Checked):
     """The number of SED points, the redshift, and the law and the start of the decay."""
 
     sedbins: int = within(0, 100, default=0)
@@ -43,31 +43,44 @@ class Modelling:
 
     spectrum: SpectrumChoice
     binning: TimeBinning
-    extras: Extras
+    extras: SedAndDecayOptions
 
 
 def with_spectra(
-    results: FitResults, grid: PowerLaws, choice: SpectrumChoice, shows_progress: bool
-) -> FitResults:
-    """Return the results with each detection fitted with the chosen shape, and that shape tested."""
-    pairs = list(zip(results.likelihoods, results.fits, strict=True))
-    counted = progress(pairs, "Fitting spectra", shows_progress, "interval")
-    return replace(results, fits=[fit_spectrum(one, grid, fit, choice) for one, fit in counted])
+    choice: SpectrumChoice, shows_progress: bool, fits: list[IntervalFit]
+) -> list[IntervalFit]:
+    """Return the fits with each detection fitted with the chosen shape, and that shape tested."""
+    counted = progress(fits, "Fitting spectra", shows_progress, "interval")
+    return [replace(one, fit=fit_spectrum(one.likelihood, one.fit, choice)) for one in counted]
 
 
 def with_extras(analysis: Analysis, modelling: Modelling) -> Analysis:
-    """Return the analysis with the SED of the interval that is quoted, and with the decay."""
-    extras, quoted, sed = modelling.extras, analysis.headline, []
-    if extras.sedbins and quoted.fits[0].is_measured:
-        fit, grid = quoted.fits[0], analysis.dataset.power_laws
-        sed = sed_points(quoted.likelihoods[0], grid, fit, extras.sedbins, analysis.criteria)
+    """Return the analysis with any isotropic energies, the reported interval's SED, and the decay."""
+    extras = modelling.extras
+    if extras.redshift:
+        analysis = analysis.with_fits(partial(_with_energies, extras.redshift))
+    quoted = analysis.headline
+    sed = []
+    if extras.sedbins and quoted.fit.is_measured:
+        grid = analysis.dataset.power_law
+        sed = sed_points(quoted.likelihood, grid, quoted.fit, extras.sedbins, analysis.criteria)
     decay = None if extras.decay == "NONE" else _decay(analysis, modelling)
     return replace(analysis, sed=sed, decay=decay, redshift=extras.redshift)
 
 
+def _with_energies(redshift: float, fits: list[IntervalFit]) -> list[IntervalFit]:
+    return [
+        one.changed(eiso=isotropic_energy(one.fit.spectrum, one.time_in_view, redshift))
+        if one.fit.spectrum
+        else one
+        for one in fits
+    ]
+
+
 def _decay(analysis: Analysis, modelling: Modelling) -> Decay | None:
-    dataset, response, extras = analysis.dataset, analysis.response, modelling.extras
-    trigger, (first, stop) = dataset.trigtime, analysis.whole.intervals.span
+    extras = modelling.extras
+    trigger = analysis.dataset.trigtime
+    first, stop = analysis.whole.span
     if extras.decaystart is not None:
         start = max(TimeSelection(trigger, extras.decaystart).span(first, stop)[0], first)
         if not trigger < start < stop:
@@ -81,20 +94,22 @@ def _decay(analysis: Analysis, modelling: Modelling) -> Decay | None:
     if extras.decaystart is None and (start := _peak_time(analysis)) <= trigger:
         warn("decay: the flux peaks before the trigger, so no decay is fitted. Give decaystart.")
         return None
-    found = response.fitted(
-        dataset.predicted(Bins.from_edges(np.array([start, stop]))), analysis.criteria
-    )
-    fit = fit_spectrum(found.likelihoods[0], dataset.power_laws, found.fits[0], modelling.spectrum)
+    found = analysis.fitter.fit(Range(start, stop), analysis.criteria)
+    fit = fit_spectrum(found.likelihood, found.fit, modelling.spectrum)
     if not fit.spectrum:
         warn(
             f"decay={extras.decay}: the source is not detected after T0{start - trigger:+.4g} s "
             f"(TS = {fit.ts:.1f}), so no decay is fitted. Give an earlier decaystart or tstop."
         )
         return None
-    span, background = Range(start - trigger, stop - trigger), found.likelihoods[0].background
-    photons = fit.flux * fit.exposure
+    span = Range(start - trigger, stop - trigger)
     decay = fit_decay(
-        response, background, span, fit.spectrum.weights, photons, extras.decay == "BPL"
+        analysis.fitter.response,
+        found.likelihood.background,
+        span,
+        fit.spectrum.weights,
+        fit.counts,
+        is_broken=extras.decay == "BPL",
     )
     if extras.decay == "PL" and decay.ts_break > BREAK_TS:
         warn(
@@ -111,9 +126,7 @@ def _decay(analysis: Analysis, modelling: Modelling) -> Decay | None:
 
 def _peak_time(analysis: Analysis) -> float:
     """The middle of the peak block's time in view; without blocks, the source's first photon."""
-    blocks, in_view, row = analysis.blocks, analysis.visibility.in_view, analysis.peak
-    if row is not None:
-        middle = in_view.elapsed(blocks.intervals.low[row : row + 1]) + blocks.time_in_view[row] / 2
-        return float(in_view.time_at(middle)[0])
+    if peak := analysis.peak:
+        return float(analysis.visibility.in_view.middles(np.array([peak.span]))[0])
     times = analysis.dataset.photons.points.time
     return float(times[np.argmax(analysis.probability > analysis.probability.max() / 2)]) - 1e-6

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from gtbkg.background.estimate.prediction import Prediction
-from gtbkg.burst.burst_search import SearchResult, WindowFits
 from gtbkg.burst.centring import Offset
 from gtbkg.burst.visibility import Visibility
 from gtbkg.dataset.dataset import Dataset
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.decay import Decay
 from gtbkg.estimators.flux import Flag
+from gtbkg.estimators.intervals import IntervalFit, SourceFitter
+from gtbkg.estimators.position import Location
 from gtbkg.estimators.sed import SedPoint
 from gtbkg.estimators.variability import Variability
 from gtbkg.lat.gti import Gti
-from gtbkg.response.exact import FitResults, PointResponse
+from gtbkg.search.candidate import Candidate
 from gtbkg.search.limits import RegionLimit
+from gtbkg.search.maps import TsMap
+from gtbkg.selection.selection import Selection
 from gtbkg.sources.association import Association
 from gtbkg.sources.track import FixedPosition
 from gtbkg.utils.arrays import Array
@@ -32,89 +36,123 @@ _PEAK_SIGMAS = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`whole` has one interval, the whole time. `prediction` is that of the user's `intervals`.
+    """All that gtbkgburst found.
 
-    `response` is the `dataset`'s to a source at the given position, or at the one that was found.
-
-    `probability` is each photon's of being the source's. `offset` is None unless the photons centre
-    away from a fixed position.
-
-    `best` has one interval: the most significant of the `windows`, or the whole time where those were
-    not searched. `circle_limit` is the whole time's, after a search of positions that found nothing.
-    The `sed` is that of the `headline` interval. Only a named source has its `variability` tested.
+    Attributes
+    ----------
+    fitter : SourceFitter
+        The dataset, and the track that was given or the position that was found.
+    prediction : Prediction
+        The background of the user's intervals.
+    whole, best : IntervalFit
+        The whole time, and the most significant of the `windows`, or the whole time without those.
+    intervals, blocks, windows : list of IntervalFit
+        The user's intervals, the Bayesian blocks, and the best window of each duration.
+    probability : array (event,)
+        The probability that each photon comes from the source.
+    candidate : Candidate or None
+        The verdict of any search in position or time.
+    ts_map, circle_limit : TsMap, RegionLimit
+        After a search of positions: its map, and the whole time's limit if it found nothing.
+    offset : Offset or None
+        Where the photons centre, if that is away from a fixed position.
+    sed : list of SedPoint
+        That of the `headline` interval.
+    variability : Variability or None
+        Only a named source's is tested.
     """
 
-    dataset: Dataset
-    response: PointResponse
+    fitter: SourceFitter
     criteria: Criteria
     prediction: Prediction
-    whole: FitResults
-    best: FitResults
-    intervals: FitResults
-    blocks: FitResults
+    whole: IntervalFit
+    best: IntervalFit
+    intervals: list[IntervalFit]
+    blocks: list[IntervalFit]
     probability: Array
-    search: SearchResult | None
-    windows: WindowFits | None
-    circle_limit: RegionLimit | None
     visibility: Visibility
-    association: Association | None
-    offset: Offset | None
+    candidate: Candidate | None = None
+    ts_map: TsMap | None = None
+    circle_limit: RegionLimit | None = None
+    windows: Sequence[IntervalFit] = ()
+    association: Association | None = None
+    offset: Offset | None = None
     sed: Sequence[SedPoint] = ()
     decay: Decay | None = None
     redshift: float | None = None
     variability: Variability | None = None
 
     @property
+    def dataset(self) -> Dataset:
+        return self.fitter.dataset
+
+    @property
+    def selection(self) -> Selection:
+        return self.dataset.selection
+
+    @property
     def position(self) -> FixedPosition:
         """Where the source was fitted; for one that moves, in the middle of the time."""
-        track = self.response.track
-        return (
-            track
-            if isinstance(track, FixedPosition)
-            else FixedPosition.towards(self.response.position)
-        )
+        if isinstance(self.fitter.track, FixedPosition):
+            return self.fitter.track
+        return FixedPosition.towards(self.fitter.response.position)
+
+    @property
+    def location(self) -> Location | None:
+        """The likelihood of the position, if that was fitted."""
+        return self.candidate.location if self.candidate else None
 
     @property
     def is_detected(self) -> bool:
-        return self.search.is_detected if self.search else self.whole.fits[0].is_detection
+        return self.candidate.is_detected if self.candidate else self.whole.fit.is_detection
 
     @property
-    def headline(self) -> FitResults:
+    def headline(self) -> IntervalFit:
         """The interval whose numbers are quoted: the best window of a detection, else the whole time."""
         return self.best if self.is_detected else self.whole
 
     @property
-    def peak(self) -> int | None:
-        """The row of the brightest detected block, or None if there is none or only one block."""
-        fits = self.blocks.fits
-        detected = [n for n, fit in enumerate(fits) if fit.is_detection and len(fits) > 1]
+    def peak(self) -> IntervalFit | None:
+        """The brightest detected block, or None if there is none or only one block."""
+        if len(self.blocks) < 2:
+            return None
         return max(
-            detected, key=lambda n: fits[n].flux - _PEAK_SIGMAS * fits[n].flux_err, default=None
+            (block for block in self.blocks if block.fit.is_detection),
+            key=lambda block: block.fit.flux.value - _PEAK_SIGMAS * block.fit.flux.error,
+            default=None,
         )
 
     @property
     def likely(self) -> Array:
         """The rows of the photons that are the burst's: likely ones, in blocks that are detected."""
         is_counted = np.zeros(len(self.probability), bool)
-        for rows, fit in zip(self.blocks.rows, self.blocks.fits, strict=True):
-            is_counted[rows] = fit.is_detection and self.is_detected
+        for block in self.blocks:
+            is_counted[block.rows] = block.fit.is_detection and self.is_detected
         return np.flatnonzero(is_counted & (self.probability > LIKELY))
 
-    @property
+    @cached_property
     def flare_time(self) -> Gti:
         """The time in view whose DATA_QUAL marks a solar flare."""
-        return self.dataset.selection.observation.spacecraft.flare_time & self.visibility.in_view
+        return self.dataset.observation.spacecraft.flare_time & self.visibility.in_view
 
-    def flags(self, results: FitResults) -> list[Flag]:
-        """Return each interval's FLAG, which is the gravest of those that apply."""
-        bad_time, intervals = self.flare_time, results.intervals
-        is_bad = bad_time.elapsed(intervals.high) > bad_time.elapsed(intervals.low)
-        flags = []
-        for fit, has_bad_time in zip(results.fits, is_bad, strict=True):
-            if not fit.is_measured:
-                flags.append(fit.flag)
-            elif self.offset and fit.is_detection:
-                flags.append(Flag.OFF_CENTRE)
-            else:
-                flags.append(Flag.BAD_TIME if has_bad_time else fit.flag)
-        return flags
+    def flag(self, found: IntervalFit) -> Flag:
+        """Return an interval's FLAG, which is the gravest of those that apply."""
+        if not found.fit.is_measured:
+            return found.fit.flag
+        if self.offset and found.fit.is_detection:
+            return Flag.OFF_CENTRE
+        if np.ptp(self.flare_time.elapsed(np.array(found.span))) > 0:
+            return Flag.BAD_TIME
+        return found.fit.flag
+
+    def with_fits(self, change: Callable[[list[IntervalFit]], list[IntervalFit]]) -> Analysis:
+        """Return the analysis with its fits changed. One that stands in several places is changed once."""
+        fits = list(dict.fromkeys([self.whole, self.best, *self.intervals, *self.blocks]))
+        changed = dict(zip(fits, change(fits), strict=True))
+        return replace(
+            self,
+            whole=changed[self.whole],
+            best=changed[self.best],
+            intervals=[changed[one] for one in self.intervals],
+            blocks=[changed[one] for one in self.blocks],
+        )

@@ -1,42 +1,51 @@
 """The sky round a source that has been analysed: when it is best seen, and its TS map."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gtbkg.burst.result import Analysis
-from gtbkg.dataset.tabulation import search_field
-from gtbkg.lat.bins import Bins
+from gtbkg.dataset.tabulation import search_events
+from gtbkg.estimators.intervals import SourceFitter, locate_source
+from gtbkg.estimators.position import Location
 from gtbkg.search.bright_sources import without_crowding
-from gtbkg.search.candidate import while_in_view
 from gtbkg.search.maps import TsMap
 from gtbkg.sky.circle import Circle
-from gtbkg.sky.frames import lon_lat
 from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 # Round a fixed position, the map shows this radius (degrees).
 SHOWN = 3.0
 
 
-def mapped_time(analysis: Analysis) -> tuple[Bins, Array]:
-    """Return the interval (MET) that maps show, and the source's J2000 unit vector in its middle.
+def mapped_time(analysis: Analysis) -> tuple[Range, Array]:
+    """Return the METs that maps show, and the source's J2000 unit vector in their middle.
 
-    It is the best window. A map of a source that moves would be smeared, so that has its peak block.
+    That is the best window. A map of a source that moves would be smeared, so that has its peak block.
     """
-    window, track = analysis.best.intervals, analysis.response.track
+    span = analysis.best.span
+    track = analysis.fitter.track
     if track.speed:
-        if (row := analysis.peak) is not None:
-            window = analysis.blocks.intervals[row : row + 1]
-        window = while_in_view(window, analysis.visibility.in_view)
-    return window, track.at(np.mean(window.span, keepdims=True))[0]
+        span = analysis.visibility.in_view.seen_part((analysis.peak or analysis.best).span)
+    return span, track.at(np.mean(span, keepdims=True))[0]
 
 
 def ts_map(analysis: Analysis) -> TsMap | None:
-    """Return the search's TS map, or else one round the source in `mapped_time`; None with no good time."""
-    dataset, search = analysis.dataset, analysis.search
-    if search and search.ts_map:
-        return search.ts_map
-    if not len(dataset.selection.observation.gti):
-        return None
-    (window, position), rad = mapped_time(analysis), dataset.selection.rois.bounds().radius
-    field = search_field(dataset, dataset.background, rad, analysis.criteria.ulindex)
-    ra, dec = map(float, lon_lat(position))
-    return TsMap.of(without_crowding(field), Circle(ra, dec, SHOWN), *window.span, position[None])
+    """Return the search's TS map, or else one around the source in `mapped_time`; None with no good time."""
+    dataset = analysis.dataset
+    if analysis.ts_map or not len(dataset.observation.gti):
+        return analysis.ts_map
+    span, position = mapped_time(analysis)
+    events = without_crowding(search_events(dataset, dataset.roi.radius, analysis.criteria.ulindex))
+    return TsMap.of(events, Circle.around(position, SHOWN), *span, position[None])
+
+
+def photon_centre(analysis: Analysis) -> Location:
+    """Return the likelihood of a detection's position, even if it was analysed at a fixed one."""
+    if location := analysis.location or (analysis.offset and analysis.offset.location):
+        return location
+    span, position = mapped_time(analysis)
+    rad = analysis.dataset.roi.radius
+    fitter = SourceFitter.around(analysis.dataset, position, span, rad)
+    found = fitter.fit(span, replace(analysis.criteria, tsmin=0))
+    return locate_source(fitter, found, rad, analysis.criteria, Circle.around(position, SHOWN))

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.lat.bins import Bins
 from gtbkg.lat.ft2 import read_spacecraft
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
@@ -127,13 +126,9 @@ class Visibility:
 
 def _observed(selection: Selection, start: float, stop: float) -> Observation:
     """All the file's good time between two METs, whatever the intervals that were asked for."""
-    assert selection.events is not None
-    gti = selection.events.gti & Gti.union(start, stop)
-    spacecraft = read_spacecraft(selection.ft2, gti)
-    whole = Bins.from_edges(np.array([start, stop]))
-    return Observation(
-        spacecraft,
-        (gti & spacecraft.coverage) - spacecraft.bad_time,
-        whole,
-        selection.observation.cuts,
-    )
+    own = selection.observation
+    assert own.events is not None
+    gti = own.events.gti & Gti.union(start, stop)
+    spacecraft = read_spacecraft(own.ft2, gti)
+    gti = (gti & spacecraft.coverage) - spacecraft.bad_time
+    return replace(own, spacecraft=spacecraft, gti=gti).during(start, stop)

@@ -19,9 +19,6 @@ from gtbkg.selection.observation import ExposureFiles, ExposureScale
 from gtbkg.utils.checks import required
 from gtbkg.version import VERSION
 
-# Seconds of good time in which even the whole sky needs no compiled loop.
-_LONG = 12_000.0
-
 
 def calibrate(
     plan: Plan,
@@ -56,12 +53,9 @@ def _fit(
 ) -> Calibration:
     components = plan.settings.components
     tasks = max(len(plan.events), len(plan.maps))
-    is_large = bool(plan.maps) or any(s.ft1.gti.duration > _LONG for s in plan.events)
     with (
         ExitStack() as outermost,
-        start_workers(
-            computing.nproc, computing.scheduler, tasks, shows_progress, is_large
-        ) as workers,
+        start_workers(computing.nproc, computing.scheduler, tasks, shows_progress) as workers,
     ):
         # Made once the workers have started, and removed only when they have stopped.
         folder = outermost.enter_context(working_folder(computing.workdir, outfile))

@@ -22,7 +22,7 @@ from gtbkg.response.fisheye import fisheye_shift, towards_boresight
 from gtbkg.response.source_exposure import source_area
 from gtbkg.simulate.draw import EventDrawer, as_recorded, background_emitters
 from gtbkg.sky.frames import dot, offset_by
-from gtbkg.sources.source_model import BinnedSource, SourceSum
+from gtbkg.sources.source_model import SourceModel
 from gtbkg.utils.arrays import Array, chunks, ratio
 
 # So many times find a source's highest effective area, and so many photons are tried at once.
@@ -36,41 +36,37 @@ class Replicator:
     """Draws replicas of one dataset. What they have in common is worked out once."""
 
     def __init__(self, data: Dataset) -> None:
-        self._data, self._observation = data, data.photons.observation
+        self._data = data
+        self._observation = data.photons.observation
 
     def __reduce__(self) -> tuple[type, tuple[Dataset]]:
         return Replicator, (self._data,)
 
-    def __deepcopy__(self, memo: dict) -> Replicator:
-        return self
-
-    def draw(
-        self, like: SourceSum, sources: list[BinnedSource], norm: float, rng: np.random.Generator
-    ) -> SourceSum:
-        """Return a likelihood `like` the given one, for a Poisson sample of sources and background.
+    def draw(self, sources: list[SourceModel], norm: float, rng: np.random.Generator) -> Dataset:
+        """Return the dataset with a Poisson sample of these sources and of the background.
 
         The background has `norm` times its predicted rate.
         """
-        if not (counts := like.folded(sources)[1]) <= _MOST_PHOTONS:
+        if not (counts := self._data.folded(sources)[1]) <= _MOST_PHOTONS:
             raise ParameterError(
                 f"The model predicts {counts:.3g} photons, and at most {_MOST_PHOTONS:.0e} can be "
                 "simulated. Check its normalisation and its units, or fit it first."
             )
         data, parts = self._data, [self._background(norm, rng)]
         for source in sources:
-            parts += self._photons(source, like, rng)
+            parts += self._photons(source, rng)
         table = EventTable.joined([events for events, _ in parts])
         types, order = np.concatenate([types for _, types in parts]), np.argsort(table.time)
         if len(data.irfs.types) == 1 or ANY_TYPE in data.photons.types:
             types = np.full(len(table), ANY_TYPE)
-        photons = Photons.of_table(
+        photons = Photons.of(
             data.selection.model,
             self._observation,
             table[order],
             types[order],
             data.photons.spectrum,
         )
-        return SourceSum(like.lattice.with_photons(photons))
+        return data.with_photons(photons)
 
     def _background(self, norm: float, rng: np.random.Generator) -> tuple[EventTable, Array]:
         """Events, and their types. The model has none, so they are shared out as the area is."""
@@ -91,10 +87,10 @@ class Replicator:
         return EventDrawer(sampler, partial(background_emitters, roi=cuts.roi), rng)
 
     def _photons(
-        self, source: BinnedSource, like: SourceSum, rng: np.random.Generator
+        self, source: SourceModel, rng: np.random.Generator
     ) -> list[tuple[EventTable, Array]]:
         """Batches of a source's events and their types, by thinning photons on the largest area."""
-        start, length, fluxes = _pieces(source, like)
+        start, length, fluxes = _pieces(source, self._data)
         if not len(start):
             return []
         start, parts = start + self._data.trigtime, []
@@ -113,17 +109,17 @@ class Replicator:
                 parts.append((events, np.full(len(events), number)))
         return parts
 
-    def _area(self, number: int, source: BinnedSource, times: Array) -> Array:
+    def _area(self, number: int, source: SourceModel, times: Array) -> Array:
         """One type's area × efficiency × live fraction in cm², with shape (time, true energy)."""
         irfs, spacecraft = self._data.irfs, self._observation.spacecraft
-        energy, live = self._data.power_laws.bins.log_centre, spacecraft.live_fraction_at(times)
+        energy, live = self._data.power_law.bins.log_centre, spacecraft.live_fraction_at(times)
         area = source_area(
             irfs.types[number], spacecraft.at(times), source.track.at(times), energy
         )[0]
         return area * live[:, None] * efficiency(irfs.efficiency(energy), live)
 
     def _measured(
-        self, number: int, source: BinnedSource, times: Array, true: Array, rng: np.random.Generator
+        self, number: int, source: SourceModel, times: Array, true: Array, rng: np.random.Generator
     ) -> EventTable:
         """The events that pass the cuts, for detected photons in the bins `true` of true energy."""
         irfs, cuts = self._data.irfs, self._observation.cuts
@@ -136,7 +132,7 @@ class Replicator:
         below, heights = cumulative[number, _one_of_each_row(by_angle, rng), true], rng.random(size)
         energy = np.exp(_quantiles(below, log_edges, heights))
 
-        by_energy = psf.grid.energy_weights(self._data.power_laws.bins.log_centre)[true]
+        by_energy = psf.grid.energy_weights(self._data.power_law.bins.log_centre)[true]
         contained = psf.cumulative[
             _one_of_each_row(by_angle, rng), _one_of_each_row(by_energy, rng)
         ]
@@ -160,7 +156,7 @@ class Replicator:
         centres = np.sqrt(edges[1:] * edges[:-1])
         density = [
             [
-                part.density(data.power_laws.bins, np.full(len(centres), node), centres).T
+                part.density(data.power_law.bins, np.full(len(centres), node), centres).T
                 for node in part.psf.grid.cos_theta
             ]
             for part in data.irfs.types
@@ -169,10 +165,10 @@ class Replicator:
         return np.log(edges), np.pad(cumulative, [(0, 0)] * 3 + [(1, 0)])
 
 
-def _pieces(source: BinnedSource, like: SourceSum) -> tuple[Array, Array, Array]:
+def _pieces(source: SourceModel, data: Dataset) -> tuple[Array, Array, Array]:
     """Short pieces of the time in view: start from the trigger, length, and fluxes (piece, bin)."""
-    response = like.lattice.response(source.track)
-    pieces, good = response.time_integral, like.photons.observation.gti
+    response = data.response(source.track)
+    pieces, good = response.time_integral, data.observation.gti
     edges = [pieces.start, pieces.start + pieces.length]
     times = np.unique(np.concatenate(edges if source.slices is None else [*edges, source.slices]))
     start, length = times[:-1], np.diff(times)

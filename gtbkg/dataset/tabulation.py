@@ -1,20 +1,21 @@
 """A dataset as a search takes it: its field of events, and its background as a map."""
 
+from functools import partial
+
 import numpy as np
 
 from gtbkg.dataset.background_map import BackgroundMap
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.estimators.bayes_factor import INDICES
 from gtbkg.lat.event_class import ANY_TYPE
 from gtbkg.model.expected_events import ExpectedEventSampler
 from gtbkg.response.event_response import background_of_type
 from gtbkg.response.fisheye import undo_fisheye
-from gtbkg.response.response_table import ResponseTable, cos_theta_bins
-from gtbkg.response.tabulated import Field
+from gtbkg.response.response_table import SEARCHED_INDICES, ResponseTable, cos_theta_bins
+from gtbkg.response.tabulated import SearchEvents
 from gtbkg.response.tabulated_exposure import Exposure, Steps
 from gtbkg.sky.frames import dot
-from gtbkg.stats.likelihood import BackgroundCounts
 from gtbkg.utils.arrays import Array, chunks, ratio
+from gtbkg.utils.memo import remembered
 
 # The PSF is followed no further than this (degrees), however wide the ROI.
 _WIDEST_REACH = 20.0
@@ -24,23 +25,28 @@ _LONG, _COARSEST_STEP = 20_000.0, 4.0
 _POINTS_IN_REACH, _POINTS = 1000, (2000, 60_000)
 
 
-def search_field(
-    dataset: Dataset, background: BackgroundCounts, rad: float, ulindex: float
-) -> Field:
+def search_events(dataset: Dataset, rad: float, ulindex: float) -> SearchEvents:
     """Return the dataset's events and response, for sources with an ROI of `rad` degrees each.
 
-    `background` is that of the whole dataset, and `ulindex` is the photon index of upper limits.
+    `ulindex` is the photon index of upper limits.
     """
-    photons, observation, irfs = dataset.photons, dataset.selection.observation, dataset.irfs
-    points, types = photons.points, photons.types
+    return remembered(dataset, (rad, ulindex), partial(_tabulated, dataset, rad, ulindex))
+
+
+def _tabulated(dataset: Dataset, rad: float, ulindex: float) -> SearchEvents:
+    photons = dataset.photons
+    observation = dataset.observation
+    irfs = dataset.irfs
+    points = photons.points
+    types = photons.types
     timeline = observation.timeline(
         float(np.clip(observation.gti.duration / _LONG, 1, _COARSEST_STEP))
     )
     table = ResponseTable.of(
         irfs,
-        np.append(INDICES, ulindex),
+        np.append(SEARCHED_INDICES, ulindex),
         observation.cuts.energy,
-        dataset.selection.channels.span,
+        dataset.band,
         float(ratio(timeline.livetime @ timeline.live_fraction, timeline.livetime.sum(), 1)),
         by_type=bool(np.any(types != ANY_TYPE)),
     )
@@ -49,7 +55,7 @@ def search_field(
         photons, irfs
     )
     scale *= _own_azimuth_factors(dataset, table, rows)
-    return Field(
+    return SearchEvents(
         time=points.time,
         measured=points.directions,
         directions=undo_fisheye(
@@ -60,8 +66,8 @@ def search_field(
         sharpness=sharpness.astype(np.float32),
         weight=np.ones(len(rows), np.float32),
         exposure=Exposure(table, Steps.of(timeline), observation.cuts, min(rad, _WIDEST_REACH)),
-        expected=background.counts,
-        error=background.error,
+        expected=dataset.background.counts,
+        error=dataset.background.error,
     )
 
 
@@ -79,7 +85,7 @@ def _own_azimuth_factors(dataset: Dataset, table: ResponseTable, rows: Array) ->
     return factors / table.azimuth_factor(slice(None), cos_theta_bins(z), x, y)
 
 
-def background_map(dataset: Dataset, field: Field) -> BackgroundMap:
+def background_map(dataset: Dataset, field: SearchEvents) -> BackgroundMap:
     """Return the dataset's background as weighted points, fine enough for the field's reach."""
     model, observation = dataset.selection.model, dataset.selection.observation
     if not len(observation.gti):

@@ -11,16 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.response.tabulated import Field
+from gtbkg.response.interface import per_count
+from gtbkg.response.response_table import SEARCHED
+from gtbkg.response.tabulated import SearchEvents
+from gtbkg.stats.likelihood import fit_counts
 from gtbkg.utils.arrays import Array
 
-# The photon indices that a search tries, which are the response table's first, and their priors.
-INDICES, INDEX_PRIOR = np.array([1.4, 2.0, 2.7, 3.6]), np.array([0.15, 0.5, 0.25, 0.1])
-SEARCHED = slice(len(INDICES))
-# Less exposure than this (cm² s) is none.
-LEAST_EXPOSURE = 1e-2
-# Single precision must hold the squares of the ratios.
-_LARGEST_RATIO = np.float32(1e15)
+# The prior probability of each of SEARCHED_INDICES.
+INDEX_PRIOR = np.array([0.15, 0.5, 0.25, 0.1])
 _NO_EVIDENCE = -100.0
 
 
@@ -33,39 +31,13 @@ class FluxFits:
     log_factor: Array
 
 
-def per_count(signal_to_background: Array, exposure: Array) -> Array:
-    """Return the events' r from their ratios for a unit flux (last axis) and the exposure (cm² s)."""
-    inverse = (exposure > LEAST_EXPOSURE) / np.maximum(exposure, LEAST_EXPOSURE)
-    return np.minimum(signal_to_background * inverse[..., None].astype(np.float32), _LARGEST_RATIO)
-
-
-def fitted_counts(ratios: Array, weight: Array) -> Array:
-    """Return the N >= 0 that maximises ln Λ, for `ratios` r with the events last.
-
-    It is Newton's method on the reciprocal of Σ r / (1 + N r), which is nearly straight.
-    """
-    counts = np.zeros(ratios.shape[:-1], np.float32)
-    rows = ratios @ weight > 1
-    ratios, found = ratios[rows], counts[rows]
-    for _ in range(30):
-        terms = found[:, None] * ratios
-        terms += 1
-        total = np.divide(ratios, terms, out=terms) @ weight
-        step = total * (total - 1) / (np.square(terms, out=terms) @ weight)
-        found += step
-        if not np.any(step > 0.02 * np.sqrt(found)):
-            break
-    counts[rows] = np.maximum(found, 0)
-    return counts
-
-
 def fit_fluxes(ratios: Array, weight: Array, error: float) -> FluxFits:
     """Fit N for `ratios` r with the events last, and integrate over it by Laplace's method.
 
     `error` is the background's fractional error. A background higher by δ raises ln Λ by g δ, where
     g = ∫ b ln(1 + N r). The Bayes factor is lowered so as to keep its mean over such errors.
     """
-    counts = fitted_counts(ratios, weight)
+    counts = fit_counts(ratios, weight, tolerance=0.02)
     ts, log_factor = np.zeros(counts.shape), np.full(counts.shape, _NO_EVIDENCE)
     rows = counts > 0
     total = 1 + counts[rows, None] * ratios[rows]
@@ -80,7 +52,7 @@ def fit_fluxes(ratios: Array, weight: Array, error: float) -> FluxFits:
 
 
 def fit_positions(
-    field: Field, positions: Array, start: float, stop: float, planes: slice = SEARCHED
+    field: SearchEvents, positions: Array, start: float, stop: float, planes: slice = SEARCHED
 ) -> FluxFits:
     """Return the fits, of shape (index, position), to the events from one MET to another."""
     exposure = field.exposure.between(positions, start, stop, planes)

@@ -5,14 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from gtbkg.background.adjust.off_source import tail_radii
-from gtbkg.dataset.dataset import Dataset
 from gtbkg.estimators.blocks import BlockLikelihood, change_points
 from gtbkg.estimators.criteria import Criteria
-from gtbkg.estimators.flux import photon_index
+from gtbkg.estimators.intervals import IntervalFit, SourceFitter
 from gtbkg.lat.bins import Bins
-from gtbkg.response.exact import FitResults, PointResponse
 from gtbkg.sky.frames import separation
-from gtbkg.utils.arrays import ratio
+from gtbkg.utils.arrays import Array, ratio
 
 # The blocks are first found from the events within this share of the PSF.
 _CORE = 0.95
@@ -20,58 +18,44 @@ _CLOCK_STEPS = 500
 
 
 def fit_blocks(
-    dataset: Dataset,
-    response: PointResponse,
-    whole: FitResults,
-    best: FitResults,
-    criteria: Criteria,
-) -> FitResults:
-    """Return the fits in the Bayesian blocks, or round the `best` window if those lose its burst."""
-    blocks = _bayesian_blocks(dataset, response, whole, best, criteria)
-    is_found = best.fits[0].is_detection and best.fits[0].ts >= criteria.tsmin
-    if not is_found or any(fit.is_detection for fit in blocks.fits):
-        return blocks
-    edges = np.unique([*whole.intervals.span, *best.intervals.span])
-    return (
-        whole
-        if len(edges) == 2
-        else response.fitted(dataset.predicted(Bins.from_edges(edges)), criteria)
+    fitter: SourceFitter, whole: IntervalFit, best: IntervalFit, criteria: Criteria
+) -> list[IntervalFit]:
+    """Return the fits in the Bayesian blocks, or around the `best` window if those lose its burst."""
+
+    def fitted(edges: Array) -> list[IntervalFit]:
+        return fitter.fit_between(edges, criteria) if len(edges) > 2 else [whole]
+
+    weights = fitter.dataset.power_law.with_index(
+        best.fit.index_or(criteria.ulindex, criteria.tsmin)
     )
+    blocks = fitted(_block_edges(fitter, whole, weights))
+    is_found = best.fit.is_detection and best.fit.ts >= criteria.tsmin
+    if is_found and not any(block.fit.is_detection for block in blocks):
+        return fitted(np.unique([*whole.span, *best.span]))
+    return blocks
 
 
-def _bayesian_blocks(
-    dataset: Dataset,
-    response: PointResponse,
-    whole: FitResults,
-    best: FitResults,
-    criteria: Criteria,
-) -> FitResults:
-    """A steady source over the background gives one block."""
-    likelihood, points, model = (
-        whole.likelihoods[0],
-        dataset.photons.points,
-        dataset.selection.model,
-    )
-    sound = [best.fits[0]] * (best.fits[0].ts >= criteria.tsmin)
-    spectrum = dataset.power_laws.weights(photon_index(criteria, *sound))
+def _block_edges(fitter: SourceFitter, whole: IntervalFit, weights: Array) -> Array:
+    """The blocks' edges (MET) for a source with these spectral weights. A steady one has one block."""
+    dataset = fitter.dataset
+    response = fitter.response
+    points = dataset.photons.points
     distance = separation(points.directions, response.at_events.source)
-    is_core = distance < tail_radii(model, _CORE)[points.energy_bin]
+    is_core = distance < tail_radii(dataset.selection.model, _CORE)[points.energy_bin]
     if is_core.sum() < 2:
-        return whole
-    from_source = likelihood.probabilities(spectrum) @ is_core[whole.rows[0]]
-    gti, history = dataset.selection.observation.gti, response.history
-    times = np.append(np.linspace(*whole.intervals.span, _CLOCK_STEPS + 1), [gti.start, gti.stop])
-    steps = Bins.from_edges(times := np.unique(times))
-    source, background = history.exposure(steps) @ spectrum, dataset.coarse_background(steps)
+        return np.array(whole.span)
+    from_source = whole.likelihood.probabilities(weights) @ is_core[whole.rows]
+    gti = dataset.observation.gti
+    times = np.union1d(np.linspace(*whole.span, _CLOCK_STEPS + 1), [gti.start, gti.stop])
+    steps = Bins.from_edges(times)
+    source = response.exposure(steps) @ weights
+    background = dataset.coarse_background(steps)
     predicted = from_source * ratio(source, source.sum())
     predicted += (is_core.sum() - from_source) * ratio(background, background.sum())
     changes = change_points(points.time[is_core], times, np.append(0, np.cumsum(predicted)))
-    edges = BlockLikelihood(
+    return BlockLikelihood(
         points.time,
-        response.signal_to_background @ spectrum,
-        history.times,
-        history.cumulative @ spectrum,
+        response.signal_to_background @ weights,
+        response.history.times,
+        response.history.cumulative @ weights,
     ).refined(changes, int(is_core.sum()))
-    if len(edges) == 2:
-        return whole
-    return response.fitted(dataset.predicted(Bins.from_edges(edges)), criteria)

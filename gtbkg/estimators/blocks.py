@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.stats.likelihood import best_counts
+from gtbkg.stats.likelihood import fit_excess
 from gtbkg.utils.arrays import Array
 
 # The chance that a steady source is split, and the most cells, since the cost is their square.
@@ -85,8 +85,8 @@ class BlockLikelihood:
         if exposure <= 0:
             return 0.0, 0.0
         ratios = self.signal_to_background[slice(*np.searchsorted(self.times, [start, stop]))]
-        counts = float(best_counts(ratios / exposure, steps=10))
-        return counts / exposure, float(np.log1p(counts / exposure * ratios).sum() - counts)
+        counts, gain = fit_excess(ratios[None] / exposure)
+        return float(counts[0] / exposure), float(gain[0])
 
     def _gain(self, start: float, edge: float, stop: float) -> float:
         return self._fit(start, edge)[1] + self._fit(edge, stop)[1] - self._fit(start, stop)[1]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from gtbkg.sources.power_law import INDICES
+from gtbkg.sources.shapes import POWER_LAW_INDICES
 from gtbkg.utils.checks import Checked, within
 
 
@@ -15,7 +15,7 @@ class Criteria(Checked):
 
     tsmin: float = within(0, 1e9, default=20.0)
     sigmin: float = within(0, 1000, default=3.0)
-    ulindex: float = within(*INDICES, default=2.0)
+    ulindex: float = within(*POWER_LAW_INDICES, default=2.0)
     cl: float = within(0.5, 0.9999, default=0.95)
     fixed_index: float | None = None
 

@@ -13,9 +13,9 @@ from itertools import product
 
 import numpy as np
 
-from gtbkg.estimators.fitted_spectrum import Measurement
-from gtbkg.response.exact import PointResponse
+from gtbkg.response.exact import ExactResponse
 from gtbkg.stats.likelihood import BackgroundCounts
+from gtbkg.stats.measurement import Measurement
 from gtbkg.stats.profile_fit import BestFit, ProfileFit
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.ranges import Range
@@ -47,7 +47,7 @@ class Decay:
 
 
 def fit_decay(
-    response: PointResponse,
+    response: ExactResponse,
     background: BackgroundCounts,
     span: Range,
     spectral_weights: Array,

@@ -4,6 +4,7 @@ from functools import cache
 from math import pi
 
 from gtbkg.estimators.fitted_spectrum import FittedSpectrum
+from gtbkg.stats.measurement import Measurement
 from gtbkg.utils.ranges import Range
 
 COSMOLOGY = "Planck18"
@@ -11,9 +12,7 @@ COSMOLOGY = "Planck18"
 REST_FRAME_BAND = Range(100.0, 1e4)
 
 
-def isotropic_energy(
-    spectrum: FittedSpectrum, seconds: float, redshift: float
-) -> tuple[float, float]:
+def isotropic_energy(spectrum: FittedSpectrum, seconds: float, redshift: float) -> Measurement:
     """Return E_iso and its error in erg, for a spectrum that was observed for so many seconds.
 
     It is 4π d_L² / (1 + z) times the fluence that was emitted within REST_FRAME_BAND. The spectrum is
@@ -21,8 +20,7 @@ def isotropic_energy(
     """
     observed = Range(*(energy / (1 + redshift) for energy in REST_FRAME_BAND))
     factor = 4 * pi * _luminosity_distance(redshift) ** 2 / (1 + redshift) * seconds
-    flux, error = spectrum.energy_flux(observed)
-    return factor * flux, factor * error
+    return spectrum.energy_flux(observed).times(factor)
 
 
 @cache

@@ -3,43 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from math import nan
-from typing import NamedTuple
 
 import numpy as np
 
 from gtbkg.sources.shapes import SpectralShape
+from gtbkg.stats.measurement import Measurement
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.ranges import Range
 
 _STEP = 1e-4
-
-
-class Measurement(NamedTuple):
-    """A value with its symmetric `error`, and its errors `below` and `above` it, all at 68%.
-
-    The last two are from the profile likelihood. One is infinite where the data set no bound.
-    """
-
-    value: float = nan
-    error: float = nan
-    below: float = nan
-    above: float = nan
-
-    @classmethod
-    def of(
-        cls, value: float, sigma: float, interval: Range | None, is_logarithm: bool
-    ) -> Measurement:
-        """Return it from a fitted value, which may be a logarithm, and that value's errors."""
-        low, high = interval or (value - sigma, value + sigma)
-        if is_logarithm:
-            value, sigma, low, high = (
-                np.exp(value),
-                np.exp(value) * sigma,
-                np.exp(low),
-                np.exp(high),
-            )
-        return cls(float(value), float(sigma), float(value - low), float(high - value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +37,18 @@ class FittedSpectrum:
         if name not in names:
             return Measurement()
         n = names.index(name)
-        is_logarithm = n == 0 or self.shape.parameters[n - 1].is_logarithm
-        sigma, interval = self.covariance[n, n] ** 0.5, self.intervals.get(n)
-        if n and interval and self.shape.name == "BPL":
+        is_logarithm = n == 0 or bool(self.shape.parameters[n - 1].unit)
+        sigma = self.covariance[n, n] ** 0.5
+        interval = self.intervals.get(n)
+        if n and interval and self.shape.has_kink:
             # A break's kink spoils the curvature.
             sigma = np.diff(np.clip(interval, *self.shape.parameters[n - 1].bounds))[0] / 2
         return Measurement.of(self.values[n], sigma, interval, is_logarithm)
 
-    def energy_flux(self, band: Range) -> tuple[float, float]:
+    def energy_flux(self, band: Range) -> Measurement:
         """Return the energy flux in any band (MeV) and its error, in erg cm⁻² s⁻¹."""
         values, errors = self._propagated(self.shape.energy_flux(self._varied, band)[None])
-        return float(values[0]), float(errors[0])
+        return Measurement(float(values[0]), float(errors[0]))
 
     def density(self, energy: Array) -> tuple[Array, Array]:
         """Return dN/dE at energies in MeV and its error, in photons cm⁻² s⁻¹ MeV⁻¹."""

@@ -1,4 +1,4 @@
-"""The quick fit of a power law in one interval: its flux, photon index and TS, or an upper limit."""
+"""The fit of a power law in one interval: its flux, photon index and TS, or an upper limit."""
 
 from __future__ import annotations
 
@@ -11,15 +11,17 @@ from scipy.optimize import minimize_scalar
 
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.fitted_spectrum import FittedSpectrum
-from gtbkg.sources.power_law import INDICES, PowerLaws
+from gtbkg.sources.shapes import POWER_LAW_INDICES, PowerLaw, SpectralShape
 from gtbkg.stats.likelihood import SourceLikelihood
+from gtbkg.stats.measurement import Measurement
+from gtbkg.stats.upper_limits import upper_limit
 from gtbkg.utils.arrays import Array
 
 # Less exposure than this (cm² s) to an E⁻² source is none.
 _NO_EXPOSURE = 1e-3
 # The first grid of photon indices has this step, and derivatives in the index take the second.
 _COARSE_STEP, _DIFFERENCE = 0.25, 0.01
-_INDEX_PRECISION = 2e-3
+_INDEX_PRECISION = 3e-4
 
 
 class Flag(IntEnum):
@@ -30,32 +32,54 @@ class Flag(IntEnum):
 
 @dataclass(frozen=True)
 class FitResult:
-    """A detection has no upper limit, and an upper limit has no flux or index. Those are NaN.
+    """A source's fit in one interval: a detection with its spectrum, or else an upper limit.
 
-    Fluxes are in photons cm⁻² s⁻¹, and `eflux` in erg cm⁻² s⁻¹. `exposure` (cm² s) turns the flux,
-    or the limit, into counts. `spectral_fit.fit_spectrum` adds the fields from `spectrum` on: the
-    fluxes' errors below and above them, the TS that curvature gains, the shape that the data ask for, and
-    the p-value of the fitted shape.
+    What was not measured is NaN.
+
+    Attributes
+    ----------
+    ts : float
+    flag : Flag
+    exposure : float
+        In cm² s. It turns the flux, or the limit, into counts.
+    flux_ul, flux : float, Measurement
+        In photons cm⁻² s⁻¹.
+    eflux : Measurement
+        In erg cm⁻² s⁻¹.
+    index : Measurement
+        The INDEX of the `spectrum`'s shape.
+    ts_curve, preferred, gof_p : float, SpectralShape, float
+        From `fit_spectra`: the TS that curvature gains, the curved shape that the fit prefers if
+        there is one, and the p-value of the fitted shape.
+    eiso : Measurement
+        The isotropic energy in erg, if there is a redshift.
     """
 
     ts: float = 0.0
-    flux: float = nan
-    flux_err: float = nan
-    index: float = nan
-    index_err: float = nan
-    eflux: float = nan
-    eflux_err: float = nan
-    flux_ul: float = nan
     flag: Flag = Flag.GOOD
     exposure: float = 0.0
+    flux_ul: float = nan
+    flux: Measurement = Measurement()
+    eflux: Measurement = Measurement()
+    index: Measurement = Measurement()
     spectrum: FittedSpectrum | None = None
-    flux_errn: float = nan
-    flux_errp: float = nan
-    eflux_errn: float = nan
-    eflux_errp: float = nan
     ts_curve: float = nan
-    asked_for: str = "PL"
+    preferred: SpectralShape | None = None
     gof_p: float = nan
+    eiso: Measurement = Measurement()
+
+    @classmethod
+    def of(cls, spectrum: FittedSpectrum, exposure: Array, ts: float, flag: Flag) -> FitResult:
+        """Return the detection of a spectrum, given the exposure (cm² s) in its bins."""
+        return cls(
+            ts,
+            flag,
+            float(exposure @ spectrum.weights),
+            flux=spectrum.measured("FLUX"),
+            eflux=spectrum.energy_flux(spectrum.shape.band),
+            index=spectrum.measured("INDEX"),
+            spectrum=spectrum,
+        )
 
     @property
     def is_measured(self) -> bool:
@@ -64,91 +88,90 @@ class FitResult:
 
     @property
     def is_detection(self) -> bool:
-        return not np.isnan(self.flux)
+        return self.spectrum is not None
+
+    @property
+    def is_power_law(self) -> bool:
+        """Whether it is a power law's fit or limit, and not a curved spectrum."""
+        return self.spectrum is None or isinstance(self.spectrum.shape, PowerLaw)
+
+    @property
+    def counts(self) -> float:
+        """The fitted number of a detection's photons."""
+        return self.flux.value * self.exposure
+
+    def index_or(self, usual: float, least_ts: float = 0.0) -> float:
+        """Return the photon index of a good detection that has this TS, and otherwise the `usual` one."""
+        is_sound = self.is_detection and self.flag == Flag.GOOD and self.ts >= least_ts
+        return self.index.value if is_sound else usual
 
 
-def photon_index(criteria: Criteria, *fits: FitResult) -> float:
-    """Return the photon index of the first good detection among `fits`, else `ulindex`."""
-    sound = (fit.index for fit in fits if fit.is_detection and fit.flag == Flag.GOOD)
-    return next(sound, criteria.ulindex)
-
-
-def fit_power_law(likelihood: SourceLikelihood, shapes: PowerLaws, criteria: Criteria) -> FitResult:
+def fit_power_law(likelihood: SourceLikelihood, shape: PowerLaw, criteria: Criteria) -> FitResult:
     """Return the best power law, or an upper limit if its TS is too low. A failure is only flagged."""
-    if not likelihood.exposure @ shapes.weights(2.0) > _NO_EXPOSURE:
+    if not likelihood.exposure @ shape.with_index(2.0) > _NO_EXPOSURE:
         return FitResult(flag=Flag.NO_EXPOSURE)
+    is_free = criteria.fixed_index is None
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            index, counts, norm, ts = _maximum(likelihood, shapes, criteria.fixed_index)
+            index = best_index(likelihood, shape) if is_free else criteria.fixed_index
+            assert index is not None
+            ts, flux = likelihood.fitted_flux(shape.with_index(index))
             if not np.isfinite(ts):
                 return FitResult(flag=Flag.FAILED)
-            if ts >= criteria.tsmin and counts > 0:
-                return _with_errors(
-                    likelihood, shapes, index, counts, norm, ts, criteria.fixed_index is None
-                )
-            weights = shapes.weights(criteria.ulindex)
-            limit = likelihood.upper_limit(weights, criteria.cl)
-            return FitResult(ts, flux_ul=limit, exposure=float(likelihood.exposure @ weights))
+            if ts < criteria.tsmin or flux == 0:
+                weights = shape.with_index(criteria.ulindex)
+                limit = upper_limit(likelihood, weights, criteria.cl)
+                return FitResult(ts, exposure=float(likelihood.exposure @ weights), flux_ul=limit)
+            values = np.array([np.log(flux), index])
+            spectrum = FittedSpectrum(
+                shape, values, _covariance(likelihood, shape, values, is_free)
+            )
+            flag = Flag.INDEX_AT_LIMIT if is_free and index in POWER_LAW_INDICES else Flag.GOOD
+            return FitResult.of(spectrum, likelihood.exposure, ts, flag)
     except (FloatingPointError, np.linalg.LinAlgError):
         return FitResult(flag=Flag.FAILED)
 
 
-def _maximum(
-    likelihood: SourceLikelihood, shapes: PowerLaws, fixed_index: float | None
-) -> tuple[float, ...]:
-    """The best photon index, and with it the source's counts, the background's norm and TS."""
+def best_index(likelihood: SourceLikelihood, shape: PowerLaw) -> float:
+    """Return the photon index of the likeliest power law."""
 
     def fitted(indices: Array) -> tuple[Array, Array, Array]:
-        return likelihood.maximised(likelihood.per_count(shapes.weights(indices))[0])
+        per_count = likelihood.per_count(shape.weights(indices.reshape(-1, 1)))
+        return likelihood.background.maximised(per_count)
 
-    def cost(index: float) -> float:
-        return -fitted(np.array([index]))[2][0]
-
-    index = fixed_index
-    if index is None:
-        # A few photons can give several maxima, so a grid picks the highest.
-        grid = np.arange(INDICES.low, INDICES.high + _COARSE_STEP / 2, _COARSE_STEP)
-        counts, _, values = fitted(grid)
-        index = grid[np.argmax(values)]
-        if counts.any():
-            bounds = np.clip([index - _COARSE_STEP, index + _COARSE_STEP], *INDICES)
-            peak = minimize_scalar(cost, bounds=bounds, options={"xatol": _INDEX_PRECISION})
-            # The minimiser never lands on a limit of the index, as the grid does.
-            index = peak.x if -peak.fun > values.max() else index
-    counts, norms, values = fitted(np.array([index]))
-    ts = max(2 * (values[0] - likelihood.null), 0)
-    return float(index), float(counts[0]), float(norms[0]), float(ts)
+    # A few photons can give several maxima, so a grid picks the highest.
+    low, high = POWER_LAW_INDICES
+    grid = np.arange(low, high + _COARSE_STEP / 2, _COARSE_STEP)
+    counts, values, _ = fitted(grid)
+    index = grid[np.argmax(values)]
+    if not counts.any():
+        return float(index)
+    peak = minimize_scalar(
+        lambda index: -fitted(np.array(index))[1][0],
+        bounds=np.clip([index - _COARSE_STEP, index + _COARSE_STEP], low, high),
+        options={"xatol": _INDEX_PRECISION},
+    )
+    # The minimiser never lands on a limit of the index, as the grid does.
+    return float(peak.x if -peak.fun > values.max() else index)
 
 
-def _with_errors(
-    likelihood: SourceLikelihood,
-    shapes: PowerLaws,
-    index: float,
-    counts: float,
-    norm: float,
-    ts: float,
-    is_free: bool,
-) -> FitResult:
-    """The errors come from the curvature of ln L in the counts, the index and the background's norm."""
-    indices = index + _DIFFERENCE * np.arange(-1, 2)
-    per_count, exposure = likelihood.per_count(shapes.weights(indices))
-    first = (per_count[2] - per_count[0]) / (2 * _DIFFERENCE)
-    second = np.diff(per_count, 2, 0)[0] / _DIFFERENCE**2
-    rate = norm + counts * per_count[1]
-    gradients = np.array([per_count[1], counts * first, np.ones(len(rate))]) / rate
-    curvature = gradients @ gradients.T + np.diag([0, 0, 1 / likelihood.background.variance])
-    # On a limit the likelihood has no peak in the index, and only the first term means anything.
-    is_inside = INDICES.low < index < INDICES.high
-    curvature[1, 1] += -counts * np.sum(second / rate) if is_inside else 1.0
-    free, covariance = np.ix_(*[[0, 1, 2] if is_free else [0, 2]] * 2), np.zeros((3, 3))
-    covariance[free] = np.linalg.inv(curvature[free])
-
-    def measured(per_source_count: Array) -> tuple[float, float]:
-        slope = np.log(per_source_count[2] / per_source_count[0]) / (2 * _DIFFERENCE)
-        slopes, value = np.array([1 / counts, slope]), counts * per_source_count[1]
-        return float(value), float(value * np.sqrt(slopes @ covariance[:2, :2] @ slopes))
-
-    flux, eflux = measured(1 / exposure), measured(shapes.mean_energy(indices) / exposure)
-    flag = Flag.GOOD if is_inside or not is_free else Flag.INDEX_AT_LIMIT
-    index_error = float(np.sqrt(covariance[1, 1]))
-    return FitResult(ts, *flux, index, index_error, *eflux, flag=flag, exposure=float(exposure[1]))
+def _covariance(
+    likelihood: SourceLikelihood, shape: PowerLaw, values: Array, is_free: bool
+) -> Array:
+    """The covariance of ln flux and the index, from the curvature of ln L in the counts and the index."""
+    log_flux, index = values
+    weights = shape.weights(index + _DIFFERENCE * np.arange(-1, 2)[:, None])
+    per_count = likelihood.per_count(weights)
+    exposure = likelihood.exposure @ weights
+    counts = np.exp(log_flux) * exposure[1]
+    signal = counts * per_count
+    total = signal[1] + likelihood.background.profiled(signal[1:2], np.array([counts]))[1][0]
+    slopes = np.array([signal[1], (signal[2] - signal[0]) / (2 * _DIFFERENCE)])
+    curvature = likelihood.background.information(slopes, total)
+    if not is_free:
+        return np.diag([1 / curvature[0, 0], 0])
+    # On a limit the likelihood has no peak in the index, and only the information means anything.
+    bend = np.sum(np.diff(signal, 2, 0)[0] / total) / _DIFFERENCE**2
+    curvature[1, 1] += 1.0 if index in POWER_LAW_INDICES else -bend
+    to_flux = np.array([[1, np.log(exposure[0] / exposure[2]) / (2 * _DIFFERENCE)], [0, 1]])
+    return to_flux @ np.linalg.inv(curvature) @ to_flux.T

@@ -9,7 +9,7 @@ import numpy as np
 
 from gtbkg.estimators.ts_field import TsField
 from gtbkg.response.event_response import EventResponse
-from gtbkg.response.exact import PointResponse
+from gtbkg.response.exact import ExactResponse
 from gtbkg.response.truncation import passing_fractions
 from gtbkg.sky.frames import offset_by
 from gtbkg.utils.arrays import Array, chunks, ratio
@@ -45,21 +45,18 @@ class Location:
 
 
 def locate(
-    response: PointResponse, index: float, rad: float, keep: Callable[[Array], Array]
+    response: ExactResponse, spectral_weights: Array, rad: float, keep: Callable[[Array], Array]
 ) -> Location:
     """Return the position that maximises the likelihood, starting from the response's own, and its error.
 
-    `index` is the source's photon index, and `rad` is the ROI's radius in degrees.
+    `spectral_weights` are the source's spectrum, and `rad` is the ROI's radius in degrees.
     `keep` brings unit vectors (position, 3) back within the region where the position may lie.
 
     The radii hold 68% and 90% of the likelihood, integrated over the source's counts and over
     the sky, as far as the ROI's radius. For a few photons those are nearer right than
     contours of TS, which assume a Gaussian.
     """
-    spectral_weights, energy = (
-        response.power_laws.weights(index),
-        response.at_events.photons.points.energy,
-    )
+    energy = response.at_events.photons.points.energy
     events = response.at_events.only(np.argsort(-energy, kind="stable")[:_MOST_EVENTS])
     exposure = max(float(response.history.cumulative[-1] @ spectral_weights), 1e-3)
     profiles = events.radial_profiles(spectral_weights)
@@ -89,9 +86,9 @@ def locate(
 
 
 def flux_error_from_position(
-    response: PointResponse,
+    response: ExactResponse,
     location: Location,
-    index: float,
+    spectral_weights: Array,
     probability: Array,
     rows: Sequence[slice],
 ) -> Array:
@@ -100,14 +97,14 @@ def flux_error_from_position(
     Add it in quadrature to that of a fit at the fixed position. It matters beside a cut and at the
     edge of the field of view, where the exposure changes quickly with the position.
 
-    `response` is that of the fit, with the source at `location.position`. `probability` is each
-    photon's of being the source's, `rows` are each interval's photons, and `index` is the photon index.
+    `response` is that of the fit, with the source at `location.position`. `probability` is the
+    chance that each photon comes from the source, and `rows` are each interval's photons.
 
     At another position each photon stands for more or less flux, by the inverse of the change in its
     effective area and in the share of its PSF that passes the cuts (a Horvitz-Thompson estimate). The
     error is the rms over `location.samples` of the logarithm of the change in their sum.
     """
-    spectral_weights, errors = response.power_laws.weights(index), np.zeros(len(rows))
+    errors = np.zeros(len(rows))
     stride = 1 + int(probability.sum()) // _MOST_EVENTS
     # A bright source's photons are thinned, but each interval keeps enough of its own.
     chosen = [own.start + np.flatnonzero(probability[own] > _LEAST_PROBABILITY) for own in rows]

@@ -8,12 +8,13 @@ from math import nan
 import numpy as np
 
 from gtbkg.estimators.criteria import Criteria
-from gtbkg.estimators.fitted_spectrum import Measurement
 from gtbkg.estimators.flux import FitResult
 from gtbkg.lat.bins import Bins
-from gtbkg.sources.power_law import ERG_PER_MEV, PowerLaws
+from gtbkg.sources.shapes import ERG_PER_MEV, PowerLaw
 from gtbkg.stats.likelihood import BackgroundCounts, SourceLikelihood
+from gtbkg.stats.measurement import Measurement
 from gtbkg.stats.profile_fit import ProfileFit
+from gtbkg.stats.upper_limits import upper_limit
 from gtbkg.utils.arrays import Array
 
 # Below this TS, which is 2 sigma, a point is an upper limit.
@@ -39,7 +40,7 @@ class SedPoint:
 
 
 def sed_points(
-    likelihood: SourceLikelihood, grid: PowerLaws, fit: FitResult, count: int, criteria: Criteria
+    likelihood: SourceLikelihood, grid: PowerLaw, fit: FitResult, count: int, criteria: Criteria
 ) -> list[SedPoint]:
     """Return `count` points in logarithmic bins across the band, for the interval of this `fit`.
 
@@ -49,29 +50,24 @@ def sed_points(
     edges = np.geomspace(*grid.band, count + 1)
     bins, indices = Bins.from_edges(edges), np.full(count, criteria.ulindex)
     if fit.spectrum:
-        slopes = np.diff(fit.spectrum.shape.log_shape(edges, fit.spectrum.values[None, 1:])[:, 0])
+        slopes = np.diff(
+            fit.spectrum.shape.log_shape(edges[:, None], fit.spectrum.values[None, 1:])[:, 0]
+        )
         indices = np.clip(-slopes / np.diff(np.log(edges)), *_LOCAL_INDICES)
     # Photons from beyond the band leak into it, so the end bins' power laws go on outwards.
     reach = Bins.from_edges(np.concatenate([[1e-3], edges[1:-1], [1e12]]))
     weights, points = np.zeros((len(grid.bins), count)), []
     for n, index in enumerate(indices):
-        weights[:, n] = PowerLaws(
-            grid.bins.clipped(reach[n : n + 1].span), bins[n : n + 1].span
-        ).weights(index)
-        centre, sliver = (
-            bins.log_centre[n],
-            Bins.from_edges(bins.log_centre[n] * np.array([0.999, 1.001])),
-        )
-        density = PowerLaws(sliver, bins[n : n + 1].span).weights(index)[0] / sliver.width[0]
+        own = PowerLaw(grid.bins.clipped(reach[n : n + 1].span), bins[n : n + 1].span)
+        weights[:, n] = own.with_index(index)
+        centre = bins.log_centre[n]
+        density = own.density(np.array([centre]), np.array([[index]]))[0, 0]
         points.append(SedPoint(edges[n], edges[n + 1], ERG_PER_MEV * centre**2 * density))
 
     fluxes, seen = np.zeros(count), np.flatnonzero(likelihood.exposure @ weights > 1e-3).tolist()
     for _ in range(_SWEEPS):
         for n in seen:
-            alone = _one_bin(likelihood, weights, fluxes, n)
-            fluxes[n] = (
-                alone.maximised(alone.per_count(np.ones((1, 1)))[0])[0][0] / alone.exposure[0]
-            )
+            fluxes[n] = _one_bin(likelihood, weights, fluxes, n).fitted_flux(np.ones(1))[1]
     for n in seen:
         points[n] = _measured(
             points[n], _one_bin(likelihood, weights, fluxes, n), fluxes[n], criteria
@@ -97,18 +93,11 @@ def _one_bin(
 def _measured(
     point: SedPoint, alone: SourceLikelihood, flux: float, criteria: Criteria
 ) -> SedPoint:
-    counts = flux * alone.exposure
-    ts = max(
-        2
-        * (
-            float(alone.log_likelihood(alone.per_count(np.ones((1, 1)))[0], counts)[0]) - alone.null
-        ),
-        0,
-    )
+    ts = alone.fitted_flux(np.ones(1))[0]
     if ts < _LEAST_TS:
-        return replace(point, ts=ts, flux_ul=alone.upper_limit(np.ones(1), criteria.cl))
+        return replace(point, ts=ts, flux_ul=upper_limit(alone, np.ones(1), criteria.cl))
     fit = ProfileFit(
-        lambda _: (alone.signal_to_background.T, alone.exposure), alone.background, (), counts[0]
+        lambda _: alone.folded(np.ones(1)), alone.background, (), flux * alone.exposure[0]
     )
     best = fit.maximum(np.log([flux]))
     covariance = fit.covariance(best.values)

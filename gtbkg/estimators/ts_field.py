@@ -13,7 +13,7 @@ import numpy as np
 
 from gtbkg.model.radial_profiles import SEPARATION_GRID, separation_index
 from gtbkg.sky.frames import normalised
-from gtbkg.stats.likelihood import best_counts
+from gtbkg.stats.likelihood import fit_excess
 from gtbkg.utils.arrays import Array, chunks
 
 _PAIRS_AT_ONCE = 100_000
@@ -71,6 +71,5 @@ class TsField:
         if self.passing:
             signal /= self.passing(positions)
         # Single precision must hold their squares.
-        counts = best_counts(np.minimum(signal, np.float32(1e15), out=signal))
-        ts = 2 * (np.log1p(counts[:, None] * signal).sum(axis=-1, dtype=float) - counts)
-        return np.maximum(ts, 0), counts, signal, point
+        counts, gain = fit_excess(np.minimum(signal, np.float32(1e15), out=signal))
+        return np.maximum(2 * gain, 0), counts, signal, point

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc
 
-from gtbkg.response.exact import FitResults
+from gtbkg.estimators.intervals import IntervalFit, overlap
 from gtbkg.utils.arrays import Array
 
 # With fewer source photons than this in a typical interval, χ² is only a guide to TS.
@@ -36,28 +36,30 @@ class Variability:
         return self.photons < _FEW_PHOTONS
 
 
-def variability(found: FitResults, spectral_weights: Array) -> Variability | None:
+def variability(intervals: list[IntervalFit], weights: Array) -> Variability | None:
     """Return TS = 2 Σ [ln L_i(F_i) - ln L_i(F_const)] over the intervals with exposure.
 
     It is that of Nolan et al. (2012), without their allowance for systematic errors. All intervals
-    have the shape `spectral_weights`, the flux in each bin of true energy per unit flux. The result
+    have the shape `weights`, the flux in each bin of true energy per unit flux. The result
     is None for fewer than two intervals, and for intervals that overlap, which are not independent.
     """
-    rows = [n for n in np.argsort(found.intervals.low) if found.fits[n].is_measured]
-    low, high = found.intervals.low[rows], found.intervals.high[rows]
-    if len(rows) < 2 or np.any(low[1:] < high[:-1] - 1e-6):
+    measured = sorted((one for one in intervals if one.fit.is_measured), key=lambda one: one.span)
+    if len(measured) < 2 or overlap(measured):
         return None
-    likelihoods = [found.likelihoods[n] for n in rows]
-    parts = [(one, *one.per_count(spectral_weights[:, None])) for one in likelihoods]
-    counts, _, free = np.hstack([one.maximised(per_count) for one, per_count, _ in parts])
-    exposures = np.concatenate([exposure for *_, exposure in parts])
+    likelihoods = [one.likelihood for one in measured]
+    folded = [one.folded(weights) for one in likelihoods]
+    exposures = np.concatenate([exposure for _, exposure in folded])
+    ts_of_each, fluxes = np.transpose([one.fitted_flux(weights) for one in likelihoods])
 
-    def cost(flux: float) -> float:
-        return -sum(one.log_likelihood(ratios, flux * seen)[0] for one, ratios, seen in parts)
+    def lost_ts(flux: float) -> float:
+        return ts_of_each.sum() - 2 * sum(
+            one.background.profiled(flux * signal, flux * exposure)[0][0] - one.null
+            for one, (signal, exposure) in zip(likelihoods, folded, strict=True)
+        )
 
     # The fitted counts cannot exceed those seen.
-    highest = min((counts / exposures).max(), sum(map(len, likelihoods)) / exposures.sum())
-    steady = minimize_scalar(cost, bounds=(0, highest), options={"xatol": 1e-6 * highest})
+    highest = min(fluxes.max(), sum(map(len, likelihoods)) / exposures.sum())
+    steady = minimize_scalar(lost_ts, bounds=(0, highest), options={"xatol": 1e-6 * highest})
     flux = float(steady.x)
-    ts = max(2 * float(free.sum() + steady.fun), 0.0)
-    return Variability(ts, len(rows) - 1, flux, flux * float(np.median(exposures)))
+    ts = max(float(steady.fun), 0.0)
+    return Variability(ts, len(measured) - 1, flux, flux * float(np.median(exposures)))

@@ -9,16 +9,18 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time, TimeDelta
 
+from gtbkg.dataset.dataset import Dataset
 from gtbkg.errors import ParameterError, warn
+from gtbkg.interop.checks import warn_if_outside
 from gtbkg.lat.clock import MJDREFF, MJDREFI
 from gtbkg.sources.point_source import track_of
-from gtbkg.sources.source_model import BinnedSource, SourceSum
+from gtbkg.sources.source_model import SourceModel
 from gtbkg.sources.track import FixedPosition, SunTrack, Track
 from gtbkg.utils.arrays import Array
 
 try:
     from gammapy.data import GTI
-    from gammapy.datasets import Dataset
+    from gammapy.datasets import Dataset as GammapyDataset
     from gammapy.modeling.models import (
         DatasetModels,
         FoVBackgroundModel,
@@ -43,7 +45,7 @@ class _Statistic:
         return float(dataset.stat_array().sum())
 
 
-class UnbinnedLatDataset(Dataset):
+class UnbinnedLatDataset(GammapyDataset):
     """The unbinned likelihood of a field's events, as `UnbinnedDataset.to_gammapy` returns it.
 
     The background's norm is profiled under its systematic error, unless `models` has a
@@ -54,12 +56,13 @@ class UnbinnedLatDataset(Dataset):
     mask_safe = meta_table = None
     _stat_type, _fit_statistic = "unbinned", _Statistic
 
-    def __init__(self, name: str | None, likelihood: SourceSum) -> None:
-        self._name, self._likelihood = make_name(name), likelihood
+    def __init__(self, name: str | None, data: Dataset) -> None:
+        self._name = make_name(name)
+        self._data = data
         self.models = None
 
     def __repr__(self) -> str:
-        events, models = len(self._likelihood.photons), self.models.names
+        events, models = len(self._data.photons), self.models.names
         return f"<UnbinnedLatDataset {self.name!r}: {events} events, models {models}>"
 
     @property
@@ -73,7 +76,7 @@ class UnbinnedLatDataset(Dataset):
         for model in chosen:
             _check(model)
             if isinstance(model, SkyModel):
-                self._likelihood.warn_if_outside(model.name, self._track(model))
+                warn_if_outside(self._data.roi, model.name, self._track(model))
         self._models, self._is_tried = chosen, False
 
     @property
@@ -98,15 +101,15 @@ class UnbinnedLatDataset(Dataset):
     @property
     def gti(self) -> GTI:
         """The good time."""
-        good = self._likelihood.photons.observation.gti
+        good = self._data.observation.gti
         return GTI.create(good.start * u.s, good.stop * u.s, _MET_ZERO)
 
     def stat_array(self) -> Array:
         """Return -2 ln L as an array of one number, which is infinite if a model is undefined."""
         sources = [self._binned(model) for model in self.models if isinstance(model, SkyModel)]
-        value = -2 * self._likelihood.log_likelihood(sources, self._norm())
+        value = self._data.stat_sum(sources, self._norm())
         if np.isnan(value) and not self._is_tried:
-            start, stop = self._likelihood.span
+            start, stop = np.array(self._data.span) - self._data.trigtime
             warn(
                 f"The dataset {self.name!r}: {self.models.names} are undefined at some of its energies, or "
                 f"of its times from T0{start:+g} to {stop:+g} s. Check their values, and that a power "
@@ -126,19 +129,20 @@ class UnbinnedLatDataset(Dataset):
         if (point := model.spatial_model) is None:
             if model.name.lower() == "sun":
                 return SunTrack()
-            return self._likelihood.data.track
+            return self._data.track
         if point.frame == "icrs":
             return FixedPosition(*(p.quantity.to_value(u.deg) for p in (point.lon_0, point.lat_0)))
         return track_of(point.position)
 
-    def _binned(self, model: SkyModel) -> BinnedSource:
+    def _binned(self, model: SkyModel) -> SourceModel:
         _check(model)
-        likelihood, curve = self._likelihood, None
-        spectrum = model.spectral_model(likelihood.energy << u.MeV).to_value(_FLUX_UNIT)
+        rule = self._data.power_law.rule
+        curve = None
+        spectrum = model.spectral_model(rule.energy << u.MeV).to_value(_FLUX_UNIT)
         if model.temporal_model is not None:
-            curve = partial(_factors, model.temporal_model, likelihood.data.trigtime)
-        fluxes = likelihood.in_bins(np.broadcast_to(spectrum, likelihood.energy.shape))
-        return BinnedSource(self._track(model), fluxes, light_curve=curve)
+            curve = partial(_factors, model.temporal_model, self._data.trigtime)
+        fluxes = rule.integrate(np.broadcast_to(spectrum, rule.energy.shape))
+        return SourceModel(self._track(model), fluxes, light_curve=curve)
 
 
 def _factors(model: TemporalModel, trigtime: float, delays: Array) -> Array:

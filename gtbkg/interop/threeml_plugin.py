@@ -8,9 +8,11 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from gtbkg.dataset.dataset import Dataset
 from gtbkg.dataset.replicas import Replicator
 from gtbkg.errors import ParameterError
-from gtbkg.sources.source_model import BinnedSource, SourceSum
+from gtbkg.interop.checks import warn_if_outside
+from gtbkg.sources.source_model import SourceModel
 from gtbkg.sources.track import FixedPosition, SunTrack, Track
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.checks import rejection
@@ -41,11 +43,12 @@ class UnbinnedLatLike(PluginPrototype):
     `bkg_norm` is the background's norm. Its prior is the prediction's systematic error.
     """
 
-    def __init__(self, name: str, likelihood: SourceSum) -> None:
-        self._likelihood, self._replicator = likelihood, Replicator(likelihood.data)
+    def __init__(self, name: str, data: Dataset) -> None:
+        self._data = data
+        self._replicator = Replicator(data)
         self._model: Model | None = None
         self._left: tuple[Model | None, float] = None, 1.0
-        error = float(np.sqrt(likelihood.background.variance))
+        error = float(np.sqrt(data.background.variance))
         super().__init__(_checked(name), {})
         self.bkg_norm = Parameter(
             f"{name}_bkg_norm", 1.0, _LEAST_NORM, delta=error, desc="The norm of the LAT background"
@@ -72,7 +75,7 @@ class UnbinnedLatLike(PluginPrototype):
         """Take a model of any number of point sources, or of none."""
         model, norm = likelihood_model_instance, self.bkg_norm
         for name, source in _point_sources(model).items():
-            self._likelihood.warn_if_outside(name, _track(source))
+            warn_if_outside(self._data.roi, name, _track(source))
         if model is not self._model:
             # compute_TS fits a copy without the source and then returns, so its norm must not stay.
             (left, value), self._left = self._left, (self._model, norm.value)
@@ -87,7 +90,7 @@ class UnbinnedLatLike(PluginPrototype):
         """Return ln L without the norm's prior, which a sampler adds."""
         if self._exclude_from_fit:
             return 0.0
-        return self._likelihood.log_likelihood(self._sources(), self._norm_in_model.value)
+        return -self._data.stat_sum(self._sources(), self._norm_in_model.value) / 2
 
     def inner_fit(self) -> float:
         """Return ln L with the norm's prior, which a fit by maximum likelihood would not add."""
@@ -101,7 +104,7 @@ class UnbinnedLatLike(PluginPrototype):
 
     def get_number_of_data_points(self) -> int:
         """Return the number of events."""
-        return len(self._likelihood.photons)
+        return len(self._data.photons)
 
     def get_simulated_dataset(
         self, new_name: str | None = None, seed: int | np.random.Generator | None = None
@@ -118,7 +121,7 @@ class UnbinnedLatLike(PluginPrototype):
             norm = float(own.prior.from_unit_cube(rng.random()))
         new = UnbinnedLatLike(
             _checked(f"{self.name}_sim" if new_name is None else new_name),
-            self._replicator.draw(self._likelihood, self._sources(), norm, rng),
+            self._replicator.draw(self._sources(), norm, rng),
         )
         new._replicator, new._tag = self._replicator, self._tag
         new.bkg_norm = Parameter(
@@ -132,7 +135,7 @@ class UnbinnedLatLike(PluginPrototype):
         """A fit varies the model's parameter of that name, which a later plugin may have replaced."""
         return getattr(self._model, self.bkg_norm.name, self.bkg_norm)
 
-    def _sources(self) -> list[BinnedSource]:
+    def _sources(self) -> list[SourceModel]:
         if self._model is None:
             raise ParameterError(
                 f"The plugin {self.name!r} has no model. Give it to a JointLikelihood, or call set_model."
@@ -146,22 +149,23 @@ class UnbinnedLatLike(PluginPrototype):
                 failure = error
         raise failure
 
-    def _binned(self, source: PointSource) -> BinnedSource:
-        likelihood, units, track = self._likelihood, get_units(), _track(source)
+    def _binned(self, source: PointSource) -> SourceModel:
+        rule = self._data.power_law.rule
+        units = get_units()
+        track = _track(source)
         per_mev = u.MeV.to(units.energy)
-        energy, factor = (
-            likelihood.energy * per_mev,
-            per_mev * _CM2.to(units.area) * u.s.to(units.time),
-        )
+        energy = rule.energy * per_mev
+        factor = per_mev * _CM2.to(units.area) * u.s.to(units.time)
         shapes = (component.shape for component in source.components.values())
         variables = _variables([p for shape in shapes for p in shape.parameters.values()])
         if not variables:
-            return BinnedSource(track, likelihood.in_bins(factor * source(energy)))
+            return SourceModel(track, rule.integrate(factor * source(energy)))
 
         # A copy of the model, as compute_TS makes, has a variable of its own with the tag's name.
         variable = variables.pop(self.tag[0].name, None) if self.tag else None
         if variable is None:
-            name, (start, stop) = next(iter(variables)), likelihood.span
+            name = next(iter(variables))
+            start, stop = np.array(self._data.span) - self._data.trigtime
             raise ParameterError(
                 f"The source {source.name!r} depends on {name!r}, and the plugin {self.name!r} has no "
                 f"tag for that. For seconds after the trigger, set its tag to ({name}, {start:.10g}, "
@@ -174,7 +178,7 @@ class UnbinnedLatLike(PluginPrototype):
                 spectra.append(source(energy))
         finally:
             variable.value = before
-        return BinnedSource(track, likelihood.in_bins(factor * np.array(spectra)), slices)
+        return SourceModel(track, rule.integrate(factor * np.array(spectra)), slices)
 
     def _slices(self, variable: IndependentVariable) -> tuple[Array | None, Array]:
         """The edges of the time slices, in seconds after the trigger, and the variable's value in each."""
@@ -185,7 +189,7 @@ class UnbinnedLatLike(PluginPrototype):
         )
         if last is None:
             return None, np.array([first], float)
-        start, stop = self._likelihood.span
+        start, stop = np.array(self._data.span) - self._data.trigtime
         per_second = u.s.to(unit) if unit.is_equivalent(u.s) else 1.0
         if not np.isclose(last - first, (stop - start) * per_second, rtol=1e-3, atol=0):
             raise ParameterError(

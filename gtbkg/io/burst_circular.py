@@ -6,14 +6,12 @@ import numpy as np
 
 from gtbkg.burst.modelling import BREAK_TS
 from gtbkg.burst.result import LIKELY, Analysis
-from gtbkg.estimators.energetics import COSMOLOGY, isotropic_energy
-from gtbkg.estimators.spectrum import CURVATURE_TS
+from gtbkg.estimators.energetics import COSMOLOGY
 from gtbkg.io.burst_summary import moment, when
 from gtbkg.io.circular import data_name, draft, is_significant, limit_sentence, method
 from gtbkg.io.measurements import scientific
 from gtbkg.io.named_source import variability_text
-from gtbkg.io.spectrum_summary import SHAPES, decay_text, flux_text, index_text, shape_text
-from gtbkg.lat.gti import Gti
+from gtbkg.io.spectrum_summary import decay_text, shape_text
 from gtbkg.utils.dates import mjd, utc
 
 # A p-value under this is evidence of variability, or of a poor fit.
@@ -22,13 +20,13 @@ _UNLIKELY = 1e-3
 
 def burst_circular(analysis: Analysis, warnings: Sequence[str]) -> str:
     """Return the draft, for a detection, a limit, or a position that was not seen."""
-    selection = analysis.dataset.selection
+    selection = analysis.selection
     is_claim = analysis.is_detected and _is_significant(analysis)
     if analysis.offset:
         outcome, body = "emission from another position", [_off_centre(analysis)]
     elif is_claim:
         outcome, body = "detection", [_detection(analysis), _spectrum(analysis), _history(analysis)]
-    elif analysis.whole.fits[0].is_measured:
+    elif analysis.whole.fit.is_measured:
         outcome, body = "no significant detection", [_limit(analysis)]
     else:
         outcome, body = "no measurement", ["These data give neither a flux nor an upper limit."]
@@ -44,18 +42,20 @@ def burst_circular(analysis: Analysis, warnings: Sequence[str]) -> str:
 
 
 def _is_significant(analysis: Analysis) -> bool:
-    search = analysis.search
-    return is_significant(analysis.best.fits[0].ts, search.significance if search else None)
+    search = analysis.candidate
+    return is_significant(analysis.best.fit.ts, search.significance if search else None)
 
 
 def _opening(analysis: Analysis) -> str:
-    selection, search, view = analysis.dataset.selection, analysis.search, analysis.visibility
-    trigger, (start, stop) = analysis.dataset.trigtime, analysis.whole.intervals.span
+    selection = analysis.selection
+    view = analysis.visibility
+    trigger = analysis.dataset.trigtime
+    start, stop = analysis.whole.span
     place = f"at RA, Dec = {analysis.position.ra:.3f}, {analysis.position.dec:.3f} (J2000)"
     if selection.source:
         place = f"on {selection.source.subject}"
-    elif search and search.ts_map:
-        circle = search.ts_map.circle
+    elif analysis.ts_map:
+        circle = analysis.ts_map.circle
         place = (
             f"within {circle.radius:g} deg of RA, Dec = {circle.ra:.3f}, {circle.dec:.3f} (J2000)"
         )
@@ -63,25 +63,26 @@ def _opening(analysis: Analysis) -> str:
     if not selection.has_trigger:
         return (
             f"{analysed}, from {utc(start)[:19]} to {utc(stop)[:19]} UTC (MJD {mjd(start):.3f} to "
-            f"{mjd(stop):.3f}). It was in view for {analysis.whole.time_in_view[0]:.0f} s."
+            f"{mjd(stop):.3f}). It was in view for {analysis.whole.time_in_view:.0f} s."
         )
     sentences = [f"{analysed}, {when(analysis, start, stop)}, where T0 = {utc(trigger)} UTC."]
     # After a search that found nothing, the position whose view is known is only that of an excess.
-    if not (search and search.ts_map) or search.location:
+    if analysis.location or not analysis.ts_map:
         sentences += [view.describe_start(trigger), view.describe_setting(trigger) or ""]
     return " ".join(sentences)
 
 
 def _significance(analysis: Analysis) -> str:
-    text = f"a test statistic (TS) of {analysis.best.fits[0].ts:.1f}"
-    if search := analysis.search:
+    text = f"a test statistic (TS) of {analysis.best.fit.ts:.1f}"
+    if search := analysis.candidate:
         text += f", or {search.significance:.1f} sigma after the trials of the search"
     return text
 
 
 def _detection(analysis: Analysis) -> str:
-    location, position = analysis.search and analysis.search.location, analysis.position
-    span = when(analysis, *analysis.headline.intervals.span)
+    location = analysis.location
+    position = analysis.position
+    span = when(analysis, *analysis.headline.span)
     window = f"in the most significant time window, {span}," if analysis.windows else "in that time"
     text = f"Gamma-ray emission is detected {window} with {_significance(analysis)}."
     if not location:
@@ -93,27 +94,26 @@ def _detection(analysis: Analysis) -> str:
 
 
 def _spectrum(analysis: Analysis) -> str:
-    fit, seconds = analysis.headline.fits[0], analysis.headline.time_in_view[0]
-    if not fit.is_detection:
+    fit = analysis.headline.fit
+    if not fit.spectrum:
         return ""
-    energy_flux = scientific(fit.eflux, fit.eflux_err, fit.eflux_errn, fit.eflux_errp)
-    shape = fit.spectrum.shape.name if fit.spectrum else "PL"
+    shape = fit.spectrum.shape
     sentences = [
-        f"The mean flux over the {seconds:.5g} s in view is {flux_text(fit)} ph/cm2/s, or {energy_flux} "
-        f"erg/cm2/s, at {analysis.dataset.selection.channels.span} MeV. That is for a {SHAPES[shape]}, "
-        f"with photon index {index_text(fit)}{shape_text(fit)}."
+        f"The mean flux over the {analysis.headline.time_in_view:.5g} s in view is "
+        f"{scientific(*fit.flux)} ph/cm2/s, or {scientific(*fit.eflux)} erg/cm2/s, at "
+        f"{analysis.dataset.band} MeV. That is for a {shape.description}, with photon index "
+        f"{shape_text(fit)}."
     ]
-    if shape == "PL" != fit.asked_for:
+    if fit.is_power_law and fit.preferred:
         sentences.append(f"The data favour a curved spectrum, by a TS of {fit.ts_curve:.1f}.")
-    elif shape != "PL" and not fit.ts_curve >= CURVATURE_TS[shape]:
+    elif not (fit.is_power_law or fit.preferred):
         sentences.append("The data do not require this curvature.")
     elif fit.gof_p < _UNLIKELY:
         sentences.append("This shape fits poorly, so the errors are too small.")
-    if fit.spectrum and analysis.redshift:
-        energy = scientific(*isotropic_energy(fit.spectrum, seconds, analysis.redshift))
+    if analysis.redshift:
         sentences.append(
             f"At z = {analysis.redshift:g} ({COSMOLOGY} cosmology), the isotropic energy in that time is "
-            f"{energy} erg at 0.1-10 GeV in the rest frame."
+            f"{scientific(*fit.eiso)} erg at 0.1-10 GeV in the rest frame."
         )
     return " ".join(sentences)
 
@@ -133,17 +133,10 @@ def _history(analysis: Analysis) -> str:
 
 
 def _peak(analysis: Analysis) -> str:
-    if (row := analysis.peak) is None:
+    if not (peak := analysis.peak):
         return ""
-    blocks = analysis.blocks
-    seen = (
-        Gti.union(blocks.intervals.low[row], blocks.intervals.high[row])
-        & analysis.visibility.in_view
-    )
-    return (
-        f"The brightest Bayesian block, {when(analysis, *seen.span)}, has "
-        f"{flux_text(blocks.fits[row])} ph/cm2/s."
-    )
+    seen = when(analysis, *analysis.visibility.in_view.seen_part(peak.span))
+    return f"The brightest Bayesian block, {seen}, has {scientific(*peak.fit.flux)} ph/cm2/s."
 
 
 def _variability(analysis: Analysis) -> str:
@@ -157,16 +150,16 @@ def _variability(analysis: Analysis) -> str:
 
 
 def _limit(analysis: Analysis) -> str:
-    fit, circle = analysis.whole.fits[0], analysis.circle_limit
-    excess = "The greatest excess has" if analysis.search else "The whole time has"
+    fit, circle = analysis.whole.fit, analysis.circle_limit
+    excess = "The greatest excess has" if analysis.candidate else "The whole time has"
     sentences = [f"We find no significant emission. {excess} {_significance(analysis)}."]
     if not analysis.is_detected and _is_significant(analysis):
         sentences[0] = (
             f"{excess} {_significance(analysis)}, which is under the threshold that we set."
         )
     if np.isfinite(fit.flux_ul):
-        criteria, band = analysis.criteria, str(analysis.dataset.selection.channels.span)
-        energy = float(analysis.dataset.power_laws.mean_energy(criteria.ulindex))
+        criteria, band = analysis.criteria, str(analysis.dataset.band)
+        energy = analysis.dataset.power_law.mean_energy(criteria.ulindex)
         sentences.append(limit_sentence(fit.flux_ul, energy, criteria, band))
         if circle and np.isfinite(circle.flux):
             sentences.append(
@@ -174,11 +167,11 @@ def _limit(analysis: Analysis) -> str:
                 f"holds {circle.share:.0%} of its probability."
             )
     elif fit.is_detection:
-        sentences.append(f"The best-fitting flux in the whole time is {flux_text(fit)} ph/cm2/s.")
-    shorter = [
-        one.ts for one in (*analysis.intervals.fits, *analysis.blocks.fits) if one.is_detection
-    ]
-    if not analysis.search and is_significant(max(shorter, default=0), None):
+        sentences.append(
+            f"The best-fitting flux in the whole time is {scientific(*fit.flux)} ph/cm2/s."
+        )
+    shorter = [one.fit.ts for one in analysis.intervals + analysis.blocks if one.fit.is_detection]
+    if not analysis.candidate and is_significant(max(shorter, default=0), None):
         sentences.append(
             f"A shorter interval reaches a TS of {max(shorter):.1f}, before trials in time."
         )
@@ -194,7 +187,7 @@ def _off_centre(analysis: Analysis) -> str:
 
 
 def _caveats(analysis: Analysis) -> str:
-    source, known, sentences = analysis.dataset.selection.source, analysis.association, []
+    source, known, sentences = analysis.selection.source, analysis.association, []
     if source:
         steady = "The quiet Sun" if source.is_sun else "The source's usual emission"
         sentences.append(f"{steady} is not subtracted: fluxes and limits are of its whole flux.")
@@ -203,7 +196,7 @@ def _caveats(analysis: Analysis) -> str:
             f"The position is {known.separation:.2f} deg from {known.subject}, whose usual flux is in "
             "the background, so any excess may be from that source."
         )
-    if len(bad := analysis.dataset.selection.left_out):
+    if len(bad := analysis.selection.observation.left_out):
         sentences.append(f"{bad.duration:.4g} s of data of bad quality were left out.")
     if len(analysis.flare_time):
         sentences.append(

@@ -8,19 +8,11 @@ from gtbkg.burst.result import LIKELY, Analysis
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.flux import FitResult, Flag
 from gtbkg.io.adjustment import adjustment_lines
-from gtbkg.io.measurements import percent
+from gtbkg.io.measurements import percent, scientific
 from gtbkg.io.named_source import source_lines, variability_lines
-from gtbkg.io.spectrum_summary import (
-    decay_lines,
-    flux_text,
-    index_text,
-    shape_text,
-    spectrum_lines,
-)
+from gtbkg.io.spectrum_summary import decay_lines, shape_text, spectrum_lines
 from gtbkg.io.summary import SHORT_LIST, model_line, trigger_line
-from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.response.exact import FitResults
 from gtbkg.response.source_irfs import MODEL_RESPONSE
 from gtbkg.utils.dates import mjd
 from gtbkg.utils.ranges import Range
@@ -31,33 +23,35 @@ _DAYS_LISTED = 62
 
 def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
     """Return the terminal's lines."""
-    selection = analysis.dataset.selection
+    selection = analysis.selection
     lines = [
         model_line(selection.model),
         *adjustment_lines(analysis.prediction, in_full=chatter >= 3),
         response_line(analysis.dataset.irfs),
         *result_lines(analysis),
     ]
-    count, listed = len(analysis.intervals.fits), _DAYS_LISTED if selection.source else SHORT_LIST
+    count = len(analysis.intervals)
+    listed = _DAYS_LISTED if selection.source else SHORT_LIST
     if count > 1 and chatter >= (2 if count <= listed else 3):
-        lines += _by_interval(analysis, analysis.intervals, analysis.dataset.trigtime)
+        lines += _by_interval(analysis)
     return lines
 
 
 def result_lines(analysis: Analysis) -> list[str]:
     """Return the lines from the trigger to the highest photon."""
-    trigger, quoted = analysis.dataset.trigtime, analysis.headline
-    fit, likelihood = quoted.fits[0], quoted.likelihoods[0]
+    trigger = analysis.dataset.trigtime
+    quoted = analysis.headline
+    likelihood = quoted.likelihood
     error = f" +- {percent(likelihood.background.error)}" if likelihood.background.error else ""
     lines = [
         *source_lines(analysis),
         *_trigger(analysis),
         f"Position:     {_position(analysis)}",
         *_known_source(analysis),
-        f"Events:       {len(likelihood)} seen {when(analysis, *quoted.intervals.span)}, "
+        f"Events:       {len(likelihood)} seen {when(analysis, *quoted.span)}, "
         f"over a background of {likelihood.background.counts:.4g}{error}",
         f"Detection:    {_verdict(analysis, trigger)}",
-        *_fluxes(analysis, fit),
+        *_fluxes(analysis, quoted.fit),
         *_whole_time(analysis, trigger),
         *_peak(analysis),
         *variability_lines(analysis),
@@ -75,7 +69,7 @@ def result_lines(analysis: Analysis) -> list[str]:
 
 
 def _trigger(analysis: Analysis) -> list[str]:
-    if not analysis.dataset.selection.has_trigger:
+    if not analysis.selection.has_trigger:
         return []
     trigger, visibility = analysis.dataset.trigtime, analysis.visibility
     views = visibility.describe_start(trigger), visibility.describe_setting(trigger)
@@ -87,13 +81,13 @@ def _trigger(analysis: Analysis) -> list[str]:
 
 def _position(analysis: Analysis) -> str:
     place = "RA, Dec = {:.3f}, {:.3f} (J2000)".format(*astuple(analysis.position))
-    if analysis.response.track.speed:
+    if analysis.fitter.track.speed:
         return f"the Sun's, followed as it moves; {place} in the middle of the time"
-    if not (search := analysis.search) or not search.ts_map:
+    if not analysis.ts_map:
         return f"{place}, fixed"
-    if not search.location:
-        return f"{place}, the greatest excess within {search.ts_map.circle.radius:g} deg"
-    radii = f"{search.location.r68:.2g} deg (68%) and {search.location.r90:.2g} deg (90%)"
+    if not (location := analysis.location):
+        return f"{place}, the greatest excess within {analysis.ts_map.circle.radius:g} deg"
+    radii = f"{location.r68:.2g} deg (68%) and {location.r90:.2g} deg (90%)"
     return f"{place}, within {radii}, statistical only"
 
 
@@ -107,13 +101,14 @@ def _known_source(analysis: Analysis) -> list[str]:
 
 
 def _verdict(analysis: Analysis, trigger: float) -> str:
-    fit, search, criteria = analysis.best.fits[0], analysis.search, analysis.criteria
-    if not (whole := analysis.whole.fits[0]).is_measured and not analysis.is_detected:
+    fit = analysis.best.fit
+    criteria = analysis.criteria
+    if not (whole := analysis.whole.fit).is_measured and not analysis.is_detected:
         return f"none: {'the fit failed' if whole.flag == Flag.FAILED else 'the position has no exposure'}"
     verdict = f"{'yes' if analysis.is_detected else 'no'}, TS = {fit.ts:.1f}"
     if analysis.windows and fit.ts > 0:
-        verdict += f" in the best window, {time_span(*analysis.best.intervals.span, trigger)}"
-    if search:
+        verdict += f" in the best window, {time_span(*analysis.best.span, trigger)}"
+    if search := analysis.candidate:
         verdict += f"; {search.significance:.1f} sigma after the search's trials"
         if fit.ts >= criteria.tsmin and not analysis.is_detected:
             verdict += f", under sigmin={criteria.sigmin:g}"
@@ -121,12 +116,12 @@ def _verdict(analysis: Analysis, trigger: float) -> str:
 
 
 def _fluxes(analysis: Analysis, fit: FitResult) -> list[str]:
-    band, known = analysis.dataset.selection.channels.span, analysis.association
+    band, known = analysis.dataset.band, analysis.association
     over = f", over the usual flux of {known.subject}" if known else ""
-    over = "" if analysis.dataset.selection.source else over
+    over = "" if analysis.selection.source else over
     if fit.is_detection:
         return [
-            f"Flux:         {flux_text(fit)} cm-2 s-1 at {band} MeV{over}",
+            f"Flux:         {scientific(*fit.flux)} cm-2 s-1 at {band} MeV{over}",
             *spectrum_lines(analysis),
         ]
     if not fit.is_measured:
@@ -142,10 +137,10 @@ def _whole_time(analysis: Analysis, trigger: float) -> list[str]:
     """Only where the lines above are of a shorter window."""
     whole = analysis.whole
     is_same = np.allclose(analysis.headline.time_in_view, whole.time_in_view, 1e-6)
-    if is_same or not (fit := whole.fits[0]).is_measured:
+    if is_same or not (fit := whole.fit).is_measured:
         return []
-    flux = flux_text(fit) if fit.is_detection else f"< {fit.flux_ul:.2e}"
-    span = time_span(*whole.intervals.span, trigger)
+    flux = scientific(*fit.flux) if fit.is_detection else f"< {fit.flux_ul:.2e}"
+    span = time_span(*whole.span, trigger)
     return [f"Whole time:   TS = {fit.ts:.1f} and {flux} cm-2 s-1 {span}"]
 
 
@@ -163,26 +158,26 @@ def response_line(irfs: Irfs) -> str:
 
 def _peak(analysis: Analysis) -> list[str]:
     """The brightest block. Without a detection, only where to look: its TS ignores the trials in time."""
-    blocks, n = analysis.blocks, analysis.peak
-    if n is None or (analysis.windows and not analysis.is_detected):
+    peak = analysis.peak
+    if peak is None or (analysis.windows and not analysis.is_detected):
         return []
-    peak, block = blocks.fits[n], Gti.union(blocks.intervals.low[n], blocks.intervals.high[n])
-    span = f"{when(analysis, *(block & analysis.visibility.in_view).span)} (TS = {peak.ts:.1f})"
+    seen = analysis.visibility.in_view.seen_part(peak.span)
+    span = f"{when(analysis, *seen)} (TS = {peak.fit.ts:.1f})"
     if not analysis.is_detected:
         return [f"Excess:       {span}, before trials in time; give tstart and tstop to measure it"]
-    return [f"Peak:         {flux_text(peak)} cm-2 s-1 {span}"]
+    return [f"Peak:         {scientific(*peak.fit.flux)} cm-2 s-1 {span}"]
 
 
 def when(analysis: Analysis, start: float, stop: float) -> str:
     """Return two METs as `time_span` does, or without a trigger as "from MJD 58130.00000 to 58131.00000"."""
-    if analysis.dataset.selection.has_trigger:
+    if analysis.selection.has_trigger:
         return time_span(start, stop, analysis.dataset.trigtime)
     return f"from MJD {mjd(start):.5f} to {mjd(stop):.5f}"
 
 
 def moment(analysis: Analysis, time: float) -> str:
     """Return a MET as "T0+25.61 s", or without a trigger as "MJD 58130.51234"."""
-    if analysis.dataset.selection.has_trigger:
+    if analysis.selection.has_trigger:
         return f"T0{time - analysis.dataset.trigtime:+.2f} s"
     return f"MJD {mjd(time):.5f}"
 
@@ -192,21 +187,22 @@ def time_span(start: float, stop: float, trigger: float) -> str:
     return f"from T0{round(start - trigger, 3):+g} s to T0{round(stop - trigger, 3):+g} s"
 
 
-def _by_interval(analysis: Analysis, found: FitResults, trigger: float) -> list[str]:
-    has_trigger = analysis.dataset.selection.has_trigger
+def _by_interval(analysis: Analysis) -> list[str]:
+    has_trigger = analysis.selection.has_trigger
+    trigger = analysis.dataset.trigtime
     ends = f"{'start':>10} {'stop':>10}" if has_trigger else f"{'start (MJD)':>11} {'stop':>11}"
-    titles = f"{ends} {'in view':>9} {'seen':>6} {'bkg':>8} {'TS':>8}"
-    lines = ["", f"{titles}  flux and index"]
-    for n, flag in enumerate(analysis.flags(found)):
-        fit, likelihood = found.fits[n], found.likelihoods[n]
+    lines = ["", f"{ends} {'in view':>9} {'seen':>6} {'bkg':>8} {'TS':>8}  flux and index"]
+    for one in analysis.intervals:
+        fit = one.fit
         if fit.is_detection:
-            result = f"{flux_text(fit)}  {index_text(fit)}{shape_text(fit)}"
+            result = f"{scientific(*fit.flux)}  {shape_text(fit)}"
         else:
             result = f"< {fit.flux_ul:.2e}" if fit.is_measured else ""
-        remark = "" if flag == Flag.GOOD else f"({flag.name.lower().replace('_', ' ')})"
-        span = found.intervals.low[n], found.intervals.high[n]
-        times = " ".join(f"{t - trigger:10.3f}" if has_trigger else f"{mjd(t):11.5f}" for t in span)
-        times += f" {found.time_in_view[n]:9.5g}"
-        counts = f"{len(likelihood):6d} {likelihood.background.counts:8.3g} {fit.ts:8.1f}"
-        lines.append(f"{times} {counts}  {f'{result} {remark}'.strip()}")
+        if flag := analysis.flag(one):
+            result += f" ({flag.name.lower().replace('_', ' ')})"
+        times = " ".join(
+            f"{t - trigger:10.3f}" if has_trigger else f"{mjd(t):11.5f}" for t in one.span
+        )
+        counts = f"{len(one.likelihood):6d} {one.likelihood.background.counts:8.3g} {fit.ts:8.1f}"
+        lines.append(f"{times} {one.time_in_view:9.5g} {counts}  {result.strip()}")
     return lines

@@ -53,7 +53,9 @@ def is_significant(ts: float, sigmas: float | None) -> bool:
 def data_name(selection: Selection) -> str:
     """Return "Fermi-LAT data", or "simulated Fermi-LAT data" for the events of gtbkgsim."""
     return (
-        "simulated " * bool(selection.events and selection.events.is_simulated) + "Fermi-LAT data"
+        "simulated "
+        * bool(selection.observation.events and selection.observation.events.is_simulated)
+        + "Fermi-LAT data"
     )
 
 

@@ -45,12 +45,7 @@ class OutputOptions(Checked):
         """
         spectrum = None if has_cmap else SPECTRUM
         outfile = {"AUTO": spectrum, "PHA1": spectrum, "PHA2": spectrum, "LC": LIGHT_CURVE}
-        return {
-            "outfile": outfile.get(self.algorithm),
-            "srcfile": SPECTRUM,
-            "rspfile": RESPONSE,
-            "xcmfile": None,
-        }
+        return {"outfile": outfile.get(self.algorithm), "srcfile": SPECTRUM, "rspfile": RESPONSE}
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,14 +3,12 @@
 import numpy as np
 
 from gtbkg.burst.result import Analysis
-from gtbkg.io.columns import Columns
-from gtbkg.lat.bins import Bins
 from gtbkg.utils.dates import mjd, utc
 
 
 def source_cards(analysis: Analysis) -> dict[str, object]:
     """Return the primary header's keywords for a named source, or none if there is no such source."""
-    selection = analysis.dataset.selection
+    selection = analysis.selection
     if not selection.source:
         return {}
     cards: dict[str, object] = {
@@ -27,17 +25,9 @@ def source_cards(analysis: Analysis) -> dict[str, object]:
     return cards
 
 
-def mjd_columns(analysis: Analysis, intervals: Bins) -> Columns:
-    """Return the intervals' ends as MJDs in UTC, for a named source, and otherwise no columns."""
-    if not analysis.dataset.selection.source:
-        return {}
-    ends = {"MJD_START": intervals.low, "MJD_STOP": intervals.high}
-    return {name: (np.array([*map(mjd, times)]), "d") for name, times in ends.items()}
-
-
 def source_lines(analysis: Analysis) -> list[str]:
     """Return the terminal's lines on the named source, and on the start if there is no trigger."""
-    selection, start = analysis.dataset.selection, analysis.dataset.trigtime
+    selection, start = analysis.selection, analysis.dataset.trigtime
     if not (source := selection.source):
         return []
     what = "the quiet Sun is" if source.is_sun else "it is"
@@ -46,8 +36,8 @@ def source_lines(analysis: Analysis) -> list[str]:
         "its whole flux"
     ]
     if not selection.has_trigger:
-        seen = analysis.whole.time_in_view[0]
-        duration = analysis.whole.intervals.width[0]
+        seen = analysis.whole.time_in_view
+        duration = np.ptp(analysis.whole.span)
         lines += [
             f"Start:        T0 = {utc(start)} UTC (MET {start:.3f}, MJD {mjd(start):.5f})",
             f"              The source was in view for {seen:,.0f} s of the {duration:,.0f} s.",
@@ -67,7 +57,7 @@ def variability_text(analysis: Analysis) -> str | None:
 
 def variability_lines(analysis: Analysis) -> list[str]:
     """Return the terminal's line on a named source's variability."""
-    if not analysis.dataset.selection.source:
+    if not analysis.selection.source:
         return []
     remedy = (
         "not tested; it needs two or more separate intervals with exposure, from dtime or tbinfile"

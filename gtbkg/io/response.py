@@ -8,11 +8,11 @@ from gtbkg.background.estimate.prediction import Prediction
 from gtbkg.files.fits_output import fits_bytes, table_hdu
 from gtbkg.io.provenance import channels_hdu, first_hdu
 from gtbkg.lat.headers import channel_cards, time_cards
-from gtbkg.response.source_exposure import SourceResponse
+from gtbkg.response.source_exposure import ResponseMatrices
 
 
 def response_bytes(
-    prediction: Prediction, response: SourceResponse, rows: Sequence[int], history: Sequence[str]
+    prediction: Prediction, response: ResponseMatrices, rows: Sequence[int], history: Sequence[str]
 ) -> bytes:
     """Return a response file with a MATRIX extension, in cm², for each interval in `rows`.
 

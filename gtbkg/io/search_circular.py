@@ -5,35 +5,32 @@ from collections.abc import Sequence
 import numpy as np
 
 from gtbkg.io.burst_summary import time_span
+from gtbkg.io.candidates import candidate_paragraph, claims
 from gtbkg.io.circular import data_name, draft, is_significant, limit_sentence, method
 from gtbkg.io.search_summary import coverage_text, durations_text
-from gtbkg.io.spectrum_summary import flux_text, index_text
-from gtbkg.search.candidate import Transient
+from gtbkg.search.candidate import best_new
 from gtbkg.search.follow_up import FollowUp
-from gtbkg.sky.frames import lon_lat
 from gtbkg.utils.dates import utc
 
 
 def search_circular(found: FollowUp, warnings: Sequence[str]) -> str:
     """Return the draft, for a detection, a limit, or a region that was not seen."""
-    claims = [
-        one
-        for one in found.transients
-        if one.is_detected and is_significant(one.fit.ts, one.significance)
-    ]
-    new, flares = ([one for one in claims if one.is_known == known] for known in (False, True))
-    if new:
-        outcome = "candidate counterpart" + "s" * (len(new) > 1)
-        body = [f"We detect a source {_source(found, one)}" for one in new]
+    paragraphs: dict[bool, list[str]] = {False: [], True: []}
+    for one in claims(found.candidates):
+        when = time_span(*one.span, found.trigger)
+        paragraphs[one.is_known].append(
+            candidate_paragraph(one, when, found.selection.channels.span)
+        )
+    if body := paragraphs[False]:
+        outcome = "candidate counterparts" if len(body) > 1 else "candidate counterpart"
         body.append("Its coincidence in time and position does not establish an association.")
     elif found.coverage.total:
-        outcome, body = "no significant new source", [_limit(found)]
+        outcome = "no significant new source"
+        body = [_limit(found)]
     else:
-        outcome, body = (
-            "no coverage",
-            ["These data therefore give neither a flux nor an upper limit."],
-        )
-    body += [f"A likely flare of a known source is seen {_source(found, one)}" for one in flares]
+        outcome = "no coverage"
+        body = ["These data therefore give neither a flux nor an upper limit."]
+    body += paragraphs[True]
     event = found.sky.skymap.name or f"Trigger of {utc(found.trigger)[:19].replace('T', ' ')} UTC"
     return draft(
         f"{event}: {outcome} in {data_name(found.selection)}",
@@ -58,33 +55,15 @@ def _opening(found: FollowUp) -> str:
     )
 
 
-def _source(found: FollowUp, one: Transient) -> str:
-    assert one.location is not None
-    ra, dec = lon_lat(one.position)
-    text = (
-        f"at RA, Dec = {ra:.3f}, {dec:.3f} (J2000), with an error radius of {one.location.r90:.2g} deg "
-        f"(90% containment, statistical only), {time_span(one.start, one.stop, found.trigger)}. Its test "
-        f"statistic is {one.fit.ts:.1f}, or {one.significance:.1f} sigma after the trials of the search."
-    )
-    if one.fit.is_detection:
-        text += (
-            f" Its mean flux while in view is {flux_text(one.fit)} ph/cm2/s at "
-            f"{found.selection.channels.span} MeV, for a power law of photon index {index_text(one.fit)}."
-        )
-    if known := one.association:
-        text += f" It is {known.separation:.2f} deg from {known.subject}."
-    return text
-
-
 def _limit(found: FollowUp) -> str:
     sentences = ["We find no significant new source."]
-    if best := found.best:
+    if best := best_new(found.candidates):
         numbers = (
-            f"The best candidate has a test statistic of {best.fit.ts:.1f}, or {best.significance:.1f} "
+            f"The best candidate has a test statistic of {best.ts:.1f}, or {best.significance:.1f} "
             "sigma after the trials of the search"
         )
         sentences.append(f"{numbers}.")
-        if is_significant(best.fit.ts, best.significance):
+        if is_significant(best.ts, best.significance):
             sentences = [f"{numbers}, which is under the threshold that we set."]
     if np.isfinite(found.flux_limit):
         band = str(found.selection.channels.span)

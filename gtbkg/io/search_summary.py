@@ -1,15 +1,16 @@
 """What gtbkgsearch prints: the facts of a GCN circular, with or without a detection."""
 
 from dataclasses import astuple
+from functools import partial
 
 import numpy as np
 
 from gtbkg.io.adjustment import adjustment_lines
 from gtbkg.io.burst_summary import limit_terms, response_line, time_span
+from gtbkg.io.candidates import candidate_lists
 from gtbkg.io.summary import model_line, trigger_line
-from gtbkg.search.candidate import Transient
+from gtbkg.search.candidate import Candidate, best_new
 from gtbkg.search.follow_up import FollowUp
-from gtbkg.sky.frames import lon_lat
 
 
 def search_summary(found: FollowUp, chatter: int) -> list[str]:
@@ -24,16 +25,13 @@ def search_summary(found: FollowUp, chatter: int) -> list[str]:
         f"Windows:      {durations_text(found)} s long, {time_span(*found.span, trigger)}",
         f"Coverage:     {coverage_text(found, 'the ROI of evfile')}",
         f"Detection:    {_verdict(found)}",
-        *([] if found.is_detected else _limits(found)),
+        *_limits(found),
     ]
-    numbered = list(enumerate(found.transients, start=1))
-    for title, is_known in (("Candidates", False), ("Flares of known sources", True)):
-        if rows := [_row(n, one, trigger) for n, one in numbered if one.is_known == is_known]:
-            titles = (
-                f"{'RA':>10} {'Dec':>8} {'r90':>6} {'start':>9} {'stop':>9} {'TS':>8} {'sigma':>6}"
-            )
-            lines += ["", f"{title}:", f"{titles} {'photons':>8} {'flux':>9} {'index':>6}", *rows]
-    return lines
+    titles = (
+        f"{'RA':>10} {'Dec':>8} {'r90':>6} {'start':>9} {'stop':>9} {'TS':>8} {'sigma':>6} "
+        f"{'photons':>8} {'flux':>9} {'index':>6}"
+    )
+    return lines + candidate_lists(found.candidates, titles, partial(_row, trigger))
 
 
 def _region(found: FollowUp) -> str:
@@ -72,17 +70,18 @@ def coverage_text(found: FollowUp, data: str) -> str:
 
 
 def _verdict(found: FollowUp) -> str:
-    flares = ", apart from flares of known sources" * any(one.is_known for one in found.transients)
-    if not (best := found.best):
+    flares = ", apart from flares of known sources" * any(one.is_known for one in found.candidates)
+    if not (best := best_new(found.candidates)):
         return f"no{flares}" if found.coverage.total else "none: the sky map was not observed"
-    numbers = f"TS = {best.fit.ts:.1f}; {best.significance:.1f} sigma after the search's trials"
+    numbers = f"TS = {best.ts:.1f}; {best.significance:.1f} sigma after the search's trials"
     return (
-        f"yes, {numbers}" if found.is_detected else f"no{flares}; the best candidate has {numbers}"
+        f"yes, {numbers}" if best.is_detected else f"no{flares}; the best candidate has {numbers}"
     )
 
 
 def _limits(found: FollowUp) -> list[str]:
-    if not np.isfinite(found.flux_limit):
+    best = best_new(found.candidates)
+    if (best and best.is_detected) or not np.isfinite(found.flux_limit):
         return []
     terms, erg = limit_terms(found.criteria, found.selection.channels.span), found.photon_energy
     lines = [
@@ -90,7 +89,7 @@ def _limits(found: FollowUp) -> list[str]:
         f"or {found.flux_limit * erg:.2e} erg cm-2 s-1,",
         "              for a source anywhere in the observed part, steady over the whole time",
     ]
-    if any(one.is_known for one in found.transients):
+    if any(one.is_known for one in found.candidates):
         lines[-1] += "; the flares below raise it"
     if (limits := found.maps.flux_limit[found.maps.is_seen]).size:
         low, high = np.nanmin(limits), np.nanmax(limits)
@@ -101,11 +100,10 @@ def _limits(found: FollowUp) -> list[str]:
     return lines
 
 
-def _row(number: int, one: Transient, trigger: float) -> str:
-    ra, dec = lon_lat(one.position)
-    radius = f"{one.location.r90:.2g}" if one.location else "-"
-    place = f"{number:<2} {ra:7.3f} {dec:8.3f} {radius:>6}"
-    times = f"{one.start - trigger:9.2f} {one.stop - trigger:9.2f}"
-    fit = f"{one.probability.sum():8.1f} {one.fit.flux:9.2e} {one.fit.index:6.2f}"
-    name = f"  {one.association.name}" if one.association else ""
-    return f"{place} {times} {one.fit.ts:8.1f} {one.significance:6.1f} {fit}{name}"
+def _row(trigger: float, number: int, one: Candidate) -> str:
+    radius = f"{one.r90:.2g}" if one.is_detected else "-"
+    return (
+        f"{number:<2} {one.ra:7.3f} {one.dec:8.3f} {radius:>6} {one.span.low - trigger:9.2f} "
+        f"{one.span.high - trigger:9.2f} {one.ts:8.1f} {one.significance:6.1f} {one.nphot:8.1f} "
+        f"{one.flux.value:9.2e} {one.index.value:6.2f}"
+    )

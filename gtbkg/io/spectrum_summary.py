@@ -4,73 +4,55 @@ import numpy as np
 
 from gtbkg.burst.result import Analysis
 from gtbkg.estimators.decay import Decay
-from gtbkg.estimators.energetics import COSMOLOGY, isotropic_energy
-from gtbkg.estimators.fitted_spectrum import Measurement
+from gtbkg.estimators.energetics import COSMOLOGY
 from gtbkg.estimators.flux import FitResult
 from gtbkg.io.measurements import scientific, with_error
-from gtbkg.sources.power_law import INDICES
-
-SHAPES = {
-    "PL": "power law",
-    "CUTOFF": "power law with an exponential cut-off",
-    "LOGPAR": "log-parabola",
-    "BPL": "broken power law",
-}
+from gtbkg.sources.shapes import POWER_LAW_INDICES
+from gtbkg.stats.measurement import Measurement
 
 
-def flux_text(fit: FitResult) -> str:
-    """Return a detection's photon flux, such as "(1.24 +- 0.14)e-5" or "(2.7 +3.7 -1.9)e-4"."""
-    return scientific(fit.flux, fit.flux_err, fit.flux_errn, fit.flux_errp)
-
-
-def index_text(fit: FitResult) -> str:
-    """Return a detection's photon index with its error, or else say that it is fixed or on a limit."""
-    if fit.spectrum and fit.spectrum.shape.name != "PL":
-        return _text(fit.spectrum.measured("INDEX"))
-    if fit.index_err == 0:
-        return f"{fit.index:g} (fixed)"
-    if not INDICES.low < fit.index < INDICES.high:
-        return f"{fit.index:g} or {'softer' if fit.index > 2 else 'harder'}"
-    return with_error(fit.index, fit.index_err)
+def index_text(index: Measurement) -> str:
+    """Return a power law's photon index with its error, or else say that it is fixed or on a limit."""
+    if index.error and index.value in POWER_LAW_INDICES:
+        return f"{index.value:g} or {'softer' if index.value > 2 else 'harder'}"
+    return _text(index)
 
 
 def shape_text(fit: FitResult) -> str:
-    """Return the parameters of a curved spectrum that follow its index, or "" for a power law."""
-    if not (spectrum := fit.spectrum):
-        return ""
+    """Return a detection's photon index, and then any other parameters of its spectrum."""
+    if fit.is_power_law or not fit.spectrum:
+        return index_text(fit.index)
+    shape = fit.spectrum.shape
     texts = {
-        p.name: _text(spectrum.measured(p.name), " MeV" * p.is_logarithm)
-        for p in spectrum.shape.parameters
+        one.name: _text(fit.spectrum.measured(one.name), f" {one.unit}" if one.unit else "")
+        for one in shape.parameters[1:]
     }
-    wording = {
-        "CUTOFF": ", cut-off {ECUT}",
-        "LOGPAR": f" at {spectrum.shape.pivot:g} MeV, beta {{BETA}}",
-        "BPL": ", and {INDEX2} beyond a break ({EBREAK})",
-    }
-    return wording.get(spectrum.shape.name, "").format(**texts)
+    wording = shape.wording or "".join(f", {name} {{{name}}}" for name in texts)
+    return _text(fit.index) + wording.format(pivot=shape.pivot, **texts)
 
 
 def spectrum_lines(analysis: Analysis) -> list[str]:
     """Return the lines that follow the photon flux of the detection that is quoted."""
-    fit, seconds = analysis.headline.fits[0], analysis.headline.time_in_view[0]
-    energy_flux = np.array([fit.eflux, fit.eflux_err, fit.eflux_errn, fit.eflux_errp])
+    fit = analysis.headline.fit
+    seconds = analysis.headline.time_in_view
+    assert fit.spectrum is not None
     lines = [
-        f"Energy flux:  {scientific(*energy_flux)} erg cm-2 s-1",
-        f"Fluence:      {scientific(*energy_flux * seconds)} erg cm-2, in {seconds:.5g} s in view",
+        f"Energy flux:  {scientific(*fit.eflux)} erg cm-2 s-1",
+        f"Fluence:      {scientific(*fit.eflux.times(seconds))} erg cm-2, in {seconds:.5g} s in view",
     ]
-    if fit.spectrum and analysis.redshift:
-        energy = scientific(*isotropic_energy(fit.spectrum, seconds, analysis.redshift))
+    if analysis.redshift:
         lines.append(
-            f"E_iso:        {energy} erg at 0.1-10 GeV in the rest frame "
+            f"E_iso:        {scientific(*fit.eiso)} erg at 0.1-10 GeV in the rest frame "
             f"(z = {analysis.redshift:g}, {COSMOLOGY})"
         )
-    lines.append(f"Photon index: {index_text(fit)}{shape_text(fit)}")
-    if fit.spectrum:
-        goodness = f"fits with p = {fit.gof_p:.2g}" if fit.gof_p >= 1e-10 else "fits with p < 1e-10"
-        goodness = "too few photons to test it" if np.isnan(fit.gof_p) else goodness
-        gain = f"curvature gains TS = {fit.ts_curve:.1f}"
-        lines.append(f"Spectrum:     {SHAPES[fit.spectrum.shape.name]}; {goodness}; {gain}")
-    return lines
+    goodness = f"fits with p = {fit.gof_p:.2g}" if fit.gof_p >= 1e-10 else "fits with p < 1e-10"
+    goodness = "too few photons to test it" if np.isnan(fit.gof_p) else goodness
+    gain = f"curvature gains TS = {fit.ts_curve:.1f}"
+    return [
+        *lines,
+        f"Photon index: {shape_text(fit)}",
+        f"Spectrum:     {fit.spectrum.shape.description}; {goodness}; {gain}",
+    ]
 
 
 def decay_lines(analysis: Analysis) -> list[str]:

@@ -12,6 +12,7 @@ from gtbkg.files.columns import Columns
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.clock import require_mission_time
 from gtbkg.utils.arrays import Array, expand
+from gtbkg.utils.ranges import Range
 
 
 class NoGoodTimeError(InputError):
@@ -69,9 +70,18 @@ class Gti:
         return float(np.sum(self.stop - self.start))
 
     @property
-    def span(self) -> tuple[float, float]:
+    def span(self) -> Range:
         """The first start and the last stop. There must be at least one interval."""
-        return float(self.start[0]), float(self.stop[-1])
+        return Range(float(self.start[0]), float(self.stop[-1]))
+
+    def seen_part(self, span: Range) -> Range:
+        """Return a span of METs from its first to its last moment in this time; whole if it has none."""
+        seen = self & Gti.union(*span)
+        return seen.span if len(seen) else span
+
+    def middles(self, spans: Array) -> Array:
+        """Return the MET by which half of this time in each span, a row of two METs, has passed."""
+        return self.time_at(self.elapsed(spans).mean(axis=1))
 
     def widened(self, margin: float) -> Gti:
         """Return the intervals with `margin` seconds added at both ends; a negative one trims them."""
@@ -100,11 +110,6 @@ class Gti:
         """Return the total length and the span, as text for a message."""
         start, stop = self.span if len(self) else (0, 0)
         return f"{self.duration:.6g} s from MET {start:.3f} to {stop:.3f}"
-
-    def describe_from(self, trigtime: float) -> str:
-        """Return the first few intervals in seconds from a trigger, and as METs, for a message."""
-        ends = zip(self.start[:3] - trigtime, self.stop[:3] - trigtime, strict=True)
-        return ", ".join(f"T0{a:+.1f} to {b:+.1f} s" for a, b in ends) + f" ({self.describe()})"
 
     def describe(self) -> str:
         """Return the first three intervals, as text for a message."""

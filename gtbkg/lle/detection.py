@@ -9,6 +9,7 @@ import numpy as np
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lle.prediction import LlePrediction
+from gtbkg.stats.excess import poisson_sigmas, sliding_windows
 from gtbkg.stats.significance import log_tails, sigma_of
 from gtbkg.utils.arrays import Array, ratio
 from gtbkg.utils.ranges import Range
@@ -74,28 +75,25 @@ def detect(prediction: LlePrediction) -> Detection | None:
         return None
     running, (start, stop) = _RunningCounts(prediction), gti.span
     halvings = int(np.clip(np.log2((stop - start) / _SHORTEST), 0, 16))
-    lows, highs, tried = [], [], []
-    for parts in 2 ** np.arange(halvings + 1):
-        edges = np.linspace(start, stop, _OVERLAP * parts + 1)
-        windows = Bins(edges[:-_OVERLAP], edges[_OVERLAP:])
-        seen, mean = running.within(windows)
-        deviance = seen * np.log(np.maximum(seen, 1) / np.maximum(mean, 1e-9)) - seen + mean
-        best = (deviance * np.sign(seen - mean)).argmax()
-        lows.append(windows.low[best])
-        highs.append(windows.high[best])
-        tried.append(len(windows))
-
-    windows = Bins(np.array(lows), np.array(highs))
+    count = _OVERLAP * 2**halvings
+    edges = np.linspace(start, stop, count + 1)
+    low, high = sliding_windows(count, count // 2 ** np.arange(halvings + 1), _OVERLAP)
+    sigmas = poisson_sigmas(*running.within(Bins(edges[low], edges[high])))
+    # The best window of each length, and the number of that length.
+    order = np.lexsort((-sigmas, low - high))
+    _, first, tried = np.unique((low - high)[order], return_index=True, return_counts=True)
+    windows = Bins(edges[low], edges[high])[order[first]]
     seen = running.within(windows)[0]
     mean, error = prediction.totals(prediction.model.livetimes(windows, gti))
     log_p = log_tails(np.maximum(seen, 1), np.maximum(mean, 1e-9), ratio(error, mean))[0] * (
         seen > 0
     )
-    after = log_p + np.log(np.array(tried) * len(tried))
+    after = log_p + np.log(tried * len(tried))
     best = after.argmin()
-    window, sigmas = Range(lows[best], highs[best]), sigma_of(np.array([log_p[best], after[best]]))
+    window = windows[best : best + 1].span
+    sigmas = sigma_of(np.array([log_p[best], after[best]]))
     duration = _duration(prediction, running, window) if sigmas[1] >= DETECTED else None
-    return Detection(window, sum(tried), float(sigmas[0]), float(sigmas[1]), duration)
+    return Detection(window, int(tried.sum()), float(sigmas[0]), float(sigmas[1]), duration)
 
 
 def _duration(prediction: LlePrediction, running: _RunningCounts, window: Range) -> Duration:

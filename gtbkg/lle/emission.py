@@ -13,6 +13,7 @@ from gtbkg.lat.lle_events import LleEvents
 from gtbkg.lle.fit import RateFit, fit_rate, prior_of
 from gtbkg.lle.rate_model import RateModel
 from gtbkg.lle.roi_grid import CORE
+from gtbkg.stats.excess import poisson_sigmas, sliding_windows, window_sums
 from gtbkg.utils.arrays import Array, ratio
 
 # A fit needs so many off-source events.
@@ -143,13 +144,10 @@ class _Search:
 
         def sigmas(low: Array, high: Array) -> Array:
             is_open = ~(emission | dropouts).contains(middles)
-            running = np.cumsum(np.pad(columns * is_open[:, None], ((1, 0), (0, 0))), axis=0)
-            return _sigmas(running[high] - running[low])
+            return _sigmas(window_sums(columns * is_open[:, None], low, high))
 
         count = len(middles)
-        starts = [np.arange(0, count - n + 1, max(n // 4, 1)) for n in self._lengths]
-        low = np.concatenate(starts)
-        high = low + np.repeat(self._lengths, [len(part) for part in starts])
+        low, high = sliding_windows(count, self._lengths, overlap=4)
         found = sigmas(low, high)
         # A bright excess inside the fit makes false deficits, but cannot make a silence.
         heard = self._edges - self._silences.elapsed(self._edges)
@@ -219,6 +217,4 @@ def _sigmas(sums: Array) -> Array:
     total = np.maximum(variance + (whole * (whole - 2 * fitted)).sum(axis=1), 0.2 * variance)
     # The scale on which the weighted counts are Poisson. The floor is for a nearly empty ROI.
     scale = ratio(expected, total)
-    n, mean = observed * scale, np.maximum(expected * scale, 0.05)
-    deviance = 2 * (n * np.log(np.maximum(n, 1e-9) / mean) - n + mean)
-    return np.sign(n - mean) * np.sqrt(np.maximum(deviance, 0))
+    return poisson_sigmas(observed * scale, np.maximum(expected * scale, 0.05))

@@ -73,18 +73,6 @@ def sum_over_times(
     return _summed(model, pointing, directions, angle_cuts, weights, per_time=False)
 
 
-def pairs_in_view(cosines: Array, edges: Array, floor: float) -> tuple[Array, Array, Array]:
-    """Return the flat indices of the pairs inside the cuts, the fraction that passes, and their cosines.
-
-    `cosines` (7, ...) are to the `moving_axes`, `edges` are those of `AngleCuts`, and `floor` is the
-    lowest cos θ of the field of view.
-    """
-    cosines = cosines.reshape(len(cosines), -1)
-    passed = passing_fraction(edges, cosines) * (cosines[BORESIGHT] > floor)
-    pairs = np.flatnonzero(passed)
-    return pairs, passed.take(pairs), cosines.take(pairs, axis=1)
-
-
 def _summed(
     model: Model,
     pointing: Pointing,
@@ -145,15 +133,18 @@ def _summed_in_blocks(
             cosines = axes[:, block] @ directions.T
         else:
             cosines = directions[block] @ axes.transpose(0, 2, 1)
-        pairs, passed, cosines = pairs_in_view(cosines, edges, floor)
-        if not len(pairs):
+        cosines = cosines.reshape(len(cosines), -1)
+        passed = passing_fraction(edges, cosines) * (cosines[BORESIGHT] > floor)
+        if not len(pairs := np.flatnonzero(passed)):
             continue
         kept, summed = np.divmod(pairs, len(weights))
         time_sample = kept + block.start if per_time else summed
         # One row per kept index, whose product with the acceptance sums the pairs that belong to it.
         adder = np.zeros((block.stop - block.start, len(kept)), np.float32)
-        adder[kept, np.arange(len(kept))] = passed
-        components = acceptance_from_cosines(model, cosines, time_sample, dipoles, limb)
+        adder[kept, np.arange(len(kept))] = passed.take(pairs)
+        components = acceptance_from_cosines(
+            model, cosines.take(pairs, axis=1), time_sample, dipoles, limb
+        )
         for component, values in enumerate(components):
             values *= by_component[component].take(summed, axis=0)
             total[block, component] = adder @ values

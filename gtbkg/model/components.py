@@ -19,9 +19,9 @@ from gtbkg.model.budget import COMPONENTS as COMPONENTS
 from gtbkg.model.budget import Error
 from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.gaussians import gaussian_containment
-from gtbkg.model.memo import remembered
 from gtbkg.model.table import Table
 from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.memo import remembered
 from gtbkg.utils.ranges import Range
 
 ISO, SKY, LIMB = range(3)

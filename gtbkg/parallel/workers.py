@@ -115,12 +115,10 @@ def start_workers(
     scheduler: str | None,
     tasks: int,
     shows_progress: bool,
-    is_large: bool = True,
 ) -> Iterator[Workers]:
     """Give the workers of the dask `scheduler`, or else at most one process for each of `tasks`.
 
-    The processes share `nproc` cores, or all of them. The tasks of a job that `is_large` will
-    probably want numba, which is then loaded once, before the fork.
+    The processes share `nproc` cores, or all of them.
     """
     if scheduler:
         with _dask_client(scheduler) as client:
@@ -134,10 +132,6 @@ def start_workers(
         if processes < 2 or not can_start_processes():
             yield Workers(None, 1, shows_progress)
             return
-        if is_large:
-            from gtbkg.utils.compiled import warm_up
-
-            warm_up()
         # A few files do not share out evenly, so the last ones spread over the idle cores.
         cores_each = cores if tasks < 4 * processes else cores // processes
         with process_pool(processes, cores_each) as submit:

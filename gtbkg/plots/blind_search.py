@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gtbkg.plots.canvas import set_up
+from gtbkg.plots.photons import draw_photons
+from gtbkg.plots.sky_axes import SkyAxes
 from gtbkg.search.blind import BlindResult
-from gtbkg.search.merging import BlindCandidate
-from gtbkg.sky.frames import from_galactic, lon_lat, offset_by
+from gtbkg.sky.frames import from_galactic, offset_by
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.dates import utc
 
@@ -35,9 +36,12 @@ def draw_blind_search(figure: Figure, found: BlindResult) -> None:
         bottom = figure.add_subfigure(halves[1])
         panels = bottom.subplots(1, len(best), sharey=True, squeeze=False)[0]
         for number, (axes, one) in enumerate(zip(panels, best, strict=True), start=1):
-            _photons(axes, number, one)
-        band = found.selection.channels.span
-        panels[0].set(ylabel="Energy (MeV)", yscale="log", ylim=(band.low / 1.2, band.high * 1.5))
+            time, energy, chance = one.photons.T
+            draw_photons(axes, time - one.span.low, energy, chance, found.selection.channels.span)
+            name = one.assoc.split(" (")[0] or f"RA {one.ra:.2f}, Dec {one.dec:.2f}"
+            axes.set_title(f"{number}: {name}\n{utc(one.span.low)}", fontsize="small")
+            axes.set_xlabel("Seconds")
+            axes.label_outer()
         label = "Probability of being its photon"
         bottom.colorbar(panels[0].collections[0], ax=list(panels), label=label, pad=0.02)
 
@@ -52,29 +56,26 @@ def _marked(axes: Axes, found: BlindResult, x: Array, y: Array) -> None:
 
 
 def _on_sky(axes: Axes, found: BlindResult) -> None:
-    def placed(ra: Array, dec: Array) -> tuple[Array, Array]:
-        return np.radians(180 - ra), np.radians(dec)
-
-    turn, cuts = np.arange(0, 360, 0.5), found.selection.observation.cuts
-    axes.plot(*placed(*lon_lat(from_galactic(turn, 0 * turn))), ".", ms=1, color="0.7")
+    sky = SkyAxes(axes)
+    turn = np.arange(0, 360, 0.5)
+    cuts = found.selection.observation.cuts
+    axes.plot(*sky.place(from_galactic(turn, 0 * turn)), ".", ms=1, color="0.7")
     if cuts.circles:
         edge = offset_by(cuts.roi.centre, np.full(len(turn), cuts.roi.radius), turn)
-        axes.plot(*placed(*lon_lat(edge)), ".", ms=0.5, color="k")
-    ticks = np.arange(-120, 121, 60)
-    axes.set_xticks(np.radians(ticks), [f"{180 - tick}°" for tick in ticks])
-    axes.set_yticks(np.radians([-60, -30, 0, 30, 60]))
-    axes.tick_params(labelsize="x-small")
-    axes.grid(alpha=0.3)
+        axes.plot(*sky.place(edge), ".", ms=0.5, color="k")
     roi = " and the edge of evfile" * bool(cuts.circles)
     axes.set_title(f"RA and Dec, with the Galactic plane{roi}", fontsize="medium")
-    ra, dec = np.reshape([(one.ra, one.dec) for one in found.candidates], (-1, 2)).T
-    _marked(axes, found, *placed(ra, dec))
+    _marked(
+        axes,
+        found,
+        *sky.place(np.reshape([one.track.direction for one in found.candidates], (-1, 3))),
+    )
 
 
 def _in_time(axes: Axes, found: BlindResult) -> None:
     (start, stop), maxfar = found.gti.span, found.settings.maxfar
     scale, unit = (86400, "Days") if stop - start > 40_000 else (1, "Seconds")
-    ends = np.reshape([(one.start, one.stop) for one in found.candidates], (-1, 2))
+    ends = np.reshape([one.span for one in found.candidates], (-1, 2))
     low, high = (ends.T - start) / scale
     rarest = min(_RAREST, maxfar / 1000)
     far = np.array([max(one.far, rarest) for one in found.candidates])
@@ -89,14 +90,3 @@ def _in_time(axes: Axes, found: BlindResult) -> None:
     axes.set_xlabel(f"{unit} from {utc(start)} UTC")
     axes.set_ylabel(f"False alarms a day (at least {rarest:g})")
     axes.legend(fontsize="small", ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
-
-
-def _photons(axes: Axes, number: int, one: BlindCandidate) -> None:
-    rows = np.reshape(one.photons, (-1, 3))
-    time, energy, chance = rows[np.argsort(rows[:, 2])].T
-    axes.scatter(
-        time - one.start, energy, 10 + 20 * chance, chance, cmap="viridis_r", vmin=0, vmax=1, lw=0
-    )
-    name = one.assoc.split(" (")[0] or f"RA {one.ra:.2f}, Dec {one.dec:.2f}"
-    axes.set_title(f"{number}: {name}\n{utc(one.start)}", fontsize="small")
-    axes.set_xlabel("Seconds")

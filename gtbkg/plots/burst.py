@@ -6,21 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gtbkg.background.estimate.region_counts import region_counts
 from gtbkg.burst.result import Analysis
-from gtbkg.burst.sky_view import SHOWN, mapped_time, ts_map
+from gtbkg.burst.sky_view import SHOWN, mapped_time, photon_centre, ts_map
+from gtbkg.estimators.intervals import IntervalFit
 from gtbkg.estimators.position import Location
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.plots.canvas import set_up
+from gtbkg.plots.photons import draw_photons
 from gtbkg.plots.sed import draw_sed
-from gtbkg.response.exact import FitResults
-from gtbkg.response.source_exposure import source_exposure
-from gtbkg.search.candidate import WindowFit
-from gtbkg.search.maps import arc_offsets
-from gtbkg.selection.narrowing import in_intervals
 from gtbkg.sky.circle import Circle
-from gtbkg.sky.frames import lon_lat, separation
+from gtbkg.sky.frames import arc_offsets, separation
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.dates import DAY, mjd, utc
 
@@ -32,19 +28,15 @@ _MANY_ORBITS, _TWO_ORBITS = 2 * DAY, 11_500.0
 
 
 def draw_burst(figure: Figure, analysis: Analysis) -> None:
-    selection = analysis.dataset.selection
+    selection = analysis.selection
     trigger, (ra, dec) = selection.trigtime or 0, astuple(analysis.position)
-    title = f"{utc(trigger)} UTC at ({ra:.2f}°, {dec:.2f}°): TS = {analysis.best.fits[0].ts:.1f}"
+    title = f"{utc(trigger)} UTC at ({ra:.2f}°, {dec:.2f}°): TS = {analysis.best.fit.ts:.1f}"
     if selection.source:
-        title = (
-            f"{selection.source.name} from {utc(trigger)} UTC: TS = {analysis.whole.fits[0].ts:.1f}"
-        )
+        title = f"{selection.source.name} from {utc(trigger)} UTC: TS = {analysis.whole.fit.ts:.1f}"
         if found := analysis.variability:
             title += f", variability TS = {found.ts:.1f} for {found.dof} d.o.f."
     if analysis.windows:
-        title += " at {:.4g} to {:.4g} s".format(
-            *(t - trigger for t in analysis.best.intervals.span)
-        )
+        title += " at {:.4g} to {:.4g} s".format(*(t - trigger for t in analysis.best.span))
     set_up(figure, 11.7, 10 if analysis.sed else 8.3, f"{title}, {selection.model.event_class}")
     grid = figure.add_gridspec(1, 2, width_ratios=[1.6, 1])
     left, right = (figure.add_subfigure(grid[n]) for n in range(2))
@@ -52,7 +44,7 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
     sky, spectrum, *sed = right.subplots(3 if analysis.sed else 2)
     _photons(photons, analysis)
     _light_curve(curve, analysis, analysis.blocks, "C3", "Bayesian blocks")
-    if len(analysis.intervals.fits) > 1:
+    if len(analysis.intervals) > 1:
         _light_curve(curve, analysis, analysis.intervals, "C0", "intervals")
     if decay := analysis.decay:
         delays = np.geomspace(*decay.span, 400)
@@ -67,7 +59,7 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
         curve.legend(fontsize="small")
     curve.set_ylabel(f"Flux at {selection.channels.span} MeV (cm⁻² s⁻¹)")
     (_exposure if _has_many_orbits(analysis) else _angles)(angles, analysis)
-    hidden = Gti.union(*analysis.whole.intervals.span) - _shown_in_view(analysis)
+    hidden = Gti.union(*analysis.whole.span) - _shown_in_view(analysis)
     starts, stops = (_abscissa(analysis, ends) for ends in (hidden.start, hidden.stop))
     bars = np.column_stack([starts, stops - starts])
     for axes in photons, curve, angles:
@@ -82,28 +74,28 @@ def draw_burst(figure: Figure, analysis: Analysis) -> None:
 
 def _abscissa(analysis: Analysis, times: Array) -> Array:
     """METs as MJDs for a named source, and otherwise as seconds from the trigger."""
-    if analysis.dataset.selection.source:
+    if analysis.selection.source:
         return np.array([*map(mjd, times)])
     return times - analysis.dataset.trigtime
 
 
 def _time_axis(axes: Axes, analysis: Analysis) -> None:
     trigger, label = analysis.dataset.trigtime, "Seconds from the trigger"
-    start, stop = _abscissa(analysis, np.array(analysis.whole.intervals.span))
+    start, stop = _abscissa(analysis, np.array(analysis.whole.span))
     first_seen = (analysis.visibility.rises or trigger) - trigger
-    if analysis.dataset.selection.source:
+    if analysis.selection.source:
         label = "MJD"
         axes.ticklabel_format(axis="x", useOffset=False, style="plain")
         axes.locator_params(axis="x", nbins=6)
     elif stop > 100 and stop > 30 * max(start, first_seen):
-        linear = min(stop / 160, max(analysis.headline.intervals.span.high - trigger, 0.1))
+        linear = min(stop / 160, max(analysis.headline.span.high - trigger, 0.1))
         axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(linear)), linscale=0.5)
     axes.set(xlim=(start, stop), xlabel=f"{label} (grey: no exposure)")
 
 
 def _has_many_orbits(analysis: Analysis) -> bool:
-    is_linear = analysis.dataset.selection.source is not None
-    return is_linear and analysis.whole.intervals.width[0] > _MANY_ORBITS
+    is_linear = analysis.selection.source is not None
+    return is_linear and np.ptp(analysis.whole.span) > _MANY_ORBITS
 
 
 def _shown_in_view(analysis: Analysis) -> Gti:
@@ -115,58 +107,44 @@ def _shown_in_view(analysis: Analysis) -> Gti:
 
 
 def _photons(axes: Axes, analysis: Analysis) -> None:
-    order = np.argsort(analysis.probability)
-    points, chance = analysis.dataset.photons.points[order], analysis.probability[order]
-    dots = axes.scatter(
-        _abscissa(analysis, points.time),
-        points.energy,
-        8 + 14 * chance,
-        chance,
-        cmap="viridis_r",
-        vmin=0,
-        vmax=1,
-        lw=0,
-    )
-    low, high = analysis.dataset.selection.channels.span
-    axes.set(ylim=(low / 1.2, high * 1.5), yscale="log", ylabel="Energy (MeV)")
+    points = analysis.dataset.photons.points
+    time = _abscissa(analysis, points.time)
+    dots = draw_photons(axes, time, points.energy, analysis.probability, analysis.dataset.band)
     axes.figure.colorbar(dots, ax=axes, label="Probability of being the source's", pad=0.01)
 
 
 def _light_curve(
-    axes: Axes, analysis: Analysis, found: FitResults, colour: str, label: str
+    axes: Axes, analysis: Analysis, found: list[IntervalFit], colour: str, label: str
 ) -> None:
     """Each interval's bar covers only the time in view, and its marker is in the middle of that."""
-    flux, limit, *error = np.array(
-        [(f.flux, f.flux_ul, f.flux_errn, f.flux_errp) for f in found.fits]
-    ).T
-    in_view, intervals = analysis.visibility.in_view, found.intervals
+    in_view = analysis.visibility.in_view
     if not len(in_view):
         return
-    middle = in_view.time_at(in_view.elapsed(intervals.low) + found.time_in_view / 2)
-    middle, shown = _abscissa(analysis, middle), _shown_in_view(analysis)
-    for low, high, level, fit in zip(
-        intervals.low, intervals.high, np.fmax(flux, limit), found.fits, strict=True
-    ):
-        if fit.is_measured:
-            seen = shown & Gti.union(low, high)
+    flux, _, *error = np.transpose([one.fit.flux for one in found])
+    limit = np.array([one.fit.flux_ul for one in found])
+    middle = _abscissa(analysis, in_view.middles(np.array([one.span for one in found])))
+    shown = _shown_in_view(analysis)
+    for one, level in zip(found, np.fmax(flux, limit), strict=True):
+        if one.fit.is_measured:
+            seen = shown & Gti.union(*one.span)
             ends = _abscissa(analysis, seen.start), _abscissa(analysis, seen.stop)
-            opacity = 1 if fit.is_detection else 0.5
+            opacity = 1 if one.fit.is_detection else 0.5
             axes.hlines(np.full(len(seen), level), *ends, colour, lw=1.2, alpha=opacity)
     style = {"color": colour, "ls": "none", "lw": 1.2}
     axes.errorbar(middle, flux, error, marker=".", label=label, **style)  # type: ignore[arg-type]
     axes.errorbar(middle, limit, 0.4 * limit, uplims=True, alpha=0.5, **style)  # type: ignore[arg-type]
-    if any(fit.is_measured for fit in found.fits):
+    if any(one.fit.is_measured for one in found):
         axes.set_yscale("log")
     axes.legend(fontsize="small")
 
 
 def _exposure(axes: Axes, analysis: Analysis) -> None:
     """The mean effective area, over whole days, or pairs of orbits if the time is a week or less."""
-    start, stop = analysis.whole.intervals.span
+    start, stop = analysis.whole.span
     step = DAY if stop - start > 7 * DAY else _TWO_ORBITS
     edges = np.append(np.arange(start, stop - step / 2, step), stop)
-    exposure = analysis.response.history.exposure(Bins.from_edges(edges))
-    area = exposure @ analysis.dataset.power_laws.weights(2.0) / np.diff(edges)
+    exposure = analysis.fitter.response.history.exposure(Bins.from_edges(edges))
+    area = exposure @ analysis.dataset.power_law.with_index(2.0) / np.diff(edges)
     axes.stairs(area, _abscissa(analysis, edges), baseline=None)
     axes.set(ylim=(0, None), ylabel="Mean area (cm²)")
 
@@ -185,21 +163,14 @@ def _angles(axes: Axes, analysis: Analysis) -> None:
 
 def _ts_map(axes: Axes, analysis: Analysis) -> None:
     """Round a detection, the likelihood that locates it. Otherwise the search's TS."""
-    dataset, search, criteria = analysis.dataset, analysis.search, analysis.criteria
-    if not len(dataset.selection.observation.gti):
+    if not len(analysis.dataset.observation.gti):
         axes.set_axis_off()
         return
-    window, position = mapped_time(analysis)
-    rad = dataset.selection.rois.bounds().radius
-    ra, dec = map(float, lon_lat(position))
-    shown = Circle(ra, dec, SHOWN)
-    given = search.ts_map.circle if search and search.ts_map else shown
+    position = mapped_time(analysis)[1]
+    shown = Circle.around(position, SHOWN)
+    given = analysis.ts_map.circle if analysis.ts_map else shown
     if analysis.is_detected:
-        location = search.location if search else None
-        location = location or (analysis.offset.location if analysis.offset else None)
-        location = location or WindowFit.of(dataset, position, window, rad, criteria).located(
-            rad, criteria, shown
-        )
+        location = photon_centre(analysis)
         away = float(separation(location.position, position))
         shown = replace(shown, radius=1.2 * away + _ZOOM * location.r90)
         _likelihood_contours(axes, location, shown)
@@ -213,7 +184,7 @@ def _ts_map(axes: Axes, analysis: Analysis) -> None:
         )  # fmt: skip
         axes.figure.colorbar(image, ax=axes, label="TS", pad=0.01)
     away, reach = float(separation(given.centre, shown.centre)), shown.radius
-    label = "the Sun's centre" if analysis.response.track.speed else "given"
+    label = "the Sun's centre" if analysis.fitter.response.track.speed else "given"
     label += f", {away:.2g}° away" * (away >= reach)
     axes.plot(
         *arc_offsets(shown.centre, given.centre[None]), "+", color="limegreen", ms=10, label=label
@@ -241,28 +212,20 @@ def _likelihood_contours(axes: Axes, location: Location, shown: Circle) -> None:
 
 def _spectrum(axes: Axes, analysis: Analysis) -> None:
     """Counts in the time that is quoted, against the background and the fitted source."""
-    dataset, fit = analysis.dataset.during(analysis.headline.intervals), analysis.headline.fits[0]
-    edges = np.geomspace(*dataset.selection.observation.cuts.energy, _CHANNELS + 1)
-    channels, whole = Bins.from_edges(edges), in_intervals(dataset.selection)
-    region = whole.rois.groups[0][0]
-    background = region_counts(whole.model, whole.observation, region, channels).sum(axis=(0, 1))
+    quoted = analysis.headline
+    dataset = analysis.dataset.during(*quoted.span)
+    edges = np.geomspace(*dataset.band, _CHANNELS + 1)
+    channels = Bins.from_edges(edges)
+    background = dataset.background_by_channel(channels)
     curves: dict[str, tuple[Array, str]] = {"background": (background, "C0")}
-    if spectrum := fit.spectrum:
-        rois = replace(whole.rois, groups=[(region, np.arange(_CHANNELS))])
-        binned = replace(whole, channels=channels, rois=rois)
-        true, exposure = source_exposure(binned, dataset.irfs, analysis.response.position)
-        source = (
-            fit.flux
-            * replace(spectrum.shape, bins=true).weights(spectrum.values[None, 1:])[:, 0]
-            @ exposure[0]
-        )
-        curves |= {
-            f"source: {spectrum.shape.name}, index {fit.index:.2f}": (source, "C1"),
-            "total": (source + background, "C3"),
-        }
+    if spectrum := quoted.fit.spectrum:
+        exposure = dataset.exposure_by_channel(analysis.fitter.response.position, channels)
+        source = quoted.fit.flux.value * spectrum.weights @ exposure
+        curves[f"source: {spectrum.shape.name}, index {quoted.fit.index.value:.2f}"] = source, "C1"
+        curves["total"] = source + background, "C3"
     for label, (counts, colour) in curves.items():
         axes.stairs(counts, edges, baseline=None, color=colour, label=label)
-    seen = channels.count(analysis.dataset.photons.points.energy[analysis.headline.rows[0]])
+    seen = channels.count(analysis.dataset.photons.points.energy[quoted.rows])
     axes.errorbar(
         channels.log_centre[seen > 0],
         seen[seen > 0],

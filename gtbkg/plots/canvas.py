@@ -3,11 +3,9 @@
 import io
 import threading
 from collections.abc import Callable
-from typing import TypeVar
 
 from matplotlib.figure import Figure
 
-Subject = TypeVar("Subject")
 # matplotlib's fonts and its parser of formulae are shared by all threads.
 _DRAWING = threading.Lock()
 
@@ -18,10 +16,10 @@ def set_up(figure: Figure, width: float, height: float, title: str) -> None:
     figure.suptitle(title)
 
 
-def figure_bytes(draw: Callable[[Figure, Subject], None], subject: Subject, suffix: str) -> bytes:
-    """Return the file that `draw(figure, subject)` makes, in the format `suffix`, such as "png"."""
+def figure_bytes(draw: Callable[[Figure], None], suffix: str) -> bytes:
+    """Return the file that `draw(figure)` makes, in the format `suffix`, such as "png"."""
     figure, stream = Figure(), io.BytesIO()
     with _DRAWING:
-        draw(figure, subject)
+        draw(figure)
         figure.savefig(stream, format=suffix, dpi=100)
     return stream.getvalue()

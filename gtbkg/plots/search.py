@@ -11,30 +11,31 @@ from matplotlib.patches import Patch
 
 from gtbkg.model.coordinates import LIMB_ZENITH
 from gtbkg.plots.canvas import set_up
+from gtbkg.plots.photons import draw_photons
+from gtbkg.plots.sky_axes import SkyAxes
 from gtbkg.response.source_exposure import FIELD_OF_VIEW
+from gtbkg.search.candidate import best_new
 from gtbkg.search.follow_up import FollowUp
-from gtbkg.search.maps import arc_grid, arc_offsets
 from gtbkg.sky.circle import Circle
-from gtbkg.sky.frames import lon_lat, separation, unit_vectors
-from gtbkg.utils.arrays import Array
+from gtbkg.sky.frames import separation
 from gtbkg.utils.dates import utc
 
 # A region wider than this radius (degrees) is drawn on the whole sky.
 _WIDEST_ZOOM = 60.0
 _LEVELS = (0.9, 0.5)
-_IMAGE = 300
 
 
 def draw_search(figure: Figure, found: FollowUp) -> None:
     """Draw the page on an empty figure."""
     name = f"{found.sky.skymap.name}, " if found.sky.skymap.name else ""
-    verdict = "a detection" if found.is_detected else "no new source"
+    best = best_new(found.candidates)
+    verdict = "a detection" if best and best.is_detected else "no new source"
     title = f"{name}{utc(found.trigger)} UTC: {verdict}, {found.selection.model.event_class}"
     set_up(figure, 11.7, 8.3, title)
     halves = figure.add_gridspec(2)
     top, bottom = (figure.add_subfigure(halves[n]) for n in range(2))
     upper = top.add_gridspec(1, 3, width_ratios=[1.5, 1, 1])
-    _at_trigger(_Sky(top.add_subplot(upper[0], projection="mollweide")), found)
+    _at_trigger(SkyAxes(top.add_subplot(upper[0], projection="mollweide")), found)
     _coverage(top.add_subplot(upper[1]), found)
     _photons(top.add_subplot(upper[2]), found)
     maps, bounds = found.maps, found.sky.bounds
@@ -56,58 +57,19 @@ def draw_search(figure: Figure, found: FollowUp) -> None:
     ):
         is_wide = zoom.radius > _WIDEST_ZOOM
         axes = bottom.add_subplot(1, 2, n, projection="mollweide" if is_wide else None)
-        sky = _Sky(axes, None if is_wide else zoom)
+        sky = SkyAxes(axes, None if is_wide else zoom)
         searched = maps.values_at(np.zeros(len(values)), sky.directions)
         axes.pcolormesh(*sky.grid, searched, cmap="Greys", vmin=-1, vmax=4, rasterized=True)
         shown = maps.values_at(values, sky.directions)
         image = axes.pcolormesh(*sky.grid, shown, cmap=colours, norm=norm, rasterized=True)
         bottom.colorbar(image, ax=axes, label=label, pad=0.02, shrink=0.85)
-        sky.contours(found, "deepskyblue" if n == 1 else "w")
+        _contours(sky, found, "deepskyblue" if n == 1 else "w")
         _candidates(sky, found)
         if not maps.is_seen.all():
             axes.set_title("Grey pixels were not observed", fontsize="small")
 
 
-class _Sky:
-    """Axes of the whole sky, with RA rising to the left, or of the ARC projection of a circle."""
-
-    def __init__(self, axes: Axes, circle: Circle | None = None) -> None:
-        self.axes, self.circle = axes, circle
-        if circle:
-            steps = (np.arange(_IMAGE) - (_IMAGE - 1) / 2) * 2 * circle.radius / _IMAGE
-            self.grid, self.directions = (steps, steps), arc_grid(circle, _IMAGE)
-            axes.set(aspect="equal", xlim=(circle.radius, -circle.radius))
-            axes.set_xlabel(f"Degrees east of RA {circle.ra:.1f}")
-            axes.set_ylabel(f"Degrees north of Dec {circle.dec:.1f}")
-            return
-        x, y = np.linspace(-179.6, 179.6, 450), np.linspace(-89.6, 89.6, 225)
-        self.grid = np.radians(x), np.radians(y)
-        self.directions = unit_vectors(*np.meshgrid(180 - x, y))
-        ticks = np.arange(-120, 121, 60)
-        axes.set_xticks(np.radians(ticks), [f"{180 - tick}°" for tick in ticks])
-        axes.set_yticks(np.radians([-60, -30, 0, 30, 60]))
-        axes.tick_params(labelsize="x-small")
-        axes.grid(alpha=0.3)
-
-    def place(self, positions: Array) -> tuple[Array, Array]:
-        if self.circle:
-            return arc_offsets(self.circle.centre, positions)
-        ra, dec = lon_lat(positions)
-        return np.radians(180 - ra), np.radians(dec)
-
-    def outline(self, values: Array, level: float, colour: str, style: str = "-") -> None:
-        if values.min() < level < values.max():
-            self.axes.contour(
-                *self.grid, values, [level], colors=colour, linestyles=style, linewidths=1
-            )
-
-    def contours(self, found: FollowUp, colour: str) -> None:
-        density = found.sky.skymap.density(self.directions.reshape(-1, 3))
-        for level in found.sky.skymap.density_bounding(np.array(_LEVELS)):
-            self.outline(density.reshape(self.directions.shape[:2]), 0.999 * level, colour)
-
-
-def _at_trigger(sky: _Sky, found: FollowUp) -> None:
+def _at_trigger(sky: SkyAxes, found: FollowUp) -> None:
     axes, cuts = sky.axes, found.sky.cuts
     keys: list[Line2D | Patch] = [Line2D([], [], color="C3", label="50% and 90%")]
     if (pointing := found.pointing_at_trigger) is None:
@@ -133,15 +95,15 @@ def _at_trigger(sky: _Sky, found: FollowUp) -> None:
         keys.append(Line2D([], [], color="k", ls=":", label="evfile"))
     # A region narrower than the image's pixels would have no contour.
     axes.plot(*sky.place(found.sky.skymap.credible(0.5).sample(300)), ",", color="C3", alpha=0.5)
-    sky.contours(found, "C3")
+    _contours(sky, found, "C3")
     axes.legend(
         handles=keys, fontsize="small", ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.03)
     )
 
 
-def _candidates(sky: _Sky, found: FollowUp) -> None:
-    for number, one in enumerate(found.transients, start=1):
-        x, y = (float(value[0]) for value in sky.place(one.position[None]))
+def _candidates(sky: SkyAxes, found: FollowUp) -> None:
+    for number, one in enumerate(found.candidates, start=1):
+        x, y = (float(value[0]) for value in sky.place(one.track.direction[None]))
         sky.axes.plot(x, y, "o", mfc="none", mec="lime", ms=11, scalex=False, scaley=False)
         sky.axes.annotate(
             f"{number}", (x, y), (7, 5), textcoords="offset points", color="limegreen"
@@ -156,34 +118,24 @@ def _coverage(axes: Axes, found: FollowUp) -> None:
 
 
 def _photons(axes: Axes, found: FollowUp) -> None:
-    best = found.best or next(iter(found.transients), None)
+    best = best_new(found.candidates) or next(iter(found.candidates), None)
     if best is None:
         axes.text(0.5, 0.5, "No candidate", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
-    start, stop = best.start - found.trigger, best.stop - found.trigger
-    first, last = (time - found.trigger for time in found.span)
-    low, high = max(2 * start - stop, first), min(2 * stop - start, last)
-    time = best.time - found.trigger
-    order = np.argsort(best.probability)
-    order = order[(time[order] >= low) & (time[order] <= high)]
-    chance = best.probability[order]
-    dots = axes.scatter(
-        time[order],
-        best.energy[order],
-        10 + 20 * chance,
-        chance,
-        cmap="viridis_r",
-        vmin=0,
-        vmax=1,
-        lw=0,
-    )
+    start, stop = np.array(best.span) - found.trigger
+    low, high = np.clip([2 * start - stop, 2 * stop - start], *np.array(found.span) - found.trigger)
+    time, energy, chance = best.photons.T
+    dots = draw_photons(axes, time - found.trigger, energy, chance, found.selection.channels.span)
     axes.axvspan(start, stop, color="0.92", zorder=0)
-    band, margin = found.selection.channels.span, 0.03 * (high - low)
-    axes.set(
-        xlim=(low - margin, high + margin), ylim=(band.low / 1.2, band.high * 1.5), yscale="log"
-    )
-    axes.set(xlabel="Seconds from the trigger", ylabel="Energy (MeV)")
-    number = found.transients.index(best) + 1
+    margin = 0.03 * (high - low)
+    axes.set(xlim=(low - margin, high + margin), xlabel="Seconds from the trigger")
+    number = found.candidates.index(best) + 1
     axes.set_title(f"Candidate {number}: {best.significance:.1f}σ", fontsize="medium")
     axes.figure.colorbar(dots, ax=axes, label="Probability of being its photon", pad=0.02)
+
+
+def _contours(sky: SkyAxes, found: FollowUp, colour: str) -> None:
+    density = found.sky.skymap.density(sky.directions.reshape(-1, 3))
+    for level in found.sky.skymap.density_bounding(np.array(_LEVELS)):
+        sky.outline(density.reshape(sky.directions.shape[:2]), 0.999 * level, colour)

@@ -4,20 +4,20 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gtbkg.burst.result import Analysis
-from gtbkg.io.burst_spectra import sed_columns
-from gtbkg.sources.power_law import ERG_PER_MEV
+from gtbkg.sources.shapes import ERG_PER_MEV
 
 
 def draw_sed(axes: Axes, analysis: Analysis) -> None:
     """Draw the SED's points and limits, and the fitted spectrum with its 68% band."""
-    sed = {name: values for name, (values, _) in sed_columns(analysis.sed).items()}
-    centre, limit = sed["E_REF"], sed["E2DNDE_UL"]
-    widths = np.array([centre - sed["E_MIN"], sed["E_MAX"] - centre])
-    errors = np.array([sed["E2DNDE_ERRN"], sed["E2DNDE_ERRP"]])
-    axes.errorbar(centre, sed["E2DNDE"], errors, widths, fmt="k.", lw=1, label="SED")
+    low, high = np.transpose([(point.e_min, point.e_max) for point in analysis.sed])
+    centre = np.sqrt(low * high)
+    widths = np.array([centre - low, high - centre])
+    e2dnde, _, *errors = np.transpose([point.flux.times(point.to_e2dnde) for point in analysis.sed])
+    limit = np.array([point.flux_ul * point.to_e2dnde for point in analysis.sed])
+    axes.errorbar(centre, e2dnde, errors, widths, fmt="k.", lw=1, label="SED")
     axes.errorbar(centre, limit, 0.4 * limit, widths, uplims=True, fmt="none", color="0.5", lw=1)
-    shown = np.concatenate([sed["E2DNDE"], limit])
-    if spectrum := analysis.headline.fits[0].spectrum:
+    shown = np.concatenate([e2dnde, limit])
+    if spectrum := analysis.headline.fit.spectrum:
         energy = np.geomspace(*spectrum.shape.band, 100)
         value, error = (ERG_PER_MEV * energy**2 * part for part in spectrum.density(energy))
         spread = np.exp(np.minimum(error / np.maximum(value, 1e-300), 20))

@@ -12,7 +12,7 @@ from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.response.source_exposure import LEAST_AREA, source_exposure
 from gtbkg.selection.selection import Selection
 from gtbkg.sources.track import Track
-from gtbkg.utils.arrays import Array
+from gtbkg.utils.arrays import Array, growth_between
 
 # The good time is cut into this many steps, or into more so that none is longer than so many seconds.
 _STEPS, _LONGEST_STEP, _MOST_STEPS = 2000, 30.0, 60_000
@@ -53,17 +53,13 @@ class ExposureHistory:
 
     def exposure(self, intervals: Bins) -> Array:
         """Return the exposure in cm² s, with shape (interval, true energy)."""
-        return np.maximum(self._before(intervals.high) - self._before(intervals.low), 0)
+        return np.maximum(
+            growth_between(intervals.low, intervals.high, self.times, self.cumulative), 0
+        )
 
     def time_in_view(self, intervals: Bins) -> Array:
         """Return the seconds of each interval that have exposure."""
         return self.in_view.elapsed(intervals.high) - self.in_view.elapsed(intervals.low)
-
-    def _before(self, times: Array) -> Array:
-        place = np.interp(times, self.times, np.arange(len(self.times)))
-        step = np.minimum(place.astype(int), len(self.times) - 2)
-        low, high = self.cumulative[step], self.cumulative[step + 1]
-        return low + (high - low) * (place - step)[:, None]
 
 
 def _exposure(selection: Selection, irfs: Irfs, track: Track, steps: Bins) -> Array:

@@ -9,81 +9,71 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, partial
 
 import numpy as np
 
 from gtbkg.background.photons import Photons
-from gtbkg.dataset.dataset import Dataset
+from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
+from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.radial_profiles import SEPARATION_GRID
 from gtbkg.response.event_response import EventResponse
-from gtbkg.response.exact import PointResponse
+from gtbkg.response.exact import ExactResponse
 from gtbkg.response.exposure_history import ExposureHistory
-from gtbkg.sky.frames import dot, east_north, normalised, offset_by, unit_vectors
+from gtbkg.selection.selection import Selection
+from gtbkg.sky.frames import arc_offsets, dot, normalised, offset_by, unit_vectors
 from gtbkg.sources.track import FixedPosition, Track
 from gtbkg.utils.arrays import Array
+from gtbkg.utils.memo import recalled
 
 # Degrees between nodes.
 _STEP = 0.25
-# So many nodes and positions are remembered.
-_REMEMBERED = 24
 # The PSF's spline has a knot every 8% of the angle.
 _KNOTS = SEPARATION_GRID[::16]
 
-Value = TypeVar("Value")
-
 
 class PositionLattice:
-    """The responses of some `photons`, real or simulated, in the field of a dataset."""
+    """The responses of some `photons`, real or simulated, on the bins `true_energy` (MeV).
 
-    def __init__(self, data: Dataset, photons: Photons) -> None:
-        self.data, self.photons = data, photons
-        self._histories: dict[Track, ExposureHistory] = {}
+    `histories` are the exposures at the nodes, which other events of the same selection may share.
+    """
+
+    def __init__(
+        self,
+        selection: Selection,
+        irfs: Irfs,
+        true_energy: Bins,
+        photons: Photons,
+        histories: dict[Track, ExposureHistory],
+    ) -> None:
+        self._selection = selection
+        self._irfs = irfs
+        self._true_energy = true_energy
+        self._photons = photons
+        self._histories = histories
         self._nodes: dict[Track, _Node] = {}
-        self._responses: dict[Track, PointResponse] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Dataset, Photons]]:
-        return PositionLattice, (self.data, self.photons)
-
-    def with_photons(self, photons: Photons) -> PositionLattice:
-        """Return the lattice for other events in the same field. The exposures are shared."""
-        other = PositionLattice(self.data, photons)
-        other._histories, other._psf_splines = self._histories, self._psf_splines
-        return other
-
-    def response(self, track: Track) -> PointResponse:
+    def response(self, track: Track) -> ExactResponse:
         """Return the response to a point source on this track."""
-        return _remembered(self._responses, track, self._response)
-
-    def _response(self, track: Track) -> PointResponse:
-        data, corners = self.data, self._corners(track)
-        nodes = [(_remembered(self._nodes, t, self._node), share) for t, share in corners]
-        source = track.at(self.photons.points.time)
-        at_events = _BetweenNodes(
-            self.photons, data.irfs, data.power_laws.bins, source, nodes, self._psf_splines
-        )
-        histories = [_remembered(self._histories, t, self._history) for t, _ in corners]
+        corners = self._corners(track)
+        nodes = [(recalled(self._nodes, node, self._node), share) for node, share in corners]
+        at_events = _BetweenNodes(*self._at_events(track), nodes, self._psf_splines)
+        work = partial(ExposureHistory.of, self._selection, self._irfs)
+        histories = [(recalled(self._histories, node, work), share) for node, share in corners]
         history = ExposureHistory(
-            histories[0].times,
-            _blend(
-                [(h.cumulative, share) for h, (_, share) in zip(histories, corners, strict=True)]
-            ),
-            Gti.of_all([h.in_view for h in histories]),
+            histories[0][0].times,
+            _blend([(one.cumulative, share) for one, share in histories]),
+            Gti.of_all([one.in_view for one, _ in histories]),
         )
-        return PointResponse(track, at_events, history, data.power_laws, data.trigtime)
+        return ExactResponse(track, at_events, history, self._selection.trigtime or 0.0)
 
     def _corners(self, track: Track) -> list[tuple[Track, float]]:
         """The nodes round a position in the azimuthal equidistant projection, and their shares."""
         if not isinstance(track, FixedPosition):
             return [(track, 1.0)]
-        centre = unit_vectors(*self.data.selection.rois.centre)
-        direction = unit_vectors(track.ra, track.dec)
-        east, north = (axis @ direction for axis in east_north(centre))
-        distance = np.degrees(np.arctan2(np.hypot(east, north), centre @ direction))
-        azimuth = np.arctan2(east, north)
-        place = np.round(distance / _STEP * np.array([np.sin(azimuth), np.cos(azimuth)]), 9)
+        centre = unit_vectors(*self._selection.rois.centre)
+        place = np.round(np.array(arc_offsets(centre, track.direction)) / _STEP, 9)
         nodes = np.floor(place) + np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
         shares = np.prod(1 - np.abs(nodes - place), axis=1)
         x, y = nodes.T
@@ -94,12 +84,11 @@ class PositionLattice:
             if share > 0
         ]
 
-    def _history(self, track: Track) -> ExposureHistory:
-        return ExposureHistory.of(self.data.selection, self.data.irfs, track)
-
     def _node(self, track: Track) -> _Node:
-        source = track.at(self.photons.points.time)
-        return _Node(self.photons, self.data.irfs, self.data.power_laws.bins, source)
+        return _Node(*self._at_events(track))
+
+    def _at_events(self, track: Track) -> tuple[Photons, Irfs, Bins, Array]:
+        return self._photons, self._irfs, self._true_energy, track.at(self._photons.points.time)
 
     @cached_property
     def _psf_splines(self) -> list[Callable[[Array], Array]]:
@@ -109,7 +98,7 @@ class PositionLattice:
         """
         from scipy.interpolate import CubicSpline
 
-        tables = (part.psf.density(_KNOTS).transpose(2, 0, 1) for part in self.data.irfs.types)
+        tables = (part.psf.density(_KNOTS).transpose(2, 0, 1) for part in self._irfs.types)
         return [CubicSpline(np.log(_KNOTS), table) for table in tables]
 
 
@@ -148,10 +137,3 @@ def _blend(parts: list[tuple[Array, float]]) -> Array:
     if len(parts) == 1:
         return parts[0][0]
     return sum((values * share for values, share in parts[1:]), parts[0][0] * parts[0][1])
-
-
-def _remembered(known: dict[Track, Value], track: Track, work: Callable[[Track], Value]) -> Value:
-    known[track] = value = known.pop(track) if track in known else work(track)
-    if len(known) > _REMEMBERED:
-        del known[next(iter(known))]
-    return value

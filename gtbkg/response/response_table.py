@@ -1,6 +1,6 @@
 """A power-law point source's response, tabulated so that any position costs one look-up an event.
 
-A search tries thousands of positions, where the full response of `unbinned/` takes a tenth of a
+A search tries thousands of positions, where the `ExactResponse` takes a tenth of a
 second for each. The table averages the area's dependence on azimuth over the spectrum, and takes the
 efficiency at one live fraction. `tests/response/test_search_response.py` holds the two together.
 """
@@ -18,10 +18,13 @@ from gtbkg.lat.event_class import ANY_TYPE
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.response.fisheye import fisheye_shift
 from gtbkg.response.source_exposure import SHIFTS, true_energies
-from gtbkg.sources.power_law import PowerLaws
+from gtbkg.sources.shapes import PowerLaw
 from gtbkg.utils.arrays import Array, linear_weights, ratio
 from gtbkg.utils.ranges import Range
 
+# The photon indices that a search tries, which are a table's first planes. Its last is for limits.
+SEARCHED_INDICES = np.array([1.4, 2.0, 2.7, 3.6])
+SEARCHED = slice(len(SEARCHED_INDICES))
 _BINS_PER_DECADE = 12
 # Bins of the source's cos θ. The first stands for every angle at which the LAT records nothing.
 _LOWEST_COS, _COS_STEP = 0.18, 0.02
@@ -68,7 +71,7 @@ class ResponseTable:
         count = max(int(np.ceil(_BINS_PER_DECADE * np.log10(measured.high / measured.low))), 2)
         energy = Bins.from_edges(np.geomspace(*measured, count + 1))
         true = true_energies(energy, irfs)
-        spectra = PowerLaws(true, band).weights(indices).T * efficiency(
+        spectra = PowerLaw(true, band).weights(indices[:, None]).T * efficiency(
             irfs.efficiency(true.log_centre), np.array(live_fraction)
         )
         shape = len(indices), count, len(COS_THETA), _RINGS
@@ -159,3 +162,9 @@ def _fisheye(irfs: Irfs, energy: Bins, by_type: bool) -> Array:
     types, energies, cos_theta = (grid.ravel() for grid in grids)
     shift = np.radians(fisheye_shift(irfs, energies, cos_theta, types))
     return (shift / np.sqrt(1 - cos_theta**2)).reshape(-1, len(COS_THETA)).astype(np.float32)
+
+
+def plane_of(index: float) -> slice:
+    """Return the table's one plane whose photon index, among SEARCHED_INDICES, is nearest this."""
+    plane = int(np.argmin(np.abs(SEARCHED_INDICES - index)))
+    return slice(plane, plane + 1)

@@ -43,7 +43,7 @@ SHIFTS = np.array([0, 1, 2.5, 5, 10, 20])
 
 
 @dataclass(frozen=True, eq=False)
-class SourceResponse:
+class ResponseMatrices:
     """`matrix` is in cm² with shape (intervals, true energy, channel), to be used with EXPOSURE."""
 
     irfs: str
@@ -56,7 +56,7 @@ class SourceResponse:
         return self.matrix.sum(axis=2).max(axis=1) > LEAST_AREA
 
 
-def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> SourceResponse:
+def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> ResponseMatrices:
     """The response matrices of an OGIP file: `source_exposure` over each interval's `exposure` (s)."""
     observation, rois = selection.observation, selection.rois
     if rois.roialg == "CIRCLE" and not observation.cuts.circles and rois.centre == (0, 0):
@@ -71,7 +71,7 @@ def source_response(selection: Selection, irfs: Irfs, exposure: Array) -> Source
         matrix = sum(_exposures_to_sun(selection, irfs))
     else:
         matrix = source_exposure(selection, irfs, unit_vectors(*rois.centre))[1]
-    return SourceResponse(irfs.name, true, ratio(matrix, exposure[:, None, None]))
+    return ResponseMatrices(irfs.name, true, ratio(matrix, exposure[:, None, None]))
 
 
 def _exposures_to_sun(selection: Selection, irfs: Irfs) -> Iterator[Array]:
@@ -90,7 +90,7 @@ def _channels(selection: Selection) -> Bins:
 
 
 def source_exposure(
-    selection: Selection, irfs: Irfs, source: Array, is_long: bool = False
+    selection: Selection, irfs: Irfs, source: Array, is_long: bool = False, true: Bins | None = None
 ) -> tuple[Bins, Array]:
     """The true energies, and the exposure (cm² s) to a point source at a J2000 unit vector.
 
@@ -98,9 +98,10 @@ def source_exposure(
     with shape (intervals, true energy, channel). The zenith and theta cuts act on the PSF after its
     fisheye shift. The ROI does not, since the CALDB's containment about the source includes that.
     `is_long` marks a part of a long observation, which takes the same faster form as the whole.
+    `true` are the true energies, if not those that follow from the channels.
     """
     observation, channels = selection.observation, _channels(selection)
-    true = true_energies(channels, irfs)
+    true = true or true_energies(channels, irfs)
     shape = len(observation.intervals), len(true), len(channels)
     rings = _rings(selection, float(separation(source, selection.rois.bounds().centre)))
     azimuths = 360 * (np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS
@@ -277,7 +278,7 @@ def _passing_rings(
     return [(cuts.passes_all(axes, rays).swapaxes(0, 1) @ in_roi).swapaxes(0, 1) for axes in turned]
 
 
-def compute_response(prediction: Prediction) -> SourceResponse:
+def compute_response(prediction: Prediction) -> ResponseMatrices:
     """Return the response to a point source at the ROI's centre, from the CALDB's IRFs."""
     selection = prediction.selection
     assert selection.pixels is None, "a map has no response"

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from gtbkg.response.response_table import cos_theta_bins
+from gtbkg.lat.bins import Bins
+from gtbkg.response.response_table import SEARCHED, cos_theta_bins
 from gtbkg.response.tabulated_exposure import Exposure
 from gtbkg.sky.frames import dot, normalised
-from gtbkg.utils.arrays import Array, chunks
+from gtbkg.utils.arrays import Array, chunks, cube_numbers, grouped
 
 # Positions are taken together in cubes of this side (radians), which share their events.
 _CELL = 0.2
@@ -22,7 +23,7 @@ _LEAST_IN_ROI = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class SearchEvents:
     """Events in order of `time`, with their `measured` unit vectors and `rows` of the response table.
 
     `directions` have the fisheye shift roughly undone, so they are where to look for a source.
@@ -46,17 +47,17 @@ class Field:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, events: Array | slice) -> Field:
+    def __getitem__(self, events: Array | slice) -> SearchEvents:
         names = ("time", "measured", "directions", "rows", "sharpness", "weight")
         kept = {name: getattr(self, name)[events] for name in names}
         return replace(self, scale=self.scale[:, events], **kept)
 
-    def during(self, start: float, stop: float) -> Field:
+    def during(self, start: float, stop: float) -> SearchEvents:
         """Return the events and the exposure from one MET to another."""
         events = self[slice(*np.searchsorted(self.time, [start, stop]))]
         return replace(events, exposure=self.exposure.during(start, stop))
 
-    def thinned(self, chance: Array) -> Field:
+    def thinned(self, chance: Array) -> SearchEvents:
         """Return a sample that holds each event with this chance, weighted to make up for it."""
         running = np.floor(np.cumsum(chance * (chance < 1)) + 0.5)
         kept = (chance >= 1) | (np.diff(running, prepend=0) > 0)
@@ -80,7 +81,7 @@ class Field:
         """
         exposure, cosines = self.exposure, positions @ self.measured[events].T
         steps, rows, sharpness = self._steps[events], self.rows[events], self.sharpness[events]
-        source_z, cos_bins, factors = exposure.angles(positions, steps, planes)
+        source_z, cos_bins, _, factors = exposure.views(positions, steps, planes)
         cos_bins *= cosines >= np.cos(np.radians(reach or exposure.reach))
         # The chord stands in for the arc, which it is within 1% of out to 28°.
         squared = (2 - 2 * cosines).astype(np.float32)
@@ -93,6 +94,16 @@ class Field:
         density *= factors
         return np.multiply(density, self.scale[planes, None, events] * sharpness, out=density)
 
+    def response(self, position: Array) -> TabulatedResponse:
+        """Return the response to a source at one unit vector, at the events within its reach."""
+        near = self.near(position, self.exposure.reach)
+        ratios = self.signal_to_background(position[None], near, SEARCHED)[:, 0]
+        return TabulatedResponse(position, self[near], ratios.T)
+
+    def over(self, factor: Array) -> SearchEvents:
+        """Return the events over a background that is higher at each by this factor."""
+        return replace(self, scale=(self.scale / factor).astype(np.float32))
+
     def from_beyond_the_irfs(self, position: Array) -> Array:
         """Return the events within reach of a position that was too far off axis to have a response."""
         events = self.near(position, self.exposure.reach)
@@ -101,11 +112,7 @@ class Field:
 
     def neighbourhoods(self, positions: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the rows of positions that lie together, and the events within their reach."""
-        cubes = np.floor((positions - positions[:1]) / _CELL + 0.5) @ [1, 100, 10_000]
-        order = np.argsort(cubes, kind="stable")
-        for rows in (
-            np.split(order, np.flatnonzero(np.diff(cubes[order])) + 1) if len(order) else ()
-        ):
+        for rows in grouped(cube_numbers(positions - positions[:1] + _CELL / 2, _CELL)):
             centre = normalised(positions[rows].sum(axis=0))
             spread = np.linalg.norm(positions[rows] - centre, axis=1).max()
             events = self.near(centre, self.exposure.reach + np.degrees(spread))
@@ -124,3 +131,20 @@ class Field:
     @cached_property
     def _steps(self) -> Array:
         return self.exposure.steps.at(self.time)
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedResponse:
+    """A `SourceResponse` at the `events` near a unit vector, whose spectra have SEARCHED_INDICES."""
+
+    position: Array
+    events: SearchEvents
+    signal_to_background: Array
+
+    def exposure(self, intervals: Bins) -> Array:
+        """Return the exposure in cm² s in intervals of MET, with shape (interval, index)."""
+        times = np.append(intervals.low, intervals.high)
+        low, high = np.split(
+            self.events.exposure.until(self.position[None], times, SEARCHED)[:, 0].T, 2
+        )
+        return high - low

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from gtbkg.lat.cuts import Cuts
 from gtbkg.response.response_table import COS_THETA, RING_RADII, ResponseTable, cos_theta_bins
 from gtbkg.response.source_exposure import FIELD_OF_VIEW, HORIZON, SHIFTS
 from gtbkg.selection.timeline import Timeline
+from gtbkg.sky.circle import share_within
 from gtbkg.sky.frames import dot, normalised, separation
 from gtbkg.utils.arrays import Array, chunks, ratio
 
@@ -78,6 +80,18 @@ class Steps:
         return self.livetime(np.append(self.start, np.inf))
 
 
+class Views(NamedTuple):
+    """Some positions' cos θ, with its bins (0 behind the Earth) and those of the zenith angle.
+
+    Those have shape (position, step), and the table's factors for azimuth (index, position, step).
+    """
+
+    cos_theta: Array
+    cos_bins: Array
+    zenith_bins: Array
+    azimuth_factors: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Exposure:
     """The counts from 1 photon cm⁻² s⁻¹ that pass the `cuts` within `reach` degrees of a source.
@@ -104,7 +118,7 @@ class Exposure:
         livetime = np.diff(np.clip(self.steps.edges, *ends)).astype(np.float32)
         used = np.flatnonzero(livetime)
         parts = [
-            self._areas(positions[block], used, planes) @ livetime[used]
+            self.areas(self.views(positions[block], used, planes), planes) @ livetime[used]
             for block in chunks(len(positions), _PAIRS_AT_ONCE // max(len(used), 1))
         ]
         return np.concatenate(parts, axis=1) * self.share_in_roi(positions)[planes]
@@ -119,7 +133,7 @@ class Exposure:
         left = edges[step + 1] - self.steps.livetime(times)
         parts = []
         for block in chunks(len(positions), _PAIRS_AT_ONCE // len(edges)):
-            areas = self._areas(positions[block], slice(None), planes)
+            areas = self.areas(self.views(positions[block], slice(None), planes), planes)
             running = np.cumsum(areas * np.diff(edges), axis=-1)
             own = slice(None), np.arange(areas.shape[1])[:, None], step[block]
             parts.append(running[own] - areas[own] * left[block])
@@ -145,28 +159,17 @@ class Exposure:
             shares *= [np.interp(distance, distances, share) for share in by_index]
         return shares
 
-    def angles(self, positions: Array, steps: Array, planes: slice) -> tuple[Array, Array, Array]:
-        """Return cos θ (position, step); the table's bins of it, which are 0 behind the Earth; and
-        its azimuth factors (index, position, step)."""
+    def views(self, positions: Array, steps: Array | slice, planes: slice) -> Views:
+        """Return how the LAT saw unit vectors in these steps."""
         x, y, z, up = self.steps.cosines(positions, steps)
-        bins = cos_theta_bins(z) * (_zenith_bins(up) > 0)
-        return z, bins, self.table.azimuth_factor(planes, bins, x, y)
-
-    def by_step(self, positions: Array, planes: slice) -> tuple[Array, Array, Array]:
-        """Return the bins and factors of `angles` in every step, and the area in cm² there."""
-        x, y, z, up = self.steps.cosines(positions, slice(None))
         zenith = _zenith_bins(up)
         bins = cos_theta_bins(z) * (zenith > 0)
-        factors = self.table.azimuth_factor(planes, bins, x, y)
-        areas = self._area_table[planes].take(bins * len(_COS_ZENITH) + zenith, axis=1) * factors
-        areas *= self.share_in_roi(positions)[planes, :, None]
-        return bins, factors, areas
+        return Views(z, bins, zenith, self.table.azimuth_factor(planes, bins, x, y))
 
-    def _areas(self, positions: Array, steps: Array | slice, planes: slice) -> Array:
-        x, y, z, up = self.steps.cosines(positions, steps)
-        bins = cos_theta_bins(z)
-        areas = self._area_table[planes].take(bins * len(_COS_ZENITH) + _zenith_bins(up), axis=1)
-        return np.multiply(areas, self.table.azimuth_factor(planes, bins, x, y), out=areas)
+    def areas(self, views: Views, planes: slice) -> Array:
+        """Return the area in cm² inside the angle cuts, with shape (index, position, step)."""
+        cells = views.cos_bins * len(_COS_ZENITH) + views.zenith_bins
+        return self._area_table[planes].take(cells, axis=1) * views.azimuth_factors
 
     @cached_property
     def _area_by_ring(self) -> Array:
@@ -215,9 +218,6 @@ def _zenith_bins(cosines: Array) -> Array:
 
 def _passing(allowed: tuple[float, float], angles: Array) -> Array:
     """The share of each ring, round sources at these angles from an axis, that a cut allows."""
-    ring, angle = np.radians(RING_RADII)[:, None], np.radians(angles)
-    along, across = np.cos(angle) * np.cos(ring), np.sin(angle) * np.sin(ring) + 1e-15
-    low, high = (
-        np.arccos(np.clip((np.cos(a) - along) / across, -1, 1)) for a in np.radians(allowed)
+    return share_within(allowed[1], RING_RADII, angles) - share_within(
+        allowed[0], RING_RADII, angles
     )
-    return (high - low) / np.pi

@@ -10,6 +10,7 @@ import numpy as np
 
 from gtbkg.model.radial_profiles import SEPARATION_GRID
 from gtbkg.response.event_response import EventResponse
+from gtbkg.sky.circle import share_within
 from gtbkg.sky.frames import separation
 from gtbkg.utils.arrays import Array
 
@@ -80,8 +81,5 @@ def _cones(response: EventResponse) -> Iterator[tuple[Array, float]]:
 def _passing_arcs(limit: float, depths: Array) -> Array:
     """The share of each ring round a source that passes the cut: shape (ring, depth)."""
     rings = SEPARATION_GRID.reshape(-1, _POINTS_PER_RING).mean(axis=1)
-    cos_ring = 1 - np.minimum(rings, 2)[:, None]
-    angle = np.radians(np.clip(limit - depths, 1e-6, 180 - 1e-6))
-    across = np.sin(angle) * np.sqrt(1 - cos_ring**2) + 1e-15
-    cosine = (np.cos(np.radians(limit)) - np.cos(angle) * cos_ring) / across
-    return (np.arccos(np.clip(cosine, -1, 1)) / np.pi).astype(np.float32)
+    radii = np.degrees(np.arccos(1 - np.minimum(rings, 2)))
+    return share_within(limit, radii, np.clip(limit - depths, 1e-6, 180 - 1e-6)).astype(np.float32)

@@ -14,60 +14,29 @@ from gtbkg.background.estimate.applicability import (
 )
 from gtbkg.background.photons import typed_events
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.errors import Caught, ParameterError, held_warnings, pass_on
+from gtbkg.errors import Caught, held_warnings, pass_on
 from gtbkg.estimators.criteria import Criteria
-from gtbkg.estimators.flux import Flag
 from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.parallel.content_key import content_key
-from gtbkg.search.candidate import Transient
+from gtbkg.search.candidate import Candidate
+from gtbkg.search.driver import fit_peak
 from gtbkg.search.even_windows import EvenWindows
 from gtbkg.search.field_excess import FieldExcess
-from gtbkg.search.merging import BlindCandidate
+from gtbkg.search.settings import SearchSettings
 from gtbkg.search.stretch import stretch_peaks
 from gtbkg.selection.selection import Selection
+from gtbkg.stats.measurement import Measurement
 from gtbkg.utils.arrays import Array
-from gtbkg.utils.checks import Checked, within
 
 # The background in a solar flare's time or in heavy dead time is not known,
 # so a candidate there needs this TS unless it is the Sun.
 _TS_IN_BAD_TIME = 100.0
-# A stretch holds several of the longest windows, so this (s) bounds the memory.
-_LONGEST_WINDOW = 10 * 86400.0
 
 
-@dataclass(frozen=True)
-class BlindSettings(Checked):
-    """The windows' durations (s), the ROI's radius, and the highest false-alarm rate listed (a day)."""
-
-    mintime: float = within(0.001, 1e10, default=0.1, unit="s")
-    maxtime: float = within(0.001, 1e10, default=86400.0, unit="s")
-    maxfar: float = within(1e-30, 100, default=1.0)
-    rad: float = within(0, 180, default=12.0, unit="deg")
-    adjust: bool = True
-
-    def check(self, length: float) -> None:
-        """Raise a ParameterError unless they can serve to search so many seconds."""
-        if self.mintime > self.maxtime:
-            raise ParameterError(
-                f"mintime={self.mintime:g} is above maxtime={self.maxtime:g}. Swap them."
-            )
-        if self.rad <= 0:
-            raise ParameterError("rad=0 leaves no sky. Give a radius above 0.")
-        if min(self.maxtime, length) > _LONGEST_WINDOW:
-            raise ParameterError(
-                f"maxtime={self.maxtime:g} is too long for a blind search. Give at most "
-                f"{_LONGEST_WINDOW:.0f}, which is ten days."
-            )
-
-
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """The METs of a `core`, and what makes the selection of that and the time round it."""
-
-    core: tuple[float, float]
-    selection: Callable[[], Selection]
+# The METs of a stretch's core, and what makes the selection of that and of the time around it.
+Stretch = tuple[tuple[float, float], Callable[[], Selection]]
 
 
 @dataclass(frozen=True)
@@ -78,7 +47,7 @@ class StretchResult:
     and the stops (MET) of its bad time.
     """
 
-    candidates: list[BlindCandidate]
+    candidates: list[Candidate]
     excesses: list[FieldExcess]
     events: int
     adjusted_to: int
@@ -87,22 +56,23 @@ class StretchResult:
 
 
 def search_stretch(
-    settings: BlindSettings, irfs: Irfs, folder: str | None, stretch: Stretch
+    settings: SearchSettings, adjust: bool, irfs: Irfs, folder: str | None, stretch: Stretch
 ) -> StretchResult:
     """Return a stretch's result, from `folder` if an intact one for the same input is there."""
-    selection = stretch.selection()
-    assert selection.events is not None
-    events = typed_events(selection.events, selection.observation, len(irfs.types))
-    inputs = selection, events, irfs, settings, stretch.core
+    core, make_selection = stretch
+    selection = make_selection()
+    events = typed_events(selection.observation, len(irfs.types))
+    inputs = selection, events, irfs, settings, adjust, core
     if folder is None:
         return _searched(*inputs)
-    path = os.path.join(folder, f"search-{stretch.core[0]:.0f}-{content_key(*inputs)}.json")
+    path = os.path.join(folder, f"search-{core[0]:.0f}-{content_key(*inputs)}.json")
     if stored := _stored(path):
         result, caught = stored
     else:
         with held_warnings() as caught:
             result = _searched(*inputs)
-        text = json.dumps(asdict(result) | {"warnings": caught})
+        candidates = [one.as_plain() for one in result.candidates]
+        text = json.dumps(asdict(result) | {"candidates": candidates, "warnings": caught})
         write_outputs({Output("workdir", path): text.encode()})
     pass_on(caught)
     return result
@@ -112,7 +82,8 @@ def _searched(
     selection: Selection,
     events: tuple[EventTable, Array],
     irfs: Irfs,
-    settings: BlindSettings,
+    settings: SearchSettings,
+    adjust: bool,
     core: tuple[float, float],
 ) -> StretchResult:
     (start, stop), rad = selection.observation.intervals.span, settings.rad
@@ -128,24 +99,28 @@ def _searched(
         core,
         rad=rad,
         maxfar=settings.maxfar,
-        adjust=settings.adjust,
+        adjust=adjust,
     )
     warn_about_conditions(found.selection.model, selection.observation)
-    dataset, candidates = Dataset(found.selection, irfs, False, None), []
+    dataset = Dataset(found.selection, irfs)
+    candidates = []
     for peak in found.peaks:
         # Every peak is located, unless a brighter neighbour would draw the fit away.
-        criteria = Criteria(tsmin=1e9 if peak.is_crowded else 0, sigmin=0)
-        one = Transient.of(dataset, peak.candidate, rad, criteria)
-        # The search's exposure is rough beyond the edge of the ROI, where it overrates a peak.
-        peak = peak if one.fit.flag == Flag.FAILED else peak.at_most(one.fit.ts)
-        candidate = BlindCandidate.of(peak, one)
-        if candidate.far > settings.maxfar:
-            continue
-        if not one.in_bad_time or candidate.assoc == "Sun" or candidate.ts >= _TS_IN_BAD_TIME:
-            candidates.append(candidate)
+        one = fit_peak(
+            dataset, peak, None, rad, Criteria(tsmin=1e9 if peak.is_crowded else 0, sigmin=0)
+        )
+        one = replace(one, far=peak.false_alarm_rate(one.ts))
+        if peak.is_crowded:
+            r68, r90 = (peak.width * float(np.sqrt(-2 * np.log(tail))) for tail in (0.32, 0.1))
+            flux = Measurement(one.flux.value * peak.counts / max(one.nphot, 1e-9))
+            one = replace(one, r68=r68, r90=r90, ts=peak.ts, nphot=peak.counts, flux=flux)
+        is_believed = not one.in_bad_time or one.assoc == "Sun" or one.ts >= _TS_IN_BAD_TIME
+        if is_believed and one.far <= settings.maxfar:
+            candidates.append(Candidate.from_plain(one.as_plain()))
     count = np.diff(np.searchsorted(events[0].time, core))[0]
-    bad = [selection.left_out.start.tolist(), selection.left_out.stop.tolist()]
-    return StretchResult(candidates, found.excesses, int(count), found.adjusted_to, bad)
+    bad = selection.observation.left_out
+    left_out = [bad.start.tolist(), bad.stop.tolist()]
+    return StretchResult(candidates, found.excesses, int(count), found.adjusted_to, left_out)
 
 
 def _stored(path: str) -> tuple[StretchResult, list[Caught]] | None:
@@ -153,7 +128,7 @@ def _stored(path: str) -> tuple[StretchResult, list[Caught]] | None:
         with open(path, encoding="utf-8") as file:
             kept = json.load(file)
         result = StretchResult(
-            [BlindCandidate(**row) for row in kept["candidates"]],
+            [Candidate.from_plain(row) for row in kept["candidates"]],
             [FieldExcess(**row) for row in kept["excesses"]],
             kept["events"],
             kept["adjusted_to"],

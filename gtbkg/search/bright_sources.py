@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from gtbkg.estimators.bayes_factor import INDICES, fit_fluxes, per_count
-from gtbkg.response.tabulated import Field
+from gtbkg.estimators.bayes_factor import fit_fluxes
+from gtbkg.response.interface import per_count
+from gtbkg.response.response_table import plane_of
+from gtbkg.response.tabulated import SearchEvents
+from gtbkg.search.peak import Peak
 from gtbkg.search.windows import Windows
 from gtbkg.utils.arrays import Array
 
@@ -20,7 +23,7 @@ _BRIEF = 1 / 30
 _BRIGHT, _OUTSHINING = 20.0, 1e4
 
 
-def without_crowding(field: Field, factor: Array | None = None) -> Field:
+def without_crowding(field: SearchEvents, factor: Array | None = None) -> SearchEvents:
     """Return the field with a bright source's events thinned, and the rest weighted to stand for them.
 
     With the source's `brightening` as `factor`, the background's events are all kept.
@@ -32,16 +35,25 @@ def without_crowding(field: Field, factor: Array | None = None) -> Field:
     return field.thinned(chance if factor is None else np.maximum(chance, 2 * _SAFETY / factor))
 
 
-def brightening(
-    field: Field, position: Array, index: float, windows: Windows, window: tuple[float, float]
-) -> Array:
-    """Return the factor by which a source at a unit vector raises the rate at each event.
+def downsample_bright_source(
+    field: SearchEvents, peak: Peak | None, windows: Windows
+) -> SearchEvents:
+    """Return the field for maps: as it is, unless this peak crowds it and must be thinned."""
+    if peak is None or without_crowding(field) is field:
+        return field
+    return without_crowding(field, brightening(field, peak, windows))
 
-    Its flux is fitted in its own `window` (MET), and in every factor of two in time from that. A brief
+
+def brightening(field: SearchEvents, peak: Peak, windows: Windows) -> Array:
+    """Return the factor by which a peak's source raises the rate at each event.
+
+    Its flux is fitted in its own window, and in every factor of two in time from that. A brief
     excess long before or after the window is left for the search to find.
     """
-    plane = int(np.argmin(np.abs(INDICES - index)))
-    planes, events = slice(plane, plane + 1), np.arange(len(field))
+    position = peak.position
+    window = peak.span
+    planes = plane_of(peak.index)
+    events = np.arange(len(field))
     ratios = field.signal_to_background(position[None], events, planes, 90.0)[0, 0]
     within = field.signal_to_background(position[None], events, planes)[0, 0]
     steps = (window[1] - window[0]) * 2.0 ** np.arange(40)

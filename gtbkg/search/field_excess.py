@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gtbkg.stats.excess import poisson_sigmas, sliding_windows, window_sums
 from gtbkg.utils.arrays import Array
 
 # The fractional scatter that the whole field's rate is allowed at any time.
@@ -37,18 +38,22 @@ def strongest_excess(time: Array, weight: Array, expected: Array) -> FieldExcess
     The events are in order of `time`, each counts `weight` times, and `expected` is the background's
     counts up to each.
     """
-    running, best, size = np.cumsum(weight), None, _FEWEST
-    while size < len(time):
-        stride = max(size // 8, 1)
-        first = np.unique(np.append(np.arange(0, len(time) - size, stride), len(time) - size - 1))
-        counts = np.maximum(running[first + size] - running[first], 1e-3)
-        mean = np.maximum(expected[first + size] - expected[first], 1e-3)
-        norm = field_norm(counts, mean)
-        gain = counts * np.log(counts / (norm * mean)) - counts + norm * mean
-        gain = (gain + (norm - 1 - np.log(norm)) / _SCATTER**2) * (counts > mean)
-        if gain[n := gain.argmax()] > (best.gain if best else _LEAST_GAIN):
-            low = first[n]
-            numbers = time[low], time[low + size], counts[n] + weight[low], mean[n], gain[n]
-            best = FieldExcess(*map(float, numbers))
-        size = int(size * _FACTOR)
-    return best
+    sizes = [_FEWEST]
+    while (size := int(sizes[-1] * _FACTOR)) < len(time):
+        sizes.append(size)
+    if len(time) <= _FEWEST:
+        return None
+    # A run is counted from its first event, which is left out of its counts.
+    low, high = sliding_windows(len(time) - 1, sizes, overlap=8)
+    low = np.append(low, len(time) - 1 - np.array(sizes))
+    high = np.append(high, np.full(len(sizes), len(time) - 1))
+    counts = np.maximum(window_sums(weight[1:], low, high), 1e-3)
+    mean = np.maximum(expected[high] - expected[low], 1e-3)
+    norm = field_norm(counts, mean)
+    gain = poisson_sigmas(counts, norm * mean) ** 2 / 2 + (norm - 1 - np.log(norm)) / _SCATTER**2
+    n = np.argmax(gain * (counts > mean))
+    if not (gain[n] > _LEAST_GAIN and counts[n] > mean[n]):
+        return None
+    return FieldExcess(
+        *map(float, [time[low[n]], time[high[n]], counts[n] + weight[low[n]], mean[n], gain[n]])
+    )

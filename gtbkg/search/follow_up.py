@@ -8,20 +8,21 @@ import numpy as np
 from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.background.estimate.prediction import Prediction
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.dataset.tabulation import search_field
-from gtbkg.errors import InputError, ParameterError, held_warnings
+from gtbkg.dataset.tabulation import search_events
+from gtbkg.errors import InputError, held_warnings
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import Events
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.lat.pointing import Pointing
 from gtbkg.model.sources import usual_fluxes
-from gtbkg.response.exact import background_counts
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
-from gtbkg.search.candidate import Transient
+from gtbkg.search.bright_sources import downsample_bright_source
+from gtbkg.search.candidate import Candidate
+from gtbkg.search.driver import search
 from gtbkg.search.map_limits import MapLimits
 from gtbkg.search.maps import Coverage, PixelMaps
-from gtbkg.search.peaks import Search, thinned_round
+from gtbkg.search.settings import SearchSettings
 from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
 from gtbkg.selection.known_sources import CONFUSION_RADIUS
@@ -32,24 +33,9 @@ from gtbkg.sky.frames import lon_lat, normalised, offset_by, separation, sphere_
 from gtbkg.sky.pixels import HealpixPixels
 from gtbkg.sky.skymap import SkyMap
 from gtbkg.sources.track import FixedPosition
-from gtbkg.stats.trials import post_trial_sigma
 from gtbkg.utils.arrays import Array
-from gtbkg.utils.checks import Checked, within
 
 _MOST_PIXELS = 1_000_000
-# Besides the best new candidate, those above so many sigmas are listed.
-_LISTED = 2.0
-
-
-@dataclass(frozen=True)
-class SearchSettings(Checked):
-    """The share of the sky map that is searched, the maps' pixels, and the windows' durations (s)."""
-
-    credible: float = within(0.01, 1, default=0.99)
-    hpx_order: int = within(0, 12, default=6)
-    mintime: float = within(0.001, 1e10, default=0.1, unit="s")
-    maxtime: float = within(0.001, 1e10, default=86400.0, unit="s")
-    rad: float = within(0, 180, default=12.0, unit="deg")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +56,7 @@ class SearchedSky:
 
 @dataclass(frozen=True, eq=False)
 class FollowUp:
-    """`transients` are the candidates, best first. `flux_limit` (cm⁻² s⁻¹) is the whole map's, or NaN.
+    """The `candidates` are best first. `flux_limit` (cm⁻² s⁻¹) is the whole map's, or NaN.
 
     `prediction` is the background of the whole field that was searched. `photon_energy` is the
     mean, in erg, for the limits' spectrum.
@@ -81,7 +67,7 @@ class FollowUp:
     irfs: Irfs
     criteria: Criteria
     windows: Windows
-    transients: list[Transient]
+    candidates: list[Candidate]
     maps: PixelMaps
     coverage: Coverage
     flux_limit: float
@@ -100,15 +86,6 @@ class FollowUp:
         return self.windows.start, self.windows.stop
 
     @property
-    def best(self) -> Transient | None:
-        """The best candidate that is not a known source's flare."""
-        return next((one for one in self.transients if not one.is_known), None)
-
-    @property
-    def is_detected(self) -> bool:
-        return any(one.is_detected and not one.is_known for one in self.transients)
-
-    @property
     def pointing_at_trigger(self) -> Pointing | None:
         """The attitude and the zenith then, or None if the FT2's rows that were read have a gap there."""
         spacecraft, time = self.selection.observation.spacecraft, np.array([self.trigger])
@@ -117,12 +94,6 @@ class FollowUp:
 
 def searched_sky(skymap: SkyMap | None, settings: SearchSettings, events: Events) -> SearchedSky:
     """Return the part of the sky to search, or raise if the FT1 holds none of it."""
-    if settings.mintime > settings.maxtime:
-        raise ParameterError(
-            f"mintime={settings.mintime:g} is above maxtime={settings.maxtime:g}. Swap them."
-        )
-    if settings.rad <= 0:
-        raise ParameterError("rad=0 leaves no sky. Give a radius above 0.")
     cuts, order = events.cuts, settings.hpx_order
     whole = skymap or SkyMap.even_within(cuts.circles)
     prior = whole.credible(settings.credible)
@@ -146,8 +117,7 @@ def _enclosing(points: Array, margin: float) -> Circle:
     sample = points[:: 1 + len(points) // 2000]
     centres = np.vstack([sample[::4], sphere_points(500), normalised(sample.sum(axis=0) + 1e-9)])
     centre = centres[np.argmax((centres @ sample.T).min(axis=1))]
-    ra, dec = map(float, lon_lat(centre))
-    return Circle(ra, dec, min(float(separation(points, centre).max()) + margin, 180.0))
+    return Circle.around(centre, min(float(separation(points, centre).max()) + margin, 180.0))
 
 
 def follow_up(
@@ -168,23 +138,16 @@ def follow_up(
 
     def adjusted(held: Array) -> Dataset:
         whole = Dataset.adjusted(selection, irfs, adjusting, offfile, held, bounds.radius)
-        return whole.round(FixedPosition(bounds.ra, bounds.dec), min(bounds.radius + rad, 180.0))
+        return whole.recentred(
+            FixedPosition(bounds.ra, bounds.dec), min(bounds.radius + rad, 180.0)
+        )
 
     dataset = adjusted(targets)
-    prediction = dataset.predicted(selection.observation.intervals, checked=True)
-    field = search_field(dataset, background_counts(prediction)[0], rad, criteria.ulindex)
-
-    transients: list[Transient] = []
-    brightest = None
-    for candidate in Search(field, windows, sky.prior).candidates():
-        is_faint = post_trial_sigma(candidate.ts, candidate.trials) < min(_LISTED, criteria.sigmin)
-        if is_faint and any(not one.is_known for one in transients):
-            break
-        brightest = brightest or candidate
-        transients.append(Transient.of(dataset, candidate, rad, criteria))
-    transients.sort(key=lambda one: (-one.significance, one.false_alarms))
-
-    thinned = partial(thinned_round, windows=windows, candidate=brightest)
+    prediction = dataset.checked_prediction()
+    candidates = search(dataset, sky.prior, windows, rad, criteria)
+    field = search_events(dataset, rad, criteria.ulindex)
+    brightest = max(candidates, key=lambda one: one.nphot).peak if candidates else None
+    thinned = partial(downsample_bright_source, peak=brightest, windows=windows)
     is_fixed = targets < len(selection.model.sky.source_flux)
     # Its warnings are those of the first adjustment. The Sun and the Moon stay at their usual flux.
     with held_warnings():
@@ -195,9 +158,9 @@ def follow_up(
     maps = PixelMaps.of(field, map_limits.at, settings.hpx_order, sky.pixels, probability)
     coverage = Coverage.of(field, sky.skymap, sky.prior, settings.hpx_order, (start, stop))
     limit = map_limits.anywhere_in(sky.prior)
-    energy = float(dataset.power_laws.mean_energy(criteria.ulindex))
+    energy = float(dataset.power_law.mean_energy(criteria.ulindex))
     return FollowUp(
-        sky, prediction, irfs, criteria, windows, transients, maps, coverage, limit, energy
+        sky, prediction, irfs, criteria, windows, candidates, maps, coverage, limit, energy
     )
 
 

@@ -17,7 +17,7 @@ from gtbkg.dataset.dataset import Dataset
 from gtbkg.dataset.tabulation import background_map
 from gtbkg.model.budget import IRREDUCIBLE
 from gtbkg.model.sources import variabilities
-from gtbkg.response.tabulated import Field
+from gtbkg.response.tabulated import SearchEvents
 from gtbkg.search.limits import flux_limits, region_limit
 from gtbkg.search.prior import Prior
 from gtbkg.selection.known_sources import CONFUSION_RADIUS
@@ -36,8 +36,8 @@ class MapLimits:
     searched: Dataset
     fitted: Dataset
     held: Array
-    field: Field
-    thinned: Callable[[Field], Field]
+    field: SearchEvents
+    thinned: Callable[[SearchEvents], SearchEvents]
     level: float
 
     def at(self, positions: Array) -> Array:
@@ -64,14 +64,15 @@ class MapLimits:
         return region_limit(*self._fitted, prior, self.level).flux
 
     @cached_property
-    def _fitted(self) -> tuple[Field, BackgroundMap]:
+    def _fitted(self) -> tuple[SearchEvents, BackgroundMap]:
         field = self.field
         if self.fitted.adjustment or self.searched.adjustment:
-            change = self.searched.photons.background / self.fitted.photons.background
-            field = replace(field, scale=field.scale * change.astype(np.float32))
+            field = field.over(self.fitted.photons.background / self.searched.photons.background)
         return self._with_background(self.fitted, field)
 
-    def _with_background(self, dataset: Dataset, field: Field) -> tuple[Field, BackgroundMap]:
+    def _with_background(
+        self, dataset: Dataset, field: SearchEvents
+    ) -> tuple[SearchEvents, BackgroundMap]:
         """The field's own error has all but the held sources' scatter, so that is added."""
         model = self.fitted.selection.model
         scatter = variabilities(model)

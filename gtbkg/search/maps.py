@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.estimators.bayes_factor import fit_positions
-from gtbkg.response.tabulated import Field
+from gtbkg.response.tabulated import SearchEvents
 from gtbkg.sky.circle import Circle
-from gtbkg.sky.frames import east_north, offset_by
+from gtbkg.sky.frames import arc_offsets, offset_by
 from gtbkg.sky.pixels import HealpixPixels
 from gtbkg.sky.skymap import SkyMap
 from gtbkg.utils.arrays import Array
@@ -29,7 +29,9 @@ class TsMap:
     values: Array
 
     @classmethod
-    def of(cls, field: Field, circle: Circle, start: float, stop: float, peaks: Array) -> TsMap:
+    def of(
+        cls, field: SearchEvents, circle: Circle, start: float, stop: float, peaks: Array
+    ) -> TsMap:
         """Map the TS between two METs, with NaN outside the circle and the field.
 
         A peak may be narrower than a pixel, so a pixel has the highest TS of its centre, of the
@@ -53,14 +55,6 @@ def arc_grid(circle: Circle, size: int) -> Array:
     return offset_by(circle.centre, np.hypot(east, north), np.degrees(np.arctan2(east, north)))
 
 
-def arc_offsets(centre: Array, positions: Array) -> tuple[Array, Array]:
-    """Return the degrees east and north of unit vectors, in the ARC projection about `centre`."""
-    east, north = (positions @ axis for axis in east_north(centre))
-    sine = np.hypot(east, north) + 1e-30
-    scale = np.degrees(np.arctan2(sine, positions @ centre)) / sine
-    return east * scale, north * scale
-
-
 @dataclass(frozen=True, eq=False)
 class PixelMaps:
     """Results for the whole time at the centres of sorted equatorial NESTED `pixels` of one `order`.
@@ -80,7 +74,7 @@ class PixelMaps:
     @classmethod
     def of(
         cls,
-        field: Field,
+        field: SearchEvents,
         limits_at: Callable[[Array], Array],
         order: int,
         pixels: Array,
@@ -122,7 +116,12 @@ class Coverage:
 
     @classmethod
     def of(
-        cls, field: Field, skymap: SkyMap, region: SkyMap, order: int, span: tuple[float, float]
+        cls,
+        field: SearchEvents,
+        skymap: SkyMap,
+        region: SkyMap,
+        order: int,
+        span: tuple[float, float],
     ) -> Coverage:
         """Follow the pixels of this order, or finer ones, that a `region` of the map touches."""
         order = max(order, _COVERAGE_ORDER)

@@ -11,18 +11,17 @@ from scipy.spatial import cKDTree
 
 from gtbkg.estimators.bayes_factor import (
     INDEX_PRIOR,
-    INDICES,
-    LEAST_EXPOSURE,
-    SEARCHED,
     FluxFits,
     fit_fluxes,
     fit_positions,
     over_indices,
-    per_count,
 )
 from gtbkg.lat.bins import Bins
-from gtbkg.response.tabulated import Field
+from gtbkg.response.interface import LEAST_EXPOSURE, per_count_in
+from gtbkg.response.response_table import SEARCHED_INDICES, plane_of
+from gtbkg.response.tabulated import SearchEvents, TabulatedResponse
 from gtbkg.search.bright_sources import brightening, without_crowding
+from gtbkg.search.peak import Peak
 from gtbkg.search.prior import Prior, Region
 from gtbkg.search.scan import scan
 from gtbkg.search.windows import Windows
@@ -33,7 +32,7 @@ from gtbkg.utils.arrays import Array, ratio
 _POINTS, _FINE_POINTS, _SPIRAL = 150, 10_000, 80
 # At most so many seeds are followed to their peaks, and none that scores this far below the best.
 _MOST_CLIMBS, _MARGIN = 8, 3.5
-# A candidate's Bayes factor sums the positions and windows within this of its peak in ln Λ.
+# A peak's Bayes factor sums the positions and windows within this of its peak in ln Λ.
 _DEPTH = 4.0
 # The width of a peak (degrees) lies in this range, and its integral reaches so many widths.
 _PEAK_WIDTHS, _PEAK_REACH = (0.002, 4.0), 6.0
@@ -45,47 +44,17 @@ _MOST_ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    """A peak: its unit vector and width (degrees), and the best of INDICES.
-
-    `ts` is the response table's at that point. The background alone would reach it `trials` times as
-    often in the whole search as in that one fit. `windows` has the best window of each duration,
-    best first.
-    """
-
-    position: Array
-    width: float
-    index: float
-    ts: float
-    log_factor: float
-    windows: Bins
-    trials: float = 1.0
-
-    @property
-    def window(self) -> Bins:
-        return self.windows[:1]
-
-    @property
-    def start(self) -> float:
-        return float(self.windows.low[0])
-
-    @property
-    def stop(self) -> float:
-        return float(self.windows.high[0])
-
-
-@dataclass(frozen=True, eq=False)
-class Search:
+class PeakFinder:
     """A search of a `field` over `windows`, with a prior on the position or at one unit vector."""
 
-    field: Field
+    field: SearchEvents
     windows: Windows
     place: Prior | Array
 
-    def candidates(self) -> Iterator[Candidate]:
-        """Yield the best candidate, and then the best with each earlier one in the background."""
+    def peaks(self) -> Iterator[Peak]:
+        """Yield the best peak, and then the best with each earlier one in the background."""
         field = self.field
-        earlier: list[Candidate] = []
+        earlier: list[Peak] = []
         for _ in range(_MOST_ROUNDS):
             best = self._best(without_crowding(field)) if len(self._points) else None
             if best is None:
@@ -94,11 +63,10 @@ class Search:
                 chance = np.log(self._observed_share) - best.log_factor
                 yield replace(best, trials=effective_trials(best.ts, chance))
             earlier.append(best)
-            field = with_candidate(field, self.windows, best)
+            factor = brightening(field, best, self.windows)
+            field = field.over(factor)[factor < 10]
 
-    def peak_above(
-        self, position: Array, width: float, start: float, stop: float
-    ) -> Candidate | None:
+    def peak_above(self, position: Array, width: float, start: float, stop: float) -> Peak | None:
         """Return the peak above one seed: a unit vector, its width (degrees) and two METs.
 
         Its `trials` are not counted.
@@ -123,14 +91,11 @@ class Search:
     @cached_property
     def _observed_share(self) -> float:
         """The prior probability of the positions and windows with exposure, which alone are trials."""
-        bins, prior = self.windows.sample()
         points = self._points[:: -(-len(self._points) // 50)]
-        ends = self.field.exposure.until(points, np.append(bins.low, bins.high), slice(1, 2))[0]
-        seen = ends[:, len(bins) :] - ends[:, : len(bins)] > LEAST_EXPOSURE
         in_field = len(self._points) / self._region.drawn if self._region else 1
-        return float(max(seen.mean(axis=0) @ prior, 0.01) * in_field)
+        return observed_share(self.field, self.windows, points) * in_field
 
-    def _best(self, field: Field) -> Candidate | None:
+    def _best(self, field: SearchEvents) -> Peak | None:
         field = field.during(self.windows.start, self.windows.stop)
         if not len(field):
             return None
@@ -149,10 +114,10 @@ class Search:
             best = peak if best is None or peak.log_factor > best.log_factor else best
             # Seeds that lead to the same events need no climb of their own.
             is_near = separation(seeds, peak.position) < 2 * (widths + peak.width)
-            score[is_near & (low <= peak.stop) & (high >= peak.start)] = -np.inf
+            score[is_near & (low <= peak.span.high) & (high >= peak.span.low)] = -np.inf
         return best if best is None or self.windows.is_single else self._trimmed(field, best)
 
-    def _seeds(self, field: Field) -> tuple[Array, Array, Array]:
+    def _seeds(self, field: SearchEvents) -> tuple[Array, Array, Array]:
         """Positions to scan, the widths of the peaks that they stand for, and those peaks' ln prior."""
         region = self._region
         if region is None:
@@ -181,8 +146,8 @@ class Search:
         return cKDTree(np.vstack([points, self._points]), balanced_tree=False)
 
     def _climbed(
-        self, field: Field, position: Array, width: float, start: float, stop: float
-    ) -> Candidate | None:
+        self, field: SearchEvents, position: Array, width: float, start: float, stop: float
+    ) -> Peak | None:
         """The peak above a seed, by turns in time and in position."""
         peak = self._in_time(field, position, start - 1e-3, stop + 1e-3)
         if peak is None or self._region is None:
@@ -191,14 +156,14 @@ class Search:
         for _ in range(5):
             position, log_mass = self._in_space(field, peak, reach)
             moved, last = separation(position, peak.position), peak
-            if (peak := self._in_time(field, position, peak.start, peak.stop)) is None:
+            if (peak := self._in_time(field, position, *peak.span)) is None:
                 return None
             if moved < peak.width and 0.5 < peak.width / last.width < 2:
                 break
             reach = max(_PEAK_REACH * peak.width, float(moved))
         return replace(peak, log_factor=peak.log_factor + log_mass)
 
-    def _in_space(self, field: Field, peak: Candidate, reach: float) -> tuple[Array, float]:
+    def _in_space(self, field: SearchEvents, peak: Peak, reach: float) -> tuple[Array, float]:
         """The most probable position in a window, and ln of the prior probability of its peak."""
         assert self._region is not None
         region, reach = self._region, min(reach, 30.0)
@@ -208,110 +173,79 @@ class Search:
         positions, weights = np.vstack([peak.position, positions]), np.append(0, weights)
         inside = field.covers(positions)
         positions, weights = positions[inside], weights[inside]
-        factors = over_indices(fit_positions(field, positions, peak.start, peak.stop))
+        factors = over_indices(fit_positions(field, positions, *peak.span))
         best = np.argmax(factors + np.log(region.prior.density(positions)))
         below = np.minimum(factors - factors[best], 50)
         mass = weights @ (np.exp(below) * (below > -_DEPTH))
         return positions[best], float(np.log(max(mass, weights[weights > 0].min(initial=1))))
 
     def _in_time(
-        self, field: Field, position: Array, start: float, stop: float
-    ) -> Candidate | None:
+        self, field: SearchEvents, position: Array, start: float, stop: float
+    ) -> Peak | None:
         """The best window at a position, among those that share the source's events with this one."""
-        source = _Source.at(field, position)
+        source = field.response(position)
         half = max(stop - start, self.windows.durations[0]) / 2
         around = Bins.from_edges((start + stop) / 2 + np.array([-half, half]))
-        running = np.cumsum(source.probabilities(around) ** 2 * source.events.weight)
+        running = np.cumsum(_probabilities(source, around) ** 2 * source.events.weight)
         if not running.any():
             return None
         anchors = np.searchsorted(running, running[-1] * np.array([0.2, 0.5, 0.8]))
         bins, prior, level = self.windows.holding(source.events.time[anchors])
-        fits = source.fitted(bins)
+        fits = _fitted(source, bins)
         factors = over_indices(fits)
         posterior = factors + np.log(prior)
         order = np.argsort(-posterior, kind="stable")
         best = order[0]
-        if not (probability := source.probabilities(bins[order[:1]])).any():
+        if not (probability := _probabilities(source, bins[order[:1]])).any():
             return None
         sharpness = probability**2 * source.events.weight @ source.events.widths**-2
         plane = _best_plane(fits, best)
-        return Candidate(
+        return Peak(
             position=position,
             width=float(np.clip(ratio(1, np.sqrt(sharpness), np.inf), *_PEAK_WIDTHS)),
-            index=float(INDICES[plane]),
+            index=float(SEARCHED_INDICES[plane]),
             ts=float(fits.ts[plane, best]),
             log_factor=float(np.logaddexp.reduce(posterior[factors > factors[best] - _DEPTH])),
             windows=bins[order[np.sort(np.unique(level[order], return_index=True)[1])]],
         )
 
-    def _trimmed(self, field: Field, peak: Candidate) -> Candidate:
+    def _trimmed(self, field: SearchEvents, peak: Peak) -> Peak:
         """A bright source fixes its window's ends more finely than the windows' steps do."""
-        bins = self.windows.near(peak.start, peak.stop)
-        ts = _Source.at(field, peak.position).fitted(bins).ts[list(INDICES).index(peak.index)]
+        bins = self.windows.near(*peak.span)
+        ts = _fitted(field.response(peak.position), bins).ts[plane_of(peak.index)][0]
         if ts[best := np.argmax(ts)] < peak.ts + _WORTH_TRIMMING:
             return peak
-        low, high = (
-            np.append(bins.low[best], peak.windows.low[1:]),
-            np.append(bins.high[best], peak.windows.high[1:]),
-        )
+        low = np.append(bins.low[best], peak.windows.low[1:])
+        high = np.append(bins.high[best], peak.windows.high[1:])
         return replace(peak, ts=float(ts[best]), windows=Bins(low, high))
 
 
-@dataclass(frozen=True, eq=False)
-class _Source:
-    """The `events` near a position, and their s / b for a unit flux there: shape (index, event)."""
+def observed_share(field: SearchEvents, windows: Windows, points: Array) -> float:
+    """Return the prior probability of the windows with exposure, averaged over some unit vectors."""
+    bins, prior = windows.sample()
+    ends = field.exposure.until(points, np.append(bins.low, bins.high), slice(1, 2))[0]
+    seen = ends[:, len(bins) :] - ends[:, : len(bins)] > LEAST_EXPOSURE
+    return float(max(seen.mean(axis=0) @ prior, 0.01))
 
-    position: Array
-    events: Field
-    ratios: Array
 
-    @classmethod
-    def at(cls, field: Field, position: Array) -> _Source:
-        near = field.near(position, field.exposure.reach)
-        return cls(
-            position, field[near], field.signal_to_background(position[None], near, SEARCHED)[:, 0]
-        )
+def _fitted(source: TabulatedResponse, windows: Bins) -> FluxFits:
+    events = source.events
+    return fit_fluxes(per_count_in(source, events.time, windows), events.weight, events.error)
 
-    def fitted(self, windows: Bins) -> FluxFits:
-        return fit_fluxes(self._per_count(windows), self.events.weight, self.events.error)
 
-    def probabilities(self, window: Bins) -> Array:
-        """Each event's of being the source's, with the fit of one window."""
-        each = self._per_count(window)
-        fits = fit_fluxes(each, self.events.weight, self.events.error)
-        plane = _best_plane(fits, 0)
-        return 1 - 1 / (1 + fits.counts[plane, 0] * each[plane, 0])
-
-    def _per_count(self, windows: Bins) -> Array:
-        time, times = self.events.time, np.append(windows.low, windows.high)
-        low, high = np.split(
-            self.events.exposure.until(self.position[None], times, SEARCHED)[:, 0], 2, 1
-        )
-        inside = (time >= windows.low[:, None]) & (time < windows.high[:, None])
-        return per_count(self.ratios[:, None] * inside, high - low)
+def _probabilities(source: TabulatedResponse, window: Bins) -> Array:
+    """The probability that each event comes from the source, with the fit of one window."""
+    each = per_count_in(source, source.events.time, window)
+    fits = fit_fluxes(each, source.events.weight, source.events.error)
+    plane = _best_plane(fits, 0)
+    return 1 - 1 / (1 + fits.counts[plane, 0] * each[plane, 0])
 
 
 def _best_plane(fits: FluxFits, column: int) -> int:
     return int(np.argmax(fits.log_factor[:, column] + np.log(INDEX_PRIOR)))
 
 
-def with_candidate(field: Field, windows: Windows, candidate: Candidate) -> Field:
-    """Return the field with a candidate added to its background, less the events that are surely its."""
-    window = candidate.start, candidate.stop
-    factor = brightening(field, candidate.position, candidate.index, windows, window)
-    return replace(field, scale=(field.scale / factor).astype(np.float32))[factor < 10]
-
-
-def thinned_round(field: Field, windows: Windows, candidate: Candidate | None) -> Field:
-    """Return the field for maps: as it is, unless this candidate crowds it and must be thinned."""
-    if candidate is None or without_crowding(field) is field:
-        return field
-    window = candidate.start, candidate.stop
-    factor = brightening(field, candidate.position, candidate.index, windows, window)
-    return without_crowding(field, factor)
-
-
-def _is_same(first: Candidate, second: Candidate) -> bool:
+def _is_same(first: Peak, second: Peak) -> bool:
     return bool(
         separation(first.position, second.position) < 3 * np.hypot(first.width, second.width)
     )

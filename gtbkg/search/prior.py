@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gtbkg.response.tabulated import Field
+from gtbkg.response.tabulated import SearchEvents
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import offset_by
 from gtbkg.utils.arrays import Array, chunks, ratio
@@ -64,7 +64,7 @@ class Region:
     drawn: int
 
     @classmethod
-    def of(cls, prior: Prior, field: Field, count: int) -> Region:
+    def of(cls, prior: Prior, field: SearchEvents, count: int) -> Region:
         """Take about `count` points, or fewer if the field holds next to none of the prior."""
         share = field.covers(prior.sample(4000)).mean()
         drawn = int(count / max(share, count / _MOST_SAMPLES))

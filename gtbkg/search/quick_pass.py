@@ -6,14 +6,14 @@ as ln Λ rises, as in `scan`. The score is a rough Bayes factor, and no result d
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from gtbkg.response.tabulated import Field
+from gtbkg.lat.bins import Bins
+from gtbkg.response.tabulated import SearchEvents
+from gtbkg.search.scan import Scan
 from gtbkg.search.windows import Windows
 from gtbkg.sky.frames import normalised
-from gtbkg.utils.arrays import Array
+from gtbkg.utils.arrays import Array, cube_numbers, grouped
 
 # Seeds in a cube of this side (radians) share their events, and those in a cell their exposure.
 _CUBE, _CELL = 0.24, 0.06
@@ -33,18 +33,9 @@ _USUAL_DURATIONS = 41
 REACH = 0.6
 
 
-@dataclass(frozen=True, eq=False)
-class Seeds:
-    """Each seed's score, and the METs of the first and last event of its best window."""
-
-    score: Array
-    start: Array
-    stop: Array
-
-
 def quick_pass(
-    field: Field, seeds: Array, windows: Windows, area: float, core: tuple[float, float]
-) -> Seeds:
+    field: SearchEvents, seeds: Array, windows: Windows, area: float, core: tuple[float, float]
+) -> Scan:
     """Return the best window round each of the events numbered `seeds`.
 
     The score is roughly ln of the Bayes factor of a search of `area` steradians over `windows`.
@@ -53,7 +44,7 @@ def quick_pass(
     from gtbkg.search.quick_pass_compiled import grow_windows
 
     if not len(seeds):
-        return Seeds(*np.zeros((3, 0)))
+        return Scan(np.zeros(0), Bins(*np.zeros((2, 0))))
     exposure, steps = field.exposure, field.exposure.steps
     # The area changes within a long window, so a long mintime is left to the search itself.
     shortest, longest = min(windows.durations[0], 1.0), windows.durations[-1]
@@ -74,15 +65,18 @@ def quick_pass(
     score, start, stop = np.zeros((3, len(seeds)))
     single = field.directions.astype(np.float32)
 
-    for rows in _groups(_boxes(directions, _CUBE)):
+    for rows in grouped(cube_numbers(directions, _CUBE)):
         centre = normalised(directions[rows].sum(axis=0))
         radius = (
             np.radians(exposure.reach) + np.linalg.norm(directions[rows] - centre, axis=1).max()
         )
         near = np.flatnonzero(single @ centre.astype(np.float32) >= np.cos(radius * 1.01))
-        cells = np.unique(_boxes(directions[rows], _CELL), return_inverse=True)[1]
+        cells = np.unique(cube_numbers(directions[rows], _CELL), return_inverse=True)[1]
         centres = normalised(np.stack([np.bincount(cells, x) for x in directions[rows].T], axis=1))
-        cos_bins, azimuth, areas = exposure.by_step(centres, planes)
+        views = exposure.views(centres, slice(None), planes)
+        areas = exposure.areas(views, planes) * exposure.share_in_roi(centres)[
+            planes, :, None
+        ].astype(np.float32)
         running = np.cumsum(areas * np.diff(steps.edges), axis=-1)
         found = np.zeros((len(rows), len(fluxes), 4))
         found[..., 2:] = time[rows, None, None]
@@ -96,7 +90,7 @@ def quick_pass(
                 fluxes,
                 np.cos(np.radians(exposure.reach)),
                 (*shared, field.scale[number, near], step[near], left[near]),
-                (cos_bins, azimuth[n], areas[n], running[n]),
+                (views.cos_bins, views.azimuth_factors[n], areas[n], running[n]),
                 exposure.table.density[number],
                 part,
             )
@@ -111,13 +105,4 @@ def quick_pass(
         best = np.arange(len(rows)), gain.argmax(axis=1)
         score[rows], start[rows], stop[rows] = gain[best], first[best], last[best]
     score += np.log(_USUAL_DURATIONS / len(windows.durations))
-    return Seeds(score + np.log(2 * np.pi * np.radians(widths) ** 2 / area), start, stop)
-
-
-def _boxes(directions: Array, side: float) -> Array:
-    return np.floor(directions / side) @ [1, 100, 10_000]
-
-
-def _groups(labels: Array) -> list[Array]:
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+    return Scan(score + np.log(2 * np.pi * np.radians(widths) ** 2 / area), Bins(start, stop))

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.estimators.bayes_factor import INDEX_PRIOR, LEAST_EXPOSURE, fit_positions, over_indices
+from gtbkg.estimators.bayes_factor import INDEX_PRIOR, fit_positions, over_indices
 from gtbkg.lat.bins import Bins
-from gtbkg.response.tabulated import Field
+from gtbkg.response.interface import LEAST_EXPOSURE
+from gtbkg.response.tabulated import SearchEvents
 from gtbkg.search.windows import Windows
 from gtbkg.utils.arrays import Array
 
@@ -36,7 +37,7 @@ class Scan:
     windows: Bins
 
 
-def scan(field: Field, positions: Array, windows: Windows) -> Scan:
+def scan(field: SearchEvents, positions: Array, windows: Windows) -> Scan:
     """Return the best window at each of these unit vectors, with its score."""
     score = np.full(len(positions), -np.inf)
     low, high = np.full(len(positions), windows.start), np.full(len(positions), windows.stop)

@@ -8,14 +8,16 @@ import numpy as np
 
 from gtbkg.estimators.bayes_factor import fit_positions
 from gtbkg.lat.events import EventTable
-from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.rebin import bin_shares
 from gtbkg.model.sources import usual_fluxes, variabilities
-from gtbkg.response.tabulated import Field
-from gtbkg.search.blind_peaks import BlindSearch, Peak
+from gtbkg.response.interface import LEAST_EXPOSURE
+from gtbkg.response.response_table import plane_of
+from gtbkg.response.tabulated import SearchEvents
+from gtbkg.search.blind_peaks import BlindSearch
 from gtbkg.search.even_windows import EvenWindows
 from gtbkg.search.field_excess import FieldExcess
+from gtbkg.search.peak import Peak
 from gtbkg.search.stretch_background import StretchBackground
 from gtbkg.search.variability import ordinary_flares
 from gtbkg.selection.known_sources import CONFUSION_RADIUS, separations_from
@@ -66,34 +68,41 @@ def stretch_peaks(
     search = BlindSearch(field, windows, roi, background.until, core)
     if adjust:
         before, background = background, background.adjusted(list(search.peaks(_BRIGHT)))
-        scale = (field.scale * (before.rates.total / background.rates.total)).astype(np.float32)
-        field = replace(field, scale=scale, error=background.error)
+        field = replace(
+            field.over(background.rates.total / before.rates.total), error=background.error
+        )
         search = search.over(field, background.until)
     peaks, excesses = [], []
     for one in search.peaks(maxfar):
-        span = one.candidate if isinstance(one, Peak) else one
-        if span.stop < core[0] or span.start > core[1]:
+        start, stop = one.span if isinstance(one, Peak) else (one.start, one.stop)
+        if stop < core[0] or start > core[1]:
             continue
         if isinstance(one, FieldExcess):
             excesses.append(one)
         else:
             peaks.append(replace(one, ordinary=_ordinary_flares(selection, field, one, rad)))
-    peaks = [peak for peak in peaks if peak.far <= maxfar]
+    peaks = [peak for peak in peaks if peak.false_alarm_rate() <= maxfar]
     return StretchPeaks(background.selection, peaks, excesses, background.adjusted_to)
 
 
-def _ordinary_flares(selection: Selection, field: Field, peak: Peak, rad: float) -> float:
-    model, one, observation = selection.model, peak.candidate, selection.observation
+def _ordinary_flares(selection: Selection, field: SearchEvents, peak: Peak, rad: float) -> float:
+    model = selection.model
+    observation = selection.observation
     usual = usual_fluxes(model) @ bin_shares(model, selection.channels.span)
     roi, count = observation.cuts.roi, len(model.sky.source_flux)
     reach = Circle(roi.ra, roi.dec, min(roi.radius + rad / 4, 180.0))
     usual[:count] *= reach.contains(model.sky.source_directions[:count])
-    gti = observation.gti & Gti.union(one.start, one.stop)
-    during = replace(selection, observation=replace(observation, gti=gti))
-    separations = separations_from(during, one.position)
+    during = replace(selection, observation=observation.during(*peak.span))
+    separations = separations_from(during, peak.position)
     usual[count:] *= separations[count:] < 2 * reach.radius
-    near = separations < max(CONFUSION_RADIUS, 4 * one.width)
+    near = separations < max(CONFUSION_RADIUS, 4 * peak.width)
     if len(close := np.flatnonzero(separations[:count] < _CLOSE)):
-        fits = fit_positions(field, model.sky.source_directions[close], one.start, one.stop)
-        near[close] |= fits.ts.max(axis=0) > max(one.ts - _TS_LOST, _TS_LOST)
-    return ordinary_flares(usual, variabilities(model), near, peak.flux, one.ts)
+        fits = fit_positions(field, model.sky.source_directions[close], *peak.span)
+        near[close] |= fits.ts.max(axis=0) > max(peak.ts - _TS_LOST, _TS_LOST)
+    return ordinary_flares(usual, variabilities(model), near, rough_flux(field, peak), peak.ts)
+
+
+def rough_flux(field: SearchEvents, peak: Peak) -> float:
+    """Return a peak's flux (cm⁻² s⁻¹) by the response table."""
+    exposure = field.exposure.between(peak.position[None], *peak.span, plane_of(peak.index))
+    return peak.counts / max(float(exposure[0, 0]), LEAST_EXPOSURE)

@@ -6,26 +6,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.background.adjust.adjustment import confirmed
+from gtbkg.background.adjust.adjustment import clear_provisional_flag
 from gtbkg.background.adjust.fit import OffSourceLikelihood
 from gtbkg.background.adjust.off_source import FEWEST_EVENTS, MOST_EVENTS, Exclusion, tail_radii
 from gtbkg.background.adjust.parameters import Parameters
 from gtbkg.background.estimate.region_counts import region_counts
 from gtbkg.background.photons import Photons
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.dataset.tabulation import search_field
+from gtbkg.dataset.tabulation import search_events
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.model.event_rates import EventPoints, EventRates
 from gtbkg.model.expected_events import ExpectedEventSampler
-from gtbkg.response.tabulated import Field
-from gtbkg.search.blind_peaks import Peak
+from gtbkg.response.tabulated import SearchEvents
 from gtbkg.search.field_excess import FieldExcess
+from gtbkg.search.peak import Peak
 from gtbkg.selection.narrowing import in_intervals
 from gtbkg.selection.selection import Selection
 from gtbkg.sky.circle import Circle
-from gtbkg.sky.frames import lon_lat, separation, sphere_points
+from gtbkg.sky.frames import separation, sphere_points
 from gtbkg.stats.likelihood import BackgroundCounts
 from gtbkg.utils.arrays import Array, ratio
 
@@ -75,13 +75,15 @@ class StretchBackground:
         gti = self.selection.observation.gti
         return np.interp(gti.elapsed(times), gti.elapsed(self.edges), self.counts)
 
-    def field(self, irfs: Irfs, rad: float) -> Field:
+    def field(self, irfs: Irfs, rad: float) -> SearchEvents:
         """Return the events as a search takes them, for sources with an ROI of `rad` degrees."""
-        dataset, rates = Dataset(self.selection, irfs, False, None), self.rates
+        dataset = Dataset(self.selection, irfs)
+        rates = self.rates
         spectrum = rates.model.isotropic.rate.values.mean(axis=0, dtype=float)
         events = self.table, rates.points, self.types, rates.per_mev(spectrum)
         dataset.photons = Photons(self.selection.observation, *events, spectrum)
-        return search_field(dataset, BackgroundCounts(float(self.counts[-1]), self.error), rad, 2.0)
+        dataset.background = BackgroundCounts(float(self.counts[-1]), self.error)
+        return search_events(dataset, rad, 2.0)
 
     def adjusted(self, bright: list[Peak | FieldExcess]) -> StretchBackground:
         """Return the background fitted to the events of good quality that nothing `bright` can reach.
@@ -93,7 +95,7 @@ class StretchBackground:
         gti = observation.gti & spacecraft.good_quality
         radii = tail_radii(model, 0.95)
         exclusions = [
-            Exclusion(*one.active, one.candidate.position, radii)
+            Exclusion(*(one.active or one.span), one.position, radii)
             if isinstance(one, Peak)
             else Exclusion.of_time(model, one.start, one.stop)
             for one in bright
@@ -122,7 +124,7 @@ class StretchBackground:
         values = likelihood.maximise(*everything).values
         factors = np.exp(parameters.design(points) @ (parameters.applies * values[:, None]))
         weights = likelihood.weights(values)
-        model = confirmed(parameters.applied(values), len(rows), weights, expected)
+        model = clear_provisional_flag(parameters.applied(values), len(rows), weights, expected)
         return replace(
             self,
             selection=replace(self.selection, model=model),
@@ -139,10 +141,9 @@ def _rates_by_tile(selection: Selection, points: EventPoints) -> EventRates:
     components, area = np.zeros((len(points), 3)), np.zeros(len(points))
     bodies = np.zeros((len(points), len(model.sky.bodies)))
     for tile in np.unique(tiles):
-        part, (ra, dec) = points[rows := tiles == tile], lon_lat(centres[tile])
-        bounds = Circle(
-            float(ra), float(dec), float(separation(part.directions, centres[tile]).max())
-        )
+        rows = tiles == tile
+        part = points[rows]
+        bounds = Circle.around(centres[tile], separation(part.directions, centres[tile]).max())
         rates = EventRates.of(model, selection.observation.spacecraft, part, bounds)
         components[rows], area[rows], bodies[rows] = rates.components, rates.area, rates.bodies
     return EventRates(model, points, components, area, bodies)

@@ -13,17 +13,15 @@ from gtbkg.sky.region import Region
 
 def in_circle(selection: Selection, circle: Circle) -> Selection:
     """Return the same selection in another circle, as far as its file reaches."""
-    assert selection.events is not None
-    cuts = replace(
-        selection.observation.cuts, circles=with_circle(selection.events.cuts.circles, circle)
-    )
+    events = selection.observation.events
+    assert events is not None
+    cuts = replace(selection.observation.cuts, circles=with_circle(events.cuts.circles, circle))
     groups = [(Region.of_circles(*cuts.circles), np.arange(len(selection.channels)))]
     radii = np.full(len(selection.channels), circle.radius)
     return replace(
         selection,
-        observation=replace(selection.observation, cuts=cuts),
+        observation=replace(selection.observation, cuts=cuts, events=replace(events, asked=cuts)),
         rois=ChannelRois("CIRCLE", groups, (circle.ra, circle.dec), radii),
-        events=replace(selection.events, asked=cuts),
     )
 
 

@@ -1,13 +1,17 @@
-"""The spacecraft's history, good time and cuts of a selection."""
+"""An observation: its events, the spacecraft's pointing, the good time and the cuts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+
+import numpy as np
 
 from gtbkg.files.inputs import InputFile
 from gtbkg.lat.angle_cuts import AngleCuts
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
+from gtbkg.lat.events import Events
+from gtbkg.lat.ft2 import Ft2
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.model.components import Model
@@ -34,17 +38,40 @@ class ExposureFiles(Checked):
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """When and under which cuts the events were taken: a selection without its ROIs and channels.
+    """Which events are analysed, and how the LAT was pointing when it took them.
 
-    `gti` is the good time and `intervals` are the time bins, both in MET. `exposure_scale` is set
-    when `expcube` or `bexpmap` supplies the sky's exposure.
+    Attributes
+    ----------
+    spacecraft : Spacecraft
+        The rows of the FT2 that cover the good time.
+    gti : Gti
+        The good time, in MET.
+    intervals : Bins
+        The time bins, in MET.
+    cuts : Cuts
+    events : Events or None
+        The FT1 files, if they hold every event that passes the cuts.
+    ft2 : Ft2
+        The spacecraft files, from which other times can be read.
+    left_out : Gti
+        The bad time that a fit or a search has taken from the good time.
+    exposure_scale : callable or None
+        Set when `expcube` or `bexpmap` supplies the sky's exposure.
     """
 
     spacecraft: Spacecraft
     gti: Gti
     intervals: Bins
     cuts: Cuts
+    events: Events | None = field(default=None, compare=False)
+    ft2: Ft2 = field(default_factory=list, compare=False)
+    left_out: Gti = Gti.union(0, 0)
     exposure_scale: ExposureScale | None = None
+
+    def during(self, start: float, stop: float) -> "Observation":
+        """Return the part between two METs, as one interval."""
+        interval = Bins.from_edges(np.array([start, stop]))
+        return replace(self, gti=self.gti & Gti.union(start, stop), intervals=interval)
 
     @property
     def is_long(self) -> bool:

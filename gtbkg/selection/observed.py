@@ -25,10 +25,11 @@ def check_gtbin_agrees(selection: Selection) -> None:
     counted = None if binned is None else _event_counts(selection)
     if binned is None or counted is None:
         return
-    assert selection.gtbin_product and selection.events
+    assert selection.gtbin_product and selection.observation.events
     if abs(binned.sum() - counted.sum()) > max(_ROUNDING * counted.sum(), _FEWEST_ROUNDED):
         raise InputError(
-            f"{selection.gtbin_product.file} holds {binned.sum():,} counts, but {selection.events.name} "
+            f"{selection.gtbin_product.file} holds {binned.sum():,} counts, but "
+            f"{selection.observation.events.name} "
             f"has {counted.sum():,} events in the same bins and cuts. Run gtbin again on this "
             "FT1, or give the FT1 that it was run on."
         )
@@ -44,11 +45,11 @@ def _gtbin_counts(selection: Selection) -> Array | None:
 
 
 def _event_counts(selection: Selection) -> Array | None:
-    if selection.events is None:
+    if selection.observation.events is None:
         return None
 
     observation = selection.observation
-    events = selection.events.select(observation.cuts, observation.gti)
+    events = selection.observation.events.select(observation.cuts, observation.gti)
     if selection.pixels is not None and len(events):
         events = events[selection.pixels.locate(events.directions) >= 0]
     counts = np.zeros((len(observation.intervals), len(selection.channels)), int)
@@ -67,8 +68,10 @@ def observed_map(selection: Selection) -> Array:
     """
     if isinstance(selection.gtbin_product, CountsMap) and selection.has_gtbins_events:
         return selection.gtbin_product.counts
-    assert selection.events is not None and selection.pixels is not None
-    events = selection.events.select(selection.observation.cuts, selection.observation.gti)
+    assert selection.observation.events is not None and selection.pixels is not None
+    events = selection.observation.events.select(
+        selection.observation.cuts, selection.observation.gti
+    )
     directions, channels = events.directions, selection.channels
     pixel = selection.pixels.locate(directions)
     counts = np.zeros((len(channels), selection.pixels.size))

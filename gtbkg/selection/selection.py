@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from gtbkg.lat.bins import Bins
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import Events
 from gtbkg.lat.ft2 import Ft2
-from gtbkg.lat.gti import Gti
 from gtbkg.model.components import Model
 from gtbkg.model.source_names import NamedSource
 from gtbkg.selection import limits
@@ -37,40 +36,36 @@ from gtbkg.utils.checks import required
 
 MAP_ALGORITHMS = ("CMAP", "CCUBE", "HEALPIX")
 _PER_INTERVAL = ("PHA2", "LC")
+_ONE_CHANNEL = EnergyBinning(enumbins=1)
+_NO_MAP = MapGeometry()
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
     """The events whose background is wanted, with their bins and the model for their class.
 
-    `observation` has the cuts, the good time and the time bins. `channels` are in MeV, and `rois`
-    has each one's region. `pixels` is None unless a map is wanted. `events` is None unless the FT1
-    holds every selected event.
-
-    `gtbin_product` is `phafile` or `cmap`, if one was given, and `has_gtbins_events` says that no
-    parameter has narrowed its selection. `trigtime` is a MET, and `irfs` is None to follow the
-    cuts.
+    `observation` has the events, the cuts, the good time and the time bins. `channels` are in MeV, and
+    `rois` has each one's region. `trigtime` is a MET, and `irfs` is None to follow the cuts.
 
     `source` is the one that was named, if any. It needs no trigger; without `has_trigger`, `trigtime`
-    is the start of the first interval. `taken_out` names the sources that `model` no longer holds,
-    and `left_out` is the bad time that a fit or a search has taken from the good time.
+    is the start of the first interval. `taken_out` names the sources that `model` no longer holds.
+
+    The rest is gtbkgest's alone. `pixels` are those of a map. `gtbin_product` is `phafile` or `cmap`,
+    and `has_gtbins_events` says that no parameter has narrowed its selection.
     """
 
     model: Model
     observation: Observation
     channels: Bins
     rois: ChannelRois
-    pixels: Pixels | None
-    events: Events | None = field(compare=False)
-    gtbin_product: Spectrum | CountsMap | None
-    has_gtbins_events: bool
-    ft2: Ft2 = field(compare=False)
     trigtime: float | None
     irfs: str | None
     source: NamedSource | None = None
     has_trigger: bool = True
     taken_out: tuple[str, ...] = ()
-    left_out: Gti = Gti.union(0, 0)
+    pixels: Pixels | None = None
+    gtbin_product: Spectrum | CountsMap | None = None
+    has_gtbins_events: bool = False
 
     @property
     def matches_phafile(self) -> bool:
@@ -100,20 +95,20 @@ def select(
     events: Events | None,
     ft2: Ft2,
     model: ModelChoice,
-    algorithm: str,
     classes: ClassSelection,
     event_cuts: EventCuts,
     roi: RoiParameters,
     times: TimeSelection,
-    binning: EnergyBinning,
-    geometry: MapGeometry,
+    algorithm: str = "PHA2",
+    binning: EnergyBinning = _ONE_CHANNEL,
+    geometry: MapGeometry = _NO_MAP,
     gtbin_product: Spectrum | CountsMap | None = None,
 ) -> Selection:
     """Return the selection, with every default taken from the files, or say what is wrong.
 
     The cuts and good time are those of `gtbin_product`, or else of `events`, with the parameters
     applied on top. `algorithm` is gtbin's, and says here only whether to bin in time, in energy and
-    on the sky.
+    on the sky. By default the events are unbinned: one channel, in the intervals of `times`.
     """
     if gtbin_product and events:
         gtbin_product = replace(gtbin_product, cuts=events.restore(gtbin_product.cuts))
@@ -143,7 +138,7 @@ def select(
     intervals = bins if algorithm in _PER_INTERVAL else Bins.from_edges(np.array(bins.span))
     if algorithm == "CMAP" or (algorithm == "HEALPIX" and not geometry.hpx_ebin):
         if not (roi.roialg in ("PSF", "FILE") or binning.ebinfile or gtbin_product):
-            binning = EnergyBinning(enumbins=1)
+            binning = _ONE_CHANNEL
         elif algorithm == "HEALPIX" and not isinstance(gtbin_product, CountsMap):
             warn(
                 "hpx_ebin=no is not applied: roialg, ebinfile or phafile asks for a map per channel."
@@ -177,14 +172,12 @@ def select(
         has_gtbins_events = False
     return Selection(
         model=model,
-        observation=Observation(spacecraft, gti, intervals, cuts),
+        observation=Observation(spacecraft, gti, intervals, cuts, events, ft2),
         channels=channels,
         rois=rois,
         pixels=pixels,
-        events=events,
         gtbin_product=gtbin_product,
         has_gtbins_events=has_gtbins_events,
-        ft2=ft2,
         trigtime=times.trigtime,
         irfs=classes.irfs,
     )

@@ -1,17 +1,56 @@
-"""The times that are analysed when the user gives none."""
+"""The times of a burst's analysis: those that serve when the user gives none, and logarithmic bins."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from gtbkg.errors import note
+import numpy as np
+
+from gtbkg.errors import ParameterError, note
+from gtbkg.lat.bins import TimeBins
 from gtbkg.lat.gti import Gti
 from gtbkg.selection.times import TimeSelection
-from gtbkg.utils.checks import otherwise, required
+from gtbkg.utils.checks import Checked, given, one_of, otherwise, required, within
 from gtbkg.utils.dates import Met
 
 # Without tstop, the analysis ends this long (s) after the trigger,
 _LONGEST = 10_000.0
 # unless its bins are longer than this (s), which is a light curve of a longer time.
 _LONGEST_BURST_BIN = 1000.0
+# From the trigger itself, the first bin is this long (s), or this fraction of the whole if that is less.
+_FIRST_BIN, _FIRST_FRACTION = 1.0, 0.01
+
+
+@dataclass(frozen=True)
+class TimeBinning(Checked):
+    """How the intervals are made. AUTO leaves that to `dtime` and `tbinfile`."""
+
+    tbinalg: str = one_of("AUTO", "LOG", "ADAPTIVE")
+    ntbins: int = within(1, 10_000, default=20)
+
+    def applied_to(self, times: TimeSelection) -> TimeSelection:
+        """Return the times with logarithmic bins, if these are wanted. They must have a start and a stop."""
+        own = given(dtime=times.dtime, tbinfile=times.tbinfile)
+        if self.tbinalg == "LOG" and own:
+            raise ParameterError(
+                f"tbinalg=LOG and {own[0]} each define the time bins. Give only one."
+            )
+        if self.tbinalg == "AUTO" or own:
+            return times
+        start, stop = np.array(times.span(0, 0)) - (times.trigtime or 0)
+        if stop <= max(start, 0):
+            raise ParameterError(
+                f"tbinalg={self.tbinalg} needs time after the trigger, and tstart and tstop give "
+                f"{start:g} to {stop:g} s. Give a later tstop, or use dtime."
+            )
+        if start > 0:
+            edges = np.geomspace(start, stop, self.ntbins + 1)
+        else:
+            # The time before the trigger has no logarithm, and is one bin.
+            linear = np.unique([start, 0])[: self.ntbins]
+            first = min(_FIRST_BIN, _FIRST_FRACTION * stop)
+            edges = np.append(
+                linear, np.geomspace(stop, first, self.ntbins + 1 - len(linear))[::-1]
+            )
+        return replace(times, tbinfile=TimeBins(edges[:-1], edges[1:], has_unit=True))
 
 
 def with_usual_times(times: TimeSelection, gti: Gti) -> TimeSelection:

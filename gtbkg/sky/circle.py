@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.sky.frames import separation, unit_vectors
+from gtbkg.sky.frames import lon_lat, normalised, separation, unit_vectors
 from gtbkg.utils.arrays import Array
 
 # gtselect rounds coordinates, so circles this close (degrees) are the same circle.
@@ -21,6 +21,12 @@ class Circle:
     ra: float
     dec: float
     radius: float
+
+    @classmethod
+    def around(cls, centre: Array, radius: float) -> Circle:
+        """Return the circle of this radius around a J2000 unit vector."""
+        ra, dec = lon_lat(centre)
+        return cls(float(ra), float(dec), float(radius))
 
     def __str__(self) -> str:
         return f"CIRCLE({self.ra:.10g},{self.dec:.10g},{self.radius:.10g})"
@@ -41,6 +47,14 @@ class Circle:
         reach = separation(self.centre, other.centre) + other.radius
         return bool(self.radius >= 180 or reach <= self.radius + _ROUNDING)
 
+    def kept_inside(self, positions: Array) -> Array:
+        """Return unit vectors (position, 3) with any that lie outside moved to the edge."""
+        radius = np.radians(self.radius)
+        cosine = (positions @ self.centre)[:, None]
+        outwards = normalised(positions - cosine * self.centre + 1e-30)
+        edge = np.cos(radius) * self.centre + np.sin(radius) * outwards
+        return np.where(cosine < np.cos(radius), edge, positions)
+
     def overlaps(self, other: Circle) -> bool:
         """Return whether the two circles share any sky."""
         return bool(separation(self.centre, other.centre) < self.radius + other.radius)
@@ -59,3 +73,15 @@ def with_circle(circles: tuple[Circle, ...], new: Circle) -> tuple[Circle, ...]:
 def smallest_of(circles: tuple[Circle, ...]) -> Circle:
     """Return the circle of least radius, or the whole sky if there is none."""
     return min(circles, key=lambda circle: circle.radius, default=WHOLE_SKY)
+
+
+def share_within(radius: float, rings: Array, distances: Array) -> Array:
+    """Return the share of each of some rings that lies inside a circle, with shape (ring, distance).
+
+    The rings' centre is at each of `distances` from the circle's. All angles are in degrees.
+    """
+    ring = np.radians(rings)[:, None]
+    distance = np.radians(distances)
+    across = np.sin(distance) * np.sin(ring) + 1e-15
+    cosine = (np.cos(np.radians(radius)) - np.cos(distance) * np.cos(ring)) / across
+    return np.arccos(np.clip(cosine, -1, 1)) / np.pi

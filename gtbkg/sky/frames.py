@@ -105,3 +105,11 @@ def sphere_points(count: int) -> Array:
     """Return unit vectors of shape (count, 3), spread evenly along a Fibonacci spiral."""
     rank = np.arange(count) + 0.5
     return unit_vectors(137.50776405 * rank, np.degrees(np.arcsin(2 * rank / count - 1)))
+
+
+def arc_offsets(centre: Array, positions: Array) -> tuple[Array, Array]:
+    """Return the degrees east and north of unit vectors, in the ARC projection about `centre`."""
+    east, north = (positions @ axis for axis in east_north(centre))
+    sine = np.hypot(east, north) + 1e-30
+    scale = np.degrees(np.arctan2(sine, positions @ centre)) / sine
+    return east * scale, north * scale

@@ -1,5 +1,7 @@
 """Energy grids finer than the channels and the model's bins."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gtbkg.lat.bins import Bins
@@ -18,14 +20,26 @@ def subdivided(edges: Array, per_decade: float) -> Bins:
     return Bins.from_edges(np.append(edges[gap] * factor[gap] ** (part / parts[gap]), edges[-1]))
 
 
-def energy_rule(bins: Bins) -> tuple[Array, Array]:
-    """Return energies and weights (MeV) that integrate a spectrum over each bin: both (node, bin).
+@dataclass(frozen=True, eq=False)
+class EnergyRule:
+    """The two-point Gauss rule in ln E, which integrates a spectrum over each of some bins.
 
-    It is the two-point Gauss rule in ln E.
+    `energy` has the first node of every bin and then the second. It and the `weights` are in MeV.
     """
-    half = np.log(bins.high / bins.low) / 2
-    energy = bins.log_centre * np.exp(np.array([[-1], [1]]) / np.sqrt(3) * half)
-    return energy, half * energy
+
+    energy: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, bins: Bins) -> "EnergyRule":
+        """Return the rule for bins in MeV."""
+        half = np.log(bins.high / bins.low) / 2
+        energy = bins.log_centre * np.exp(np.array([[-1], [1]]) / np.sqrt(3) * half)
+        return cls(energy.ravel(), (half * energy).ravel())
+
+    def integrate(self, spectra: Array) -> Array:
+        """Return the integrals (spectrum, bin) of one spectrum at `energy`, or of rows of them."""
+        return (spectra * self.weights).reshape(-1, 2, len(self.energy) // 2).sum(axis=1)
 
 
 def exposure_at(energy: Array, bins: Bins, exposure: Array) -> Array:

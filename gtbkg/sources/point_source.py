@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gtbkg.errors import ParameterError
+from gtbkg.sources.energy_grid import EnergyRule
+from gtbkg.sources.source_model import SourceModel
 from gtbkg.sources.track import FixedPosition, SunTrack, Track
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.checks import rejection
@@ -63,30 +66,34 @@ def track_of(position: SkyCoord | str) -> Track:
     raise rejection("position", position, 'a SkyCoord of one position, or "sun"')
 
 
-def differential_flux(source: PointSource, energy: Array) -> Array:
-    """Return the source's spectrum in photons cm⁻² s⁻¹ MeV⁻¹, at energies in MeV."""
-    if any(kind.__module__.startswith("gammapy") for kind in type(source.spectrum).__mro__):
-        from astropy.units import MeV
-
-        return _numbers("spectrum", source.spectrum(energy << MeV), "cm-2 s-1 MeV-1", energy)
-    return _numbers("spectrum", source.spectrum(energy), "cm-2 s-1 MeV-1", energy)
-
-
-def flux_factors(source: PointSource, delays: Array) -> Array:
-    """Return the light curve's factors at these seconds after the trigger."""
-    assert source.light_curve is not None
-    return _numbers("light_curve", source.light_curve(delays), "", delays)
+def source_model(source: object, rule: EnergyRule) -> SourceModel:
+    """Return the source on a dataset's energies. Where its flux is negative, it is undefined."""
+    if not isinstance(source, PointSource):
+        raise rejection("source", source, "a gtbkg.PointSource, or a list of them")
+    spectrum = source.spectrum
+    if any(kind.__module__.startswith("gammapy") for kind in type(spectrum).__mro__):
+        spectrum = partial(_in_mev, spectrum)
+    fluxes = rule.integrate(_evaluated("spectrum", spectrum, "cm-2 s-1 MeV-1", rule.energy))
+    light_curve = source.light_curve and partial(_evaluated, "light_curve", source.light_curve, "")
+    return SourceModel(track_of(source.position), fluxes, light_curve=light_curve)
 
 
-def _numbers(name: str, values: object, unit: str, argument: Array) -> Array:
+def _in_mev(spectrum: Callable[[Array], Array], energy: Array) -> Array:
+    from astropy.units import MeV
+
+    return spectrum(energy << MeV)
+
+
+def _evaluated(name: str, function: Callable[[Array], Array], unit: str, argument: Array) -> Array:
+    values = function(argument)
     try:
         plain = values.to_value(unit) if hasattr(values, "to_value") else values
         numbers = np.asarray(plain, float)
-        return (
-            numbers if numbers.shape == argument.shape else np.full(argument.shape, numbers.item())
-        )
+        if numbers.shape != argument.shape:
+            numbers = np.full(argument.shape, numbers.item())
     except (ValueError, TypeError) as error:
         raise ParameterError(
             f"{name} must return one number{f' of {unit}' * bool(unit)} for each element of the "
             f"array that it is given ({error})."
         ) from None
+    return np.where(numbers >= 0, numbers, np.nan)

@@ -23,9 +23,14 @@ class FixedPosition:
         """Return the position of a J2000 unit vector."""
         return cls(*map(float, lon_lat(direction)))
 
+    @property
+    def direction(self) -> Array:
+        """The J2000 unit vector."""
+        return unit_vectors(self.ra, self.dec)
+
     def at(self, times: Array) -> Array:
         """Return J2000 unit vectors with shape (time, 3), for METs."""
-        return np.broadcast_to(unit_vectors(self.ra, self.dec), (len(times), 3))
+        return np.broadcast_to(self.direction, (len(times), 3))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -34,12 +34,12 @@ class BestFit(NamedTuple):
 class ProfileFit:
     """The likelihood of a source's flux and of further parameters within `bounds`.
 
-    The background's norm is profiled throughout. `counts` is roughly the number of the source's photons.
+    The background is profiled throughout. `counts` is roughly the number of the source's photons.
     """
 
     folding: Folding
     background: BackgroundCounts
-    bounds: tuple[Range, ...]
+    bounds: Sequence[tuple[float, float]]
     counts: float
 
     def maximum(self, start: Array, held: int | None = None) -> BestFit:
@@ -69,7 +69,7 @@ class ProfileFit:
         starts = np.clip(starts, *self._limits[:, 1:])
         ratios, exposure = self.folding(starts)
         flux = max(self.counts, 0.5) / np.maximum(exposure, 1e-30)
-        values = self.background.log_likelihood(flux[:, None] * ratios, flux * exposure)
+        values = self.background.profiled(flux[:, None] * ratios, flux * exposure)[0]
         order = np.argsort(-values)[:tried]
         found = (self.maximum(np.append(np.log(flux[n]), starts[n])) for n in order)
         return max(found, key=lambda one: one.log_likelihood)
@@ -126,12 +126,12 @@ class ProfileFit:
         return np.array([_LOG_FLUX, *self.bounds], float).T
 
     def _cost(self, values: Array) -> tuple[float, Array]:
-        """-ln L and its gradient. At its own maximum the background's norm adds nothing to that."""
+        """-ln L and its gradient. At its own maximum the background adds nothing to that."""
         count = len(values) - 1
         ratios, exposure = self.folding(values[1:] + _STEP * np.eye(count + 1, count, -1))
         flux = np.exp(values[0])
-        signal, counts = flux * ratios[:1], flux * exposure[:1]
-        norm = self.background.best_norm(signal)
-        pulls = flux * (ratios @ (1 / (norm + signal[0])) - exposure)
+        signal = flux * ratios[:1]
+        value, rate = self.background.profiled(signal, flux * exposure[:1])
+        pulls = flux * (ratios @ (1 / (rate + signal)[0]) - exposure)
         gradient = np.append(pulls[0], (pulls[1:] - pulls[0]) / _STEP)
-        return -float(self.background.log_likelihood(signal, counts, norm)[0]), -gradient
+        return -float(value[0]), -gradient

@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from functools import partial
 from importlib import import_module
 
 # Ctrl-C, a batch system's request to stop, and our own repetition of either.
@@ -56,25 +57,9 @@ def _interrupt(number: int, _frame: object) -> None:
         raise KeyboardInterrupt
 
 
-def gtbkgest() -> int:
-    return _launch("gtbkgest")
-
-
-def gtbkgburst() -> int:
-    return _launch("gtbkgburst")
-
-
-def gtbkgsearch() -> int:
-    return _launch("gtbkgsearch")
-
-
-def gtbkgcalib() -> int:
-    return _launch("gtbkgcalib")
-
-
-def gtbkgval() -> int:
-    return _launch("gtbkgval")
-
-
-def gtbkgsim() -> int:
-    return _launch("gtbkgsim")
+gtbkgest = partial(_launch, "gtbkgest")
+gtbkgburst = partial(_launch, "gtbkgburst")
+gtbkgsearch = partial(_launch, "gtbkgsearch")
+gtbkgcalib = partial(_launch, "gtbkgcalib")
+gtbkgval = partial(_launch, "gtbkgval")
+gtbkgsim = partial(_launch, "gtbkgsim")

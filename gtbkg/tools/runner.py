@@ -32,7 +32,7 @@ def run_tool(tool: str, function: Callable[..., object], words: list[str] | None
     debug = False
     try:
         with _printed_warnings(), _collected_report() as report:
-            values, learn = from_command_line(tool, words)
+            values, learn = from_command_line(tool, words, vars(function)["declarations"])
             debug = bool(values["debug"])
             if values["gui"]:
                 warn(f"gui=yes: {tool} has no graphical interface.")

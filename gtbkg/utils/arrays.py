@@ -59,3 +59,22 @@ def weighted_quantiles(values: Array, weights: Array, count: int) -> Array:
     order = np.argsort(values)
     running = np.cumsum(weights[order])
     return np.interp(np.linspace(0, running[-1], count + 1), running, values[order])
+
+
+def cube_numbers(points: Array, side: float) -> Array:
+    """Return a label for the cube of this side that holds each point (point, 3) of about unit length."""
+    return np.floor(points / side) @ [1, 100, 10_000]
+
+
+def grouped(labels: Array) -> list[Array]:
+    """Return the rows that have each label, in order of the labels."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
+def growth_between(low: Array, high: Array, times: Array, cumulative: Array) -> Array:
+    """Return what `cumulative` (time, ...) gains from each `low` to its `high`, linearly between `times`."""
+    place = np.interp(np.array([low, high]), times, np.arange(len(times)))
+    step = np.minimum(place.astype(int), len(times) - 2)
+    ends = cumulative[step] + (cumulative[step + 1] - cumulative[step]) * (place - step)[..., None]
+    return ends[1] - ends[0]

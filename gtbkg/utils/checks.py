@@ -31,15 +31,6 @@ class Declaration(NamedTuple):
         found: Declaration = item.metadata.get("declaration", cls())
         return found
 
-    @classmethod
-    def named(cls, name: str) -> "Declaration":
-        """Return the declaration of the parameter of this name, among the dataclasses imported.
-
-        A name has the same unit and reader in every tool, though its limits may differ.
-        """
-        items = (item for kind in Checked.__subclasses__() for item in fields(kind))
-        return next((cls.of(item) for item in items if item.name == name), cls())
-
 
 @dataclass(frozen=True)
 class Checked:

@@ -1,7 +1,8 @@
 """Decorators that compile loops with numba.
 
-Importing numba takes as long as a whole short estimate, so only `*_compiled.py` modules import this
-one at their top, and only large jobs import those. The loops release the GIL: see `on_all_cores`.
+Importing numba takes as long as a whole short estimate, so only JOINT and the `*_compiled.py` modules
+import this one at their top, and only large jobs import those.
+The loops release the GIL: see `on_all_cores`.
 """
 
 from collections.abc import Callable
@@ -51,12 +52,3 @@ def share_with_compiled(*functions: Callable[..., Any]) -> None:
     """Let compiled loops call these numpy functions on scalars, so that each formula is written once."""
     for function in functions:
         register_jitable(fastmath=True, error_model="numpy")(function)
-
-
-def warm_up() -> None:
-    """Load now what numba loads at its first call, so that forked workers need not each do so."""
-    # A private name again: without it the workers only start more slowly.
-    with suppress(ImportError, AttributeError):
-        from numba.core.registry import cpu_target
-
-        cpu_target.target_context.refresh()

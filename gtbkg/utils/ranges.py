@@ -27,6 +27,10 @@ class Range(NamedTuple):
         """Return whether `other` lies inside this range, allowing for single-precision rounding."""
         return other.low >= self.low * (1 - 1e-6) and other.high <= self.high * (1 + 1e-6)
 
+    def holds(self, values: Array) -> Array:
+        """Return whether each value lies in the range, both ends included."""
+        return (values >= self.low) & (values <= self.high)
+
     def contains(self, values: Array) -> Array:
         """Return whether each value passes the cut. A range that starts at 0 includes 0."""
         above = values > self.low if self.low else values >= 0

@@ -150,6 +150,7 @@ def test_only_the_executables_change_the_state_of_their_process():
     }
     # Worker processes are our own too, and the bars' class has its own settings.
     assert found == {
+        "tools/gtbkgcalib.py",
         "tools/runner.py",
         "tools/launch.py",
         "utils/processes.py",

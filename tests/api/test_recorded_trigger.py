@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.table import Table
-from running import DEC, FT1, FT2, RA, TRIGGER, edited, example, main_of, unadjusted
+from running import DEC, FT1, FT2, RA, TRIGGER, declarations, edited, example, main_of, unadjusted
 
 import gtbkg
 from gtbkg.lat.trigger import Trigger
@@ -66,11 +66,15 @@ def test_files_of_two_bursts_give_no_default():
 
 def test_the_header_comes_before_learned_values_and_after_typed_ones(monkeypatch, capsys):
     files = [from_gtburst(), FT2, "out.fits"]
-    from_command_line("gtbkgburst", [FT1, FT2, "out.fits", "388741629.42", "173.1", "27.7"])[1]()
+    from_command_line(
+        "gtbkgburst",
+        [FT1, FT2, "out.fits", "388741629.42", "173.1", "27.7"],
+        declarations("gtbkgburst"),
+    )[1]()
 
     def chosen(*words, answers=""):
         monkeypatch.setattr("sys.stdin", io.StringIO(answers))
-        values = from_command_line("gtbkgburst", list(words))[0]
+        values = from_command_line("gtbkgburst", list(words), declarations("gtbkgburst"))[0]
         return values["trigtime"], values["ra"], values["dec"]
 
     assert chosen(*files, "mode=h") == chosen(*files) == (TRIGGER, RA + 1, DEC - 2)

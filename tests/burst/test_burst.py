@@ -32,7 +32,7 @@ from gtbkg.estimators import flux as power_law_fit
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.flux import fit_power_law
 from gtbkg.lat.bins import Bins
-from gtbkg.sources.power_law import PowerLaws
+from gtbkg.sources.shapes import PowerLaw
 from gtbkg.stats.likelihood import BackgroundCounts, SourceLikelihood
 from gtbkg.utils.ranges import Range
 
@@ -52,7 +52,7 @@ COLUMNS = [
 ]
 WORDS = FT1, FT2, "grb.fits", TRIGGER, RA, DEC
 TRUE = Bins.from_edges(np.geomspace(100, 1e5, 13))
-SHAPES = PowerLaws(TRUE, Range(100, 1e5))
+SHAPES = PowerLaw(TRUE, Range(100, 1e5))
 
 
 @pytest.fixture(autouse=True)
@@ -82,7 +82,7 @@ def test_the_fit_is_the_maximum_that_scipy_finds(seed, count, error):
     one = toy(seed, count, error)
 
     def cost(x):
-        shares = np.exp(x[0]) * SHAPES.weights(x[1])
+        shares = np.exp(x[0]) * SHAPES.with_index(x[1])
         return (
             x[2] * one.background.counts
             + one.exposure @ shares
@@ -222,7 +222,7 @@ def test_intervals_without_exposure_or_a_fit_keep_flagged_rows(monkeypatch):
     def fails(*_):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(power_law_fit, "_with_errors", fails)
+    monkeypatch.setattr(power_law_fit, "_covariance", fails)
     with pytest.warns(gtbkg.GtbkgWarning, match="1 of 3 intervals could not be fitted"):
         assert list(burst(tstop=60, dtime=20).intervals["FLAG"]) == [2, 0, 0]
 

@@ -15,18 +15,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference.burst_photons import draw_burst
 from reference.sky import Orbit, unit, write_ft1
-from running import FT1, FT2, TRIGGER, collected_warnings, load, main_of, model_path
+from running import FT1, FT2, TRIGGER, collected_warnings, declarations, load, main_of, model_path
 
 import gtbkg
 from gtbkg.estimators.flux import FitResult
+from gtbkg.estimators.intervals import IntervalFit
 from gtbkg.estimators.variability import variability
-from gtbkg.lat.bins import Bins
 from gtbkg.model.source_names import find_source
 from gtbkg.model.sources import shipped_sky
-from gtbkg.response.exact import FitResults
 from gtbkg.selection import observation
 from gtbkg.stats.likelihood import BackgroundCounts, SourceLikelihood
 from gtbkg.tools.par.session import from_command_line
+from gtbkg.utils.ranges import Range
 
 BLAZAR, PLACE, DAY = "3C 279 (4FGL J1256.1-0547)", {"ra": 194.047, "dec": -5.789}, 86400
 pytestmark = pytest.mark.filterwarnings("ignore::gtbkg.GtbkgWarning")
@@ -80,12 +80,16 @@ def test_refusals(refused, words, message):
 
 def test_an_earlier_runs_position_and_trigger_are_not_asked_for_used_or_lost(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO())
-    from_command_line("gtbkgburst", [FT1, FT2, "out.fits", str(TRIGGER + 300), "80", "-35"])[1]()
+    from_command_line(
+        "gtbkgburst",
+        [FT1, FT2, "out.fits", str(TRIGGER + 300), "80", "-35"],
+        declarations("gtbkgburst"),
+    )[1]()
     assert main_of("gtbkgburst")([FT1, FT2, "out.fits", "source=PKS 0521-36", "adjust=no"]) == 0
     header = fits.getheader("out.fits")
     assert abs(header["RA_OBJ"] - 80.74) < 0.05 and header["OBJECT"].startswith("PKS 0521-36")
     assert not header["TRIGGER"] and header["TRIGTIME"] == fits.getval(FT1, "TSTART", 1)
-    stored = from_command_line("gtbkgburst", ["mode=h"])[0]
+    stored = from_command_line("gtbkgburst", ["mode=h"], declarations("gtbkgburst"))[0]
     assert (stored["ra"], stored["trigtime"], stored["source"]) == (80, TRIGGER + 300, None)
 
 
@@ -154,14 +158,14 @@ def test_without_background_variability_is_the_g_test(rows):
     counts, exposure = np.transpose(rows)
     none = BackgroundCounts(1e-12, 0.1)
     parts = [SourceLikelihood(np.full((n, 1), 1e12), np.array([area]), none) for n, area in rows]
-    bins = Bins.from_edges(np.arange(len(rows) + 1.0))
-    results = FitResults(bins, [], parts, [FitResult()] * len(rows), exposure)
+    results = [
+        IntervalFit(Range(n, n + 1), slice(0), 1, one, FitResult()) for n, one in enumerate(parts)
+    ]
     found, steady = variability(results, np.ones(1)), exposure * counts.sum() / exposure.sum()
     assert found.ts == pytest.approx(2 * counts @ np.log(counts / steady), abs=1e-3)
     assert found.dof == len(rows) - 1
-    assert (
-        variability(replace(results, intervals=Bins(0 * bins.low, bins.high)), np.ones(1)) is None
-    )
+    overlapping = [replace(one, span=Range(0, one.span.high)) for one in results]
+    assert variability(overlapping, np.ones(1)) is None
 
 
 @pytest.mark.slow

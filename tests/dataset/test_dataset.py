@@ -131,7 +131,7 @@ def test_a_square_light_curve_has_the_exposure_of_its_own_time(data, start, log_
     square = gtbkg.PointSource(PLACE, flat.spectrum, lambda t: 1.0 * ((t >= start) & (t < stop)))
     dataset = data._data
     history = dataset.response(gtbkg.sources.point_source.track_of(PLACE)).history
-    per_step = history.cumulative @ dataset.power_laws.weights(2.0) * 1e-4
+    per_step = history.cumulative @ dataset.power_law.with_index(2.0) * 1e-4
     expected = np.diff(np.interp(TRIGGER + np.array([start, stop]), history.times, per_step))[0]
     assert data.npred_signal(square) == pytest.approx(expected, rel=3e-3)
 

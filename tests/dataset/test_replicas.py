@@ -11,23 +11,24 @@ from scipy.stats import ks_2samp
 
 import gtbkg
 from gtbkg.dataset.replicas import Replicator
-from gtbkg.sources.source_model import BinnedSource, SourceSum
+from gtbkg.interop.checks import for_minimiser
+from gtbkg.sources.source_model import SourceModel
 from gtbkg.sources.track import FixedPosition
 
 pytestmark = pytest.mark.slow
 
 
 def steady(like, flux, index, position=(RA, DEC)):
-    spectrum = flux * (index - 1) / 100 * (like.energy / 100) ** -index
-    return BinnedSource(FixedPosition(*position), like.in_bins(spectrum))
+    spectrum = flux * (index - 1) / 100 * (like.power_law.rule.energy / 100) ** -index
+    return SourceModel(FixedPosition(*position), like.power_law.rule.integrate(spectrum))
 
 
 def replica(like, sources, norm, seed=1):
-    return Replicator(like.data).draw(like, sources, norm, np.random.default_rng(seed))
+    return Replicator(like).draw(sources, norm, np.random.default_rng(seed))
 
 
 def test_a_sources_photons_are_those_of_the_independent_reference():
-    like, orbit, rng = SourceSum.of(dataset()._data), Orbit(FT2), np.random.default_rng(1)
+    like, orbit, rng = for_minimiser(dataset()._data), Orbit(FT2), np.random.default_rng(1)
     source = steady(like, 0.03, 3.0)
     ours = replica(like, [source], 0).photons.points
     time, energy, directions = draw_burst(
@@ -46,10 +47,10 @@ def test_a_sources_photons_are_those_of_the_independent_reference():
 
 
 def test_a_line_is_spread_by_the_energy_dispersion():
-    like, rng = SourceSum.of(dataset()._data), np.random.default_rng(1)
-    bins = like.data.power_laws.bins
+    like, rng = for_minimiser(dataset()._data), np.random.default_rng(1)
+    bins = like.power_law.bins
     is_line = (bins.low <= 1000) & (bins.high > 1000)
-    photons = replica(like, [BinnedSource(FixedPosition(RA, DEC), 0.01 * is_line[None])], 0).photons
+    photons = replica(like, [SourceModel(FixedPosition(RA, DEC), 0.01 * is_line[None])], 0).photons
     mu = photons.pointing.z_axis @ unit(RA, DEC)
     x = rng.uniform(*np.log10([bins.low[is_line], bins.high[is_line]]), len(mu))
     reference = 10**x * Caldb("P8R3_SOURCE_V3", "BACK").dispersion(mu, x, rng)
@@ -64,7 +65,7 @@ def test_the_likelihood_is_the_density_of_the_events_over_many_orbits(response, 
     if response == "model":
         monkeypatch.delenv("CALDB")
         data = gtbkg.UnbinnedDataset(FT1, FT2, trigtime=TRIGGER, center=PLACE, tstop=8000)
-    like = SourceSum.of(data._data)
+    like = for_minimiser(data._data)
     source = steady(like, 1e-3, 2.2, (RA + 3.1, DEC + 4.2))
     drawn = replica(like, [source], 200)
     at_events, counts = drawn.folded([source])
@@ -79,7 +80,7 @@ def test_an_adjusted_flight_background_has_its_predicted_counts_and_both_types()
     files = data_path("extended2020/events.fits"), data_path("extended2020/spacecraft.fits")
     start = gtbkg.Events.read(files[0]).gti.span[0]
     data = gtbkg.UnbinnedDataset(*files, trigtime=start, evclass=8, rad=8, **_centre(files[0]))
-    like = SourceSum.of(data._data)
+    like = for_minimiser(data._data)
     norm = 1e4 / data.npred_background()
     drawn = replica(like, [], norm).photons
     assert len(drawn) == pytest.approx(1e4, abs=350)

@@ -16,8 +16,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize
 
 import gtbkg
-from gtbkg.estimators.adaptive_bins import TimeBinning
 from gtbkg.selection.times import TimeSelection
+from gtbkg.selection.usual_times import TimeBinning
 
 WORDS = FT1, FT2, "b.fits", TRIGGER, RA, DEC
 FORMULAE = {

@@ -17,6 +17,7 @@ import gtbkg
 from gtbkg.burst.modelling import BREAK_TS
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.decay import fit_decay
+from gtbkg.estimators.intervals import SourceFitter
 from gtbkg.estimators.sed import sed_points
 from gtbkg.estimators.spectrum import SpectrumChoice, fit_spectrum
 from gtbkg.estimators.variability import variability
@@ -33,7 +34,7 @@ KINKED = 0.58
 
 
 def bursts(photons, count, index, **shape):
-    """Yield the dataset, and its response to each of `count` bursts of about so many photons."""
+    """Yield the fitter, and the true flux, of each of `count` bursts of about so many photons."""
     ft2, rng = data_path("bursts/gll_pt_bn090323002_v01.fit"), np.random.default_rng(photons)
     orbit, start, stop = Orbit(ft2), TRIGGER + SPAN.low, TRIGGER + SPAN.high
 
@@ -68,19 +69,16 @@ def bursts(photons, count, index, **shape):
             signal_to_background=response.signal_to_background[rows],
             time_integral=response.time_integral,
         )
-        yield data, one, flux
+        own = data.with_photons(one.at_events.photons)
+        own._responses[one.track] = one
+        yield SourceFitter(own, one.track), flux
 
 
 def spectra(name, *arguments, **shape):
-    for data, response, flux in bursts(*arguments, **shape):
-        quick = response.fitted(data.whole, ANY_EXCESS)
-        likelihood = quick.likelihoods[0]
-        yield (
-            fit_spectrum(likelihood, data.power_laws, quick.fits[0], SpectrumChoice(name)),
-            likelihood,
-            data,
-            flux,
-        )
+    for fitter, flux in bursts(*arguments, **shape):
+        found = fitter.fit(fitter.dataset.span, ANY_EXCESS)
+        fit = fit_spectrum(found.likelihood, found.fit, SpectrumChoice(name))
+        yield fit, found.likelihood, fitter.dataset, flux
 
 
 def assert_covers(label, measurements, truth, full, least=0.63):
@@ -121,9 +119,11 @@ def test_the_decays_interval_covers_the_truth(photons, full):
         return ((low + share * (high - low)) ** (1 / (1 - decay)) - first) / (last - first)
 
     found = []
-    for data, response, _ in bursts(photons, trials(photons, full), 2.1, delay=delay):
-        weights = data.power_laws.weights(response.fitted(data.whole, ANY_EXCESS).fits[0].index)
-        found.append(fit_decay(response, data.background, SPAN, weights, photons, False))
+    for fitter, _ in bursts(photons, trials(photons, full), 2.1, delay=delay):
+        weights = fitter.fit(fitter.dataset.span, ANY_EXCESS).fit.spectrum.weights
+        found.append(
+            fit_decay(fitter.response, fitter.dataset.background, SPAN, weights, photons, False)
+        )
     assert_covers(
         f"DECAY1 of {photons} photons", [one.parameters["DECAY1"] for one in found], decay, full
     )
@@ -150,9 +150,13 @@ def test_a_broken_decays_intervals_cover_the_truth(full):
         return (np.interp(share * running[-1], [0, *running], times) - SPAN.low) / np.ptp(SPAN)
 
     found = []
-    for data, response, _ in bursts(300, 250 if full else 30, 2.1, delay=delay):
-        weights = data.power_laws.weights(2.1)
-        found.append(fit_decay(response, data.background, SPAN, weights, 300, True).parameters)
+    for fitter, _ in bursts(300, 250 if full else 30, 2.1, delay=delay):
+        weights = fitter.dataset.power_law.with_index(2.1)
+        found.append(
+            fit_decay(
+                fitter.response, fitter.dataset.background, SPAN, weights, 300, True
+            ).parameters
+        )
     for name, truth in ("DECAY1", 0.5), ("DECAY2", 1.8), ("DECAYTB", 50):
         assert_covers(
             f"The broken decay's {name}", [one[name] for one in found], truth, full, KINKED
@@ -162,10 +166,10 @@ def test_a_broken_decays_intervals_cover_the_truth(full):
 @pytest.mark.parametrize("photons", [20, 150])
 def test_a_steady_source_seems_to_vary_as_often_as_p_var_says(photons, full):
     intervals, chances, prediction = Bins.from_edges(TRIGGER + np.linspace(*SPAN, 11)), [], None
-    for data, response, _ in bursts(photons, 1000 if full else 40, 2.1):
-        prediction = prediction or data.predicted(intervals)
-        fits = response.fitted(prediction, ANY_EXCESS)
-        chances.append(variability(fits, data.power_laws.weights(2.1)).p_value)
+    for fitter, _ in bursts(photons, 1000 if full else 40, 2.1):
+        prediction = prediction or fitter.dataset.predicted(intervals)
+        fits = fitter.fit_all(prediction, ANY_EXCESS)
+        chances.append(variability(fits, fitter.dataset.power_law.with_index(2.1)).p_value)
     below = [int(np.sum(np.array(chances) < level)) for level in (0.5, 0.05, 0.01)]
     print(
         f"\n{photons} photons in ten intervals, {len(chances)} times: {below} below 0.5, 0.05, 0.01"
@@ -183,7 +187,7 @@ def test_a_true_power_law_is_left_alone(photons, full):
         curved.append(fit.spectrum.shape.name != "PL")
         chances.append(fit.gof_p)
         fluxes.append(fit.spectrum.measured("FLUX"))
-        points.append(sed_points(likelihood, data.power_laws, fit, 6, ANY_EXCESS)[1].flux)
+        points.append(sed_points(likelihood, data.power_law, fit, 6, ANY_EXCESS)[1].flux)
     print(
         f"\n{photons} photons: {sum(curved)} of {len(curved)} curved; GOF_P < 0.05 in {np.mean(np.array(chances) < 0.05):.1%}"
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from running import FT1, FT2, TRIGGER, example
+from running import FT1, FT2, TRIGGER, declarations, example
 
 import gtbkg
 from gtbkg.errors import InputError
@@ -51,7 +51,7 @@ def test_every_kind_of_text_file(saving):
     np.testing.assert_allclose(
         example(roialg="REGION", regfile="roi.reg").counts, example(rad=6).counts, rtol=1e-6
     )
-    assert from_command_line("gtbkgest", ["mode=h"])[0]["zmax"] == 95
+    assert from_command_line("gtbkgest", ["mode=h"], declarations("gtbkgest"))[0]["zmax"] == 95
 
 
 def numbers(text):
@@ -109,7 +109,7 @@ def test_bins_beyond_all_reason_are_refused(refused, parameter, text):
 def test_a_comment_in_another_encoding_survives_learning():
     local = Path("pfiles/gtbkgest.par")
     local.write_bytes(b"# d\xe9but\n")
-    from_command_line("gtbkgest", ["a", "b", "c"])[1]()
+    from_command_line("gtbkgest", ["a", "b", "c"], declarations("gtbkgest"))[1]()
     assert local.read_bytes().startswith("# d\xe9but\n".encode()) and b'"c"' in local.read_bytes()
 
 

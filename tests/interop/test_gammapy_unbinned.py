@@ -148,7 +148,7 @@ def test_a_background_model_takes_over_the_norm(models, fit):
     assert value.value == pytest.approx(len(data.events) / data.npred_background(), rel=3e-3)
     value.prior = models.GaussianPrior(mu=1, sigma=error)
     fit.optimize([lat])
-    profiled = data._data.background.best_norm(np.zeros((1, len(data.events))))
+    profiled = data._data.background.profiled(np.zeros((1, len(data.events))), 0)[1]
     assert value.value == pytest.approx(profiled.item(), rel=3e-3)
 
 

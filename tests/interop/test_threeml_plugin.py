@@ -44,7 +44,7 @@ def fit(threeml, model, *plugins):
 
 
 def counts_of(plugin):
-    return plugin._likelihood.folded(plugin._sources())[1]
+    return plugin._data.folded(plugin._sources())[1]
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -141,9 +141,9 @@ def test_sources_add_up_in_any_frame_and_units(threeml):
     )
     shape.K, shape.piv, shape.index = 1e-4 / (u.GeV * u.cm**2 * u.s), 0.3 * u.GeV, -2
     lat.set_model(threeml.Model(galactic))
-    lat.bkg_norm.value = data._data.background.best_norm(
-        data._data.folded(gtbkg.PointSource(other, whole))[0][None]
-    ).item()
+    lat.bkg_norm.value = data._data.background.profiled(
+        data._data.folded(data._models(gtbkg.PointSource(other, whole)))[0][None], 0
+    )[1].item()
     assert -2 * lat.inner_fit() == pytest.approx(
         data.stat_sum(gtbkg.PointSource(other, whole)), abs=0.1
     )
@@ -193,7 +193,7 @@ def test_a_copy_of_a_model_follows_the_same_tag(threeml):
     assert lat.get_log_like() == pytest.approx(before)
     model.grb.spectrum.main.shape.K.auxiliary_variable[1].K.value = 3e-8
     lat.set_model(model)
-    delays = lat.get_simulated_dataset("a", seed=1)._likelihood.photons.points.time - 6e8
+    delays = lat.get_simulated_dataset("a", seed=1)._data.photons.points.time - 6e8
     assert np.median(delays) == pytest.approx(15 * np.log(2), rel=0.1)
 
 

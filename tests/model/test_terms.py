@@ -11,7 +11,6 @@ from running import DEC, FT2, RA, load, model_path
 import gtbkg
 from gtbkg.background.estimate.region_counts import region_counts
 from gtbkg.calibrate.exclusions import Masks
-from gtbkg.calibrate.joint import event_likelihood
 from gtbkg.calibrate.joint.cells import CELL_AXES
 from gtbkg.calibrate.joint.event_likelihood import EventLikelihood
 from gtbkg.calibrate.joint.reduction import reduce_events
@@ -112,28 +111,6 @@ def test_joint_has_the_estimators_rates_and_counts(reduced, seed):
     assert log_rates / len(events) == pytest.approx(
         np.log(total[np.arange(len(events)), energy_bin]).mean(), abs=0.01
     )
-
-
-@pytest.mark.slow
-def test_joints_compiled_loops_give_what_its_plain_ones_do(reduced, monkeypatch, tmp_path):
-    model, sample, stored = reduced
-    model = varied(model, np.random.default_rng(5), 0.3)
-    tables = tabulate(model)
-
-    def evaluated(files):
-        likelihood = EventLikelihood(model, [(sample, files)], None)
-        likelihood.average_over(tables, {"diffuse": np.full(tables["diffuse"].shape, 0.2)})
-        return *likelihood.evaluate(tables), likelihood.npred(tables)[1]
-
-    plain = evaluated(stored)
-    monkeypatch.setattr(acceptance_sums, "COMPILE_ABOVE", 0)
-    monkeypatch.setattr(event_likelihood, "COMPILE_ABOVE", 0)
-    compiled = evaluated(reduce_once(reduce_events, str(tmp_path), False, sample))
-    assert compiled[0] == pytest.approx(plain[0], abs=0.05)
-    for found, expected in zip(compiled[1:], plain[1:], strict=True):
-        for name, values in expected.items():
-            scale = np.abs(values).max()
-            np.testing.assert_allclose(found[name], values, atol=3e-3 * scale, err_msg=name)
 
 
 @pytest.mark.parametrize("name", ["diffuse", "live_slope", *(term.name for term in TERMS)])

@@ -4,8 +4,8 @@ import json
 import os
 import pickle
 import shlex
+from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ from scipy.stats import norm
 
 import gtbkg
 from gtbkg.search import blind as blind_search
-from gtbkg.search.blind_peaks import Peak
+from gtbkg.search.peak import Peak
 from gtbkg.search.variability import ordinary_flares
 
 # From then on the example holds no burst, and its centre is in view.
@@ -169,9 +169,10 @@ def test_ordinary_variability_is_counted_over_the_sources_that_could_show_it():
 
 
 def test_a_lower_full_fit_raises_the_rate_of_chance_peaks_alone():
-    peak = Peak(SimpleNamespace(ts=36.0), 3, 1e-5, 0.01, (0, 1), ordinary=0.5)
-    assert peak.at_most(40).far == 0.51
-    assert peak.at_most(30).far == pytest.approx(0.5 + 0.01 * np.exp(3))
+    peak = Peak(None, 0.1, 2.0, 36.0, np.log(100), None, counts=3, ordinary=0.5)
+    assert peak.false_alarm_rate(40) == pytest.approx(0.51)
+    assert peak.false_alarm_rate(30) == pytest.approx(0.5 + 0.01 * np.exp(3))
+    assert replace(peak, field_norm=2).false_alarm_rate() == pytest.approx(0.5 + 0.01 * 2**3)
 
 
 def test_what_a_blind_search_cannot_do_is_refused(refused):

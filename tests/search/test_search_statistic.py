@@ -8,9 +8,10 @@ from reference.truth import around
 from scipy.stats import norm
 from toy_field import CENTRE, Toy
 
-from gtbkg.estimators.bayes_factor import INDEX_PRIOR, SEARCHED, fit_positions, over_indices
+from gtbkg.estimators.bayes_factor import INDEX_PRIOR, fit_positions, over_indices
+from gtbkg.response.response_table import SEARCHED
 from gtbkg.search.limits import flux_limits, region_limit
-from gtbkg.search.peaks import Search
+from gtbkg.search.peaks import PeakFinder
 from gtbkg.search.prior import ErrorCircle, Region
 from gtbkg.search.windows import Windows
 from gtbkg.sky.circle import Circle
@@ -23,7 +24,7 @@ def circle(sigma):
 
 
 def sigma_of(field, windows, place):
-    best = next(Search(field, windows, place).candidates(), None)
+    best = next(PeakFinder(field, windows, place).peaks(), None)
     return post_trial_sigma(best.ts, best.trials) if best else 0.0
 
 
@@ -119,7 +120,7 @@ def test_no_peak_of_the_map_is_missed(plane, count):
     grid = ErrorCircle(prior.circle, 30).sample(2500)
     for position in prior.sample(4):
         field = toy.field(toy.background(rng), toy.burst(rng, count, position, plane=plane))
-        best = next(Search(field, Windows(0, 2000, 0), prior).candidates())
+        best = next(PeakFinder(field, Windows(0, 2000, 0), prior).peaks())
         places = np.vstack([best.position, grid])
         posterior = over_indices(fit_positions(field, places, 0, 2000)) + np.log(
             prior.density(places)
@@ -132,10 +133,16 @@ def test_a_bright_burst_hides_no_other_and_is_listed_once():
     faint = around(CENTRE, np.cos(np.radians([9.0])), np.zeros(1))[0]
     bright = toy.burst(rng, 20_000, stop=30), toy.burst(rng, 300, start=30, stop=1000)
     field = toy.field(toy.background(rng), *bright, toy.burst(rng, 8, faint, 1500, 1503))
-    found = Search(field, Windows(0, 2000, 0, 0.1), circle(5)).candidates()
+    found = PeakFinder(field, Windows(0, 2000, 0, 0.1), circle(5)).peaks()
     first, second, third = (next(found) for _ in range(3))
-    assert separation(first.position, CENTRE) < 0.05 and first.start == 0 and 25 < first.stop < 40
-    assert separation(second.position, faint) < 2 and 1498 < second.start < second.stop < 1505
+    assert (
+        separation(first.position, CENTRE) < 0.05
+        and first.span.low == 0
+        and 25 < first.span.high < 40
+    )
+    assert (
+        separation(second.position, faint) < 2 and 1498 < second.span.low < second.span.high < 1505
+    )
     assert (
         post_trial_sigma(second.ts, second.trials)
         > 5

@@ -14,7 +14,7 @@ import pytest
 from astropy.io import fits
 from hypothesis import given
 from hypothesis import strategies as st
-from running import FT1, FT2, TRIGGER, example, executable, shell
+from running import FT1, FT2, TRIGGER, declarations, example, executable, shell
 
 from gtbkg.errors import GtbkgError, ParameterError
 from gtbkg.tools.par.command_line import full_name, parse_command_line
@@ -33,7 +33,7 @@ def parsed(*words):
 
 
 def session(*words):
-    values, learn = from_command_line("gtbkgest", list(words))
+    values, learn = from_command_line("gtbkgest", list(words), declarations("gtbkgest"))
     learn()
     return SimpleNamespace(**values)
 

@@ -39,8 +39,6 @@ def test_loops_run_without_numbas_private_names(missing, monkeypatch):
                     patch.delattr(owner, "_nrt")
         else:
             patch.setitem(sys.modules, "numba.core.cpu", None)
-            patch.setitem(sys.modules, "numba.core.registry", None)
-            compiled.warm_up()
         inner = compiled.inner(first)
     assert "_nrt" not in inner.targetoptions
     assert "_nrt" in compiled.inner(first).targetoptions

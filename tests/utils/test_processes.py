@@ -105,7 +105,7 @@ def process_of(_):
 
 def test_only_the_main_thread_forks():
     def processes():
-        with start_workers(2, None, 2, False, is_large=False) as workers:
+        with start_workers(2, None, 2, False) as workers:
             return set(workers.map(process_of, range(2), ""))
 
     assert os.getpid() not in processes()

@@ -1,38 +1,36 @@
 """Values as people type them."""
 
 import contextlib
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from running import FT1, FT2, TRIGGER, collected_warnings, example, shell
+from running import FT1, FT2, TRIGGER, collected_warnings, declarations, example, shell
 
 import gtbkg
 from gtbkg import GtbkgError
 from gtbkg.lat.event_class import EventClass, caldb_name, parse_evtype
 from gtbkg.tools.par.par_file import ParFile
+from gtbkg.tools.par.pfiles import packaged
 from gtbkg.utils import values
-from gtbkg.utils.checks import Checked, Declaration
 from gtbkg.utils.dates import utc
 
-# Importing a tool's function declares its parameters.
-PUBLIC = [getattr(gtbkg, name) for name in gtbkg.__all__]
+TOOLS = "gtbkgest", "gtbkgburst", "gtbkgsearch", "gtbkgcalib", "gtbkgval", "gtbkgsim"
+DECLARED = {name: one for tool in TOOLS for name, one in declarations(tool).items()}
 
 
 def number(name, text):
     """As the command line reads the parameter of this name."""
-    return values.number(name, text, Declaration.named(name).unit)
+    return values.number(name, text, DECLARED[name].unit)
 
 
-def test_a_name_has_one_unit_in_every_tool():
-    units = {}
-    for item in (item for kind in Checked.__subclasses__() for item in fields(kind)):
-        declared = Declaration.of(item)
-        meaning = declared.unit, declared.reader
-        assert units.setdefault(item.name, meaning) == meaning, item.name
-    assert {"emin", "burstflux", "duration", "zmin", "tsmin"} <= units.keys()
+@pytest.mark.parametrize("tool", TOOLS)
+def test_every_number_is_declared_with_one_unit_in_all_tools(tool):
+    for name, parameter in packaged(tool).parameters.items():
+        if parameter.type in "ir":
+            own = declarations(tool)[name]
+            assert (own.unit, own.reader) == (DECLARED[name].unit, DECLARED[name].reader), name
 
 
 @pytest.mark.parametrize(

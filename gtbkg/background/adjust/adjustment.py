@@ -31,7 +31,6 @@ from gtbkg.model.sky_intensity import sources_near
 from gtbkg.model.sources import with_variability
 from gtbkg.selection.selection import Selection
 from gtbkg.sky.circle import Circle
-from gtbkg.sky.frames import lon_lat
 from gtbkg.utils.arrays import Array
 
 # A source's flux is fitted if its usual variability amounts to this many of the events.
@@ -110,7 +109,7 @@ def adjusted(
     adjustment = None
     if found and count >= FEWEST_EVENTS:
         adjustment, count = _fitted(selection, found, targets)
-    if adjustment is None and events and events is not selection.events:
+    if adjustment is None and events and events is not selection.observation.events:
         warn(
             f"{events.name} has only {count} usable off-source events, so the model stays as it is. "
             "Give a longer or wider download."
@@ -175,7 +174,7 @@ def _fitted(
     posterior = posterior.without(likelihood.parameters.of_sources(targets))
     adjusted = with_variability(likelihood.parameters.applied(posterior.values), targets, 0)
     adjustment = Adjustment(
-        model=confirmed(adjusted, int(seen.sum()), weights * used, expected),
+        model=clear_provisional_flag(adjusted, int(seen.sum()), weights * used, expected),
         parameters=likelihood.parameters,
         posterior=posterior,
         events=int(seen.sum()),
@@ -188,7 +187,9 @@ def _fitted(
     return adjustment, adjustment.events
 
 
-def confirmed(model: Model, events: int, weights: Array, expected: ExpectedEvents) -> Model:
+def clear_provisional_flag(
+    model: Model, events: int, weights: Array, expected: ExpectedEvents
+) -> Model:
     """Return an adjusted model, no longer provisional if it was fitted to enough `events`.
 
     `weights` are the fitted counts of the Monte Carlo events `expected`.
@@ -244,8 +245,7 @@ def _reaches_request(anomaly: Anomaly, selection: Selection) -> bool:
     bins, band = selection.model.energy_bins, selection.observation.cuts.energy
     cone = anomaly.exclusion
     reach = cone.radii[bins.high > min(band.low, bins.low[-1])].max()
-    ra, dec = map(float, lon_lat(cone.centre))
-    is_near = Circle(ra, dec, reach).overlaps(selection.rois.bounds())
+    is_near = Circle.around(cone.centre, reach).overlaps(selection.rois.bounds())
     return is_near and anomaly.start < stop and anomaly.stop > start
 
 

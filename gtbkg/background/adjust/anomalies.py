@@ -12,6 +12,7 @@ from gtbkg.model.components import Model
 from gtbkg.model.event_rates import EventPoints
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import east_north, lon_lat, normalised
+from gtbkg.stats.excess import poisson_sigmas, sliding_windows, window_sums
 from gtbkg.utils.arrays import Array, weighted_quantiles
 
 # The field is searched in boxes of so many slices of time, by so many cells a side.
@@ -62,7 +63,7 @@ def worst_anomaly(
     edges[[0, -1]] = events.time.min(initial=edges[0]), events.time.max(initial=edges[-1])
     cells, expected_cells = _cells(events, edges, field), _cells(expected, edges, field)
     found = _worst_box(
-        np.array([_running(cells, None), *(_running(expected_cells, weights**n) for n in (1, 2))])
+        np.stack([_binned(cells, None), *(_binned(expected_cells, weights**n) for n in (1, 2))], -1)
     )
     if found is None:
         return None
@@ -94,28 +95,36 @@ def _cells(points: EventPoints, edges: Array, field: Circle) -> Array:
     return np.column_stack([np.searchsorted(edges[1:-1], points.time), *across])
 
 
-def _running(cells: Array, weights: Array | None) -> Array:
-    """Counts summed from the first corner along every axis."""
-    shape = _SLICES + 1, _CELLS + 1, _CELLS + 1
-    counts = np.bincount(np.ravel_multi_index(tuple(cells.T + 1), shape), weights, np.prod(shape))
-    return counts.reshape(shape).cumsum(axis=0).cumsum(axis=1).cumsum(axis=2)
+def _binned(cells: Array, weights: Array | None) -> Array:
+    shape = _SLICES, _CELLS, _CELLS
+    return np.bincount(
+        np.ravel_multi_index(tuple(cells.T), shape), weights, np.prod(shape)
+    ).reshape(shape)
 
 
-def _worst_box(running: Array) -> tuple[Array, Array] | None:
-    """Its first cell and the one past its last, from sums of the events, weights and their squares."""
-    typical = running[2, -1, -1, -1] / running[1, -1, -1, -1]
-    worst, found = _THRESHOLD, None
+def _worst_box(sums: Array) -> tuple[Array, Array] | None:
+    """Its first cell and the one past its last.
+
+    The last axis of `sums` has each cell's events, expected weights, and squares of those.
+    """
+    typical = sums[..., 2].sum() / sums[..., 1].sum()
+    worst = _THRESHOLD
+    found = None
     for side, tolerance in _SIDES.items():
-        boxes = running[:, :, side:] - running[:, :, :-side]
-        boxes = boxes[..., side:] - boxes[..., :-side]
+        across = sliding_windows(_CELLS, [side])
+        squares = window_sums(window_sums(sums.swapaxes(0, 2), *across).swapaxes(0, 1), *across)
         # The whole field over the whole time is the level, which is fitted.
-        for length in _LENGTHS[: -1 if side == _CELLS else None]:
-            n, mean, squares = np.abs(boxes[:, length:] - boxes[:, :-length])
-            # The expected events are a sample too, and may be missing from a small box.
-            nearest = np.clip(n, mean * (1 - tolerance), mean * (1 + tolerance) + 0.3 + typical)
-            deviance = 2 * (n * np.log(np.maximum(n, 1) / np.maximum(nearest, 1e-9)) - n + nearest)
-            deviance /= 1 + (squares + typical**2) / (mean + typical)
-            if deviance.max() > worst**2:
-                low = np.array(np.unravel_index(deviance.argmax(), n.shape))
-                worst, found = deviance.max() ** 0.5, (low, low + [length, side, side])
+        low, high = sliding_windows(_SLICES, _LENGTHS[: -1 if side == _CELLS else None])
+        seen, mean, noise = np.moveaxis(
+            np.abs(window_sums(np.moveaxis(squares, 2, 0), low, high)), -1, 0
+        )
+        # The expected events are a sample too, and may be missing from a small box.
+        nearest = np.clip(seen, mean * (1 - tolerance), mean * (1 + tolerance) + 0.3 + typical)
+        sigmas = np.abs(poisson_sigmas(seen, nearest)) / np.sqrt(
+            1 + (noise + typical**2) / (mean + typical)
+        )
+        if sigmas.max() > worst:
+            worst = sigmas.max()
+            n, x, y = np.unravel_index(sigmas.argmax(), sigmas.shape)
+            found = np.array([low[n], x, y]), np.array([high[n], x + side, y + side])
     return found

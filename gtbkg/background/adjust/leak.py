@@ -9,6 +9,7 @@ from gtbkg.errors import note
 from gtbkg.model.components import Model
 from gtbkg.model.event_rates import EventPoints
 from gtbkg.model.expected_events import ExpectedEvents
+from gtbkg.stats.excess import window_sums
 from gtbkg.stats.significance import significance
 from gtbkg.utils.arrays import Array, ratio
 
@@ -51,7 +52,8 @@ def bright_times(
     # A faint afterglow shows only over many slices.
     is_bright = np.zeros(_SLICES, bool)
     for width in (1, 4, 16):
-        n, mean = (np.convolve(x, np.ones(width), "same") for x in (seen, _MODEL_ERROR * usual))
+        low, high = np.clip(np.arange(_SLICES) - width // 2 + np.array([[0], [width]]), 0, _SLICES)
+        n, mean = window_sums(np.column_stack([seen, _MODEL_ERROR * usual]), low, high).T
         is_bright |= n - mean > _SIGMAS * np.sqrt(np.abs(mean) + 1)
     leak *= is_bright
 

@@ -34,8 +34,8 @@ def check_off_source(selection: Selection) -> None:
     """Warn if an unadjusted model misses the counts before or after the request."""
     observation = _off_source(selection)
     if observation is not None:
-        assert selection.events is not None
-        events = selection.events.select(observation.cuts, observation.gti)
+        assert selection.observation.events is not None
+        events = selection.observation.events.select(observation.cuts, observation.gti)
         _warn_of_mismatch(selection, observation, events)
 
 
@@ -79,7 +79,7 @@ def _warn_of_mismatch(selection: Selection, observation: Observation, events: Ev
 
 def _off_source(selection: Selection) -> Observation | None:
     """The time before the request, that after it, and both, in the FT1's own ROI."""
-    events = selection.events
+    events = selection.observation.events
     own = selection.observation
     model = selection.model
     if events is None or not len(own.gti):
@@ -98,7 +98,7 @@ def _off_source(selection: Selection) -> Observation | None:
     if gti.duration < _SHORTEST or energy.is_empty:
         return None
 
-    spacecraft = read_spacecraft(selection.ft2, gti)
+    spacecraft = read_spacecraft(selection.observation.ft2, gti)
     gti &= spacecraft.good_quality
     cuts = replace(
         own.cuts,

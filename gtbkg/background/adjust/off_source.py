@@ -162,7 +162,7 @@ def surroundings(
     cone = Circle(*selection.rois.centre, float(source.radii.min()))
     if cone.covers(cuts.roi) and not len(wanted - Gti.union(source.start, np.inf)):
         return None
-    spacecraft = read_spacecraft(selection.ft2, wanted)
+    spacecraft = read_spacecraft(selection.observation.ft2, wanted)
     if (uncovered := (wanted - spacecraft.coverage).duration) > 0.2 * wanted.duration:
         note(
             f"scfile does not cover {uncovered:.0f} s of the {wanted.duration:.0f} s of "
@@ -183,7 +183,7 @@ def surroundings(
         gti &= Gti.union(middle - reach, middle + reach)
         table = table[gti.contains(table.time)]
     if (away := max(gti.span[0] - request.high, request.low - gti.span[1])) > ANOTHER_DAY:
-        if events is selection.events:
+        if events is selection.observation.events:
             return None
         raise InputError(
             f"The events of {events.name} are {away / 86400:.0f} days from the request, and the "

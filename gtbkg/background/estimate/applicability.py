@@ -178,7 +178,7 @@ def check_for_lost_roi(selection: Selection, components: Array, observed: Array 
     This finds a lost ROI where the events are too few to show its edge, or are only in a spectrum.
     A file with no events at all is taken to be there for its good time.
     """
-    origin = selection.gtbin_product or selection.events
+    origin = selection.gtbin_product or selection.observation.events
     # Cuts that narrow gtbin's product only lower the prediction, so all its counts still bound it.
     observed = selection.gtbin_product.counts if selection.gtbin_product else observed
     if origin is None or observed is None or origin.cuts.circles:

@@ -11,7 +11,6 @@ from gtbkg.background.exposure import counts_by_interval, for_true_exposure
 from gtbkg.background.lattice import Lattice, lattice_spacing
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import SKY, Model
-from gtbkg.model.memo import remembered
 from gtbkg.model.rebin import Rebin
 from gtbkg.model.sky_intensity import diffuse_intensity
 from gtbkg.selection.observation import Observation
@@ -19,6 +18,7 @@ from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import frame_at
 from gtbkg.sky.region import Region, RegionPatch
 from gtbkg.utils.arrays import Array
+from gtbkg.utils.memo import remembered
 
 
 def region_counts(

@@ -12,12 +12,12 @@ from gtbkg.background.estimate.narrow_gaussians import fractions_inside
 from gtbkg.lat.bins import Bins
 from gtbkg.model.budget import COMPONENTS, USUAL_L
 from gtbkg.model.components import SKY, Model
-from gtbkg.model.memo import remembered
 from gtbkg.model.sky_intensity import diffuse_intensity
 from gtbkg.model.sources import source_name
 from gtbkg.selection.observation import Observation
 from gtbkg.sky.region import Region
 from gtbkg.utils.arrays import Array, chunks, ratio
+from gtbkg.utils.memo import remembered
 
 # The variable sources that are followed one by one. The others are part of the sky's level.
 _MOST_SOURCES = 12

@@ -81,11 +81,11 @@ def packed_events(events: EventTable, spacecraft: Spacecraft) -> Array:
             (ORBIT_FRAME, (start.mcilwain_l[row] + slope[row] * (part.time - start.time[row]),)),
             (SKY_FRAME, _latitude_longitude(*galactic)),
         ):
-            packed[block] |= frame_cell(frame, values) << int(SHIFTS[frame])
+            packed[block] |= _frame_cell(frame, values) << int(SHIFTS[frame])
     return packed.view(np.uint64)
 
 
-def frame_cell(frame: int, coordinates: tuple[Array, ...]) -> Array:
+def _frame_cell(frame: int, coordinates: tuple[Array, ...]) -> Array:
     """Return the flat index of the cell in `frame` that holds each point, given its coordinates there."""
     axes = CELL_AXES[frame]
     cell = axes[0].nearest(coordinates[0])

@@ -26,8 +26,6 @@ from gtbkg.utils.cores import on_all_cores
 
 # More events than this are read from disk again at every pass.
 _HELD_EVENTS = 150_000_000
-# Beyond this many events, the compiled loop repays even its compiling.
-COMPILE_ABOVE = 500_000
 _LIVE = LIVE_CELLS.nodes - USUAL_LIVE
 _LEAST_EFFICIENCY = 0.01
 _FAINTEST = np.finfo(np.float32).tiny
@@ -76,11 +74,6 @@ class EventLikelihood(LikelihoodTerm):
         self._scale = None if exposure_scale is None else exposure_scale.astype(np.float32)
         self._sky_variance = np.zeros_like(self._sources)
         self._last: _Evaluation | None = None
-        self._sum_over_events = sum_over_events
-        if self.observed.sum() > COMPILE_ABOVE:
-            from gtbkg.calibrate.joint.event_probabilities_compiled import sum_over_events_compiled
-
-            self._sum_over_events = sum_over_events_compiled
         self._iso_level = at_usual_live(model.isotropic.efficiency)
         efficiency = model.response.efficiency
         self._photons = np.column_stack([at_usual_live(efficiency), efficiency[1]])
@@ -257,7 +250,7 @@ class EventLikelihood(LikelihoodTerm):
             in_products, in_sky = np.zeros(len(rates.products)), np.zeros(sky.shape[1])
             sums = np.zeros(2)
             for part in self._held[k] if self._held else self._events(k):
-                sums += self._sum_over_events(part, rates, in_products, in_sky)
+                sums += sum_over_events(part, rates, in_products, in_sky)
             for name, values in (
                 gradient_by_term(tables, k, in_products) | {"live_slope": sums[1]}
             ).items():

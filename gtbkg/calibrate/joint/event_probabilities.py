@@ -1,10 +1,10 @@
 """One energy bin's sum of log(rate) over events, and each event's probability for each component.
 
-Summed in a table's cells, those probabilities are the gradient by the table's logarithm. `cell_of`,
-`product_cell` and `component_probabilities` serve arrays and, compiled, single events.
+Summed in a table's cells, those probabilities are the gradient by the table's logarithm. The compiler
+unrolls the loops over `PRODUCTS`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,13 @@ from gtbkg.calibrate.joint.cells import CELL_COUNTS, LIVE_FRAME, MASKS, SHIFTS, 
 from gtbkg.calibrate.joint.term_products import FIRST, PRODUCTS
 from gtbkg.model.components import ISO, LIMB, SKY
 from gtbkg.model.coordinates import EARTH_FRAME, ORBIT_FRAME
-from gtbkg.utils.arrays import Array, chunks
+from gtbkg.utils.arrays import Array
+from gtbkg.utils.compiled import compiled, inlined
 
 COMPONENT, _FRAME = np.transpose(PRODUCTS).copy()
 _FIRST = FIRST.astype(np.uint64)
 _PER_L = np.where(_FRAME == EARTH_FRAME, CELL_COUNTS[EARTH_FRAME], 0).astype(np.uint64)
-_EVENTS_AT_ONCE = 50_000
-# Any: an array, or in compiled code one number.
-Values = Any
+_PRODUCTS = len(COMPONENT)
 
 
 class RateTables(NamedTuple):
@@ -39,19 +38,22 @@ class RateTables(NamedTuple):
     sky_variance: Array
 
 
-def cell_of(events: Values, frame: int) -> Values:
-    """Return the cell in `frame` of each packed event."""
-    return (events >> SHIFTS[frame]) & MASKS[frame]
+@inlined
+def cell_of(event: int, frame: int) -> int:
+    """Return the cell in `frame` of a packed event."""
+    return (event >> SHIFTS[frame]) & MASKS[frame]
 
 
-def product_cell(events: Values, n: int) -> Values:
-    """Return where each packed event's value of the n-th product lies in `RateTables.products`."""
-    return _FIRST[n] + cell_of(events, ORBIT_FRAME) * _PER_L[n] + cell_of(events, _FRAME[n])
+@inlined
+def product_cell(event: int, n: int) -> int:
+    """Return where a packed event's value of the n-th product lies in `RateTables.products`."""
+    return _FIRST[n] + cell_of(event, ORBIT_FRAME) * _PER_L[n] + cell_of(event, _FRAME[n])
 
 
+@inlined
 def component_probabilities(
-    iso: Values, sky: Values, limb: Values, sky_variance: Values
-) -> tuple[Values, Values, tuple[Values, Values, Values]]:
+    iso: float, sky: float, limb: float, sky_variance: float
+) -> tuple[float, float, tuple[float, float, float]]:
     """Return the total rate, a penalty on its logarithm, and the (ISO, SKY, LIMB) probabilities.
 
     The mean of log(rate) over the sky's uncertainty is, to second order, log(total) - penalty. Each
@@ -70,6 +72,16 @@ def component_probabilities(
     )
 
 
+@inlined
+def _product(component: int, event: int, values: Array) -> float:
+    product = 1.0
+    for n in range(_PRODUCTS):
+        if COMPONENT[n] == component:
+            product *= float(values[product_cell(event, n)])
+    return product
+
+
+@compiled
 def sum_over_events(
     events: Array, rates: RateTables, in_products: Array, in_sky: Array
 ) -> tuple[float, float]:
@@ -78,19 +90,25 @@ def sum_over_events(
     The gradients by the logarithms of `rates.products` and `rates.sky` are added to `in_products` and
     `in_sky`.
     """
-    log_rates = by_slope = 0.0
-    for block in chunks(len(events), _EVENTS_AT_ONCE):
-        live, sky = (cell_of(events[block], f).view(np.int64) for f in (LIVE_FRAME, SKY_FRAME))
-        cells = [product_cell(events[block], n).view(np.int64) for n in range(len(PRODUCTS))]
-        parts = [rates.particles[live], rates.photons[live] * rates.sky[sky], rates.photons[live]]
-        for component, cell in zip(COMPONENT, cells, strict=True):
-            parts[component] *= rates.products[cell]
+    values, particles, particles_slope, photons, intensity, variance = rates
+    log_rates, product, by_slope = 0.0, 1.0, 0.0
+    for number in range(len(events)):
+        event = events[number]
+        live, sky = cell_of(event, LIVE_FRAME), cell_of(event, SKY_FRAME)
         total, penalty, probabilities = component_probabilities(
-            parts[ISO], parts[SKY], parts[LIMB], rates.sky_variance[sky]
+            _product(ISO, event, values) * particles[live],
+            _product(SKY, event, values) * photons[live] * intensity[sky],
+            _product(LIMB, event, values) * photons[live],
+            variance[sky],
         )
-        log_rates += np.sum(np.log(total) - penalty)
-        by_slope += probabilities[ISO] @ rates.particles_slope[live]
-        np.add.at(in_sky, sky, probabilities[SKY])
-        for component, cell in zip(COMPONENT, cells, strict=True):
-            np.add.at(in_products, cell, probabilities[component])
-    return log_rates, by_slope
+        # One logarithm serves many events.
+        product *= total
+        if not 1e-200 < product < 1e200:
+            log_rates = log_rates + np.log(product)
+            product = 1.0
+        log_rates -= penalty
+        by_slope += probabilities[ISO] * particles_slope[live]
+        in_sky[sky] += probabilities[SKY]
+        for n in range(_PRODUCTS):
+            in_products[product_cell(event, n)] += probabilities[COMPONENT[n]]
+    return log_rates + np.log(product), by_slope

@@ -1,4 +1,4 @@
-"""The counting of livetime, as a compiled loop for wide regions and long times."""
+"""The counting of livetime, as a compiled loop."""
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def count_compiled(
     total: Array,
     cube: Array,
 ) -> None:
-    """Add livetime to `total` and `cube`, as `livetime_counting._count` does with numpy."""
+    """Add the livetime of each pair of a time and a direction to its cells of `total` and `cube`."""
     axes, directions = axes.transpose(0, 2, 1).copy(), directions.T.copy()
     view = axes, horizon, directions, edges, np.float32(LOWEST_COS_THETA), True
     _count(view, l_cell, weights, solid_angle, total, cube)

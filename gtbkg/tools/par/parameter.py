@@ -9,6 +9,7 @@ from gtbkg.utils import values
 from gtbkg.utils.checks import Declaration, check_range, rejection
 
 Value = bool | int | float | str | None
+_UNDECLARED = Declaration()
 _FILE_CHECKS = {
     "r": (lambda path: os.access(path, os.R_OK), "cannot be read"),
     "e": (os.path.exists, "does not exist"),
@@ -63,8 +64,11 @@ class Parameter:
         """Return the parameter's mode, with `a` replaced by the value of the tool's `mode` parameter."""
         return tool_mode.lower() + self.mode.replace("a", "") if "a" in self.mode else self.mode
 
-    def parse(self, text: str) -> Value:
-        """Return the value that this text stands for, checked against the limits; None if undefined."""
+    def parse(self, text: str, declared: Declaration = _UNDECLARED) -> Value:
+        """Return the value that this text stands for, checked against the limits; None if undefined.
+
+        `declared` has the unit of a number.
+        """
         word = text.strip().upper()
         if self.type == "b":
             return values.flag(self.name, text)
@@ -74,23 +78,22 @@ class Parameter:
         if word in values.UNDEFINED:
             return None
         if self.type in ("i", "r"):
-            return self._number(text)
+            return self._number(text, declared)
         matches = [choice for choice in self.choices if choice.upper() == word]
         if self.choices and not matches:
             raise rejection(self.name, text, f"one of {self.allowed}")
         return matches[0] if matches else values.text(self.name, text)
 
-    def plain(self, text: str) -> str:
+    def plain(self, text: str, declared: Declaration) -> str:
         """Return the text to learn, which the Fermitools must read back: 5deg becomes 5.0."""
         if self.type not in ("i", "r") or values.REAL.fullmatch(text):
             return text
-        value = self.parse(text)
+        value = self.parse(text, declared)
         if isinstance(value, str):
             value = EventClass.from_irfs(value).evclass
         return text if value is None else repr(value)
 
-    def _number(self, text: str) -> float | str:
-        declared = Declaration.named(self.name)
+    def _number(self, text: str, declared: Declaration) -> float | str:
         if declared.reader:
             value: float | str = declared.reader(text)
         elif self.type == "i":

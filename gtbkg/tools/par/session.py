@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from gtbkg.api.recorded_trigger import recorded_trigger
@@ -10,22 +11,26 @@ from gtbkg.errors import ParameterError
 from gtbkg.tools.par.command_line import parse_command_line
 from gtbkg.tools.par.parameter import Parameter, Value
 from gtbkg.tools.par.pfiles import ParStore, packaged
+from gtbkg.utils.checks import Declaration
 from gtbkg.utils.values import leaves_unset, text
 
 # What an earlier run left in these is of another burst, so `source` and the files' headers come first.
 _OF_THE_BURST = ("trigtime", "ra", "dec")
 
 
-def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Callable[[], None]]:
+def from_command_line(
+    tool: str, words: list[str], declarations: Mapping[str, Declaration]
+) -> tuple[dict[str, Value], Callable[[], None]]:
     """Return every parameter's value, prompting where needed, and a function that learns them.
 
-    Call that function only once the run has succeeded.
+    Call that function only once the run has succeeded. `declarations` have the numbers' units.
     """
+    declared = defaultdict(Declaration, declarations)
     store = ParStore.find(tool)
     parameters = store.current.parameters
     given = parse_command_line(tool, words, parameters)
     for name, typed in given.items():
-        parameters[name].parse(typed)
+        parameters[name].parse(typed, declared[name])
 
     mode = given.get("mode", parameters["mode"].value)
     if not mode or set(mode.lower()) - set("ahql"):
@@ -50,17 +55,19 @@ def from_command_line(tool: str, words: list[str]) -> tuple[dict[str, Value], Ca
             recorded = _recorded(texts, missing)
             texts |= recorded
         if name in asked and name not in (*given, *unused):
-            texts[name] = _ask(replace(parameter, value=texts[name]), name in recorded)
+            texts[name] = _ask(
+                replace(parameter, value=texts[name]), declared[name], name in recorded
+            )
 
     values = {}
     for name, default in packaged(tool).parameters.items():
-        value = parameters[name].parse(texts[name])
+        value = parameters[name].parse(texts[name], declared[name])
         # An undefined number, choice or AUTO means the default, but an undefined file is left out.
         is_auto = default.value == "AUTO" and leaves_unset(name, texts[name])
         has_default = default.type in "ir" or default.choices or is_auto
         values[name] = default.parse(default.value) if value is None and has_default else value
     learned = {
-        name: parameter.plain(texts[name])
+        name: parameter.plain(texts[name], declared[name])
         for name, parameter in parameters.items()
         if "l" in parameter.effective_mode(mode) and name not in unused
     }
@@ -75,7 +82,7 @@ def _recorded(texts: dict[str, str], names: list[str]) -> dict[str, str]:
     return {name: repr(found[name]) for name in names if found[name] is not None}
 
 
-def _ask(parameter: Parameter, is_recorded: bool) -> str:
+def _ask(parameter: Parameter, declared: Declaration, is_recorded: bool) -> str:
     """The answer to a prompt. A value that the files record stands if there is nobody to answer."""
     allowed = f" ({parameter.allowed}) " if parameter.allowed else ""
     while True:
@@ -91,7 +98,7 @@ def _ask(parameter: Parameter, is_recorded: bool) -> str:
             )
         answer = line.strip().strip("\"'") if line.strip() else parameter.value
         try:
-            parameter.parse(answer)
+            parameter.parse(answer, declared)
         except ParameterError as error:
             print(error, file=sys.stderr)
         else:

@@ -1,18 +1,15 @@
-"""`reportfile`: an output file's header and tables as JSON, or the draft of a circular."""
+"""`reportfile` as JSON: an output file's header and tables."""
 
 import io
 import json
 import math
 import re
-from collections.abc import Callable, Sequence
-from functools import cache
 
 import numpy as np
 from astropy.io import fits
 
 from gtbkg.estimators.flux import Flag
 from gtbkg.files.fits_output import TABLE_LOCK
-from gtbkg.files.outputs import Output
 from gtbkg.io.columns import Columns
 from gtbkg.io.run import Run
 from gtbkg.version import VERSION
@@ -28,31 +25,8 @@ _TIMES = (
 )
 
 
-def file_and_report(
-    named: dict[str, Output],
-    run: Run,
-    fits_file: Callable[[Sequence[str]], bytes],
-    circular: Callable[[Sequence[str]], str],
-    quoted: Columns | None = None,
-) -> dict[Output, bytes]:
-    """Return the content of whichever of outfile and reportfile are `named`.
-
-    `fits_file` makes outfile from the lines of its HISTORY, and `circular` a draft from the warnings.
-    The report is that draft if its name ends in .txt. Otherwise it is JSON of outfile's primary header
-    and tables, and of `quoted`, a table of one row with the numbers that the terminal gives.
-    """
-    contents, content = {}, cache(lambda: fits_file(run.history))
-    if "outfile" in named:
-        contents[named["outfile"]] = content()
-    if report := named.get("reportfile"):
-        if report.path.lower().removesuffix(".gz").endswith(".txt"):
-            contents[report] = circular(run.warnings).encode(errors="backslashreplace")
-        else:
-            contents[report] = _json(run, content(), quoted)
-    return contents
-
-
-def _json(run: Run, content: bytes, quoted: Columns | None) -> bytes:
+def json_report(run: Run, content: bytes, quoted: Columns | None) -> bytes:
+    """Return the report of a FITS file's `content`. `quoted` is one row with the terminal's numbers."""
     with TABLE_LOCK, fits.open(io.BytesIO(content)) as hdus:
         cards = [card for card in hdus[0].header.cards if card.keyword not in _STRUCTURE]
         tables = {
