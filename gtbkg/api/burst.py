@@ -205,6 +205,6 @@ def analyze_burst(
             call.chatter >= 2,
         )
     burst = Burst(analysis, call.run(remarks))
-    summary = burst_summary(analysis, call.chatter) if call.chatter else []
+    summary = burst_summary(analysis, call.chatter, call.changed()) if call.chatter else []
     finish(burst._contents(named), summary, burst.notes)
     return burst

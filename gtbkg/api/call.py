@@ -7,6 +7,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import Concatenate, ParamSpec, TypeVar
 
+import numpy as np
+
 from gtbkg.api.arguments import Settings, is_text, settings
 from gtbkg.errors import ParameterError, Remarks
 from gtbkg.files.inputs import paths_read
@@ -34,10 +36,11 @@ class Call:
     """The arguments of one call, kept only to be recorded in its outputs and to protect its inputs."""
 
     def __init__(
-        self, tool: str, given: dict[str, object], declarations: dict[str, Declaration]
+        self, tool: str, bound: inspect.BoundArguments, declarations: dict[str, Declaration]
     ) -> None:
         self._tool = tool
-        self._given = {name: value for name, value in given.items() if name != "center"}
+        self._given = {name: value for name, value in bound.arguments.items() if name != "center"}
+        self._defaults = {name: one.default for name, one in bound.signature.parameters.items()}
         self._declarations = declarations
         self._outputs: list[str] = []
         self.standard = Standard()
@@ -110,6 +113,16 @@ class Call:
         }
         return {name: words for name, words in shown.items() if words}
 
+    def changed(self) -> dict[str, str]:
+        """Return the part of `record` that is plain text or a number, and is not the default."""
+        plain = {
+            name: value
+            for name, value in self._given.items()
+            if is_text(value) or np.isscalar(value)
+        }
+        kept = [name for name, value in plain.items() if value != self._defaults.get(name)]
+        return {name: words for name, words in self.record().items() if name in kept}
+
     def history(self) -> list[str]:
         """Return a name=value line for each argument that has a value, for HISTORY cards."""
         return [f"{name}={words}" for name, words in self.record().items()]
@@ -160,7 +173,7 @@ def tool(
         def public(*args: Signature.args, **keywords: Signature.kwargs) -> Returned:
             bound = signature.bind(*args, **keywords)
             bound.apply_defaults()
-            return function(Call(name, bound.arguments, declarations), *args, **keywords)
+            return function(Call(name, bound, declarations), *args, **keywords)
 
         vars(public).update(__signature__=signature, declarations=declarations)
         return with_defaults(public)

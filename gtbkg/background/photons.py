@@ -22,9 +22,10 @@ from gtbkg.utils.arrays import Array
 class Photons:
     """The events of an `observation`, in order of time.
 
-    `background` is the model's rate at each, per second, steradian and MeV. `types` give each
-    event's place among the IRFs' event types, or ANY_TYPE where that is not known. `spectrum` is the
-    ROI's background counts in the model's energy bins.
+    `background` is the model's rate at each, per second, steradian and MeV. `sky_share` is the part
+    of that which 1 photon cm⁻² s⁻¹ sr⁻¹ in the event's energy bin makes. `types` give each event's
+    place among the IRFs' event types, or ANY_TYPE where that is not known. `spectrum` is the ROI's
+    background counts in the model's energy bins.
     """
 
     observation: Observation
@@ -32,6 +33,7 @@ class Photons:
     points: EventPoints
     types: Array
     background: Array
+    sky_share: Array
     spectrum: Array
 
     @classmethod
@@ -47,13 +49,28 @@ class Photons:
         pointing = observation.spacecraft.at(table.time)
         points = EventPoints.of(model, pointing, table.directions, table.energy.astype(float))
         rates = EventRates.of(model, observation.spacecraft, points, observation.cuts.roi)
-        return cls(observation, table, points, types, rates.per_mev(spectrum), spectrum)
+        return cls.of_rates(observation, table, types, rates, spectrum)
+
+    @classmethod
+    def of_rates(
+        cls,
+        observation: Observation,
+        table: EventTable,
+        types: Array,
+        rates: EventRates,
+        spectrum: Array,
+    ) -> Photons:
+        """Return the events of such a table, at which the model's `rates` are known."""
+        sky_share = rates.area / rates.total
+        return cls(
+            observation, table, rates.points, types, rates.per_mev(spectrum), sky_share, spectrum
+        )
 
     def __len__(self) -> int:
         return len(self.table)
 
     def __getitem__(self, rows: Array | slice) -> Photons:
-        names = ("table", "points", "types", "background")
+        names = ("table", "points", "types", "background", "sky_share")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     @cached_property

@@ -11,37 +11,50 @@ from gtbkg.background.adjust.mismatch import check_off_source
 from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.burst.burst_search import CircleSearch, fit_windows, search_radius, search_time
 from gtbkg.burst.caveats import warn_of_caveats, warn_of_flaring_sources
-from gtbkg.burst.centring import find_offset
 from gtbkg.burst.modelling import Modelling, with_extras, with_spectra
 from gtbkg.burst.result import Analysis
 from gtbkg.burst.visibility import Visibility
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.errors import ParameterError
+from gtbkg.errors import Caught, ParameterError, held_warnings, pass_on
 from gtbkg.estimators.adaptive_bins import merged_bins
 from gtbkg.estimators.block_fits import fit_blocks
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.flux import Flag
-from gtbkg.estimators.intervals import IntervalFit, SourceFitter
+from gtbkg.estimators.intervals import FOUND_TARGET, IntervalFit, SourceFitter
+from gtbkg.estimators.neighbours.evidence import TargetPrior
+from gtbkg.estimators.neighbours.free_source import known_neighbour
+from gtbkg.estimators.neighbours.listing import ListedSource, listed_sources, measured_source
 from gtbkg.estimators.position import flux_error_from_position
 from gtbkg.estimators.variability import Variability, variability
 from gtbkg.lat.events import Events
+from gtbkg.model.sources import source_name
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
 from gtbkg.search.candidate import Candidate
 from gtbkg.search.prior import ErrorCircle
 from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
-from gtbkg.selection.known_sources import CONFUSION_RADIUS, separations_from, targets_near
+from gtbkg.selection.known_sources import (
+    CONFUSION_RADIUS,
+    band_fluxes,
+    separations_from,
+    targets_near,
+)
 from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import separation
 from gtbkg.sources.association import Association, association
+from gtbkg.sources.track import FixedPosition
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.checks import otherwise
 from gtbkg.utils.progress import progress
 
 # The shortest time window that is tried (s).
 _SHORTEST = 0.1
+# A mislocated source is sought as if the position had this error (degrees).
+_MISLOCATED = 0.4
+# A named source's photons may centre this far (degrees) from it, as a solar flare's do.
+_NAMED_LEEWAY = 0.3
 
 
 def analyze(
@@ -56,8 +69,52 @@ def analyze(
 ) -> Analysis:
     """Return the analysis of a `selection` with one channel, in the ROI that was `asked` for.
 
-    With `tries_windows` the verdict is that of the best time window, and not of the whole time.
+    With `tries_windows` the verdict is that of the best time window, and not of the whole time. A source
+    whose photons centre a little away from a given position is fitted where it is.
     """
+
+    def fitted(roi: RoiParameters) -> tuple[Analysis, list[Caught]]:
+        with held_warnings() as caught:
+            return _fitted(
+                selection,
+                roi,
+                criteria,
+                modelling,
+                adjusting,
+                offfile,
+                tries_windows,
+                shows_progress,
+            ), caught
+
+    analysis, caught = fitted(asked)
+    if not (asked.locerr or selection.source) and (centre := analysis.photons_centre) is not None:
+        moved, its_warnings = fitted(replace(asked, locerr=_MISLOCATED))
+        if _is_at(moved, centre, analysis.position):
+            analysis, caught = replace(moved, given=analysis.position), its_warnings
+    pass_on(caught)
+    analysis = replace(analysis, sources=_sources(analysis, selection))
+    warn_of_caveats(analysis)
+    return with_extras(analysis, modelling)
+
+
+def _is_at(moved: Analysis, centre: Array, given: FixedPosition) -> bool:
+    """Whether a search found the source at the photons' `centre`, and clearly off the given position."""
+    if not (location := moved.location):
+        return False
+    away = separation(location.position, np.array([centre, given.direction]))
+    return bool(away[0] < away[1] and away[1] > location.r90)
+
+
+def _fitted(
+    selection: Selection,
+    asked: RoiParameters,
+    criteria: Criteria,
+    modelling: Modelling,
+    adjusting: Adjusting,
+    offfile: Events | None,
+    tries_windows: bool,
+    shows_progress: bool,
+) -> Analysis:
     limits.check_size(
         len(selection.observation.intervals),
         limits.FITTED_INTERVALS,
@@ -93,7 +150,8 @@ def analyze(
     if dataset.adjustment is None:
         # The other times' events hold the named source's too.
         check_off_source(replace(prediction.selection, model=selection.model))
-    fitter = SourceFitter(dataset, dataset.track)
+    known = candidate.neighbours if candidate else ()
+    fitter = SourceFitter(dataset, dataset.track, _target_prior(selection, circle), known)
     whole, best, threshold = _whole_and_best(fitter, candidate, bool(circle), windows, criteria)
     intervals = as_given = [whole]
     if len(dataset.observation.intervals) > 1:
@@ -127,14 +185,19 @@ def analyze(
         tried = candidate.peak.windows if candidate.peak else windows.from_trigger()
         index = best.fit.index.value if best.fit.is_detection else criteria.ulindex
         analysis = replace(analysis, windows=fit_windows(fitter, tried, index))
-    analysis = replace(
-        analysis,
-        association=_association(analysis),
-        offset=None if asked.locerr else find_offset(fitter, criteria, _detections(analysis)),
-        variability=_variability(analysis, as_given),
+    return replace(
+        analysis, association=_association(analysis), variability=_variability(analysis, as_given)
     )
-    warn_of_caveats(analysis)
-    return with_extras(analysis, modelling)
+
+
+def _target_prior(selection: Selection, circle: CircleSearch | None) -> TargetPrior:
+    """What is known of the source, from the `selection` whose model still holds a named one."""
+    if selection.source:
+        usual = band_fluxes(selection)[selection.source.numbers_in(selection.model)].sum()
+        return TargetPrior(_NAMED_LEEWAY, float(usual))
+    if circle and (location := circle.candidate.location):
+        return TargetPrior(max(_NAMED_LEEWAY, 2 * location.r90), is_found=True)
+    return FOUND_TARGET if circle else TargetPrior()
 
 
 def _whole_and_best(
@@ -233,9 +296,28 @@ def _association(analysis: Analysis) -> Association | None:
     return association(analysis.selection, analysis.fitter.response.position, radius, flux)
 
 
-def _detections(analysis: Analysis) -> list[IntervalFit]:
-    fits = [analysis.whole, *analysis.intervals, *analysis.blocks, analysis.headline]
-    return [one for one in fits if one.fit.is_detection]
+def _sources(analysis: Analysis, selection: Selection) -> list[ListedSource]:
+    """The neighbours that were fitted at any time, and then the known source at the position."""
+    dataset, criteria, quoted = analysis.dataset, analysis.criteria, analysis.headline
+    found = listed_sources(dataset, [one.field for one in analysis.fits], criteria)
+    known = analysis.association
+    if source := selection.source:
+        usual = analysis.fitter.prior.usual_flux
+        found.append(
+            ListedSource(source.name, analysis.position, quoted.span, quoted.fit, usual, 0.0)
+        )
+    if known and known.name not in [one.name for one in found] and quoted.fit.is_measured:
+        names = {
+            source_name(selection.model, n): n
+            for n in targets_near(selection, analysis.position.direction, np.inf).tolist()
+        }
+        if neighbour := known_neighbour(selection.model, names.get(known.name)):
+            others = quoted.field if source else quoted.field.without(quoted.field.target)
+            field = others.plus(analysis.fitter.finder.source(neighbour, quoted.span))
+            found.append(
+                replace(measured_source(dataset, field, field.members[-1], criteria), gain=0.0)
+            )
+    return found
 
 
 def _variability(analysis: Analysis, intervals: list[IntervalFit]) -> Variability | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,15 +14,18 @@ from gtbkg.errors import warn
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.flux import FitResult
 from gtbkg.estimators.intervals import IntervalFit, SourceFitter
+from gtbkg.estimators.neighbours.finder import NeighbourFinder
 from gtbkg.lat.bins import Bins
 from gtbkg.response.tabulated import SearchEvents
 from gtbkg.search.bright_sources import downsample_bright_source
 from gtbkg.search.candidate import Candidate
 from gtbkg.search.driver import search
 from gtbkg.search.limits import RegionLimit, region_limit
+from gtbkg.search.mapped_field import MappedField, map_finder
 from gtbkg.search.maps import TsMap
 from gtbkg.search.prior import ErrorCircle
 from gtbkg.search.windows import Windows
+from gtbkg.selection.known_sources import targets_near
 from gtbkg.sky.frames import lon_lat, separation
 from gtbkg.sources.track import FixedPosition
 from gtbkg.stats.likelihood import SourceLikelihood
@@ -48,16 +51,17 @@ def search_time(dataset: Dataset, windows: Windows, rad: float, criteria: Criter
 
 @dataclass(frozen=True, eq=False)
 class CircleSearch:
-    """A search of an error circle: its best `candidate`, and the TS in that one's window.
+    """A search of an error circle over some `windows`, and its best `candidate`.
 
-    The `dataset` holds the circle and an ROI beyond it, and `events` are those of its maps.
+    The `finder`'s dataset holds the circle and an ROI beyond it, and has these `events`.
     """
 
-    dataset: Dataset
+    finder: NeighbourFinder
     events: SearchEvents
+    background: BackgroundMap
     prior: ErrorCircle
+    windows: Windows
     candidate: Candidate
-    ts_map: TsMap
 
     @classmethod
     def of(
@@ -72,18 +76,28 @@ class CircleSearch:
         ra, dec = lon_lat(wide.observation.cuts.roi.kept_inside(circle.centre[None])[0])
         found = search(wide, prior, windows, rad, criteria, only_best=True)
         candidate = found[0] if found else Candidate(float(ra), float(dec), wide.span, wide.span)
-        peak = candidate.peak
-        events = downsample_bright_source(search_events(wide, rad, criteria.ulindex), peak, windows)
-        peaks = np.array([candidate.track.direction, peak.position]) if peak else np.zeros((0, 3))
-        ts_map = TsMap.of(events, circle, *(peak.span if peak else wide.span), peaks)
-        return cls(wide, events, prior, candidate, ts_map)
+        events = search_events(wide, rad, criteria.ulindex)
+        held = targets_near(wide.selection, candidate.track.direction).tolist()
+        finder = map_finder(wide, [candidate], held)
+        return cls(finder, events, background_map(wide, events), prior, windows, candidate)
+
+    @cached_property
+    def ts_map(self) -> TsMap:
+        """The TS of a source anywhere in the circle, in the candidate's window."""
+        peak = self.candidate.peak
+        span = peak.span if peak else self.candidate.span
+        peaks = (
+            np.array([self.candidate.track.direction, peak.position]) if peak else np.zeros((0, 3))
+        )
+        events = downsample_bright_source(self._field(span).events, peak, self.windows)
+        return TsMap.of(events, self.prior.circle, *span, peaks)
 
     def limit(self, span: Range, level: float) -> RegionLimit:
         """Return the limit on a source anywhere in the circle between two METs, at this confidence."""
 
         def work() -> RegionLimit:
-            background = self._background.during(*span)
-            return region_limit(self.events.during(*span), background, self.prior, level)
+            field = self._field(span)
+            return region_limit(field.events, field.background, self.prior, level)
 
         return remembered(self, (span, level), work)
 
@@ -103,9 +117,14 @@ class CircleSearch:
                 "searched. Check ra and dec, or raise locerr."
             )
 
-    @cached_property
-    def _background(self) -> BackgroundMap:
-        return background_map(self.dataset, self.events)
+    def _field(self, span: Range) -> MappedField:
+        # A detection just outside the circle is the target too.
+        circle = self.prior.circle
+        away = (
+            separation(self.candidate.track.direction, circle.centre) * self.candidate.is_detected
+        )
+        searched = ErrorCircle(replace(circle, radius=max(circle.radius, away + 0.5)), 1000.0)
+        return MappedField.of(self.finder, self.events, self.background, span, searched)
 
 
 def fit_windows(fitter: SourceFitter, windows: Bins, index: float) -> list[IntervalFit]:

@@ -7,6 +7,7 @@ from gtbkg.burst.result import Analysis
 from gtbkg.errors import note, warn
 from gtbkg.estimators.flux import Flag
 from gtbkg.model.sources import source_name
+from gtbkg.sky.frames import separation
 from gtbkg.utils.arrays import Array
 
 _PROBLEMS = {
@@ -19,7 +20,7 @@ _POOR_FIT = 1e-3
 
 
 def warn_of_caveats(analysis: Analysis) -> None:
-    """Warn of poor fits and of an offset, and name a known source at the position."""
+    """Warn of poor fits, a moved position and confusion, and name a known source at the position."""
     fits = [one.fit for one in analysis.intervals]
     flags = [analysis.flag(one) for one in analysis.intervals]
     source = analysis.selection.source
@@ -28,19 +29,25 @@ def warn_of_caveats(analysis: Analysis) -> None:
             see = f"; see FLAG={flag.value}" if flag in flags else ""
             warn(f"{count} of {len(fits)} intervals {problem}{see}.")
     _warn_of_poor_spectra(analysis)
-    if offset := analysis.offset:
-        remedy = "Give that position, or a locerr."
-        if source:
-            remedy = "Another source may be flaring there; to measure it, give its position."
+    if given := analysis.given:
         warn(
-            f"The position is off centre: {offset.describe()}. The fluxes here are not that "
-            f"source's, and have FLAG={Flag.OFF_CENTRE.value}. {remedy}"
+            f"The photons are centred {separation(given.direction, analysis.position.direction):.2g}° "
+            "from ra and dec. The source is taken to be mislocated, and is fitted where it is, at RA, Dec = "
+            f"{analysis.position.ra:.3f}, {analysis.position.dec:.3f}."
+        )
+    if (
+        confused := sum(one.field.is_confused for one in analysis.intervals)
+        or analysis.headline.field.is_confused
+    ):
+        warn(
+            f"In {confused:d} of {len(fits)} intervals the data cannot tell the source from a neighbour, so "
+            f"both are fitted; see FLAG={Flag.CONFUSED.value} and SOURCES."
         )
     if source and (known := analysis.association):
         warn(
-            f"{known.name} comes within {known.separation:.2f}° of {source.subject}, and stays in the "
-            f"background at its usual flux, about {known.usual_flux:.1e} cm-2 s-1. Any change in that "
-            "is counted in these fluxes."
+            f"{known.name} comes within {known.separation:.2f}° of {source.subject}. It stays in the "
+            f"background at its usual flux, about {known.usual_flux:.1e} cm-2 s-1, except where the data "
+            "can show that it changed. A smaller change is counted in these fluxes."
         )
     elif known := analysis.association:
         kind = "" if known.subject != known.name else "the catalogued source "

@@ -105,7 +105,8 @@ def _decay(analysis: Analysis, modelling: Modelling) -> Decay | None:
     span = Range(start - trigger, stop - trigger)
     decay = fit_decay(
         analysis.fitter.response,
-        found.likelihood.background,
+        found.likelihood,
+        np.maximum(analysis.dataset.photons.points.time[found.rows] - trigger, span.low),
         span,
         fit.spectrum.weights,
         fit.counts,

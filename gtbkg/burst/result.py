@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from gtbkg.background.estimate.prediction import Prediction
-from gtbkg.burst.centring import Offset
 from gtbkg.burst.visibility import Visibility
 from gtbkg.dataset.dataset import Dataset
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.decay import Decay
 from gtbkg.estimators.flux import Flag
 from gtbkg.estimators.intervals import IntervalFit, SourceFitter
+from gtbkg.estimators.neighbours.listing import ListedSource
 from gtbkg.estimators.position import Location
 from gtbkg.estimators.sed import SedPoint
 from gtbkg.estimators.variability import Variability
@@ -54,8 +54,10 @@ class Analysis:
         The verdict of any search in position or time.
     ts_map, circle_limit : TsMap, RegionLimit
         After a search of positions: its map, and the whole time's limit if it found nothing.
-    offset : Offset or None
-        Where the photons centre, if that is away from a fixed position.
+    given : FixedPosition or None
+        The position that was typed, if the source was found a little away from it and fitted there.
+    sources : list of ListedSource
+        The other sources that were fitted, and the known one at the position.
     sed : list of SedPoint
         That of the `headline` interval.
     variability : Variability or None
@@ -76,7 +78,8 @@ class Analysis:
     circle_limit: RegionLimit | None = None
     windows: Sequence[IntervalFit] = ()
     association: Association | None = None
-    offset: Offset | None = None
+    given: FixedPosition | None = None
+    sources: Sequence[ListedSource] = ()
     sed: Sequence[SedPoint] = ()
     decay: Decay | None = None
     redshift: float | None = None
@@ -112,6 +115,17 @@ class Analysis:
         return self.best if self.is_detected else self.whole
 
     @property
+    def fits(self) -> list[IntervalFit]:
+        """The fits of the whole time, the best window, the intervals and the blocks, each once."""
+        return list(dict.fromkeys([self.whole, self.best, *self.intervals, *self.blocks]))
+
+    @property
+    def photons_centre(self) -> Array | None:
+        """The unit vector at which the source's photons centre, if that is clearly not its position."""
+        moved = [one for one in self.fits if one.centre is not None]
+        return max(moved, key=lambda one: one.fit.ts).centre if moved else None
+
+    @property
     def peak(self) -> IntervalFit | None:
         """The brightest detected block, or None if there is none or only one block."""
         if len(self.blocks) < 2:
@@ -139,16 +153,15 @@ class Analysis:
         """Return an interval's FLAG, which is the gravest of those that apply."""
         if not found.fit.is_measured:
             return found.fit.flag
-        if self.offset and found.fit.is_detection:
-            return Flag.OFF_CENTRE
+        if found.field.is_confused:
+            return Flag.CONFUSED
         if np.ptp(self.flare_time.elapsed(np.array(found.span))) > 0:
             return Flag.BAD_TIME
         return found.fit.flag
 
     def with_fits(self, change: Callable[[list[IntervalFit]], list[IntervalFit]]) -> Analysis:
         """Return the analysis with its fits changed. One that stands in several places is changed once."""
-        fits = list(dict.fromkeys([self.whole, self.best, *self.intervals, *self.blocks]))
-        changed = dict(zip(fits, change(fits), strict=True))
+        changed = dict(zip(self.fits, change(self.fits), strict=True))
         return replace(
             self,
             whole=changed[self.whole],

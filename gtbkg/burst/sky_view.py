@@ -36,16 +36,24 @@ def ts_map(analysis: Analysis) -> TsMap | None:
     if analysis.ts_map or not len(dataset.observation.gti):
         return analysis.ts_map
     span, position = mapped_time(analysis)
-    events = without_crowding(search_events(dataset, dataset.roi.radius, analysis.criteria.ulindex))
+    field = (
+        analysis.best
+        if span == analysis.best.span
+        else analysis.fitter.fit(span, analysis.criteria)
+    ).field
+    events = search_events(dataset, dataset.roi.radius, analysis.criteria.ulindex)
+    events = without_crowding(events[field.rows].over(field.rate_under_target))
     return TsMap.of(events, Circle.around(position, SHOWN), *span, position[None])
 
 
 def photon_centre(analysis: Analysis) -> Location:
     """Return the likelihood of a detection's position, even if it was analysed at a fixed one."""
-    if location := analysis.location or (analysis.offset and analysis.offset.location):
+    if location := analysis.location:
         return location
     span, position = mapped_time(analysis)
     rad = analysis.dataset.roi.radius
-    fitter = SourceFitter.around(analysis.dataset, position, span, rad)
+    fitter = SourceFitter.around(
+        analysis.dataset, position, span, rad, analysis.fitter.finder.known
+    )
     found = fitter.fit(span, replace(analysis.criteria, tsmin=0))
     return locate_source(fitter, found, rad, analysis.criteria, Circle.around(position, SHOWN))

@@ -37,6 +37,19 @@ class BackgroundMap:
         names = ("time", "directions", "counts", "source")
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
+    def changed(
+        self, sources: list, time: Array, directions: Array, counts: Array
+    ) -> BackgroundMap:
+        """Return the map without the points of these known sources, and with new ones that do not vary."""
+        kept = ~np.isin(self.source, sources)
+        return replace(
+            self,
+            time=np.append(self.time[kept], time),
+            directions=np.vstack([self.directions[kept], directions]),
+            counts=np.append(self.counts[kept], counts),
+            source=np.append(self.source[kept], np.full(len(time), -1)),
+        )
+
     def within(self, positions: Array, radius: float) -> tuple[Array, Array]:
         """Return the counts within `radius` degrees of each of some positions that lie together.
 

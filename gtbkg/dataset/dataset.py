@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ from gtbkg.response.event_response import EventResponse
 from gtbkg.response.exact import ExactResponse
 from gtbkg.response.exposure_history import ExposureHistory
 from gtbkg.response.position_lattice import PositionLattice
+from gtbkg.response.response_table import ResponseTable
 from gtbkg.response.source_exposure import source_exposure, true_energies
 from gtbkg.selection.narrowing import in_circle, in_intervals
 from gtbkg.selection.observation import Observation
@@ -58,6 +59,8 @@ class Dataset:
     adjustment : Adjustment or None
     interpolates : bool
         Whether the response is smooth and quick in a source's position, as a minimiser needs.
+    tables : dict
+        The response tables of `search_events`, which the dataset shares with its parts.
     """
 
     selection: Selection
@@ -65,6 +68,7 @@ class Dataset:
     adjusts: bool = False
     adjustment: Adjustment | None = None
     interpolates: bool = False
+    tables: dict[tuple[float, bool], ResponseTable] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         self._responses: dict[Track, ExactResponse] = {}
@@ -73,7 +77,7 @@ class Dataset:
     def __getstate__(self) -> dict[str, object]:
         # The responses are large, and soon made again.
         kept = {name: value for name, value in vars(self).items() if name != "_lattice"}
-        return kept | {"_responses": {}, "_histories": {}}
+        return kept | {"_responses": {}, "_histories": {}, "tables": {}}
 
     def __deepcopy__(self, memo: dict) -> Dataset:
         # It never changes, and its model and IRFs are large.

@@ -42,14 +42,17 @@ def _tabulated(dataset: Dataset, rad: float, ulindex: float) -> SearchEvents:
     timeline = observation.timeline(
         float(np.clip(observation.gti.duration / _LONG, 1, _COARSEST_STEP))
     )
-    table = ResponseTable.of(
-        irfs,
-        np.append(SEARCHED_INDICES, ulindex),
-        observation.cuts.energy,
-        dataset.band,
-        float(ratio(timeline.livetime @ timeline.live_fraction, timeline.livetime.sum(), 1)),
-        by_type=bool(np.any(types != ANY_TYPE)),
-    )
+    by_type = bool(np.any(types != ANY_TYPE))
+    if (ulindex, by_type) not in dataset.tables:
+        dataset.tables[ulindex, by_type] = ResponseTable.of(
+            irfs,
+            np.append(SEARCHED_INDICES, ulindex),
+            observation.cuts.energy,
+            dataset.band,
+            float(ratio(timeline.livetime @ timeline.live_fraction, timeline.livetime.sum(), 1)),
+            by_type,
+        )
+    table = dataset.tables[ulindex, by_type]
     rows, scale, sharpness = table.rows(points.energy, types, points.cos_theta)
     scale *= observation.spacecraft.live_fraction_at(points.time) / background_of_type(
         photons, irfs

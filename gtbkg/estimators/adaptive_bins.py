@@ -10,6 +10,7 @@ from gtbkg.estimators.flux import FitResult, fit_power_law
 from gtbkg.estimators.intervals import IntervalFit, overlap
 from gtbkg.lat.bins import Bins
 from gtbkg.sources.shapes import PowerLaw
+from gtbkg.stats.field_background import with_others_held
 from gtbkg.stats.likelihood import BackgroundCounts, SourceLikelihood
 
 # Bins with less TS than this together hold no sign of the source.
@@ -29,11 +30,15 @@ def merged_bins(found: list[IntervalFit], grid: PowerLaw, criteria: Criteria) ->
             "tbinalg=ADAPTIVE needs bins in order of time that do not overlap. Sort tbinfile."
         )
 
+    held = [
+        with_others_held(one.likelihood, grid.with_index(one.fit.index_or(2.0))) for one in found
+    ]
+
     @cache
     def fit(first: int, stop: int) -> FitResult:
         if stop == first + 1:
             return found[first].fit
-        return fit_power_law(_joined([one.likelihood for one in found[first:stop]]), grid, criteria)
+        return fit_power_law(_joined(held[first:stop]), grid, criteria)
 
     edges, last_flux = [0], np.inf
     while stop := next(

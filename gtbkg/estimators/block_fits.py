@@ -53,9 +53,14 @@ def _block_edges(fitter: SourceFitter, whole: IntervalFit, weights: Array) -> Ar
     predicted = from_source * ratio(source, source.sum())
     predicted += (is_core.sum() - from_source) * ratio(background, background.sum())
     changes = change_points(points.time[is_core], times, np.append(0, np.cumsum(predicted)))
+    rate = whole.field.rate_under_target
+    if len(changes):
+        # A neighbour's flare changes the counts too, but is then part of the background.
+        first = fitter.fit_between([whole.span.low, *changes, whole.span.high], Criteria(tsmin=0))
+        rate = np.concatenate([one.field.rate_under_target for one in first])
     return BlockLikelihood(
-        points.time,
-        response.signal_to_background @ weights,
+        points.time[whole.rows],
+        response.signal_to_background[whole.rows] @ weights / rate,
         response.history.times,
         response.history.cumulative @ weights,
     ).refined(changes, int(is_core.sum()))

@@ -79,8 +79,8 @@ class BlockLikelihood:
     def _exposure_before(self, times: Array) -> Array:
         return np.interp(times, self.exposure_times, self.exposure)
 
-    def _fit(self, start: float, stop: float) -> tuple[float, float]:
-        """The block's flux, and its gain in ln L over no source."""
+    def fit(self, start: float, stop: float) -> tuple[float, float]:
+        """Return a block's flux (cm⁻² s⁻¹), and its gain in ln L over no source."""
         exposure = np.diff(self._exposure_before(np.array([start, stop])))[0]
         if exposure <= 0:
             return 0.0, 0.0
@@ -89,20 +89,20 @@ class BlockLikelihood:
         return float(counts[0] / exposure), float(gain[0])
 
     def _gain(self, start: float, edge: float, stop: float) -> float:
-        return self._fit(start, edge)[1] + self._fit(edge, stop)[1] - self._fit(start, stop)[1]
+        return self.fit(start, edge)[1] + self.fit(edge, stop)[1] - self.fit(start, stop)[1]
 
     def _placed(self, start: float, edge: float, stop: float) -> float:
         """The better edge between two blocks, from their own fluxes or from a lower one for the fainter.
 
         A burst's photons that the fainter block holds raise its flux, and so keep themselves in it.
         """
-        before, after = self._fit(start, edge)[0], self._fit(edge, stop)[0]
+        before, after = self.fit(start, edge)[0], self.fit(edge, stop)[0]
         lowered = (before, after * _LOWERED) if before > after else (before * _LOWERED, after)
         edges = (self._median(start, edge, stop, *pair) for pair in ((before, after), lowered))
         return max(edges, key=lambda one: self._score(start, one) + self._score(one, stop))
 
     def _score(self, start: float, stop: float) -> float:
-        return max(self._fit(start, stop)[1] - _FLUX_COST, 0)
+        return max(self.fit(start, stop)[1] - _FLUX_COST, 0)
 
     def _median(self, start: float, edge: float, stop: float, before: float, after: float) -> float:
         """The edge between these two fluxes, in the gap between events that holds its posterior's median."""

@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 
 from gtbkg.response.exact import ExactResponse
-from gtbkg.stats.likelihood import BackgroundCounts
+from gtbkg.stats.likelihood import SourceLikelihood
 from gtbkg.stats.measurement import Measurement
 from gtbkg.stats.profile_fit import BestFit, ProfileFit
 from gtbkg.utils.arrays import Array
@@ -48,7 +48,8 @@ class Decay:
 
 def fit_decay(
     response: ExactResponse,
-    background: BackgroundCounts,
+    likelihood: SourceLikelihood,
+    delays: Array,
     span: Range,
     spectral_weights: Array,
     counts: float,
@@ -56,15 +57,13 @@ def fit_decay(
 ) -> Decay:
     """Return the best decay over `span`, in seconds from the trigger, which must start above 0.
 
-    `background` is that of the span, which holds about `counts` of the source's photons.
+    `likelihood` is that of the span, whose events come at these `delays` and hold about `counts` of the
+    source's photons.
     `spectral_weights` are its flux in each bin of true energy, per unit flux in the band.
     """
-    delays = response.at_events.photons.points.time - response.trigtime
-    rows = slice(*np.searchsorted(delays, span))
-    ratios, log_delays = (
-        response.signal_to_background[rows] @ spectral_weights,
-        np.log(delays[rows]),
-    )
+    log_delays = np.log(delays)
+    ratios = likelihood.signal_to_background @ spectral_weights
+    background = likelihood.background
     nodes, exposure = response.time_integral.rule(span, spectral_weights)
     log_nodes = np.log(nodes)
     # About the photons' own mean ln t, the flux and the index are uncorrelated.

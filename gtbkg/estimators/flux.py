@@ -27,7 +27,7 @@ _INDEX_PRECISION = 3e-4
 class Flag(IntEnum):
     """The values of the FLAG column. A fit sets the first four, and a burst's analysis the others."""
 
-    GOOD, NO_EXPOSURE, FAILED, INDEX_AT_LIMIT, BAD_TIME, OFF_CENTRE = range(6)
+    GOOD, NO_EXPOSURE, FAILED, INDEX_AT_LIMIT, BAD_TIME, CONFUSED = range(6)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -15,9 +15,14 @@ from gtbkg.dataset.dataset import Dataset, background_counts
 from gtbkg.errors import warn
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.flux import FitResult, fit_power_law
+from gtbkg.estimators.neighbours.evidence import TargetPrior
+from gtbkg.estimators.neighbours.field_fit import FieldFit
+from gtbkg.estimators.neighbours.finder import NeighbourFinder
+from gtbkg.estimators.neighbours.free_source import FreeSource, Neighbour
 from gtbkg.estimators.position import Location, locate
 from gtbkg.lat.bins import Bins
 from gtbkg.response.exact import ExactResponse
+from gtbkg.selection.known_sources import targets_near
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import lon_lat, separation
 from gtbkg.sources.track import FixedPosition, Track
@@ -26,6 +31,8 @@ from gtbkg.utils.arrays import Array
 from gtbkg.utils.progress import progress
 from gtbkg.utils.ranges import Range
 
+# A search's peak may be this far (degrees) from its source.
+FOUND_TARGET = TargetPrior(leeway=3.0, is_found=True)
 # A fitted photon index is used for the position from this TS on.
 _TS_FOR_INDEX = 9.0
 # A position is not moved to where more than this share of the source's events would have no response.
@@ -36,14 +43,22 @@ _MOST_BEYOND = 0.25
 class IntervalFit:
     """A source's `fit` over the METs `span`, which hold these `rows` of the dataset's photons.
 
-    The source had exposure for `time_in_view` seconds.
+    The source had exposure for `time_in_view` seconds. The `likelihood` has the neighbours of the
+    `field` free.
     """
 
     span: Range
     rows: slice
     time_in_view: float
+    field: FieldFit
     likelihood: SourceLikelihood
     fit: FitResult
+
+    @property
+    def centre(self) -> Array | None:
+        """The unit vector at which the source's photons centre, if that is clearly not its position."""
+        target = self.field.target
+        return target.neighbour.position(self.span) if target and self.field.is_moved else None
 
     def changed(self, **values: Any) -> IntervalFit:  # Any: each has its own field's type.
         """Return it with these values in its fit."""
@@ -52,20 +67,38 @@ class IntervalFit:
 
 @dataclass(frozen=True, eq=False)
 class SourceFitter:
-    """Fits a power law to the source on one `track`."""
+    """Fits a power law to the source on one `track`, with the neighbours that the data call for.
+
+    `known` are the sources that were found in its field before.
+    """
 
     dataset: Dataset
     track: Track
+    prior: TargetPrior = TargetPrior()
+    known: Sequence[Neighbour] = ()
 
     @classmethod
-    def around(cls, dataset: Dataset, position: Array, span: Range, rad: float) -> SourceFitter:
-        """Return the fitter of the events within `rad` degrees of a unit vector, between two METs."""
+    def around(
+        cls, dataset: Dataset, position: Array, span: Range, rad: float, known: Sequence[Neighbour]
+    ) -> SourceFitter:
+        """Return the fitter of a source found at a unit vector, within `rad` degrees and two METs."""
         track = FixedPosition.towards(position)
-        return cls(dataset.recentred(track, rad).during(*span), track)
+        return cls(dataset.recentred(track, rad).during(*span), track, FOUND_TARGET, known)
 
     @property
     def response(self) -> ExactResponse:
         return self.dataset.response(self.track)
+
+    @cached_property
+    def finder(self) -> NeighbourFinder:
+        """A catalogued source at the position is taken for the target, unless that is named."""
+        selection = self.dataset.selection
+        held = [] if selection.source else targets_near(selection, self.response.position).tolist()
+        return NeighbourFinder(self.dataset, self.prior, self.known, held)
+
+    @cached_property
+    def _target(self) -> FreeSource:
+        return FreeSource.of_response(self.dataset, self.response)
 
     def each_interval(
         self,
@@ -82,9 +115,16 @@ class SourceFitter:
         found = []
         for n in progress(range(len(intervals)), "Fitting", shows_progress, "interval"):
             signal = self.response.signal_to_background[rows[n]]
-            likelihood = SourceLikelihood(signal, exposure[n], background[n])
             span = intervals[n : n + 1].span
-            found.append(IntervalFit(span, rows[n], float(in_view[n]), likelihood, fit(likelihood)))
+            field = FieldFit(span, rows[n], background[n])
+            if in_view[n] > 0:
+                field = self.finder.fit(span, rows[n], background[n], self._target)
+            likelihood = field.beside_neighbours(
+                SourceLikelihood(signal, exposure[n], background[n])
+            )
+            found.append(
+                IntervalFit(span, rows[n], float(in_view[n]), field, likelihood, fit(likelihood))
+            )
         return found
 
     def fit_all(
@@ -117,8 +157,11 @@ def locate_source(
     dataset = fitter.dataset
     index = found.fit.index_or(criteria.ulindex, min(criteria.tsmin, _TS_FOR_INDEX))
     weights = dataset.power_law.with_index(index)
-    location = locate(fitter.response, weights, rad, bounds.kept_inside)
     own = found.likelihood.probabilities(weights)
+    start = found.centre if found.centre is not None else fitter.response.position
+    location = locate(
+        fitter.response, weights, found.field.rate_under_target, own, start, rad, bounds.kept_inside
+    )
     edge = min(part.area.grid.cos_edges[0] for part in dataset.irfs.types)
     is_beyond = dataset.photons.pointing.z_axis @ location.position < edge
     if own @ is_beyond <= _MOST_BEYOND * own.sum():

@@ -45,11 +45,19 @@ class Location:
 
 
 def locate(
-    response: ExactResponse, spectral_weights: Array, rad: float, keep: Callable[[Array], Array]
+    response: ExactResponse,
+    spectral_weights: Array,
+    rate: Array,
+    probability: Array,
+    start: Array,
+    rad: float,
+    keep: Callable[[Array], Array],
 ) -> Location:
-    """Return the position that maximises the likelihood, starting from the response's own, and its error.
+    """Return the position that maximises the likelihood, from the unit vector `start`, and its error.
 
-    `spectral_weights` are the source's spectrum, and `rad` is the ROI's radius in degrees.
+    `spectral_weights` are the source's spectrum, and `rad` is the ROI's radius in degrees. At each
+    event, `rate` is that of the background and the neighbours over the predicted background's, and
+    `probability` is roughly the chance that it is the source's.
     `keep` brings unit vectors (position, 3) back within the region where the position may lie.
 
     The radii hold 68% and 90% of the likelihood, integrated over the source's counts and over
@@ -57,11 +65,15 @@ def locate(
     contours of TS, which assume a Gaussian.
     """
     energy = response.at_events.photons.points.energy
-    events = response.at_events.only(np.argsort(-energy, kind="stable")[:_MOST_EVENTS])
-    exposure = max(float(response.history.cumulative[-1] @ spectral_weights), 1e-3)
+    rows = np.argsort(-energy, kind="stable")[:_MOST_EVENTS]
+    events = response.at_events.only(rows)
+    share = max(float(ratio(probability[rows].sum(), probability.sum(), 1)), 0.01)
+    exposure = max(share * float(response.history.cumulative[-1] @ spectral_weights), 1e-3)
     profiles = events.radial_profiles(spectral_weights)
-    field = TsField(events.corrected_directions, profiles / exposure)
-    position = field.maximised(response.position[None], 25, keep)[0]
+    field = TsField(
+        events.corrected_directions, profiles / (exposure * rate[rows, None]).astype(np.float32)
+    )
+    position = field.maximised(keep(start[None]), 25, keep)[0]
     field = replace(field, passing=passing_fractions(events, profiles, response.position))
 
     largest = np.clip(rad, *_LARGEST)

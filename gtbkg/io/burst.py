@@ -20,6 +20,7 @@ from gtbkg.io.named_source import source_cards
 from gtbkg.io.provenance import model_cards, selection_cards
 from gtbkg.io.result import Extension, Result, TableNamed, criteria_cards, map_hdu
 from gtbkg.io.run import Run
+from gtbkg.io.sources import source_columns
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import MISSION, time_cards
 from gtbkg.search.maps import TsMap
@@ -57,7 +58,7 @@ class Burst(Result):
         A named source's TS_VAR against a constant flux in `intervals`, with DOF_VAR and P_VAR.
     decay : dict
         DECAY1, and with a break DECAY2 and DECAYTB, each as a value and its error.
-    intervals, blocks, photons, windows, sed : astropy.table.Table
+    intervals, blocks, photons, windows, sed, sources : astropy.table.Table
         The file's tables of those names.
     ts_map : astropy.io.fits.ImageHDU
         TS in the best window, with its WCS: over a searched circle, or else 3° round the position.
@@ -71,6 +72,7 @@ class Burst(Result):
     photons = TableNamed()
     windows = TableNamed()
     sed = TableNamed()
+    sources = TableNamed()
 
     def __init__(self, analysis: Analysis, run: Run) -> None:
         self._analysis = analysis
@@ -174,4 +176,5 @@ def _extensions(analysis: Analysis) -> dict[str, Extension | Gti | TsMap]:
         extensions["SED"] = Extension(
             sed_columns(analysis.sed), cards | time_cards(*analysis.headline.span)
         )
+    extensions["SOURCES"] = Extension(source_columns(analysis.sources), cards)
     return extensions

@@ -11,6 +11,7 @@ from gtbkg.io.burst_summary import moment, when
 from gtbkg.io.circular import data_name, draft, is_significant, limit_sentence, method
 from gtbkg.io.measurements import scientific
 from gtbkg.io.named_source import variability_text
+from gtbkg.io.sources import announced, source_text
 from gtbkg.io.spectrum_summary import decay_text, shape_text
 from gtbkg.utils.dates import mjd, utc
 
@@ -22,9 +23,7 @@ def burst_circular(analysis: Analysis, warnings: Sequence[str]) -> str:
     """Return the draft, for a detection, a limit, or a position that was not seen."""
     selection = analysis.selection
     is_claim = analysis.is_detected and _is_significant(analysis)
-    if analysis.offset:
-        outcome, body = "emission from another position", [_off_centre(analysis)]
-    elif is_claim:
+    if is_claim:
         outcome, body = "detection", [_detection(analysis), _spectrum(analysis), _history(analysis)]
     elif analysis.whole.fit.is_measured:
         outcome, body = "no significant detection", [_limit(analysis)]
@@ -54,6 +53,8 @@ def _opening(analysis: Analysis) -> str:
     place = f"at RA, Dec = {analysis.position.ra:.3f}, {analysis.position.dec:.3f} (J2000)"
     if selection.source:
         place = f"on {selection.source.subject}"
+    elif given := analysis.given:
+        place = f"around RA, Dec = {given.ra:.3f}, {given.dec:.3f} (J2000)"
     elif analysis.ts_map:
         circle = analysis.ts_map.circle
         place = (
@@ -178,14 +179,6 @@ def _limit(analysis: Analysis) -> str:
     return " ".join(filter(None, [*sentences, _variability(analysis)]))
 
 
-def _off_centre(analysis: Analysis) -> str:
-    assert analysis.offset is not None
-    return (
-        f"There is an excess, but {analysis.offset.describe()}. We therefore give no flux or upper "
-        "limit for the position that was analysed."
-    )
-
-
 def _caveats(analysis: Analysis) -> str:
     source, known, sentences = analysis.selection.source, analysis.association, []
     if source:
@@ -195,6 +188,12 @@ def _caveats(analysis: Analysis) -> str:
         sentences.append(
             f"The position is {known.separation:.2f} deg from {known.subject}, whose usual flux is in "
             "the background, so any excess may be from that source."
+        )
+    for one in announced(analysis.sources):
+        sentences.append(f"The fit includes {source_text(one, analysis.position)}.")
+    if analysis.headline.field.is_confused:
+        sentences.append(
+            "These data cannot tell the source from a neighbour, which was fitted with it."
         )
     if len(bad := analysis.selection.observation.left_out):
         sentences.append(f"{bad.duration:.4g} s of data of bad quality were left out.")

@@ -10,6 +10,7 @@ from gtbkg.estimators.flux import FitResult, Flag
 from gtbkg.io.adjustment import adjustment_lines
 from gtbkg.io.measurements import percent, scientific
 from gtbkg.io.named_source import source_lines, variability_lines
+from gtbkg.io.sources import announced, source_command, source_text
 from gtbkg.io.spectrum_summary import decay_lines, shape_text, spectrum_lines
 from gtbkg.io.summary import SHORT_LIST, model_line, trigger_line
 from gtbkg.lat.irfs.caldb import Irfs
@@ -21,14 +22,14 @@ from gtbkg.utils.ranges import Range
 _DAYS_LISTED = 62
 
 
-def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
-    """Return the terminal's lines."""
+def burst_summary(analysis: Analysis, chatter: int, parameters: dict[str, str]) -> list[str]:
+    """Return the terminal's lines, for a run with these `parameters`."""
     selection = analysis.selection
     lines = [
         model_line(selection.model),
         *adjustment_lines(analysis.prediction, in_full=chatter >= 3),
         response_line(analysis.dataset.irfs),
-        *result_lines(analysis),
+        *result_lines(analysis, parameters),
     ]
     count = len(analysis.intervals)
     listed = _DAYS_LISTED if selection.source else SHORT_LIST
@@ -37,20 +38,21 @@ def burst_summary(analysis: Analysis, chatter: int) -> list[str]:
     return lines
 
 
-def result_lines(analysis: Analysis) -> list[str]:
-    """Return the lines from the trigger to the highest photon."""
+def result_lines(analysis: Analysis, parameters: dict[str, str] | None = None) -> list[str]:
+    """Return the lines from the trigger to the highest photon. `parameters` are those that were typed."""
     trigger = analysis.dataset.trigtime
     quoted = analysis.headline
-    likelihood = quoted.likelihood
-    error = f" +- {percent(likelihood.background.error)}" if likelihood.background.error else ""
+    background = quoted.field.predicted
+    error = f" +- {percent(background.error)}" if background.error else ""
     lines = [
         *source_lines(analysis),
         *_trigger(analysis),
         f"Position:     {_position(analysis)}",
         *_known_source(analysis),
-        f"Events:       {len(likelihood)} seen {when(analysis, *quoted.span)}, "
-        f"over a background of {likelihood.background.counts:.4g}{error}",
+        f"Events:       {len(quoted.likelihood)} seen {when(analysis, *quoted.span)}, "
+        f"over a background of {background.counts:.4g}{error}",
         f"Detection:    {_verdict(analysis, trigger)}",
+        *_neighbours(analysis, parameters),
         *_fluxes(analysis, quoted.fit),
         *_whole_time(analysis, trigger),
         *_peak(analysis),
@@ -112,7 +114,22 @@ def _verdict(analysis: Analysis, trigger: float) -> str:
         verdict += f"; {search.significance:.1f} sigma after the search's trials"
         if fit.ts >= criteria.tsmin and not analysis.is_detected:
             verdict += f", under sigmin={criteria.sigmin:g}"
-    return f"{verdict}, but {analysis.offset.describe()}" if analysis.offset else verdict
+    return verdict
+
+
+def _neighbours(analysis: Analysis, parameters: dict[str, str] | None) -> list[str]:
+    """The bright sources beside the target, each with the command that analyses it."""
+    lines = []
+    for one in announced(analysis.sources):
+        lines.append(
+            f"Also fitted:  {source_text(one, analysis.position)}; TS = {one.fit.ts:.0f} "
+            f"{when(analysis, *one.span)}"
+        )
+        if parameters:
+            lines.append(
+                f"              To analyse it: {source_command(one, analysis.dataset.trigtime, parameters)}"
+            )
+    return lines
 
 
 def _fluxes(analysis: Analysis, fit: FitResult) -> list[str]:
@@ -203,6 +220,6 @@ def _by_interval(analysis: Analysis) -> list[str]:
         times = " ".join(
             f"{t - trigger:10.3f}" if has_trigger else f"{mjd(t):11.5f}" for t in one.span
         )
-        counts = f"{len(one.likelihood):6d} {one.likelihood.background.counts:8.3g} {fit.ts:8.1f}"
+        counts = f"{len(one.likelihood):6d} {one.field.predicted.counts:8.3g} {fit.ts:8.1f}"
         lines.append(f"{times} {one.time_in_view:9.5g} {counts}  {result.strip()}")
     return lines

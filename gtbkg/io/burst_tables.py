@@ -34,7 +34,7 @@ def window_columns(found: Sequence[IntervalFit]) -> Columns:
         "TSTART": float_column((one.span.low for one in found), "s"),
         "TSTOP": float_column((one.span.high for one in found), "s"),
         "NOBS": (np.array([len(one.likelihood) for one in found], np.int32), "count"),
-        "NBKG": float_column((one.likelihood.background.counts for one in found), "count"),
+        "NBKG": float_column((one.field.predicted.counts for one in found), "count"),
         "TS": float_column(one.fit.ts for one in found),
         "FLUX": float_column((one.fit.flux.value for one in found), FLUX_UNIT),
     }

@@ -13,6 +13,7 @@ from gtbkg.io.provenance import model_cards, selection_cards
 from gtbkg.io.result import Extension, Result, TableNamed, criteria_cards
 from gtbkg.io.run import Run
 from gtbkg.io.search_circular import search_circular
+from gtbkg.io.sources import source_columns
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import MISSION, time_cards
 from gtbkg.search.follow_up import FollowUp
@@ -36,7 +37,7 @@ class Transients(Result):
         The sky map's probability that was searched and came into view.
     flux_limit, energy_flux_limit : float
         The upper limit on a source anywhere in that part, in cm⁻² s⁻¹ and erg cm⁻² s⁻¹.
-    candidates, skymap, coverage : astropy.table.Table
+    candidates, skymap, coverage, sources : astropy.table.Table
         The file's tables of those names.
     """
 
@@ -44,6 +45,7 @@ class Transients(Result):
     candidates = TableNamed()
     skymap = TableNamed()
     coverage = TableNamed()
+    sources = TableNamed()
 
     def __init__(self, found: FollowUp, run: Run) -> None:
         self._found = found
@@ -83,6 +85,7 @@ class Transients(Result):
             "SKYMAP": Extension(_pixel_columns(found), common | settings | healpix),
             "COVERAGE": Extension(coverage, common),
             "GTI": found.selection.observation.gti,
+            "SOURCES": Extension(source_columns(found.sources), common | settings),
         }
         super().__init__(run, Range(*found.span), header, extensions)
 

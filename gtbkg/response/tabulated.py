@@ -18,6 +18,8 @@ from gtbkg.utils.arrays import Array, chunks, cube_numbers, grouped
 # Positions are taken together in cubes of this side (radians), which share their events.
 _CELL = 0.2
 _PAIRS_AT_ONCE = 40_000
+# A position needs memory of its own too, as for so many events.
+_FEW_EVENTS = 40
 # A position is searched if the file's ROI holds this share of its counts.
 _LEAST_IN_ROI = 0.03
 
@@ -30,7 +32,8 @@ class SearchEvents:
     `scale` (index, event) turns the table's density into the source's rate over the background's,
     in cm² s, and `sharpness` is the solid angle of the row's PSF over that of the event's own.
     Each event counts `weight` times, which is 1 unless a bright source was thinned.
-    `expected` is the number of background events, and `error` its fractional error.
+    `expected` is the number of background events, and `error` its fractional error. `freed` is the share
+    of the background at each event that fitted sources make, if there are any.
     """
 
     time: Array
@@ -43,6 +46,7 @@ class SearchEvents:
     exposure: Exposure
     expected: float
     error: float
+    freed: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -50,7 +54,8 @@ class SearchEvents:
     def __getitem__(self, events: Array | slice) -> SearchEvents:
         names = ("time", "measured", "directions", "rows", "sharpness", "weight")
         kept = {name: getattr(self, name)[events] for name in names}
-        return replace(self, scale=self.scale[:, events], **kept)
+        freed = None if self.freed is None else self.freed[events]
+        return replace(self, scale=self.scale[:, events], freed=freed, **kept)
 
     def during(self, start: float, stop: float) -> SearchEvents:
         """Return the events and the exposure from one MET to another."""
@@ -116,7 +121,7 @@ class SearchEvents:
             centre = normalised(positions[rows].sum(axis=0))
             spread = np.linalg.norm(positions[rows] - centre, axis=1).max()
             events = self.near(centre, self.exposure.reach + np.degrees(spread))
-            for block in chunks(len(rows), _PAIRS_AT_ONCE // max(len(events), 1)):
+            for block in chunks(len(rows), _PAIRS_AT_ONCE // max(len(events), _FEW_EVENTS)):
                 yield rows[block], events
 
     def near(self, centre: Array, radius: float) -> Array:

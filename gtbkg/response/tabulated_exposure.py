@@ -57,6 +57,20 @@ class Steps:
         clock = np.array([times, self.livetime(times)])
         return Steps(np.maximum(self.start[rows], start), self.axes[:, rows], clock)
 
+    def shares(self, start: float, stop: float, most: int | None) -> tuple[Array, Array]:
+        """Return the steps between two METs, or a sample of `most`, and the livetime that each stands for."""
+        low, high = self.livetime(np.array([start, stop]))
+        first, last = np.searchsorted(self.edges, [low, high])
+        first = max(first - 1, 0)
+        if most and last - first > most:
+            # Even steps could fall at the same phase of every orbit.
+            places = (np.arange(most) + (0.5 + np.arange(most) * 0.618) % 1) / most
+            used = np.searchsorted(self.edges, low + (high - low) * places) - 1
+            return np.maximum(used, 0), np.full(most, (high - low) / most, np.float32)
+        livetime = np.diff(np.clip(self.edges[first : last + 1], low, high)).astype(np.float32)
+        used = np.flatnonzero(livetime)
+        return first + used, livetime[used]
+
     def cosines(self, positions: Array, steps: Array | slice) -> Array:
         """Return the cosines of unit vectors to the `axes` in these steps: (4, position, step)."""
         return (positions @ self.axes[:, steps].swapaxes(1, 2)).astype(np.float32)
@@ -112,13 +126,16 @@ class Exposure:
         vars(part).update(_area_table=self._area_table, _roi_edges=self._roi_edges)
         return part
 
-    def between(self, positions: Array, start: float, stop: float, planes: slice) -> Array:
-        """Return the exposure from one MET to another, with shape (index, position)."""
-        ends = self.steps.livetime(np.array([start, stop]))
-        livetime = np.diff(np.clip(self.steps.edges, *ends)).astype(np.float32)
-        used = np.flatnonzero(livetime)
+    def between(
+        self, positions: Array, start: float, stop: float, planes: slice, most: int | None = None
+    ) -> Array:
+        """Return the exposure from one MET to another, with shape (index, position).
+
+        With `most`, it is a rough one from no more than so many of the steps.
+        """
+        used, livetime = self.steps.shares(start, stop, most)
         parts = [
-            self.areas(self.views(positions[block], used, planes), planes) @ livetime[used]
+            self.areas(self.views(positions[block], used, planes), planes) @ livetime
             for block in chunks(len(positions), _PAIRS_AT_ONCE // max(len(used), 1))
         ]
         return np.concatenate(parts, axis=1) * self.share_in_roi(positions)[planes]

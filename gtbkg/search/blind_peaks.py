@@ -11,13 +11,14 @@ import numpy as np
 from gtbkg.estimators.bayes_factor import fit_positions, over_indices
 from gtbkg.response.response_table import plane_of
 from gtbkg.response.tabulated import SearchEvents
-from gtbkg.search.bright_sources import brightening, without_crowding
+from gtbkg.search.bright_sources import absorbing, without_crowding
 from gtbkg.search.even_windows import EvenWindows
 from gtbkg.search.field_excess import FieldExcess, field_norm, strongest_excess
 from gtbkg.search.peak import Peak
 from gtbkg.search.peaks import PeakFinder, observed_share
 from gtbkg.search.prior import ErrorCircle
 from gtbkg.search.quick_pass import quick_pass
+from gtbkg.search.repeats import separate_bursts
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import offset_by, separation
 from gtbkg.utils.arrays import Array
@@ -35,9 +36,8 @@ _RADIUS, _DURATIONS = 10.0, 8.0
 _TS_FOR_RIVALS, _RIVALS, _RIVAL_RADIUS = 27.0, 20, 2.0
 # From this score on a seed's window may be cut short, so every duration is tried.
 _BRIGHT = 40.0
-# A source that raises the rate at an event by the first factor is active then. By the second, it
-# takes the event, if that is within _CORE widths of its PSF. Further out another source may outshine it.
-_ACTIVE, _TAKEN, _CORE = 2.0, 10.0, 4.0
+# A source that raises the rate at an event by this factor is active then.
+_ACTIVE = 2.0
 
 
 class BlindSearch:
@@ -104,7 +104,15 @@ class BlindSearch:
             during = (time >= excess.start) & (time <= excess.stop) if excess else time > -np.inf
             while not peak and (score[during[seeds]] > least).any():
                 n = int(np.argmax(np.where(during[seeds], score, -np.inf)))
-                peak = self._climbed(field, seeds[n], start[n], stop[n], score[n] > _BRIGHT)
+                seed = self._field[seeds[n : n + 1]]
+                peak = self._climbed(
+                    field,
+                    seed.directions[0],
+                    float(seed.widths[0]),
+                    start[n],
+                    stop[n],
+                    score[n] > _BRIGHT,
+                )
                 score[n] = -np.inf
                 if peak and peak.false_alarm_rate() > maxfar:
                     score[self._leads_to(peak, seeds)] = -np.inf
@@ -116,7 +124,7 @@ class BlindSearch:
             elif peak:
                 distance = separation(self._field.directions[seeds], peak.position)
                 is_stale = distance < _INFLUENCE
-                yield self._absorbed(field, kept, peak)
+                yield from self._each_burst(field, peak)
             else:
                 return
 
@@ -136,11 +144,16 @@ class BlindSearch:
         return is_near & peak.span.holds(events.time)
 
     def _climbed(
-        self, field: SearchEvents, seed: int, start: float, stop: float, is_bright: bool
+        self,
+        field: SearchEvents,
+        position: Array,
+        width: float,
+        start: float,
+        stop: float,
+        is_bright: bool,
     ) -> Peak | None:
         """The peak above a seed, from the search's own statistic on the events round it."""
-        windows, position = self._windows, self._field.directions[seed]
-        width = float(self._field[seed : seed + 1].widths[0])
+        windows = self._windows
         length = float(np.clip(stop - start, *windows.durations[[0, -1]]))
         longest = windows.durations[-1] if is_bright else _DURATIONS * length
         windows = replace(windows, tried=(0 if is_bright else length / _DURATIONS, longest))
@@ -175,16 +188,16 @@ class BlindSearch:
             field_norm=float(np.clip(norm, 1, 2)),
         )
 
-    def _absorbed(self, field: SearchEvents, kept: Array, peak: Peak) -> Peak:
-        """The peak with the time in which it is active, having been added to the background."""
-        factor = brightening(field, peak, self._windows)
-        in_roi = peak.span.holds(self._field.time)
-        in_roi &= self._field.directions @ peak.position > np.cos(np.radians(field.exposure.reach))
-        peak = replace(peak, is_crowded=bool((1 - self._weights[in_roi]).sum() > peak.counts / 2))
-        in_core = separation(field.directions, peak.position) < _CORE * field.widths
-        self._by_sources[kept] *= np.where(in_core & (factor > _TAKEN), np.inf, factor)
-        times = np.append(field.time[factor > _ACTIVE], peak.span)
-        return replace(peak, active=Range(float(times.min()), float(times.max())))
+    def _each_burst(self, field: SearchEvents, peak: Peak) -> Iterator[Peak]:
+        """The peak, or one for each of its source's bursts, each having been added to the background."""
+        spans = separate_bursts(field, peak, self._windows)
+        parts = [self._climbed(field, peak.position, peak.width, *span, False) for span in spans]
+        for part in [one for one in parts if one] or [peak]:
+            remaining, kept = self._remaining()
+            factor = absorbing(remaining, part, self._windows)
+            self._by_sources[kept] *= factor
+            times = np.append(remaining.time[(factor > _ACTIVE) & (part is peak)], part.span)
+            yield replace(part, active=Range(float(times.min()), float(times.max())))
 
 
 def _or_higher_rival(search: PeakFinder, prior: ErrorCircle, peak: Peak) -> Peak:

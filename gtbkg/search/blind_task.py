@@ -27,7 +27,6 @@ from gtbkg.search.field_excess import FieldExcess
 from gtbkg.search.settings import SearchSettings
 from gtbkg.search.stretch import stretch_peaks
 from gtbkg.selection.selection import Selection
-from gtbkg.stats.measurement import Measurement
 from gtbkg.utils.arrays import Array
 
 # The background in a solar flare's time or in heavy dead time is not known,
@@ -103,20 +102,16 @@ def _searched(
     )
     warn_about_conditions(found.selection.model, selection.observation)
     dataset = Dataset(found.selection, irfs)
-    candidates = []
-    for peak in found.peaks:
-        # Every peak is located, unless a brighter neighbour would draw the fit away.
-        one = fit_peak(
-            dataset, peak, None, rad, Criteria(tsmin=1e9 if peak.is_crowded else 0, sigmin=0)
-        )
-        one = replace(one, far=peak.false_alarm_rate(one.ts))
-        if peak.is_crowded:
-            r68, r90 = (peak.width * float(np.sqrt(-2 * np.log(tail))) for tail in (0.32, 0.1))
-            flux = Measurement(one.flux.value * peak.counts / max(one.nphot, 1e-9))
-            one = replace(one, r68=r68, r90=r90, ts=peak.ts, nphot=peak.counts, flux=flux)
+    candidates: list[Candidate] = []
+    for peak in sorted(found.peaks, key=lambda peak: -peak.ts):
+        beside = [one for one in candidates if one.active.gap_to(peak.span) < 0]
+        # Every peak is located.
+        one = fit_peak(dataset, peak, None, rad, Criteria(tsmin=0, sigmin=0), beside)
+        one = replace(one, far=np.inf if one.is_ghost else peak.false_alarm_rate(one.ts))
         is_believed = not one.in_bad_time or one.assoc == "Sun" or one.ts >= _TS_IN_BAD_TIME
         if is_believed and one.far <= settings.maxfar:
-            candidates.append(Candidate.from_plain(one.as_plain()))
+            candidates.append(one)
+    candidates = [Candidate.from_plain(one.as_plain()) for one in candidates]
     count = np.diff(np.searchsorted(events[0].time, core))[0]
     bad = selection.observation.left_out
     left_out = [bad.start.tolist(), bad.stop.tolist()]

@@ -10,6 +10,7 @@ from gtbkg.response.response_table import plane_of
 from gtbkg.response.tabulated import SearchEvents
 from gtbkg.search.peak import Peak
 from gtbkg.search.windows import Windows
+from gtbkg.sky.frames import separation
 from gtbkg.utils.arrays import Array
 
 # A search keeps about so many events beyond twice the background's.
@@ -17,6 +18,9 @@ _MOST_EXCESS = 500
 # The PSF's far tail and the light curve are known only roughly, so a source is taken this much brighter.
 _SAFETY = 2.0
 _LEAST_TS = 6.0
+# A source that raises the rate at an event by this factor takes it, if that is within so many widths of
+# its PSF. Further out another source may outshine it.
+_TAKEN, _CORE = 10.0, 4.0
 # An excess within this share of a time bin's exposure is another burst, and no afterglow.
 _BRIEF = 1 / 30
 # A source with so many events is still seen where the IRFs end, and is taken to outshine all else there.
@@ -42,6 +46,13 @@ def downsample_bright_source(
     if peak is None or without_crowding(field) is field:
         return field
     return without_crowding(field, brightening(field, peak, windows))
+
+
+def absorbing(field: SearchEvents, peak: Peak, windows: Windows) -> Array:
+    """Return a peak's `brightening`, made infinite for the events that it takes out of the search."""
+    factor = brightening(field, peak, windows)
+    in_core = separation(field.directions, peak.position) < _CORE * field.widths
+    return np.where(in_core & (factor > _TAKEN), np.inf, factor)
 
 
 def brightening(field: SearchEvents, peak: Peak, windows: Windows) -> Array:

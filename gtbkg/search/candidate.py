@@ -7,6 +7,7 @@ from math import nan
 
 import numpy as np
 
+from gtbkg.estimators.neighbours.free_source import Neighbour
 from gtbkg.estimators.position import Location
 from gtbkg.search.peak import Peak
 from gtbkg.sources.association import Association
@@ -17,6 +18,8 @@ from gtbkg.utils.ranges import Range
 
 # A stored candidate keeps so many of its likeliest photons, for the figure.
 _MOST_PHOTONS = 300
+# A peak that keeps less TS than this beside its neighbours was theirs.
+_GHOST_TS = 16.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +46,11 @@ class Candidate:
         Whether most of its photons came in a solar flare's time or in heavy dead time.
     photons : array (event, 3)
         The MET and the MeV of the events around it, and the probability that each comes from it.
-    peak, location : Peak, Location
-        Where the search found it, and the likelihood of its position. Neither is stored.
+    peak, location, neighbours : Peak, Location, tuple of Neighbour
+        Where the search found it, the likelihood of its position, and the sources that were fitted
+        with it. None of these is stored.
+    is_outshone : bool
+        Whether most of its peak's photons turned out to be those neighbours'.
     """
 
     ra: float
@@ -65,6 +71,8 @@ class Candidate:
     photons: Array = field(default_factory=lambda: np.zeros((0, 3)))
     peak: Peak | None = None
     location: Location | None = None
+    neighbours: tuple[Neighbour, ...] = ()
+    is_outshone: bool = False
 
     @property
     def track(self) -> FixedPosition:
@@ -81,10 +89,15 @@ class Candidate:
         known = self.association
         return bool(np.isfinite(self.r90) and known and known.can_give(self.flux.value))
 
+    @property
+    def is_ghost(self) -> bool:
+        """Whether its peak was nothing but its neighbours' photons."""
+        return self.is_outshone and self.ts < _GHOST_TS
+
     def as_plain(self) -> dict[str, object]:
         """Return what is stored of it, as numbers, text and lists."""
         likeliest = np.sort(np.argsort(-self.photons[:, 2], kind="stable")[:_MOST_PHOTONS])
-        stored = asdict(replace(self, peak=None, location=None))
+        stored = asdict(replace(self, peak=None, location=None, neighbours=()))
         return stored | {"photons": self.photons[likeliest].tolist()}
 
     @classmethod
@@ -97,6 +110,7 @@ class Candidate:
             "flux": Measurement(*stored["flux"]),
             "index": Measurement(*stored["index"]),
             "association": Association(**known) if known else None,
+            "neighbours": (),
             "photons": np.reshape(stored["photons"], (-1, 3)),
         }
         return cls(**stored | objects)

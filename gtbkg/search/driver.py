@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,19 +12,28 @@ from gtbkg.dataset.dataset import Dataset
 from gtbkg.dataset.tabulation import search_events
 from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.intervals import SourceFitter, locate_source
+from gtbkg.estimators.neighbours.free_source import Neighbour
+from gtbkg.search.bright_sources import without_crowding
 from gtbkg.search.candidate import Candidate
+from gtbkg.search.merging import are_one_transient
 from gtbkg.search.peak import Peak
 from gtbkg.search.peaks import PeakFinder
 from gtbkg.search.prior import ErrorCircle, Prior
+from gtbkg.search.repeats import are_separate_bursts, separate_bursts
 from gtbkg.search.windows import Windows
+from gtbkg.selection.known_sources import CONFUSION_RADIUS
 from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import separation
 from gtbkg.sources.association import association
 from gtbkg.sources.track import FixedPosition
 from gtbkg.stats.trials import false_alarms, post_trial_sigma
+from gtbkg.utils.arrays import Array
 from gtbkg.utils.dates import DAY
+from gtbkg.utils.ranges import Range
 
 # Besides the best new candidate, those above so many sigmas are listed.
 _LISTED = 2.0
+_MOST_ROUNDS = 12
 
 
 def search(
@@ -48,23 +59,89 @@ def search(
     criteria : Criteria
         Only a detection is located.
     only_best : bool
-        Whether to stop at the first candidate, whatever it is.
+        Whether to return only the best candidate, whatever it is.
     """
     events = search_events(dataset, rad, criteria.ulindex)
     place = (
         position_prior.direction if isinstance(position_prior, FixedPosition) else position_prior
     )
-    days = (time_prior.stop - time_prior.start) / DAY
+    finder = PeakFinder(events, time_prior, place)
+    seen = []
+    if isinstance(position_prior, FixedPosition):
+        # A bright neighbour stands out in the whole time, where a moment of it would pass for the target.
+        whole = SourceFitter(dataset, position_prior).fit(dataset.span, replace(criteria, tsmin=0))
+        seen = [one.neighbour for one in whole.field.neighbours]
+    fit = partial(fit_peak, dataset, prior=position_prior, rad=rad, criteria=criteria, seen=seen)
     found: list[Candidate] = []
-    for peak in PeakFinder(events, time_prior, place).peaks():
+    for _ in range(_MOST_ROUNDS):
+        if not (peak := finder.best()):
+            break
         is_faint = post_trial_sigma(peak.ts, peak.trials) < min(_LISTED, criteria.sigmin)
-        if is_faint and any(not one.is_known for one in found):
+        if is_faint and any(not (one.is_known or one.is_ghost) for one in found):
             break
-        one = fit_peak(dataset, peak, position_prior, rad, criteria)
-        found.append(replace(one, far=one.far / days))
-        if only_best:
+        for part in [peak] if only_best else _each_burst(finder, peak):
+            one = fit(part, others=found)
+            if only_best or not any(_repeats(one, other) for other in found):
+                found.append(one)
+            for position in _sources_of(one):
+                finder = finder.without(replace(part, position=position))
+        if only_best and not one.is_outshone:
             break
+    if only_best:
+        found = sorted(found, key=lambda one: (-one.significance, one.far))[:1]
+    else:
+        found = [one for one in found if not one.is_ghost]
+        found = [
+            fit(one.peak, others=found) if one.peak and _lacks(one, found[n:], rad) else one
+            for n, one in enumerate(found)
+        ]
+    days = (time_prior.stop - time_prior.start) / DAY
+    found = [replace(one, far=one.far / days) for one in found]
     return sorted(found, key=lambda one: (-one.significance, one.far))
+
+
+def _sources_of(one: Candidate) -> list[Array]:
+    """The unit vectors of the sources that made a candidate's peak."""
+    others = [other.position(one.span) for other in one.neighbours if one.is_outshone]
+    return others if one.is_ghost else [*others, one.track.direction]
+
+
+def _each_burst(finder: PeakFinder, peak: Peak) -> list[Peak]:
+    """The peak, or one for each burst of a source that has several."""
+    parts = []
+    for start, stop in separate_bursts(finder.field, peak, finder.windows):
+        margin = 3 * (stop - start)
+        own = finder.field[Range(start - margin, stop + margin).holds(finder.field.time)]
+        parts.append(
+            finder.over(without_crowding(own)).peak_above(peak.position, peak.width, start, stop)
+        )
+    return [finder.with_trials(one) for one in parts if one] or [peak]
+
+
+def _repeats(one: Candidate, earlier: Candidate) -> bool:
+    """Whether a candidate is what is left of an earlier one's source."""
+    if earlier.is_ghost or (
+        earlier.is_detected and are_separate_bursts(one.span, earlier.span) and one.is_detected
+    ):
+        return False
+    return _is_at(one.peak, earlier) or are_one_transient(one, earlier)
+
+
+def _is_at(peak: Peak | None, other: Candidate) -> bool:
+    assert peak is not None
+    width = np.hypot(peak.width, other.peak.width if other.peak else 0.0)
+    return bool(separation(peak.position, other.track.direction) < 3 * width)
+
+
+def _lacks(one: Candidate, later: list[Candidate], rad: float) -> bool:
+    """Whether a candidate was fitted without a detection that was found after it, and shines beside it."""
+    fitted = [other.position(one.span) for other in one.neighbours] + [one.track.direction]
+    return any(
+        separation(other.track.direction, np.array(fitted)).min() > 1
+        and separation(other.track.direction, one.track.direction) < rad
+        for other in later
+        if other.is_detected and other.span.gap_to(one.span) < 0
+    )
 
 
 def fit_peak(
@@ -73,16 +150,29 @@ def fit_peak(
     prior: Prior | FixedPosition | None,
     rad: float,
     criteria: Criteria,
+    others: Sequence[Candidate] = (),
+    seen: Sequence[Neighbour] = (),
 ) -> Candidate:
     """Return a peak's fit in an ROI of `rad` degrees. A detection is located, unless the `prior` is fixed.
 
-    Its `far` is the mean number of false alarms in the whole search.
+    The `others`, their neighbours and the sources `seen` before are fitted with it, wherever they add to
+    its events. Its `far` is the mean number of false alarms in the whole search.
     """
     any_excess = replace(criteria, tsmin=0)
+    known = [
+        *seen,
+        *(Neighbour(one.track) for one in others if one.is_detected and not _is_at(peak, one)),
+    ]
+    for other in (neighbour for one in others for neighbour in one.neighbours):
+        places = [peak.position, *(one.position(peak.span) for one in known)]
+        if separation(other.position(peak.span), np.array(places)).min() > max(
+            3 * peak.width, CONFUSION_RADIUS
+        ):
+            known.append(other)
     if isinstance(prior, FixedPosition):
-        fitter = SourceFitter(dataset, prior)
+        fitter = SourceFitter(dataset, prior, known=known)
     else:
-        fitter = SourceFitter.around(dataset, peak.position, peak.span, rad)
+        fitter = SourceFitter.around(dataset, peak.position, peak.span, rad, known)
     found = fitter.fit(peak.span, any_excess)
     # The search counts the trials, so the TS is that at the photon index that it chose.
     ts = found.likelihood.fitted_flux(dataset.power_law.with_index(peak.index))[0]
@@ -91,7 +181,9 @@ def fit_peak(
     location = None
     if is_detected and not isinstance(prior, FixedPosition):
         location = locate_source(fitter, found, rad, criteria, _bounds(peak, prior, rad))
-        fitter = SourceFitter.around(dataset, location.position, peak.span, rad)
+        fitter = SourceFitter.around(
+            dataset, location.position, peak.span, rad, fitter.finder.known
+        )
         found = fitter.fit(peak.span, any_excess)
 
     fit = found.fit
@@ -123,6 +215,8 @@ def fit_peak(
         photons=np.column_stack([points.time, points.energy, probability]),
         peak=peak,
         location=location,
+        is_outshone=found.field.is_outshone,
+        neighbours=tuple(one.neighbour for one in found.field.neighbours),
     )
 
 

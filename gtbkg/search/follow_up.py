@@ -1,26 +1,31 @@
 """A trigger's follow-up over its sky map: candidates, maps of TS and limits, and the coverage."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
+from gtbkg.background.adjust.adjustment import Adjustment
 from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.background.estimate.prediction import Prediction
+from gtbkg.dataset.background_map import BackgroundMap
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.dataset.tabulation import search_events
+from gtbkg.dataset.tabulation import background_map, search_events
 from gtbkg.errors import InputError, held_warnings
 from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.neighbours.listing import ListedSource, measured_source
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import Events
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.lat.pointing import Pointing
-from gtbkg.model.sources import usual_fluxes
+from gtbkg.model.budget import IRREDUCIBLE
+from gtbkg.model.components import Model
+from gtbkg.model.sources import usual_fluxes, variabilities
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
 from gtbkg.search.bright_sources import downsample_bright_source
 from gtbkg.search.candidate import Candidate
 from gtbkg.search.driver import search
-from gtbkg.search.map_limits import MapLimits
+from gtbkg.search.limits import region_limit
+from gtbkg.search.mapped_field import MappedField, map_finder
 from gtbkg.search.maps import Coverage, PixelMaps
 from gtbkg.search.settings import SearchSettings
 from gtbkg.search.windows import Windows
@@ -58,8 +63,8 @@ class SearchedSky:
 class FollowUp:
     """The `candidates` are best first. `flux_limit` (cm⁻² s⁻¹) is the whole map's, or NaN.
 
-    `prediction` is the background of the whole field that was searched. `photon_energy` is the
-    mean, in erg, for the limits' spectrum.
+    `prediction` is the background of the whole field that was searched, and the maps' background has
+    the `sources` fitted too. `photon_energy` is the mean, in erg, for the limits' spectrum.
     """
 
     sky: SearchedSky
@@ -68,6 +73,7 @@ class FollowUp:
     criteria: Criteria
     windows: Windows
     candidates: list[Candidate]
+    sources: list[ListedSource]
     maps: PixelMaps
     coverage: Coverage
     flux_limit: float
@@ -145,23 +151,45 @@ def follow_up(
     dataset = adjusted(targets)
     prediction = dataset.checked_prediction()
     candidates = search(dataset, sky.prior, windows, rad, criteria)
-    field = search_events(dataset, rad, criteria.ulindex)
-    brightest = max(candidates, key=lambda one: one.nphot).peak if candidates else None
-    thinned = partial(downsample_bright_source, peak=brightest, windows=windows)
-    is_fixed = targets < len(selection.model.sky.source_flux)
+    # The maps are over the background that gtbkgburst would use, with the region's sources adjusted too.
     # Its warnings are those of the first adjustment. The Sun and the Moon stay at their usual flux.
+    is_fixed = targets < len(selection.model.sky.source_flux)
     with held_warnings():
-        fitted = adjusted(targets[~is_fixed])
-    map_limits = MapLimits(dataset, fitted, targets[is_fixed], field, thinned, criteria.cl)
-    field = thinned(field)
+        fitted = adjusted(targets[~is_fixed]) if dataset.adjustment else dataset
+    fitted.background = dataset.background
+    events = search_events(fitted, rad, criteria.ulindex)
+    background = _with_scatter(
+        background_map(fitted, events), selection.model, fitted.adjustment, targets[is_fixed]
+    )
+    field = MappedField.of(
+        map_finder(fitted, candidates), events, background, dataset.span, sky.prior
+    )
+    sources = [measured_source(fitted, field.fit, one, criteria) for one in field.held]
+    new = [one for one in candidates if not one.is_known]
+    brightest = max(new, key=lambda one: one.nphot).peak if new else None
+    events = downsample_bright_source(field.events, brightest, windows)
     probability = sky.skymap.probability_in(sky.pixels, settings.hpx_order)
-    maps = PixelMaps.of(field, map_limits.at, settings.hpx_order, sky.pixels, probability)
-    coverage = Coverage.of(field, sky.skymap, sky.prior, settings.hpx_order, (start, stop))
-    limit = map_limits.anywhere_in(sky.prior)
+    maps = PixelMaps.of(
+        events, field.background, criteria.cl, settings.hpx_order, sky.pixels, probability
+    )
+    coverage = Coverage.of(events, sky.skymap, sky.prior, settings.hpx_order, (start, stop))
+    limit = region_limit(events, field.background, sky.prior, criteria.cl).flux
     energy = float(dataset.power_law.mean_energy(criteria.ulindex))
     return FollowUp(
-        sky, prediction, irfs, criteria, windows, candidates, maps, coverage, limit, energy
+        sky, prediction, irfs, criteria, windows, candidates, sources, maps, coverage, limit, energy
     )
+
+
+def _with_scatter(
+    background: BackgroundMap, model: Model, adjustment: Adjustment | None, held: Array
+) -> BackgroundMap:
+    """The map with the errors of the catalogued sources that the search `held`, which its own lacks."""
+    scatter = variabilities(model)
+    if adjustment:
+        free = adjustment.parameters.sources
+        scatter[free] = np.hypot(adjustment.source_errors, IRREDUCIBLE * scatter[free])
+    scatter *= np.isin(np.arange(len(scatter)), held)
+    return replace(background, scatter=scatter, places=model.sky.source_directions)
 
 
 def _sources_in(selection: Selection, sky: SearchedSky) -> Array:

@@ -14,7 +14,7 @@ from gtbkg.response.tabulated import SearchEvents
 from gtbkg.search.prior import Prior, Region
 from gtbkg.stats.likelihood import BackgroundCounts
 from gtbkg.stats.upper_limits import CountsPosterior
-from gtbkg.utils.arrays import Array
+from gtbkg.utils.arrays import Array, ratio
 
 # The plane of the response table that has the limits' photon index.
 _PLANE = slice(-1, None)
@@ -107,11 +107,23 @@ def _posteriors(
         around = BackgroundCounts(
             predicted, np.hypot(field.error, error), weight, is_outside @ weight
         )
-        yield (
-            rows,
-            _posterior(ratios, around),
-            np.where(exposure > LEAST_EXPOSURE, exposure, np.nan),
-        )
+        exposure = np.where(exposure > LEAST_EXPOSURE, exposure, np.nan)
+        if field.freed is not None:
+            exposure /= _widening(ratios, field.freed[events] * ~is_outside, weight)
+        yield rows, _posterior(ratios, around), exposure
+
+
+def _widening(ratios: Array, freed: Array, weight: Array) -> Array:
+    """The factor on each position's limit for the freedom of the fitted sources beside it.
+
+    It is 1 / sqrt(1 - ρ²), where ρ is the correlation of their counts with the new source's. On a fitted
+    source, that lets the new one have all of its photons. `freed` is their share of each event's rate.
+    """
+    own = ratios.astype(float) ** 2 @ weight
+    # Where the new source's PSF meets few events, the lack of them fixes its counts.
+    own += np.maximum(1 - ratios @ weight - 2 * np.sqrt(own), 0) ** 2
+    squared = ratio(((ratios * freed) @ weight) ** 2, own * (freed**2 @ weight))
+    return np.minimum(np.maximum(1 - squared, 1e-6) ** -0.5, np.sqrt(1 + freed @ weight / 4))
 
 
 def _posterior(ratios: Array, background: BackgroundCounts) -> CountsPosterior:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from gtbkg.dataset.background_map import BackgroundMap
 from gtbkg.estimators.bayes_factor import fit_positions
 from gtbkg.response.tabulated import SearchEvents
+from gtbkg.search.limits import flux_limits
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import arc_offsets, offset_by
 from gtbkg.sky.pixels import HealpixPixels
 from gtbkg.sky.skymap import SkyMap
-from gtbkg.utils.arrays import Array
+from gtbkg.utils.arrays import Array, chunks
 
 _PIXELS = 61
+_PIXELS_AT_ONCE = 50_000
 # The coverage is worked out on pixels of at least this order (0.92°).
 _COVERAGE_ORDER = 6
 
@@ -75,19 +77,21 @@ class PixelMaps:
     def of(
         cls,
         field: SearchEvents,
-        limits_at: Callable[[Array], Array],
+        background: BackgroundMap,
+        level: float,
         order: int,
         pixels: Array,
         probability: Array,
     ) -> PixelMaps:
-        """Fit each pixel over the whole time, and take its limit from a function of unit vectors."""
-        centres = HealpixPixels(2**order, True, False).centres(pixels)
+        """Fit each pixel over the whole time, and set its limit at the confidence `level`."""
+        centres = np.zeros((len(pixels), 3))
         first_seen, ts, limit = np.full((3, len(pixels)), np.nan)
-        inside = field.exposure.cuts.contains(centres)
-        first_seen[inside] = field.exposure.first_in_view(centres[inside])
-        if (seen := np.isfinite(first_seen)).any():
-            ts[seen] = fit_positions(field, centres[seen], -np.inf, np.inf).ts.max(axis=0)
-            limit[seen] = limits_at(centres[seen])
+        for block in chunks(len(pixels), _PIXELS_AT_ONCE):
+            centres[block] = HealpixPixels(2**order, True, False).centres(pixels[block])
+            first_seen[block] = field.exposure.first_in_view(centres[block])
+            if len(seen := block.start + np.flatnonzero(np.isfinite(first_seen[block]))):
+                ts[seen] = fit_positions(field, centres[seen], -np.inf, np.inf).ts.max(axis=0)
+                limit[seen] = flux_limits(field, background, centres[seen], level)
         return cls(order, pixels, centres, probability, first_seen, ts, limit)
 
     @property

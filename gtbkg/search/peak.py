@@ -48,7 +48,6 @@ class Peak:
     field_norm: float = 1.0
     ordinary: float = 0.0
     active: Range | None = None
-    is_crowded: bool = False
 
     @property
     def span(self) -> Range:

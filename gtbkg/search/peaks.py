@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,7 +20,7 @@ from gtbkg.lat.bins import Bins
 from gtbkg.response.interface import LEAST_EXPOSURE, per_count_in
 from gtbkg.response.response_table import SEARCHED_INDICES, plane_of
 from gtbkg.response.tabulated import SearchEvents, TabulatedResponse
-from gtbkg.search.bright_sources import brightening, without_crowding
+from gtbkg.search.bright_sources import absorbing, without_crowding
 from gtbkg.search.peak import Peak
 from gtbkg.search.prior import Prior, Region
 from gtbkg.search.scan import scan
@@ -40,7 +40,6 @@ _PEAK_WIDTHS, _PEAK_REACH = (0.002, 4.0), 6.0
 _WORTH_TRIMMING = 5.0
 # Most of a blind search's peaks are fainter than this TS, and are not worth the time.
 _TS_FOR_TRIMMING = 40.0
-_MOST_ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,20 +50,26 @@ class PeakFinder:
     windows: Windows
     place: Prior | Array
 
-    def peaks(self) -> Iterator[Peak]:
-        """Yield the best peak, and then the best with each earlier one in the background."""
-        field = self.field
-        earlier: list[Peak] = []
-        for _ in range(_MOST_ROUNDS):
-            best = self._best(without_crowding(field)) if len(self._points) else None
-            if best is None:
-                return
-            if not any(_is_same(best, other) for other in earlier):
-                chance = np.log(self._observed_share) - best.log_factor
-                yield replace(best, trials=effective_trials(best.ts, chance))
-            earlier.append(best)
-            factor = brightening(field, best, self.windows)
-            field = field.over(factor)[factor < 10]
+    def best(self) -> Peak | None:
+        """Return the highest peak, with its trials, or None if there is no excess."""
+        found = self._best(without_crowding(self.field)) if len(self._points) else None
+        return found and self.with_trials(found)
+
+    def with_trials(self, peak: Peak) -> Peak:
+        """Return a peak of this search with its `trials` counted."""
+        chance = np.log(self._observed_share) - peak.log_factor
+        return replace(peak, trials=effective_trials(peak.ts, chance))
+
+    def over(self, field: SearchEvents) -> PeakFinder:
+        """Return the same search of some of the events, or over another background."""
+        finder = copy(self)
+        vars(finder).update(field=field)
+        return finder
+
+    def without(self, peak: Peak) -> PeakFinder:
+        """Return the search with a peak's source in the background."""
+        factor = absorbing(self.field, peak, self.windows)
+        return self.over(self.field.over(factor)[np.isfinite(factor)])
 
     def peak_above(self, position: Array, width: float, start: float, stop: float) -> Peak | None:
         """Return the peak above one seed: a unit vector, its width (degrees) and two METs.
@@ -243,9 +248,3 @@ def _probabilities(source: TabulatedResponse, window: Bins) -> Array:
 
 def _best_plane(fits: FluxFits, column: int) -> int:
     return int(np.argmax(fits.log_factor[:, column] + np.log(INDEX_PRIOR)))
-
-
-def _is_same(first: Peak, second: Peak) -> bool:
-    return bool(
-        separation(first.position, second.position) < 3 * np.hypot(first.width, second.width)
-    )

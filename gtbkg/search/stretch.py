@@ -9,8 +9,7 @@ import numpy as np
 from gtbkg.estimators.bayes_factor import fit_positions
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.model.rebin import bin_shares
-from gtbkg.model.sources import usual_fluxes, variabilities
+from gtbkg.model.sources import variabilities
 from gtbkg.response.interface import LEAST_EXPOSURE
 from gtbkg.response.response_table import plane_of
 from gtbkg.response.tabulated import SearchEvents
@@ -20,7 +19,7 @@ from gtbkg.search.field_excess import FieldExcess
 from gtbkg.search.peak import Peak
 from gtbkg.search.stretch_background import StretchBackground
 from gtbkg.search.variability import ordinary_flares
-from gtbkg.selection.known_sources import CONFUSION_RADIUS, separations_from
+from gtbkg.selection.known_sources import CONFUSION_RADIUS, band_fluxes, separations_from
 from gtbkg.selection.selection import Selection
 from gtbkg.sky.circle import Circle
 from gtbkg.utils.arrays import Array
@@ -88,7 +87,7 @@ def stretch_peaks(
 def _ordinary_flares(selection: Selection, field: SearchEvents, peak: Peak, rad: float) -> float:
     model = selection.model
     observation = selection.observation
-    usual = usual_fluxes(model) @ bin_shares(model, selection.channels.span)
+    usual = band_fluxes(selection)
     roi, count = observation.cuts.roi, len(model.sky.source_flux)
     reach = Circle(roi.ra, roi.dec, min(roi.radius + rad / 4, 180.0))
     usual[:count] *= reach.contains(model.sky.source_directions[:count])

@@ -80,8 +80,9 @@ class StretchBackground:
         dataset = Dataset(self.selection, irfs)
         rates = self.rates
         spectrum = rates.model.isotropic.rate.values.mean(axis=0, dtype=float)
-        events = self.table, rates.points, self.types, rates.per_mev(spectrum)
-        dataset.photons = Photons(self.selection.observation, *events, spectrum)
+        dataset.photons = Photons.of_rates(
+            self.selection.observation, self.table, self.types, rates, spectrum
+        )
         dataset.background = BackgroundCounts(float(self.counts[-1]), self.error)
         return search_events(dataset, rad, 2.0)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gtbkg.model.rebin import bin_shares
 from gtbkg.model.sources import source_separations, usual_fluxes
 from gtbkg.selection.selection import Selection
 from gtbkg.sky.frames import unit_vectors
@@ -46,3 +47,8 @@ def separations_from_centre(selection: Selection) -> Array:
         return np.full(len(usual_fluxes(selection.model)), 180.0)
     middle = observation.spacecraft.at(np.mean(observation.gti.span, keepdims=True))
     return source_separations(selection.model, unit_vectors(*selection.rois.centre), middle)
+
+
+def band_fluxes(selection: Selection) -> Array:
+    """Return the flux (cm⁻² s⁻¹) that the model gives each source in the selection's band."""
+    return usual_fluxes(selection.model) @ bin_shares(selection.model, selection.channels.span)

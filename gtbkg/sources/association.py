@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtbkg.model.rebin import bin_shares
 from gtbkg.model.sources import source_name, usual_fluxes
-from gtbkg.selection.known_sources import CONFUSION_RADIUS, separations_from
+from gtbkg.selection.known_sources import CONFUSION_RADIUS, band_fluxes, separations_from
 from gtbkg.selection.selection import Selection
 from gtbkg.utils.arrays import Array
 
@@ -45,7 +44,7 @@ def association(
     limit there. The Sun comes first, and then the brightest source for its distance.
     """
     model, separations = selection.model, separations_from(selection, position)
-    usual = usual_fluxes(model) @ bin_shares(model, selection.channels.span)
+    usual = band_fluxes(selection)
     is_body = np.arange(len(usual)) >= len(model.sky.source_flux)
     is_plausible = is_body | (usual > _LEAST_FRACTION * flux)
     reach = np.where(is_plausible, max(CONFUSION_RADIUS, 1.5 * radius), _SAME_PLACE)

@@ -93,6 +93,11 @@ class BackgroundCounts:
         """The variance of the norm's prior."""
         return np.maximum(self.error, _LEAST_ERROR) ** 2
 
+    def plus(self, counts: float) -> BackgroundCounts:
+        """Return a plain background with so many more counts, which add no error."""
+        total = self.counts + counts
+        return BackgroundCounts(total, float(ratio(self.error * self.counts, total)))
+
     def log_poisson(self, signal: Array, counts: Array, norm: Array) -> Array:
         """Return ln L without the norm's prior, for s / b (model, event), S (model,) and η (model,)."""
         rates = signal + norm.astype(signal.dtype)[:, None]

@@ -27,6 +27,10 @@ class Range(NamedTuple):
         """Return whether `other` lies inside this range, allowing for single-precision rounding."""
         return other.low >= self.low * (1 - 1e-6) and other.high <= self.high * (1 + 1e-6)
 
+    def gap_to(self, other: Range) -> float:
+        """Return the distance between the two ranges, which is negative if they overlap."""
+        return max(self.low - other.high, other.low - self.high)
+
     def holds(self, values: Array) -> Array:
         """Return whether each value lies in the range, both ends included."""
         return (values >= self.low) & (values <= self.high)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gtbkg.background.estimate.bodies import body_rates
-from gtbkg.background.estimate.narrow_gaussians import narrow_gaussian_flux
+from gtbkg.background.estimate.narrow_gaussians import fractions_inside, narrow_gaussian_flux
 from gtbkg.background.estimate.wide_gaussians import SampleGrid, intensity_in_frame
 from gtbkg.background.exposure import counts_by_interval, for_true_exposure
 from gtbkg.background.lattice import Lattice, lattice_spacing
@@ -111,3 +111,29 @@ def _integrated(
     return counts_by_interval(
         model, timeline, observation.intervals, nodes, angle_cuts, solid_angle, flux, bodies
     )
+
+
+def catalogued_counts(
+    model: Model, observation: Observation, region: Region, channels: Bins, number: int
+) -> Array:
+    """Return the part of `region_counts` that one catalogued source gives, with shape (intervals,).
+
+    Each Gaussian of its PSF takes the acceptance at the centroid of its part inside the region.
+    """
+    rebin = Rebin(model, channels.clipped(observation.cuts.energy))
+    model = model.restricted(rebin.bins)
+    flux = model.response.psf_weights * model.sky.source_flux[number]
+    counts = np.zeros(len(observation.intervals))
+    for patch in region.patches:
+        shares, centroids = fractions_inside(
+            model.sky.source_directions[number, None], model.response.psf_widths, patch
+        )
+        inside = shares[0] > 0
+        spacing = 2 * lattice_spacing(patch.circle.radius)
+        if inside.any():
+            own = (shares.T * flux)[inside]
+            found = _integrated(
+                model, observation, centroids[0, inside], spacing, 0 * own[:, 0], own
+            )
+            counts += rebin(found[:, SKY]).sum(axis=1)
+    return counts

@@ -1,0 +1,303 @@
+"""Finding the neighbours that the data of each interval call for.
+
+Sources are added one at a time. The response table proposes the most promising place, and the exact
+response decides. See "Neighbours" in docs/method.md.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gtbkg.dataset.dataset import Dataset
+from gtbkg.dataset.tabulation import search_events
+from gtbkg.estimators.neighbours.evidence import (
+    KNOWN_TS,
+    POSITION_TS,
+    TargetPrior,
+    beyond_systematics,
+    least_ts,
+    unlikeliness,
+)
+from gtbkg.estimators.neighbours.excess_scan import Excesses, ExcessScan, Trial
+from gtbkg.estimators.neighbours.field_fit import FieldFit, Member
+from gtbkg.estimators.neighbours.free_source import FreeSource, Neighbour, known_neighbour
+from gtbkg.estimators.neighbours.seeds import Seeds, unexplained_places
+from gtbkg.response.tabulated import SearchEvents
+from gtbkg.selection.known_sources import band_fluxes
+from gtbkg.sky.frames import separation
+from gtbkg.sources.track import FixedPosition
+from gtbkg.stats.likelihood import BackgroundCounts
+from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.dates import DAY
+from gtbkg.utils.memo import recalled
+from gtbkg.utils.ranges import Range
+
+_MOST_NEIGHBOURS, _MOST_TRIALS = 12, 24
+# Catalogued sources are tried this close (degrees) to the target, and so many of the brightest further
+# out. An excess anywhere is compared with those within the last distance of it.
+_CLOSE, _BRIGHTEST, _SAME_EXCESS = 4.0, 25, 3.0
+# A bright source this far (degrees) outside the ROI can still fill it.
+_FURTHEST = 10.0
+# The table follows the PSF this far (degrees).
+_REACH = 12.0
+# Without a target, every source has the threshold of one so many degrees from it.
+_MAP_DISTANCE = 6.0
+# A seed is off its peak, so it is followed up from this share of the TS that is needed.
+_OFF_PEAK = 0.75
+# Two sources must gain this TS over one in another place, and so must that over the given place.
+_TWO_SOURCES = 16.0
+# An uncatalogued neighbour may be moved this far (degrees).
+_NEIGHBOURS_LEEWAY = 2.0
+# The LAT's positions are no better than this (degrees).
+_SYSTEMATIC = 0.1
+# Sources that fit within this TS of each other cannot be told apart.
+_ALIKE = 4.0
+# In a long dataset a response is made for one interval at a time, until it has been asked for so often.
+_REQUESTS = 4
+
+
+class NeighbourFinder:
+    """Fits the field of a dataset in any interval, and remembers the sources that it has found.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    prior : TargetPrior
+    known : iterable of Neighbour
+        Sources that were found before, and so need little evidence.
+    held : collection of int
+        The numbers of the model's sources that stay at their usual flux, since the target may be them.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        prior: TargetPrior,
+        known: Iterable[Neighbour] = (),
+        held: Collection[int] = (),
+    ) -> None:
+        self._dataset = dataset
+        self._prior = prior
+        self._held = held
+        self.known = [one for one in dict.fromkeys(known) if one.number not in held]
+        self._sources: dict[Neighbour, FreeSource] = {}
+        self._requests: Counter[Neighbour] = Counter()
+
+    def fit(
+        self, span: Range, rows: slice, predicted: BackgroundCounts, target: FreeSource | None
+    ) -> FieldFit:
+        """Return the fit of the target and its neighbours to the photons' `rows`, between two METs."""
+        field = FieldFit(span, rows, predicted)
+        if rows.stop == rows.start or not predicted.counts > 0:
+            return field
+        if target:
+            field = field.plus(target, as_target=True)
+        scan = ExcessScan(self._events[rows], span)
+        centre = target.neighbour.position(span) if target else self._dataset.roi.centre
+        listed = self._listed(span)
+        seeds = self._first_seeds(listed, field, centre)
+        seeds += Seeds.anonymous(unexplained_places(scan.events, field, centre, self._dataset.roi))
+        for _ in range(_MOST_TRIALS):
+            if not len(seeds) or len(field.neighbours) == _MOST_NEIGHBOURS:
+                break
+            found = scan.excesses(field, seeds.positions, seeds.usual_flux)
+            promise = self._promise(field, seeds, found)
+            if promise[best := int(np.argmax(promise))] < 1:
+                break
+            source = seeds.sources[best]
+            if source and found.deficit[best] > found.ts[best]:
+                changed = self._with_source(field, source, 1.0)
+            else:
+                changed = self._with_excess(scan, field, seeds.positions[best], listed)
+            field = changed or field
+            is_kept = (promise > 0.3) & (np.arange(len(seeds)) != best)
+            if not changed:
+                is_kept &= separation(seeds.positions, seeds.positions[best]) > 1
+            seeds = _not_fitted(seeds[is_kept], field)
+        self.known += [one.neighbour for one in field.neighbours if one.neighbour not in self.known]
+        return field
+
+    def source(self, neighbour: Neighbour, span: Range) -> FreeSource:
+        """Return a response to a source that covers the time between two METs."""
+        if neighbour in self._sources and not self._sources[neighbour].covers(span):
+            del self._sources[neighbour]
+        self._requests[neighbour] += 1
+        if not self._dataset.observation.is_long or self._requests[neighbour] >= _REQUESTS:
+            span = self._dataset.span
+        return recalled(
+            self._sources, neighbour, lambda one: FreeSource.of(self._dataset, one, span)
+        )
+
+    @cached_property
+    def _events(self) -> SearchEvents:
+        return search_events(self._dataset, _REACH, 2.0)
+
+    @cached_property
+    def _usual_fluxes(self) -> Array:
+        return band_fluxes(self._dataset.selection)
+
+    @cached_property
+    def _catalogued(self) -> list[Neighbour]:
+        """The sources of the model whose photons may reach the ROI."""
+        model, roi = self._dataset.selection.model, self._dataset.roi
+        places = model.sky.source_directions[: len(model.sky.source_flux)]
+        is_near = (separation(places, roi.centre) < roi.radius + _FURTHEST) & self._events.covers(
+            places
+        )
+        is_near = np.append(is_near, np.ones(len(model.sky.bodies), bool))
+        numbers = np.flatnonzero(is_near & (self._usual_fluxes > 0)).tolist()
+        found = (known_neighbour(model, number) for number in numbers if number not in self._held)
+        return [one for one in found if one]
+
+    @cached_property
+    def _fixed_positions(self) -> dict[Neighbour, Array]:
+        return {
+            one: one.position(self._dataset.span) for one in self._catalogued if not one.track.speed
+        }
+
+    def _listed(self, span: Range) -> Seeds:
+        """Every source with a name, or that has been found."""
+        sources = list(dict.fromkeys([*self._catalogued, *self.known]))
+        fixed = self._fixed_positions
+        positions = np.reshape(
+            [fixed[one] if one in fixed else one.position(span) for one in sources], (-1, 3)
+        )
+        usual = [0.0 if one.number is None else self._usual_fluxes[one.number] for one in sources]
+        known = set(self.known)
+        is_known = np.array([one in known for one in sources], bool)
+        return Seeds(positions, [*sources], np.array(usual), is_known)[
+            self._events.covers(positions)
+        ]
+
+    def _first_seeds(self, listed: Seeds, field: FieldFit, centre: Array) -> Seeds:
+        """A flare of any other source is found by its events."""
+        if field.target is None:
+            return listed
+        is_bright = listed.usual_flux >= np.sort(listed.usual_flux)[-_BRIGHTEST:].min(
+            initial=np.inf
+        )
+        return listed[is_bright | listed.is_known | (separation(listed.positions, centre) < _CLOSE)]
+
+    def _needed(self, field: FieldFit, positions: Array, flares: Array, is_known: Array) -> Array:
+        """The TS that frees a source at each unit vector."""
+        distance = np.full(len(positions), _MAP_DISTANCE)
+        if field.target:
+            distance = separation(positions, field.target.neighbour.position(field.span))
+        return np.where(is_known, KNOWN_TS, least_ts(distance, flares))
+
+    def _promise(self, field: FieldFit, seeds: Seeds, found: Excesses) -> Array:
+        """Each seed's TS over that which it needs. Known sources and the greatest excesses come first."""
+        flares = seeds.flares(found.flux)
+        needed = self._needed(field, seeds.positions, flares, seeds.is_known)
+        share = np.array([1 if one else _OFF_PEAK for one in seeds.sources])
+        promise = np.maximum(found.ts, found.deficit) / share / needed
+        if field.target:
+            to_beat = self._ts_to_beat(field, flares, seeds.is_known)
+            promise = np.maximum(promise, np.minimum((found.alone + _ALIKE / 2) / to_beat, 1))
+        return np.where(promise < 1, promise, 1 + np.maximum(found.ts, found.deficit))
+
+    def _ts_to_beat(self, field: FieldFit, flares: Array, is_known: Array) -> Array:
+        """The TS without the target above which a neighbour is as good an account of its photons."""
+        assert field.target is not None
+        flux = float(ratio(field.counts_of(field.target), field.target.exposure))
+        own = field.gain_over(field.without(field.target))
+        return np.maximum(
+            own + self._prior.margin(flares, flux), np.where(is_known, 2 * KNOWN_TS, _TWO_SOURCES)
+        )
+
+    def _with_excess(
+        self, scan: ExcessScan, field: FieldFit, seed: Array, listed: Seeds
+    ) -> FieldFit | None:
+        """The fit with the source of the excess above a seed added or moved there, or None."""
+        free = scan.climbed(field, seed)
+        near = _not_fitted(
+            listed[separation(listed.positions, free.position) < _SAME_EXCESS], field
+        )
+        source, flare = None, np.inf
+        if len(near):
+            source, flare = _identified(free, near, scan.trials(field, near.positions))
+        if source and (source in self.known or not self._prior.is_found):
+            return self._with_source(field, source, flare)
+        position = source.position(field.span) if source else free.position
+        two = self._with_source(field, source or Neighbour(FixedPosition.towards(position)), flare)
+        return (two and self._with_one_moved(scan, field, two)) or two
+
+    def _with_source(self, field: FieldFit, neighbour: Neighbour, flare: float) -> FieldFit | None:
+        """The fit with one more source, if the exact response calls for it."""
+        source = self.source(neighbour, field.span)
+        larger = field.plus(source)
+        added = larger.members[-1]
+        is_known = neighbour in self.known
+        position = neighbour.position(field.span)[None]
+        needed = self._needed(field, position, np.array([flare]), np.array([is_known]))[0]
+        # Each further part of a spectrum gains about 1 by chance.
+        if _gain(larger, added, field, is_known) >= needed + len(added.templates) - 2:
+            return larger
+        if field.target is None:
+            return None
+        others = field.without(field.target)
+        alone = _gain(larger.without(field.target), added, others, is_known)
+        if alone < self._ts_to_beat(field, np.array(flare), np.array(is_known)):
+            return None
+        return replace(
+            larger, is_confused=field.is_confused or alone < field.gain_over(others) + _ALIKE
+        )
+
+    def _with_one_moved(self, scan: ExcessScan, field: FieldFit, two: FieldFit) -> FieldFit | None:
+        """The fit with a source moved to the excess that `two` has added, if that does as well."""
+        added = two.members[-1]
+        place = added.neighbour.position(field.span)
+        movable = [one for one in field.members if one.neighbour.number is None]
+        distances = [separation(one.neighbour.position(field.span), place) for one in movable]
+        if min(distances, default=np.inf) > _SAME_EXCESS + self._prior.leeway:
+            return None
+        member = movable[int(np.argmin(distances))]
+        is_target = member is field.target
+        others = field.without(member)
+        centre = scan.climbed(others, place).position
+        away = float(separation(centre, member.neighbour.position(field.span)))
+        drift = member.neighbour.track.speed * np.ptp(field.span) / DAY / 2
+        if away > (self._prior.leeway + drift if is_target else _NEIGHBOURS_LEEWAY):
+            return None
+        one = others.plus(
+            self.source(Neighbour(FixedPosition.towards(centre)), field.span), is_target
+        )
+        if min(_gain(two, part, one) for part in (member, added)) > _TWO_SOURCES + len(
+            added.templates
+        ):
+            return None
+        self.known = [other for other in self.known if other != member.neighbour]
+        is_off = is_target and away > _SYSTEMATIC and one.gain_over(field) > POSITION_TS
+        return replace(one, is_moved=field.is_moved or is_off)
+
+
+def _not_fitted(seeds: Seeds, field: FieldFit) -> Seeds:
+    fitted = {one.neighbour for one in field.members}
+    return seeds[np.array([one not in fitted for one in seeds.sources], bool)]
+
+
+def _identified(free: Trial, near: Seeds, trials: list[Trial]) -> tuple[Neighbour | None, float]:
+    """The listed source that an excess is, if there is one, and its flux over its usual one."""
+    flares = near.flares(np.array([one.flux for one in trials]))
+    lost = free.ts - np.array([one.ts for one in trials])
+    # A bright source's statistical error is smaller than the systematic one.
+    lost *= separation(near.positions, free.position) > _SYSTEMATIC
+    cost = lost + np.where(near.is_known, -1, unlikeliness(flares))
+    best = int(np.argmin(cost))
+    return (near.sources[best], float(flares[best])) if cost[best] < POSITION_TS else (None, np.inf)
+
+
+def _gain(field: FieldFit, member: Member, other: FieldFit, is_known: bool = False) -> float:
+    """The TS of a fit over another that lacks one of its members, beyond systematic errors."""
+    gain = field.gain_over(other)
+    if not is_known:
+        # One stray photon makes no new source, so the best counts no more than the next.
+        second, first = np.sort(np.append([0, 0], np.log(field.total / other.total)))[-2:]
+        gain -= 2 * (first - second)
+    change = (field.rate_of(member) - member.usual_share) / np.maximum(field.total, other.total)
+    return beyond_systematics(gain, change, member.neighbour.number is not None)
