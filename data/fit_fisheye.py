@@ -11,6 +11,7 @@ from scipy.optimize import least_squares
 
 import gtbkg
 from gtbkg.lat.irfs.caldb import load_irfs
+from gtbkg.lat.irfs.psf import CORE_SHIFT
 from gtbkg.model.shipped import shipped_names
 from gtbkg.response.fisheye import fisheye_shift
 from gtbkg.response.fisheye_formula import COEFFICIENTS, FITTED_ENERGIES, fisheye_table
@@ -32,7 +33,7 @@ def comparison(name):
     area = irfs.area(grid.energy[bins], grid.cos_theta)
 
     def formula(coefficients):
-        return np.degrees(fisheye_table(model, coefficients).columns["MEAN"][:, bins]) / r68
+        return np.degrees(fisheye_table(model, coefficients).columns[CORE_SHIFT][:, bins]) / r68
 
     return shift / r68, area / area.sum(axis=0), formula
 

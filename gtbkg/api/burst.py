@@ -82,7 +82,7 @@ def analyze_burst(
     cl: float = 0.95,
     plotfile: Path | None = None,
     sigmin: float = 3,
-    spectrum: str | type[SpectralShape] = "PL",
+    spectrum: str | type[SpectralShape] = "BEST",
     index: float | None = None,
     sedbins: int = 0,
     redshift: float | None = None,
@@ -125,8 +125,8 @@ def analyze_burst(
         The least TS of a detection; the photon index and the confidence of upper limits.
     sigmin : float
         After a search, the least significance of a detection, in sigmas after the trials.
-    spectrum : {"PL", "CUTOFF", "LOGPAR", "BPL", "BEST"} or a subclass of SpectralShape
-        The shape that detections are fitted with. BEST is curved only where the data ask for it.
+    spectrum : {"BEST", "PL", "CUTOFF", "LOGPAR", "BPL"} or a subclass of SpectralShape
+        The shape that all the detections are fitted with. BEST is curved only if the data ask for it.
     index, redshift : float, optional
         A fixed photon index; and the redshift, for E_iso.
     sedbins : int

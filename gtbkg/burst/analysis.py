@@ -93,7 +93,7 @@ def analyze(
             analysis, caught = replace(moved, given=analysis.position), its_warnings
     pass_on(caught)
     analysis = replace(analysis, sources=_sources(analysis, selection))
-    warn_of_caveats(analysis)
+    warn_of_caveats(analysis, modelling.spectrum)
     return with_extras(analysis, modelling)
 
 

@@ -6,6 +6,7 @@ from gtbkg.background.adjust.adjustment import Adjustment
 from gtbkg.burst.result import Analysis
 from gtbkg.errors import note, warn
 from gtbkg.estimators.flux import Flag
+from gtbkg.estimators.spectrum import SpectrumChoice
 from gtbkg.model.sources import source_name
 from gtbkg.sky.frames import separation
 from gtbkg.utils.arrays import Array
@@ -19,7 +20,7 @@ _FLARING = 3.0
 _POOR_FIT = 1e-3
 
 
-def warn_of_caveats(analysis: Analysis) -> None:
+def warn_of_caveats(analysis: Analysis, choice: SpectrumChoice) -> None:
     """Warn of poor fits, a moved position and confusion, and name a known source at the position."""
     fits = [one.fit for one in analysis.intervals]
     flags = [analysis.flag(one) for one in analysis.intervals]
@@ -28,7 +29,7 @@ def warn_of_caveats(analysis: Analysis) -> None:
         if count := sum(fit.flag == flag for fit in fits):
             see = f"; see FLAG={flag.value}" if flag in flags else ""
             warn(f"{count} of {len(fits)} intervals {problem}{see}.")
-    _warn_of_poor_spectra(analysis)
+    _warn_of_poor_spectra(analysis, choice)
     if given := analysis.given:
         warn(
             f"The photons are centred {separation(given.direction, analysis.position.direction):.2g}° "
@@ -59,7 +60,7 @@ def warn_of_caveats(analysis: Analysis) -> None:
         )
 
 
-def _warn_of_poor_spectra(analysis: Analysis) -> None:
+def _warn_of_poor_spectra(analysis: Analysis, choice: SpectrumChoice) -> None:
     """Warn of a poor fit in the reported interval, or else in the user's own."""
     for found in [analysis.headline], analysis.intervals:
         fitted = [one.fit for one in found if one.fit.is_detection and analysis.is_detected]
@@ -72,7 +73,7 @@ def _warn_of_poor_spectra(analysis: Analysis) -> None:
             and fit.is_power_law
             and fit.ts_curve > fit.preferred.curvature_ts + trials
         ]
-        if curved:
+        if curved and choice.shape:
             gain, shape = max(curved)
             where = f" in {len(curved)} of {len(found)} intervals" if len(found) > 1 else ""
             warn(

@@ -11,11 +11,10 @@ from gtbkg.estimators.decay import Decay, fit_decay
 from gtbkg.estimators.energetics import isotropic_energy
 from gtbkg.estimators.intervals import IntervalFit
 from gtbkg.estimators.sed import sed_points
-from gtbkg.estimators.spectrum import SpectrumChoice, fit_spectrum
+from gtbkg.estimators.spectrum import SpectrumChoice, fit_spectra, fit_spectrum
 from gtbkg.selection.times import TimeSelection
 from gtbkg.selection.usual_times import TimeBinning
 from gtbkg.utils.checks import Checked, one_of, within
-from gtbkg.utils.progress import progress
 from gtbkg.utils.ranges import Range
 
 # A break in the decay is real if it gains this much TS.
@@ -49,9 +48,9 @@ class Modelling:
 def with_spectra(
     choice: SpectrumChoice, shows_progress: bool, fits: list[IntervalFit]
 ) -> list[IntervalFit]:
-    """Return the fits with each detection fitted with the chosen shape, and that shape tested."""
-    counted = progress(fits, "Fitting spectra", shows_progress, "interval")
-    return [replace(one, fit=fit_spectrum(one.likelihood, one.fit, choice)) for one in counted]
+    """Return the fits with each detection fitted with one shape, which BEST chooses by the first."""
+    found = fit_spectra([(one.likelihood, one.fit) for one in fits], choice, shows_progress)
+    return [replace(one, fit=fit) for one, fit in zip(fits, found, strict=True)]
 
 
 def with_extras(analysis: Analysis, modelling: Modelling) -> Analysis:
@@ -62,8 +61,8 @@ def with_extras(analysis: Analysis, modelling: Modelling) -> Analysis:
     quoted = analysis.headline
     sed = []
     if extras.sedbins and quoted.fit.is_measured:
-        grid = analysis.dataset.power_law
-        sed = sed_points(quoted.likelihood, grid, quoted.fit, extras.sedbins, analysis.criteria)
+        position = analysis.fitter.track.at(np.mean(quoted.span, keepdims=True))[0]
+        sed = sed_points(analysis.dataset, position, quoted, extras.sedbins, analysis.criteria)
     decay = None if extras.decay == "NONE" else _decay(analysis, modelling)
     return replace(analysis, sed=sed, decay=decay, redshift=extras.redshift)
 

@@ -116,8 +116,10 @@ class Analysis:
 
     @property
     def fits(self) -> list[IntervalFit]:
-        """The fits of the whole time, the best window, the intervals and the blocks, each once."""
-        return list(dict.fromkeys([self.whole, self.best, *self.intervals, *self.blocks]))
+        """The `headline`, the whole time, the best window, the intervals and the blocks, each once."""
+        return list(
+            dict.fromkeys([self.headline, self.whole, self.best, *self.intervals, *self.blocks])
+        )
 
     @property
     def photons_centre(self) -> Array | None:

@@ -14,6 +14,7 @@ from itertools import product
 import numpy as np
 
 from gtbkg.response.exact import ExactResponse
+from gtbkg.stats.kink_posterior import Spread, kink_posterior
 from gtbkg.stats.likelihood import SourceLikelihood
 from gtbkg.stats.measurement import Measurement
 from gtbkg.stats.profile_fit import BestFit, ProfileFit
@@ -102,10 +103,12 @@ def _curves(log_delays: Array, log_pivot: float, values: Array) -> Array:
 
 
 def _measured(fit: ProfileFit, best: BestFit) -> dict[str, Measurement]:
-    """A break's kink spoils the curvature, so the symmetric error is half the profile's interval."""
-    covariance, found = fit.covariance(best.values), {}
-    for n, name in enumerate(_NAMES[: len(fit.bounds)], start=1):
-        interval = fit.interval(best, n, covariance)
-        sigma = np.diff(np.clip(interval, *fit.bounds[n - 1]))[0] / 2
-        found[name] = Measurement.of(best.values[n], sigma, interval, name == "DECAYTB")
-    return found
+    if len(fit.bounds) > 1:
+        spreads = kink_posterior(fit, best)
+    else:
+        interval = fit.interval(best, 1, fit.covariance(best.values))
+        spreads = {1: Spread(np.diff(np.clip(interval, *_INDICES))[0] / 2, interval)}
+    return {
+        name: Measurement.of(best.values[n], *spreads[n], name == "DECAYTB")
+        for n, name in enumerate(_NAMES[: len(fit.bounds)], start=1)
+    }

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gtbkg.sources.shapes import SpectralShape
+from gtbkg.stats.kink_posterior import Spread
 from gtbkg.stats.measurement import Measurement
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.ranges import Range
@@ -18,13 +19,15 @@ _STEP = 1e-4
 class FittedSpectrum:
     """`values` are ln flux (cm⁻² s⁻¹) and then the `shape`'s parameters, and have this `covariance`.
 
-    `intervals` are those of the profile likelihood, by the number of the value.
+    `intervals` are those of the profile likelihood, by the number of the value. A shape with a kink has
+    its parameters' `spreads` in the posterior instead.
     """
 
     shape: SpectralShape
     values: Array
     covariance: Array
     intervals: dict[int, Range] = field(default_factory=dict)
+    spreads: dict[int, Spread] = field(default_factory=dict)
 
     @property
     def weights(self) -> Array:
@@ -40,9 +43,8 @@ class FittedSpectrum:
         is_logarithm = n == 0 or bool(self.shape.parameters[n - 1].unit)
         sigma = self.covariance[n, n] ** 0.5
         interval = self.intervals.get(n)
-        if n and interval and self.shape.has_kink:
-            # A break's kink spoils the curvature.
-            sigma = np.diff(np.clip(interval, *self.shape.parameters[n - 1].bounds))[0] / 2
+        if n in self.spreads:
+            sigma, interval = self.spreads[n]
         return Measurement.of(self.values[n], sigma, interval, is_logarithm)
 
     def energy_flux(self, band: Range) -> Measurement:

@@ -46,8 +46,8 @@ class FitResult:
         In photons cm⁻² s⁻¹.
     eflux : Measurement
         In erg cm⁻² s⁻¹.
-    index : Measurement
-        The INDEX of the `spectrum`'s shape.
+    index, pl_index : Measurement
+        The INDEX of the `spectrum`'s shape, and that of the best power law.
     ts_curve, preferred, gof_p : float, SpectralShape, float
         From `fit_spectra`: the TS that curvature gains, the curved shape that the fit prefers if
         there is one, and the p-value of the fitted shape.
@@ -62,6 +62,7 @@ class FitResult:
     flux: Measurement = Measurement()
     eflux: Measurement = Measurement()
     index: Measurement = Measurement()
+    pl_index: Measurement = Measurement()
     spectrum: FittedSpectrum | None = None
     ts_curve: float = nan
     preferred: SpectralShape | None = None
@@ -78,6 +79,7 @@ class FitResult:
             flux=spectrum.measured("FLUX"),
             eflux=spectrum.energy_flux(spectrum.shape.band),
             index=spectrum.measured("INDEX"),
+            pl_index=spectrum.measured("INDEX"),
             spectrum=spectrum,
         )
 
@@ -101,9 +103,9 @@ class FitResult:
         return self.flux.value * self.exposure
 
     def index_or(self, usual: float, least_ts: float = 0.0) -> float:
-        """Return the photon index of a good detection that has this TS, and otherwise the `usual` one."""
+        """Return the power law's index for a good detection of this TS, and otherwise the `usual` one."""
         is_sound = self.is_detection and self.flag == Flag.GOOD and self.ts >= least_ts
-        return self.index.value if is_sound else usual
+        return self.pl_index.value if is_sound else usual
 
 
 def fit_power_law(likelihood: SourceLikelihood, shape: PowerLaw, criteria: Criteria) -> FitResult:

@@ -10,11 +10,13 @@ from scipy.special import chdtrc
 from gtbkg.estimators.fitted_spectrum import FittedSpectrum
 from gtbkg.estimators.flux import FitResult, Flag
 from gtbkg.sources.shapes import SHAPES, PowerLaw, SpectralShape
+from gtbkg.stats.kink_posterior import kink_posterior
 from gtbkg.stats.likelihood import SourceLikelihood
 from gtbkg.stats.measurement import Measurement
 from gtbkg.stats.profile_fit import BestFit, ProfileFit
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.checks import Checked, one_of, rejection, within
+from gtbkg.utils.progress import progress
 from gtbkg.utils.ranges import Range
 
 # The goodness of fit frees bands of at least so many photons, up to so many bands, by so many e-folds.
@@ -23,13 +25,15 @@ _MOST_BANDS = 8
 _BAND_FREEDOM = Range(-6.0, 6.0)
 # An energy flux with a smaller fractional error than this has a symmetric interval.
 _NARROW = 0.1
+# BEST tries a break once a smooth shape gains this TS.
+_HINT_OF_A_BREAK = 3.0
 
 
 @dataclass(frozen=True)
 class SpectrumChoice(Checked):
     """The shape to fit, and its photon `index` if that is fixed. A user's `own_shape` comes first."""
 
-    spectrum: str = one_of(*SHAPES, "BEST")
+    spectrum: str = one_of("BEST", *SHAPES)
     index: float | None = within(-5, 8)
     own_shape: type[SpectralShape] | None = None
 
@@ -61,37 +65,85 @@ class _ShapeFit(NamedTuple):
     best: BestFit
 
 
+def fit_spectra(
+    fits: Sequence[tuple[SourceLikelihood, FitResult]], choice: SpectrumChoice, shows_progress: bool
+) -> list[FitResult]:
+    """Return the fits of a run's intervals, all with one shape, from their likelihoods and power laws.
+
+    BEST takes the shape that the first interval prefers. If that is a power law, it takes one that
+    another prefers by more than chance gives among so many.
+    """
+
+    def each(one: SpectrumChoice, like: FittedSpectrum | None = None) -> list[FitResult]:
+        counted = progress(fits, "Fitting spectra", shows_progress, "interval")
+        return [fit_spectrum(*pair, one, like) for pair in counted]
+
+    if choice.shape:
+        return each(choice)
+    leader = fit_spectrum(*fits[0], choice)
+    if leader.is_power_law:
+        straight = each(replace(choice, own_shape=PowerLaw))
+        trials = 2 * np.log(max(sum(one.is_detection for one in straight), 1))
+        gains = [
+            one.ts_curve - one.preferred.curvature_ts if one.preferred else 0 for one in straight
+        ]
+        if max(gains) <= trials:
+            return [leader, *straight[1:]]
+        leader = fit_spectrum(*fits[int(np.argmax(gains))], choice)
+    assert leader.spectrum is not None
+    return each(replace(choice, own_shape=type(leader.spectrum.shape)), leader.spectrum)
+
+
 def fit_spectrum(
-    likelihood: SourceLikelihood, power_law: FitResult, choice: SpectrumChoice
+    likelihood: SourceLikelihood,
+    power_law: FitResult,
+    choice: SpectrumChoice,
+    like: FittedSpectrum | None = None,
 ) -> FitResult:
     """Return an interval's fit with the chosen shape, asymmetric errors and tests of the shape.
 
-    `power_law` is the fit that decides whether there is a detection. A limit stays as it is.
+    `power_law` is the fit that decides whether there is a detection. A limit stays as it is. An interval
+    too faint to show the shape's curvature takes that of the spectrum `like`, if one is given.
     """
     if not power_law.is_detection:
         return power_law
     try:
         with np.errstate(over="ignore", under="ignore", invalid="raise", divide="raise"):
-            return _fitted(likelihood, power_law, choice)
+            return _fitted(likelihood, power_law, choice, like)
     except (FloatingPointError, np.linalg.LinAlgError):
-        return power_law if choice.shape is PowerLaw else FitResult(power_law.ts, Flag.FAILED)
+        return (
+            power_law if choice.shape in (PowerLaw, None) else FitResult(power_law.ts, Flag.FAILED)
+        )
 
 
 def _fitted(
-    likelihood: SourceLikelihood, power_law: FitResult, choice: SpectrumChoice
+    likelihood: SourceLikelihood,
+    power_law: FitResult,
+    choice: SpectrumChoice,
+    like: FittedSpectrum | None,
 ) -> FitResult:
     straight = _fit_shape(likelihood, PowerLaw, power_law, choice.power_law_index)
-    curved = max(
-        (_fit_shape(likelihood, kind, power_law, choice.index) for kind in choice.curved_shapes),
-        key=lambda one: 2 * one.best.log_likelihood - one.shape.curvature_ts,
-    )
-    gain = max(2 * (curved.best.log_likelihood - straight.best.log_likelihood), 0)
-    preferred = curved.shape if gain > curved.shape.curvature_ts else None
-    is_straight = choice.shape is PowerLaw or not (choice.shape or preferred)
-    chosen = straight if is_straight else curved
+
+    def gain_of(one: _ShapeFit) -> float:
+        return max(2 * (one.best.log_likelihood - straight.best.log_likelihood), 0)
+
+    tried: list[_ShapeFit] = []
+    for kind in choice.curved_shapes:
+        # A break is slow to fit, and one that matters shows in the smooth shapes too.
+        if not (kind.has_kink and tried) or max(map(gain_of, tried)) > _HINT_OF_A_BREAK:
+            tried.append(_fit_shape(likelihood, kind, power_law, choice.index))
+    chosen = max(tried, key=lambda one: gain_of(one) - one.shape.curvature_ts)
+    gain = gain_of(chosen)
+    preferred = chosen.shape if gain > chosen.shape.curvature_ts else None
+    if choice.shape is PowerLaw or not (choice.shape or preferred):
+        chosen = straight
+    elif like and not preferred:
+        chosen = _fit_shape(likelihood, type(like.shape), power_law, choice.index, like)
     result = _with_intervals(likelihood, chosen, power_law)
     goodness = _goodness_of_fit(likelihood, chosen)
-    return replace(result, ts_curve=gain, preferred=preferred, gof_p=goodness)
+    return replace(
+        result, pl_index=power_law.index, ts_curve=gain, preferred=preferred, gof_p=goodness
+    )
 
 
 def _profile_fit(
@@ -110,11 +162,14 @@ def _fit_shape(
     kind: type[SpectralShape],
     power_law: FitResult,
     index: float | None,
+    like: FittedSpectrum | None = None,
 ) -> _ShapeFit:
-    """The best spectrum of one shape, with its photon `index` fixed if that is given."""
+    """The best spectrum of one shape, with any `index` fixed, and its other parameters those of `like`."""
     assert power_law.spectrum is not None
     shape = kind(power_law.spectrum.shape.bins, power_law.spectrum.shape.band)
     bounds = [parameter.bounds for parameter in shape.parameters]
+    if like:
+        bounds[1:] = [(value, value) for value in like.values[2:]]
     if index is not None:
         bounds[0] = index, index
     fit = _profile_fit(likelihood, shape.weights, bounds, power_law.counts)
@@ -140,8 +195,10 @@ def _with_intervals(
         covariance = fit.covariance(best.values)
         numbers = [0, *(n for n, (low, high) in enumerate(fit.bounds, start=1) if low < high)]
         flag = Flag.GOOD if fit.is_free(best.values)[numbers].all() else Flag.INDEX_AT_LIMIT
-    intervals = {n: fit.interval(best, n, covariance) for n in numbers}
-    spectrum = FittedSpectrum(shape, best.values, covariance, intervals)
+    has_break = shape.has_kink and len(shape.parameters) in numbers
+    spreads = kink_posterior(fit, best) if has_break else {}
+    intervals = {n: fit.interval(best, n, covariance) for n in numbers if n not in spreads}
+    spectrum = FittedSpectrum(shape, best.values, covariance, intervals, spreads)
     ts = max(2 * (best.log_likelihood - likelihood.null), 0)
     result = FitResult.of(spectrum, likelihood.exposure, ts, flag)
     return replace(result, eflux=_energy_flux(likelihood, chosen, result.eflux))

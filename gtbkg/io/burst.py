@@ -42,6 +42,8 @@ class Burst(Result):
         The MET that times count from: the trigger, or without one the start of the analysis.
     flux, flux_err, index, index_err : float
         A detection's photon flux (cm⁻² s⁻¹) and photon index, in the best window.
+    pl_index : float
+        The photon index of a power law, whatever the fitted shape.
     flux_limit : float
         Without a detection, the upper limit (cm⁻² s⁻¹) for the whole time.
     best_t0, best_t1, best_ts : float
@@ -82,6 +84,7 @@ class Burst(Result):
             float(value) if analysis.is_detected and fit.is_detection else None
             for value in (*fit.flux[:2], *fit.index[:2])
         )
+        self.pl_index = None if self.index is None else fit.pl_index.value
         self.flux_limit = fit.flux_ul if np.isfinite(fit.flux_ul) else None
         self.ts = analysis.whole.fit.ts
         self.ra = analysis.position.ra

@@ -12,7 +12,7 @@ from gtbkg.io.circular import data_name, draft, is_significant, limit_sentence, 
 from gtbkg.io.measurements import scientific
 from gtbkg.io.named_source import variability_text
 from gtbkg.io.sources import announced, source_text
-from gtbkg.io.spectrum_summary import decay_text, shape_text
+from gtbkg.io.spectrum_summary import decay_text, index_text, shape_text
 from gtbkg.utils.dates import mjd, utc
 
 # A p-value under this is evidence of variability, or of a poor fit.
@@ -105,6 +105,8 @@ def _spectrum(analysis: Analysis) -> str:
         f"{analysis.dataset.band} MeV. That is for a {shape.description}, with photon index "
         f"{shape_text(fit)}."
     ]
+    if not fit.is_power_law:
+        sentences.append(f"A single power law would have photon index {index_text(fit.pl_index)}.")
     if fit.is_power_law and fit.preferred:
         sentences.append(f"The data favour a curved spectrum, by a TS of {fit.ts_curve:.1f}.")
     elif not (fit.is_power_law or fit.preferred):

@@ -69,7 +69,7 @@ def fit_columns(analysis: Analysis, found: list[IntervalFit]) -> Columns:
     if analysis.selection.source:
         columns["MJD_START"] = float_column((mjd(one.span.low) for one in found), "d")
         columns["MJD_STOP"] = float_column((mjd(one.span.high) for one in found), "d")
-    return columns
+    return columns | error_columns("PL_INDEX", [fit.pl_index for fit in fits], None, 2)
 
 
 def _shape_columns(grid: PowerLaw, spectra: list[FittedSpectrum | None]) -> Columns:

@@ -48,9 +48,10 @@ def spectrum_lines(analysis: Analysis) -> list[str]:
     goodness = f"fits with p = {fit.gof_p:.2g}" if fit.gof_p >= 1e-10 else "fits with p < 1e-10"
     goodness = "too few photons to test it" if np.isnan(fit.gof_p) else goodness
     gain = f"curvature gains TS = {fit.ts_curve:.1f}"
+    straight = "" if fit.is_power_law else f"; a power law has {index_text(fit.pl_index)}"
     return [
         *lines,
-        f"Photon index: {shape_text(fit)}",
+        f"Photon index: {shape_text(fit)}{straight}",
         f"Spectrum:     {fit.spectrum.shape.description}; {goodness}; {gain}",
     ]
 

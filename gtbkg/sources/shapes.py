@@ -64,7 +64,7 @@ class SpectralShape(ABC):
     curvature_ts : float
         The TS that it must gain over a power law to be preferred.
     has_kink : bool
-        Whether it has a sharp break, which makes the likelihood jagged.
+        Whether it has a sharp break, which makes the likelihood jagged. The last parameter places it.
 
     Examples
     --------

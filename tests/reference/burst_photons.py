@@ -88,7 +88,7 @@ class Caldb:
     def fisheye(self, mu, x):
         """The mean shift towards the boresight, in radians."""
         axes = self.grid("FISHEYE_CORRECTION")
-        table = self.tables["FISHEYE_CORRECTION"][0]["MEAN"].astype(float)
+        table = self.tables["FISHEYE_CORRECTION"][0]["MEDIAN"].astype(float)
         c0, c1, beta = self.tables["PSF_SCALING_PARAMS"][0][0]
         mean = RegularGridInterpolator(axes, table)((np.clip(mu, *axes[0][[0, -1]]), x))
         return mean * np.hypot(c0 * (10**x / 100) ** beta, c1)

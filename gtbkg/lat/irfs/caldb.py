@@ -162,7 +162,9 @@ def _load_type(folder: Path, name: str, event_type: str) -> TypeResponse:
 
 def _fisheye(file: InputFile, table: str) -> IrfGrid | None:
     with open_fits(file) as hdus:
-        return IrfGrid.read(Columns(file, hdus, table), "MEAN") if table in hdus else None
+        return (
+            IrfGrid.read(Columns(file, hdus, table), "MEAN MEDIAN PEAK") if table in hdus else None
+        )
 
 
 def _scaled_grid(file: InputFile, table: str, prefix: str, suffix: str) -> tuple[IrfGrid, Array]:

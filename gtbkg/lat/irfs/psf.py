@@ -11,12 +11,16 @@ from gtbkg.utils.arrays import Array
 RADII = np.append(0, np.geomspace(1e-3, 90, 600))
 
 
+# The column of the fisheye table by which a point source's PSF is moved. A solar flare's events prefer it.
+CORE_SHIFT = "MEDIAN"
+
+
 @dataclass(frozen=True, eq=False)
 class Psf:
     """One event type's PSF, as its containment at each node of `grid`.
 
     `cumulative` is the fraction within each of RADII, with shape (cos theta, energy, radius).
-    `fisheye` has the MEAN shift towards the boresight, in radians. Only Pass 8 gives one.
+    `fisheye` has the MEAN, MEDIAN and PEAK shifts towards the boresight, in radians. Only Pass 8 gives one.
     """
 
     grid: IrfGrid
@@ -42,7 +46,7 @@ class Psf:
         return _interpolated(separations, (edges[1:] + edges[:-1]) / 2, density)
 
     def fisheye_shift(self, energy: Array, cos_theta: Array) -> Array:
-        """The mean shift towards the boresight, in degrees, of photons from these angles.
+        """The PSF's shift towards the boresight, in degrees, of photons from these angles.
 
         `energy` (MeV) and `cos_theta` broadcast against each other, and give the result's shape.
         It is zero for IRFs without a fisheye table.
@@ -53,7 +57,7 @@ class Psf:
         last = self.fisheye.cos_theta[-1]
         taper = np.sqrt(np.clip((1 - cos_theta**2) / (1 - last**2), 0, 1))
         taper = np.where(cos_theta > 0, taper, 1)
-        return np.degrees(self.fisheye.interpolated("MEAN", energy, cos_theta)) * taper
+        return np.degrees(self.fisheye.interpolated(CORE_SHIFT, energy, cos_theta)) * taper
 
     @classmethod
     def of_kings(cls, grid: IrfGrid, scaling: Array, fisheye: IrfGrid | None) -> "Psf":
@@ -65,8 +69,10 @@ class Psf:
         scale, table = _scale(grid.energy, scaling), grid.columns
         if fisheye:
             # Its unit is that scale too. As radians, its shifts would overshoot the boresight.
-            shift = fisheye.columns["MEAN"] * _scale(fisheye.energy, scaling)
-            fisheye = replace(fisheye, columns={"MEAN": shift})
+            unit = _scale(fisheye.energy, scaling)
+            fisheye = replace(
+                fisheye, columns={name: unit * x for name, x in fisheye.columns.items()}
+            )
         edges = np.radians(RADII)
         radius = (edges[1:] + edges[:-1]) / 2
 
