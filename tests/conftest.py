@@ -63,3 +63,8 @@ def fitsverify():
             assert "0 warning(s) and 0 error(s)" in report.stdout, report.stdout + report.stderr
 
     return verify
+
+
+@pytest.fixture
+def without_caldb(monkeypatch):
+    monkeypatch.delenv("CALDB")

@@ -22,12 +22,11 @@ from gtbkg.estimators.criteria import Criteria
 from gtbkg.estimators.flux import Flag
 from gtbkg.estimators.intervals import FOUND_TARGET, IntervalFit, SourceFitter
 from gtbkg.estimators.neighbours.evidence import TargetPrior
-from gtbkg.estimators.neighbours.free_source import known_neighbour
+from gtbkg.estimators.neighbours.free_source import associated_neighbour
 from gtbkg.estimators.neighbours.listing import ListedSource, listed_sources, measured_source
 from gtbkg.estimators.position import flux_error_from_position
 from gtbkg.estimators.variability import Variability, variability
 from gtbkg.lat.events import Events
-from gtbkg.model.sources import source_name
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
 from gtbkg.search.candidate import Candidate
 from gtbkg.search.prior import ErrorCircle
@@ -150,7 +149,7 @@ def _fitted(
     if dataset.adjustment is None:
         # The other times' events hold the named source's too.
         check_off_source(replace(prediction.selection, model=selection.model))
-    known = candidate.neighbours if candidate else ()
+    known = candidate.neighbours if candidate else {}
     fitter = SourceFitter(dataset, dataset.track, _target_prior(selection, circle), known)
     whole, best, threshold = _whole_and_best(fitter, candidate, bool(circle), windows, criteria)
     intervals = as_given = [whole]
@@ -306,17 +305,14 @@ def _sources(analysis: Analysis, selection: Selection) -> list[ListedSource]:
         found.append(
             ListedSource(source.name, analysis.position, quoted.span, quoted.fit, usual, 0.0)
         )
-    if known and known.name not in [one.name for one in found] and quoted.fit.is_measured:
-        names = {
-            source_name(selection.model, n): n
-            for n in targets_near(selection, analysis.position.direction, np.inf).tolist()
-        }
-        if neighbour := known_neighbour(selection.model, names.get(known.name)):
-            others = quoted.field if source else quoted.field.without(quoted.field.target)
-            field = others.plus(analysis.fitter.finder.source(neighbour, quoted.span))
-            found.append(
-                replace(measured_source(dataset, field, field.members[-1], criteria), gain=0.0)
-            )
+    if not known or known.name in [one.name for one in found] or not quoted.fit.is_measured:
+        return found
+    if neighbour := associated_neighbour(selection, known, analysis.position.direction):
+        others = quoted.field if source else quoted.field.without(quoted.field.target)
+        field = others.plus(analysis.fitter.finder.source(neighbour, quoted.span))
+        found.append(
+            replace(measured_source(dataset, field, field.members[-1], criteria), gain=0.0)
+        )
     return found
 
 

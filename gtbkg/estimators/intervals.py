@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -69,17 +70,22 @@ class IntervalFit:
 class SourceFitter:
     """Fits a power law to the source on one `track`, with the neighbours that the data call for.
 
-    `known` are the sources that were found in its field before.
+    `known` are the sources that were found in its field before, with their TS.
     """
 
     dataset: Dataset
     track: Track
     prior: TargetPrior = TargetPrior()
-    known: Sequence[Neighbour] = ()
+    known: Mapping[Neighbour, float] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def around(
-        cls, dataset: Dataset, position: Array, span: Range, rad: float, known: Sequence[Neighbour]
+        cls,
+        dataset: Dataset,
+        position: Array,
+        span: Range,
+        rad: float,
+        known: Mapping[Neighbour, float],
     ) -> SourceFitter:
         """Return the fitter of a source found at a unit vector, within `rad` degrees and two METs."""
         track = FixedPosition.towards(position)

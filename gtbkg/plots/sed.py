@@ -21,9 +21,9 @@ def draw_sed(axes: Axes, analysis: Analysis) -> None:
         energy = np.geomspace(*spectrum.shape.band, 100)
         value, error = (ERG_PER_MEV * energy**2 * part for part in spectrum.density(energy))
         spread = np.exp(np.minimum(error / np.maximum(value, 1e-300), 20))
-        axes.plot(energy, value, "C1", label=spectrum.shape.name)
+        axes.plot(energy, value, "C1", label=spectrum.shape.description)
         axes.fill_between(energy, value / spread, value * spread, color="C1", alpha=0.25, lw=0)
     if np.isfinite(shown).any():
         axes.set(yscale="log", ylim=(np.nanmin(shown) / 8, np.nanmax(shown) * 4))
-    axes.set(xscale="log", xlabel="True energy (MeV)", ylabel="E² dN/dE (erg cm⁻² s⁻¹)")
+    axes.set(xscale="log", xlabel="Energy (MeV)", ylabel="E² dN/dE (erg cm⁻² s⁻¹)")
     axes.legend(fontsize="small")

@@ -1,7 +1,7 @@
 """The fisheye effect on a point source: its soft photons are measured nearer the LAT's boresight.
 
 The PSF is taken to be centred on the source's apparent position, which lies towards the boresight by
-the MEAN of the CALDB's FISHEYE_CORRECTION table. At 100 MeV that is about 0.4° at θ = 40°, 1.5° at
+the MEDIAN of the CALDB's FISHEYE_CORRECTION table. At 100 MeV that is about 0.3° at θ = 40°, 1° at
 60° and 4° at 70°, and it falls roughly as the square of the energy.
 """
 
@@ -21,7 +21,7 @@ def undo_fisheye(
     source: Array | None = None,
     types: Array | None = None,
 ) -> Array:
-    """Events' directions with the mean fisheye shift undone: unit vectors of shape (event, 3).
+    """Events' directions with the fisheye shift undone: unit vectors of shape (event, 3).
 
     A PSF about a source's true position describes these. The background model and the cuts describe
     the measured `directions`. `energy` is in MeV, and `z_axis` is the boresight at each event.
@@ -36,7 +36,7 @@ def undo_fisheye(
 
 
 def fisheye_shift(irfs: Irfs, energy: Array, cos_theta: Array, types: Array | None = None) -> Array:
-    """The mean shift towards the boresight, in degrees, for each pair of energy (MeV) and true cos θ.
+    """The shift towards the boresight, in degrees, for each pair of energy (MeV) and true cos θ.
 
     `types` give each event's place in `irfs.types`. Without them, or for ANY_TYPE, the types' shifts
     are averaged with their effective areas as weights.

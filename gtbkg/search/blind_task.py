@@ -21,9 +21,10 @@ from gtbkg.lat.events import EventTable
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.parallel.content_key import content_key
 from gtbkg.search.candidate import Candidate
-from gtbkg.search.driver import fit_peak
+from gtbkg.search.driver import fit_peak, hidden_peaks
 from gtbkg.search.even_windows import EvenWindows
 from gtbkg.search.field_excess import FieldExcess
+from gtbkg.search.peak import Peak
 from gtbkg.search.settings import SearchSettings
 from gtbkg.search.stretch import stretch_peaks
 from gtbkg.selection.selection import Selection
@@ -102,20 +103,31 @@ def _searched(
     )
     warn_about_conditions(found.selection.model, selection.observation)
     dataset = Dataset(found.selection, irfs)
-    candidates: list[Candidate] = []
-    for peak in sorted(found.peaks, key=lambda peak: -peak.ts):
-        beside = [one for one in candidates if one.active.gap_to(peak.span) < 0]
-        # Every peak is located.
-        one = fit_peak(dataset, peak, None, rad, Criteria(tsmin=0, sigmin=0), beside)
-        one = replace(one, far=np.inf if one.is_ghost else peak.false_alarm_rate(one.ts))
-        is_believed = not one.in_bad_time or one.assoc == "Sun" or one.ts >= _TS_IN_BAD_TIME
-        if is_believed and one.far <= settings.maxfar:
-            candidates.append(one)
-    candidates = [Candidate.from_plain(one.as_plain()) for one in candidates]
+    candidates = _candidates(dataset, found.peaks, settings)
     count = np.diff(np.searchsorted(events[0].time, core))[0]
     bad = selection.observation.left_out
     left_out = [bad.start.tolist(), bad.stop.tolist()]
     return StretchResult(candidates, found.excesses, int(count), found.adjusted_to, left_out)
+
+
+def _candidates(dataset: Dataset, peaks: list[Peak], settings: SearchSettings) -> list[Candidate]:
+    """The full fit of each peak that is to be listed, beside the stronger ones, as it will be stored."""
+    found: list[Candidate] = []
+
+    def add(peak: Peak) -> None:
+        beside = [one for one in found if one.active.gap_to(peak.span) < 0]
+        # Every peak is located.
+        one = fit_peak(dataset, peak, None, settings.rad, Criteria(tsmin=0, sigmin=0), beside)
+        is_believed = not one.in_bad_time or one.assoc == "Sun" or one.ts >= _TS_IN_BAD_TIME
+        far = peak.false_alarm_rate(one.ts)
+        if is_believed and not one.is_ghost and far <= settings.maxfar:
+            found.append(replace(one, far=far))
+
+    for peak in sorted(peaks, key=lambda peak: -peak.ts):
+        add(peak)
+    for peak in hidden_peaks(found):
+        add(peak)
+    return [Candidate.from_plain(one.as_plain()) for one in found]
 
 
 def _stored(path: str) -> tuple[StretchResult, list[Caught]] | None:

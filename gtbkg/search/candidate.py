@@ -46,9 +46,9 @@ class Candidate:
         Whether most of its photons came in a solar flare's time or in heavy dead time.
     photons : array (event, 3)
         The MET and the MeV of the events around it, and the probability that each comes from it.
-    peak, location, neighbours : Peak, Location, tuple of Neighbour
+    peak, location, neighbours : Peak, Location, dict
         Where the search found it, the likelihood of its position, and the sources that were fitted
-        with it. None of these is stored.
+        with it, with the TS of each. None of these is stored.
     is_outshone : bool
         Whether most of its peak's photons turned out to be those neighbours'.
     """
@@ -71,7 +71,7 @@ class Candidate:
     photons: Array = field(default_factory=lambda: np.zeros((0, 3)))
     peak: Peak | None = None
     location: Location | None = None
-    neighbours: tuple[Neighbour, ...] = ()
+    neighbours: dict[Neighbour, float] = field(default_factory=dict)
     is_outshone: bool = False
 
     @property
@@ -97,7 +97,7 @@ class Candidate:
     def as_plain(self) -> dict[str, object]:
         """Return what is stored of it, as numbers, text and lists."""
         likeliest = np.sort(np.argsort(-self.photons[:, 2], kind="stable")[:_MOST_PHOTONS])
-        stored = asdict(replace(self, peak=None, location=None, neighbours=()))
+        stored = asdict(replace(self, peak=None, location=None, neighbours={}))
         return stored | {"photons": self.photons[likeliest].tolist()}
 
     @classmethod
@@ -110,7 +110,6 @@ class Candidate:
             "flux": Measurement(*stored["flux"]),
             "index": Measurement(*stored["index"]),
             "association": Association(**known) if known else None,
-            "neighbours": (),
             "photons": np.reshape(stored["photons"], (-1, 3)),
         }
         return cls(**stored | objects)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -21,7 +21,6 @@ from gtbkg.search.peaks import PeakFinder
 from gtbkg.search.prior import ErrorCircle, Prior
 from gtbkg.search.repeats import are_separate_bursts, separate_bursts
 from gtbkg.search.windows import Windows
-from gtbkg.selection.known_sources import CONFUSION_RADIUS
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import separation
 from gtbkg.sources.association import association
@@ -34,6 +33,12 @@ from gtbkg.utils.ranges import Range
 # Besides the best new candidate, those above so many sigmas are listed.
 _LISTED = 2.0
 _MOST_ROUNDS = 12
+# A neighbour is a candidate too from this TS.
+_HIDDEN_TS = 30.0
+# No search in time alone, and none in position too, has more independent trials than these.
+_MOST_TRIALS = 1e5, 1e10
+# A peak may be this far (degrees) from its source, however narrow it is.
+_SAME_PLACE = 1.0
 
 
 def search(
@@ -66,31 +71,40 @@ def search(
         position_prior.direction if isinstance(position_prior, FixedPosition) else position_prior
     )
     finder = PeakFinder(events, time_prior, place)
-    seen = []
+    seen = {}
     if isinstance(position_prior, FixedPosition):
         # A bright neighbour stands out in the whole time, where a moment of it would pass for the target.
         whole = SourceFitter(dataset, position_prior).fit(dataset.span, replace(criteria, tsmin=0))
-        seen = [one.neighbour for one in whole.field.neighbours]
+        seen = whole.field.gains
     fit = partial(fit_peak, dataset, prior=position_prior, rad=rad, criteria=criteria, seen=seen)
     found: list[Candidate] = []
     for _ in range(_MOST_ROUNDS):
         if not (peak := finder.best()):
             break
-        is_faint = post_trial_sigma(peak.ts, peak.trials) < min(_LISTED, criteria.sigmin)
-        if is_faint and any(not (one.is_known or one.is_ghost) for one in found):
+        if post_trial_sigma(peak.ts, peak.trials) >= min(_LISTED, criteria.sigmin):
+            for part in [peak] if only_best else _each_burst(finder, peak):
+                one = fit(part, others=found)
+                if only_best or not any(_repeats(one, other) for other in found):
+                    found.append(one)
+                for position in _sources_of(one):
+                    finder = finder.without(replace(part, position=position))
+            if only_best and not one.is_outshone:
+                break
+        elif any(not (one.is_known or one.is_ghost) for one in found):
             break
-        for part in [peak] if only_best else _each_burst(finder, peak):
-            one = fit(part, others=found)
-            if only_best or not any(_repeats(one, other) for other in found):
-                found.append(one)
-            for position in _sources_of(one):
-                finder = finder.without(replace(part, position=position))
-        if only_best and not one.is_outshone:
+        elif not only_best and any(_is_at(peak, one) for one in found):
+            finder = finder.without(peak)
+        else:
+            # The best new candidate is listed, however faint.
+            found.append(replace(fit(peak, others=found), is_outshone=False))
             break
     if only_best:
         found = sorted(found, key=lambda one: (-one.significance, one.far))[:1]
     else:
         found = [one for one in found if not one.is_ghost]
+        for peak in hidden_peaks(found):
+            if not isinstance(place, np.ndarray) and place.density(peak.position[None])[0]:
+                found.append(fit(peak, others=found))
         found = [
             fit(one.peak, others=found) if one.peak and _lacks(one, found[n:], rad) else one
             for n, one in enumerate(found)
@@ -98,6 +112,33 @@ def search(
     days = (time_prior.stop - time_prior.start) / DAY
     found = [replace(one, far=one.far / days) for one in found]
     return sorted(found, key=lambda one: (-one.significance, one.far))
+
+
+def hidden_peaks(found: list[Candidate]) -> Iterator[Peak]:
+    """Yield a peak for each new source that only a candidate's fit has found, in that one's window.
+
+    A source takes the events near it out of the search, and so hides a fainter one beside it. The
+    caller may add to `found` meanwhile.
+    """
+    for host in list(found):
+        for neighbour, ts in host.neighbours.items():
+            position = neighbour.position(host.span)
+            places = [one.track.direction for one in found if one.active.gap_to(host.span) < 0]
+            is_listed = (
+                separation(position, np.reshape(places, (-1, 3))).min(initial=180) < _SAME_PLACE
+            )
+            if host.peak and neighbour.number is None and ts > _HIDDEN_TS and not is_listed:
+                cost = min(host.peak.ts / 2 - host.peak.log_factor, np.log(_MOST_TRIALS[1]))
+                yield replace(
+                    host.peak,
+                    position=position,
+                    width=0.1,
+                    ts=ts,
+                    log_factor=ts / 2 - cost,
+                    counts=0.0,
+                    ordinary=0.0,
+                    active=None,
+                )
 
 
 def _sources_of(one: Candidate) -> list[Array]:
@@ -137,7 +178,7 @@ def _lacks(one: Candidate, later: list[Candidate], rad: float) -> bool:
     """Whether a candidate was fitted without a detection that was found after it, and shines beside it."""
     fitted = [other.position(one.span) for other in one.neighbours] + [one.track.direction]
     return any(
-        separation(other.track.direction, np.array(fitted)).min() > 1
+        separation(other.track.direction, np.array(fitted)).min() > _SAME_PLACE
         and separation(other.track.direction, one.track.direction) < rad
         for other in later
         if other.is_detected and other.span.gap_to(one.span) < 0
@@ -151,24 +192,15 @@ def fit_peak(
     rad: float,
     criteria: Criteria,
     others: Sequence[Candidate] = (),
-    seen: Sequence[Neighbour] = (),
+    seen: Mapping[Neighbour, float] | None = None,
 ) -> Candidate:
     """Return a peak's fit in an ROI of `rad` degrees. A detection is located, unless the `prior` is fixed.
 
-    The `others`, their neighbours and the sources `seen` before are fitted with it, wherever they add to
-    its events. Its `far` is the mean number of false alarms in the whole search.
+    The `others` and their neighbours, or else the sources `seen` before, are fitted with it wherever
+    they add to its events. Its `far` is the mean number of false alarms in the whole search.
     """
     any_excess = replace(criteria, tsmin=0)
-    known = [
-        *seen,
-        *(Neighbour(one.track) for one in others if one.is_detected and not _is_at(peak, one)),
-    ]
-    for other in (neighbour for one in others for neighbour in one.neighbours):
-        places = [peak.position, *(one.position(peak.span) for one in known)]
-        if separation(other.position(peak.span), np.array(places)).min() > max(
-            3 * peak.width, CONFUSION_RADIUS
-        ):
-            known.append(other)
+    known = seen or _known_beside(peak, others)
     if isinstance(prior, FixedPosition):
         fitter = SourceFitter(dataset, prior, known=known)
     else:
@@ -176,7 +208,11 @@ def fit_peak(
     found = fitter.fit(peak.span, any_excess)
     # The search counts the trials, so the TS is that at the photon index that it chose.
     ts = found.likelihood.fitted_flux(dataset.power_law.with_index(peak.index))[0]
-    significance = post_trial_sigma(ts, peak.trials)
+    trials = peak.trials
+    if found.field.neighbours:
+        # Neighbours make the peak higher and narrower than the source's own, which overcounts its trials.
+        trials = min(trials, _MOST_TRIALS[not isinstance(prior, FixedPosition)])
+    significance = post_trial_sigma(ts, trials)
     is_detected = criteria.detects(found.fit.ts, significance)
     location = None
     if is_detected and not isinstance(prior, FixedPosition):
@@ -206,7 +242,7 @@ def fit_peak(
         flux=fit.flux,
         index=fit.index,
         significance=significance,
-        far=false_alarms(ts, peak.trials),
+        far=false_alarms(ts, trials),
         is_detected=bool(is_detected),
         association=association(
             fitter.dataset.selection, position, radius, np.nan_to_num(fit.flux.value)
@@ -216,8 +252,21 @@ def fit_peak(
         peak=peak,
         location=location,
         is_outshone=found.field.is_outshone,
-        neighbours=tuple(one.neighbour for one in found.field.neighbours),
+        neighbours=found.field.gains,
     )
+
+
+def _known_beside(peak: Peak, others: Sequence[Candidate]) -> dict[Neighbour, float]:
+    """The sources of the candidates of about a peak's time and their neighbours, each once, with their TS."""
+    others = [one for one in others if not are_separate_bursts(one.span, peak.span)]
+    sources = [(Neighbour(one.track), one.ts) for one in others if one.is_detected]
+    known: dict[Neighbour, float] = {}
+    for source, ts in sources + [pair for one in others for pair in one.neighbours.items()]:
+        position = source.position(peak.span)
+        is_new = all(separation(position, one.position(peak.span)) > _SAME_PLACE for one in known)
+        if is_new and separation(position, peak.position) > max(3 * peak.width, _SAME_PLACE):
+            known[source] = ts
+    return known
 
 
 def _bounds(peak: Peak, prior: Prior | None, rad: float) -> Circle:

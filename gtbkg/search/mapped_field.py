@@ -12,6 +12,7 @@ from gtbkg.dataset.dataset import Dataset
 from gtbkg.estimators.neighbours.evidence import TargetPrior
 from gtbkg.estimators.neighbours.field_fit import FieldFit, Member
 from gtbkg.estimators.neighbours.finder import NeighbourFinder
+from gtbkg.estimators.neighbours.free_source import associated_neighbour
 from gtbkg.response.tabulated import SearchEvents
 from gtbkg.search.candidate import Candidate
 from gtbkg.search.prior import Prior
@@ -80,6 +81,17 @@ class MappedField:
 def map_finder(
     dataset: Dataset, candidates: list[Candidate], held: Collection[int] = ()
 ) -> NeighbourFinder:
-    """Return the finder of a map's sources, which knows those that were fitted beside the candidates."""
-    known = [other for one in candidates for other in one.neighbours]
+    """Return the finder of a map's sources, which knows the catalogued ones that the search saw flare."""
+    known = {
+        other: ts
+        for one in candidates
+        for other, ts in one.neighbours.items()
+        if other.number is not None
+    }
+    for one in candidates:
+        flaring = one.association if one.is_known else None
+        if flaring and (
+            source := associated_neighbour(dataset.selection, flaring, one.track.direction)
+        ):
+            known[source] = one.ts
     return NeighbourFinder(dataset, TargetPrior(), known, held)

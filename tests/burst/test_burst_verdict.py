@@ -35,11 +35,6 @@ def simulated(name, place, **parameters):
     return name
 
 
-@pytest.fixture
-def without_caldb(monkeypatch):
-    monkeypatch.delenv("CALDB")
-
-
 @pytest.mark.parametrize("offset, locerr", [(0, 0), (0.25, 0), (1.5, 1)])
 def test_a_flare_under_way_is_not_adjusted_away(offset, locerr):
     where = {"trigtime": FLARE_START, "ra": BLAZAR[0], "dec": BLAZAR[1] + offset, "locerr": locerr}
@@ -105,28 +100,11 @@ def test_without_a_detection_the_position_stays_in_the_circle(without_caldb):
     assert not burst.detected and burst.r68 is burst.r90 is burst.tl0 is None
 
 
-@pytest.mark.parametrize("offset", [0, 1.5, 4])
-def test_photons_that_centre_elsewhere_are_reported(offset, without_caldb):
-    burst, said = analysed(FT1, FT2, None, TRIGGER, RA, DEC + offset, tstop=20)
-    assert ("off centre" in said) == (offset > 0) == (burst.intervals["FLAG"][0] == 5)
-    if offset:
-        ra, dec = map(float, said.split("RA, Dec = ")[1].split(" +-")[0].split(","))
-        assert np.degrees(np.arccos(unit(ra, dec) @ unit(RA, DEC))) < 0.4
-
-
-def test_what_lies_where_the_photons_centre_is_named():
-    sun = data_path("solar_flare/PH_0351.fits"), data_path("solar_flare/SC_0351.fits")
-    burst, said = analysed(*sun, None, 352785052, 347.9, -2.2, tstop=300, adjust=False)
-    assert "the position of the Sun" in said and burst.intervals["FLUX"][0] > 0
-    _, said = analysed(*field("3c279_flare"), None, FLARE_START, 195.5, -5.8, adjust=False)
-    assert "the position of 3C 279" in said
-
-
 @pytest.mark.parametrize("place", [(173.136, 27.699), (173.14, 27.73)])
 def test_a_bright_burst_is_not_off_centre_at_its_own_position(place):
     files = data_path("bursts/grb130427a_ph.fits"), week(256)[1]
     burst, said = analysed(*files, None, 388741629.42, *place, adjust=False)
-    assert "off centre" not in said and burst.intervals["FLAG"][0] == 0
+    assert "centred" not in said and not len(burst.sources) and burst.intervals["FLAG"][0] == 0
 
 
 def test_the_time_in_view_is_that_of_the_geometry(without_caldb, capsys):

@@ -159,7 +159,8 @@ def test_without_background_variability_is_the_g_test(rows):
     none = BackgroundCounts(1e-12, 0.1)
     parts = [SourceLikelihood(np.full((n, 1), 1e12), np.array([area]), none) for n, area in rows]
     results = [
-        IntervalFit(Range(n, n + 1), slice(0), 1, one, FitResult()) for n, one in enumerate(parts)
+        IntervalFit(Range(n, n + 1), slice(0), 1, None, one, FitResult())
+        for n, one in enumerate(parts)
     ]
     found, steady = variability(results, np.ones(1)), exposure * counts.sum() / exposure.sum()
     assert found.ts == pytest.approx(2 * counts @ np.log(counts / steady), abs=1e-3)

@@ -29,11 +29,6 @@ FORMULAE = {
 }
 
 
-@pytest.fixture
-def without_caldb(monkeypatch):
-    monkeypatch.delenv("CALDB")
-
-
 def burst(**more):
     return gtbkg.analyze_burst(
         FT1, FT2, **{"trigtime": TRIGGER, "ra": RA, "dec": DEC, "adjust": False, **more}
@@ -71,10 +66,12 @@ def test_the_solar_flare_has_the_catalogues_flux_and_cut_off():
 
 
 def test_a_power_law_that_does_not_fit_is_warned_of():
-    row, said = solar_flare()
+    row, said = solar_flare(spectrum="PL")
     assert row["SPECTRUM"] == "PL" and row["GOF_P"] < 1e-20 and row["TS_CURVE"] > 500
     assert "ask for curvature" in said and "spectrum=BEST" in said
-    assert solar_flare(spectrum="BEST")[0]["SPECTRUM"] in ("CUTOFF", "LOGPAR")
+    best, said = solar_flare()
+    assert best["SPECTRUM"] in ("CUTOFF", "LOGPAR") and "curvature" not in said
+    assert (best["PL_INDEX"], best["PL_INDEX_ERR"]) == (row["INDEX"], row["INDEX_ERR"])
 
 
 @pytest.mark.parametrize("name", ["090510", "130427A", "131108A"])

@@ -29,8 +29,6 @@ pytestmark = pytest.mark.slow
 IRFS, TRIGGER, SOURCE = "P8R3_TRANSIENT020E_V3", 259459364.6, (190.71, 17.05)
 SPAN, BACKGROUNDS = Range(5.0, 500.0), 4
 ANY_EXCESS = Criteria(tsmin=0)
-# A break makes the likelihood jagged, and its intervals cover less than 68%.
-KINKED = 0.58
 
 
 def bursts(photons, count, index, **shape):
@@ -78,10 +76,17 @@ def spectra(name, *arguments, **shape):
     for fitter, flux in bursts(*arguments, **shape):
         found = fitter.fit(fitter.dataset.span, ANY_EXCESS)
         fit = fit_spectrum(found.likelihood, found.fit, SpectrumChoice(name))
-        yield fit, found.likelihood, fitter.dataset, flux
+        yield fit, replace(found, fit=fit), fitter.dataset, flux
 
 
-def assert_covers(label, measurements, truth, full, least=0.63):
+def decay_of(fitter, is_broken):
+    found = fitter.fit(fitter.dataset.span, ANY_EXCESS)
+    delays = fitter.dataset.photons.points.time - TRIGGER
+    spectrum = found.fit.spectrum.weights, found.fit.counts
+    return fit_decay(fitter.response, found.likelihood, delays, SPAN, *spectrum, is_broken)
+
+
+def assert_covers(label, measurements, truth, full):
     """63-73% for both kinds of error. A run fails if it is 1 sigma outside that range, or a quick one 2.6."""
     value, error, below, above = np.transpose(measurements)
     symmetric, profile = (
@@ -93,7 +98,7 @@ def assert_covers(label, measurements, truth, full, least=0.63):
     )
     for share in symmetric.mean(), profile.mean():
         scatter = (1 if full else 2.6) * np.sqrt(0.22 / len(value))
-        assert least - scatter <= share <= 0.73 + scatter
+        assert 0.63 - scatter <= share <= 0.73 + scatter
 
 
 def trials(photons, full):
@@ -120,10 +125,7 @@ def test_the_decays_interval_covers_the_truth(photons, full):
 
     found = []
     for fitter, _ in bursts(photons, trials(photons, full), 2.1, delay=delay):
-        weights = fitter.fit(fitter.dataset.span, ANY_EXCESS).fit.spectrum.weights
-        found.append(
-            fit_decay(fitter.response, fitter.dataset.background, SPAN, weights, photons, False)
-        )
+        found.append(decay_of(fitter, False))
     assert_covers(
         f"DECAY1 of {photons} photons", [one.parameters["DECAY1"] for one in found], decay, full
     )
@@ -138,7 +140,7 @@ def test_a_spectral_breaks_intervals_cover_the_truth(full):
     }
     found = [fit.spectrum for fit, *_ in spectra("BPL", 300, 250 if full else 30, 1.5, **shape)]
     for name, truth in ("INDEX", 1.5), ("INDEX2", 2.8), ("EBREAK", 700):
-        assert_covers(f"BPL's {name}", [one.measured(name) for one in found], truth, full, KINKED)
+        assert_covers(f"BPL's {name}", [one.measured(name) for one in found], truth, full)
 
 
 def test_a_broken_decays_intervals_cover_the_truth(full):
@@ -151,16 +153,9 @@ def test_a_broken_decays_intervals_cover_the_truth(full):
 
     found = []
     for fitter, _ in bursts(300, 250 if full else 30, 2.1, delay=delay):
-        weights = fitter.dataset.power_law.with_index(2.1)
-        found.append(
-            fit_decay(
-                fitter.response, fitter.dataset.background, SPAN, weights, 300, True
-            ).parameters
-        )
+        found.append(decay_of(fitter, True).parameters)
     for name, truth in ("DECAY1", 0.5), ("DECAY2", 1.8), ("DECAYTB", 50):
-        assert_covers(
-            f"The broken decay's {name}", [one[name] for one in found], truth, full, KINKED
-        )
+        assert_covers(f"The broken decay's {name}", [one[name] for one in found], truth, full)
 
 
 @pytest.mark.parametrize("photons", [20, 150])
@@ -183,11 +178,11 @@ def test_a_true_power_law_is_left_alone(photons, full):
     index, curved, chances, fluxes, points = 2.1, [], [], [], []
     found = list(spectra("BEST", photons, trials(photons, full), index))
     flux = found[0][3]
-    for fit, likelihood, data, _ in found:
+    for fit, interval, data, _ in found:
         curved.append(fit.spectrum.shape.name != "PL")
         chances.append(fit.gof_p)
         fluxes.append(fit.spectrum.measured("FLUX"))
-        points.append(sed_points(likelihood, data.power_law, fit, 6, ANY_EXCESS)[1].flux)
+        points.append(sed_points(data, unit(*SOURCE), interval, 6, ANY_EXCESS)[1].flux)
     print(
         f"\n{photons} photons: {sum(curved)} of {len(curved)} curved; GOF_P < 0.05 in {np.mean(np.array(chances) < 0.05):.1%}"
     )

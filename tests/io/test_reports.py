@@ -68,7 +68,7 @@ def test_the_json_is_strict_and_is_the_file(capsys):
     assert None in [row["FLUX"] for row in report["tables"]["INTERVALS"]["rows"]]
     assert report["warnings"] == re.findall(r"^Warning: (.*)", printed.err, re.M)
     assert report["notes"] == re.findall(r"^Note: +(.*)", printed.out, re.M) != []
-    assert report["flags"]["5"] == "OFF_CENTRE" and report["parameters"]["spectrum"] == "CUTOFF"
+    assert report["flags"]["5"] == "CONFUSED" and report["parameters"]["spectrum"] == "CUTOFF"
     assert report["result_units"]["FLUX"] == "cm-2 s-1"
 
 
@@ -96,7 +96,11 @@ def test_a_detections_draft_and_json_quote_the_best_window(found):
         ({"trigtime": QUIET, "locerr": 1}, "anywhere in the part", "is detected|best position"),
         ({"tstart": 100, "tstop": 400, "tsmin": 0}, "no significant detection", "is detected"),
         ({"tstop": 30, "tsmin": 1e6}, "under the threshold that we set", "We find no"),
-        ({"ra": RA + 3, "tstop": 30}, "from another position", "is detected|ph/cm2"),
+        (
+            {"ra": RA + 3, "tstop": 30},
+            "The fit includes an uncatalogued source 2.5 deg",
+            "is detected",
+        ),
         ({"tstop": 30, "thetamax": 0.01, "rad": 1}, "no measurement", "ph/cm2"),
     ],
 )

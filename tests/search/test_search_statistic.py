@@ -24,7 +24,7 @@ def circle(sigma):
 
 
 def sigma_of(field, windows, place):
-    best = next(PeakFinder(field, windows, place).peaks(), None)
+    best = PeakFinder(field, windows, place).best()
     return post_trial_sigma(best.ts, best.trials) if best else 0.0
 
 
@@ -120,7 +120,7 @@ def test_no_peak_of_the_map_is_missed(plane, count):
     grid = ErrorCircle(prior.circle, 30).sample(2500)
     for position in prior.sample(4):
         field = toy.field(toy.background(rng), toy.burst(rng, count, position, plane=plane))
-        best = next(PeakFinder(field, Windows(0, 2000, 0), prior).peaks())
+        best = PeakFinder(field, Windows(0, 2000, 0), prior).best()
         places = np.vstack([best.position, grid])
         posterior = over_indices(fit_positions(field, places, 0, 2000)) + np.log(
             prior.density(places)
@@ -133,8 +133,10 @@ def test_a_bright_burst_hides_no_other_and_is_listed_once():
     faint = around(CENTRE, np.cos(np.radians([9.0])), np.zeros(1))[0]
     bright = toy.burst(rng, 20_000, stop=30), toy.burst(rng, 300, start=30, stop=1000)
     field = toy.field(toy.background(rng), *bright, toy.burst(rng, 8, faint, 1500, 1503))
-    found = PeakFinder(field, Windows(0, 2000, 0, 0.1), circle(5)).peaks()
-    first, second, third = (next(found) for _ in range(3))
+    finder = PeakFinder(field, Windows(0, 2000, 0, 0.1), circle(5))
+    first = finder.best()
+    second = (finder := finder.without(first)).best()
+    third = finder.without(second).best()
     assert (
         separation(first.position, CENTRE) < 0.05
         and first.span.low == 0

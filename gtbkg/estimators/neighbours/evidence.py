@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gtbkg.estimators.neighbours.field_fit import FieldFit, Member
+from gtbkg.model.event_rates import EventPoints
 from gtbkg.utils.arrays import Array, ratio
 
 # A catalogued source beside the target needs the first TS. That grows by so much a degree, beyond so
@@ -24,9 +26,12 @@ _TS_PER_E_FOLD = 3.0
 # A position must gain this TS over another to be preferred. Chance does that in 0.25% of trials.
 POSITION_TS = 12.0
 # A flare to so many times the usual flux is as likely as the target.
-EVEN_FLARE = 7.0
-# The model of what lies under a catalogued and an uncatalogued source is trusted to these fractions.
+EVEN_FLARE = 25.0
+# The background under a catalogued and an uncatalogued source is trusted to these fractions.
 _TRUST = 0.015, 0.03
+# Another source's wings are trusted to this one. Below so many MeV and far off axis the PSF is lopsided,
+# which adds these errors at these cos θ.
+_PSF_ERROR, _SOFT, _OFF_AXIS_ERROR = 0.06, 400.0, ((0.4, 0.7), (0.5, 0.0))
 
 
 @dataclass(frozen=True)
@@ -74,17 +79,43 @@ def unlikeliness(flare: Array) -> Array:
     return _surprise(flare / 20)
 
 
-def beyond_systematics(ts: float, change: Array, is_catalogued: bool) -> float:
-    """Return a TS less what an error of the PSF or of the background could give.
+def evidence(
+    field: FieldFit, member: Member, other: FieldFit, points: EventPoints, is_known: bool
+) -> float:
+    """Return the TS of a fit over an `other` that lacks one of its members, as far as it can be trusted.
 
-    `change` is the fraction of the fitted rate at each event that the source adds or takes away. A
-    faint smudge on a bright source's wings, or on a year's diffuse emission, has a high TS too.
+    A faint smudge on a bright source's wings, or on a year's diffuse emission, has a high TS too. So the
+    soft events' TS and the hard ones' are each capped by the error of what lies under the member there.
+    `points` are the interval's events.
     """
-    contrast = float(ratio(np.sum(change**2), np.abs(change).sum()))
-    if ts <= 0 or contrast == 0:
-        return max(ts, 0.0) * (contrast == 0)
-    trust = _TRUST[0] if is_catalogued else _TRUST[1]
-    return 1 / (1 / ts + (trust * max(1 - contrast, 0) / contrast) ** 2)
+    factors = field.total / other.total
+    ts = field.gain_over(other)
+    if not is_known:
+        # One stray photon makes no new source, so the best counts no more than the next.
+        second, first = np.sort(np.append([0, 0], np.log(factors)))[-2:]
+        ts -= 2 * (first - second)
+    change = np.abs(field.rate_of(member) - member.usual_share) / np.maximum(
+        field.total, other.total
+    )
+    is_soft = points.energy < _SOFT
+    from_sources = sum(other.rate_of(one) for one in other.members) / other.total
+    psf_error = _PSF_ERROR + np.interp(points.cos_theta, *_OFF_AXIS_ERROR) * np.where(
+        is_soft, 1, 1 / 3
+    )
+    error = np.hypot(_TRUST[member.neighbour.number is None], psf_error * from_sources)
+    # Each event's part of the TS.
+    parts = np.log(factors) - 1 + 1 / factors
+    shares = [ratio(parts[band].sum(), parts.sum(), 0.5) for band in (is_soft, ~is_soft)]
+    return sum(
+        _capped(ts * share, change[band], error[band])
+        for share, band in zip(shares, (is_soft, ~is_soft), strict=True)
+    )
+
+
+def _capped(ts: Array, change: Array, error: Array) -> float:
+    """The TS of a source that makes this `change` of the rate at events, where the rest has this `error`."""
+    in_sigmas = ratio(np.sum(change**2), np.sum(change * np.maximum(1 - change, 0) * error), np.inf)
+    return float(ts / (1 + max(float(ts), 0) / max(float(in_sigmas), 1e-6) ** 2))
 
 
 def _surprise(flare: Array | float) -> Array:

@@ -59,6 +59,10 @@ class ExcessScan:
 
     def excesses(self, field: FieldFit, positions: Array, usual_flux: Array) -> Excesses:
         """Return the fits at unit vectors, where the background holds sources of `usual_flux`."""
+        count = len(positions)
+        if field.target:
+            positions = np.vstack([positions, field.target.neighbour.position(self.span)])
+            usual_flux = np.append(usual_flux, 0)
         exposure = self._exposure(positions, _PLANES)
         total = field.total.astype(np.float32)
         fitted = np.reshape([field.rate_of(one) / total for one in field.members], (-1, len(total)))
@@ -72,14 +76,20 @@ class ExcessScan:
             taken = ratio((ratios @ fitted[:, events].T) ** 2, norms).max(axis=-1, initial=0)
             counts, gain = fit_excess(ratios)
             found[0][:, rows] = 2 * gain / (1 - np.minimum(taken, _MOST_CORRELATION))
-            if field.target and field.counts_of(field.target) > 1:
+            if field.target and field.counts_of(field.target) > 0.3:
                 counts, gain = fit_excess(ratios * over_others[events])
             found[1][:, rows] = 2 * gain
             found[2][:, rows] = ratio(counts, exposure[:, rows])
             found[3][:, rows] = _deficits(ratios, usual_flux[rows] * exposure[:, rows])
         ts, alone, flux, deficit = found
         flux = np.take_along_axis(flux, alone.argmax(axis=0)[None], 0)[0]
-        return Excesses(ts.max(axis=0), alone.max(axis=0), flux, deficit.min(axis=0))
+        alone = alone.max(axis=0)
+        if field.target and alone[-1] > 1:
+            # The table's spectra are few and its background is held, which the target's own TS allows for.
+            alone *= np.clip(field.gain_of(field.target) / alone[-1], 0.5, 2)
+        return Excesses(
+            *(one[:count] for one in (ts.max(axis=0), alone, flux, deficit.min(axis=0)))
+        )
 
     def trials(self, field: FieldFit, positions: Array, planes: slice = SEARCHED) -> list[Trial]:
         """Return the joint fit of one more source at each unit vector, with its best photon index."""

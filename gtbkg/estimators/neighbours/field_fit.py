@@ -145,6 +145,15 @@ class FieldFit:
         """Return the TS that this fit gains over another of the same events."""
         return 2 * (self.log_likelihood - other.log_likelihood)
 
+    @property
+    def gains(self) -> dict[Neighbour, float]:
+        """The `gain_of` each neighbour."""
+        return {one.neighbour: self.gain_of(one) for one in self.neighbours}
+
+    def gain_of(self, member: Member) -> float:
+        """Return the TS of a source's change from what the background held of it."""
+        return self.gain_over(self.without(member))
+
     def rate_of(self, member: Member) -> Array:
         """Return a source's fitted rate at each event, over the predicted background's."""
         return self._amounts(member) @ member.templates

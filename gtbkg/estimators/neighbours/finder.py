@@ -7,7 +7,7 @@ response decides. See "Neighbours" in docs/method.md.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,7 +19,7 @@ from gtbkg.estimators.neighbours.evidence import (
     KNOWN_TS,
     POSITION_TS,
     TargetPrior,
-    beyond_systematics,
+    evidence,
     least_ts,
     unlikeliness,
 )
@@ -55,6 +55,10 @@ _TWO_SOURCES = 16.0
 _NEIGHBOURS_LEEWAY = 2.0
 # The LAT's positions are no better than this (degrees).
 _SYSTEMATIC = 0.1
+# A source of this TS is fitted at every time when it could matter.
+_BRIGHT_TS = 40.0
+# The table's TS may be as little as this share of the exact one.
+_TABLES_SHARE = 0.97
 # Sources that fit within this TS of each other cannot be told apart.
 _ALIKE = 4.0
 # In a long dataset a response is made for one interval at a time, until it has been asked for so often.
@@ -68,8 +72,8 @@ class NeighbourFinder:
     ----------
     dataset : Dataset
     prior : TargetPrior
-    known : iterable of Neighbour
-        Sources that were found before, and so need little evidence.
+    known : dict
+        The sources that were found before, with the TS of each. They need little evidence.
     held : collection of int
         The numbers of the model's sources that stay at their usual flux, since the target may be them.
     """
@@ -78,13 +82,13 @@ class NeighbourFinder:
         self,
         dataset: Dataset,
         prior: TargetPrior,
-        known: Iterable[Neighbour] = (),
+        known: Mapping[Neighbour, float],
         held: Collection[int] = (),
     ) -> None:
         self._dataset = dataset
         self._prior = prior
         self._held = held
-        self.known = [one for one in dict.fromkeys(known) if one.number not in held]
+        self.known = {one: ts for one, ts in known.items() if one.number not in held}
         self._sources: dict[Neighbour, FreeSource] = {}
         self._requests: Counter[Neighbour] = Counter()
 
@@ -112,6 +116,8 @@ class NeighbourFinder:
             source = seeds.sources[best]
             if source and found.deficit[best] > found.ts[best]:
                 changed = self._with_source(field, source, 1.0)
+            elif source and promise[best] == 1:
+                changed = self._with_source(field, source, float(seeds.flares(found.flux)[best]))
             else:
                 changed = self._with_excess(scan, field, seeds.positions[best], listed)
             field = changed or field
@@ -119,7 +125,10 @@ class NeighbourFinder:
             if not changed:
                 is_kept &= separation(seeds.positions, seeds.positions[best]) > 1
             seeds = _not_fitted(seeds[is_kept], field)
-        self.known += [one.neighbour for one in field.neighbours if one.neighbour not in self.known]
+        for one in field.neighbours:
+            self.known[one.neighbour] = max(
+                field.gain_of(one), self.known.get(one.neighbour, KNOWN_TS)
+            )
         return field
 
     def source(self, neighbour: Neighbour, span: Range) -> FreeSource:
@@ -168,9 +177,8 @@ class NeighbourFinder:
             [fixed[one] if one in fixed else one.position(span) for one in sources], (-1, 3)
         )
         usual = [0.0 if one.number is None else self._usual_fluxes[one.number] for one in sources]
-        known = set(self.known)
-        is_known = np.array([one in known for one in sources], bool)
-        return Seeds(positions, [*sources], np.array(usual), is_known)[
+        known_ts = np.array([self.known.get(one, 0.0) for one in sources])
+        return Seeds(positions, [*sources], np.array(usual), known_ts)[
             self._events.covers(positions)
         ]
 
@@ -191,23 +199,31 @@ class NeighbourFinder:
         return np.where(is_known, KNOWN_TS, least_ts(distance, flares))
 
     def _promise(self, field: FieldFit, seeds: Seeds, found: Excesses) -> Array:
-        """Each seed's TS over that which it needs. Known sources and the greatest excesses come first."""
+        """Each seed's TS over that which it needs, if that is under 1, and otherwise 1 more than its TS.
+
+        It is just 1 for a source that adds nothing to the fit, but may be the target's rival.
+        """
         flares = seeds.flares(found.flux)
         needed = self._needed(field, seeds.positions, flares, seeds.is_known)
         share = np.array([1 if one else _OFF_PEAK for one in seeds.sources])
         promise = np.maximum(found.ts, found.deficit) / share / needed
-        if field.target:
-            to_beat = self._ts_to_beat(field, flares, seeds.is_known)
-            promise = np.maximum(promise, np.minimum((found.alone + _ALIKE / 2) / to_beat, 1))
-        return np.where(promise < 1, promise, 1 + np.maximum(found.ts, found.deficit))
+        promise = np.where(promise < 1, promise, 1 + np.maximum(found.ts, found.deficit))
+        if field.target is None:
+            return np.maximum(promise, seeds.known_ts > _BRIGHT_TS)
+        to_beat = self._ts_to_beat(field, flares, seeds.known_ts)
+        return np.maximum(
+            promise, np.minimum((found.alone + _ALIKE / 2) / _TABLES_SHARE / to_beat, 1)
+        )
 
-    def _ts_to_beat(self, field: FieldFit, flares: Array, is_known: Array) -> Array:
+    def _ts_to_beat(self, field: FieldFit, flares: Array, known_ts: Array) -> Array:
         """The TS without the target above which a neighbour is as good an account of its photons."""
         assert field.target is not None
         flux = float(ratio(field.counts_of(field.target), field.target.exposure))
-        own = field.gain_over(field.without(field.target))
-        return np.maximum(
-            own + self._prior.margin(flares, flux), np.where(is_known, 2 * KNOWN_TS, _TWO_SOURCES)
+        own = field.gain_of(field.target)
+        least = np.where(known_ts > 0, 2 * KNOWN_TS, _TWO_SOURCES)
+        # A bright source is fitted wherever it could have made the photons, if only to test the target.
+        return np.where(
+            known_ts > _BRIGHT_TS, least, np.maximum(own + self._prior.margin(flares, flux), least)
         )
 
     def _with_excess(
@@ -236,17 +252,16 @@ class NeighbourFinder:
         position = neighbour.position(field.span)[None]
         needed = self._needed(field, position, np.array([flare]), np.array([is_known]))[0]
         # Each further part of a spectrum gains about 1 by chance.
-        if _gain(larger, added, field, is_known) >= needed + len(added.templates) - 2:
+        if self._evidence(larger, added, field, is_known) >= needed + len(added.templates) - 2:
             return larger
         if field.target is None:
-            return None
+            return larger if self.known.get(neighbour, 0) > _BRIGHT_TS else None
         others = field.without(field.target)
-        alone = _gain(larger.without(field.target), added, others, is_known)
-        if alone < self._ts_to_beat(field, np.array(flare), np.array(is_known)):
+        alone = self._evidence(larger.without(field.target), added, others, is_known)
+        if alone < self._ts_to_beat(field, np.array(flare), np.array(self.known.get(neighbour, 0))):
             return None
-        return replace(
-            larger, is_confused=field.is_confused or alone < field.gain_over(others) + _ALIKE
-        )
+        is_alike = alone > _TWO_SOURCES and abs(alone - field.gain_over(others)) < _ALIKE
+        return replace(larger, is_confused=field.is_confused or is_alike)
 
     def _with_one_moved(self, scan: ExcessScan, field: FieldFit, two: FieldFit) -> FieldFit | None:
         """The fit with a source moved to the excess that `two` has added, if that does as well."""
@@ -267,13 +282,18 @@ class NeighbourFinder:
         one = others.plus(
             self.source(Neighbour(FixedPosition.towards(centre)), field.span), is_target
         )
-        if min(_gain(two, part, one) for part in (member, added)) > _TWO_SOURCES + len(
+        if min(self._evidence(two, part, one) for part in (member, added)) > _TWO_SOURCES + len(
             added.templates
         ):
             return None
-        self.known = [other for other in self.known if other != member.neighbour]
+        self.known.pop(member.neighbour, None)
         is_off = is_target and away > _SYSTEMATIC and one.gain_over(field) > POSITION_TS
         return replace(one, is_moved=field.is_moved or is_off)
+
+    def _evidence(
+        self, field: FieldFit, member: Member, other: FieldFit, is_known: bool = False
+    ) -> float:
+        return evidence(field, member, other, self._dataset.photons.points[field.rows], is_known)
 
 
 def _not_fitted(seeds: Seeds, field: FieldFit) -> Seeds:
@@ -290,14 +310,3 @@ def _identified(free: Trial, near: Seeds, trials: list[Trial]) -> tuple[Neighbou
     cost = lost + np.where(near.is_known, -1, unlikeliness(flares))
     best = int(np.argmin(cost))
     return (near.sources[best], float(flares[best])) if cost[best] < POSITION_TS else (None, np.inf)
-
-
-def _gain(field: FieldFit, member: Member, other: FieldFit, is_known: bool = False) -> float:
-    """The TS of a fit over another that lacks one of its members, beyond systematic errors."""
-    gain = field.gain_over(other)
-    if not is_known:
-        # One stray photon makes no new source, so the best counts no more than the next.
-        second, first = np.sort(np.append([0, 0], np.log(field.total / other.total)))[-2:]
-        gain -= 2 * (first - second)
-    change = (field.rate_of(member) - member.usual_share) / np.maximum(field.total, other.total)
-    return beyond_systematics(gain, change, member.neighbour.number is not None)

@@ -13,11 +13,14 @@ from gtbkg.dataset.dataset import Dataset
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import Model
 from gtbkg.model.event_rates import source_intensities
+from gtbkg.model.sources import source_name
 from gtbkg.response.event_response import EventResponse
 from gtbkg.response.exact import ExactResponse
 from gtbkg.response.exposure_history import ExposureHistory
+from gtbkg.selection.known_sources import separations_from
 from gtbkg.selection.narrowing import in_intervals
 from gtbkg.selection.selection import Selection
+from gtbkg.sources.association import Association
 from gtbkg.sources.shapes import PowerLaw
 from gtbkg.sources.track import FixedPosition, SunTrack, Track
 from gtbkg.stats.likelihood import BackgroundCounts, SourceLikelihood
@@ -46,6 +49,15 @@ def known_neighbour(model: Model, number: int | None) -> Neighbour | None:
     if (body := number - len(model.sky.source_flux)) < 0:
         return Neighbour(FixedPosition.towards(model.sky.source_directions[number]), number)
     return Neighbour(SunTrack(), number) if model.sky.bodies[body].name == "SUN" else None
+
+
+def associated_neighbour(
+    selection: Selection, known: Association, position: Array
+) -> Neighbour | None:
+    """Return the model's source that a unit vector is associated with, or None if that is the Moon."""
+    numbers = np.flatnonzero(separations_from(selection, position) < known.separation + 1).tolist()
+    names = {source_name(selection.model, number): number for number in numbers}
+    return known_neighbour(selection.model, names.get(known.name))
 
 
 class UsualEmission(NamedTuple):

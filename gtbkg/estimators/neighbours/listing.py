@@ -47,7 +47,7 @@ def listed_sources(
     dataset: Dataset, fields: Iterable[FieldFit], criteria: Criteria
 ) -> list[ListedSource]:
     """Return each neighbour in these fits once, in the interval where it matters most, the greatest first."""
-    found = [(f.gain_over(f.without(one)), f, one) for f in fields for one in f.neighbours]
+    found = [(f.gain_of(one), f, one) for f in fields for one in f.neighbours]
     kept: list[tuple[FieldFit, Member]] = []
     for _, field, member in sorted(found, key=lambda row: -row[0]):
         if not any(_is_same(member, other, field.span) for _, other in kept):
@@ -72,7 +72,7 @@ def measured_source(
             # The quiet Sun stayed in the background.
             flux = fit.flux._replace(value=fit.flux.value + held)
             fit = replace(fit, flux=flux, flux_ul=fit.flux_ul + held)
-    gain = field.gain_over(field.without(member))
+    gain = field.gain_of(member)
     return ListedSource(name, FixedPosition.towards(position), field.span, fit, float(usual), gain)
 
 

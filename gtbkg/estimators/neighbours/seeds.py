@@ -26,19 +26,20 @@ BEYOND_ROI = 3.0
 class Seeds:
     """Unit vectors (seed, 3), and the source at each or None.
 
-    `usual_flux` (cm⁻² s⁻¹) is what the background holds there. One that `is_known` was fitted before.
+    `usual_flux` (cm⁻² s⁻¹) is what the background holds there. `known_ts` is the highest TS of one that was
+    fitted before, and 0 for any other.
     """
 
     positions: Array
     sources: list[Neighbour | None]
     usual_flux: Array
-    is_known: Array
+    known_ts: Array
 
     @classmethod
     def anonymous(cls, positions: Array) -> Seeds:
         """Return seeds at unit vectors where no source is known."""
         count = len(positions)
-        return cls(positions, [None] * count, np.zeros(count), np.zeros(count, bool))
+        return cls(positions, [None] * count, np.zeros(count), np.zeros(count))
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -46,7 +47,7 @@ class Seeds:
     def __getitem__(self, is_kept: Array) -> Seeds:
         sources = [one for one, kept in zip(self.sources, is_kept, strict=True) if kept]
         return Seeds(
-            self.positions[is_kept], sources, self.usual_flux[is_kept], self.is_known[is_kept]
+            self.positions[is_kept], sources, self.usual_flux[is_kept], self.known_ts[is_kept]
         )
 
     def __add__(self, other: Seeds) -> Seeds:
@@ -54,8 +55,12 @@ class Seeds:
             np.vstack([self.positions, other.positions]),
             self.sources + other.sources,
             np.append(self.usual_flux, other.usual_flux),
-            np.append(self.is_known, other.is_known),
+            np.append(self.known_ts, other.known_ts),
         )
+
+    @property
+    def is_known(self) -> Array:
+        return self.known_ts > 0
 
     def flares(self, flux: Array) -> Array:
         """Return how many times its usual flux each source has with this much more.
