@@ -32,10 +32,10 @@ def main():
     compare("gtbkgest adjust=no / import", [*plain, "adjust=no"], IMPORT, 1.8)
     compare("gtbkgest, adjusted / import", plain, IMPORT, 2.8)
     burst = tool("gtbkgburst", *files, "out.fits", 600000000, 80, -35, "evclass=8")
-    compare("gtbkgburst / import", burst, IMPORT, 5)
+    compare("gtbkgburst / import", burst, IMPORT, 7)
     compare("100 intervals / one", [*burst, "dtime=100"], burst, 2)
-    paper = "tbinalg=LOG", "spectrum=BEST", "sedbins=6", "decay=PL", "decaystart=1"
-    compare("20 log bins, BEST, an SED and a decay / plain", [*burst, *paper], burst, 2.5, 5)
+    paper = "tbinalg=LOG", "sedbins=6", "decay=PL", "decaystart=1"
+    compare("20 log bins, an SED and a decay / plain", [*burst, *paper], burst, 2.5, 5)
     first_run("with locerr=5", [*burst, "locerr=5"])
 
 

@@ -11,13 +11,14 @@ from gtbkg.background.lattice import lattice_spacing
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.model.acceptance_sums import compiling_above
-from gtbkg.selection.narrowing import in_intervals
+from gtbkg.model.budget import COMPONENTS
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.selection import Selection
-from gtbkg.utils.arrays import Array, growth_between
+from gtbkg.utils.arrays import Array, chunks, growth_between
 
 # The counts are kept in steps of so many seconds, or in so many steps if those are longer.
 _STEP, _MOST_STEPS = 30.0, 200_000
+_STEPS_AT_ONCE = 30_000
 # Many orbits average out the errors of a lattice this wide (degrees), but at most twice the usual.
 _SPACING, _MOST_COARSENESS = 2.4, 2.0
 # Beyond this many pairs of a time and a direction, the compiled sum repays numba's import.
@@ -41,32 +42,34 @@ class LongBackground:
         grid = step * np.arange(gti.span[0] // step, gti.span[1] // step + 1)
         ends = intervals.low, intervals.high, gti.start, gti.stop
         times = np.unique(np.concatenate([grid[gti.contains(grid)], *ends]))
-        stepped = in_intervals(selection, Bins.from_edges(times))
-        spacing = lattice_spacing(selection.rois.bounds().radius)
+        coarseness = min(
+            _SPACING / lattice_spacing(selection.rois.bounds().radius), _MOST_COARSENESS
+        )
+        steps, region = Bins.from_edges(times), selection.rois.groups[0][0]
+        counts = np.zeros((len(times), len(COMPONENTS)))
         with compiling_above(_COMPILE_ABOVE):
-            counts = region_counts(
-                stepped.model,
-                stepped.observation,
-                stepped.rois.groups[0][0],
-                stepped.channels,
-                min(_SPACING / spacing, _MOST_COARSENESS),
-            )
-        return cls(times, np.cumsum(np.pad(counts.sum(axis=2), [(1, 0), (0, 0)]), axis=0))
+            for rows in chunks(len(steps), _STEPS_AT_ONCE):
+                part = replace(
+                    selection.observation.during(*steps[rows].span), intervals=steps[rows]
+                )
+                found = region_counts(selection.model, part, region, selection.channels, coarseness)
+                counts[1:][rows] = found.sum(axis=2)
+        return cls(times, np.cumsum(counts, axis=0))
 
     def components(self, intervals: Bins) -> Array:
         """Return the counts in intervals of MET, with shape (interval, component, 1)."""
         return growth_between(intervals.low, intervals.high, self.times, self.cumulative)[..., None]
 
 
-def sampled(observation: Observation) -> Observation:
-    """Return a long observation in a few hours' worth of short pieces, spread through its good time.
+def sampled(observation: Observation, count: int = _SAMPLES) -> Observation:
+    """Return a long observation in `count` short pieces, spread through its good time.
 
-    That serves for the shape of a spectrum. Any other observation is returned whole.
+    That serves for averages, such as a spectrum's shape. Any other observation is returned whole.
     """
-    if not observation.is_long:
+    if not observation.is_long or observation.gti.duration < 2 * count * _STEP:
         return observation
     gti = observation.gti
     # Even steps could fall at the same phase of every orbit.
-    places = np.arange(_SAMPLES) * (np.sqrt(5) - 1) / 2 % 1
+    places = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
     starts = gti.time_at(gti.duration * places) // _STEP * _STEP
     return replace(observation, gti=gti & Gti.union(starts, starts + _STEP))

@@ -307,7 +307,8 @@ def _sources(analysis: Analysis, selection: Selection) -> list[ListedSource]:
         )
     if not known or known.name in [one.name for one in found] or not quoted.fit.is_measured:
         return found
-    if neighbour := associated_neighbour(selection, known, analysis.position.direction):
+    neighbour = associated_neighbour(selection, known, analysis.position.direction)
+    if neighbour and neighbour.is_fitted_over(quoted.span):
         others = quoted.field if source else quoted.field.without(quoted.field.target)
         field = others.plus(analysis.fitter.finder.source(neighbour, quoted.span))
         found.append(

@@ -140,4 +140,6 @@ def fit_windows(fitter: SourceFitter, windows: Bins, index: float) -> list[Inter
         ts, flux = likelihood.fitted_flux(weights)
         return FitResult(ts, flux=Measurement(flux))
 
-    return fitter.each_interval(fitter.dataset.predicted(Bins(*np.transpose(spans))), fit)
+    return fitter.each_interval(
+        fitter.dataset.predicted(Bins(*np.transpose(spans))), fit, only_known=True
+    )

@@ -51,8 +51,10 @@ class Visibility:
         first, last = span = selection.observation.intervals.span
         start = max(first, selection.trigtime) if last > selection.trigtime else first
         end = max(last, start + _AHEAD)
-        observation = _observed(selection, first, end)
         ahead = in_view & Gti.union(start, np.inf)
+        observation = selection.observation
+        if not (observation.is_long and len(ahead)):
+            observation = _observed(selection, first, end)
         if not len(ahead):
             later = replace(observation, gti=observation.gti & Gti.union(last, end))
             ahead = ExposureHistory.of(replace(selection, observation=later), irfs, track).in_view

@@ -1,6 +1,7 @@
 """A dataset as a search takes it: its field of events, and its background as a map."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gtbkg.response.fisheye import undo_fisheye
 from gtbkg.response.response_table import SEARCHED_INDICES, ResponseTable, cos_theta_bins
 from gtbkg.response.tabulated import SearchEvents
 from gtbkg.response.tabulated_exposure import Exposure, Steps
+from gtbkg.selection.observation import Observation
 from gtbkg.sky.frames import dot
 from gtbkg.utils.arrays import Array, chunks, ratio
 from gtbkg.utils.memo import remembered
@@ -21,6 +23,8 @@ from gtbkg.utils.memo import remembered
 _WIDEST_REACH = 20.0
 # The attitude is held for a degree of motion, or for up to four in searches longer than this (s).
 _LONG, _COARSEST_STEP = 20_000.0, 4.0
+# So much good time (s) is stepped through at once, which bounds the memory.
+_AT_ONCE = 2e6
 # A background map has about so many points within the reach of any position, and these in all.
 _POINTS_IN_REACH, _POINTS = 1000, (2000, 60_000)
 
@@ -39,9 +43,7 @@ def _tabulated(dataset: Dataset, rad: float, ulindex: float) -> SearchEvents:
     irfs = dataset.irfs
     points = photons.points
     types = photons.types
-    timeline = observation.timeline(
-        float(np.clip(observation.gti.duration / _LONG, 1, _COARSEST_STEP))
-    )
+    steps = _steps(observation)
     by_type = bool(np.any(types != ANY_TYPE))
     if (ulindex, by_type) not in dataset.tables:
         dataset.tables[ulindex, by_type] = ResponseTable.of(
@@ -49,7 +51,7 @@ def _tabulated(dataset: Dataset, rad: float, ulindex: float) -> SearchEvents:
             np.append(SEARCHED_INDICES, ulindex),
             observation.cuts.energy,
             dataset.band,
-            float(ratio(timeline.livetime @ timeline.live_fraction, timeline.livetime.sum(), 1)),
+            _live_fraction(observation),
             by_type,
         )
     table = dataset.tables[ulindex, by_type]
@@ -68,10 +70,28 @@ def _tabulated(dataset: Dataset, rad: float, ulindex: float) -> SearchEvents:
         scale=scale.astype(np.float32),
         sharpness=sharpness.astype(np.float32),
         weight=np.ones(len(rows), np.float32),
-        exposure=Exposure(table, Steps.of(timeline), observation.cuts, min(rad, _WIDEST_REACH)),
+        exposure=Exposure(table, steps, observation.cuts, min(rad, _WIDEST_REACH)),
         expected=dataset.background.counts,
         error=dataset.background.error,
     )
+
+
+def _steps(observation: Observation) -> Steps:
+    step = float(np.clip(observation.gti.duration / _LONG, 1, _COARSEST_STEP))
+    if observation.gti.duration < _AT_ONCE:
+        return Steps.of(observation.timeline(step))
+    edges = observation.gti.time_at(np.arange(0, observation.gti.duration, _AT_ONCE))
+    spans = pairwise([*edges, observation.gti.span[1]])
+    return Steps.joined([Steps.of(observation.during(*span).timeline(step)) for span in spans])
+
+
+def _live_fraction(observation: Observation) -> float:
+    """The mean over the livetime."""
+    spacecraft, gti = observation.spacecraft, observation.gti
+    livetime = spacecraft.live_fraction * (
+        gti.elapsed(spacecraft.stop) - gti.elapsed(spacecraft.start)
+    )
+    return float(ratio(livetime @ spacecraft.live_fraction, livetime.sum(), 1))
 
 
 def _own_azimuth_factors(dataset: Dataset, table: ResponseTable, rows: Array) -> Array:

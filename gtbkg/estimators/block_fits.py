@@ -7,6 +7,7 @@ import numpy as np
 from gtbkg.background.adjust.off_source import tail_radii
 from gtbkg.estimators.blocks import BlockLikelihood, change_points
 from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.flux import FitResult
 from gtbkg.estimators.intervals import IntervalFit, SourceFitter
 from gtbkg.lat.bins import Bins
 from gtbkg.sky.frames import separation
@@ -54,9 +55,11 @@ def _block_edges(fitter: SourceFitter, whole: IntervalFit, weights: Array) -> Ar
     predicted += (is_core.sum() - from_source) * ratio(background, background.sum())
     changes = change_points(points.time[is_core], times, np.append(0, np.cumsum(predicted)))
     rate = whole.field.rate_under_target
-    if len(changes):
+    if len(changes) and fitter.finder.known:
         # A neighbour's flare changes the counts too, but is then part of the background.
-        first = fitter.fit_between([whole.span.low, *changes, whole.span.high], Criteria(tsmin=0))
+        edges = np.unique([*whole.span, *changes])
+        prediction = dataset.predicted(Bins.from_edges(edges))
+        first = fitter.each_interval(prediction, lambda _: FitResult(), only_known=True)
         rate = np.concatenate([one.field.rate_under_target for one in first])
     return BlockLikelihood(
         points.time[whole.rows],

@@ -111,8 +111,12 @@ class SourceFitter:
         prediction: Prediction,
         fit: Callable[[SourceLikelihood], FitResult],
         shows_progress: bool = False,
+        only_known: bool = False,
     ) -> list[IntervalFit]:
-        """Return what `fit` makes of the likelihood in each interval whose background was predicted."""
+        """Return what `fit` makes of the likelihood in each interval whose background was predicted.
+
+        With `only_known`, the neighbours are among the bright ones that were found before.
+        """
         intervals = prediction.selection.observation.intervals
         rows = self.dataset.photons.rows_in(intervals)
         exposure = self.response.exposure(intervals)
@@ -124,7 +128,7 @@ class SourceFitter:
             span = intervals[n : n + 1].span
             field = FieldFit(span, rows[n], background[n])
             if in_view[n] > 0:
-                field = self.finder.fit(span, rows[n], background[n], self._target)
+                field = self.finder.fit(span, rows[n], background[n], self._target, only_known)
             likelihood = field.beside_neighbours(
                 SourceLikelihood(signal, exposure[n], background[n])
             )

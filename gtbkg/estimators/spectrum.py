@@ -74,24 +74,29 @@ def fit_spectra(
     another prefers by more than chance gives among so many.
     """
 
-    def each(one: SpectrumChoice, like: FittedSpectrum | None = None) -> list[FitResult]:
-        counted = progress(fits, "Fitting spectra", shows_progress, "interval")
-        return [fit_spectrum(*pair, one, like) for pair in counted]
+    def each(
+        one: SpectrumChoice, done: dict[int, FitResult], like: FittedSpectrum | None = None
+    ) -> list[FitResult]:
+        counted = enumerate(progress(fits, "Fitting spectra", shows_progress, "interval"))
+        return [done.get(n) or fit_spectrum(*pair, one, like) for n, pair in counted]
 
     if choice.shape:
-        return each(choice)
-    leader = fit_spectrum(*fits[0], choice)
+        return each(choice, {})
+    row, leader = 0, fit_spectrum(*fits[0], choice)
     if leader.is_power_law:
-        straight = each(replace(choice, own_shape=PowerLaw))
+        straight = each(replace(choice, own_shape=PowerLaw), {0: leader})
         trials = 2 * np.log(max(sum(one.is_detection for one in straight), 1))
         gains = [
             one.ts_curve - one.preferred.curvature_ts if one.preferred else 0 for one in straight
         ]
         if max(gains) <= trials:
-            return [leader, *straight[1:]]
-        leader = fit_spectrum(*fits[int(np.argmax(gains))], choice)
+            return straight
+        row = int(np.argmax(gains))
+        leader = fit_spectrum(*fits[row], choice)
     assert leader.spectrum is not None
-    return each(replace(choice, own_shape=type(leader.spectrum.shape)), leader.spectrum)
+    return each(
+        replace(choice, own_shape=type(leader.spectrum.shape)), {row: leader}, leader.spectrum
+    )
 
 
 def fit_spectrum(

@@ -109,9 +109,12 @@ class EventRates:
         model, points = self.model, self.points
         if spectrum is None:
             spectrum = model.isotropic.rate.values.mean(axis=0, dtype=float)
-        slivers = Bins(points.energy * (1 - 1e-5), points.energy)
-        rebin, spectrum = Rebin(model, slivers), np.maximum(spectrum, 1e-30)
-        shape = rebin(spectrum[rebin.bins]) / slivers.width / spectrum[points.energy_bin]
+        spectrum, shape = np.maximum(spectrum, 1e-30), np.zeros(len(points))
+        for block in chunks(len(points), 20_000):
+            slivers = Bins(points.energy[block] * (1 - 1e-5), points.energy[block])
+            rebin = Rebin(model, slivers)
+            shape[block] = rebin(spectrum[rebin.bins]) / slivers.width
+        shape /= spectrum[points.energy_bin]
         return self.total * np.maximum(shape, 0.05 / model.energy_bins.width[points.energy_bin])
 
     def of_sources(self, sources: Array) -> Array:

@@ -12,12 +12,15 @@ from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.response.source_exposure import LEAST_AREA, source_exposure
 from gtbkg.selection.selection import Selection
 from gtbkg.sources.track import Track
-from gtbkg.utils.arrays import Array, growth_between
+from gtbkg.utils.arrays import Array, grouped, growth_between
+from gtbkg.utils.dates import DAY
 
 # The good time is cut into this many steps, or into more so that none is longer than so many seconds.
 _STEPS, _LONGEST_STEP, _MOST_STEPS = 2000, 30.0, 60_000
 # A moving source is taken to stand still while it moves this far (degrees).
 _STILL = 0.25
+# So many days are integrated at once, which bounds the memory.
+_MOST_DAYS = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +45,13 @@ class ExposureHistory:
             times.append(gti.time_at(gti.duration * np.arange(1, count) / count))
         edges = np.unique(np.concatenate(times))
         steps = Bins.from_edges(edges)
-        travelled = track.speed * (steps.low - edges[0]) / 86400
-        stretches = np.split(
-            np.arange(len(steps)), 1 + np.flatnonzero(np.diff(travelled // _STILL))
-        )
+        length = _STILL / track.speed if track.speed else _MOST_DAYS
+        stretches = grouped(((steps.low - edges[0]) / DAY // length).astype(int))
         exposure = np.vstack([_exposure(selection, irfs, track, steps[rows]) for rows in stretches])
         is_seen = exposure.max(axis=1) > LEAST_AREA * steps.width
-        cumulative = np.cumsum(np.pad(exposure * is_seen[:, None], [(1, 0), (0, 0)]), axis=0)
+        exposure[~is_seen] = 0
+        cumulative = np.zeros((len(edges), exposure.shape[1]))
+        np.cumsum(exposure, axis=0, out=cumulative[1:])
         return cls(edges, cumulative, Gti.union(steps.low[is_seen], steps.high[is_seen]))
 
     def exposure(self, intervals: Bins) -> Array:

@@ -49,6 +49,20 @@ class Steps:
         axes = normalised(axes[:, node] + axes[:, node + 1])
         return cls(times[2 * first], axes, np.array([np.maximum.accumulate(times), clock]))
 
+    @classmethod
+    def joined(cls, parts: list[Steps]) -> Steps:
+        """Return these steps one after another, with their axes in single precision."""
+        before = np.cumsum([0, *(part.clock[1, -1] for part in parts[:-1])])
+        clock = np.hstack(
+            [part.clock + [[0], [passed]] for part, passed in zip(parts, before, strict=True)]
+        )
+        axes = np.concatenate([part.axes for part in parts], axis=1, dtype=np.float32)
+        return cls(
+            np.concatenate([part.start for part in parts]),
+            axes,
+            np.maximum.accumulate(clock, axis=1),
+        )
+
     def during(self, start: float, stop: float) -> Steps:
         """Return the steps from one MET to another, with a clock that stands still outside them."""
         first, last = self.at(np.array([start, stop]))
@@ -86,7 +100,8 @@ class Steps:
     @property
     def usual_cos_rocking(self) -> float:
         """The median cosine of the boresight's angle from the zenith."""
-        return float(np.median(dot(self.axes[2], self.axes[3])))
+        some = self.axes[:, :: 1 + len(self.start) // 100_000]
+        return float(np.median(dot(some[2], some[3])))
 
     @cached_property
     def edges(self) -> Array:

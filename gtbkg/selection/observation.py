@@ -94,14 +94,31 @@ class Observation:
 
     def livetime(self) -> Array:
         """Return each interval's livetime in seconds, which is gtbin's EXPOSURE."""
+        if self.is_long:
+            return self._summed_by_rows(self.spacecraft.live_fraction)
         timeline = self._any_timeline()
         return timeline.summed(timeline.livetime, self.intervals)
 
     def mean_mcilwain_l(self) -> Array:
         """Return each interval's McIlwain L, averaged over its livetime; 0 if it has none."""
+        if self.is_long:
+            weighted = self.spacecraft.live_fraction * self.spacecraft.pointing.mcilwain_l
+            return ratio(self._summed_by_rows(weighted), self.livetime())
         timeline = self._any_timeline()
         weighted = timeline.at_pieces(timeline.nodes.mcilwain_l) * timeline.livetime
         return ratio(timeline.summed(weighted, self.intervals), self.livetime())
+
+    def _summed_by_rows(self, rates: Array) -> Array:
+        """The integral over each interval's good time of a rate that is steady in each row of the FT2.
+
+        It needs no timeline, which for a long observation takes much time and memory.
+        """
+        start, stop, elapsed = self.spacecraft.start, self.spacecraft.stop, self.gti.elapsed
+        ends = np.array([self.intervals.low, self.intervals.high])
+        row = self.spacecraft.row_at(ends)
+        left = elapsed(stop[row]) - elapsed(np.clip(ends, start[row], stop[row]))
+        running = np.cumsum(rates * (elapsed(stop) - elapsed(start)))[row] - left * rates[row]
+        return np.where(np.diff(elapsed(ends), axis=0) > 0, np.diff(running, axis=0), 0)[0]
 
     def _any_timeline(self) -> Timeline:
         return next(iter(self._timelines.values()), None) or self.timeline(180.0)

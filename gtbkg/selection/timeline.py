@@ -14,13 +14,14 @@ from gtbkg.lat.pointing import Pointing
 from gtbkg.lat.spacecraft import Spacecraft
 from gtbkg.sky.frames import separation
 from gtbkg.utils.arrays import Array, chunks, expand, ratio
+from gtbkg.utils.memo import remembered
 
 # Nodes lie on a fixed grid of MET, refined where the spacecraft slews. They do not depend on the
 # intervals asked for, so intervals add up exactly, and a thousand cost no more than one.
 _BLOCK = 30.0
 # The response varies far less with azimuth than with the other angles.
 _ROLL_WEIGHT = 1 / 3
-_VALUES_AT_ONCE = 1_000_000
+_VALUES_AT_ONCE, _ROWS_AT_ONCE = 1_000_000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,10 @@ class Timeline:
         good = gti & spacecraft.coverage
         times = _node_times(spacecraft, good, step)
         breaks = [intervals.low, intervals.high] if intervals else []
-        edges = np.unique(np.concatenate([times, spacecraft.start, good.start, good.stop, *breaks]))
+        rows = slice(*np.searchsorted(spacecraft.start, good.span if len(good) else (0, 0)))
+        edges = np.unique(
+            np.concatenate([times, spacecraft.start[rows], good.start, good.stop, *breaks])
+        )
         middle = (edges[1:] + edges[:-1]) / 2
         length = np.diff(edges)
         inside = np.searchsorted(good.start, edges[:-1], "right") > np.searchsorted(
@@ -145,19 +149,26 @@ def _node_times(spacecraft: Spacecraft, good: Gti, step: float) -> Array:
     low = np.maximum((first[span] + offset) * _BLOCK, spans.start[span])
     high = np.minimum((first[span] + offset + 1) * _BLOCK, spans.stop[span])
 
-    start = spacecraft.pointing
-    end = spacecraft.at(spacecraft.stop)
-    turned = np.maximum.reduce(
-        [
-            separation(start.z_axis, end.z_axis),
-            separation(start.zenith, end.zenith),
-            separation(start.x_axis, end.x_axis) * _ROLL_WEIGHT,
-        ]
-    )
-    knots = np.column_stack([spacecraft.start, spacecraft.stop]).ravel()
-    travelled = np.column_stack([np.cumsum(turned) - turned, np.cumsum(turned)]).ravel()
+    knots, travelled = remembered(spacecraft, "travelled", lambda: _travelled(spacecraft))
     motion = np.interp(high, knots, travelled) - np.interp(low, knots, travelled)
 
     parts = np.maximum(np.ceil(motion / step), 1).astype(int)
     block, part = expand(parts)
     return np.unique(np.append(low[block] + (high - low)[block] * part / parts[block], spans.stop))
+
+
+def _travelled(spacecraft: Spacecraft) -> tuple[Array, Array]:
+    """The METs of the rows' ends, and the degrees of motion up to each."""
+    turned = np.zeros(len(spacecraft.start))
+    for rows in chunks(len(turned), _ROWS_AT_ONCE):
+        start = spacecraft.pointing[rows]
+        end = spacecraft.at(spacecraft.stop[rows])
+        turned[rows] = np.maximum.reduce(
+            [
+                separation(start.z_axis, end.z_axis),
+                separation(start.zenith, end.zenith),
+                separation(start.x_axis, end.x_axis) * _ROLL_WEIGHT,
+            ]
+        )
+    knots = np.column_stack([spacecraft.start, spacecraft.stop]).ravel()
+    return knots, np.column_stack([np.cumsum(turned) - turned, np.cumsum(turned)]).ravel()

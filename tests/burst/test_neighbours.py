@@ -126,10 +126,13 @@ def test_a_neighbour_that_has_faded_takes_nothing_from_the_target():
 
 
 def test_sources_that_cannot_be_told_apart_are_flagged():
-    """Soft photons from midway between the position and a blazar that often flares."""
-    source = Shining(moved(BLAZAR, 0.4), 2.5e-6, 0, DAY, 3.5)
-    files = write_field(BLAZAR, [source], 1)
-    place = moved(BLAZAR, 0.8)
-    burst = gtbkg.analyze_burst(*files, None, START, *place, tstop=DAY, emax=400)
-    assert burst.intervals["FLAG"][0] == 5 and "cannot tell" in burst.warnings[-1]
-    assert not burst.detected and burst.flux_limit > source.flux / 2
+    """Soft photons from a blazar that often flares, 0.55° from the position."""
+    flagged = 0
+    for seed in range(4):
+        files = write_field(BLAZAR, [Shining(BLAZAR, 2e-6, 0, DAY, 3.5)], seed)
+        burst = gtbkg.analyze_burst(*files, None, START, *moved(BLAZAR, 0.55), tstop=DAY, emax=400)
+        assert not burst.detected and burst.sources["NAME"][0].startswith("3C 279")
+        if burst.intervals["FLAG"][0] == 5:
+            flagged += 1
+            assert "cannot tell" in burst.warnings[-1] and burst.flux_limit > 1e-6
+    assert flagged

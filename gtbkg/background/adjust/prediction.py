@@ -12,6 +12,7 @@ from gtbkg.background.adjust.parameters import irreducible_share
 from gtbkg.background.estimate.narrow_gaussians import fractions_inside
 from gtbkg.background.estimate.prediction import Prediction, predict
 from gtbkg.background.estimate.uncertainty import Uncertainty
+from gtbkg.background.long_background import sampled
 from gtbkg.errors import note
 from gtbkg.model.budget import DIRECTIONS, IRREDUCIBLE
 from gtbkg.model.components import ISO
@@ -133,7 +134,7 @@ def _posterior_uncertainty(
 def _mean_harmonics(adjustment: Adjustment, selection: Selection) -> dict[int, Array]:
     """Each harmonic's basis function in each interval, averaged over the ROI's isotropic counts."""
     harmonics = {n: p for n, p in enumerate(adjustment.parameters.smooth) if p.harmonic}
-    observation = selection.observation
+    observation = sampled(selection.observation, _MOST_TIME_SAMPLES)
     if not (harmonics and len(observation.gti)):
         return dict.fromkeys(harmonics, np.zeros(len(observation.intervals)))
     typical = int(np.argmax(selection.model.energy_bins.high > 1.5 * observation.cuts.energy.low))

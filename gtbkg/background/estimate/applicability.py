@@ -140,7 +140,10 @@ def note_the_sun(observation: Observation, bounds: Circle) -> None:
     """Say if the Sun is inside the circle at any of the good time."""
     spacecraft, gti = observation.spacecraft, observation.gti
     is_used = gti.elapsed(spacecraft.stop) > gti.elapsed(spacecraft.start)
-    if bounds.radius < 90 and bounds.contains(sun_direction(spacecraft.start[is_used])).any():
+    times = spacecraft.start[is_used]
+    # The Sun moves 0.01° in so many seconds.
+    times = times[np.unique(times // 1000, return_index=True)[1]]
+    if bounds.radius < 90 and bounds.contains(sun_direction(times)).any():
         note(
             "The Sun is in the ROI. The background has at most the quiet Sun; a flare would be an excess."
         )

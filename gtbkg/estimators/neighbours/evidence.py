@@ -15,11 +15,11 @@ from gtbkg.model.event_rates import EventPoints
 from gtbkg.utils.arrays import Array, ratio
 
 # A catalogued source beside the target needs the first TS. That grows by so much a degree, beyond so
-# many degrees, up to the last.
-_LEAST_TS, _TS_PER_DEGREE, _NEAR, _MOST_TS = 9.0, 1.5, 2.0, 25.0
+# many degrees, by at most the last.
+_LEAST_TS, _TS_PER_DEGREE, _NEAR, _MOST_FOR_DISTANCE = 9.0, 1.5, 2.0, 16.0
 # An uncatalogued one needs this much more, for the trials of its position.
 _FOR_POSITION = 7.0
-# A source that was fitted at another time needs this TS.
+# A source that was fitted at another time needs this TS, and half as much for its distance.
 KNOWN_TS = 3.0
 # A flare to f times the usual flux is unlikely by this many times ln f, in TS.
 _TS_PER_E_FOLD = 3.0
@@ -66,12 +66,11 @@ class TargetPrior:
         return np.minimum(_surprise(flare) - _surprise(EVEN_FLARE) + credit, POSITION_TS)
 
 
-def least_ts(distance: Array, flare: Array) -> Array:
+def least_ts(distance: Array, flare: Array, is_known: Array) -> Array:
     """Return the TS that frees a source so many degrees from the target, at `flare` times its usual flux."""
-    for_distance = np.minimum(
-        _LEAST_TS + _TS_PER_DEGREE * np.maximum(distance - _NEAR, 0), _MOST_TS
-    )
-    return for_distance + np.minimum(unlikeliness(flare), _FOR_POSITION)
+    for_distance = np.minimum(_TS_PER_DEGREE * np.maximum(distance - _NEAR, 0), _MOST_FOR_DISTANCE)
+    new = _LEAST_TS + for_distance + np.minimum(unlikeliness(flare), _FOR_POSITION)
+    return np.where(is_known, KNOWN_TS + for_distance / 2, new)
 
 
 def unlikeliness(flare: Array) -> Array:

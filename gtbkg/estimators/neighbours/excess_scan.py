@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtbkg.estimators.neighbours.field_fit import FieldFit
+from gtbkg.estimators.neighbours.seeds import Seeds
 from gtbkg.response.interface import per_count
 from gtbkg.response.response_table import SEARCHED
 from gtbkg.response.tabulated import SearchEvents
@@ -57,12 +58,12 @@ class ExcessScan:
     events: SearchEvents
     span: Range
 
-    def excesses(self, field: FieldFit, positions: Array, usual_flux: Array) -> Excesses:
-        """Return the fits at unit vectors, where the background holds sources of `usual_flux`."""
-        count = len(positions)
+    def excesses(self, field: FieldFit, seeds: Seeds) -> Excesses:
+        """Return the fit of one more source at each seed, with the rest of the field held."""
+        count = len(seeds)
         if field.target:
-            positions = np.vstack([positions, field.target.neighbour.position(self.span)])
-            usual_flux = np.append(usual_flux, 0)
+            seeds += Seeds.anonymous(field.target.neighbour.position(self.span)[None])
+        positions, usual_flux, is_known = seeds.positions, seeds.usual_flux, seeds.is_known
         exposure = self._exposure(positions, _PLANES)
         total = field.total.astype(np.float32)
         fitted = np.reshape([field.rate_of(one) / total for one in field.members], (-1, len(total)))
@@ -75,6 +76,7 @@ class ExcessScan:
             norms = np.sum(ratios**2, axis=-1, dtype=float)[..., None] * sizes
             taken = ratio((ratios @ fitted[:, events].T) ** 2, norms).max(axis=-1, initial=0)
             counts, gain = fit_excess(ratios)
+            gain -= _of_a_stray_photon(ratios, counts, (gain > 3) & ~is_known[rows])
             found[0][:, rows] = 2 * gain / (1 - np.minimum(taken, _MOST_CORRELATION))
             if field.target and field.counts_of(field.target) > 0.3:
                 counts, gain = fit_excess(ratios * over_others[events])
@@ -133,6 +135,14 @@ class ExcessScan:
             return
         for block in chunks(len(positions), _PAIRS_AT_ONCE // len(self.events)):
             yield np.arange(len(positions))[block], np.arange(len(self.events))
+
+
+def _of_a_stray_photon(ratios: Array, counts: Array, is_wanted: Array) -> Array:
+    """What the best event adds to each wanted fit's ln L beyond the second best."""
+    found = np.zeros(counts.shape)
+    best = np.sort(np.pad(ratios[is_wanted], [(0, 0), (1, 0)]))[:, -2:]
+    found[is_wanted] = np.diff(np.log1p(counts[is_wanted, None] * best))[:, 0]
+    return found
 
 
 def _deficits(ratios: Array, usual_counts: Array) -> Array:

@@ -55,14 +55,17 @@ _TWO_SOURCES = 16.0
 _NEIGHBOURS_LEEWAY = 2.0
 # The LAT's positions are no better than this (degrees).
 _SYSTEMATIC = 0.1
-# A source of this TS is fitted at every time when it could matter.
-_BRIGHT_TS = 40.0
+# A source with less TS than this may be a fluctuation, and is forgotten.
+_REMEMBERED_TS = 20.0
+# A source of this TS is bright.
+_BRIGHT_TS, _FEW_PHOTONS = 40.0, 4.0
 # The table's TS may be as little as this share of the exact one.
 _TABLES_SHARE = 0.97
 # Sources that fit within this TS of each other cannot be told apart.
 _ALIKE = 4.0
-# In a long dataset a response is made for one interval at a time, until it has been asked for so often.
-_REQUESTS = 4
+# In a long dataset a response is made for one interval at a time, until that has cost as much as the
+# whole would. One costs as much as so many seconds of the whole.
+_REQUEST = 200_000.0
 
 
 class NeighbourFinder:
@@ -89,34 +92,48 @@ class NeighbourFinder:
         self._prior = prior
         self._held = held
         self.known = {one: ts for one, ts in known.items() if one.number not in held}
-        self._sources: dict[Neighbour, FreeSource] = {}
+        self._sources: dict[tuple[Neighbour, Range | None], FreeSource] = {}
         self._requests: Counter[Neighbour] = Counter()
 
     def fit(
-        self, span: Range, rows: slice, predicted: BackgroundCounts, target: FreeSource | None
+        self,
+        span: Range,
+        rows: slice,
+        predicted: BackgroundCounts,
+        target: FreeSource | None,
+        only_known: bool = False,
     ) -> FieldFit:
-        """Return the fit of the target and its neighbours to the photons' `rows`, between two METs."""
+        """Return the fit of the target and its neighbours to the photons' `rows`, between two METs.
+
+        With `only_known`, only the bright sources that were found before are tried.
+        """
         field = FieldFit(span, rows, predicted)
-        if rows.stop == rows.start or not predicted.counts > 0:
+        if (
+            rows.stop == rows.start
+            or not predicted.counts > 0
+            or (only_known and max(self.known.values(), default=0) <= _BRIGHT_TS)
+        ):
             return field
         if target:
             field = field.plus(target, as_target=True)
         scan = ExcessScan(self._events[rows], span)
-        centre = target.neighbour.position(span) if target else self._dataset.roi.centre
         listed = self._listed(span)
-        seeds = self._first_seeds(listed, field, centre)
-        seeds += Seeds.anonymous(unexplained_places(scan.events, field, centre, self._dataset.roi))
+        seeds = (
+            listed[listed.known_ts > _BRIGHT_TS]
+            if only_known
+            else self._first_seeds(listed, scan, field)
+        )
         for _ in range(_MOST_TRIALS):
             if not len(seeds) or len(field.neighbours) == _MOST_NEIGHBOURS:
                 break
-            found = scan.excesses(field, seeds.positions, seeds.usual_flux)
+            found = scan.excesses(field, seeds)
             promise = self._promise(field, seeds, found)
             if promise[best := int(np.argmax(promise))] < 1:
                 break
             source = seeds.sources[best]
             if source and found.deficit[best] > found.ts[best]:
                 changed = self._with_source(field, source, 1.0)
-            elif source and promise[best] == 1:
+            elif source and (only_known or promise[best] == 1):
                 changed = self._with_source(field, source, float(seeds.flares(found.flux)[best]))
             else:
                 changed = self._with_excess(scan, field, seeds.positions[best], listed)
@@ -125,22 +142,21 @@ class NeighbourFinder:
             if not changed:
                 is_kept &= separation(seeds.positions, seeds.positions[best]) > 1
             seeds = _not_fitted(seeds[is_kept], field)
-        for one in field.neighbours:
-            self.known[one.neighbour] = max(
-                field.gain_of(one), self.known.get(one.neighbour, KNOWN_TS)
-            )
+        for one, ts in field.gains.items():
+            if ts > self.known.get(one, _REMEMBERED_TS):
+                self.known[one] = ts
         return field
 
     def source(self, neighbour: Neighbour, span: Range) -> FreeSource:
         """Return a response to a source that covers the time between two METs."""
-        if neighbour in self._sources and not self._sources[neighbour].covers(span):
-            del self._sources[neighbour]
         self._requests[neighbour] += 1
-        if not self._dataset.observation.is_long or self._requests[neighbour] >= _REQUESTS:
-            span = self._dataset.span
-        return recalled(
-            self._sources, neighbour, lambda one: FreeSource.of(self._dataset, one, span)
+        observation = self._dataset.observation
+        is_repaid = (
+            not observation.is_long
+            or self._requests[neighbour] * _REQUEST > observation.gti.duration
         )
+        key = neighbour, None if is_repaid else span
+        return recalled(self._sources, key, lambda _: FreeSource.of(self._dataset, *key))
 
     @cached_property
     def _events(self) -> SearchEvents:
@@ -171,7 +187,11 @@ class NeighbourFinder:
 
     def _listed(self, span: Range) -> Seeds:
         """Every source with a name, or that has been found."""
-        sources = list(dict.fromkeys([*self._catalogued, *self.known]))
+        sources = [
+            one
+            for one in dict.fromkeys([*self._catalogued, *self.known])
+            if one.is_fitted_over(span)
+        ]
         fixed = self._fixed_positions
         positions = np.reshape(
             [fixed[one] if one in fixed else one.position(span) for one in sources], (-1, 3)
@@ -182,21 +202,25 @@ class NeighbourFinder:
             self._events.covers(positions)
         ]
 
-    def _first_seeds(self, listed: Seeds, field: FieldFit, centre: Array) -> Seeds:
-        """A flare of any other source is found by its events."""
-        if field.target is None:
-            return listed
-        is_bright = listed.usual_flux >= np.sort(listed.usual_flux)[-_BRIGHTEST:].min(
-            initial=np.inf
-        )
-        return listed[is_bright | listed.is_known | (separation(listed.positions, centre) < _CLOSE)]
+    def _first_seeds(self, listed: Seeds, scan: ExcessScan, field: FieldFit) -> Seeds:
+        """The likeliest of the listed sources. A flare of any other is found by its events."""
+        roi = self._dataset.roi
+        centre = field.target.neighbour.position(field.span) if field.target else roi.centre
+        if field.target:
+            is_bright = listed.usual_flux >= np.sort(listed.usual_flux)[-_BRIGHTEST:].min(
+                initial=np.inf
+            )
+            listed = listed[
+                is_bright | listed.is_known | (separation(listed.positions, centre) < _CLOSE)
+            ]
+        return listed + Seeds.anonymous(unexplained_places(scan.events, field, centre, roi))
 
     def _needed(self, field: FieldFit, positions: Array, flares: Array, is_known: Array) -> Array:
         """The TS that frees a source at each unit vector."""
         distance = np.full(len(positions), _MAP_DISTANCE)
         if field.target:
             distance = separation(positions, field.target.neighbour.position(field.span))
-        return np.where(is_known, KNOWN_TS, least_ts(distance, flares))
+        return least_ts(distance, flares, is_known)
 
     def _promise(self, field: FieldFit, seeds: Seeds, found: Excesses) -> Array:
         """Each seed's TS over that which it needs, if that is under 1, and otherwise 1 more than its TS.
@@ -221,9 +245,10 @@ class NeighbourFinder:
         flux = float(ratio(field.counts_of(field.target), field.target.exposure))
         own = field.gain_of(field.target)
         least = np.where(known_ts > 0, 2 * KNOWN_TS, _TWO_SOURCES)
-        # A bright source is fitted wherever it could have made the photons, if only to test the target.
+        # A few photons may always be a bright source's, so it is fitted if only to test the target.
+        is_suspect = (known_ts > _BRIGHT_TS) & (field.counts_of(field.target) < _FEW_PHOTONS)
         return np.where(
-            known_ts > _BRIGHT_TS, least, np.maximum(own + self._prior.margin(flares, flux), least)
+            is_suspect, least, np.maximum(own + self._prior.margin(flares, flux), least)
         )
 
     def _with_excess(
@@ -240,8 +265,17 @@ class NeighbourFinder:
         if source and (source in self.known or not self._prior.is_found):
             return self._with_source(field, source, flare)
         position = source.position(field.span) if source else free.position
+        needed = self._needed(field, position[None], np.array([flare]), np.array([False]))[0]
+        if (
+            field.target
+            and separation(position, field.target.neighbour.position(field.span)) < _CLOSE
+        ):
+            needed = min(needed, POSITION_TS)
+        # The exact response is slow.
+        if free.ts < needed - 1:
+            return None
         two = self._with_source(field, source or Neighbour(FixedPosition.towards(position)), flare)
-        return (two and self._with_one_moved(scan, field, two)) or two
+        return (two and self._with_one_moved(scan, field, two, free.ts)) or two
 
     def _with_source(self, field: FieldFit, neighbour: Neighbour, flare: float) -> FieldFit | None:
         """The fit with one more source, if the exact response calls for it."""
@@ -263,8 +297,10 @@ class NeighbourFinder:
         is_alike = alone > _TWO_SOURCES and abs(alone - field.gain_over(others)) < _ALIKE
         return replace(larger, is_confused=field.is_confused or is_alike)
 
-    def _with_one_moved(self, scan: ExcessScan, field: FieldFit, two: FieldFit) -> FieldFit | None:
-        """The fit with a source moved to the excess that `two` has added, if that does as well."""
+    def _with_one_moved(
+        self, scan: ExcessScan, field: FieldFit, two: FieldFit, ts: float
+    ) -> FieldFit | None:
+        """The fit with a source moved to the excess of `ts` that `two` has added, if that does as well."""
         added = two.members[-1]
         place = added.neighbour.position(field.span)
         movable = [one for one in field.members if one.neighbour.number is None]
@@ -274,8 +310,11 @@ class NeighbourFinder:
         member = movable[int(np.argmin(distances))]
         is_target = member is field.target
         others = field.without(member)
-        centre = scan.climbed(others, place).position
-        away = float(separation(centre, member.neighbour.position(field.span)))
+        before = member.neighbour.position(field.span)
+        centre, one_ts, _ = scan.climbed(others, place)
+        if scan.trials(others, before[None])[0].ts + ts > one_ts / _TABLES_SHARE + 3 * _TWO_SOURCES:
+            return None
+        away = float(separation(centre, before))
         drift = member.neighbour.track.speed * np.ptp(field.span) / DAY / 2
         if away > (self._prior.leeway + drift if is_target else _NEIGHBOURS_LEEWAY):
             return None

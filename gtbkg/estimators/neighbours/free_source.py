@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gtbkg.background.estimate.region_counts import catalogued_counts
-from gtbkg.background.photons import Photons
+from gtbkg.background.long_background import sampled
 from gtbkg.dataset.dataset import Dataset
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import Model
@@ -18,17 +18,22 @@ from gtbkg.response.event_response import EventResponse
 from gtbkg.response.exact import ExactResponse
 from gtbkg.response.exposure_history import ExposureHistory
 from gtbkg.selection.known_sources import separations_from
-from gtbkg.selection.narrowing import in_intervals
 from gtbkg.selection.selection import Selection
 from gtbkg.sources.association import Association
 from gtbkg.sources.shapes import PowerLaw
 from gtbkg.sources.track import FixedPosition, SunTrack, Track
 from gtbkg.stats.likelihood import BackgroundCounts, SourceLikelihood
-from gtbkg.utils.arrays import Array
+from gtbkg.utils.arrays import Array, chunks, ratio
+from gtbkg.utils.dates import DAY
 from gtbkg.utils.ranges import Range
 
 # A free source's spectrum needs only so many bins of true energy to a decade.
 _BINS_PER_DECADE = 5
+# A source that moves further than this (degrees) in an interval is left in the background.
+_LONGEST_TRAIL = 3.0
+# So many half minutes give the exposure of any longer time to a fraction of a per cent.
+_SAMPLES = 8000
+_EVENTS_AT_ONCE, _STEPS_AT_ONCE = 20_000, 10_000
 
 
 class Neighbour(NamedTuple):
@@ -36,6 +41,10 @@ class Neighbour(NamedTuple):
 
     track: Track
     number: int | None = None
+
+    def is_fitted_over(self, span: Range) -> bool:
+        """Return whether it can be freed between two METs. Over days, the Sun is a trail and no source."""
+        return self.track.speed * (span.high - span.low) / DAY < _LONGEST_TRAIL
 
     def position(self, span: Range) -> Array:
         """Return its J2000 unit vector midway between two METs."""
@@ -61,10 +70,9 @@ def associated_neighbour(
 
 
 class UsualEmission(NamedTuple):
-    """What the background holds of a source: its `share` at each event, and its counts up to any MET."""
+    """What the background holds of a source: its `share` at each event, and its `cumulative` counts."""
 
     share: Array
-    times: Array
     cumulative: Array
 
 
@@ -92,41 +100,43 @@ class FreeSource:
     usual: UsualEmission | None = None
 
     @classmethod
-    def of(cls, dataset: Dataset, neighbour: Neighbour, span: Range) -> FreeSource:
-        """Return the response between two METs."""
-        selection = dataset.selection if span == dataset.span else dataset.during(*span).selection
-        rows = dataset.photons.rows_in(Bins.from_edges(np.array(span)))[0]
-        photons = dataset.photons[rows]
+    def of(cls, dataset: Dataset, neighbour: Neighbour, span: Range | None) -> FreeSource:
+        """Return the response in one interval between two METs, or with None that in any interval."""
+        rows = dataset.photons.rows_in(Bins.from_edges(np.array(span or dataset.span)))[0]
+        photons, bins = dataset.photons[rows], dataset.power_law.bins
         track, number = neighbour
         directions = track.at(photons.points.time)
-        at_events = EventResponse(photons, dataset.irfs, dataset.power_law.bins, directions)
+        coarse, merging = _coarse_grid(dataset.power_law)
+        signal = np.zeros((len(photons), merging.shape[1]), np.float32)
+        for block in chunks(len(photons), _EVENTS_AT_ONCE):
+            at_events = EventResponse(photons[block], dataset.irfs, bins, directions[block])
+            signal[block] = at_events.signal_to_background() @ merging
+
+        selection, scale = _sample(dataset, span) if span else (dataset.selection, 1.0)
         history = ExposureHistory.of(selection, dataset.irfs, track)
-        found = cls.of_response(dataset, ExactResponse(track, at_events, history, dataset.trigtime))
+        kept = [0, -1] if span else slice(None)
+        history = replace(
+            history,
+            times=history.times[kept],
+            cumulative=scale * history.cumulative[kept] @ merging,
+        )
         usual = None
         if number is not None and not track.speed:
-            usual = _usual_emission(selection, photons, number, history.times)
-        return replace(found, neighbour=neighbour, first=rows.start, usual=usual)
+            model, spacecraft = selection.model, selection.observation.spacecraft
+            intensity = source_intensities(model, spacecraft, photons.points, np.array([number]))[
+                :, 0
+            ]
+            counts = scale * _usual_counts(selection, number, Bins.from_edges(history.times))
+            usual = UsualEmission(intensity * photons.sky_share, np.append(0, np.cumsum(counts)))
+        return cls(neighbour, rows.start, coarse, signal, history, usual)
 
     @classmethod
     def of_response(cls, dataset: Dataset, response: ExactResponse) -> FreeSource:
         """Return the uncatalogued source of a response to all the dataset's events."""
-        bins = dataset.power_law.bins
-        place = _BINS_PER_DECADE * np.log10(bins.log_centre / bins.span.low)
-        _, starts, group = np.unique(place.astype(int), return_index=True, return_inverse=True)
-        merging = dataset.power_law.with_index(2.0)[:, None] * np.eye(len(starts))[group]
-        merging /= merging.sum(axis=0)
-        coarse = Bins.from_edges(np.append(bins.low[starts], bins.span.high))
-        return cls(
-            Neighbour(response.track),
-            0,
-            PowerLaw(coarse, dataset.band),
-            (response.signal_to_background @ merging).astype(np.float32),
-            replace(response.history, cumulative=response.history.cumulative @ merging),
-        )
-
-    def covers(self, span: Range) -> bool:
-        """Return whether it has the response between two METs."""
-        return bool(self.history.times[0] <= span.low and span.high <= self.history.times[-1])
+        coarse, merging = _coarse_grid(dataset.power_law)
+        signal = (response.signal_to_background @ merging).astype(np.float32)
+        history = replace(response.history, cumulative=response.history.cumulative @ merging)
+        return cls(Neighbour(response.track), 0, coarse, signal, history)
 
     def likelihood(
         self, span: Range, rows: slice, base: Array, background: BackgroundCounts
@@ -140,22 +150,35 @@ class FreeSource:
         """Return its usual share of the background at these events, and its usual counts."""
         if not self.usual:
             return np.zeros(rows.stop - rows.start), 0.0
-        low, high = np.interp(span, self.usual.times, self.usual.cumulative)
+        low, high = np.interp(span, self.history.times, self.usual.cumulative)
         return self.usual.share[self._own(rows)], float(high - low)
 
     def _own(self, rows: slice) -> slice:
         return slice(rows.start - self.first, rows.stop - self.first)
 
 
-def _usual_emission(
-    selection: Selection, photons: Photons, number: int, times: Array
-) -> UsualEmission:
-    model = selection.model
-    stepped = in_intervals(selection, Bins.from_edges(times)).observation
-    counts = catalogued_counts(
-        model, stepped, selection.rois.groups[0][0], selection.channels, number
-    )
-    intensity = source_intensities(model, stepped.spacecraft, photons.points, np.array([number]))
-    return UsualEmission(
-        intensity[:, 0] * photons.sky_share, times, np.append(0, np.cumsum(counts))
-    )
+def _coarse_grid(fine: PowerLaw) -> tuple[PowerLaw, Array]:
+    """Power laws on wide bins, and each fine bin's share (fine, wide) of an E⁻² spectrum in those."""
+    bins = fine.bins
+    place = _BINS_PER_DECADE * np.log10(bins.log_centre / bins.span.low)
+    _, starts, group = np.unique(place.astype(int), return_index=True, return_inverse=True)
+    merging = fine.with_index(2.0)[:, None] * np.eye(len(starts))[group]
+    coarse = Bins.from_edges(np.append(bins.low[starts], bins.span.high))
+    return PowerLaw(coarse, fine.band), merging / merging.sum(axis=0)
+
+
+def _sample(dataset: Dataset, span: Range) -> tuple[Selection, float]:
+    """The selection between two METs, or a sample of it if that is weeks, and its weight."""
+    observation = dataset.observation.during(*span)
+    sample = sampled(observation, _SAMPLES)
+    weight = ratio(observation.gti.duration, sample.gti.duration, 1)
+    return replace(dataset.selection, observation=sample), float(weight)
+
+
+def _usual_counts(selection: Selection, number: int, steps: Bins) -> Array:
+    region = selection.rois.groups[0][0]
+    counts = np.zeros(len(steps))
+    for rows in chunks(len(steps), _STEPS_AT_ONCE):
+        part = replace(selection.observation.during(*steps[rows].span), intervals=steps[rows])
+        counts[rows] = catalogued_counts(selection.model, part, region, selection.channels, number)
+    return counts
