@@ -13,6 +13,7 @@ from gtbkg.response.source_exposure import LEAST_AREA, source_exposure
 from gtbkg.selection.selection import Selection
 from gtbkg.sources.track import Track
 from gtbkg.utils.arrays import Array, grouped, growth_between
+from gtbkg.utils.cores import on_all_cores
 from gtbkg.utils.dates import DAY
 
 # The good time is cut into this many steps, or into more so that none is longer than so many seconds.
@@ -20,7 +21,7 @@ _STEPS, _LONGEST_STEP, _MOST_STEPS = 2000, 30.0, 60_000
 # A moving source is taken to stand still while it moves this far (degrees).
 _STILL = 0.25
 # So many days are integrated at once, which bounds the memory.
-_MOST_DAYS = 50.0
+_MOST_DAYS = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,9 @@ class ExposureHistory:
         steps = Bins.from_edges(edges)
         length = _STILL / track.speed if track.speed else _MOST_DAYS
         stretches = grouped(((steps.low - edges[0]) / DAY // length).astype(int))
-        exposure = np.vstack([_exposure(selection, irfs, track, steps[rows]) for rows in stretches])
+        exposure = np.vstack(
+            on_all_cores(lambda rows: _exposure(selection, irfs, track, steps[rows]), stretches)
+        )
         is_seen = exposure.max(axis=1) > LEAST_AREA * steps.width
         exposure[~is_seen] = 0
         cumulative = np.zeros((len(edges), exposure.shape[1]))

@@ -186,7 +186,7 @@ class SourceLikelihood:
         `weights` are those of one shape, or have a column for each of several.
         """
         weights = weights.reshape(len(self.exposure), -1)
-        return (self.signal_to_background @ weights).T, self.exposure @ weights
+        return weights.T @ self.signal_to_background.T, self.exposure @ weights
 
     def per_count(self, weights: Array) -> Array:
         """Return s / b (shape, event) for one count of the source, with `weights` as in `folded`."""

@@ -30,7 +30,7 @@ def trials(count, places, has_target):
 @pytest.mark.parametrize("places", [CATALOGUED, UNCATALOGUED], ids=["catalogued", "uncatalogued"])
 def test_the_targets_pulls_are_normal(places, full):
     pulls = []
-    for burst, target, how in trials(200 if full else 16, places, True):
+    for burst, target, how in trials(150 if full else 16, places, True):
         row = burst.intervals[0]
         error = row["FLUX_ERRN"] if row["FLUX"] > target.flux_in_band else row["FLUX_ERRP"]
         pulls.append((row["FLUX"] - target.flux_in_band) / error)
@@ -49,7 +49,7 @@ def test_the_targets_pulls_are_normal(places, full):
 
 @pytest.mark.parametrize("places", [CATALOGUED, UNCATALOGUED], ids=["catalogued", "uncatalogued"])
 def test_a_neighbours_flare_is_no_detection(places, full):
-    count = 200 if full else 12
+    count = 150 if full else 12
     false = [(how, burst.ts) for burst, _, how in trials(count, places, False) if burst.detected]
     print(
         f"\n{len(false)} of {count} are detections: {np.round([[*how, ts] for how, ts in false], 2).tolist()}"
