@@ -82,5 +82,5 @@ def _text(measured: Measurement, unit: str = "") -> str:
         ]
         return known[0] if known else "unconstrained"
     if error == 0:
-        return f"{value:g} (fixed)"
+        return f"{float(f'{value:.3g}'):g}{unit} (fixed)"
     return with_error(value, error, below, above, 0 if unit else 2) + unit

@@ -218,6 +218,12 @@ def _spectrum(axes: Axes, analysis: Analysis) -> None:
     channels = Bins.from_edges(edges)
     background = dataset.background_by_channel(channels)
     curves: dict[str, tuple[Array, str]] = {"background": (background, "C0")}
+    energy, field = analysis.dataset.photons.points.energy[quoted.rows], quoted.field
+    if field.neighbours:
+        # The events stand for the neighbours' counts, each by its chance to be theirs.
+        change = np.histogram(energy, edges, weights=(field.rate_under_target - 1) / field.total)[0]
+        background = np.maximum(background + change, 0)
+        curves["with the neighbours"] = background, "C2"
     if spectrum := quoted.fit.spectrum:
         exposure = dataset.exposure_by_channel(analysis.fitter.response.position, channels)
         source = quoted.fit.flux.value * spectrum.weights @ exposure
@@ -225,7 +231,7 @@ def _spectrum(axes: Axes, analysis: Analysis) -> None:
         curves["total"] = source + background, "C3"
     for label, (counts, colour) in curves.items():
         axes.stairs(counts, edges, baseline=None, color=colour, label=label)
-    seen = channels.count(analysis.dataset.photons.points.energy[quoted.rows])
+    seen = channels.count(energy)
     axes.errorbar(
         channels.log_centre[seen > 0],
         seen[seen > 0],

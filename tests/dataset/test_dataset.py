@@ -205,3 +205,25 @@ def test_what_is_no_source_is_refused(data):
     with pytest.raises(gtbkg.GtbkgError, match="no parameter 'locerr'"):
         gtbkg.UnbinnedDataset(FT1, FT2, trigtime=TRIGGER, center=PLACE, locerr=1)
     assert data.stat_sum(gtbkg.PointSource(PLACE, lambda energy: -1e-9)) == np.inf
+
+
+def test_a_list_of_sources_is_their_sum(without_caldb):
+    data = gtbkg.UnbinnedDataset(FT1, FT2, trigtime=TRIGGER, center=PLACE, tstop=20)
+
+    def source(norm, place=PLACE):
+        return gtbkg.PointSource(place, lambda energy: norm * (energy / 300) ** -2)
+
+    halves, other = (
+        [source(1e-7), source(2e-7)],
+        source(1e-7, PLACE.spherical_offsets_by(2 * u.deg, 0 * u.deg)),
+    )
+    assert data.stat_sum(halves) == pytest.approx(data.stat_sum(source(3e-7)), abs=1e-6)
+    assert (
+        data.stat_sum([])
+        == data.stat_sum(None)
+        > data.stat_sum([*halves, other])
+        != data.stat_sum(halves)
+    )
+    assert data.npred_signal([halves[0], other]) == pytest.approx(
+        data.npred_signal(halves[0]) + data.npred_signal(other)
+    )

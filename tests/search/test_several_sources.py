@@ -1,10 +1,15 @@
 """Both searches with more than one transient, in simulation, and the maps beside a real flare."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
+from astropy.io import fits
 from fields import DAY, START, Shining, away, moved, write_field
 from flight import field
 from localisations import write_skymap
+from running import FT1, FT2, TRIGGER
 
 import gtbkg
 
@@ -76,3 +81,15 @@ def test_the_maps_are_of_a_new_source_over_a_real_flare():
         np.median(pixels["FLUX_UL"][distance > 2.5]),
     )
     assert 2 * far < near < row["FLUX"] * 1.3
+
+
+@pytest.mark.parametrize("trigger", [{"trigtime": TRIGGER}, {}], ids=["triggered", "blind"])
+def test_a_searchs_result_writes_each_of_its_files(trigger, without_caldb):
+    found = gtbkg.search_transients(FT1, FT2, "tool.fits", **trigger)
+    for name in "own.fits", "own.json", "own.txt", "own.pdf":
+        found.write(name)
+    assert fits.getdata("own.fits").tobytes() == fits.getdata("tool.fits").tobytes()
+    table, report = found.to_table(), json.loads(Path("own.json").read_text())
+    assert list(table["TS"]) == [row["TS"] for row in report["tables"]["CANDIDATES"]["rows"]] != []
+    assert "We detect a source" in Path("own.txt").read_text()
+    assert Path("own.pdf").read_bytes().startswith(b"%PDF")
