@@ -21,10 +21,10 @@ from gtbkg.lat.events import EventTable
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.parallel.content_key import content_key
 from gtbkg.search.candidate import Candidate
-from gtbkg.search.driver import fit_peak, hidden_peaks
 from gtbkg.search.even_windows import EvenWindows
 from gtbkg.search.field_excess import FieldExcess
 from gtbkg.search.peak import Peak
+from gtbkg.search.peak_fit import fit_peak, hidden_peaks
 from gtbkg.search.settings import SearchSettings
 from gtbkg.search.stretch import stretch_peaks
 from gtbkg.selection.selection import Selection

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtbkg.lat.bins import Bins
+from gtbkg.sky.frames import separation
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.ranges import Range
 
@@ -69,3 +70,8 @@ class Peak:
         log_factor = self.log_factor - self.counts * np.log(self.field_norm)
         log_factor -= np.clip(self.ts - fitted_ts, 0, 200) / 2
         return float(np.exp(min(self.log_rate - log_factor, 100.0))) + self.ordinary
+
+    def is_at(self, position: Array, other: Peak | None) -> bool:
+        """Return whether it may come from a source at a unit vector, which an `other` peak found."""
+        width = np.hypot(self.width, other.width if other else 0.0)
+        return bool(separation(self.position, position) < 3 * width)

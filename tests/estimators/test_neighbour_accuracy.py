@@ -17,13 +17,15 @@ FLUX = 1.5e-6
 def trials(count, places, has_target):
     """Yield a day's analysis and its target, 1-6 degrees from a flare of 0.1-30 times the target's flux."""
     rng = np.random.default_rng([count, has_target])
+    # Without the faintest fits, the pulls would be too high.
+    request = {"tsmin": 0} if has_target else {}
     for n in range(count):
         place = places[n % len(places)]
         distance, factor = rng.uniform(1, 6), 0.1 * 300 ** rng.random()
         target = Shining(moved(place, distance, rng.uniform(0, 7)), FLUX, 0, DAY)
         sources = [Shining(place, factor * FLUX, 0, DAY, rng.uniform(1.8, 2.6))]
         files = write_field(target.place, sources + [target] * has_target, n, rad=12)
-        burst = gtbkg.analyze_burst(*files, None, START, *target.place, tstop=DAY, spectrum="PL")
+        burst = gtbkg.analyze_burst(*files, None, START, *target.place, tstop=DAY, **request)
         yield burst, target, (distance, factor)
 
 
@@ -34,15 +36,16 @@ def test_the_targets_pulls_are_normal(places, full):
         row = burst.intervals[0]
         error = row["FLUX_ERRN"] if row["FLUX"] > target.flux_in_band else row["FLUX_ERRP"]
         pulls.append((row["FLUX"] - target.flux_in_band) / error)
-        if not abs(pulls[-1]) < 2.5:
-            print(f"{how[0]:.1f} deg, {how[1]:.2g} times: {pulls[-1]:.1f}, TS {burst.ts:.0f}")
+        print(
+            f"{how[0]:.1f} deg, {how[1]:.2g} times: {pulls[-1]:.2f}, TS {burst.ts:.0f}, {len(burst.sources)} listed"
+        )
     found = np.array(pulls)[np.isfinite(pulls)]
     print(
-        f"\n{len(found)} of {len(pulls)} detected; mean {found.mean():.2f}, width {found.std():.2f}"
+        f"\n{len(found)} of {len(pulls)} measured; mean {found.mean():.2f}, width {found.std():.2f}"
     )
     # A run fails if it is 1 sigma outside the target, or a quick one 2.6.
     scatter = (1 if full else 2.6) / np.sqrt(len(found))
-    assert len(found) > 0.8 * len(pulls)
+    assert len(found) > 0.9 * len(pulls)
     assert abs(found.mean()) < 0.2 + scatter
     assert abs(found.std() - 1) < 0.15 + scatter / np.sqrt(2)
 

@@ -16,9 +16,9 @@ from gtbkg.utils.arrays import Array, ratio
 
 # A catalogued source beside the target needs the first TS. That grows by so much a degree, beyond so
 # many degrees, by at most the last.
-_LEAST_TS, _TS_PER_DEGREE, _NEAR, _MOST_FOR_DISTANCE = 9.0, 1.5, 2.0, 16.0
-# An uncatalogued one needs this much more, for the trials of its position.
-_FOR_POSITION = 7.0
+_LEAST_TS, _TS_PER_DEGREE, _NEAR, _MOST_FOR_DISTANCE = 4.0, 1.5, 2.0, 16.0
+# A flare needs up to the first TS more, and an uncatalogued source the second too, for its position.
+_FOR_FLARE, _FOR_POSITION = 5.0, 7.0
 # A source that was fitted at another time needs this TS, and half as much for its distance.
 KNOWN_TS = 3.0
 # A flare to f times the usual flux is unlikely by this many times ln f, in TS.
@@ -69,7 +69,10 @@ class TargetPrior:
 def least_ts(distance: Array, flare: Array, is_known: Array) -> Array:
     """Return the TS that frees a source so many degrees from the target, at `flare` times its usual flux."""
     for_distance = np.minimum(_TS_PER_DEGREE * np.maximum(distance - _NEAR, 0), _MOST_FOR_DISTANCE)
-    new = _LEAST_TS + for_distance + np.minimum(unlikeliness(flare), _FOR_POSITION)
+    for_flare = np.minimum(_surprise(flare), _FOR_FLARE) + np.minimum(
+        unlikeliness(flare), _FOR_POSITION
+    )
+    new = _LEAST_TS + for_distance + for_flare
     return np.where(is_known, KNOWN_TS + for_distance / 2, new)
 
 
