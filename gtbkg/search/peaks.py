@@ -69,7 +69,9 @@ class PeakFinder:
     def without(self, peak: Peak) -> PeakFinder:
         """Return the search with a peak's source in the background."""
         factor = absorbing(self.field, peak, self.windows)
-        return self.over(self.field.over(factor)[np.isfinite(factor)])
+        is_kept = np.isfinite(factor)
+        expected = self.field.expected + float(np.sum(1 - 1 / factor[is_kept]))
+        return self.over(replace(self.field.over(factor)[is_kept], expected=expected))
 
     def peak_above(self, position: Array, width: float, start: float, stop: float) -> Peak | None:
         """Return the peak above one seed: a unit vector, its width (degrees) and two METs.

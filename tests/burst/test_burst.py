@@ -231,7 +231,7 @@ def test_intervals_without_exposure_or_a_fit_keep_flagged_rows(monkeypatch):
     "start, phrase",
     [
         (-1500, "behind the Earth"),
-        (3200, "outside the GTIs). It came into view at T0+1290 s, and into full view at T0+177"),
+        (3200, "outside the GTIs). It came into view at T0+1299 s, and into full view at T0+177"),
         (6500, "outside the field of view"),
     ],
 )

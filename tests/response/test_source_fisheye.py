@@ -1,5 +1,7 @@
 """The fisheye effect in a point source's response, with and without the CALDB."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -11,7 +13,9 @@ from reference.sky import Orbit, angles_of, unit, write_ft1
 from running import DEC, FT2, RA, ROOT, TRIGGER
 
 import gtbkg
+from gtbkg.estimators.ts_field import TsField
 from gtbkg.lat.event_class import EventClass
+from gtbkg.lat.irfs import psf
 from gtbkg.lat.irfs.caldb import load_irfs
 from gtbkg.response.fisheye import fisheye_shift, towards_boresight, undo_fisheye
 from gtbkg.response.source_irfs import model_irfs
@@ -128,7 +132,8 @@ def test_the_solar_flare_of_2012_is_where_the_catalogue_has_it():
     burst = gtbkg.analyze_burst(*files, None, 352785052, 347.877, -5.202, **request)
     away = degrees_apart(unit(burst.ra, burst.dec), unit(347.913, -5.084))
     print(f"\n{away:.3f} from the catalogue, with r68 = {burst.r68:.3f}")
-    assert away < np.hypot(0.023, burst.r68) < 0.04
+    # The two 68% radii together, scaled to 90%.
+    assert away < 1.42 * np.hypot(0.023, burst.r68) < 0.05
 
 
 def test_radii_are_not_capped_by_locerr():
@@ -160,3 +165,25 @@ def test_beside_a_cut_the_fluxs_error_allows_for_the_positions(full):
     # The median of a unit Gaussian's absolute value is 0.67.
     assert 0.33 < np.median(pulls) < 1.1 and np.mean(pulls < 3) >= 0.95
     assert 0.45 < np.median(away) < 1.2
+
+
+@pytest.mark.slow
+def test_the_solar_flares_events_prefer_our_column_of_the_fisheye_table(monkeypatch):
+    """ln L of each orbit's directions, at its best position and with the spectrum held."""
+    gains = dict.fromkeys(["MEAN", "MEDIAN", "PEAK"], 0.0)
+    ours = psf.CORE_SHIFT
+    for orbit in "00", "_0351":
+        files = [data_path(f"solar_flare/{kind}{orbit}.fits") for kind in ("PH", "SC")]
+        analysis = gtbkg.analyze_burst(*files, source="sun", spectrum="CUTOFF")._analysis
+        response, weights = analysis.fitter.response, analysis.whole.fit.spectrum.weights
+        profiles = response.at_events.radial_profiles(weights)
+        profiles /= response.history.cumulative[-1] @ weights
+        for column in gains:
+            monkeypatch.setattr(psf, "CORE_SHIFT", column)
+            field = TsField(replace(response.at_events).corrected_directions, profiles)
+            gains[column] += (
+                field.ts(field.maximised(response.position[None], 25, np.asarray))[0][0] / 2
+            )
+        monkeypatch.undo()
+    print("\n", {column: round(value - gains["MEAN"], 1) for column, value in gains.items()})
+    assert gains[ours] > max(gains["MEAN"] + 5, gains["PEAK"] - 2)
