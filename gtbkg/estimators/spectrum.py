@@ -27,6 +27,8 @@ _BAND_FREEDOM = Range(-6.0, 6.0)
 _NARROW = 0.1
 # BEST tries a break once a smooth shape gains this TS.
 _HINT_OF_A_BREAK = 3.0
+# Below this TS, a power law gives way only to curvature that gains under a third of it.
+_STRONG_TS = 100.0
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,9 @@ def _fitted(
             tried.append(_fit_shape(likelihood, kind, power_law, choice.index))
     chosen = max(tried, key=lambda one: gain_of(one) - one.shape.curvature_ts)
     gain = gain_of(chosen)
-    preferred = chosen.shape if gain > chosen.shape.curvature_ts else None
+    # A curved shape can fit a faint source's one chance bump, and lose the rest of its flux.
+    is_bump = choice.shape in (PowerLaw, None) and power_law.ts < min(3 * gain, _STRONG_TS)
+    preferred = chosen.shape if gain > chosen.shape.curvature_ts and not is_bump else None
     if choice.shape is PowerLaw or not (choice.shape or preferred):
         chosen = straight
     elif like and not preferred:

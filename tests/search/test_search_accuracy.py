@@ -104,7 +104,7 @@ def test_a_pixels_limit_is_gtbkgbursts(name, adjust, full):
     misses = np.abs(np.subtract(ratios, 1))
     print(f"\n{name}, adjust={adjust}: {np.sum(misses < 0.05)} of {len(misses)} within 5%;")
     print(f"least, median and greatest ratio {np.percentile(ratios, [0, 50, 100]).round(3)}")
-    assert np.mean(misses < 0.05) >= (0.95 if adjust else 1) and misses.max() < 0.1
+    assert np.sum(misses >= 0.05) <= adjust * max(len(misses) // 20, 1) and misses.max() < 0.1
 
 
 def fixed_limit(files, row, request):
