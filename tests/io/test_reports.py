@@ -97,8 +97,8 @@ def test_a_detections_draft_and_json_quote_the_best_window(found):
         ({"tstart": 100, "tstop": 400, "tsmin": 0}, "no significant detection", "is detected"),
         ({"tstop": 30, "tsmin": 1e6}, "under the threshold that we set", "We find no"),
         (
-            {"ra": RA + 3, "tstop": 30},
-            "The fit includes an uncatalogued source 2.5 deg",
+            {"ra": RA + 2.93, "tstop": 30},
+            "The fit includes an uncatalogued source 2.4 deg",
             "is detected",
         ),
         ({"tstop": 30, "thetamax": 0.01, "rad": 1}, "no measurement", "ph/cm2"),
