@@ -12,6 +12,7 @@ from gtbkg.version import VERSION as __version__
 if TYPE_CHECKING:
     from gtbkg.api.background import Background as Background
     from gtbkg.api.burst import analyze_burst as analyze_burst
+    from gtbkg.api.burst import analyze_triggers as analyze_triggers
     from gtbkg.api.calibrate import calibrate_model as calibrate_model
     from gtbkg.api.dataset import UnbinnedDataset as UnbinnedDataset
     from gtbkg.api.estimate import estimate_background as estimate_background
@@ -36,6 +37,7 @@ _MODULES = {
     "SpectralShape": "sources.shapes",
     "UnbinnedDataset": "api.dataset",
     "analyze_burst": "api.burst",
+    "analyze_triggers": "api.burst",
     "calibrate_model": "api.calibrate",
     "estimate_background": "api.estimate",
     "search_transients": "api.search",

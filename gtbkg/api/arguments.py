@@ -105,6 +105,11 @@ def position(
     return {"ra": center.icrs.ra.deg, "dec": center.icrs.dec.deg}
 
 
+def event_name(name: object) -> str | None:
+    """Return the argument `name` as one line, or None if it is undefined."""
+    return " ".join((values.text("name", name) or "").split()) or None
+
+
 def is_text(value: object) -> bool:
     """Return whether an argument is a word or a path, or a list of those."""
     parts = value if isinstance(value, list | tuple) and len(value) else [value]

@@ -71,27 +71,31 @@ class Download:
     ) -> Selection:
         """Return the selection of one channel in this ROI, with times that count from the trigger."""
         times = with_usual_times(times, self.events.gti)
-        return self._selected(roi, (binning or TimeBinning()).applied_to(times))
+        return self._selected(roi, (binning or TimeBinning()).applied_to(times, self.events.gti))
 
-    def source_selection(
-        self, source: NamedSource, roi: RoiParameters, times: TimeSelection, binning: TimeBinning
+    def monitoring_selection(
+        self,
+        source: NamedSource | None,
+        roi: RoiParameters,
+        times: TimeSelection,
+        binning: TimeBinning,
     ) -> Selection:
-        """Return the selection of one channel round a named source, by default to the data's end."""
-        if roi.locerr:
+        """Return the selection of one channel for a named source, or for a position with no trigger.
+
+        By default it runs to the data's end.
+        """
+        if source and roi.locerr:
             raise ParameterError(
                 f"locerr asks for a search, but source fixes the position at that of {source.subject}. "
                 "Drop locerr, or give ra, dec and trigtime in place of source."
             )
         gti = self.events.gti
         times = source_times(times, gti)
-        if binning.tbinalg == "LOG" or (
-            binning.tbinalg == "ADAPTIVE" and times.dtime is times.tbinfile is None
-        ):
-            reason = "for logarithmic bins to count from; for even ones give dtime"
-            required("trigtime", times.trigtime, reason)
+        if binning.tbinalg != "AUTO" and times.dtime is None and times.tbinfile is None:
             times = replace(times, tstop=otherwise(times.tstop, Met(gti.span[1])))
-        times = binning.applied_to(times)
-        roi = source_roi(source, roi, times, self.events.cuts, gti, self.events.name)
+        times = binning.applied_to(times, gti)
+        if source:
+            roi = source_roi(source, roi, times, self.events.cuts, gti, self.events.name)
         found = self._selected(roi, times)
         if times.trigtime is not None:
             return replace(found, source=source)
@@ -135,7 +139,7 @@ def unbinned_selection(
         source = find_source(name, download.model)
         if _is_trigger_of(source, recorded):
             times = times.counted_from(recorded)
-        selection = download.source_selection(source, roi, times, binning)
+        selection = download.monitoring_selection(source, roi, times, binning)
     else:
         if roi.ra is None and roi.dec is None and recorded.position:
             roi = replace(roi, ra=recorded.position[0], dec=recorded.position[1])
@@ -145,7 +149,11 @@ def unbinned_selection(
         circles = download.events.cuts.circles
         if roi.rad and not all(circle.overlaps(Circle(ra, dec, roi.rad)) for circle in circles):
             roi = replace(roi, rad=min(roi.rad + search_radius(roi.locerr), 180))
-        selection = download.selection(roi, times.counted_from(recorded), binning)
+        times = times.counted_from(recorded)
+        if times.trigtime is None:
+            selection = download.monitoring_selection(None, roi, times, binning)
+        else:
+            selection = download.selection(roi, times, binning)
     note_bad_time(selection.observation.left_out)
     return selection
 

@@ -8,25 +8,30 @@ from functools import partial
 import numpy as np
 
 from gtbkg.background.adjust.mismatch import check_off_source
-from gtbkg.background.adjust.off_source import Adjusting
 from gtbkg.burst.burst_search import CircleSearch, fit_windows, search_radius, search_time
 from gtbkg.burst.caveats import warn_of_caveats, warn_of_flaring_sources
-from gtbkg.burst.modelling import Modelling, with_extras, with_spectra
+from gtbkg.burst.modelling import with_extras, with_same_spectra, with_spectra
+from gtbkg.burst.request import Request
 from gtbkg.burst.result import Analysis
+from gtbkg.burst.sky_view import sun_centroid
 from gtbkg.burst.visibility import Visibility
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.errors import Caught, ParameterError, held_warnings, pass_on
+from gtbkg.errors import ParameterError, held_warnings, pass_on
 from gtbkg.estimators.adaptive_bins import merged_bins
 from gtbkg.estimators.block_fits import fit_blocks
 from gtbkg.estimators.criteria import Criteria
-from gtbkg.estimators.flux import Flag
+from gtbkg.estimators.edge_of_view import edge_error
+from gtbkg.estimators.flux import FitResult, Flag
 from gtbkg.estimators.intervals import FOUND_TARGET, IntervalFit, SourceFitter
 from gtbkg.estimators.neighbours.evidence import TargetPrior
-from gtbkg.estimators.neighbours.free_source import associated_neighbour
-from gtbkg.estimators.neighbours.listing import ListedSource, listed_sources, measured_source
+from gtbkg.estimators.neighbours.listing import (
+    ListedSource,
+    listed_sources,
+    with_associated,
+)
 from gtbkg.estimators.position import flux_error_from_position
 from gtbkg.estimators.variability import Variability, variability
-from gtbkg.lat.events import Events
+from gtbkg.lat.bins import Bins
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
 from gtbkg.search.candidate import Candidate
 from gtbkg.search.prior import ErrorCircle
@@ -38,7 +43,6 @@ from gtbkg.selection.known_sources import (
     separations_from,
     targets_near,
 )
-from gtbkg.selection.rois import RoiParameters
 from gtbkg.selection.selection import Selection
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import separation
@@ -47,6 +51,7 @@ from gtbkg.sources.track import FixedPosition
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.checks import otherwise
 from gtbkg.utils.progress import progress
+from gtbkg.utils.ranges import Range
 
 # The shortest time window that is tried (s).
 _SHORTEST = 0.1
@@ -54,46 +59,36 @@ _SHORTEST = 0.1
 _MISLOCATED = 0.4
 # A named source's photons may centre this far (degrees) from it, as a solar flare's do.
 _NAMED_LEEWAY = 0.3
+# Papers quote the flux or the limit in the first so many seconds after a trigger.
+_STANDARD_WINDOWS = np.array([10.0, 100.0, 1000.0, 10_000.0])
 
 
-def analyze(
-    selection: Selection,
-    asked: RoiParameters,
-    criteria: Criteria,
-    modelling: Modelling,
-    adjusting: Adjusting,
-    offfile: Events | None,
-    tries_windows: bool,
-    shows_progress: bool,
-) -> Analysis:
-    """Return the analysis of a `selection` with one channel, in the ROI that was `asked` for.
+def analyze(selection: Selection, request: Request) -> Analysis:
+    """Return the analysis of a `selection` with one channel.
 
-    With `tries_windows` the verdict is that of the best time window, and not of the whole time. A source
-    whose photons centre a little away from a given position is fitted where it is.
+    A source whose photons centre a little away from a given position is fitted where it is.
     """
-
-    def fitted(roi: RoiParameters) -> tuple[Analysis, list[Caught]]:
-        with held_warnings() as caught:
-            return _fitted(
-                selection,
-                roi,
-                criteria,
-                modelling,
-                adjusting,
-                offfile,
-                tries_windows,
-                shows_progress,
-            ), caught
-
-    analysis, caught = fitted(asked)
-    if not (asked.locerr or selection.source) and (centre := analysis.photons_centre) is not None:
-        moved, its_warnings = fitted(replace(asked, locerr=_MISLOCATED))
+    with held_warnings() as caught:
+        analysis = _fitted(selection, request)
+    is_fixed = not (request.roi.locerr or selection.source)
+    if is_fixed and (centre := analysis.photons_centre) is not None:
+        with held_warnings() as its_warnings:
+            moved = _fitted(
+                selection, replace(request, roi=replace(request.roi, locerr=_MISLOCATED))
+            )
         if _is_at(moved, centre, analysis.position):
-            analysis, caught = replace(moved, given=analysis.position), its_warnings
+            analysis = replace(moved, is_mislocated=True)
+            caught = its_warnings
     pass_on(caught)
-    analysis = replace(analysis, sources=_sources(analysis, selection))
-    warn_of_caveats(analysis, modelling.spectrum)
-    return with_extras(analysis, modelling)
+    if not request.is_brief:
+        analysis = replace(
+            analysis,
+            sources=_sources(analysis, selection),
+            limits=_standard_windows(analysis, request),
+            centroid=sun_centroid(analysis),
+        )
+    warn_of_caveats(analysis, request.modelling.spectrum)
+    return with_extras(analysis, request.modelling)
 
 
 def _is_at(moved: Analysis, centre: Array, given: FixedPosition) -> bool:
@@ -104,16 +99,10 @@ def _is_at(moved: Analysis, centre: Array, given: FixedPosition) -> bool:
     return bool(away[0] < away[1] and away[1] > location.r90)
 
 
-def _fitted(
-    selection: Selection,
-    asked: RoiParameters,
-    criteria: Criteria,
-    modelling: Modelling,
-    adjusting: Adjusting,
-    offfile: Events | None,
-    tries_windows: bool,
-    shows_progress: bool,
-) -> Analysis:
+def _fitted(selection: Selection, request: Request) -> Analysis:
+    asked = request.roi
+    criteria = request.criteria
+    shows_progress = request.shows_progress
     limits.check_size(
         len(selection.observation.intervals),
         limits.FITTED_INTERVALS,
@@ -126,10 +115,17 @@ def _fitted(
     irfs = caldb_if_any(selection, "The fit") or model_irfs(selection.model)
     targets = targets_near(selection, prior.circle.centre, prior.circle.radius)
     adjusted = partial(
-        Dataset.adjusted, selection, irfs, adjusting, offfile, margin=prior.circle.radius
+        Dataset.adjusted,
+        selection,
+        irfs,
+        request.adjusting,
+        request.offfile,
+        margin=prior.circle.radius,
     )
     dataset = adjusted(targets)
-    windows = Windows(*dataset.span, dataset.trigtime, _SHORTEST if tries_windows else np.inf)
+    windows = Windows(
+        *dataset.span, dataset.trigtime, _SHORTEST if request.tries_windows else np.inf
+    )
     circle = None
     candidate = None
     if asked.locerr and len(dataset.observation.gti):
@@ -155,7 +151,7 @@ def _fitted(
     intervals = as_given = [whole]
     if len(dataset.observation.intervals) > 1:
         intervals = as_given = fitter.fit_all(prediction, threshold, shows_progress)
-        if modelling.binning.tbinalg == "ADAPTIVE":
+        if request.modelling.binning.tbinalg == "ADAPTIVE":
             prediction = dataset.predicted(merged_bins(intervals, dataset.power_law, threshold))
             intervals = fitter.fit_all(prediction, threshold, shows_progress)
     analysis = Analysis(
@@ -170,17 +166,15 @@ def _fitted(
         visibility=Visibility.of(
             dataset.selection, irfs, fitter.track, fitter.response.history.in_view
         ),
+        given=FixedPosition(*selection.rois.centre),
+        threshold=threshold,
         candidate=candidate,
-        ts_map=circle.ts_map if circle else None,
+        circle=circle,
     )
-    index = best.fit.index_or(criteria.ulindex)
-    analysis = analysis.with_fits(partial(with_spectra, modelling.spectrum, shows_progress))
-    _fill_probabilities(analysis, threshold)
-    if analysis.location:
-        analysis = analysis.with_fits(partial(_with_position_error, analysis, index))
-    elif circle:
-        analysis = _with_circle_limits(analysis, circle, shows_progress)
-    if candidate and not windows.is_single:
+    analysis = analysis.with_fits(partial(with_spectra, request.modelling.spectrum, shows_progress))
+    _fill_probabilities(analysis)
+    analysis = analysis.with_fits(partial(_for_the_position, analysis, shows_progress))
+    if candidate and not (windows.is_single or request.is_brief):
         tried = candidate.peak.windows if candidate.peak else windows.from_trigger()
         index = best.fit.index.value if best.fit.is_detection else criteria.ulindex
         analysis = replace(analysis, windows=fit_windows(fitter, tried, index))
@@ -247,8 +241,9 @@ def _fitted_sources_at(dataset: Dataset, candidate: Candidate) -> Array:
     return scaled[separations < max(CONFUSION_RADIUS, 1.5 * candidate.r90)]
 
 
-def _fill_probabilities(analysis: Analysis, criteria: Criteria) -> None:
+def _fill_probabilities(analysis: Analysis) -> None:
     """Set each photon's probability, with the spectrum of its block, or else of the best window."""
+    criteria = analysis.threshold
     for block in analysis.blocks:
         weights = analysis.dataset.power_law.with_index(criteria.ulindex)
         for fit in analysis.best.fit, block.fit:
@@ -257,35 +252,53 @@ def _fill_probabilities(analysis: Analysis, criteria: Criteria) -> None:
         analysis.probability[block.rows] = block.likelihood.probabilities(weights)
 
 
-def _with_position_error(
-    analysis: Analysis, index: float, fits: list[IntervalFit]
+def _for_the_position(
+    analysis: Analysis, shows_progress: bool, fits: list[IntervalFit]
 ) -> list[IntervalFit]:
-    """The fits, with what the position's error does to their fluxes, for this photon index."""
-    assert analysis.location is not None
-    errors = flux_error_from_position(
-        analysis.fitter.response,
-        analysis.location,
-        analysis.dataset.power_law.with_index(index),
-        analysis.probability,
-        [one.rows for one in fits],
+    """The fits, allowing for what is not known of the source's position or of the exposure there.
+
+    After a search that found nothing, each limit is for a source anywhere in the circle.
+    """
+    location = analysis.location
+    response = analysis.fitter.response
+    if location and location.is_beyond_irfs:
+        return [replace(one, fit=FitResult(one.fit.ts, Flag.NO_EXPOSURE)) for one in fits]
+    errors = np.array(
+        [edge_error(response, one.rows, analysis.probability[one.rows]) for one in fits]
     )
+    if location:
+        index = analysis.best.fit.index_or(analysis.criteria.ulindex)
+        weights = analysis.dataset.power_law.with_index(index)
+        rows = [one.rows for one in fits]
+        errors = np.hypot(
+            errors,
+            flux_error_from_position(response, location, weights, analysis.probability, rows),
+        )
+    elif circle := analysis.circle:
+        counted = progress(fits, "Setting limits", shows_progress, "interval")
+        fits = [circle.with_limit(one, analysis.criteria.cl) for one in counted]
     return [
-        one.changed(flux=one.fit.flux.widened(error), eflux=one.fit.eflux.widened(error))
+        replace(one, fit=one.fit.with_exposure_error(error)) if error else one
         for one, error in zip(fits, errors, strict=True)
     ]
 
 
-def _with_circle_limits(analysis: Analysis, circle: CircleSearch, shows_progress: bool) -> Analysis:
-    """The analysis with every limit for a source anywhere in the circle."""
-    level = analysis.criteria.cl
-
-    def with_limits(fits: list[IntervalFit]) -> list[IntervalFit]:
-        counted = progress(fits, "Setting limits", shows_progress, "interval")
-        return [circle.with_limit(one, level) for one in counted]
-
-    return replace(
-        analysis.with_fits(with_limits), circle_limit=circle.limit(analysis.whole.span, level)
-    )
+def _standard_windows(analysis: Analysis, request: Request) -> list[IntervalFit]:
+    """The fits from the trigger to the end of each standard window, as far as that time was analysed."""
+    dataset = analysis.dataset
+    if not (analysis.selection.has_trigger and len(dataset.observation.gti)):
+        return []
+    start = max(dataset.trigtime, dataset.span.low)
+    stops = np.unique(np.minimum(dataset.trigtime + _STANDARD_WINDOWS, dataset.span.high))
+    spans = [Range(start, float(stop)) for stop in stops if stop > start]
+    done = {analysis.whole.span: analysis.whole}
+    if new := [span for span in spans if span not in done]:
+        fits = analysis.fitter.fit_all(
+            dataset.predicted(Bins(*np.transpose(new))), analysis.threshold
+        )
+        fits = with_same_spectra(request.modelling.spectrum, analysis, fits)
+        done |= zip(new, _for_the_position(analysis, False, fits), strict=True)
+    return [done[span] for span in spans]
 
 
 def _association(analysis: Analysis) -> Association | None:
@@ -299,27 +312,22 @@ def _sources(analysis: Analysis, selection: Selection) -> list[ListedSource]:
     """The neighbours that were fitted at any time, and then the known source at the position."""
     dataset, criteria, quoted = analysis.dataset, analysis.criteria, analysis.headline
     found = listed_sources(dataset, [one.field for one in analysis.fits], criteria)
-    known = analysis.association
     if source := selection.source:
-        usual = analysis.fitter.prior.usual_flux
-        found.append(
-            ListedSource(source.name, analysis.position, quoted.span, quoted.fit, usual, 0.0)
+        named = ListedSource(
+            source.name, analysis.position, quoted.span, analysis.fitter.prior.usual_flux
         )
-    if not known or known.name in [one.name for one in found] or not quoted.fit.is_measured:
+        found.append(named.with_fit(quoted.fit))
+    if not quoted.fit.is_measured:
         return found
-    neighbour = associated_neighbour(selection, known, analysis.position.direction)
-    if neighbour and neighbour.is_fitted_over(quoted.span):
-        others = quoted.field if source else quoted.field.without(quoted.field.target)
-        field = others.plus(analysis.fitter.finder.source(neighbour, quoted.span))
-        found.append(
-            replace(measured_source(dataset, field, field.members[-1], criteria), gain=0.0)
-        )
-    return found
+    position = analysis.position.direction
+    return with_associated(
+        found, analysis.fitter.finder, quoted.field, position, analysis.association, criteria
+    )
 
 
 def _variability(analysis: Analysis, intervals: list[IntervalFit]) -> Variability | None:
-    """A named source's variability in the intervals as given, with the whole time's spectrum."""
-    if not analysis.selection.source:
+    """A light curve's variability in the intervals as given, with the whole time's spectrum."""
+    if not analysis.selection.is_monitoring:
         return None
     spectrum = analysis.whole.fit.spectrum
     usual = analysis.dataset.power_law.with_index(analysis.criteria.ulindex)

@@ -30,10 +30,11 @@ def warn_of_caveats(analysis: Analysis, choice: SpectrumChoice) -> None:
             see = f"; see FLAG={flag.value}" if flag in flags else ""
             warn(f"{count} of {len(fits)} intervals {problem}{see}.")
     _warn_of_poor_spectra(analysis, choice)
-    if given := analysis.given:
+    if analysis.is_mislocated:
+        away = separation(analysis.given.direction, analysis.position.direction)
         warn(
-            f"The photons are centred {separation(given.direction, analysis.position.direction):.2g}° "
-            "from ra and dec. The source is taken to be mislocated, and is fitted where it is, at RA, Dec = "
+            f"The photons are centred {away:.2g}° from ra and dec. The source is taken to be mislocated, "
+            "and is fitted where it is, at RA, Dec = "
             f"{analysis.position.ra:.3f}, {analysis.position.dec:.3f}."
         )
     if (

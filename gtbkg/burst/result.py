@@ -9,9 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from gtbkg.background.estimate.prediction import Prediction
+from gtbkg.burst.burst_search import CircleSearch
+from gtbkg.burst.sun_centroid import SunCentroid
 from gtbkg.burst.visibility import Visibility
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.criteria import LIKELY, Criteria
 from gtbkg.estimators.decay import Decay
 from gtbkg.estimators.flux import Flag
 from gtbkg.estimators.intervals import IntervalFit, SourceFitter
@@ -22,16 +24,14 @@ from gtbkg.estimators.variability import Variability
 from gtbkg.lat.gti import Gti
 from gtbkg.search.candidate import Candidate
 from gtbkg.search.limits import RegionLimit
-from gtbkg.search.maps import TsMap
+from gtbkg.selection.angles import angles_at
 from gtbkg.selection.selection import Selection
 from gtbkg.sources.association import Association
 from gtbkg.sources.track import FixedPosition
-from gtbkg.utils.arrays import Array
+from gtbkg.utils.arrays import Array, weighted_quantiles
 
-# A photon counts as the burst's above this probability.
-LIKELY = 0.9
 # The peak is the block whose flux is highest when lowered by this many times its error.
-_PEAK_SIGMAS = 2.0
+PEAK_SIGMAS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +50,24 @@ class Analysis:
         The user's intervals, the Bayesian blocks, and the best window of each duration.
     probability : array (event,)
         The probability that each photon comes from the source.
-    candidate : Candidate or None
-        The verdict of any search in position or time.
-    ts_map, circle_limit : TsMap, RegionLimit
-        After a search of positions: its map, and the whole time's limit if it found nothing.
-    given : FixedPosition or None
-        The position that was typed, if the source was found a little away from it and fitted there.
+    given : FixedPosition
+        The position that was typed or named.
+    threshold : Criteria
+        Those of an interval's detection, which are stricter after a search that found nothing.
+    candidate, circle : Candidate, CircleSearch
+        The verdict of any search in position or time, and any search of positions.
+    is_mislocated : bool
+        Whether the position was given as exact, and the source was found and fitted a little away.
+    limits : list of IntervalFit
+        The standard windows after a trigger.
+    centroid : SunCentroid or None
+        Where the Sun's photons centre.
     sources : list of ListedSource
         The other sources that were fitted, and the known one at the position.
     sed : list of SedPoint
         That of the `headline` interval.
     variability : Variability or None
-        Only a named source's is tested.
+        It is tested for a named source, and where there is no trigger.
     """
 
     fitter: SourceFitter
@@ -73,12 +79,15 @@ class Analysis:
     blocks: list[IntervalFit]
     probability: Array
     visibility: Visibility
+    given: FixedPosition
+    threshold: Criteria
     candidate: Candidate | None = None
-    ts_map: TsMap | None = None
-    circle_limit: RegionLimit | None = None
+    circle: CircleSearch | None = None
     windows: Sequence[IntervalFit] = ()
     association: Association | None = None
-    given: FixedPosition | None = None
+    is_mislocated: bool = False
+    limits: Sequence[IntervalFit] = ()
+    centroid: SunCentroid | None = None
     sources: Sequence[ListedSource] = ()
     sed: Sequence[SedPoint] = ()
     decay: Decay | None = None
@@ -106,6 +115,13 @@ class Analysis:
         return self.candidate.location if self.candidate else None
 
     @property
+    def circle_limit(self) -> RegionLimit | None:
+        """The whole time's limit for a source anywhere in the circle, if a search found none there."""
+        if self.location or not self.circle:
+            return None
+        return self.circle.limit(self.whole.span, self.criteria.cl)
+
+    @property
     def is_detected(self) -> bool:
         return self.candidate.is_detected if self.candidate else self.whole.fit.is_detection
 
@@ -129,14 +145,20 @@ class Analysis:
 
     @property
     def peak(self) -> IntervalFit | None:
-        """The brightest detected block, or None if there is none or only one block."""
+        """The detected block whose flux less PEAK_SIGMAS errors is highest, if there are several blocks."""
         if len(self.blocks) < 2:
             return None
         return max(
             (block for block in self.blocks if block.fit.is_detection),
-            key=lambda block: block.fit.flux.value - _PEAK_SIGMAS * block.fit.flux.error,
+            key=lambda block: block.fit.flux.value - PEAK_SIGMAS * block.fit.flux.error,
             default=None,
         )
+
+    @property
+    def peak_is_brightest(self) -> bool:
+        """Whether no block has a higher flux than the `peak`, as one of a few photons may."""
+        peak = self.peak
+        return not (peak and any(one.fit.flux.value > peak.fit.flux.value for one in self.blocks))
 
     @property
     def likely(self) -> Array:
@@ -145,6 +167,27 @@ class Analysis:
         for block in self.blocks:
             is_counted[block.rows] = block.fit.is_detection and self.is_detected
         return np.flatnonzero(is_counted & (self.probability > LIKELY))
+
+    @property
+    def nphot90(self) -> int:
+        """The number of photons whose probability of being the source's is over LIKELY."""
+        return int(np.sum(self.probability > LIKELY))
+
+    @cached_property
+    def photon_angles(self) -> Array | None:
+        """The angles (degrees) from the boresight within which 5%, 50% and 95% of the quoted photons came."""
+        rows = self.headline.rows
+        if not (self.is_detected and self.probability[rows].any()):
+            return None
+        theta = np.degrees(np.arccos(self.dataset.photons.points.cos_theta[rows]))
+        return weighted_quantiles(theta, self.probability[rows], 20)[[1, 10, 19]]
+
+    @cached_property
+    def trigger_angles(self) -> tuple[float, float] | None:
+        """The given position's θ and zenith angle (degrees) at the trigger; None in a gap of the FT2."""
+        track = self.fitter.track if self.fitter.track.speed else self.given
+        time = self.dataset.trigtime
+        return angles_at(self.selection.observation, track.at(np.array([time]))[0], time)
 
     @cached_property
     def flare_time(self) -> Gti:

@@ -5,36 +5,51 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.burst.result import Analysis
+from gtbkg.burst.sun_centroid import SunCentroid
 from gtbkg.dataset.tabulation import search_events
 from gtbkg.estimators.intervals import SourceFitter, locate_source
 from gtbkg.estimators.position import Location
 from gtbkg.search.bright_sources import without_crowding
 from gtbkg.search.maps import TsMap
 from gtbkg.sky.circle import Circle
-from gtbkg.utils.arrays import Array
+from gtbkg.sky.solar_disc import helioprojective
+from gtbkg.utils.arrays import Array, ratio
 from gtbkg.utils.ranges import Range
 
 # Round a fixed position, the map shows this radius (degrees).
 SHOWN = 3.0
+# The Sun moves by its own radius in this time (s).
+_SUN_STILL = 6 * 3600.0
 
 
 def mapped_time(analysis: Analysis) -> tuple[Range, Array]:
     """Return the METs that maps show, and the source's J2000 unit vector in their middle.
 
-    That is the best window. A map of a source that moves would be smeared, so that has its peak block.
+    That is the best window. A map of a source that moves would be smeared over a long one, so that has
+    its peak block. Its position is that at the mean time of its photons.
     """
-    span = analysis.best.span
+    found = analysis.best
     track = analysis.fitter.track
-    if track.speed:
-        span = analysis.visibility.in_view.seen_part((analysis.peak or analysis.best).span)
-    return span, track.at(np.mean(span, keepdims=True))[0]
+    if not track.speed:
+        return found.span, analysis.position.direction
+    in_view = analysis.visibility.in_view
+    if np.ptp(in_view.seen_part(found.span)) > _SUN_STILL:
+        found = analysis.peak or found
+    span = in_view.seen_part(found.span)
+    weights = analysis.probability[found.rows]
+    times = analysis.dataset.photons.points.time[found.rows]
+    return span, track.at(
+        np.atleast_1d(ratio(weights @ times, weights.sum(), float(np.mean(span))))
+    )[0]
 
 
 def ts_map(analysis: Analysis) -> TsMap | None:
     """Return the search's TS map, or else one around the source in `mapped_time`; None with no good time."""
     dataset = analysis.dataset
-    if analysis.ts_map or not len(dataset.observation.gti):
-        return analysis.ts_map
+    if analysis.circle:
+        return analysis.circle.ts_map
+    if not len(dataset.observation.gti):
+        return None
     span, position = mapped_time(analysis)
     field = (
         analysis.best
@@ -50,6 +65,8 @@ def photon_centre(analysis: Analysis) -> Location:
     """Return the likelihood of a detection's position, even if it was analysed at a fixed one."""
     if location := analysis.location:
         return location
+    if analysis.centroid:
+        return analysis.centroid.location
     span, position = mapped_time(analysis)
     rad = analysis.dataset.roi.radius
     fitter = SourceFitter.around(
@@ -57,3 +74,13 @@ def photon_centre(analysis: Analysis) -> Location:
     )
     found = fitter.fit(span, replace(analysis.criteria, tsmin=0))
     return locate_source(fitter, found, rad, analysis.criteria, Circle.around(position, SHOWN))
+
+
+def sun_centroid(analysis: Analysis) -> SunCentroid | None:
+    """Return where the detected Sun's photons centre, unless it moved too far meanwhile."""
+    if not (analysis.fitter.track.speed and analysis.is_detected):
+        return None
+    span, sun = mapped_time(analysis)
+    if np.ptp(span) > _SUN_STILL or (location := photon_centre(analysis)).is_beyond_irfs:
+        return None
+    return SunCentroid(location, span, *helioprojective(location.position, sun))

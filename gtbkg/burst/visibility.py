@@ -16,6 +16,7 @@ from gtbkg.selection.observation import Observation
 from gtbkg.selection.selection import Selection
 from gtbkg.sources.track import Track
 from gtbkg.utils.arrays import Array
+from gtbkg.utils.dates import duration_text
 from gtbkg.utils.ranges import Range
 
 # A hidden position is followed for two orbits (s), to say when it rose.
@@ -27,7 +28,7 @@ _STEP = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Visibility:
-    """A position is `in_view` whenever the fit has exposure to it, within the analysis's `span` (MET).
+    """A position is `in_view` whenever the fit has exposure to it, within the `span` (MET) that has data.
 
     `theta` and `zenith` are its angles (degrees) at `time` (MET), and NaN outside the good time.
     Within `thetamax` and `zmax` it is in full view. `start` is the trigger, or the start of the
@@ -66,27 +67,32 @@ class Visibility:
             angles[:, good] = pointing.angles(track.at(pointing.time))[::2]
         cuts, rises = observation.cuts, ahead.span[0] if len(ahead) else None
         limits = min(cuts.zenith.high, LIMB_ZENITH), min(cuts.theta.high, FIELD_OF_VIEW)
-        return cls(in_view, span, start, rises, time, angles[0], angles[1], *limits)
+        good_time = selection.observation.gti
+        return cls(
+            in_view, good_time.seen_part(span), start, rises, time, angles[0], angles[1], *limits
+        )
 
     @property
     def starts_in_full_view(self) -> bool:
         theta, zenith = self._angles_from(self.start)
         return self.rises == self.start and theta <= self.thetamax and zenith <= self.zmax
 
-    def describe_start(self, trigtime: float) -> str:
+    def describe_start(self, trigtime: float, subject: str = "the position") -> str:
         """Return a sentence on the view at `start`, and if the position was hidden, when it rose."""
         theta, zenith = self._angles_from(self.start)
         delay = self.start - trigtime
         opening = "At the trigger" if delay == 0 else f"At T0{delay:+.0f} s"
         angles = f"{theta:.1f} deg from the boresight and {zenith:.1f} deg from the zenith"
         if self.starts_in_full_view:
-            return f"{opening} the position was in view, {angles}."
+            return f"{opening} {subject} was in view, {angles}."
         if self.rises == self.start:
-            return f"{opening} the position was at the edge of the view, {angles}, with little exposure."
+            return (
+                f"{opening} {subject} was at the edge of the view, {angles}, with little exposure."
+            )
         if np.isnan(theta):
             state = "there are no data (in the SAA, in bad time or outside the GTIs)"
         else:
-            state = f"the position was {self._hidden_by(theta, zenith)}, {angles}"
+            state = f"{subject} was {self._hidden_by(theta, zenith)}, {angles}"
         if self.rises is None:
             return f"{opening} {state}. It does not come into view in these data."
         is_full = (self.theta <= self.thetamax) & (self.zenith <= self.zmax)
@@ -102,7 +108,9 @@ class Visibility:
         duration, seen = self.span.high - self.span.low, self.in_view.duration
         if not 0 < seen < duration * (1 - 1e-3):
             return None
-        total = f"It was in view for {seen:.4g} s of the {duration:.6g} s."
+        total = (
+            f"It was in view for {duration_text(seen)} of the {duration_text(duration)} analysed."
+        )
         stops = self.in_view.stop[
             (self.in_view.stop > self.start) & (self.in_view.stop < self.span.high)
         ]
@@ -112,7 +120,8 @@ class Visibility:
         when = f"T0{stops[0] - trigtime:+.0f} s"
         if np.isnan(theta):
             return f"The good time breaks off at {when}. {total}"
-        return f"It set at {when}, and was then {self._hidden_by(theta, zenith)}. {total}"
+        verb = "first set" if self.in_view.stop[-1] > stops[0] else "set"
+        return f"It {verb} at {when}, and was then {self._hidden_by(theta, zenith)}. {total}"
 
     def _angles_from(self, time: float) -> tuple[float, float]:
         row = min(int(np.searchsorted(self.time, time)), len(self.time) - 1)

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from gtbkg.sources.shapes import POWER_LAW_INDICES
 from gtbkg.utils.checks import Checked, within
 
+# A photon counts as the source's above this probability.
+LIKELY = 0.9
+
 
 @dataclass(frozen=True)
 class Criteria(Checked):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from math import nan
 
@@ -53,6 +53,8 @@ class FitResult:
         there is one, and the p-value of the fitted shape.
     eiso : Measurement
         The isotropic energy in erg, if there is a redshift.
+    exposure_error : float
+        The fractional error of the exposure that the fluxes' errors include.
     """
 
     ts: float = 0.0
@@ -68,6 +70,7 @@ class FitResult:
     preferred: SpectralShape | None = None
     gof_p: float = nan
     eiso: Measurement = Measurement()
+    exposure_error: float = 0.0
 
     @classmethod
     def of(cls, spectrum: FittedSpectrum, exposure: Array, ts: float, flag: Flag) -> FitResult:
@@ -101,6 +104,15 @@ class FitResult:
     def counts(self) -> float:
         """The fitted number of a detection's photons."""
         return self.flux.value * self.exposure
+
+    def with_exposure_error(self, fraction: float) -> FitResult:
+        """Return it with this fractional error added to those of its fluxes."""
+        return replace(
+            self,
+            flux=self.flux.widened(fraction),
+            eflux=self.eflux.widened(fraction),
+            exposure_error=float(np.hypot(self.exposure_error, fraction)),
+        )
 
     def index_or(self, usual: float, least_ts: float = 0.0) -> float:
         """Return the power law's index for a good detection of this TS, and otherwise the `usual` one."""

@@ -182,9 +182,13 @@ def locate_source(
     ra, dec = lon_lat(location.position)
     warn(
         f"The photons centre on RA, Dec = {ra:.2f}, {dec:.2f}, which was over "
-        f"{np.degrees(np.arccos(edge)):.0f}° from the boresight, where the IRFs end. The position is "
-        f"the best one inside that, {distance:.1f}° away, and the flux may be far too low."
+        f"{np.degrees(np.arccos(edge)):.0f}° from the boresight, where the IRFs end. So no flux is given, "
+        f"and the position is the best one inside that, {distance:.1f}° away."
     )
     return replace(
-        location, position=position, r68=location.r68 + distance, r90=location.r90 + distance
+        location,
+        position=position,
+        r68=location.r68 + distance,
+        r90=location.r90 + distance,
+        is_beyond_irfs=True,
     )

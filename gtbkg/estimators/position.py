@@ -34,6 +34,7 @@ class Location:
 
     `samples` (sample, 3) are equally likely positions. `ts` is the likelihood's map, at the
     points `grid` (point, 3) on rings round the position. All of those are unit vectors.
+    If it `is_beyond_irfs`, the position is only the nearest that has a response, and gives no flux.
     """
 
     position: Array
@@ -42,6 +43,7 @@ class Location:
     samples: Array
     grid: Array
     ts: Array
+    is_beyond_irfs: bool = False
 
 
 def locate(

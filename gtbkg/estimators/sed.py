@@ -30,27 +30,31 @@ _LOCAL_INDICES = -1.0, 5.0
 class SedPoint:
     """The photon flux (cm⁻² s⁻¹) from `e_min` to `e_max` (MeV), or else its upper limit.
 
-    `to_e2dnde` turns that flux into E² dN/dE, in erg cm⁻² s⁻¹, at the bin's logarithmic centre.
+    `to_e2dnde` turns that flux into E² dN/dE, in erg cm⁻² s⁻¹, at the bin's logarithmic centre. Of the
+    `nobs` events in the bin, `nphot` are fitted as the source's.
     """
 
     e_min: float
     e_max: float
     to_e2dnde: float
+    nobs: int
+    nphot: float = 0.0
     ts: float = 0.0
     flux: Measurement = Measurement()
     flux_ul: float = nan
 
 
 def sed_points(
-    dataset: Dataset, position: Array, found: IntervalFit, count: int, criteria: Criteria
+    dataset: Dataset, position: Array, found: IntervalFit, asked: Bins, criteria: Criteria
 ) -> list[SedPoint]:
-    """Return `count` points in logarithmic bins across the band, for a source at a unit vector.
+    """Return a point for each of some separate bins (MeV) within the band, for a source at a unit vector.
 
     Each point is measured by the events whose measured energy is in its bin, so no two share a photon.
     Its spectrum is a power law that runs on beyond the bin, since energy dispersion carries photons in.
     """
     grid, likelihood = dataset.power_law, found.likelihood
-    edges = np.geomspace(*grid.band, count + 1)
+    # The rest of the band is fitted too, in bins of its own.
+    edges = np.unique([*grid.band, *asked.low, *asked.high])
     bins = Bins.from_edges(edges)
     by_bin = dataset.during(*found.span).exposure_by_channel(position, bins)
     exposures = likelihood.exposure[:, None] * ratio(by_bin, by_bin.sum(axis=1, keepdims=True))
@@ -61,7 +65,8 @@ def sed_points(
         weights = own.with_index(index)
         centre = bins.log_centre[n]
         density = own.density(np.array([centre]), np.array([[index]]))[0, 0]
-        points.append(SedPoint(edges[n], edges[n + 1], ERG_PER_MEV * centre**2 * density))
+        to_e2dnde = ERG_PER_MEV * centre**2 * density
+        points.append(SedPoint(edges[n], edges[n + 1], to_e2dnde, int(np.sum(bin_of_event == n))))
         if (exposure := exposures[:, n] @ weights) > 1e-3:
             parts[n] = likelihood.signal_to_background @ weights * (bin_of_event == n), exposure
     for n, (signal, exposure) in parts.items():
@@ -71,7 +76,7 @@ def sed_points(
         )
         alone = SourceLikelihood(signal[:, None], np.array([exposure]), background)
         points[n] = _measured(points[n], alone, criteria)
-    return points
+    return [points[n] for n in np.searchsorted(edges, np.sort(asked.low))]
 
 
 def _local_indices(fit: FitResult, edges: Array, criteria: Criteria) -> Array:
@@ -83,6 +88,7 @@ def _local_indices(fit: FitResult, edges: Array, criteria: Criteria) -> Array:
 
 def _measured(point: SedPoint, alone: SourceLikelihood, criteria: Criteria) -> SedPoint:
     ts, flux = alone.fitted_flux(np.ones(1))
+    point = replace(point, nphot=float(flux * alone.exposure[0]))
     if ts < _LEAST_TS:
         return replace(point, ts=ts, flux_ul=upper_limit(alone, np.ones(1), criteria.cl))
     fit = ProfileFit(

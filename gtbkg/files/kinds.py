@@ -18,6 +18,7 @@ BURST_RESULTS = "a result of gtbkgburst"
 
 _KIND_BY_EXTENSION = {
     "INTERVALS": BURST_RESULTS,
+    "TRIGGERS": "a table of triggers",
     "CANDIDATES": "a result of gtbkgsearch",
     "SC_DATA": SPACECRAFT_FILE,
     "SPECTRUM": SPECTRUM,

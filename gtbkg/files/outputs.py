@@ -38,6 +38,11 @@ class Output(NamedTuple):
     def suffix(self) -> str:
         return self.path.rpartition(".")[2].lower()
 
+    @property
+    def ending(self) -> str:
+        """The suffix before any .gz, in lower case."""
+        return self.path.lower().removesuffix(".gz").rpartition(".")[2]
+
     def tagged(self, tag: object) -> "Output":
         """Return the output with a tag added to its name: grb.bak becomes grb_3.bak."""
         stem = os.path.splitext(self.path.removesuffix(".gz"))[0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -12,6 +13,8 @@ from gtbkg.dataset.dataset import Dataset
 from gtbkg.dataset.replicas import Replicator
 from gtbkg.errors import ParameterError
 from gtbkg.interop.checks import warn_if_outside
+from gtbkg.sky.circle import Circle
+from gtbkg.sky.frames import unit_vectors
 from gtbkg.sources.source_model import SourceModel
 from gtbkg.sources.track import FixedPosition, SunTrack, Track
 from gtbkg.utils.arrays import Array
@@ -32,6 +35,7 @@ try:
 except ImportError as error:
     raise ImportError("This needs threeML. Install gtbkg[threeml].") from error
 
+_BOX_POINTS = 200
 _LEAST_NORM, _CM2 = 1e-6, u.cm**2
 # A changing spectrum is held steady in so many equal slices of time, and these cut them further.
 _SLICES, _DELAYS = 40, np.append(0, np.geomspace(1e-2, 1e7, 9 * 20 + 1))
@@ -74,7 +78,8 @@ class UnbinnedLatLike(PluginPrototype):
     def set_model(self, likelihood_model_instance: Model) -> None:
         """Take a model of any number of point sources, or of none."""
         model, norm = likelihood_model_instance, self.bkg_norm
-        for name, source in _point_sources(model).items():
+        _check_extended_sources(model, self._data.roi)
+        for name, source in model.point_sources.items():
             warn_if_outside(self._data.roi, name, _track(source))
         if model is not self._model:
             # compute_TS fits a copy without the source and then returns, so its norm must not stay.
@@ -143,7 +148,7 @@ class UnbinnedLatLike(PluginPrototype):
         # astromodels remembers spectra by a hash that is the same for -1 and -2.
         with use_astromodels_memoization(False):
             try:
-                return [self._binned(source) for source in _point_sources(self._model).values()]
+                return [self._binned(source) for source in self._model.point_sources.values()]
             except Exception as error:
                 # Its switch is not put back if an exception passes through.
                 failure = error
@@ -208,13 +213,21 @@ def _checked(name: str) -> str:
     return name
 
 
-def _point_sources(model: Model) -> dict[str, PointSource]:
-    if names := ", ".join(map(repr, model.extended_sources)):
-        raise ParameterError(
-            f"gtbkg fits point sources only, and the model has the extended {names}. Remove that: "
-            "the diffuse sky is in the predicted background already."
+def _check_extended_sources(model: Model, roi: Circle) -> None:
+    """Refuse an extended source in the ROI. One outside it may be another instrument's."""
+    for name, source in model.extended_sources.items():
+        (ra_low, ra_high), (dec_low, dec_high) = source.get_boundaries()
+        ra = ra_low + np.linspace(
+            0, (ra_high - ra_low) % 360 or 360 * (ra_high != ra_low), _BOX_POINTS
         )
-    return model.point_sources
+        box = unit_vectors(*np.meshgrid(ra, np.linspace(dec_low, dec_high, _BOX_POINTS)))
+        # The box is sampled, so the ROI is widened by a step.
+        step = np.hypot(ra[1] - ra[0], (dec_high - dec_low) / (_BOX_POINTS - 1))
+        if replace(roi, radius=roi.radius + step).contains(box).any():
+            raise ParameterError(
+                f"gtbkg fits point sources only, and the extended {name!r} reaches into the dataset's "
+                f"{roi}. Remove it: the diffuse sky is in the predicted background already."
+            )
 
 
 def _track(source: PointSource) -> Track:

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 from gtbkg.io.blind_circular import blind_circular
 from gtbkg.io.candidates import candidate_columns, verdict_cards
 from gtbkg.io.columns import float_column
-from gtbkg.io.result import Extension, Result, TableNamed, criteria_cards
+from gtbkg.io.result import Extension, Result, TableNamed, criteria_cards, event_cards
 from gtbkg.io.run import Run
+from gtbkg.io.sources import source_columns
 from gtbkg.lat.dss import dss_cards
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import J2000, MISSION, time_cards
 from gtbkg.search.blind import BlindResult
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gtbkg.plots.page import Page
 
 
 class BlindTransients(Result):
@@ -28,13 +29,14 @@ class BlindTransients(Result):
         Whether a new source reaches `tsmin` and `sigmin`. A known source's flare does not count.
     significance : float
         Of the best candidate that is no such flare, in sigmas after the trials of the whole input.
-    candidates, excesses : astropy.table.Table
+    candidates, excesses, sources : astropy.table.Table
         The file's tables of those names.
     """
 
     _MAIN_TABLE = "candidates"
     candidates = TableNamed()
     excesses = TableNamed()
+    sources = TableNamed()
 
     def __init__(self, found: BlindResult, run: Run) -> None:
         self._found = found
@@ -54,6 +56,7 @@ class BlindTransients(Result):
             "CALFILE": (os.path.basename(model.name), "background model"),
             "PROVISIO": (model.validity.provisional, "model not fitted to events of this class"),
             **settings,
+            **event_cards(found.selection, None),
             **verdict,
         }
         excesses = {
@@ -62,10 +65,12 @@ class BlindTransients(Result):
             "COUNTS": float_column((one.counts for one in found.excesses), "count"),
             "BKG": float_column((one.expected for one in found.excesses), "count"),
         }
+        sources = [source for one in found.candidates for source in one.sources]
         extensions: dict[str, Extension | Gti] = {
             "CANDIDATES": Extension(candidate_columns(found.candidates), common | settings),
             "EXCESSES": Extension(excesses, common),
             "GTI": found.gti,
+            "SOURCES": Extension(source_columns(sources), common | settings),
         }
         super().__init__(run, found.gti.span, header, extensions)
 
@@ -76,7 +81,7 @@ class BlindTransients(Result):
     def _circular(self) -> str:
         return blind_circular(self._found, self._run.warnings)
 
-    def _draw(self, figure: Figure) -> None:
-        from gtbkg.plots.blind_search import draw_blind_search
+    def _page(self) -> Page:
+        from gtbkg.plots.blind_search import BlindPage
 
-        draw_blind_search(figure, self._found)
+        return BlindPage(self._found)

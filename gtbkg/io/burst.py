@@ -18,7 +18,7 @@ from gtbkg.io.burst_tables import fit_columns, modelling_cards, sed_columns, win
 from gtbkg.io.columns import event_columns
 from gtbkg.io.named_source import source_cards
 from gtbkg.io.provenance import model_cards, selection_cards
-from gtbkg.io.result import Extension, Result, TableNamed, criteria_cards, map_hdu
+from gtbkg.io.result import Extension, Result, TableNamed, criteria_cards, event_cards, map_hdu
 from gtbkg.io.run import Run
 from gtbkg.io.sources import source_columns
 from gtbkg.lat.gti import Gti
@@ -26,7 +26,7 @@ from gtbkg.lat.headers import MISSION, time_cards
 from gtbkg.search.maps import TsMap
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gtbkg.plots.page import Page
 
 
 class Burst(Result):
@@ -56,11 +56,15 @@ class Burst(Result):
         Of a search in position or time, in sigmas, after its trials.
     tl0, tl1 : float
         The first and last photon with PROB > 0.9 in a detected block, in seconds from the trigger.
+    nphot90 : int
+        The number of photons with PROB > 0.9.
+    theta_photons : float
+        The median angle of a detection's photons from the boresight, in degrees.
     variability : dict
-        A named source's TS_VAR against a constant flux in `intervals`, with DOF_VAR and P_VAR.
+        A light curve's TS_VAR against a constant flux in `intervals`, with DOF_VAR and P_VAR.
     decay : dict
         DECAY1, and with a break DECAY2 and DECAYTB, each as a value and its error.
-    intervals, blocks, photons, windows, sed, sources : astropy.table.Table
+    intervals, blocks, photons, windows, sed, sources, limits : astropy.table.Table
         The file's tables of those names.
     ts_map : astropy.io.fits.ImageHDU
         TS in the best window, with its WCS: over a searched circle, or else 3° round the position.
@@ -75,6 +79,7 @@ class Burst(Result):
     windows = TableNamed()
     sed = TableNamed()
     sources = TableNamed()
+    limits = TableNamed()
 
     def __init__(self, analysis: Analysis, run: Run) -> None:
         self._analysis = analysis
@@ -91,7 +96,7 @@ class Burst(Result):
         self.dec = analysis.position.dec
         self.best_t0, self.best_t1 = (time - self.trigtime for time in analysis.best.span)
         self.best_ts = analysis.best.fit.ts
-        self.r68 = self.r90 = None if analysis.ts_map else 0.0
+        self.r68 = self.r90 = None if analysis.circle else 0.0
         if location := analysis.location:
             self.r68 = location.r68
             self.r90 = location.r90
@@ -99,6 +104,9 @@ class Burst(Result):
         times = analysis.dataset.photons.points.time[analysis.likely] - self.trigtime
         self.tl0 = float(times[0]) if len(times) else None
         self.tl1 = float(times[-1]) if len(times) else None
+        self.nphot90 = analysis.nphot90
+        angles = analysis.photon_angles
+        self.theta_photons = None if angles is None else float(angles[1])
         quoted = fit_columns(analysis, [analysis.headline])
         super().__init__(run, analysis.dataset.span, self._cards(), _extensions(analysis), quoted)
 
@@ -126,10 +134,10 @@ class Burst(Result):
     def _circular(self) -> str:
         return burst_circular(self._analysis, self._run.warnings)
 
-    def _draw(self, figure: Figure) -> None:
-        from gtbkg.plots.burst import draw_burst
+    def _page(self) -> Page:
+        from gtbkg.plots.burst import BurstPage
 
-        draw_burst(figure, self._analysis)
+        return BurstPage(self._analysis)
 
     def _cards(self) -> Cards:
         analysis = self._analysis
@@ -149,6 +157,9 @@ class Burst(Result):
             "SIGNIF": (self.significance, "sigmas of the search, after its trials"),
             "TL0": (self.tl0, "[s] first photon with PROB > 0.9, from TRIGTIME"),
             "TL1": (self.tl1, "[s] last photon with PROB > 0.9, from TRIGTIME"),
+            **event_cards(analysis.selection, analysis.trigger_angles),
+            "THETA_PH": (self.theta_photons, "[deg] the photons' median angle off axis"),
+            "NPHOT90": (self.nphot90, "photons with PROB > 0.9"),
             **source_cards(analysis),
             **modelling_cards(analysis),
             **adjustment_cards(analysis.prediction),
@@ -171,8 +182,8 @@ def _extensions(analysis: Analysis) -> dict[str, Extension | Gti | TsMap]:
         "BLOCKS": Extension(fit_columns(analysis, analysis.blocks), cards),
         "GTI": dataset.observation.gti,
     }
-    if analysis.ts_map:
-        extensions["TSMAP"] = analysis.ts_map
+    if analysis.circle:
+        extensions["TSMAP"] = analysis.circle.ts_map
     if analysis.windows:
         extensions["WINDOWS"] = Extension(window_columns(analysis.windows), cards)
     if analysis.sed:
@@ -180,4 +191,6 @@ def _extensions(analysis: Analysis) -> dict[str, Extension | Gti | TsMap]:
             sed_columns(analysis.sed), cards | time_cards(*analysis.headline.span)
         )
     extensions["SOURCES"] = Extension(source_columns(analysis.sources), cards)
+    if analysis.limits:
+        extensions["LIMITS"] = Extension(fit_columns(analysis, analysis.limits), cards)
     return extensions

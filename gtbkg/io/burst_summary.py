@@ -1,18 +1,23 @@
 """What gtbkgburst prints: the facts of a GCN circular."""
 
+from collections.abc import Sequence
 from dataclasses import astuple
 
 import numpy as np
 
-from gtbkg.burst.result import LIKELY, Analysis
-from gtbkg.estimators.criteria import Criteria
+from gtbkg.burst.result import PEAK_SIGMAS, Analysis
+from gtbkg.estimators.criteria import LIKELY, Criteria
 from gtbkg.estimators.flux import FitResult, Flag
+from gtbkg.estimators.intervals import IntervalFit
 from gtbkg.io.adjustment import adjustment_lines
+from gtbkg.io.circular import LEAST_PHOTONS
 from gtbkg.io.measurements import percent, scientific
-from gtbkg.io.named_source import source_lines, variability_lines
-from gtbkg.io.sources import announced, source_command, source_text
+from gtbkg.io.named_source import centroid_text, source_lines, variability_lines
+from gtbkg.io.sources import announced, source_command, source_text, total_flux_text
 from gtbkg.io.spectrum_summary import decay_lines, shape_text, spectrum_lines
 from gtbkg.io.summary import SHORT_LIST, model_line, trigger_line
+from gtbkg.io.times import time_span
+from gtbkg.io.viewing import photon_angle_sentences, view_sentences
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.response.source_irfs import MODEL_RESPONSE
 from gtbkg.utils.dates import mjd
@@ -32,9 +37,11 @@ def burst_summary(analysis: Analysis, chatter: int, parameters: dict[str, str]) 
         *result_lines(analysis, parameters),
     ]
     count = len(analysis.intervals)
-    listed = _DAYS_LISTED if selection.source else SHORT_LIST
+    listed = _DAYS_LISTED if selection.is_monitoring else SHORT_LIST
     if count > 1 and chatter >= (2 if count <= listed else 3):
-        lines += _by_interval(analysis)
+        lines += _by_interval(analysis, analysis.intervals)
+    elif count == 1 and len(analysis.limits) > 1 and not analysis.is_detected and chatter >= 2:
+        lines += _by_interval(analysis, analysis.limits)
     return lines
 
 
@@ -49,9 +56,11 @@ def result_lines(analysis: Analysis, parameters: dict[str, str] | None = None) -
         *_trigger(analysis),
         f"Position:     {_position(analysis)}",
         *_known_source(analysis),
+        *([f"Centroid:     {centroid_text(analysis.centroid)}"] if analysis.centroid else []),
         f"Events:       {len(quoted.likelihood)} seen {when(analysis, *quoted.span)}, "
         f"over a background of {background.counts:.4g}{error}",
         f"Detection:    {_verdict(analysis, trigger)}",
+        *(f"              {sentence}" for sentence in photon_angle_sentences(analysis)),
         *_neighbours(analysis, parameters),
         *_fluxes(analysis, quoted.fit),
         *_whole_time(analysis, trigger),
@@ -59,36 +68,43 @@ def result_lines(analysis: Analysis, parameters: dict[str, str] | None = None) -
         *variability_lines(analysis),
         *decay_lines(analysis),
     ]
-    if len(likely := analysis.likely):
-        points = analysis.dataset.photons.points[likely]
-        top = int(np.argmax(points.energy))
-        first, last, highest = (moment(analysis, t) for t in points.time[[0, -1, top]])
-        lines += [
-            f"Photons:      {len(likely)} with a probability over {LIKELY:.0%}, from {first} to {last}",
-            f"Highest:      {points.energy[top] / 1000:.3g} GeV at {highest}",
-        ]
-    return lines
+    return lines + _photons(analysis)
+
+
+def _photons(analysis: Analysis) -> list[str]:
+    if not len(likely := analysis.likely):
+        return []
+    points = analysis.dataset.photons.points[likely]
+    top = int(np.argmax(points.energy))
+    first, last, highest = (moment(analysis, t) for t in points.time[[0, -1, top]])
+    count = f"{analysis.nphot90} with a probability over {LIKELY:.0%}"
+    if analysis.nphot90 > len(likely):
+        count += f", and {len(likely)} of those in detected blocks"
+    times = f"from {first} to {last}" if len(likely) > 1 else f"at {first}"
+    few = "; the LAT's burst catalogue needs three" * (
+        analysis.nphot90 < LEAST_PHOTONS and not analysis.selection.is_monitoring
+    )
+    return [
+        f"Photons:      {count}, {times}{few}",
+        f"Highest:      {points.energy[top] / 1000:.3g} GeV at {highest}",
+    ]
 
 
 def _trigger(analysis: Analysis) -> list[str]:
     if not analysis.selection.has_trigger:
         return []
-    trigger, visibility = analysis.dataset.trigtime, analysis.visibility
-    views = visibility.describe_start(trigger), visibility.describe_setting(trigger)
-    return [
-        trigger_line(trigger),
-        *(f"              {view}" for view in views if view),
-    ]
+    views = (f"              {sentence}" for sentence in view_sentences(analysis))
+    return [trigger_line(analysis.dataset.trigtime), *views]
 
 
 def _position(analysis: Analysis) -> str:
     place = "RA, Dec = {:.3f}, {:.3f} (J2000)".format(*astuple(analysis.position))
     if analysis.fitter.track.speed:
         return f"the Sun's, followed as it moves; {place} in the middle of the time"
-    if not analysis.ts_map:
+    if not analysis.circle:
         return f"{place}, fixed"
     if not (location := analysis.location):
-        return f"{place}, the greatest excess within {analysis.ts_map.circle.radius:g} deg"
+        return f"{place}, the greatest excess within {analysis.circle.prior.circle.radius:g} deg"
     radii = f"{location.r68:.2g} deg (68%) and {location.r90:.2g} deg (90%)"
     return f"{place}, within {radii}, statistical only"
 
@@ -96,9 +112,12 @@ def _position(analysis: Analysis) -> str:
 def _known_source(analysis: Analysis) -> list[str]:
     if not (known := analysis.association):
         return []
+    totals = [
+        total_flux_text(one, " cm-2 s-1") for one in analysis.sources if one.name == known.name
+    ]
     return [
         f"Known source: {known.name}, {known.separation:.2f} deg away, usually "
-        f"{known.usual_flux:.1e} cm-2 s-1"
+        f"{known.usual_flux:.1e} cm-2 s-1{''.join(f'; its total flux is {one}' for one in totals)}"
     ]
 
 
@@ -122,7 +141,7 @@ def _neighbours(analysis: Analysis, parameters: dict[str, str] | None) -> list[s
     lines = []
     for one in announced(analysis.sources):
         lines.append(
-            f"Also fitted:  {source_text(one, analysis.position)}; TS = {one.fit.ts:.0f} "
+            f"Also fitted:  {source_text(one, analysis.position)}; TS = {one.ts:.0f} "
             f"{when(analysis, *one.span)}"
         )
         if parameters:
@@ -143,7 +162,8 @@ def _fluxes(analysis: Analysis, fit: FitResult) -> list[str]:
         ]
     if not fit.is_measured:
         return []
-    limit = f"Upper limit:  {fit.flux_ul:.2e} cm-2 s-1 {limit_terms(analysis.criteria, band)}"
+    energy = analysis.dataset.power_law.mean_energy(analysis.criteria.ulindex)
+    limit = limit_line(fit.flux_ul, energy, analysis.criteria, band)
     if not (circle := analysis.circle_limit) or not np.isfinite(circle.flux):
         return [f"{limit}{over}"]
     seen = f" that came into view, which is {circle.share:.0%} of its probability"
@@ -161,9 +181,12 @@ def _whole_time(analysis: Analysis, trigger: float) -> list[str]:
     return [f"Whole time:   TS = {fit.ts:.1f} and {flux} cm-2 s-1 {span}"]
 
 
-def limit_terms(criteria: Criteria, band: Range) -> str:
-    """Return text such as "at 100-100000 MeV (95%, index 2)"."""
-    return f"at {band} MeV ({100 * criteria.cl:g}%, index {criteria.ulindex:g})"
+def limit_line(flux: float, photon_energy: float, criteria: Criteria, band: Range) -> str:
+    """Return the line of an upper limit (cm⁻² s⁻¹), whose photons have this mean energy in erg."""
+    return (
+        f"Upper limit:  {flux:.2e} cm-2 s-1 at {band} MeV ({100 * criteria.cl:g}%, index "
+        f"{criteria.ulindex:g}), or {flux * photon_energy:.2e} erg cm-2 s-1"
+    )
 
 
 def response_line(irfs: Irfs) -> str:
@@ -182,7 +205,8 @@ def _peak(analysis: Analysis) -> list[str]:
     span = f"{when(analysis, *seen)} (TS = {peak.fit.ts:.1f})"
     if not analysis.is_detected:
         return [f"Excess:       {span}, before trials in time; give tstart and tstop to measure it"]
-    return [f"Peak:         {scientific(*peak.fit.flux)} cm-2 s-1 {span}"]
+    which = "" if analysis.peak_is_brightest else f", the highest less {PEAK_SIGMAS:g} errors"
+    return [f"Peak:         {scientific(*peak.fit.flux)} cm-2 s-1 {span}{which}"]
 
 
 def when(analysis: Analysis, start: float, stop: float) -> str:
@@ -199,17 +223,12 @@ def moment(analysis: Analysis, time: float) -> str:
     return f"MJD {mjd(time):.5f}"
 
 
-def time_span(start: float, stop: float, trigger: float) -> str:
-    """Return text such as "from T0+0 s to T0+25.6 s", for METs."""
-    return f"from T0{round(start - trigger, 3):+g} s to T0{round(stop - trigger, 3):+g} s"
-
-
-def _by_interval(analysis: Analysis) -> list[str]:
+def _by_interval(analysis: Analysis, intervals: Sequence[IntervalFit]) -> list[str]:
     has_trigger = analysis.selection.has_trigger
     trigger = analysis.dataset.trigtime
     ends = f"{'start':>10} {'stop':>10}" if has_trigger else f"{'start (MJD)':>11} {'stop':>11}"
     lines = ["", f"{ends} {'in view':>9} {'seen':>6} {'bkg':>8} {'TS':>8}  flux and index"]
-    for one in analysis.intervals:
+    for one in intervals:
         fit = one.fit
         if fit.is_detection:
             result = f"{scientific(*fit.flux)}  {shape_text(fit)}"

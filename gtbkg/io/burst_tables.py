@@ -7,6 +7,7 @@ import numpy as np
 from gtbkg.burst.result import Analysis
 from gtbkg.estimators.energetics import COSMOLOGY
 from gtbkg.estimators.fitted_spectrum import FittedSpectrum
+from gtbkg.estimators.flux import Flag
 from gtbkg.estimators.intervals import IntervalFit
 from gtbkg.estimators.sed import SedPoint
 from gtbkg.io.columns import (
@@ -40,13 +41,22 @@ def window_columns(found: Sequence[IntervalFit]) -> Columns:
     }
 
 
-def fit_columns(analysis: Analysis, found: list[IntervalFit]) -> Columns:
-    """Return the table INTERVALS or BLOCKS. What was not measured is NaN."""
+def fit_columns(analysis: Analysis, found: Sequence[IntervalFit]) -> Columns:
+    """Return the table INTERVALS, BLOCKS or LIMITS. What was not measured is NaN."""
+    flags = [analysis.flag(one) for one in found]
+    grid, ulindex = analysis.dataset.power_law, analysis.criteria.ulindex
+    return interval_columns(found, flags, grid, ulindex, analysis.selection.is_monitoring)
+
+
+def interval_columns(
+    found: Sequence[IntervalFit], flags: list[Flag], grid: PowerLaw, ulindex: float, has_mjds: bool
+) -> Columns:
+    """Return the columns of fits on a `grid` of true energy, whose limits have this photon index."""
     fits = [one.fit for one in found]
     flux = error_columns("FLUX", [fit.flux for fit in fits], FLUX_UNIT)
     eflux = error_columns("EFLUX", [fit.eflux for fit in fits], ENERGY_FLUX_UNIT)
     fluence = [one.fit.eflux.times(one.time_in_view) for one in found]
-    per_photon = analysis.dataset.power_law.mean_energy(analysis.criteria.ulindex)
+    per_photon = grid.mean_energy(ulindex)
     columns = {
         **window_columns(found),
         "FLUX_ERR": flux["FLUX_ERR"],
@@ -54,7 +64,7 @@ def fit_columns(analysis: Analysis, found: list[IntervalFit]) -> Columns:
         "EFLUX": eflux["EFLUX"],
         "EFLUX_ERR": eflux["EFLUX_ERR"],
         "FLUX_UL": float_column((fit.flux_ul for fit in fits), FLUX_UNIT),
-        "FLAG": (np.array([analysis.flag(one) for one in found], np.int16), None),
+        "FLAG": (np.array(flags, np.int16), None),
         "EXPOSURE": float_column((fit.exposure for fit in fits), "cm2 s"),
         "TVIEW": float_column((one.time_in_view for one in found), "s"),
         "EFLUX_UL": float_column((fit.flux_ul * per_photon for fit in fits), ENERGY_FLUX_UNIT),
@@ -62,14 +72,16 @@ def fit_columns(analysis: Analysis, found: list[IntervalFit]) -> Columns:
         **eflux,
         **error_columns("FLUENCE", fluence, "erg cm-2", 2),
         **error_columns("EISO", [fit.eiso for fit in fits], "erg", 2),
-        **_shape_columns(analysis.dataset.power_law, [fit.spectrum for fit in fits]),
+        **_shape_columns(grid, [fit.spectrum for fit in fits]),
         "TS_CURVE": float_column(fit.ts_curve for fit in fits),
         "GOF_P": float_column(fit.gof_p for fit in fits),
     }
-    if analysis.selection.source:
+    if has_mjds:
         columns["MJD_START"] = float_column((mjd(one.span.low) for one in found), "d")
         columns["MJD_STOP"] = float_column((mjd(one.span.high) for one in found), "d")
-    return columns | error_columns("PL_INDEX", [fit.pl_index for fit in fits], None, 2)
+    columns |= error_columns("PL_INDEX", [fit.pl_index for fit in fits], None, 2)
+    columns["FLUENCE_UL"] = columns["EFLUX_UL"][0] * columns["TVIEW"][0], "erg cm-2"
+    return columns
 
 
 def _shape_columns(grid: PowerLaw, spectra: list[FittedSpectrum | None]) -> Columns:
@@ -100,6 +112,8 @@ def sed_columns(points: Sequence[SedPoint]) -> Columns:
         "E2DNDE_UL": float_column(
             (point.flux_ul * point.to_e2dnde for point in points), ENERGY_FLUX_UNIT
         ),
+        "NPHOT": float_column((point.nphot for point in points), "count"),
+        "NOBS": (np.array([point.nobs for point in points], np.int32), "count"),
     }
 
 

@@ -4,11 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gtbkg.estimators.criteria import LIKELY
 from gtbkg.estimators.flux import Flag
-from gtbkg.io.circular import is_significant
+from gtbkg.io.circular import (
+    has_enough_photons,
+    is_significant,
+    photons_sentence,
+    place_text,
+    too_few_sentence,
+)
 from gtbkg.io.columns import FLUX_UNIT, Columns, float_column, text_column
 from gtbkg.io.measurements import scientific
 from gtbkg.io.spectrum_summary import index_text
+from gtbkg.io.times import period_text
 from gtbkg.search.candidate import Candidate, best_new
 from gtbkg.utils.ranges import Range
 
@@ -31,6 +39,9 @@ def candidate_columns(candidates: list[Candidate]) -> Columns:
         "FAR": float_column((one.far for one in candidates), "d-1"),
         "ASSOC": text_column([one.assoc for one in candidates]),
         "FLAG": (np.array(flags, np.int16), None),
+        "FLUX_ERR": float_column((one.flux.error for one in candidates), FLUX_UNIT),
+        "INDEX_ERR": float_column(one.index.error for one in candidates),
+        "NPHOT90": (np.array([one.nphot90 for one in candidates], np.int32), "count"),
     }
 
 
@@ -63,27 +74,52 @@ def candidate_lists(
 
 
 def claims(candidates: list[Candidate]) -> list[Candidate]:
-    """Return the candidates that a circular may announce."""
+    """Return the candidates that a circular reports."""
     return [
         one for one in candidates if one.is_detected and is_significant(one.ts, one.significance)
     ]
 
 
-def candidate_paragraph(one: Candidate, when: str, band: Range) -> str:
-    """Return a circular's paragraph on a detection. `when` is a phrase for its window."""
-    subject = "A likely flare of a known source is seen" if one.is_known else "We detect a source"
-    text = (
-        f"{subject} at RA, Dec = {one.ra:.3f}, {one.dec:.3f} (J2000), with an error radius of "
-        f"{one.r90:.2g} deg (90% containment, statistical only), {when}. Its test statistic is "
-        f"{one.ts:.1f}, or {one.significance:.1f} sigma after the trials of the search."
+def is_announced(one: Candidate, trigger: float | None) -> bool:
+    """Return whether one of the `claims` has enough photons to be announced as a source."""
+    return has_enough_photons(one.nphot90, one.nphot, trigger is not None and not one.is_known)
+
+
+def candidate_paragraph(one: Candidate, trigger: float | None, band: Range) -> str:
+    """Return a circular's paragraph on one of the `claims`, after a trigger's MET or with none."""
+    place = (
+        f"at {place_text(one.ra, one.dec)}, with an error radius of {one.r90:.2g} deg (90% containment, "
+        f"statistical only), {period_text(one.span, trigger)}"
     )
-    if np.isfinite(one.flux.value):
-        text += (
-            f" Its mean flux while in view is {scientific(*one.flux)} ph/cm2/s at {band} MeV, for a "
-            f"power law of photon index {index_text(one.index)}."
+    photons = photons_sentence(one.nphot90, one.photons[one.photons[:, 2] > LIKELY], trigger)
+    if not is_announced(one, trigger):
+        sentences = [
+            f"There is an excess {place}.",
+            photons,
+            too_few_sentence(one.ts, one.significance),
+        ]
+    else:
+        subject = (
+            "A likely flare of a known source is seen" if one.is_known else "We detect a source"
         )
+        sentences = [
+            f"{subject} {place}. Its test statistic is {one.ts:.1f}, or {one.significance:.1f} sigma "
+            "after the trials of the search.",
+            _flux_sentence(one, band),
+            photons,
+        ]
     if known := one.association:
-        text += f" It is {known.separation:.2f} deg from {known.subject}."
+        sentences.append(f"The best position is {known.separation:.2f} deg from {known.subject}.")
     if one.in_bad_time:
-        text += " Most of its photons came when the data were flagged as bad."
-    return text
+        sentences.append("Most of its photons came when the data were flagged as bad.")
+    return " ".join(sentences)
+
+
+def _flux_sentence(one: Candidate, band: Range) -> str:
+    if not np.isfinite(one.flux.value):
+        return ""
+    over = f" above the usual flux of {one.association.subject}," if one.association else ""
+    return (
+        f"Its mean flux while in view is {scientific(*one.flux)} ph/cm2/s{over} at {band} MeV, for a "
+        f"power law of photon index {index_text(one.index, True)} (dN/dE ~ E^index)."
+    )

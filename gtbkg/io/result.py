@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cache
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,17 +16,22 @@ from gtbkg.files.outputs import PLOT_FORMATS, Output, check_outputs, write_outpu
 from gtbkg.io.columns import Columns, as_table
 from gtbkg.io.json_report import json_report
 from gtbkg.io.run import Run
+from gtbkg.io.text_tables import TABLE_FORMATS, table_bytes
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.headers import gti_hdu, time_cards
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.search.maps import TsMap
+from gtbkg.selection.selection import Selection
 from gtbkg.utils.checks import required
 from gtbkg.utils.ranges import Range
 from gtbkg.utils.values import Path, flag, text
 
 if TYPE_CHECKING:
     from astropy.table import Table
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from gtbkg.plots.page import Page
 
 # A table carries these, so that they are the defaults wherever it is given as tbinfile.
 _TABLE_META = "TRIGTIME", "RA_OBJ", "DEC_OBJ"
@@ -88,12 +93,28 @@ class Result(ABC):
         """Return the main table: a burst's `intervals`, or a search's `candidates`."""
         return getattr(self, self._MAIN_TABLE).copy()
 
-    def plot(self) -> Figure:
-        """Draw the figure of `plotfile` with pyplot, and return it."""
+    def plot(self, panel: str | None = None, ax: Axes | None = None) -> Figure:
+        """Draw the figure of `plotfile`, or one panel of it.
+
+        Parameters
+        ----------
+        panel : str, optional
+            A value of the tool's `panel`, such as "LIGHTCURVE" or "MAP". By default, the whole page.
+        ax : matplotlib.axes.Axes, optional
+            Your own axes, to draw the panel on. By default pyplot makes a figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        page = self._page()
+        name = page.checked((text("panel", panel) or "ALL").upper())
+        if ax is not None:
+            return page.draw_on(ax, name)
         from matplotlib import pyplot
 
         figure = pyplot.figure()
-        self._draw(figure)
+        page.draw(figure, name)
         return figure
 
     def write(self, path: Path, clobber: bool = True) -> None:
@@ -102,8 +123,8 @@ class Result(ABC):
         Parameters
         ----------
         path : str or Path
-            Its ending chooses the file: `reportfile` for .json or .txt, `plotfile` for .png, .pdf or
-            .svg, and otherwise `outfile`.
+            Its ending chooses the file: `reportfile` for .json, .txt, .csv, .ecsv or .tex, `plotfile`
+            for .png, .pdf or .svg, and otherwise `outfile`.
         clobber : bool
             Whether an earlier output may be replaced.
         """
@@ -111,28 +132,38 @@ class Result(ABC):
         output = Output.typed("path", name, self._run.tool)
         check_outputs([output], self._run.inputs, flag("clobber", clobber))
         kind = "plotfile" if output.suffix in PLOT_FORMATS else "outfile"
-        if _ends_in(output, ".json", ".txt"):
+        if output.ending in ("json", "txt", *TABLE_FORMATS):
             kind = "reportfile"
         write_outputs(self._contents({kind: output}))
 
     def _contents(self, named: dict[str, Output]) -> dict[Output, bytes]:
-        """The content of whichever of outfile, reportfile and plotfile are `named`."""
-        contents = {}
+        """The content of each output that is `named` by its parameter."""
         # The report quotes the file's DATE.
-        fits_file = cache(self._fits_bytes)
-        for kind, output in named.items():
-            if kind == "outfile":
-                contents[output] = fits_file()
-            elif kind == "plotfile":
-                from gtbkg.plots.canvas import figure_bytes
+        vars(self).pop("_fits_bytes", None)
+        return {output: self._content(kind, output) for kind, output in named.items()}
 
-                contents[output] = figure_bytes(self._draw, output.suffix)
-            elif _ends_in(output, ".txt"):
-                contents[output] = self._circular().encode(errors="backslashreplace")
-            else:
-                contents[output] = json_report(self._run, fits_file(), self._quoted)
-        return contents
+    def _content(self, kind: str, output: Output) -> bytes:
+        if kind == "outfile":
+            return self._fits_bytes
+        if kind == "plotfile":
+            from gtbkg.plots.canvas import figure_bytes
 
+            page = self._page()
+            panel = page.checked(self._run.parameters.get("panel", "ALL").upper())
+            return figure_bytes(partial(page.draw, panel=panel), output.suffix, page.dpi(panel))
+        if output.ending == "txt":
+            return self._circular().encode(errors="backslashreplace")
+        if output.ending in TABLE_FORMATS:
+            table = self._extensions[self._MAIN_TABLE.upper()]
+            assert isinstance(table, Extension)
+            return table_bytes(
+                table.columns,
+                {key: _value_of(card) for key, card in self._header.items()},
+                output.ending,
+            )
+        return json_report(self._run, self._fits_bytes, self._quoted)
+
+    @cached_property
     def _fits_bytes(self) -> bytes:
         hdus = [primary_hdu(self._run.tool, self._run.history, self._header)]
         times = time_cards(*self._span)
@@ -150,16 +181,22 @@ class Result(ABC):
         """The draft of a circular."""
 
     @abstractmethod
-    def _draw(self, figure: Figure) -> None:
-        """Draw the page on an empty figure."""
+    def _page(self) -> Page:
+        """The figure's panels."""
 
 
 def _value_of(card: object) -> object:
     return card[0] if isinstance(card, tuple) else card
 
 
-def _ends_in(output: Output, *endings: str) -> bool:
-    return output.path.lower().removesuffix(".gz").endswith(endings)
+def event_cards(selection: Selection, angles: tuple[float, float] | None) -> dict[str, object]:
+    """Return the keywords of the event's name, and of the given position's θ and zenith angle."""
+    theta, zenith = angles or (None, None)
+    return {
+        "EVENT": (selection.event_name or None, "the event's name"),
+        "THETA": (theta, "[deg] given position off axis at TRIGTIME"),
+        "ZENITH": (zenith, "[deg] its zenith angle then"),
+    }
 
 
 def criteria_cards(criteria: Criteria, band: Range, irfs: Irfs) -> dict[str, object]:
@@ -167,11 +204,18 @@ def criteria_cards(criteria: Criteria, band: Range, irfs: Irfs) -> dict[str, obj
     return {
         "E_MIN": (band.low, "[MeV] band of the fluxes"),
         "E_MAX": (band.high, "[MeV] band of the fluxes"),
+        **threshold_cards(criteria),
+        "IRFS": (irfs.name, "MODEL is the response in CALFILE"),
+    }
+
+
+def threshold_cards(criteria: Criteria) -> dict[str, object]:
+    """Return those of them that do not depend on the data."""
+    return {
         "TSMIN": (criteria.tsmin, "least TS of a detection"),
         "SIGMIN": (criteria.sigmin, "least SIGNIF of a detection after a search"),
         "ULINDEX": (criteria.ulindex, "photon index of upper limits"),
         "CONFLEV": (criteria.cl, "confidence of upper limits"),
-        "IRFS": (irfs.name, "MODEL is the response in CALFILE"),
     }
 
 

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gtbkg.files.outputs import Output
 from gtbkg.io.adjustment import adjustment_cards
 from gtbkg.io.candidates import candidate_columns, verdict_cards
 from gtbkg.io.columns import ENERGY_FLUX_UNIT, FLUX_UNIT, Columns
+from gtbkg.io.map_file import map_file
 from gtbkg.io.provenance import model_cards, selection_cards
-from gtbkg.io.result import Extension, Result, TableNamed, criteria_cards
+from gtbkg.io.result import Extension, Result, TableNamed, criteria_cards, event_cards
 from gtbkg.io.run import Run
 from gtbkg.io.search_circular import search_circular
 from gtbkg.io.sources import source_columns
@@ -21,7 +23,7 @@ from gtbkg.sky.frames import lon_lat
 from gtbkg.utils.ranges import Range
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gtbkg.plots.page import Page
 
 
 class Transients(Result):
@@ -62,6 +64,7 @@ class Transients(Result):
             **model_cards(found.prediction),
             **settings,
             "OBJECT": (found.sky.skymap.name or None, "from the sky map"),
+            **event_cards(found.selection, found.trigger_angles),
             **verdict,
             "PROBCOV": (self.probability_covered, "probability that was searched and observed"),
             "FLUX_UL": (self.flux_limit, f"[{FLUX_UNIT}] limit for all of that"),
@@ -69,23 +72,18 @@ class Transients(Result):
             **adjustment_cards(found.prediction),
         }
         common = {**MISSION, **time_cards(*found.span), "TRIGTIME": found.trigger}
-        healpix = {
-            "PIXTYPE": "HEALPIX",
-            "ORDERING": "NUNIQ",
-            "COORDSYS": "C",
-            "INDXSCHM": "EXPLICIT",
-            "MOCORDER": found.maps.order,
-        }
+        order = {"HPXORDER": (found.maps.order, "of the NESTED pixels whose UNIQ is listed")}
         coverage: Columns = {
             "TIME": (found.coverage.times, "s"),
             "PROB": (found.coverage.probability, None),
         }
+        sources = [*found.sources, *(one for rows in found.catalogued for one in rows)]
         extensions: dict[str, Extension | Gti] = {
             "CANDIDATES": Extension(candidate_columns(found.candidates), common | settings),
-            "SKYMAP": Extension(_pixel_columns(found), common | settings | healpix),
+            "SKYMAP": Extension(_pixel_columns(found), common | settings | order),
             "COVERAGE": Extension(coverage, common),
             "GTI": found.selection.observation.gti,
-            "SOURCES": Extension(source_columns(found.sources), common | settings),
+            "SOURCES": Extension(source_columns(sources), common | settings),
         }
         super().__init__(run, Range(*found.span), header, extensions)
 
@@ -95,13 +93,21 @@ class Transients(Result):
             f"{self.probability_covered:.0%} covered>"
         )
 
+    def _content(self, kind: str, output: Output) -> bytes:
+        if kind != "mapfile":
+            return super()._content(kind, output)
+        pixels = self._extensions["SKYMAP"]
+        assert isinstance(pixels, Extension)
+        maps = self._found.maps
+        return map_file(maps.order, maps.pixels, pixels.columns, pixels.cards, self._run)
+
     def _circular(self) -> str:
         return search_circular(self._found, self._run.warnings)
 
-    def _draw(self, figure: Figure) -> None:
-        from gtbkg.plots.search import draw_search
+    def _page(self) -> Page:
+        from gtbkg.plots.search import SearchPage
 
-        draw_search(figure, self._found)
+        return SearchPage(self._found)
 
 
 def _pixel_columns(found: FollowUp) -> Columns:

@@ -4,54 +4,98 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gtbkg.io.burst_summary import time_span
-from gtbkg.io.candidates import candidate_paragraph, claims
-from gtbkg.io.circular import data_name, draft, is_significant, limit_sentence, method
+from gtbkg.estimators.neighbours.listing import ListedSource
+from gtbkg.io.candidates import candidate_paragraph, claims, is_announced
+from gtbkg.io.circular import data_name, draft, is_significant, limit_sentence, method, signed_index
 from gtbkg.io.search_summary import coverage_text, durations_text
+from gtbkg.io.sources import total_flux_text
+from gtbkg.io.times import date_text, period_text
 from gtbkg.search.candidate import best_new
 from gtbkg.search.follow_up import FollowUp
-from gtbkg.utils.dates import utc
+
+# So many of the region's catalogued sources are named. Of more, only the detected ones are.
+_MOST_NAMED = 8
 
 
 def search_circular(found: FollowUp, warnings: Sequence[str]) -> str:
     """Return the draft, for a detection, a limit, or a region that was not seen."""
-    paragraphs: dict[bool, list[str]] = {False: [], True: []}
-    for one in claims(found.candidates):
-        when = time_span(*one.span, found.trigger)
-        paragraphs[one.is_known].append(
-            candidate_paragraph(one, when, found.selection.channels.span)
+    band = found.selection.channels.span
+    reported = sorted(claims(found.candidates), key=lambda one: one.is_known)
+    body = [candidate_paragraph(one, found.trigger, band) for one in reported]
+    new = [one for one in reported if not one.is_known]
+    if count := sum(is_announced(one, found.trigger) for one in new):
+        outcome = "candidate counterparts" if count > 1 else "candidate counterpart"
+        body.insert(
+            len(new), "A coincidence in time and position does not establish an association."
         )
-    if body := paragraphs[False]:
-        outcome = "candidate counterparts" if len(body) > 1 else "candidate counterpart"
-        body.append("Its coincidence in time and position does not establish an association.")
+    elif new:
+        outcome = "observations, with too few photons for a detection"
     elif found.coverage.total:
-        outcome = "no significant new source"
-        body = [_limit(found)]
+        outcome = "observations, with no significant new source"
+        body.insert(0, _limit(found))
     else:
-        outcome = "no coverage"
-        body = ["These data therefore give neither a flux nor an upper limit."]
-    body += paragraphs[True]
-    event = found.sky.skymap.name or f"Trigger of {utc(found.trigger)[:19].replace('T', ' ')} UTC"
-    return draft(
-        f"{event}: {outcome} in {data_name(found.selection)}",
-        [_opening(found), *body, method(found.selection, found.irfs)],
-        warnings,
-    )
+        outcome = "data give no coverage"
+        body.insert(0, "These data therefore give neither a flux nor an upper limit.")
+    paragraphs = [
+        _opening(found),
+        *body,
+        *_catalogued(found),
+        method(found.selection, found.irfs, found.rad),
+    ]
+    return draft(found.selection, outcome, paragraphs, warnings)
 
 
 def _opening(found: FollowUp) -> str:
-    skymap = found.sky.skymap
-    region = f"{skymap.area:,.0f} deg2 of sky, all taken as equally likely"
+    region = f"{found.sky.skymap.area:,.0f} deg2 of sky, all taken as equally likely"
     if found.sky.is_given:
-        of_event = f" of {skymap.name}" * bool(skymap.name)
-        region = f"the region that holds {found.maps.probability.sum():.1%} of the localisation{of_event}"
+        region = f"the region that holds {found.maps.probability.sum():.1%} of the localisation"
     coverage = "None of it came into view."
     if found.coverage.total:
         coverage = f"The data cover {coverage_text(found, 'the data that we used')}."
     return (
         f"We searched {data_name(found.selection)} for a transient in {region}, "
-        f"{time_span(*found.span, found.trigger)}, where T0 = {utc(found.trigger)} UTC. The time windows "
-        f"were {durations_text(found)} s long. {coverage}"
+        f"{period_text(found.covered, found.trigger)}, where T0 = {date_text(found.trigger, 3)} UT. The "
+        f"time windows were {durations_text(found)} long. {_angles(found)} {coverage}"
+    )
+
+
+def _angles(found: FollowUp) -> str:
+    if not (angles := found.trigger_angles):
+        return ""
+    return (
+        f"At the trigger the localisation's likeliest position was {angles[0]:.1f} deg from the boresight "
+        f"and {angles[1]:.1f} deg from the zenith."
+    )
+
+
+def _catalogued(found: FollowUp) -> list[str]:
+    """A paragraph on the region's catalogued sources, and one for each that is named."""
+    count = len(found.catalogued)
+    if not count:
+        return ["No catalogued LAT source lies in the searched region."]
+    named = [
+        rows
+        for rows in found.catalogued
+        if count <= _MOST_NAMED or any(one.is_detection for one in rows)
+    ]
+    text = f"The searched region holds {count:,} catalogued LAT source{'s' * (count > 1)}."
+    if count > _MOST_NAMED:
+        text += f" Of those, {len(named)} reach a test statistic (TS) of {found.criteria.tsmin:g}."
+    if named:
+        text += (
+            f" Their total fluxes are at {found.selection.channels.span} MeV, and the limits on those are "
+            f"at {100 * found.criteria.cl:g}% for {signed_index(found.criteria.ulindex)}."
+        )
+    named.sort(key=lambda rows: -rows[0].usual_flux)
+    if len(named) > _MOST_NAMED:
+        text += f" We give the {_MOST_NAMED} that are usually brightest."
+    return [text, *(_fluxes_of(rows, found.trigger) for rows in named[:_MOST_NAMED])]
+
+
+def _fluxes_of(rows: list[ListedSource], trigger: float) -> str:
+    fluxes = "; ".join(f"{total_flux_text(one)} {period_text(one.span, trigger)}" for one in rows)
+    return (
+        f"The total flux of {rows[0].name}, usually {rows[0].usual_flux:.1e} ph/cm2/s, is {fluxes}."
     )
 
 
@@ -66,10 +110,11 @@ def _limit(found: FollowUp) -> str:
         if is_significant(best.ts, best.significance):
             sentences = [f"{numbers}, which is under the threshold that we set."]
     if np.isfinite(found.flux_limit):
-        band = str(found.selection.channels.span)
+        band = found.selection.channels.span
+        quantity = "the mean flux while in view of a new source, in excess of the catalogued ones,"
         sentences += [
-            limit_sentence(found.flux_limit, found.photon_energy, found.criteria, band),
-            "It is for a steady source anywhere in the part of the region that was observed, weighted "
+            limit_sentence(found.flux_limit, found.photon_energy, found.criteria, band, quantity),
+            "That limit is for a steady source anywhere in the observed part of the region, weighted "
             "by the probability there.",
         ]
     return " ".join(sentences)

@@ -6,11 +6,14 @@ from functools import partial
 import numpy as np
 
 from gtbkg.io.adjustment import adjustment_lines
-from gtbkg.io.burst_summary import limit_terms, response_line, time_span
+from gtbkg.io.burst_summary import limit_line, response_line
 from gtbkg.io.candidates import candidate_lists
-from gtbkg.io.summary import model_line, trigger_line
+from gtbkg.io.sources import total_flux_text
+from gtbkg.io.summary import SHORT_LIST, model_line, trigger_line
+from gtbkg.io.times import moment_text, time_span
 from gtbkg.search.candidate import Candidate, best_new
 from gtbkg.search.follow_up import FollowUp
+from gtbkg.utils.dates import duration_text
 
 
 def search_summary(found: FollowUp, chatter: int) -> list[str]:
@@ -22,7 +25,7 @@ def search_summary(found: FollowUp, chatter: int) -> list[str]:
         response_line(found.irfs),
         trigger_line(trigger),
         f"Sky map:      {_region(found)}",
-        f"Windows:      {durations_text(found)} s long, {time_span(*found.span, trigger)}",
+        f"Windows:      {durations_text(found)} long, {time_span(*found.covered, trigger)}",
         f"Coverage:     {coverage_text(found, 'the ROI of evfile')}",
         f"Detection:    {_verdict(found)}",
         *_limits(found),
@@ -31,7 +34,11 @@ def search_summary(found: FollowUp, chatter: int) -> list[str]:
         f"{'RA':>10} {'Dec':>8} {'r90':>6} {'start':>9} {'stop':>9} {'TS':>8} {'sigma':>6} "
         f"{'photons':>8} {'flux':>9} {'index':>6}"
     )
-    return lines + candidate_lists(found.candidates, titles, partial(_row, trigger))
+    return (
+        lines
+        + candidate_lists(found.candidates, titles, partial(_row, trigger))
+        + _catalogued(found, chatter)
+    )
 
 
 def _region(found: FollowUp) -> str:
@@ -49,9 +56,9 @@ def _region(found: FollowUp) -> str:
 
 
 def durations_text(found: FollowUp) -> str:
-    """Return the range of the windows' durations in seconds, such as "0.1 to 10000"."""
-    shortest, longest = found.windows.durations[0], found.windows.durations[-1]
-    return f"{shortest:.4g} to {longest:.5g}" if longest != shortest else f"{shortest:g}"
+    """Return the range of the windows' durations, such as "0.1 s to 9.5 hours"."""
+    durations = np.minimum(found.windows.durations[[0, -1]], np.ptp(found.covered))
+    return " to ".join(dict.fromkeys(map(duration_text, durations)))
 
 
 def coverage_text(found: FollowUp, data: str) -> str:
@@ -60,12 +67,17 @@ def coverage_text(found: FollowUp, data: str) -> str:
     missed = f"; {outside:.1%} lies outside {data}" * bool(outside >= 5e-4)
     if not found.coverage.total:
         return f"none of it came into view{missed}"
-    start = max(times[0], found.trigger) if times[-1] > found.trigger else times[0]
+    first = found.covered.low if found.span[0] < found.trigger else times[0]
+    start = max(first, found.trigger) if times[-1] > found.trigger else first
     # The first good time can begin a moment after the start, by rounding.
     at_start = seen[np.searchsorted(times, start + 1e-3, "right") - 1]
-    when = "at the trigger" if start == found.trigger else f"at T0{start - found.trigger:+g} s"
-    done = times[np.argmax(seen >= seen[-1] - 5e-4)] - found.trigger
-    later = f", and {seen[-1]:.1%} by T0{done:+.0f} s" * bool(seen[-1] - at_start > 5e-4)
+    when = (
+        "at the trigger" if start == found.trigger else f"at {moment_text(start, found.trigger, 0)}"
+    )
+    if start == found.trigger and first < start:
+        when = "by the trigger"
+    done = moment_text(times[np.argmax(seen >= seen[-1] - 5e-4)], found.trigger, 0)
+    later = f", and {seen[-1]:.1%} by {done}" * bool(seen[-1] - at_start > 5e-4)
     return f"{at_start:.1%} of the probability {when}{later}{missed}"
 
 
@@ -83,11 +95,10 @@ def _limits(found: FollowUp) -> list[str]:
     best = best_new(found.candidates)
     if (best and best.is_detected) or not np.isfinite(found.flux_limit):
         return []
-    terms, erg = limit_terms(found.criteria, found.selection.channels.span), found.photon_energy
+    erg = found.photon_energy
     lines = [
-        f"Upper limit:  {found.flux_limit:.2e} cm-2 s-1 {terms}, "
-        f"or {found.flux_limit * erg:.2e} erg cm-2 s-1,",
-        "              for a source anywhere in the observed part, steady over the whole time",
+        f"{limit_line(found.flux_limit, erg, found.criteria, found.selection.channels.span)},",
+        "              for a new source anywhere in the observed part, steady over the whole time",
     ]
     if any(one.is_known for one in found.candidates):
         lines[-1] += "; the flares below raise it"
@@ -98,6 +109,34 @@ def _limits(found: FollowUp) -> list[str]:
             "erg cm-2 s-1"
         )
     return lines
+
+
+def _catalogued(found: FollowUp, chatter: int) -> list[str]:
+    """The region's catalogued sources, or of many only the detected ones."""
+    count = len(found.catalogued)
+    shown = found.catalogued
+    if count > SHORT_LIST and chatter < 3:
+        shown = [rows for rows in shown if any(one.is_detection for one in rows)][:SHORT_LIST]
+    title = f"Catalogued sources in the region: {count or 'none'}"
+    if len(shown) < count:
+        title += (
+            ", all in SOURCES; these are detected"
+            if shown
+            else ", all in SOURCES; none is detected"
+        )
+    if not shown:
+        return ["", f"{title}."]
+    width = max(len(rows[0].name) for rows in shown)
+    spans = (f"{time_span(*one.span, found.trigger):<36}" for one in shown[0])
+    lines = [
+        "",
+        f"{title}. Total fluxes in cm-2 s-1:",
+        f"{'':<{width}} {'usual':>8}  {' '.join(spans)}",
+    ]
+    for rows in shown:
+        fluxes = " ".join(f"{total_flux_text(one, ''):<36}" for one in rows)
+        lines.append(f"{rows[0].name:<{width}} {rows[0].usual_flux:8.1e}  {fluxes}")
+    return [line.rstrip() for line in lines]
 
 
 def _row(trigger: float, number: int, one: Candidate) -> str:

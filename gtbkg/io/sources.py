@@ -3,8 +3,11 @@
 import shlex
 from collections.abc import Sequence
 
+import numpy as np
+
 from gtbkg.estimators.neighbours.listing import ListedSource
 from gtbkg.io.columns import FLUX_UNIT, Columns, error_columns, float_column, text_column
+from gtbkg.io.measurements import scientific
 from gtbkg.sky.frames import separation
 from gtbkg.sources.track import FixedPosition
 
@@ -36,18 +39,18 @@ def source_columns(sources: Sequence[ListedSource]) -> Columns:
         "DEC": float_column((one.position.dec for one in sources), "deg"),
         "TSTART": float_column((one.span.low for one in sources), "s"),
         "TSTOP": float_column((one.span.high for one in sources), "s"),
-        "TS": float_column(one.fit.ts for one in sources),
-        **error_columns("FLUX", [one.fit.flux for one in sources], FLUX_UNIT, 2),
-        "INDEX": float_column(one.fit.index.value for one in sources),
-        "FLUX_UL": float_column((one.fit.flux_ul for one in sources), FLUX_UNIT),
+        "TS": float_column(one.ts for one in sources),
+        **error_columns("FLUX", [one.flux for one in sources], FLUX_UNIT, 2),
+        "INDEX": float_column(one.index.value for one in sources),
+        "FLUX_UL": float_column((one.flux_ul for one in sources), FLUX_UNIT),
         "USUAL_FLUX": float_column((one.usual_flux for one in sources), FLUX_UNIT),
     }
 
 
 def announced(sources: Sequence[ListedSource]) -> list[ListedSource]:
     """Return the bright sources that are new or flaring."""
-    bright = [one for one in sources if one.gain > _ANNOUNCED_TS and one.fit.is_detection]
-    return [one for one in bright if not one.fit.flux.value < _FLARING * one.usual_flux][
+    bright = [one for one in sources if one.gain > _ANNOUNCED_TS and one.is_detection]
+    return [one for one in bright if not one.flux.value < _FLARING * one.usual_flux][
         :_MOST_ANNOUNCED
     ]
 
@@ -57,8 +60,15 @@ def source_text(one: ListedSource, target: FixedPosition) -> str:
     away = f"{separation(one.position.direction, target.direction):.1f} deg away"
     if not one.name:
         return f"an uncatalogued source {away}, at RA, Dec = {one.position.ra:.3f}, {one.position.dec:.3f}"
-    factor = float(f"{one.fit.flux.value / one.usual_flux:.2g}")
+    factor = float(f"{one.flux.value / one.usual_flux:.2g}")
     return f"{'the ' * (one.name == 'Sun')}{one.name}, {away}, at {factor:,g} times its usual flux"
+
+
+def total_flux_text(one: ListedSource, unit: str = " ph/cm2/s") -> str:
+    """Return a source's flux with its TS, or its limit, as in "under 2.1e-08 ph/cm2/s"."""
+    if one.is_detection:
+        return f"{scientific(*one.flux[:2])}{unit} (TS = {one.ts:.1f})"
+    return f"under {one.flux_ul:.2e}{unit}" if np.isfinite(one.flux_ul) else "not measured"
 
 
 def source_command(one: ListedSource, trigtime: float, parameters: dict[str, str]) -> str:

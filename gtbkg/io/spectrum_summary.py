@@ -11,24 +11,34 @@ from gtbkg.sources.shapes import POWER_LAW_INDICES
 from gtbkg.stats.measurement import Measurement
 
 
-def index_text(index: Measurement) -> str:
-    """Return a power law's photon index with its error, or else say that it is fixed or on a limit."""
+def index_text(index: Measurement, is_signed: bool = False) -> str:
+    """Return a power law's photon index with its error, or else say that it is fixed or on a limit.
+
+    If it `is_signed` it is the exponent itself, which is negative for a falling spectrum.
+    """
     if index.error and index.value in POWER_LAW_INDICES:
-        return f"{index.value:g} or {'softer' if index.value > 2 else 'harder'}"
-    return _text(index)
+        return f"{_signed(index, is_signed).value:g} or {'softer' if index.value > 2 else 'harder'}"
+    return _text(_signed(index, is_signed))
 
 
-def shape_text(fit: FitResult) -> str:
+def shape_text(fit: FitResult, is_signed: bool = False) -> str:
     """Return a detection's photon index, and then any other parameters of its spectrum."""
     if fit.is_power_law or not fit.spectrum:
-        return index_text(fit.index)
+        return index_text(fit.index, is_signed)
     shape = fit.spectrum.shape
     texts = {
-        one.name: _text(fit.spectrum.measured(one.name), f" {one.unit}" if one.unit else "")
+        one.name: _text(
+            _signed(fit.spectrum.measured(one.name), is_signed and one.name.startswith("INDEX")),
+            f" {one.unit}" if one.unit else "",
+        )
         for one in shape.parameters[1:]
     }
     wording = shape.wording or "".join(f", {name} {{{name}}}" for name in texts)
-    return _text(fit.index) + wording.format(pivot=shape.pivot, **texts)
+    return _text(_signed(fit.index, is_signed)) + wording.format(pivot=shape.pivot, **texts)
+
+
+def _signed(index: Measurement, is_signed: bool) -> Measurement:
+    return Measurement(-index.value, index.error, index.above, index.below) if is_signed else index
 
 
 def spectrum_lines(analysis: Analysis) -> list[str]:

@@ -34,3 +34,9 @@ class _ValuePickler(pickle.Pickler):
             fields = [getattr(value, f.name) for f in dataclasses.fields(value) if f.compare]
             return tuple, ([type(value).__name__, *fields],)
         return NotImplemented
+
+
+def file_key(path: str) -> str:
+    """Return a hash of a file's content."""
+    with open(path, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -3,6 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from gtbkg.plots import colours
+from gtbkg.plots.canvas import key_above
 from gtbkg.selection.observation import Observation
 from gtbkg.utils.arrays import Array
 
@@ -18,9 +20,14 @@ def draw_conditions(
         pointing = observation.spacecraft.at(time[good])
         theta, _, zenith, _ = pointing.angles(centre)
         curves[:, good] = theta, zenith, pointing.rocking, pointing.mcilwain_l
-    for curve, label in zip(curves, ("θ of the ROI", "ζ of the ROI", "rocking"), strict=False):
-        angles.plot(time - origin, curve, label=label)
+    styles = {
+        "θ of the ROI": colours.BORESIGHT,
+        "ζ of the ROI": colours.ZENITH,
+        "rocking": colours.ROCKING,
+    }
+    for curve, (label, colour) in zip(curves, styles.items(), strict=False):
+        angles.plot(time - origin, curve, color=colour, label=label)
     angles.set_ylabel("Degrees")
-    angles.legend(ncols=3, fontsize="small")
-    mcilwain.plot(time - origin, curves[3], "C4")
+    key_above(angles)
+    mcilwain.plot(time - origin, curves[3], color=colours.MCILWAIN_L)
     mcilwain.set_ylabel("McIlwain L")

@@ -11,14 +11,20 @@ from gtbkg.background.estimate.prediction import Prediction, predict
 from gtbkg.errors import held_warnings
 from gtbkg.lat.bins import Bins
 from gtbkg.lle.any_prediction import AnyPrediction
-from gtbkg.plots.canvas import set_up
+from gtbkg.plots import colours
+from gtbkg.plots.canvas import key_above, set_up
 from gtbkg.plots.conditions import draw_conditions
 from gtbkg.plots.residuals import draw_profile
 from gtbkg.sky.frames import unit_vectors
 from gtbkg.stats.significance import significance
 from gtbkg.utils.arrays import Array, ratio
 
-_COLOURS = {"TOTAL": "C3", "ISO": "C0", "SKY": "C2", "LIMB": "C1"}
+_COLOURS = {
+    "TOTAL": colours.BACKGROUND,
+    "ISO": colours.ISOTROPIC,
+    "SKY": colours.SKY,
+    "LIMB": colours.LIMB,
+}
 _LIGHT_CURVE_BINS = 30
 
 
@@ -57,7 +63,7 @@ def draw_estimate(figure: Figure, prediction: AnyPrediction) -> None:
     )
     axes["spectrum"].set(xscale="log", ylabel="Counts per channel")
     axes["spectrum residual"].set_xlabel("Energy (MeV)")
-    axes["spectrum"].legend()
+    key_above(axes["spectrum"], 5)
 
     resolved = _with_time_bins(prediction)
     intervals = resolved.selection.observation.intervals
@@ -80,7 +86,7 @@ def draw_estimate(figure: Figure, prediction: AnyPrediction) -> None:
         draw_profile(axes[profile.name], profile, origin)
     if profiles:
         axes[profiles[0].name].set_ylabel("Off-source excess (%)")
-        axes[profiles[0].name].legend(fontsize="small", ncols=2)
+        key_above(axes[profiles[0].name])
 
 
 def _with_time_bins(prediction: Prediction) -> Prediction:

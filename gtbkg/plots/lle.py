@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lle.prediction import LlePrediction
+from gtbkg.plots import colours
+from gtbkg.plots.canvas import key_above
 from gtbkg.plots.conditions import draw_conditions
 from gtbkg.sky.frames import unit_vectors
 from gtbkg.stats.significance import significance
@@ -37,8 +39,8 @@ def draw_lle(figure: Figure, prediction: LlePrediction) -> None:
         "left": 0.06,
         "right": 0.98,
         "bottom": 0.05,
-        "top": 0.95,
-        "hspace": 0.3,
+        "top": 0.93,
+        "hspace": 0.35,
         "wspace": 0.15,
     }
     axes = figure.subplot_mosaic(layout, height_ratios=[3, 1.3, 1.6, 2.4], gridspec_kw=margins)
@@ -47,7 +49,7 @@ def draw_lle(figure: Figure, prediction: LlePrediction) -> None:
     middles, sigmas = _light_curve(axes["file"], prediction, whole, _FILE_BINS, origin, _HEADROOM)
     _shade(axes["file"], prediction, origin)
     _shade(axes["residual"], prediction, origin)
-    axes["file"].legend(loc="upper left", ncols=2, fontsize="small")
+    key_above(axes["file"], 5)
     _residuals(axes["residual"], middles, sigmas)
 
     all_along = replace(request, gti=whole, intervals=Bins.from_edges(np.array(whole.span)))
@@ -71,8 +73,8 @@ def _shade(axes: Axes, prediction: LlePrediction, origin: float) -> None:
     found, request = prediction.off_source, prediction.selection.observation.gti
     unused = prediction.model.gti - found.fit.gti - found.emission
     for times, label, style in (
-        (request, "request", {"color": "C0", "ymax": 0.03, "alpha": 0.6, "zorder": 0}),
-        (found.emission, "emission found", {"color": "C1", "alpha": 0.2}),
+        (request, "request", {"color": colours.GIVEN, "ymax": 0.03, "alpha": 0.6, "zorder": 0}),
+        (found.emission, "emission found", {"color": colours.SOURCE, "alpha": 0.2}),
         (unused, "also left out of the fit", {"color": "grey", "alpha": 0.2}),
     ):
         for n, ends in enumerate(zip(times.start - origin, times.stop - origin, strict=True)):
@@ -91,9 +93,9 @@ def _light_curve(
     axes.errorbar(
         middles, observed * scale, np.sqrt(observed) * scale, fmt="k.", lw=0.8, label="observed"
     )
-    axes.plot(middles, expected * scale, "C3", label="predicted background")
+    axes.plot(middles, expected * scale, color=colours.BACKGROUND, label="predicted background")
     band = (expected - error) * scale, (expected + error) * scale
-    axes.fill_between(middles, *band, color="C3", alpha=0.25, lw=0)
+    axes.fill_between(middles, *band, color=colours.BACKGROUND, alpha=0.25, lw=0)
     axes.set_ylabel("Counts per live second")
     is_live = np.isfinite(scale)
     highest = headroom * (expected * scale)[is_live].max(initial=1e-3)
@@ -119,8 +121,10 @@ def _spectrum(axes: Axes, prediction: LlePrediction) -> None:
         v[order].repeat(2) for v in (prediction.counts().sum(axis=0), prediction.error(0))
     )
     observed = prediction.observed.sum(axis=0)
-    axes.plot(x, expected, "C3")
-    axes.fill_between(x, expected - error, expected + error, color="C3", alpha=0.25, lw=0)
+    axes.plot(x, expected, color=colours.BACKGROUND)
+    axes.fill_between(
+        x, expected - error, expected + error, color=colours.BACKGROUND, alpha=0.25, lw=0
+    )
     seen = observed > 0
     axes.errorbar(
         channels.log_centre[seen], observed[seen], np.sqrt(observed[seen]), fmt="k.", lw=0.8

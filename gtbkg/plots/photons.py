@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 
+from gtbkg.plots import colours
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.ranges import Range
 
@@ -16,5 +17,12 @@ def draw_photons(
     axes.set(ylim=(band.low / 1.2, band.high * 1.5), yscale="log", ylabel="Energy (MeV)")
     sizes = 8 + 14 * chance[order]
     return axes.scatter(
-        time[order], energy[order], sizes, chance[order], cmap="viridis_r", vmin=0, vmax=1, lw=0
+        time[order],
+        energy[order],
+        sizes,
+        chance[order],
+        cmap=colours.PROBABILITY_MAP,
+        vmin=0,
+        vmax=1,
+        lw=0,
     )

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gtbkg.background.adjust.residuals import ENERGY, TIME, Profile
+from gtbkg.plots import colours
 from gtbkg.utils.arrays import ratio
 
 
@@ -22,7 +23,7 @@ def draw_profile(axes: Axes, profile: Profile, origin: float) -> None:
         100 * (ratio(profile.seen, x, np.nan) - 1) for x in (profile.before, profile.after)
     )
     axes.axhline(0, color="grey", lw=0.8)
-    axes.stairs(before, edges, baseline=None, color="C1", label="before")
+    axes.stairs(before, edges, baseline=None, color=colours.GUIDE, label="before")
     error = 100 * ratio(np.sqrt(np.abs(profile.after)), profile.after)
     axes.errorbar(middle, after, error, fmt="k.", lw=0.8, label="after")
     name = profile.name[0].upper() + profile.name[1:]

@@ -1,9 +1,9 @@
 """One task of a blind search: a stretch of time, its fitted candidates, and their file in `workdir`."""
 
-import json
 import os
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,12 +14,11 @@ from gtbkg.background.estimate.applicability import (
 )
 from gtbkg.background.photons import typed_events
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.errors import Caught, held_warnings, pass_on
 from gtbkg.estimators.criteria import Criteria
-from gtbkg.files.outputs import Output, write_outputs
 from gtbkg.lat.events import EventTable
 from gtbkg.lat.irfs.caldb import Irfs
 from gtbkg.parallel.content_key import content_key
+from gtbkg.parallel.stored import kept
 from gtbkg.search.candidate import Candidate
 from gtbkg.search.even_windows import EvenWindows
 from gtbkg.search.field_excess import FieldExcess
@@ -66,16 +65,8 @@ def search_stretch(
     if folder is None:
         return _searched(*inputs)
     path = os.path.join(folder, f"search-{core[0]:.0f}-{content_key(*inputs)}.json")
-    if stored := _stored(path):
-        result, caught = stored
-    else:
-        with held_warnings() as caught:
-            result = _searched(*inputs)
-        candidates = [one.as_plain() for one in result.candidates]
-        text = json.dumps(asdict(result) | {"candidates": candidates, "warnings": caught})
-        write_outputs({Output("workdir", path): text.encode()})
-    pass_on(caught)
-    return result
+    result, was_reused = kept(path, partial(_searched, *inputs), _as_plain, _from_plain)
+    return replace(result, was_reused=was_reused)
 
 
 def _searched(
@@ -130,17 +121,13 @@ def _candidates(dataset: Dataset, peaks: list[Peak], settings: SearchSettings) -
     return [Candidate.from_plain(one.as_plain()) for one in found]
 
 
-def _stored(path: str) -> tuple[StretchResult, list[Caught]] | None:
-    try:
-        with open(path, encoding="utf-8") as file:
-            kept = json.load(file)
-        result = StretchResult(
-            [Candidate.from_plain(row) for row in kept["candidates"]],
-            [FieldExcess(**row) for row in kept["excesses"]],
-            kept["events"],
-            kept["adjusted_to"],
-            kept["left_out"],
-        )
-        return replace(result, was_reused=True), [Caught(*row) for row in kept["warnings"]]
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+def _as_plain(result: StretchResult) -> dict:
+    return asdict(result) | {"candidates": [one.as_plain() for one in result.candidates]}
+
+
+def _from_plain(stored: dict) -> StretchResult:
+    objects: dict = {
+        "candidates": [Candidate.from_plain(row) for row in stored["candidates"]],
+        "excesses": [FieldExcess(**row) for row in stored["excesses"]],
+    }
+    return StretchResult(**stored | objects)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from math import nan
 
 import numpy as np
 
 from gtbkg.estimators.neighbours.free_source import Neighbour
+from gtbkg.estimators.neighbours.listing import ListedSource
 from gtbkg.estimators.position import Location
 from gtbkg.search.peak import Peak
 from gtbkg.sources.association import Association
@@ -34,6 +36,8 @@ class Candidate:
         The METs of its best window while in view, and of its first and last emission.
     ts, nphot : float
         The test statistic, and the fitted number of its photons.
+    nphot90 : int
+        The number of photons that are its own with a probability over 0.9.
     flux, index : Measurement
         In photons cm⁻² s⁻¹, and the photon index.
     significance, far : float
@@ -49,6 +53,8 @@ class Candidate:
     peak, location, neighbours : Peak, Location, dict
         Where the search found it, the likelihood of its position, and the sources that were fitted
         with it, with the TS of each. None of these is stored.
+    sources : list of ListedSource
+        In a blind search, the fits of those neighbours and of the known source there.
     is_outshone : bool
         Whether most of its peak's photons turned out to be those neighbours'.
     """
@@ -61,6 +67,7 @@ class Candidate:
     r90: float = nan
     ts: float = 0.0
     nphot: float = 0.0
+    nphot90: int = 0
     flux: Measurement = Measurement()
     index: Measurement = Measurement()
     significance: float = 0.0
@@ -72,6 +79,7 @@ class Candidate:
     peak: Peak | None = None
     location: Location | None = None
     neighbours: dict[Neighbour, float] = field(default_factory=dict)
+    sources: Sequence[ListedSource] = ()
     is_outshone: bool = False
 
     @property
@@ -111,6 +119,7 @@ class Candidate:
             "index": Measurement(*stored["index"]),
             "association": Association(**known) if known else None,
             "photons": np.reshape(stored["photons"], (-1, 3)),
+            "sources": [ListedSource.from_plain(one) for one in stored["sources"]],
         }
         return cls(**stored | objects)
 

@@ -1,6 +1,8 @@
 """A trigger's follow-up over its sky map: candidates, maps of TS and limits, and the coverage."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from gtbkg.dataset.dataset import Dataset
 from gtbkg.dataset.tabulation import background_map, search_events
 from gtbkg.errors import InputError, held_warnings
 from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.neighbours.free_source import Neighbour
 from gtbkg.estimators.neighbours.listing import ListedSource, measured_source
 from gtbkg.lat.cuts import Cuts
 from gtbkg.lat.events import Events
@@ -23,6 +26,7 @@ from gtbkg.model.sources import usual_fluxes, variabilities
 from gtbkg.response.source_irfs import caldb_if_any, model_irfs
 from gtbkg.search.bright_sources import downsample_bright_source
 from gtbkg.search.candidate import Candidate
+from gtbkg.search.catalogued import catalogued_fluxes
 from gtbkg.search.driver import search
 from gtbkg.search.limits import region_limit
 from gtbkg.search.mapped_field import MappedField, map_finder
@@ -30,6 +34,7 @@ from gtbkg.search.maps import Coverage, PixelMaps
 from gtbkg.search.settings import SearchSettings
 from gtbkg.search.windows import Windows
 from gtbkg.selection import limits
+from gtbkg.selection.angles import angles_at
 from gtbkg.selection.known_sources import CONFUSION_RADIUS
 from gtbkg.selection.narrowing import in_circle
 from gtbkg.selection.selection import Selection
@@ -39,6 +44,7 @@ from gtbkg.sky.pixels import HealpixPixels
 from gtbkg.sky.skymap import SkyMap
 from gtbkg.sources.track import FixedPosition
 from gtbkg.utils.arrays import Array
+from gtbkg.utils.ranges import Range
 
 _MOST_PIXELS = 1_000_000
 
@@ -64,7 +70,9 @@ class FollowUp:
     """The `candidates` are best first. `flux_limit` (cm⁻² s⁻¹) is the whole map's, or NaN.
 
     `prediction` is the background of the whole field that was searched, and the maps' background has
-    the `sources` fitted too. `photon_energy` is the mean, in erg, for the limits' spectrum.
+    the `sources` fitted too. `catalogued` has each of the region's catalogued sources in the time that
+    was searched, and then in any earlier times. `photon_energy` is the mean, in erg, for the
+    limits' spectrum.
     """
 
     sky: SearchedSky
@@ -73,7 +81,9 @@ class FollowUp:
     criteria: Criteria
     windows: Windows
     candidates: list[Candidate]
+    rad: float
     sources: list[ListedSource]
+    catalogued: list[list[ListedSource]]
     maps: PixelMaps
     coverage: Coverage
     flux_limit: float
@@ -92,6 +102,18 @@ class FollowUp:
         return self.windows.start, self.windows.stop
 
     @property
+    def covered(self) -> Range:
+        """The first and the last MET of the search that have data."""
+        return self.selection.observation.gti.seen_part(Range(*self.span))
+
+    @cached_property
+    def trigger_angles(self) -> tuple[float, float] | None:
+        """θ and the zenith angle (degrees) of a given map's likeliest position at the trigger."""
+        if not self.sky.is_given:
+            return None
+        return angles_at(self.selection.observation, self.sky.skymap.likeliest, self.trigger)
+
+    @property
     def pointing_at_trigger(self) -> Pointing | None:
         """The attitude and the zenith then, or None if the FT2's rows that were read have a gap there."""
         spacecraft, time = self.selection.observation.spacecraft, np.array([self.trigger])
@@ -108,7 +130,7 @@ def searched_sky(skymap: SkyMap | None, settings: SearchSettings, events: Events
     fine = HealpixPixels(2**6, True, False)
     points = np.vstack([fine.centres(prior.pixels_touched(6)), prior.sample(5000)])
     if not len(inside := points[cuts.contains(points)]):
-        ra, dec = lon_lat(whole.credible(0.01).sample(1)[0])
+        ra, dec = lon_lat(whole.likeliest)
         raise InputError(
             f"The {settings.credible:.0%} region of skymap, which peaks at RA, Dec = {ra:.1f}, {dec:.1f}, "
             f"lies outside the ROI of {events.name}, {cuts.roi}. Give the events of that part of "
@@ -133,17 +155,21 @@ def follow_up(
     criteria: Criteria,
     adjusting: Adjusting,
     offfile: Events | None,
+    earlier: Sequence[Selection] = (),
 ) -> FollowUp:
-    """Return the search of a `selection` with one channel and one interval, centred on `sky.bounds`."""
+    """Return the search of a `selection` with one channel and one interval, centred on `sky.bounds`.
+
+    The region's catalogued sources are measured in the `earlier` selections too.
+    """
     irfs = caldb_if_any(selection, "The search") or model_irfs(selection.model)
     start, stop = selection.observation.intervals.span
     windows = Windows(start, stop, selection.trigtime or 0, settings.mintime, settings.maxtime)
     bounds, rad = sky.bounds, settings.rad
-    selection = in_circle(selection, replace(bounds, radius=rad))
     targets = _sources_in(selection, sky)
 
-    def adjusted(held: Array) -> Dataset:
-        whole = Dataset.adjusted(selection, irfs, adjusting, offfile, held, bounds.radius)
+    def adjusted(held: Array, during: Selection = selection) -> Dataset:
+        narrow = in_circle(during, replace(bounds, radius=rad))
+        whole = Dataset.adjusted(narrow, irfs, adjusting, offfile, held, bounds.radius)
         return whole.recentred(
             FixedPosition(bounds.ra, bounds.dec), min(bounds.radius + rad, 180.0)
         )
@@ -161,10 +187,15 @@ def follow_up(
     background = _with_scatter(
         background_map(fitted, events), selection.model, fitted.adjustment, targets[is_fixed]
     )
-    field = MappedField.of(
-        map_finder(fitted, candidates), events, background, dataset.span, sky.prior
-    )
-    sources = [measured_source(fitted, field.fit, one, criteria) for one in field.held]
+    finder = map_finder(fitted, candidates)
+    field = MappedField.of(finder, events, background, dataset.span, sky.prior)
+    inside = _catalogued_in(selection.model, sky)
+    others = [one for one in field.held if one.neighbour not in inside]
+    sources = [measured_source(fitted, field.fit, one, criteria) for one in others]
+    fluxes = [catalogued_fluxes(finder, field.fit, events, inside, criteria)]
+    fluxes += [
+        _earlier_fluxes(adjusted(targets, one), inside, rad, criteria) for one in earlier if inside
+    ]
     new = [one for one in candidates if not one.is_known]
     brightest = max(new, key=lambda one: one.nphot).peak if new else None
     events = downsample_bright_source(field.events, brightest, windows)
@@ -176,8 +207,42 @@ def follow_up(
     limit = region_limit(events, field.background, sky.prior, criteria.cl).flux
     energy = float(dataset.power_law.mean_energy(criteria.ulindex))
     return FollowUp(
-        sky, prediction, irfs, criteria, windows, candidates, sources, maps, coverage, limit, energy
+        sky=sky,
+        prediction=prediction,
+        irfs=irfs,
+        criteria=criteria,
+        windows=windows,
+        candidates=candidates,
+        rad=rad,
+        sources=sources,
+        catalogued=[list(rows) for rows in zip(*fluxes, strict=True)],
+        maps=maps,
+        coverage=coverage,
+        flux_limit=limit,
+        photon_energy=energy,
     )
+
+
+def _catalogued_in(model: Model, sky: SearchedSky) -> list[Neighbour]:
+    """The catalogued sources in the searched region, the likeliest place first."""
+    directions = model.sky.source_directions[: len(model.sky.source_flux)].astype(float)
+    density = sky.prior.density(directions)
+    numbers = np.lexsort((-model.sky.source_flux.sum(axis=1), -density))[
+        : np.count_nonzero(density)
+    ]
+    return [
+        Neighbour(FixedPosition.towards(model.sky.source_directions[n]), n)
+        for n in numbers.tolist()
+    ]
+
+
+def _earlier_fluxes(
+    dataset: Dataset, sources: list[Neighbour], rad: float, criteria: Criteria
+) -> list[ListedSource]:
+    finder = map_finder(dataset, [])
+    field = finder.fit(dataset.span, slice(0, len(dataset.photons)), dataset.background, None)
+    events = search_events(dataset, rad, criteria.ulindex)
+    return catalogued_fluxes(finder, field, events, sources, criteria)
 
 
 def _with_scatter(

@@ -8,9 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from gtbkg.dataset.dataset import Dataset
-from gtbkg.estimators.criteria import Criteria
+from gtbkg.estimators.criteria import LIKELY, Criteria
+from gtbkg.estimators.edge_of_view import edge_error
+from gtbkg.estimators.flux import FitResult, Flag
 from gtbkg.estimators.intervals import SourceFitter, locate_source
 from gtbkg.estimators.neighbours.free_source import Neighbour
+from gtbkg.estimators.neighbours.listing import listed_sources, with_associated
 from gtbkg.search.candidate import Candidate
 from gtbkg.search.peak import Peak
 from gtbkg.search.prior import ErrorCircle, Prior
@@ -41,7 +44,8 @@ def fit_peak(
     """Return a peak's fit in an ROI of `rad` degrees. A detection is located, unless the `prior` is fixed.
 
     The `others` and their neighbours, or else the sources `seen` before, are fitted with it wherever
-    they add to its events. Its `far` is the mean number of false alarms in the whole search.
+    they add to its events. Its `far` is the mean number of false alarms in the whole search. With no
+    `prior`, as in a blind search, which keeps no dataset, the `sources` in its fit are measured too.
     """
     any_excess = replace(criteria, tsmin=0)
     known = seen or _known_beside(peak, others)
@@ -72,8 +76,17 @@ def fit_peak(
     points = fitter.dataset.photons.points[found.rows]
     weights = fit.spectrum.weights if fit.spectrum else dataset.power_law.with_index(peak.index)
     probability = found.likelihood.probabilities(weights)
+    if location and location.is_beyond_irfs:
+        fit = FitResult(fit.ts, Flag.NO_EXPOSURE)
+    elif error := edge_error(fitter.response, found.rows, probability):
+        fit = fit.with_exposure_error(error)
     is_good = dataset.observation.spacecraft.good_quality.contains(points.time)
     radius = location.r90 if location else 0.0
+    source = association(fitter.dataset.selection, position, radius, np.nan_to_num(fit.flux.value))
+    listed = []
+    if prior is None:
+        listed = listed_sources(fitter.dataset, [found.field], Criteria())
+        listed = with_associated(listed, fitter.finder, found.field, position, source, Criteria())
     return Candidate(
         ra=place.ra,
         dec=place.dec,
@@ -83,14 +96,14 @@ def fit_peak(
         r90=location.r90 if location else np.nan,
         ts=float(fit.ts),
         nphot=float(probability.sum()),
+        nphot90=int(np.sum(probability > LIKELY)),
         flux=fit.flux,
         index=fit.index,
         significance=significance,
         far=false_alarms(ts, trials),
         is_detected=bool(is_detected),
-        association=association(
-            fitter.dataset.selection, position, radius, np.nan_to_num(fit.flux.value)
-        ),
+        association=source,
+        sources=listed,
         in_bad_time=bool(probability @ is_good < probability.sum() / 2),
         photons=np.column_stack([points.time, points.energy, probability]),
         peak=peak,

@@ -27,7 +27,7 @@ _LONGEST_PATH = 60.0
 
 
 def source_times(times: TimeSelection, gti: Gti) -> TimeSelection:
-    """Return the times of a named source's analysis, with `tbinfile` read.
+    """Return the times of a named source, or of a position with no trigger, with `tbinfile` read.
 
     They run from the trigger, or else from the start of the data's good time `gti`, to its end.
     Without a trigger, a plain number may be an MJD as well as a MET.

@@ -47,8 +47,9 @@ class Selection:
     `observation` has the events, the cuts, the good time and the time bins. `channels` are in MeV, and
     `rois` has each one's region. `trigtime` is a MET, and `irfs` is None to follow the cuts.
 
-    `source` is the one that was named, if any. It needs no trigger; without `has_trigger`, `trigtime`
-    is the start of the first interval. `taken_out` names the sources that `model` no longer holds.
+    `source` is the one that was named, if any. Without `has_trigger`, `trigtime` is the start of the
+    first interval. `event_name` is empty if the event has none. `taken_out` names the sources that
+    `model` no longer holds.
 
     The rest is gtbkgest's alone. `pixels` are those of a map. `gtbin_product` is `phafile` or `cmap`,
     and `has_gtbins_events` says that no parameter has narrowed its selection.
@@ -62,10 +63,16 @@ class Selection:
     irfs: str | None
     source: NamedSource | None = None
     has_trigger: bool = True
+    event_name: str = ""
     taken_out: tuple[str, ...] = ()
     pixels: Pixels | None = None
     gtbin_product: Spectrum | CountsMap | None = None
     has_gtbins_events: bool = False
+
+    @property
+    def is_monitoring(self) -> bool:
+        """Whether it is of a named source or has no trigger, and so follows no burst."""
+        return self.source is not None or not self.has_trigger
 
     @property
     def matches_phafile(self) -> bool:

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtbkg.errors import ParameterError, note
-from gtbkg.lat.bins import TimeBins
+from gtbkg.errors import ParameterError, held_warnings, note
+from gtbkg.lat.bins import TIMES, TimeBins
 from gtbkg.lat.gti import Gti
+from gtbkg.selection.time_origin import bins_in_met
 from gtbkg.selection.times import TimeSelection
 from gtbkg.utils.checks import Checked, given, one_of, otherwise, required, within
 from gtbkg.utils.dates import Met
+from gtbkg.utils.ranges import Range
 
 # Without tstop, the analysis ends this long (s) after the trigger,
 _LONGEST = 10_000.0
@@ -26,8 +28,12 @@ class TimeBinning(Checked):
     tbinalg: str = one_of("AUTO", "LOG", "ADAPTIVE")
     ntbins: int = within(1, 10_000, default=20)
 
-    def applied_to(self, times: TimeSelection) -> TimeSelection:
-        """Return the times with logarithmic bins, if these are wanted. They must have a start and a stop."""
+    def applied_to(self, times: TimeSelection, gti: Gti) -> TimeSelection:
+        """Return the times with the bins that are wanted. They must have a stop.
+
+        The bins are logarithmic from a trigger. Without one, ADAPTIVE starts from equal bins within the
+        data's good time `gti`.
+        """
         own = given(dtime=times.dtime, tbinfile=times.tbinfile)
         if self.tbinalg == "LOG" and own:
             raise ParameterError(
@@ -35,7 +41,15 @@ class TimeBinning(Checked):
             )
         if self.tbinalg == "AUTO" or own:
             return times
-        start, stop = np.array(times.span(0, 0)) - (times.trigtime or 0)
+        if self.tbinalg == "ADAPTIVE" and times.trigtime is None:
+            times.check(gti.span)
+            span = Range(*times.span(*gti.span)) & gti.span
+            if span.is_empty:
+                return times
+            edges = np.linspace(*span, self.ntbins + 1)
+            return replace(times, tbinfile=TimeBins(edges[:-1], edges[1:], is_met=True))
+        reason = "for logarithmic bins to count from; for even ones give dtime"
+        start, stop = np.array(times.span(0, 0)) - required("trigtime", times.trigtime, reason)
         if stop <= max(start, 0):
             raise ParameterError(
                 f"tbinalg={self.tbinalg} needs time after the trigger, and tstart and tstop give "
@@ -76,3 +90,17 @@ def with_usual_times(times: TimeSelection, gti: Gti) -> TimeSelection:
             f"{end:,.0f} s. For more, give tstop."
         )
     return replace(times, tstop=Met(trigger + stop))
+
+
+def longest_span(times: TimeSelection, is_named: bool) -> Range:
+    """Return the METs that the times of a trigger can reach, however far its data go.
+
+    Those of a source that `is_named` run on to the end of the data.
+    """
+    trigger = required("trigtime", times.trigtime, "to count the burst's times from")
+    if (bins := times.read_bins()) is not None:
+        return bins_in_met("tbinfile", bins, trigger, (trigger, trigger)).span
+    with held_warnings():
+        usual = with_usual_times(times, Gti.union(trigger, TIMES.high))
+    start, stop = usual.span(trigger, TIMES.high)
+    return Range(start, TIMES.high if is_named and times.tstop is None else stop)

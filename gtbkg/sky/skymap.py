@@ -51,6 +51,12 @@ class SkyMap:
         """The solid angle that has any probability, in square degrees."""
         return float((self.high - self.low).sum() * BASE_AREA * np.degrees(1) ** 2)
 
+    @property
+    def likeliest(self) -> Array:
+        """The J2000 unit vector in the middle of the densest part."""
+        points = self.credible(0.01).sample(200)
+        return points[np.argmax(points @ points.mean(axis=0))]
+
     def density(self, directions: Array) -> Array:
         """Return the probability per steradian at J2000 unit vectors of shape (n, 3)."""
         place = self._pixels(BASE_ORDER).locate(directions)

@@ -173,7 +173,9 @@ def _parsed(content: bytes) -> fits.Header:
 def _is_galactic(table: _Table) -> bool:
     frame = str(table.header.get("COORDSYS") or "").strip().upper()
     if not frame:
-        note(f"{table.file} has no COORDSYS, and is taken to be in RA and Dec.")
+        # IceCube's maps are equatorial, and never say so.
+        if not ("EVENTMJD" in table.header or "icecube" in str(table.header.get("SENDER")).lower()):
+            note(f"{table.file} has no COORDSYS, and is taken to be in RA and Dec.")
         return False
     for is_galactic, names in _FRAMES.items():
         if frame.startswith(names):

@@ -12,7 +12,10 @@ from erfa import ufunc
 
 MJD_OF_EPOCH = 51910
 JD_MINUS_MJD = 2400000.5
+HOUR = 3600
 DAY = 86400
+# People count in seconds up to the first of these times (s), and in hours up to the second.
+MOST_SECONDS, MOST_HOURS = 20_000, 2 * DAY
 # The time scales without leap seconds, and how far (s) each was ahead of UTC at MET 0.
 AHEAD_OF_MET = {"TT": 64.184, "TAI": 32.0}
 _JD_OF_EPOCH = JD_MINUS_MJD + MJD_OF_EPOCH
@@ -84,6 +87,15 @@ def mjd(met: float) -> float:
     """Return a MET as a modified Julian date in UTC. It is the inverse of `met_of_mjd`."""
     day, fraction = _utc_julian_date(met)
     return float(day - JD_MINUS_MJD + fraction)
+
+
+def duration_text(seconds: float) -> str:
+    """Return text such as "25.6 s", "9.5 hours" or "30 days"."""
+    if seconds <= MOST_SECONDS:
+        return f"{seconds:.5g} s"
+    if seconds < MOST_HOURS:
+        return f"{seconds / HOUR:.3g} hours"
+    return f"{seconds / DAY:.4g} days"
 
 
 def _utc_julian_date(met: float) -> tuple[float, float]:

@@ -120,6 +120,12 @@ def source_exclusion(selection: Selection, offrad: float | None, margin: float =
     return Exclusion(min(start, selection.trigtime or start), np.inf, bounds.centre, radii)
 
 
+def nearby_time(gti: Gti, request: Range) -> Range:
+    """Return the first and the last MET of the good time that an adjustment for a request may use."""
+    passed = gti.elapsed(np.array(request)) + [-_NEARBY, _NEARBY]
+    return Range(*gti.time_at(np.clip(passed, 0, gti.duration)))
+
+
 def _nearby(selection: Selection, events: Events) -> tuple[Cuts, Gti]:
     """The cuts and the good time of the events that are near enough to the request."""
     model, own, bounds = selection.model, selection.observation, selection.rois.bounds()
@@ -144,8 +150,7 @@ def _nearby(selection: Selection, events: Events) -> tuple[Cuts, Gti]:
         zenith=events.cuts.zenith & own.cuts.zenith & Range(0.0, zmax),
         theta=events.cuts.theta & own.cuts.theta & Range(0.0, _LAST_THETA),
     )
-    passed = events.gti.elapsed(np.array(own.intervals.span)) + [-_NEARBY, _NEARBY]
-    first, last = events.gti.time_at(np.clip(passed, 0, events.gti.duration))
+    first, last = nearby_time(events.gti, own.intervals.span)
     is_empty = cuts.energy.is_empty or cuts.zenith.is_empty or cuts.theta.is_empty
     return cuts, events.gti & Gti.union(first, first if is_empty else last)
 

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gtbkg.background.photons import Photons
 from gtbkg.estimators.neighbours.field_fit import FieldFit, Member
-from gtbkg.model.event_rates import EventPoints
+from gtbkg.response.source_exposure import FIELD_OF_VIEW
+from gtbkg.sky.frames import separation
 from gtbkg.utils.arrays import Array, ratio
 
 # A catalogued source beside the target needs the first TS. That grows by so much a degree, beyond so
@@ -32,6 +34,7 @@ _TRUST = 0.015, 0.03
 # Another source's wings are trusted to this one. Below so many MeV and far off axis the PSF is lopsided,
 # which adds these errors at these cos θ.
 _PSF_ERROR, _SOFT, _OFF_AXIS_ERROR = 0.06, 400.0, ((0.4, 0.7), (0.5, 0.0))
+_BRIGHT_COUNTS = 50.0
 
 
 @dataclass(frozen=True)
@@ -82,16 +85,23 @@ def unlikeliness(flare: Array) -> Array:
 
 
 def evidence(
-    field: FieldFit, member: Member, other: FieldFit, points: EventPoints, is_known: bool
+    field: FieldFit, member: Member, other: FieldFit, photons: Photons, is_known: bool
 ) -> float:
     """Return the TS of a fit over an `other` that lacks one of its members, as far as it can be trusted.
 
     A faint smudge on a bright source's wings, or on a year's diffuse emission, has a high TS too. So the
     soft events' TS and the hard ones' are each capped by the error of what lies under the member there.
-    `points` are the interval's events.
+    `photons` are the interval's events.
     """
+    points = photons.points
     factors = field.total / other.total
     ts = field.gain_over(other)
+    if (target := other.target) and not is_known and other.counts_of(target) > _BRIGHT_COUNTS:
+        # The IRFs cannot say where a bright target's photons fall once it is at their edge.
+        theta = separation(target.neighbour.track.at(points.time), photons.pointing.z_axis)
+        trusted = np.where(theta > FIELD_OF_VIEW, np.minimum(factors, 1), factors)
+        ts -= 2 * np.log(factors / trusted).sum()
+        factors = trusted
     if not is_known:
         # One stray photon makes no new source, so the best counts no more than the next.
         second, first = np.sort(np.append([0, 0], np.log(factors)))[-2:]

@@ -88,7 +88,7 @@ class NeighbourFinder:
         known: Mapping[Neighbour, float],
         held: Collection[int] = (),
     ) -> None:
-        self._dataset = dataset
+        self.dataset = dataset
         self._prior = prior
         self._held = held
         self.known = {one: ts for one, ts in known.items() if one.number not in held}
@@ -150,26 +150,26 @@ class NeighbourFinder:
     def source(self, neighbour: Neighbour, span: Range) -> FreeSource:
         """Return a response to a source that covers the time between two METs."""
         self._requests[neighbour] += 1
-        observation = self._dataset.observation
+        observation = self.dataset.observation
         is_repaid = (
             not observation.is_long
             or self._requests[neighbour] * _REQUEST > observation.gti.duration
         )
         key = neighbour, None if is_repaid else span
-        return recalled(self._sources, key, lambda _: FreeSource.of(self._dataset, *key))
+        return recalled(self._sources, key, lambda _: FreeSource.of(self.dataset, *key))
 
     @cached_property
     def _events(self) -> SearchEvents:
-        return search_events(self._dataset, _REACH, 2.0)
+        return search_events(self.dataset, _REACH, 2.0)
 
     @cached_property
     def _usual_fluxes(self) -> Array:
-        return band_fluxes(self._dataset.selection)
+        return band_fluxes(self.dataset.selection)
 
     @cached_property
     def _catalogued(self) -> list[Neighbour]:
         """The sources of the model whose photons may reach the ROI."""
-        model, roi = self._dataset.selection.model, self._dataset.roi
+        model, roi = self.dataset.selection.model, self.dataset.roi
         places = model.sky.source_directions[: len(model.sky.source_flux)]
         is_near = (separation(places, roi.centre) < roi.radius + _FURTHEST) & self._events.covers(
             places
@@ -182,7 +182,7 @@ class NeighbourFinder:
     @cached_property
     def _fixed_positions(self) -> dict[Neighbour, Array]:
         return {
-            one: one.position(self._dataset.span) for one in self._catalogued if not one.track.speed
+            one: one.position(self.dataset.span) for one in self._catalogued if not one.track.speed
         }
 
     def _listed(self, span: Range) -> Seeds:
@@ -204,7 +204,7 @@ class NeighbourFinder:
 
     def _first_seeds(self, listed: Seeds, scan: ExcessScan, field: FieldFit) -> Seeds:
         """The likeliest of the listed sources. A flare of any other is found by its events."""
-        roi = self._dataset.roi
+        roi = self.dataset.roi
         centre = field.target.neighbour.position(field.span) if field.target else roi.centre
         if field.target:
             is_bright = listed.usual_flux >= np.sort(listed.usual_flux)[-_BRIGHTEST:].min(
@@ -332,7 +332,7 @@ class NeighbourFinder:
     def _evidence(
         self, field: FieldFit, member: Member, other: FieldFit, is_known: bool = False
     ) -> float:
-        return evidence(field, member, other, self._dataset.photons.points[field.rows], is_known)
+        return evidence(field, member, other, self.dataset.photons[field.rows], is_known)
 
 
 def _not_fitted(seeds: Seeds, field: FieldFit) -> Seeds:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +23,9 @@ from gtbkg.lat.irfs.dispersion import Dispersion
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.lat.irfs.psf import Psf
 from gtbkg.utils.arrays import Array, linear_weights
+from gtbkg.utils.checks import otherwise
 
+_ROOTS: ContextVar[list[str] | None] = ContextVar("caldb_roots", default=None)
 # The columns that each kind of table needs, and the lengths that its scaling may have.
 _CONTENTS = {
     "PSF": ("SCORE STAIL GCORE GTAIL NTAIL", (3, 5)),
@@ -101,11 +106,34 @@ def load_irfs(name: str | None, event_class: EventClass) -> Irfs:
     return Irfs(wanted, [_load_type(folder, wanted, part) for part in event_class.type_names])
 
 
+def caldb_roots() -> list[str]:
+    """Return the directories in which the CALDB is looked for: $CALDB and $FERMI_DIR, if they exist."""
+    return [os.path.abspath(root) for root in _roots() if os.path.isdir(root)]
+
+
+@contextmanager
+def using_caldb(roots: list[str]) -> Iterator[None]:
+    """Let this block take the CALDB from another process's `caldb_roots`, which it must be able to see."""
+    if missing := [root for root in roots if not os.path.isdir(root)]:
+        raise InputError(
+            f"scheduler: a worker cannot see the CALDB in '{missing[0]}'. Put it on a shared disk."
+        )
+    token = _ROOTS.set(roots)
+    try:
+        yield
+    finally:
+        _ROOTS.reset(token)
+
+
+def _roots() -> list[str]:
+    own = [os.environ.get("CALDB"), os.environ.get("FERMI_DIR")]
+    return otherwise(_ROOTS.get(), list(filter(None, own)))
+
+
 def _folder() -> Path:
-    roots = [os.environ.get("CALDB"), os.environ.get("FERMI_DIR")]
     searched = [
         Path(root, inside)
-        for root in filter(None, roots)
+        for root in _roots()
         for inside in ("data/glast/lat/bcf", "bcf", "data/caldb/data/glast/lat/bcf")
     ]
     for folder in searched:

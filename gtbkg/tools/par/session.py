@@ -14,7 +14,8 @@ from gtbkg.tools.par.pfiles import ParStore, packaged
 from gtbkg.utils.checks import Declaration
 from gtbkg.utils.values import leaves_unset, text
 
-# What an earlier run left in these is of another burst, so `source` and the files' headers come first.
+# What an earlier run left in these is of another burst, so `source`, `trigfile` and the files' headers
+# come first.
 _OF_THE_BURST = ("trigtime", "ra", "dec")
 
 
@@ -45,7 +46,9 @@ def from_command_line(
         name for name, default in packaged(tool).parameters.items() if not default.is_hidden
     ]
     missing = [name for name in _OF_THE_BURST if name in prompted and name not in given]
-    is_named = bool(missing) and parameters["source"].parse(texts["source"]) is not None
+    is_named = bool(missing) and any(
+        parameters[name].parse(texts[name]) for name in ("source", "trigfile")
+    )
     unused = missing if is_named else []
     texts |= dict.fromkeys(unused, "INDEF")
     recorded: dict[str, str] = {}
