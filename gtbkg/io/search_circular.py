@@ -69,7 +69,7 @@ def _angles(found: FollowUp) -> str:
 
 
 def _catalogued(found: FollowUp) -> list[str]:
-    """A paragraph on the region's catalogued sources, and one for each that is named."""
+    """A paragraph on the region's catalogued sources, and one on their fluxes in each time."""
     count = len(found.catalogued)
     if not count:
         return ["No catalogued LAT source lies in the searched region."]
@@ -81,22 +81,23 @@ def _catalogued(found: FollowUp) -> list[str]:
     text = f"The searched region holds {count:,} catalogued LAT source{'s' * (count > 1)}."
     if count > _MOST_NAMED:
         text += f" Of those, {len(named)} reach a test statistic (TS) of {found.criteria.tsmin:g}."
-    if named:
-        text += (
-            f" Their total fluxes are at {found.selection.channels.span} MeV, and the limits on those are "
-            f"at {100 * found.criteria.cl:g}% for {signed_index(found.criteria.ulindex)}."
-        )
     named.sort(key=lambda rows: -rows[0].usual_flux)
     if len(named) > _MOST_NAMED:
         text += f" We give the {_MOST_NAMED} that are usually brightest."
-    return [text, *(_fluxes_of(rows, found.trigger) for rows in named[:_MOST_NAMED])]
+    return [text, *(_fluxes_in(rows, found) for rows in zip(*named[:_MOST_NAMED], strict=True))]
 
 
-def _fluxes_of(rows: list[ListedSource], trigger: float) -> str:
-    fluxes = "; ".join(f"{total_flux_text(one)} {period_text(one.span, trigger)}" for one in rows)
-    return (
-        f"The total flux of {rows[0].name}, usually {rows[0].usual_flux:.1e} ph/cm2/s, is {fluxes}."
-    )
+def _fluxes_in(rows: Sequence[ListedSource], found: FollowUp) -> str:
+    """The sentence on these sources in one time."""
+    fluxes = "; ".join(f"{one.name}, {total_flux_text(one)}" for one in rows)
+    span = period_text(rows[0].span, found.trigger)
+    text = f"The total fluxes at {found.selection.channels.span} MeV {span} are: {fluxes}."
+    if any(np.isfinite(one.flux_ul) for one in rows):
+        criteria = found.criteria
+        text += (
+            f" Those limits are at {100 * criteria.cl:g}%, for {signed_index(criteria.ulindex)}."
+        )
+    return text
 
 
 def _limit(found: FollowUp) -> str:

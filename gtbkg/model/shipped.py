@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from functools import lru_cache
 
 from gtbkg.errors import ParameterError
 from gtbkg.files.inputs import InputFile, input_file
@@ -11,6 +12,7 @@ from gtbkg.model.file_format import read_model
 from gtbkg.utils.resources import shipped
 
 
+@lru_cache(2)
 def shipped_model(parameter: str, wanted: EventClass) -> Model | None:
     """Return the shipped model for exactly this pass, class and type, or None if there is none.
 

@@ -14,6 +14,9 @@ from gtbkg.plots.time_axis import TWO_ORBITS, TimeAxis
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.dates import DAY
 
+# The flux axis spans at least this factor.
+_LEAST_RANGE = 4.0
+
 
 def draw_burst_photons(axes: Axes, analysis: Analysis, time: TimeAxis) -> None:
     """Draw each event's energy, coloured by the probability that it is the source's."""
@@ -30,6 +33,9 @@ def _series(analysis: Analysis, time: TimeAxis) -> list[tuple[list[IntervalFit],
     sets = [(analysis.blocks, colours.SOURCE, "Bayesian blocks")]
     if len(analysis.intervals) > 1:
         sets.append((analysis.intervals, colours.OBSERVED, "intervals"))
+    elif not analysis.is_detected:
+        shorter = [one for one in analysis.limits if one is not analysis.whole]
+        sets.append((shorter, colours.OBSERVED, "standard windows"))
 
     def is_shown(one: IntervalFit) -> bool:
         return one.fit.is_measured and bool(len(time.in_view & Gti.union(*(one.span & time.shown))))
@@ -63,6 +69,9 @@ def draw_light_curve(axes: Axes, analysis: Analysis, time: TimeAxis) -> None:
             middle, limit, 0.4 * limit, fmt="none", uplims=True, color=colour, lw=1.2, alpha=0.5
         )
         axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    if axes.get_yscale() == "log" and high < _LEAST_RANGE * low:
+        axes.set_ylim(np.sqrt(low * high * _LEAST_RANGE ** np.array([-1, 1])))
     if decay := analysis.decay:
         delays = np.geomspace(*decay.span, 400)
         times = time.at(analysis.dataset.trigtime + delays)

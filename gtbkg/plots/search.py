@@ -111,10 +111,7 @@ class SearchPage(Page):
             image, ax=axes, label=label, pad=0.02, shrink=0.9 if self._zoom else 0.6
         )
         keys: list[Artist] = list(_contours(sky, found))
-        is_inside = (
-            found.sky.prior.density(model.sky.source_directions[: len(model.sky.source_flux)]) > 0
-        )
-        sky.show_known_sources(model, sun_direction(np.array(found.trigger)), is_inside)
+        sky.show_known_sources(model, sun_direction(np.array(found.trigger)), found.sky.prior)
         for number, one in enumerate(found.candidates, start=1):
             sky.mark(
                 one.track.direction, "o", colours.SOURCE, "candidate" if number == 1 else None, 11

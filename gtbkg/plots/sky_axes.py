@@ -12,12 +12,14 @@ from gtbkg.plots import colours
 from gtbkg.search.maps import arc_grid
 from gtbkg.sky.circle import Circle
 from gtbkg.sky.frames import arc_offsets, lon_lat, offset_by, separation, unit_vectors
+from gtbkg.sky.skymap import SkyMap
 from gtbkg.sky.solar_disc import SUN_RADIUS
 from gtbkg.utils.arrays import Array
 
 _IMAGE = 300
-# So many sources are named, no two within this share of the map's radius.
-_MOST_LABELS, _LABEL_ROOM = 8, 0.3
+# So many sources are named. Each name needs this width and height, as shares of the map's radius.
+_MOST_LABELS, _LABEL_ROOM = 8, np.array([1.1, 0.28])
+_LONGEST_NAME = 15
 
 
 class SkyAxes:
@@ -89,32 +91,22 @@ class SkyAxes:
             path_effects=[withStroke(linewidth=2, foreground="white")],
         ).set_in_layout(False)
 
-    def show_known_sources(
-        self, model: Model, sun: Array | None, first: Array | None = None
-    ) -> None:
-        """Mark and name the brightest catalogued sources, and draw the Sun's disc at its unit vector.
-
-        Those that are marked as `first` come before the rest.
-        """
+    def show_known_sources(self, model: Model, sun: Array, region: SkyMap | None = None) -> None:
+        """Mark and name the brightest catalogued sources of any `region`, and draw the Sun's disc."""
         sky = model.sky
         directions = sky.source_directions[: len(sky.source_flux)].astype(float)
-        brightness = sky.source_flux.sum(axis=1)
-        order = np.lexsort((-brightness, ~first if first is not None else 0 * brightness))
-        room = _LABEL_ROOM * (self.circle.radius if self.circle else 90)
-        named: list[Array] = []
-        for number in order[self.shows(directions[order])].tolist():
-            if separation(np.reshape(named, (-1, 3)), directions[number]).min(initial=180) > room:
-                named.append(directions[number])
+        is_shown = self.shows(directions) & (region.density(directions) > 0 if region else True)
+        order = np.argsort(-sky.source_flux.sum(axis=1))
+        room = _LABEL_ROOM * (self.circle.radius if self.circle else np.pi)
+        named = np.zeros((0, 2))
+        for number in order[is_shown[order]].tolist():
+            place = np.ravel(self.place(directions[number : number + 1]))
+            if len(named) < _MOST_LABELS and np.all(np.any(np.abs(named - place) > room, axis=1)):
+                named = np.vstack([named, place])
+                names = source_name(model, number).removesuffix(")").split(" (")
+                text = names[0] if len(names[0]) <= _LONGEST_NAME else names[-1].split()[-1]
                 self.mark(directions[number], "D", colours.OTHER_SOURCES, size=4)
-                self.name(
-                    directions[number],
-                    source_name(model, number).split(" (")[0],
-                    colours.OTHER_SOURCES,
-                )
-            if len(named) == _MOST_LABELS:
-                break
-        if sun is None:
-            return
+                self.name(directions[number], text, colours.OTHER_SOURCES)
         limb = offset_by(sun, np.full(_IMAGE, SUN_RADIUS), np.linspace(0, 360, _IMAGE))
         if self.circle and self.shows(limb).any():
             self.axes.plot(

@@ -18,12 +18,14 @@ from gtbkg.estimators.neighbours.listing import (
 from gtbkg.model.event_rates import source_intensities
 from gtbkg.response.interface import LEAST_EXPOSURE, per_count
 from gtbkg.response.tabulated import SearchEvents
+from gtbkg.sky.frames import separation
 from gtbkg.stats.likelihood import fit_excess
 from gtbkg.stats.upper_limits import CountsPosterior
 from gtbkg.utils.arrays import Array, ratio
 
-# The response table gives a faint source its limit. One with this share of tsmin gets the exact fit.
-_PROMISING = 0.5
+# So many sources all get the exact fit. Of more, the response table gives most their limit, but not one
+# with this share of tsmin, nor one so close (degrees) to a fitted source that it could share its photons.
+_FEW, _PROMISING, _CLOSE = 8, 0.5, 4.0
 
 
 def catalogued_fluxes(
@@ -41,11 +43,15 @@ def catalogued_fluxes(
     span = dataset.observation.gti.seen_part(field.span)
     members = {one.neighbour: one for one in field.members}
     scores, limits = _screened(dataset, field, events, sources, criteria.cl)
+    fitted = np.reshape([one.position(span) for one in members], (-1, 3))
     rows = []
     for source, ts, limit in zip(sources, scores, limits, strict=True):
+        is_close = separation(fitted, source.position(span)).min(initial=180) < _CLOSE
         if source in members:
             row = measured_source(dataset, field, members[source], criteria)
-        elif ts > _PROMISING * criteria.tsmin:
+        elif ts > _PROMISING * criteria.tsmin or (
+            np.isfinite(ts) and (is_close or len(sources) <= _FEW)
+        ):
             row = total_of(finder, field, source, criteria)
         else:
             row = replace(catalogued_source(dataset, source, span), ts=ts, flux_ul=limit)

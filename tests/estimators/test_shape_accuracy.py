@@ -178,7 +178,11 @@ def test_a_true_power_law_is_left_alone(photons, full):
     index, curved, chances, fluxes, points = 2.1, [], [], [], []
     found = list(spectra("BEST", photons, trials(photons, full), index))
     flux = found[0][3]
-    for fit, interval, data, _ in found:
+    # By chance a burst's photons may centre over 1 degree away, where it is taken for a neighbour.
+    lost = [row for row in found if not row[0].spectrum]
+    print(f"\n{len(lost)} of {len(found)} are not measured")
+    assert len(lost) <= 0.005 * len(found)
+    for fit, interval, data, _ in (row for row in found if row[0].spectrum):
         curved.append(fit.spectrum.shape.name != "PL")
         chances.append(fit.gof_p)
         fluxes.append(fit.spectrum.measured("FLUX"))

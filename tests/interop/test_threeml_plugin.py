@@ -219,6 +219,10 @@ def test_what_it_cannot_fit_is_refused_by_name(threeml):
         with pytest.raises(gtbkg.GtbkgError, match=f"name={name} "):
             dataset().to_threeml(name)
     disc = threeml.ExtendedSource("disc", threeml.Disk_on_sphere(), power_law(threeml))
+    # One outside the ROI may be another instrument's.
+    lat.set_model(threeml.Model(disc))
+    assert np.isfinite(lat.get_log_like())
+    disc.spatial_shape.lon0, disc.spatial_shape.lat0 = RA, DEC + 20
     with pytest.raises(gtbkg.GtbkgError, match="extended 'disc'"):
         lat.set_model(threeml.Model(disc))
     with pytest.warns(gtbkg.GtbkgWarning, match=r"'grb', at \(0, 0\), is outside"):

@@ -76,7 +76,7 @@ def test_a_detections_draft_and_json_quote_the_best_window(found):
     found.write("draft.txt")
     found.write("out.json")
     text, result = circular(), strict("out.json")["result"]
-    assert "UTC: detection in simulated Fermi-LAT data [Names and affiliations] report:" in text
+    assert "UT: Fermi-LAT detection (simulated data) [Names and affiliations] report:" in text
     assert (
         f"RA, Dec = {found.ra:.3f}, {found.dec:.3f}" in text and f"{found.r90:.2g} deg (90%" in text
     )
@@ -162,7 +162,10 @@ def test_a_blind_search_reports_its_candidates_and_no_limit():
         "tstop": TRIGGER + 150,
     }
     result = gtbkg.search_transients(FT1, FT2, "out.fits", reportfile="draft.txt", **settings)
-    assert f"We detect a source at RA, Dec = {result.candidates['RA'][0]:.3f}" in circular()
+    assert (
+        result.sources is not None
+        and f"We detect a source at RA, Dec = {result.candidates['RA'][0]:.3f}" in circular()
+    )
     settings |= {"tstart": QUIET, "tstop": QUIET + 100}
     gtbkg.search_transients(FT1, FT2, "out.fits", reportfile="out.json", **settings)
     assert_same_as_file(strict("out.json"), "out.fits")

@@ -57,6 +57,7 @@ def test_a_burst_that_leaves_the_field_of_view_is_not_found_again_at_its_edge():
     with pytest.warns(gtbkg.GtbkgWarning, match="where the IRFs end"):
         late = gtbkg.analyze_burst(events, spacecraft, None, 687014634.59, 288.2, 19.8, locerr=2)
     assert late.detected and late.intervals["TS"][0] > 25
+    assert late.flux is None and late.flux_limit is None and np.isnan(late.blocks["FLUX"]).all()
 
 
 def test_a_flare_of_3c279_is_named_and_is_no_new_source(capsys):

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -103,7 +104,18 @@ def load_irfs(name: str | None, event_class: EventClass) -> Irfs:
             f"irfs: there are no IRFs for {name or event_class} in {folder}. Set CALDB to a "
             f"complete CALDB, or irfs to one of: {', '.join(available) or '(it holds none)'}."
         )
-    return Irfs(wanted, [_load_type(folder, wanted, part) for part in event_class.type_names])
+    states = [
+        (path.name, path.stat().st_mtime_ns)
+        for path in sorted(folder.glob(f"*/*_{wanted}_*"))
+        if path.exists()
+    ]
+    return _loaded(folder, wanted, tuple(event_class.type_names), tuple(states))
+
+
+@lru_cache(2)
+def _loaded(folder: Path, name: str, types: tuple[str, ...], _file_times: tuple) -> Irfs:
+    """A table of triggers needs the same IRFs, and the tables made from them, again and again."""
+    return Irfs(name, [_load_type(folder, name, part) for part in types])
 
 
 def caldb_roots() -> list[str]:
