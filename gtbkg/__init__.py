@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gtbkg.api.calibrate import calibrate_model as calibrate_model
     from gtbkg.api.dataset import UnbinnedDataset as UnbinnedDataset
     from gtbkg.api.estimate import estimate_background as estimate_background
+    from gtbkg.api.fetch import fetch_data as fetch_data
     from gtbkg.api.model import Model as Model
     from gtbkg.api.search import search_transients as search_transients
     from gtbkg.api.simulate import simulate_events as simulate_events
@@ -40,6 +41,7 @@ _MODULES = {
     "analyze_triggers": "api.burst",
     "calibrate_model": "api.calibrate",
     "estimate_background": "api.estimate",
+    "fetch_data": "api.fetch",
     "search_transients": "api.search",
     "significance": "stats.significance",
     "simulate_events": "api.simulate",

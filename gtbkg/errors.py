@@ -28,6 +28,10 @@ class OutputError(GtbkgError):
     """An output file cannot be written."""
 
 
+class ArchiveError(GtbkgError):
+    """An archive cannot be reached, refuses a request, or does not have what was asked for."""
+
+
 class GtbkgWarning(UserWarning):
     """The result stands, but there is something to know about it."""
 

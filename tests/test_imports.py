@@ -12,7 +12,7 @@ LAYERS = [
     ["tools"],
     ["api"],
     ["io"],
-    ["plots", "interop"],
+    ["plots", "interop", "fetch"],
     ["burst"],
     ["search"],
     ["estimators"],
@@ -105,3 +105,12 @@ def test_an_ordinary_estimate_imports_nothing_heavy():
         "astropy.wcs",
         "astropy.coordinates",
     }
+
+
+def test_only_gtbkgfetch_can_reach_the_network():
+    clients = (
+        r"^\s*(import|from) (requests|urllib3|urllib\.request|http|socket|ftplib|gtbkg\.fetch)\b"
+    )
+    for path in (ROOT / "gtbkg").rglob("*.py"):
+        if "fetch" not in str(path.relative_to(ROOT)):
+            assert not re.search(clients, path.read_text(), re.M), path

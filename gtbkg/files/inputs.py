@@ -93,8 +93,11 @@ class InputFile:
     def is_fits(self) -> bool:
         return self.head(len(_FITS_MAGIC)) == _FITS_MAGIC
 
-    def text(self) -> str:
-        """Return the whole file as text, in whichever common encoding it was saved."""
+    def text(self, has_long_lines: bool = False) -> str:
+        """Return the whole file as text, in whichever common encoding it was saved.
+
+        One that `has_long_lines` may be all on one line, as JSON often is.
+        """
         from charset_normalizer import from_bytes
 
         raw = self.head(_LARGEST_TEXT)
@@ -108,7 +111,7 @@ class InputFile:
         if (
             len(raw) == _LARGEST_TEXT
             or max(text.count("\n"), text.count("\r")) > _MOST_LINES
-            or max(map(len, split_lines(text))) > _LONGEST_LINE
+            or (not has_long_lines and max(map(len, split_lines(text))) > _LONGEST_LINE)
         ):
             raise self.error(
                 f"holds more text than any input needs: the limits are {_LARGEST_TEXT >> 20} MB, "

@@ -38,8 +38,8 @@ from gtbkg.selection.angles import angles_at
 from gtbkg.selection.known_sources import CONFUSION_RADIUS
 from gtbkg.selection.narrowing import in_circle
 from gtbkg.selection.selection import Selection
-from gtbkg.sky.circle import Circle
-from gtbkg.sky.frames import lon_lat, normalised, offset_by, separation, sphere_points
+from gtbkg.sky.circle import Circle, enclosing_circle
+from gtbkg.sky.frames import lon_lat, offset_by
 from gtbkg.sky.pixels import HealpixPixels
 from gtbkg.sky.skymap import SkyMap
 from gtbkg.sources.track import FixedPosition
@@ -136,16 +136,8 @@ def searched_sky(skymap: SkyMap | None, settings: SearchSettings, events: Events
             f"lies outside the ROI of {events.name}, {cuts.roi}. Give the events of that part of "
             "the sky."
         )
-    bounds = _enclosing(inside, fine.width)
+    bounds = enclosing_circle(inside, fine.width)
     return SearchedSky(whole, skymap is not None, prior, prior.pixels_touched(order), bounds, cuts)
-
-
-def _enclosing(points: Array, margin: float) -> Circle:
-    """Nearly the smallest circle round these unit vectors, widened by `margin` degrees."""
-    sample = points[:: 1 + len(points) // 2000]
-    centres = np.vstack([sample[::4], sphere_points(500), normalised(sample.sum(axis=0) + 1e-9)])
-    centre = centres[np.argmax((centres @ sample.T).min(axis=1))]
-    return Circle.around(centre, min(float(separation(points, centre).max()) + margin, 180.0))
 
 
 def follow_up(

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gtbkg.sky.frames import lon_lat, normalised, separation, unit_vectors
+from gtbkg.sky.frames import lon_lat, normalised, separation, sphere_points, unit_vectors
 from gtbkg.utils.arrays import Array
 
 # gtselect rounds coordinates, so circles this close (degrees) are the same circle.
@@ -85,3 +85,11 @@ def share_within(radius: float, rings: Array, distances: Array) -> Array:
     across = np.sin(distance) * np.sin(ring) + 1e-15
     cosine = (np.cos(np.radians(radius)) - np.cos(distance) * np.cos(ring)) / across
     return np.arccos(np.clip(cosine, -1, 1)) / np.pi
+
+
+def enclosing_circle(points: Array, margin: float) -> Circle:
+    """Return nearly the smallest circle around these unit vectors, widened by `margin` degrees."""
+    sample = points[:: 1 + len(points) // 2000]
+    centres = np.vstack([sample[::4], sphere_points(500), normalised(sample.sum(axis=0) + 1e-9)])
+    centre = centres[np.argmax((centres @ sample.T).min(axis=1))]
+    return Circle.around(centre, min(float(separation(points, centre).max()) + margin, 180.0))

@@ -36,7 +36,8 @@ def run_tool(tool: str, function: Callable[..., object], words: list[str] | None
             debug = bool(values["debug"])
             if values["gui"]:
                 warn(f"gui=yes: {tool} has no graphical interface.")
-            required("outfile", values["outfile"], "to name the file to write")
+            if "outfile" in values:
+                required("outfile", values["outfile"], "to name the file to write")
             function(**{name: "none" if x is None else x for name, x in values.items()})
             learn()
         if report.getvalue():

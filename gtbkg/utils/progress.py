@@ -35,12 +35,14 @@ def progress(
 @contextmanager
 def progress_counter(
     label: str, shown: bool, unit: str = "it", total: int | None = None
-) -> Iterator[Callable[[], object]]:
-    """Give a function that advances a bar by one step, for work that is no loop over items."""
+) -> Iterator[Callable[..., object]]:
+    """Give a function that advances a bar by one step or by several, for work that is no loop."""
     if not (shown and _is_watched()):
-        yield lambda: None
+        yield lambda steps=1: None
         return
-    with _bar_class()(desc=label, total=total, unit=unit, delay=_DELAY) as bar:
+    with _bar_class()(
+        desc=label, total=total, unit=unit, unit_scale=unit == "B", delay=_DELAY
+    ) as bar:
         yield bar.update
 
 

@@ -28,7 +28,7 @@ _BASE_UNITS = {"MET": "s", "RA": "deg", "longitude": "deg"}
 _AMBIGUOUS = {
     r"\d,\d": "a number with a point as the decimal mark, and no thousands marks",
     r"^[+-]?[\d.]+d[+-]?\d+$": "a number with e before its exponent",
-    r"^(bn|grb|sfl?r?) ?\d{6}": "a MET or a UTC date; this is a trigger name, which gtbkg cannot look up",
+    r"^(bn|grb|sfl?r?) ?\d{6}": "a MET or a UTC date; this is a trigger name, which gtbkgfetch looks up",
 }
 
 
