@@ -17,7 +17,8 @@ grb130427a=388741600:388830000
 
 # The sky, from the weekly maps. syserr is the error common to all components; derive adds the rest.
 gtbkgcalib "@$work/maps.txt" "@$work/ft2.txt" "$work/sky.fits" infile=none \
-    isofile="$data/sky/iso_P8R3_SOURCE_V2_v1.txt" srcfile="$data/sky/gll_psc_v27.fit.gz" \
+    isofile="$data/sky/iso_P8R3_SOURCE_V2_v1.txt" srcfile="$data/sky/gll_psc_v35.fit.gz" \
+    galfile="$data/sky/gll_iem_v07_coarse.fits.gz" \
     emin=30 emax=1e6 enumbins=26 sunrad=15 exclude=$grb130427a syserr=0.008
 
 derive() {
@@ -38,8 +39,11 @@ gtbkgcalib "@$work/cubes.txt" "@$work/ft2.txt" "$work/spectra.fits" infile="$wor
 python "$here/finish_model.py" "$work/spectra.fits" "$work/p8r3.fits" "$out/P8R3_SOURCE.fits"
 
 # The same sky and limb through other IRFs, with each selection's isotropic template.
+# V2 and V3 are the same file, except for the PSF types of SOURCE.
 ship() {
-    derive "P8R3_$1_V3${2:+::$2}" "P8R3_$1_V2${2:+_$2}_v1" "$out/P8R3_$1${2:+_$2}.fits" "$out/P8R3_SOURCE.fits"
+    template=P8R3_$1_V3${2:+_$2}_v1
+    [ -e "$data/sky/iso_$template.txt" ] || template=${template/_V3/_V2}
+    derive "P8R3_$1_V3${2:+::$2}" "$template" "$out/P8R3_$1${2:+_$2}.fits" "$out/P8R3_SOURCE.fits"
 }
 for type in FRONT BACK PSF0 PSF1 PSF2 PSF3; do
     ship SOURCE $type

@@ -11,7 +11,7 @@ import numpy as np
 
 import gtbkg
 from gtbkg.calibrate.result import with_notes
-from gtbkg.calibrate.sky_cells import diffuse_on_cells
+from gtbkg.calibrate.sky_planes import diffuse_on_cells
 from gtbkg.calibrate.start.folding import Folding
 from gtbkg.calibrate.start.isotropic import mean_rate
 from gtbkg.calibrate.start.limb import folded_limb
@@ -55,18 +55,17 @@ def with_hard_spectra(model, hard):
 def with_official_isotropic(model):
     """The same total, split so that ISO is the template that goes with the official Galactic model.
 
-    The diffuse maps' floor and the fit's change to the isotropic spectrum become an even plane of SKY.
+    The fit's change to the isotropic spectrum becomes an even plane of SKY, which may be negative as far
+    as the faintest diffuse sky allows.
     """
     sky, iso = model.sky, model.isotropic
     acceptance = instrument_integral(model.response.area)
-    floor = 0.95 * min(plane.values.min() for plane in sky.planes[:-1])
-    lowered = [plane.with_values(plane.values - floor) for plane in sky.planes[:-1]]
-    total = mean_rate(iso) + floor * sky.weights[:-1].sum(axis=0) * acceptance
-    even = np.maximum(total - iso.template, 0)
-    rate = iso.rate.with_values(iso.rate.values * (total - even) / mean_rate(iso))
+    floor = diffuse_on_cells(model).min(axis=(1, 2)) * acceptance
+    even = np.maximum(mean_rate(iso) - iso.template, -0.5 * floor)
+    rate = iso.rate.with_values(iso.rate.values * (1 - even / mean_rate(iso)))
     sky = replace(
         sky,
-        planes=(*lowered, sky.planes[-1], Table.constant(np.ones(1), 2)),
+        planes=(*sky.planes, Table.constant(np.ones(1), 2)),
         blurs=np.append(sky.blurs, 0),
         weights=np.vstack([sky.weights, even / acceptance]),
     )

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 
 import gtbkg
-from gtbkg.calibrate.sky_cells import diffuse_on_cells
+from gtbkg.calibrate.sky_planes import diffuse_on_cells
 from gtbkg.calibrate.start.constants import constants
 from gtbkg.calibrate.start.folding import Folding, diffuse_spectrum
 from gtbkg.calibrate.start.isotropic import template_component

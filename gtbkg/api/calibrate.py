@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
     from gtbkg.api.common import Number
 
-_RECORDED = "method component irfs infile isofile srcfile maskfile exclude sunrad zmin zmax"
+_RECORDED = "method component irfs infile isofile galfile srcfile maskfile exclude sunrad zmin zmax"
 
 
 @tool("gtbkgcalib", ClassSelection, FitSettings, Templates, Exclusions, ExposureFiles, Computing)
@@ -63,6 +63,7 @@ def calibrate_model(
     nproc: int | None = None,
     scheduler: str | None = None,
     plotfile: Path | None = None,
+    galfile: Path | None = None,
     chatter: int = 0,
     clobber: bool = True,
     debug: bool = False,
@@ -87,8 +88,8 @@ def calibrate_model(
         As for `estimate_background`.
     emin, emax, enumbins, zmin, zmax : float, Quantity or int, optional
         The energy bins, and the zenith angles of the events to take.
-    isofile, srcfile : path, optional
-        An isotropic template and a 4FGL catalogue to start from.
+    isofile, galfile, srcfile : path, optional
+        An isotropic template, a Galactic diffuse model and a source catalogue to start from.
     maskfile, exclude, sunrad : path, array_like or float, optional
         What to leave out: regions, intervals (start, stop) in MET, and a radius round the Sun.
     workdir, nproc, scheduler : optional
@@ -120,7 +121,7 @@ def calibrate_model(
             zmin=zmin,
             zmax=zmax,
         ),
-        templates=call.settings(Templates, isofile=isofile, srcfile=srcfile),
+        templates=call.settings(Templates, isofile=isofile, srcfile=srcfile, galfile=galfile),
         exclusions=call.settings(Exclusions, maskfile=maskfile, exclude=exclude, sunrad=sunrad),
         computing=computing,
         files=(files := event_files("evfile", evfile)),

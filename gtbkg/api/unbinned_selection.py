@@ -137,6 +137,7 @@ def unbinned_selection(
     recorded = times.result_trigger | download.events.trigger
     if name:
         source = find_source(name, download.model)
+        source.check_is_point()
         if _is_trigger_of(source, recorded):
             times = times.counted_from(recorded)
         selection = download.monitoring_selection(source, roi, times, binning)

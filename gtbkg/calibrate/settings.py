@@ -28,13 +28,14 @@ class FitSettings(Checked):
 
 @dataclass(frozen=True)
 class Templates(Checked):
-    """An isotropic template and a source catalogue to start from."""
+    """An isotropic template, a Galactic diffuse model and a source catalogue to start from."""
 
     isofile: InputFile | None = text_file()
     srcfile: InputFile | None = None
+    galfile: InputFile | None = None
 
     def __bool__(self) -> bool:
-        return bool(self.isofile or self.srcfile)
+        return bool(self.isofile or self.srcfile or self.galfile)
 
 
 @dataclass(frozen=True)

@@ -93,12 +93,6 @@ class CoveredCells:
             total[self.cells[block]] += inside
 
 
-def diffuse_on_cells(model: Model) -> Array:
-    """Return the diffuse intensity in photons cm⁻² s⁻¹ sr⁻¹, with shape (energy bin, b, l)."""
-    planes = np.array([plane.on(GALACTIC_B, GALACTIC_L)[..., 0] for plane in model.sky.planes])
-    return np.tensordot(model.sky.weights.T, planes, 1)
-
-
 def sources_on_cells(model: Model, bounds: tuple[Circle, ...]) -> Array:
     """Return the catalogued sources' mean intensity in each cell, with shape (energy bin, b, l).
 

@@ -81,7 +81,7 @@ def source_command(one: ListedSource, trigtime: float, parameters: dict[str, str
         "tstart": start,
         "tstop": stop,
     }
-    if one.name == "Sun" or "4FGL" in one.name:
+    if one.name and not one.name.startswith("source at"):
         words["source"] = one.name.split(" (")[-1].removesuffix(")")
     else:
         words |= {"ra": f"{one.position.ra:.3f}", "dec": f"{one.position.dec:.3f}", "locerr": "0.5"}

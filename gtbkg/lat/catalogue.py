@@ -11,49 +11,89 @@ from gtbkg.files.kinds import CATALOGUE
 from gtbkg.sky.frames import unit_vectors
 from gtbkg.utils.arrays import Array
 
-# Sources wider than this (degrees) are left for the diffuse map to take up.
-_WIDEST_POINT_SOURCE = 0.5
+# The columns with a source's other names. A catalogue need not have them all.
+_OTHER_NAMES = [
+    "EXTENDED_SOURCE_NAME",
+    "ASSOC2",
+    "ASSOC_TEV",
+    "ASSOC_4FGL",
+    "ASSOC_FGL",
+    "ASSOC_FHL",
+    "ASSOC_GAM1",
+    "ASSOC_GAM2",
+    "ASSOC_GAM3",
+]
+# The catalogue gives a Gaussian's 68% radius, and the edge of any other shape. These are so many σ.
+_GAUSSIAN_RADIUS, _DISC_RADIUS = 1.51, 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """Point sources, with `flux` in cm⁻² s⁻¹ MeV⁻¹ and shape (source, energy).
+    """Sources, with `flux` in cm⁻² s⁻¹ MeV⁻¹ and shape (source, energy).
 
     `variability` is the fractional scatter of the flux from year to year. `names` read
-    "3C 279 (4FGL J1256.1-0547)", or "4FGL J0000.3-7355" for a source with no association.
+    "3C 279 (4FGL J1256.1-0547)", or "4FGL J0000.3-7355" for a source with no association, and `aliases`
+    have each one's other names with ; between them. `sizes` are the σ (degrees) of the Gaussians that
+    stand for the extended sources, and 0 for the points.
     """
 
     directions: Array
     flux: Array
     variability: Array
+    sizes: Array
     names: tuple[str, ...]
+    aliases: tuple[str, ...]
 
 
 def read_catalogue(file: InputFile, energy: Array) -> Catalogue:
-    """Return the point sources of a 4FGL catalogue of any data release.
+    """Return the sources of a LAT catalogue in the 4FGL's form, such as any of its releases or FL16Y.
 
     Each one's preferred spectrum is evaluated at `energy`, a one-dimensional array in MeV.
     """
     with open_fits(file, CATALOGUE) as hdus:
         table = Columns(file, hdus, "LAT_Point_Source_Catalog")
         flux = _spectra(table, energy)
-        compact = np.isfinite(flux).all(axis=1)
+        kept = np.isfinite(flux).all(axis=1)
+        sizes = np.zeros(len(flux))
         if "ExtendedSources" in hdus:
-            extended = Columns(file, hdus, "ExtendedSources")
-            wide = extended.read("MODEL_SEMIMAJOR") > _WIDEST_POINT_SOURCE
-            names = _text(extended, "SOURCE_NAME")[wide]
-            compact &= ~np.isin(_text(table, "EXTENDED_SOURCE_NAME"), names)
+            by_name = _sizes(Columns(file, hdus, "ExtendedSources"))
+            sizes = np.array(
+                [by_name.get(name, 0.0) for name in _text(table, "EXTENDED_SOURCE_NAME")]
+            )
         directions = unit_vectors(table.read("RAJ2000"), table.read("DEJ2000"))
-        variability = np.nan_to_num(table.read("FRAC_VARIABILITY"), posinf=0, neginf=0)
-        labels = zip(*(_text(table, n)[compact] for n in ("SOURCE_NAME", "ASSOC1")), strict=True)
-    full_names = tuple(
-        f"{known_as} ({name})" if known_as else str(name) for name, known_as in labels
+        variability = np.zeros(len(flux))
+        if "FRAC_VARIABILITY" in table:
+            variability = np.nan_to_num(table.read("FRAC_VARIABILITY"), posinf=0, neginf=0)
+        own = np.char.strip(table.read("SOURCE_NAME", dtype=str))
+        labels = [
+            column[kept].tolist()
+            for column in (own, *(_text(table, n) for n in ("ASSOC1", *_OTHER_NAMES)))
+        ]
+    names, aliases = [], []
+    for name, known_as, *others in zip(*labels, strict=True):
+        names.append(f"{known_as} ({name})" if known_as else name)
+        # "LMC-Galaxy field" marks a source that merely lies there.
+        others = [
+            one for one in others if one not in ("", name, known_as) and not one.endswith(" field")
+        ]
+        aliases.append(";".join(dict.fromkeys(others)))
+    return Catalogue(
+        directions[kept], flux[kept], variability[kept], sizes[kept], (*names,), (*aliases,)
     )
-    return Catalogue(directions[compact], flux[compact], variability[compact], full_names)
+
+
+def _sizes(table: Columns) -> dict[str, float]:
+    radii = np.sqrt(table.read("MODEL_SEMIMAJOR") * table.read("MODEL_SEMIMINOR"))
+    is_gaussian = np.char.find(np.char.lower(_text(table, "MODEL_FORM")), "gauss") >= 0
+    sizes = np.nan_to_num(radii / np.where(is_gaussian, _GAUSSIAN_RADIUS, _DISC_RADIUS))
+    # Sources of one size share their tables, and 10% is finer than a Gaussian stands for their shapes.
+    rounded = 1.1 ** np.round(np.log(np.maximum(sizes, 1e-3)) / np.log(1.1))
+    return dict(zip(_text(table, "SOURCE_NAME").tolist(), rounded.tolist(), strict=True))
 
 
 def _text(table: Columns, name: str) -> Array:
-    return np.char.strip(table.read(name, dtype=str))
+    """A column of text, which is blank if the table lacks it."""
+    return np.char.strip(table.read(name, dtype=str)) if name in table else np.full(len(table), "")
 
 
 def _spectra(table: Columns, energy: Array) -> Array:
@@ -64,7 +104,7 @@ def _spectra(table: Columns, energy: Array) -> Array:
 
     pivot = column("PIVOT_ENERGY")
     x = np.log(energy / pivot)
-    form = _text(table, "SPECTRUMTYPE")[:, None]
+    form = np.char.strip(table.read("SPECTRUMTYPE", dtype=str))[:, None]
     power = column("PLEC_EXP_INDEX")
     with np.errstate(all="ignore"):
         if "PLEC_EXPFACTORS" in table:

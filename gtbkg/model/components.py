@@ -20,7 +20,7 @@ from gtbkg.model.budget import Error
 from gtbkg.model.coordinates import COS_THETA, TAN_PHI
 from gtbkg.model.gaussians import gaussian_containment
 from gtbkg.model.table import Table
-from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.arrays import Array, linear_weights, ratio
 from gtbkg.utils.memo import remembered
 from gtbkg.utils.ranges import Range
 
@@ -72,6 +72,16 @@ class Response:
         area, true = (table.on(COS_THETA, TAN_PHI) for table in (self.area, self.true_area))
         return Table((COS_THETA, TAN_PHI), true * ratio(area, area.mean(axis=1, keepdims=True), 1))
 
+    def widened_psf(self, sizes: Array) -> Array:
+        """Return the PSF's weights (source, width, energy) for Gaussian sources of these σ, in degrees.
+
+        Each Gaussian's variance grows by the source's, and is shared between the two nearest widths.
+        """
+        variances = self.psf_widths**2
+        wider = np.add.outer(sizes**2, variances)
+        moves = linear_weights(wider.ravel(), variances).reshape(*wider.shape, len(variances))
+        return moves.swapaxes(1, 2) @ self.psf_weights
+
     def containment(self, radii: Array) -> Array:
         """Return the fraction of the PSF within each radius (degrees), with shape (radius, energy)."""
         return gaussian_containment(radii, self.psf_widths) @ self.psf_weights
@@ -111,10 +121,14 @@ class Sky:
 
     The diffuse part is a sum of `planes` on Galactic (b, l) with `weights` (plane, energy).
     `blurs` says by how many degrees each plane is a smoothed copy of the first, or is 0.
+    Those planes, the first and its copies, are multiplied by any `colour`: a sum of maps on (b, l) with
+    `colour_weights` (map, energy), which gives each place its own spectrum.
     Sources have J2000 unit vectors and fluxes (source, energy), and are seen through the PSF.
     `source_variability` is each one's fractional scatter. Directions beyond the fluxes' number
     belong to `extended`, which has a flux (source, width, energy) in each of the PSF's Gaussians.
-    `source_names` are the catalogue's, and empty in a model that was written without them.
+    `source_names` are the catalogue's, and empty in a model that was written without them, and
+    `source_aliases` has each one's other names with ; between them. `source_sizes` is the σ in degrees
+    of each, and is None if all are points.
     `coverage`, on (b, l), is 1 where data stand behind the diffuse part and 0 elsewhere.
     """
 
@@ -128,6 +142,19 @@ class Sky:
     bodies: tuple[Body, ...] = ()
     extended: Array | None = None
     source_names: tuple[str, ...] = ()
+    source_aliases: tuple[str, ...] = ()
+    source_sizes: Array | None = field(default=None, metadata=_NO_ENERGY)
+    colour: Table | None = field(default=None, metadata=_NO_ENERGY)
+    colour_weights: Array | None = None
+
+    @property
+    def is_coloured(self) -> Array:
+        """Whether `colour` multiplies each plane."""
+        return ((self.blurs > 0) | (np.arange(len(self.blurs)) == 0)) & (self.colour is not None)
+
+    def sizes_of(self, numbers: Array) -> Array:
+        """Return the σ (degrees) of these catalogued sources, which is 0 for a point."""
+        return np.zeros(len(numbers)) if self.source_sizes is None else self.source_sizes[numbers]
 
     def with_sources(self, rows: Array | slice) -> Sky:
         """Return the sky with only these of the catalogued sources, unnamed, and no bodies."""
@@ -139,6 +166,8 @@ class Sky:
             bodies=(),
             extended=None,
             source_names=(),
+            source_aliases=(),
+            source_sizes=None if self.source_sizes is None else self.source_sizes[rows],
         )
 
 
@@ -243,7 +272,15 @@ class Model:
         """
         sky = self.sky.with_sources(slice(0))
         return replace(
-            self, sky=replace(sky, planes=(), blurs=sky.blurs[:0], weights=sky.weights[:0])
+            self,
+            sky=replace(
+                sky,
+                planes=(),
+                blurs=sky.blurs[:0],
+                weights=sky.weights[:0],
+                colour=None,
+                colour_weights=None,
+            ),
         )
 
     def restricted(self, bins: slice) -> Model:

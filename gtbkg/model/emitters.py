@@ -101,7 +101,7 @@ class DiffuseEmitter(Emitter):
 
 
 class PointEmitter(Emitter):
-    """Point sources seen through the model's PSF. A cell is one Gaussian of one source.
+    """Sources seen through the model's PSF. A cell is one Gaussian of one source.
 
     `numbers` count the catalogued sources, and go on to the Sun and the Moon. They are in order.
     """
@@ -113,13 +113,17 @@ class PointEmitter(Emitter):
         self.size = len(numbers) * len(self._widths)
         fixed, moving = np.split(numbers, [np.searchsorted(numbers, len(sky.source_flux))])
         self._fixed_flux, self._fixed = sky.source_flux[fixed], sky.source_directions[fixed]
+        sizes, self._kind = np.unique(np.append(0, sky.sizes_of(fixed)), return_inverse=True)
+        self._kind = self._kind[1:]
+        self._psfs = model.response.widened_psf(sizes)
         bodies = (sky.bodies[number - len(sky.source_flux)] for number in moving)
         self._bodies = dict(enumerate(bodies, start=len(fixed)))
 
     def flux(self, cells: Array) -> Array:
         row, gaussian = np.divmod(cells, len(self._widths))
         flux, is_fixed = self._response.psf_weights[gaussian], row < len(self._fixed)
-        flux[is_fixed] *= self._fixed_flux[row[is_fixed]]
+        fixed = row[is_fixed]
+        flux[is_fixed] = self._psfs[self._kind[fixed], gaussian[is_fixed]] * self._fixed_flux[fixed]
         for n, body in self._bodies.items():
             flux[row == n] = body.flux[gaussian[row == n]]
         return flux
@@ -134,6 +138,10 @@ class PointEmitter(Emitter):
 
     def count_rates(self, area: Array) -> Array:
         fixed = self._fixed_flux @ (self._response.psf_weights * area).T
+        sized = np.flatnonzero(self._kind)
+        fixed[sized] = np.einsum(
+            "sk,swk->sw", self._fixed_flux[sized] * area, self._psfs[self._kind[sized]]
+        )
         return np.append(fixed, [body.flux @ area for body in self._bodies.values()])
 
     def brightness(self, cells: Array, time: Array) -> Array:

@@ -160,10 +160,17 @@ def _source_intensities(
     model: Model, points: EventPoints, sources: Array
 ) -> Iterator[tuple[Array, Array]]:
     """Blocks of the points' rows, each with the intensities (row, source) in photons cm⁻² s⁻¹ sr⁻¹."""
-    profiles = gaussian_profiles(model.response.psf_widths, model.response.psf_weights)
+    sizes, kind = np.unique(model.sky.sizes_of(sources), return_inverse=True)
+    weights = model.response.widened_psf(sizes)
+    shapes = gaussian_profiles(model.response.psf_widths, np.eye(len(model.response.psf_widths)))
+    starts = kind * shapes.shape[1]
     positions = np.ascontiguousarray(model.sky.source_directions[sources].T)
     for k in np.flatnonzero(np.bincount(points.energy_bin)):
         in_bin, flux = np.flatnonzero(points.energy_bin == k), model.sky.source_flux[sources, k]
+        profiles = weights[..., k].astype(np.float32) @ shapes
         for block in chunks(len(in_bin), 50_000 // max(len(sources), 1)):
-            psf = profiles[k].take(separation_index(points.directions[in_bin[block]] @ positions))
+            index = separation_index(points.directions[in_bin[block]] @ positions)
+            if len(sizes) > 1:
+                index += starts
+            psf = profiles.take(index)
             yield in_bin[block], np.multiply(psf, flux, out=psf)

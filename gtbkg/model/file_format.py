@@ -1,6 +1,7 @@
 """The model file. docs/model-format.md describes it; every released version must stay readable."""
 
 import math
+import zlib
 from functools import partial
 
 import numpy as np
@@ -22,11 +23,12 @@ from gtbkg.model.terms import TERMS
 from gtbkg.utils.arrays import Array
 from gtbkg.utils.ranges import Range
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # Large tables are stored as 16-bit logarithms over this many e-folds, which keeps 0.03%.
 _LOG_RANGE = 36.0
 _LARGE = 4000
+_LONGEST_TEXT = 2**26
 # The drift must stay 1 outside its data.
 _KEPT_EXACT = ("SOURCE_DIRECTIONS", "DRIFT")
 _ERROR_COLUMNS = ("NAME", "COMPONENT", "SIGMA", "IS_PER_L", "BASIS")
@@ -63,6 +65,13 @@ def model_bytes(model: Model) -> bytes:
         hdus.append(_image("SOURCE_DIRECTIONS", sky.source_directions.astype(np.float32)))
         hdus.append(_image("SOURCE_FLUX", sky.source_flux.astype(np.float32), "cm-2 s-1"))
         hdus.append(_image("SOURCE_VARIABILITY", sky.source_variability.astype(np.float32)))
+    if sky.source_sizes is not None and sky.source_sizes.any():
+        numbers = np.flatnonzero(sky.source_sizes)
+        hdus.append(_image("SOURCE_SIZES", np.column_stack([numbers, sky.source_sizes[numbers]])))
+    if sky.colour is not None and sky.colour_weights is not None:
+        hdus.append(_table("SKY_COLOUR", sky.colour, ("B", "L")))
+        hdus[-1].header["CTYPE1"] = "MAP"
+        hdus.append(_image("SKY_COLOUR_WEIGHTS", sky.colour_weights))
     for body in sky.bodies:
         hdus.append(_image(f"{body.name}_FLUX", body.flux, "cm-2 s-1"))
         hdus[-1].header["VARIABIL"] = body.variability
@@ -77,11 +86,13 @@ def model_bytes(model: Model) -> bytes:
         hdus.append(_image("ISO_TEMPLATE", iso.template, "s-1"))
     if iso.occultation is not None:
         hdus.append(_table("ISO_OCCULTATION", iso.occultation, ("ROCKING",)))
-    texts = {"SOURCE_NAMES": sky.source_names, "NOTES": model.notes, "HISTORY": model.history}
-    for name, lines in texts.items():
-        if lines:
-            text = "\n".join(lines).encode("utf-8", "backslashreplace")
-            hdus.append(fits.ImageHDU(np.frombuffer(text, np.uint8), name=name))
+    texts = {
+        "SOURCE_NAMES": sky.source_names,
+        "SOURCE_ALIASES": sky.source_aliases,
+        "NOTES": model.notes,
+        "HISTORY": model.history,
+    }
+    hdus += [_text(name, lines) for name, lines in texts.items() if any(lines)]
     hdus[0].header["NEXTEND"] = len(hdus) - 1
     return fits_bytes(hdus)
 
@@ -109,6 +120,17 @@ def _cards(model: Model) -> dict[str, object]:
         "FITLMAX": (validity.mcilwain_l.high, "McIlwain L of those data"),
         "FITROCK": (validity.max_rocking, "[deg] their largest rocking angle"),
     }
+
+
+def _text(name: str, lines: tuple[str, ...]) -> fits.ImageHDU:
+    content = "\n".join(lines).encode("utf-8", "backslashreplace")
+    is_packed = name.startswith("SOURCE_")
+    hdu = fits.ImageHDU(
+        np.frombuffer(zlib.compress(content, 9) if is_packed else content, np.uint8), name=name
+    )
+    if is_packed:
+        hdu.header["ZLIB"] = True, "the text is compressed"
+    return hdu
 
 
 def _table(name: str, table: Table, labels: tuple[str, ...], unit: str = "") -> fits.ImageHDU:
@@ -161,6 +183,7 @@ def _check_shapes(model: Model) -> None:
         (sky.source_directions.shape, (sources, 3)),
         (sky.source_variability.shape, (sources,)),
         (len(sky.source_names) or sources, sources),
+        (len(sky.source_aliases) or sources, sources),
         (sky.source_flux.ndim, 2),
         (sky.weights.shape[:-1], sky.blurs.shape),
         *(
@@ -172,6 +195,11 @@ def _check_shapes(model: Model) -> None:
         *((len(table.axes), 2) for table in (response.true_area, sky.coverage, *sky.planes)),
         *((len(table.axes), 1) for table in (model.drift, *(b.cycle for b in sky.bodies))),
     ]
+    if sky.colour is not None and sky.colour_weights is not None:
+        wanted += [
+            (len(sky.colour.axes), 2),
+            (sky.colour.values.shape[-1:], sky.colour_weights.shape[:-1]),
+        ]
     if any(found != size for found, size in wanted) or np.abs(model.limb.axes[0].nodes).max() > 1:
         raise ValueError("its tables do not fit one another")
 
@@ -268,8 +296,22 @@ class _Reader:
             for name in ("SUN", "MOON")
             if (hdu := self.hdus.get(f"{name}_FLUX")) is not None
         )
-        sources, names = (directions, flux, variability), self.lines("SOURCE_NAMES")
-        return Sky(planes, blurs, weights, *sources, coverage, bodies, source_names=names)
+        has_colour = "SKY_COLOUR" in self.hdus
+        return Sky(
+            planes=planes,
+            blurs=blurs,
+            weights=weights,
+            source_directions=directions,
+            source_flux=flux,
+            source_variability=variability,
+            coverage=coverage,
+            bodies=bodies,
+            source_names=self.lines("SOURCE_NAMES"),
+            source_aliases=self.lines("SOURCE_ALIASES"),
+            source_sizes=self.sizes(len(flux)),
+            colour=self.table("SKY_COLOUR") if has_colour else None,
+            colour_weights=self.image("SKY_COLOUR_WEIGHTS") if has_colour else None,
+        )
 
     def budget(self) -> tuple[Error, ...]:
         if "ERRORS" not in self.hdus:
@@ -286,7 +328,28 @@ class _Reader:
         return tuple(map(Error, names, components, sigmas, per_l, bases))
 
     def lines(self, name: str) -> tuple[str, ...]:
-        return tuple(bytes(self.hdus[name].data).decode().split("\n")) if name in self.hdus else ()
+        if name not in self.hdus:
+            return ()
+        content = bytes(self.hdus[name].data)
+        if self.hdus[name].header.get("ZLIB"):
+            packed = zlib.decompressobj()
+            try:
+                content = packed.decompress(content, _LONGEST_TEXT)
+            except zlib.error as error:
+                raise ValueError(f"{name} cannot be unpacked: {error}") from None
+            if not packed.eof:
+                raise ValueError(f"{name} is cut short, or is too long")
+        return tuple(content.decode().split("\n"))
+
+    def sizes(self, count: int) -> Array | None:
+        if "SOURCE_SIZES" not in self.hdus:
+            return None
+        numbers, given = self.image("SOURCE_SIZES").T
+        if not np.all((numbers >= 0) & (numbers < count) & (given >= 0)):
+            raise ValueError("SOURCE_SIZES names sources that are not there")
+        sizes = np.zeros(count)
+        sizes[numbers.astype(int)] = given
+        return sizes
 
     def image(self, name: str) -> Array:
         hdu = self.hdus[name]

@@ -14,15 +14,22 @@ SOURCE_REACH = 25.0
 def diffuse_intensity(model: Model, directions: Array) -> Array:
     """Return the diffuse sky's photons cm⁻² s⁻¹ sr⁻¹ at J2000 unit vectors: (directions, energy bin)."""
     lon, lat = galactic_lon_lat(directions)
-    needed = np.flatnonzero(model.sky.weights.any(axis=1))
+    sky = model.sky
+    needed = np.flatnonzero(sky.weights.any(axis=1))
     planes = np.zeros((len(needed), len(directions)), np.float32)
     corners: dict[object, list[tuple[Array, Array]]] = {}
-    for row, plane in zip(planes, (model.sky.planes[n] for n in needed), strict=True):
+    for row, plane in zip(planes, (sky.planes[n] for n in needed), strict=True):
         if plane.axes not in corners:
             corners[plane.axes] = plane.corners(lat, lon)
         for index, weight in corners[plane.axes]:
             row += plane.values.take(index) * weight
-    return planes.T @ model.sky.weights[needed]
+    if sky.colour is None or sky.colour_weights is None:
+        return planes.T @ sky.weights[needed]
+    is_coloured = sky.is_coloured[needed]
+    intensity = planes[is_coloured].T @ sky.weights[needed[is_coloured]]
+    intensity *= sky.colour.at(lat, lon) @ sky.colour_weights.astype(np.float32)
+    intensity += planes[~is_coloured].T @ sky.weights[needed[~is_coloured]]
+    return intensity
 
 
 def sources_near(model: Model, bounds: Circle) -> Array:

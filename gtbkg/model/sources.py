@@ -13,6 +13,8 @@ from gtbkg.utils.arrays import Array
 
 # Two models' sources are the same if they are this close (degrees).
 _SAME_PLACE = 1e-3
+# A source of this σ (degrees) is half as wide as the sharpest PSF, and can be fitted as a point.
+LARGEST_POINT = 0.05
 
 
 def source_name(model: Model, number: int) -> str:
@@ -27,6 +29,19 @@ def source_name(model: Model, number: int) -> str:
     if separation(named.source_directions[nearest], direction) < _SAME_PLACE:
         return named.source_names[nearest]
     return "source at ({:.3f}, {:.3f})".format(*lon_lat(direction))
+
+
+def is_extended(model: Model, number: int) -> bool:
+    """Return whether a source is catalogued as too wide to be fitted as a point."""
+    sky = model.sky
+    return number < len(sky.source_flux) and bool(
+        sky.sizes_of(np.array([number]))[0] > LARGEST_POINT
+    )
+
+
+def extent_text(size: float) -> str:
+    """Return text such as "68% within 0.7°", for a Gaussian source of this σ in degrees."""
+    return f"68% within {1.51 * size:.1g}°"
 
 
 @cache

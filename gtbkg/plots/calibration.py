@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from gtbkg.calibrate.paper.instrument import ROCKING, occultation
 from gtbkg.calibrate.result import Calibration
-from gtbkg.calibrate.sky_cells import diffuse_on_cells
+from gtbkg.calibrate.sky_planes import diffuse_on_cells
 from gtbkg.lat.cuts import USUAL_ZMAX
 from gtbkg.model.components import Model
 from gtbkg.model.coordinates import MCILWAIN_L, earth_plane, tan_phi

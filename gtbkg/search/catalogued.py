@@ -16,6 +16,7 @@ from gtbkg.estimators.neighbours.listing import (
     total_of,
 )
 from gtbkg.model.event_rates import source_intensities
+from gtbkg.model.sources import is_extended
 from gtbkg.response.interface import LEAST_EXPOSURE, per_count
 from gtbkg.response.tabulated import SearchEvents
 from gtbkg.sky.frames import separation
@@ -37,7 +38,8 @@ def catalogued_fluxes(
 ) -> list[ListedSource]:
     """Return a row for each of these catalogued sources, with the fitted `field` around it.
 
-    `events` are the field's own, over the predicted background. A source with no exposure has NaN.
+    `events` are the field's own, over the predicted background. An extended source has NaN, and so has
+    one with no exposure.
     """
     dataset = finder.dataset
     span = dataset.observation.gti.seen_part(field.span)
@@ -47,7 +49,10 @@ def catalogued_fluxes(
     rows = []
     for source, ts, limit in zip(sources, scores, limits, strict=True):
         is_close = separation(fitted, source.position(span)).min(initial=180) < _CLOSE
-        if source in members:
+        if source.number is not None and is_extended(dataset.selection.model, source.number):
+            row = catalogued_source(dataset, source, span)
+            row = replace(row, name=f"{row.name} [extended]")
+        elif source in members:
             row = measured_source(dataset, field, members[source], criteria)
         elif ts > _PROMISING * criteria.tsmin or (
             np.isfinite(ts) and (is_close or len(sources) <= _FEW)

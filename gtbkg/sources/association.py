@@ -48,6 +48,10 @@ def association(
     is_body = np.arange(len(usual)) >= len(model.sky.source_flux)
     is_plausible = is_body | (usual > _LEAST_FRACTION * flux)
     reach = np.where(is_plausible, max(CONFUSION_RADIUS, 1.5 * radius), _SAME_PLACE)
+    # A wide source is diffuse emission to a point source in front of it.
+    separations[
+        np.flatnonzero(model.sky.sizes_of(np.flatnonzero(~is_body)) > CONFUSION_RADIUS / 2)
+    ] = 180
     near = np.flatnonzero((separations < reach) & usual_fluxes(model).any(axis=1))
     if not len(near):
         return None

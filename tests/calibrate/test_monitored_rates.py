@@ -8,7 +8,7 @@ from flight import data_path
 from running import ROOT, load
 
 import gtbkg
-from gtbkg.calibrate.sky_cells import diffuse_on_cells
+from gtbkg.calibrate.sky_planes import diffuse_on_cells
 from gtbkg.calibrate.start.constants import constants
 from gtbkg.model.coordinates import sky_cell_areas
 

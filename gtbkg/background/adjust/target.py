@@ -8,10 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gtbkg.background.adjust.off_source import Adjusting
-from gtbkg.errors import note
+from gtbkg.errors import note, warn
 from gtbkg.lat.events import Events
 from gtbkg.lat.gti import Gti
-from gtbkg.model.sources import source_name, variabilities, with_variability, without_sources
+from gtbkg.model.sources import (
+    extent_text,
+    is_extended,
+    source_name,
+    variabilities,
+    with_variability,
+    without_sources,
+)
 from gtbkg.selection.known_sources import (
     CONFUSION_RADIUS,
     TARGET_RADIUS,
@@ -43,6 +50,13 @@ def sources_to_take_out(selection: Selection, finds_target: bool) -> Array:
             f"{source_name(selection.model, int(number))}, {separations[number]:.2f}° from the centre, stays "
             "in the background at its usual flux. If it is your target, give its name as source."
         )
+    for target in numbers.tolist():
+        if is_extended(selection.model, target):
+            size = extent_text(selection.model.sky.sizes_of(np.array([target]))[0])
+            warn(
+                f"{source_name(selection.model, target)} is extended ({size}). It is taken out of the "
+                "background, but a response is for a point source, so give an ROI that holds it all."
+            )
     return numbers
 
 

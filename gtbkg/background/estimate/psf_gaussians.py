@@ -43,12 +43,18 @@ def gaussians_near(
     sky, points = model.sky, len(model.sky.source_flux)
     cosine = sky.source_directions @ bounds.centre
     shares = (model.response.psf_weights / unit).astype(np.float32)
+    sized = np.flatnonzero(sky.sizes_of(np.arange(points)))
+    own_shares = (model.response.widened_psf(sky.sizes_of(sized)) / unit).astype(np.float32)
     for n, (width, share) in enumerate(zip(model.response.psf_widths, shares, strict=True)):
-        if wanted(width) and (share.any() or sky.extended is not None):
+        if wanted(width) and (share.any() or own_shares[:, n].any() or sky.extended is not None):
             near = np.flatnonzero(cosine >= least_cosine(bounds.radius + REACH * width))
             last = np.searchsorted(near, points)
             flux = sky.source_flux.take(near[:last], axis=0)
             flux *= share
+            rows = np.flatnonzero(sky.sizes_of(near[:last]))
+            flux[rows] = (
+                sky.source_flux[near[rows]] * own_shares[np.searchsorted(sized, near[rows]), n]
+            )
             if sky.extended is not None:
                 flux = np.concatenate([flux, sky.extended[near[last:] - points, n] / unit])
             if len(near):

@@ -122,7 +122,8 @@ def catalogued_counts(
     """
     rebin = Rebin(model, channels.clipped(observation.cuts.energy))
     model = model.restricted(rebin.bins)
-    flux = model.response.psf_weights * model.sky.source_flux[number]
+    flux = model.response.widened_psf(model.sky.sizes_of(np.array([number])))[0]
+    flux *= model.sky.source_flux[number]
     counts = np.zeros(len(observation.intervals))
     for patch in region.patches:
         shares, centroids = fractions_inside(

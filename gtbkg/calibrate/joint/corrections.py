@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import iadd
 from typing import NamedTuple, Protocol
@@ -17,8 +17,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gtbkg.calibrate.blur import blur
+from gtbkg.calibrate.sky_planes import PlaneSum, planes_on_cells
 from gtbkg.model.components import Sky
-from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L
 from gtbkg.utils.arrays import Array, linear_weights, ratio
 
 FLAT = math.inf
@@ -258,7 +258,8 @@ class SkyShapeCorrection:
 
     def __init__(self, sky: Sky, basis: TentBasis) -> None:
         self.basis, self._sky = basis, sky
-        planes = np.array([plane.on(GALACTIC_B, GALACTIC_L)[..., 0] for plane in sky.planes], float)
+        self._sum = PlaneSum(sky)
+        planes = planes_on_cells(sky)
         self._true = planes[0] if sky.blurs.any() else np.ones(planes.shape[1:])
         self._gain = ratio(planes, np.array([blur(self._true, width) for width in sky.blurs]))
 
@@ -270,11 +271,11 @@ class SkyShapeCorrection:
         return self._gain * np.array([blur(self._corrected, width) for width in self._sky.blurs])
 
     def table(self, coefficients: Array) -> Array:
-        self._table = np.tensordot(self._sky.weights.T, self.planes(coefficients), 1)
+        self._table = self._sum(self.planes(coefficients))
         return self._table
 
     def chain_rule(self, derivative: Array, power: int) -> Array:
-        by_plane = self._gain * np.tensordot(self._sky.weights, ratio(derivative, self._table), 1)
+        by_plane = self._gain * self._sum.transposed(ratio(derivative, self._table))
         spread = sum(
             blur(part, width, transposed=True)
             for part, width in zip(by_plane, self._sky.blurs, strict=True)
@@ -287,8 +288,11 @@ class SkySpectrumCorrection:
 
     def __init__(self, sky: Sky, groups: Array, basis: TentBasis) -> None:
         self.basis, self._groups, self._weights = basis, groups, sky.weights
-        planes = np.array([plane.on(GALACTIC_B, GALACTIC_L)[..., 0] for plane in sky.planes], float)
-        self._parts = np.einsum("gp,pk,pbl->kgbl", groups, sky.weights, planes, optimize=True)
+        planes = planes_on_cells(sky)
+        parts = [
+            PlaneSum(replace(sky, weights=sky.weights * own[:, None]))(planes) for own in groups
+        ]
+        self._parts = np.stack(parts, axis=1)
 
     def weights(self, coefficients: Array) -> Array:
         """Return the planes' corrected weights, with shape (plane, energy bin)."""

@@ -125,7 +125,9 @@ class MapLattice:
         The shape is (pixels, sources), and `sources` are numbers in the model's catalogue.
         """
         flux = model.sky.source_flux[sources] * per_flux
-        by_width = flux @ model.response.psf_weights.T
+        by_width = np.einsum(
+            "sk,swk->sw", flux, model.response.widened_psf(model.sky.sizes_of(sources))
+        )
         sampled, entries = self.sampled, []
         resolved = [
             j

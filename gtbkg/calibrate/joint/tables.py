@@ -11,7 +11,7 @@ from gtbkg.calibrate.joint.corrections import (
     SkySpectrumCorrection,
 )
 from gtbkg.calibrate.joint.posterior import LogPosterior, Tables
-from gtbkg.calibrate.sky_cells import diffuse_on_cells
+from gtbkg.calibrate.sky_planes import diffuse_on_cells
 from gtbkg.calibrate.start.folding import LOWEST_COS_THETA
 from gtbkg.calibrate.start.sky import sky_by_energy, stored_plane
 from gtbkg.model.components import Model

@@ -9,6 +9,7 @@ from gtbkg.calibrate.paper import earth_and_sky, instrument
 from gtbkg.calibrate.paper.reduction import INNER_THETA, THETA
 from gtbkg.calibrate.plan import Plan
 from gtbkg.calibrate.result import Calibration
+from gtbkg.calibrate.sky_planes import diffuse_on_cells
 from gtbkg.calibrate.start.scratch import NOTHING_FITTED, UNMEASURED_ERROR
 from gtbkg.calibrate.start.sky import sky_by_energy
 from gtbkg.calibrate.time_residuals import TimeResiduals
@@ -140,7 +141,7 @@ def _merged(reduced: list[ReducedFile]) -> dict[str, Array]:
 
 
 def _whole_sky(model: Model) -> Array:
-    sky = sky_cells.diffuse_on_cells(model) + sky_cells.sources_on_cells(model, (WHOLE_SKY,))
+    sky = diffuse_on_cells(model) + sky_cells.sources_on_cells(model, (WHOLE_SKY,))
     return sky.reshape(len(sky), -1)
 
 

@@ -1,4 +1,4 @@
-"""Which model a calibration starts from, as infile, isofile and srcfile say."""
+"""Which model a calibration starts from, as infile, isofile, galfile and srcfile say."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,6 +8,7 @@ import numpy as np
 from gtbkg.calibrate.settings import FitSettings, Templates
 from gtbkg.calibrate.start.derived import for_class, rebinned
 from gtbkg.calibrate.start.folding import Folding
+from gtbkg.calibrate.start.galaxy import with_galaxy
 from gtbkg.calibrate.start.scratch import scratch_model
 from gtbkg.calibrate.start.sky import with_catalogue
 from gtbkg.errors import ModelError, ParameterError, warn
@@ -121,6 +122,17 @@ def _with_templates(
 ) -> Model:
     if templates.isofile:
         model = for_class(model, event_class, folding, [templates.isofile])
+    if templates.galfile:
+        notes = [note for note in model.notes if not note.startswith(("SKY", "SPECTRA"))]
+        model = replace(
+            model,
+            sky=with_galaxy(model, folding, templates.galfile),
+            validity=replace(model.validity, provisional=True),
+            notes=(
+                *notes,
+                "SKY: galfile's diffuse emission wherever that reaches, and not fitted.",
+            ),
+        )
     if templates.srcfile:
         model = replace(model, sky=with_catalogue(model.sky, folding, templates.srcfile))
     return model

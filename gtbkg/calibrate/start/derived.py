@@ -113,6 +113,11 @@ def rebinned(model: Model, edges: Array) -> Model:
         isotropic=replace(
             shapes.isotropic, rate=iso.rate.with_values(summed(iso.rate.values)), template=template
         ),
-        sky=replace(sky, weights=intensity(sky.weights), source_flux=intensity(sky.source_flux)),
+        sky=replace(
+            sky,
+            weights=intensity(sky.weights),
+            source_flux=intensity(sky.source_flux),
+            colour_weights=shapes.sky.colour_weights,
+        ),
         limb=model.limb.with_values(summed(model.limb.values)),
     )

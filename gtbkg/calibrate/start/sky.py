@@ -18,9 +18,9 @@ from gtbkg.model.table import Axis, Table
 from gtbkg.utils.arrays import Array, linear_weights, ratio
 
 # Narrower smoothings than a degree are below the grid's resolution.
-_SMOOTHINGS = np.append(0, PSF_WIDTHS[PSF_WIDTHS > 1])
+SMOOTHINGS = np.append(0, PSF_WIDTHS[PSF_WIDTHS > 1])
 # The next plane holds the inner Galaxy's harder emission, at energies where the PSF is narrow.
-_BLURS = np.append(_SMOOTHINGS, 0)
+_BLURS = np.append(SMOOTHINGS, 0)
 
 
 def local_softening(energy: Array) -> Array:
@@ -47,13 +47,13 @@ def rough_galaxy() -> Array:
     return slab * (1 + 3 * np.exp(-0.5 * (lon / 45) ** 2) / (1 + (b / 15) ** 2))
 
 
-def plane_weights(response: Response, everywhere: Array, inner: Array) -> Array:
-    """Return the planes' weights (plane, energy bin) for the all-sky and the inner Galaxy's spectra.
+def plane_weights(response: Response, everywhere: Array, others: Array) -> Array:
+    """Return the planes' weights (plane, energy bin) for the spectra of the smoothed map and of any others.
 
     Each Gaussian of the PSF is split between the two nearest smoothings so as to keep its variance.
     """
-    fractions = linear_weights(response.psf_widths**2, _SMOOTHINGS**2).T @ response.psf_weights
-    return np.vstack([fractions * everywhere, inner])
+    fractions = linear_weights(response.psf_widths**2, SMOOTHINGS**2).T @ response.psf_weights
+    return np.vstack([fractions * everywhere, others])
 
 
 def smoothed_sky(sky: Sky, response: Response, spectrum: Array, centres: Array) -> Sky:
@@ -64,8 +64,8 @@ def smoothed_sky(sky: Sky, response: Response, spectrum: Array, centres: Array) 
     """
     galaxy = rough_galaxy()
     softened = spectrum * local_softening(centres)
-    planes = [blur(galaxy, width) for width in _SMOOTHINGS] + [galaxy * inner_galaxy_fraction()]
-    weights = plane_weights(response, softened, spectrum - softened)
+    planes = [blur(galaxy, width) for width in SMOOTHINGS] + [galaxy * inner_galaxy_fraction()]
+    weights = plane_weights(response, softened, (spectrum - softened)[None])
     return replace(
         sky, planes=tuple(map(stored_plane, planes, _BLURS)), blurs=_BLURS, weights=weights
     )
@@ -78,7 +78,14 @@ def sky_by_energy(sky: Sky, diffuse: Array) -> Sky:
         Table((GALACTIC_B, GALACTIC_L), ratio(plane, s)[..., None])
         for plane, s in zip(diffuse, size, strict=True)
     )
-    return replace(sky, planes=planes, blurs=np.zeros(len(size)), weights=np.diag(size))
+    return replace(
+        sky,
+        planes=planes,
+        blurs=np.zeros(len(size)),
+        weights=np.diag(size),
+        colour=None,
+        colour_weights=None,
+    )
 
 
 def stored_plane(values: Array, width: float) -> Table:
@@ -90,15 +97,14 @@ def stored_plane(values: Array, width: float) -> Table:
 
 
 def has_smoothed_planes(sky: Sky) -> bool:
-    """Return whether the planes are those of `smoothed_sky`, perhaps followed by a uniform one."""
-    return len(sky.blurs) - len(_BLURS) in (0, 1) and bool(
-        np.allclose(sky.blurs[: len(_BLURS)], _BLURS)
-    )
+    """Return whether the planes are one map at each of the SMOOTHINGS, and then any unsmoothed ones."""
+    own, others = np.split(sky.blurs, [len(SMOOTHINGS)])
+    return len(own) == len(SMOOTHINGS) and bool(np.allclose(own, SMOOTHINGS)) and not others.any()
 
 
 def for_response(weights: Array, response: Response) -> Array:
     """Return the `weights` (plane, energy bin) of smoothed planes, redistributed for another PSF."""
-    smoothed, unsmoothed = np.split(weights, [len(_SMOOTHINGS)])
+    smoothed, unsmoothed = np.split(weights, [len(SMOOTHINGS)])
     return plane_weights(response, smoothed.sum(axis=0), unsmoothed)
 
 
@@ -112,6 +118,8 @@ def with_catalogue(sky: Sky, folding: Folding, srcfile: InputFile) -> Sky:
         source_flux=flux,
         source_variability=catalogue.variability,
         source_names=catalogue.names,
+        source_aliases=catalogue.aliases,
+        source_sizes=catalogue.sizes,
     )
     return replace(sky, bodies=bodies(folding))
 
@@ -120,5 +128,5 @@ def spectral_groups(sky: Sky) -> Array:
     """Return a (group, plane) matrix with 1 for the planes in each group that has a common spectrum."""
     if not has_smoothed_planes(sky):
         return np.ones((1, len(sky.blurs)))
-    group = np.maximum(np.arange(len(sky.blurs)) - len(_SMOOTHINGS) + 1, 0)
+    group = np.maximum(np.arange(len(sky.blurs)) - len(SMOOTHINGS) + 1, 0)
     return np.eye(group[-1] + 1)[group].T

@@ -13,7 +13,7 @@ from gtbkg.dataset.dataset import Dataset
 from gtbkg.lat.bins import Bins
 from gtbkg.model.components import Model
 from gtbkg.model.event_rates import source_intensities
-from gtbkg.model.sources import source_name
+from gtbkg.model.sources import is_extended, source_name
 from gtbkg.response.event_response import EventResponse
 from gtbkg.response.exact import ExactResponse
 from gtbkg.response.exposure_history import ExposureHistory
@@ -52,8 +52,11 @@ class Neighbour(NamedTuple):
 
 
 def known_neighbour(model: Model, number: int | None) -> Neighbour | None:
-    """Return the model's source of this number, or None for the Moon, which never flares."""
-    if number is None:
+    """Return the model's source of this number, or None for one that never flares.
+
+    Those are the Moon and the extended sources.
+    """
+    if number is None or is_extended(model, number):
         return None
     if (body := number - len(model.sky.source_flux)) < 0:
         return Neighbour(FixedPosition.towards(model.sky.source_directions[number]), number)
@@ -63,7 +66,7 @@ def known_neighbour(model: Model, number: int | None) -> Neighbour | None:
 def associated_neighbour(
     selection: Selection, known: Association, position: Array
 ) -> Neighbour | None:
-    """Return the model's source that a unit vector is associated with, or None if that is the Moon."""
+    """Return the model's source that a unit vector is associated with, if it can be freed."""
     numbers = np.flatnonzero(separations_from(selection, position) < known.separation + 1).tolist()
     names = {source_name(selection.model, number): number for number in numbers}
     return known_neighbour(selection.model, names.get(known.name))
