@@ -1,9 +1,8 @@
 """Which LAT data an event's analysis needs, and fetching them."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -83,7 +82,7 @@ class Plan:
     settings: FetchSettings
 
     @classmethod
-    def of(cls, event: Event, times: TimeSelection, settings: FetchSettings) -> Plan:
+    def of(cls, event: Event, times: TimeSelection, settings: FetchSettings) -> Self:
         """Return what to fetch for an event, within any `times` that the user gave."""
         span = _span(event, replace(times, trigtime=event.time), bool(settings.weeks))
         field = None if settings.weeks or span is None else _field(event, span, settings.rad)

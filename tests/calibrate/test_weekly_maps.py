@@ -50,7 +50,8 @@ def sky_from(tmp_path_factory):
     start = {
         "infile": "none",
         "isofile": data_path("sky/iso_P8R3_SOURCE_V2_v1.txt"),
-        "srcfile": data_path("sky/gll_psc_v27.fit.gz"),
+        "srcfile": data_path("sky/gll_psc_v35.fit.gz"),
+        "galfile": data_path("sky/gll_iem_v07_coarse.fits.gz"),
     }
 
     @cache
@@ -202,10 +203,8 @@ def test_spectra_on_the_half_of_the_sky_left_out_of_the_fit(sky_from, full):
         check_bands(f"{name} |b| = 20", observed, expected)
 
 
-def left_out_counts(start, cube, ft2, half, monkeypatch, **more):
-    """After a fit outside the circle `half`: (|b|, observed, predicted) of the pixels inside it."""
-    Path("half.reg").write_text("galactic; circle({}, {}, 90)".format(*half))
-    gtbkg.calibrate_model(cube, ft2, "fitted.fits", infile=start, maskfile="half.reg", **more)
+def counts_of(calfile, cube, ft2, monkeypatch, **more):
+    """Each pixel's Galactic (l, b), and its observed and predicted counts in each band."""
     found = []
 
     class Predicted(Exception):
@@ -217,13 +216,11 @@ def left_out_counts(start, cube, ft2, half, monkeypatch, **more):
         raise Predicted
 
     # Only a calibration predicts a map from an exposure alone, so one is stopped before it fits.
-    monkeypatch.setattr(fit, "MapLikelihood", predict)
-    with pytest.raises(Predicted):
-        gtbkg.calibrate_model(cube, ft2, "unused.fits", infile="fitted.fits", **more)
+    with monkeypatch.context() as patch, pytest.raises(Predicted):
+        patch.setattr(fit, "MapLikelihood", predict)
+        gtbkg.calibrate_model(cube, ft2, "unused.fits", infile=calfile, **more)
     maps, predicted = found
-    lon, lat = galactic(maps.geometry.centres[maps.pixels])
-    inside = unit(lon, lat) @ unit(*half) > 0
-    return np.abs(lat[inside]), maps.counts[inside, 0], predicted[inside, 0]
+    return galactic(maps.geometry.centres[maps.pixels]), maps.counts[:, 0], predicted[:, 0]
 
 
 def check_bands(label, observed, expected):
@@ -236,17 +233,54 @@ def test_spectra_below_100_mev_on_half_of_a_field(sky_from, full, monkeypatch):
     ft1, ft2 = field("field2021")
     subprocess.run([sys.executable, ROOT / "data/bin_events.py", ft1, ft2, "soft.fits"], check=True)
     start = sky_from(split(full)[0])
-    _, *counts = left_out_counts(start, "soft.fits", ft2, (138.6, 0), monkeypatch)
-    check_bands("30, 45, 67 to 100 MeV", *(part.sum(axis=0) for part in counts))
+    Path("half.reg").write_text("galactic; circle(138.6, 0, 90)")
+    gtbkg.calibrate_model("soft.fits", ft2, "fitted.fits", infile=start, maskfile="half.reg")
+    place, *counts = counts_of("fitted.fits", "soft.fits", ft2, monkeypatch)
+    left_out = unit(*place) @ unit(138.6, 0) > 0
+    check_bands("30, 45, 67 to 100 MeV", *(part[left_out].sum(axis=0) for part in counts))
 
 
-def test_spectra_above_10_gev_on_half_of_the_sky(sky_from, full, monkeypatch):
+def in_p8r2(calfile):
     other = {"irfs": "P8R2_SOURCE_V6", "isofile": data_path("sky/iso_P8R2_SOURCE_V6_v06.txt")}
-    gtbkg.calibrate_model(None, None, "p8r2.fits", infile=sky_from(split(full)[0]), **other)
-    cube, exposure = (data_path(f"above10gev/{n}_healpix.fits.gz") for n in ("counts", "exposure"))
-    latitude, *counts = left_out_counts(
-        "p8r2.fits", cube, None, (270, 0), monkeypatch, bexpmap=exposure
-    )
-    print(fits.getdata(cube, "EBOUNDS")["E_MIN"][:9] / 1e6, "GeV")
-    for name, zone in (("above", latitude > 20), ("below", latitude <= 20)):
-        check_bands(f"{name} |b| = 20", *(part[zone, :8].sum(axis=0) for part in counts))
+    gtbkg.calibrate_model(None, None, "p8r2.fits", infile=calfile, **other)
+    return "p8r2.fits"
+
+
+def hard_files():
+    return [data_path(f"above10gev/{name}_healpix.fits.gz") for name in ("counts", "exposure")]
+
+
+def lattice(count):
+    rank = np.arange(count) + 0.5
+    return np.column_stack([137.508 * rank % 360, np.degrees(np.arcsin(2 * rank / count - 1))])
+
+
+def check_hard_circles(calfile, centres, monkeypatch):
+    """The 3FHL's counts at 10-47 GeV, in circles of 12° at these Galactic centres."""
+    cube, exposure = hard_files()
+    place, *counts = counts_of(calfile, cube, None, monkeypatch, bexpmap=exposure)
+    inside = unit(*centres.T) @ unit(*place).T > np.cos(np.radians(12))
+    observed, predicted = (inside @ part[:, :5].sum(axis=1) for part in counts)
+    excess = predicted / observed - 1
+    worst = np.argsort(-np.abs(excess))[:5]
+    print(f"\n{len(centres)} circles: mean {excess.mean():+.1%}, rms {np.std(excess):.1%}")
+    print(f"Poisson {np.mean(1 / observed) ** 0.5:.1%}; {np.sum(np.abs(excess) > 0.07)} beyond 7%")
+    print(np.column_stack([centres, 100 * excess, 100 / np.sqrt(observed)])[worst].round(1))
+    assert np.all(np.abs(excess) < 0.07)
+
+
+def test_the_shipped_sky_above_10_gev(monkeypatch):
+    check_hard_circles(in_p8r2(model_path()), lattice(400), monkeypatch)
+
+
+def test_the_sky_above_10_gev_in_circles_left_out_of_the_fit(sky_from, full, monkeypatch):
+    start = in_p8r2(sky_from(split(full)[0]))
+    cube, exposure = hard_files()
+    for centres in lattice(64)[::2], lattice(64)[1::2]:
+        Path("half.reg").write_text(
+            "".join(f"galactic; circle({x}, {y}, 12)\n" for x, y in centres)
+        )
+        gtbkg.calibrate_model(
+            cube, None, "fitted.fits", infile=start, maskfile="half.reg", bexpmap=exposure
+        )
+        check_hard_circles("fitted.fits", centres, monkeypatch)

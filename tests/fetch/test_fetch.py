@@ -16,6 +16,7 @@ from localisations import degrees_from, write_skymap
 from running import DEC, RA, TRIGGER, collected_warnings, load, main_of, model_path
 
 import gtbkg
+from gtbkg.errors import ArchiveError, ParameterError
 
 
 def test_a_name_gives_a_circular(archive, capsys):
@@ -165,17 +166,17 @@ MAINTENANCE = "<p>The server is down due to maintenance.</p>"
 )
 def test_each_failure_has_its_message_and_leaves_no_data(archive, fetch, faults, message):
     archive.faults = {pattern: repeat(reply) for pattern, reply in faults.items()}
-    with pytest.raises(gtbkg.ArchiveError, match=message):
+    with pytest.raises(ArchiveError, match=message):
         fetch(NAME, rad=2, timeout=1)
     made = {str(path) for path in Path().rglob("*") if path.is_file()}
     assert made == {"out/.gtbkgfetch.json", f"out/glg_tcat_all_{NAME}_v00.fit"}
 
 
 def test_no_data_yet_and_no_events(archive, fetch):
-    with pytest.raises(gtbkg.ArchiveError, match="no events within 1°"):
+    with pytest.raises(ArchiveError, match="no events within 1°"):
         fetch(None, trigtime=TRIGGER, ra=RA + 180, dec=-DEC, rad=1, tstart=0, tstop=1)
     archive.end = TRIGGER - 100
-    with pytest.raises(gtbkg.ArchiveError, match="no data yet.*due by about 2020-01-06T16:39"):
+    with pytest.raises(ArchiveError, match="no data yet.*due by about 2020-01-06T16:39"):
         fetch(NAME)
 
 
@@ -211,11 +212,11 @@ def test_a_name_with_a_letter(archive, fetch, has_tap):
     )
     found = fetch("GRB 200106A", rad=2)
     assert (found.name, found.trigtime) == ("GRB 200106A", TRIGGER)
-    with pytest.raises(gtbkg.ParameterError, match=f"2 GBM bursts.*{NAME}.*bn200106900"):
+    with pytest.raises(ParameterError, match=f"2 GBM bursts.*{NAME}.*bn200106900"):
         fetch("GRB 200106B")
-    with pytest.raises(gtbkg.ArchiveError, match="no GBM burst of that day"):
+    with pytest.raises(ArchiveError, match="no GBM burst of that day"):
         fetch("GRB 200107A")
-    with pytest.raises(gtbkg.ArchiveError, match="no GBM trigger bn200106445"):
+    with pytest.raises(ArchiveError, match="no GBM trigger bn200106445"):
         fetch("bn200106445")
 
 

@@ -15,6 +15,7 @@ from localisations import write_skymap
 from running import DEC, RA, TRIGGER
 
 import gtbkg
+from gtbkg.errors import InputError
 from gtbkg.fetch.notices import parse_notice, read_notice
 from gtbkg.files.inputs import InputFile
 from gtbkg.utils.dates import utc
@@ -129,7 +130,7 @@ def test_a_notice_reads_no_local_file_and_follows_no_foreign_link(archive, fetch
         notice = VOEVENT.replace(TIME, "&t;").replace(
             "?>", f"?><!DOCTYPE a [<!ENTITY t {entity}>]>"
         )
-        with pytest.raises(gtbkg.InputError, match="entities"):
+        with pytest.raises(InputError, match="entities"):
             fetch(saved(notice))
 
 
@@ -140,7 +141,7 @@ def test_a_notices_name_stays_text(fetch):
 
 
 def check_is_sane_or_refused(text):
-    with suppress(gtbkg.InputError):
+    with suppress(InputError):
         event = parse_notice(text, "notice").event
         assert abs(event.time) < 1e12 and 0 <= event.error < 1e4
         assert event.position is None or (
