@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Rebuilds the shipped models and the example from public LAT data, in about ten minutes on two cores.
+# Rebuilds the shipped models from public LAT data, in about ten minutes on two cores.
 # Usage: data/build_models.sh DATA [OUTPUT]    (docs/contributing.md says what DATA holds)
 set -euo pipefail
 data=$1
@@ -25,17 +25,21 @@ derive() {
     gtbkgcalib none none "$3" infile="$4" irfs="$1" isofile="$data/sky/iso_$2.txt"
 }
 
-# The spectra above 10 GeV, from seven years of P8R2 counts. The fit is made in that class.
-derive P8R2_SOURCE_V6 P8R2_SOURCE_V6_v06 "$work/p8r2.fits" "$work/sky.fits"
-gtbkgcalib "$data/above10gev/counts_healpix.fits.gz" none "$work/hard.fits" infile="$work/p8r2.fits" \
-    bexpmap="$data/above10gev/exposure_healpix.fits.gz"
-derive P8R3_SOURCE_V3 P8R3_SOURCE_V2_v1 "$work/p8r3.fits" "$work/hard.fits"
-
-# The spectra below that, from a week's cubes and one field's softest events, beside the maps.
+# The spectra, from a week's cubes and one field's softest events. The maps then set the level again.
+derive P8R3_SOURCE_V3 P8R3_SOURCE_V2_v1 "$work/start.fits" "$work/sky.fits"
 python "$here/bin_events.py" "$data"/field2021/{PH00,SC00}.fits "$work/soft.fits"
 ls "$data"/week843/counts_* "$work/soft.fits" | cat - "$work/maps.txt" > "$work/cubes.txt"
-gtbkgcalib "@$work/cubes.txt" "@$work/ft2.txt" "$work/spectra.fits" infile="$work/p8r3.fits" \
+gtbkgcalib "@$work/cubes.txt" "@$work/ft2.txt" "$work/spectra.fits" infile="$work/start.fits" \
     sunrad=15 exclude=$grb130427a
+
+# The sky above 10 GeV, from seven years of P8R2 counts. The fit is made in that class, and twice, since
+# one fit's priors hold the faint sky far from the plane too near its start.
+derive P8R2_SOURCE_V6 P8R2_SOURCE_V6_v06 "$work/p8r2.fits" "$work/spectra.fits"
+for step in p8r2:once once:hard; do
+    gtbkgcalib "$data/above10gev/counts_healpix.fits.gz" none "$work/${step#*:}.fits" \
+        infile="$work/${step%:*}.fits" bexpmap="$data/above10gev/exposure_healpix.fits.gz"
+done
+derive P8R3_SOURCE_V3 P8R3_SOURCE_V2_v1 "$work/p8r3.fits" "$work/hard.fits"
 python "$here/finish_model.py" "$work/spectra.fits" "$work/p8r3.fits" "$out/P8R3_SOURCE.fits"
 
 # The same sky and limb through other IRFs, with each selection's isotropic template.
@@ -54,10 +58,3 @@ done
 for class in TRANSIENT020 TRANSIENT010E TRANSIENT010 TRANSIENT015S CLEAN ULTRACLEAN ULTRACLEANVETO SOURCEVETO; do
     ship $class ""
 done
-
-# The example: a simulated burst on a generated orbit.
-example=$(dirname "$out")/example
-mkdir -p "$example"
-cd "$example"
-gtbkgsim none ft1.fits scoutfile=ft2.fits seed=1 ra=80 dec=-35 rad=15 emin=100 emax=1e5 \
-    trigtime=600000000 tstart=-1740 tstop=9000 burstflux=3e-4 burstindex=2.1 burstlength=20

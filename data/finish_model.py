@@ -13,10 +13,11 @@ import gtbkg
 from gtbkg.calibrate.result import with_notes
 from gtbkg.calibrate.sky_planes import diffuse_on_cells
 from gtbkg.calibrate.start.folding import Folding
+from gtbkg.calibrate.start.galaxy import coarse_ratio, colour_maps
 from gtbkg.calibrate.start.isotropic import mean_rate
 from gtbkg.calibrate.start.limb import folded_limb
 from gtbkg.lat.irfs.caldb import load_irfs
-from gtbkg.model.coordinates import GALACTIC_B, GALACTIC_L, instrument_integral, sky_cell_areas
+from gtbkg.model.coordinates import instrument_integral
 from gtbkg.model.file_format import model_bytes
 from gtbkg.model.table import Table
 from gtbkg.utils.arrays import ratio
@@ -38,18 +39,22 @@ def with_physical_limb(model):
     return replace(model, limb=shape.with_values(shape.values * fitted**kept))
 
 
-def with_hard_spectra(model, hard):
-    """Above 20 GeV a week has few counts, so the spectra go back to those fitted to seven years."""
-    areas, far = sky_cell_areas() * np.ones(GALACTIC_L.size), np.abs(GALACTIC_B.nodes) > 20
-    ours, theirs = (diffuse_on_cells(m) * areas for m in (model, hard))
-    blend = np.interp(np.log(model.energy_bins.log_centre), np.log([1e4, 2e4]), [0, 1])
-    gain = (theirs[:, ~far].sum(axis=(1, 2)) / ours[:, ~far].sum(axis=(1, 2))) ** blend
-    missing = (theirs - gain[:, None, None] * ours)[:, far].sum(axis=(1, 2)) / areas[far].sum()
-    wanted = mean_rate(hard.isotropic) + missing * instrument_integral(model.response.area)
-    iso = model.isotropic
-    rate = iso.rate.with_values(iso.rate.values * (wanted / mean_rate(iso)) ** blend)
-    sky = replace(model.sky, weights=model.sky.weights * gain)
-    return replace(model, sky=sky, isotropic=replace(iso, rate=rate))
+def with_hard_sky(model, hard):
+    """Above 10 GeV a week has few counts, so the sky goes back to the one that was fitted to seven years."""
+    blend = np.interp(np.log(model.energy_bins.log_centre), np.log([4000, 10_000]), [0, 1])
+    sky, iso = model.sky, model.isotropic
+    ours, theirs = diffuse_on_cells(model), diffuse_on_cells(hard)
+    gain = coarse_ratio(theirs, ours) ** blend[:, None, None]
+    level = np.median(gain, axis=(1, 2))
+    colour = np.moveaxis(sky.colour.values @ sky.colour_weights, -1, 0)
+    sky = replace(
+        sky,
+        weights=sky.weights * level,
+        colour=colour_maps(colour * gain / level[:, None, None], sky.colour_weights),
+        source_flux=sky.source_flux * ratio(hard.sky.source_flux, sky.source_flux, 1) ** blend,
+    )
+    rate = iso.rate.values * (mean_rate(hard.isotropic) / mean_rate(iso)) ** blend
+    return replace(model, sky=sky, isotropic=replace(iso, rate=iso.rate.with_values(rate)))
 
 
 def with_official_isotropic(model):
@@ -73,7 +78,7 @@ def with_official_isotropic(model):
 
 
 def main(path, hard, outfile):
-    model = with_hard_spectra(gtbkg.Model.read(path), gtbkg.Model.read(hard))
+    model = with_hard_sky(gtbkg.Model.read(path), gtbkg.Model.read(hard))
     model = with_official_isotropic(with_physical_limb(model))
     Path(outfile).write_bytes(model_bytes(with_notes(model, NOTES)))
 

@@ -33,13 +33,14 @@ def available_part(wanted: Range, needed: float, held: Range) -> Range:
         raise ArchiveError(
             f"The LAT's data begin at {utc(held.low)} UTC, after the time that was asked for."
         )
+    if held.high >= wanted.high:
+        return wanted & held
     end = f"the archive's data end at {utc(held.high)[:19]} UTC"
     if held.high <= max(needed, wanted.low):
         raise ArchiveError(
             f"There are no data yet: {end}. {_due('They are', max(needed, wanted.low))}"
         )
-    if held.high < wanted.high:
-        warn(f"Only part of the time is fetched: {end}. {_due('The rest is', wanted.high)}")
+    warn(f"Only part of the time is fetched: {end}. {_due('The rest is', wanted.high)}")
     return wanted & held
 
 

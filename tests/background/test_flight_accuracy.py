@@ -31,7 +31,9 @@ def test_field2021_half_decades():
         "excess",
         (predicted / observed - 1).round(3),
     )
-    assert np.all(np.abs(predicted - observed)[1:] < 0.06 * predicted[1:] + np.sqrt(predicted[1:]))
+    assert np.all(
+        (np.abs(predicted - observed) < np.maximum(0.05 * observed, 2 * np.sqrt(observed)))[1:]
+    )
     # Below the fitted range the model claims less, and must keep to that.
     assert abs(predicted[0] - observed[0]) < result.error[0, 0]
 

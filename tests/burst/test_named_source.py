@@ -49,7 +49,7 @@ def test_spellings(typed, name):
     assert find_source(typed, None).name == name
 
 
-@given(st.integers(0, 5700))
+@given(st.integers(0, 7190))
 def test_no_name_gives_another_source(number):
     name = shipped_sky().source_names[number]
     association, _, designation = name.rstrip(")").rpartition(" (")
@@ -65,7 +65,7 @@ def test_no_name_gives_another_source(number):
     [
         (["source=3C 297"], "The nearest are: 3C 279"),
         (["source=4C -21.35"], "nearest are: 4C +21.35"),
-        (["source=Crab Nebula"], "J0534.5+2201s). Give its 4FGL name"),
+        (["source=Crab Nebula"], "J0534.5+2201s). Give its catalogue name"),
         (["source=3C 279"], "from the centre of the ROI of evfile"),
         (["source=PKS 0521-36", "ra=80", "dec=-35"], "Give ra=INDEF and dec=INDEF"),
         (["source=PKS 0521-36", "locerr=1"], "Drop locerr"),

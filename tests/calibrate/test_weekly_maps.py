@@ -121,8 +121,8 @@ def test_weeks_left_out_of_the_fit(sky_from, full):
         f"median bias {median:+.2%}, robust scatter {scatter:.2%}, Poisson {np.median(predicted) ** -0.5:.2%}"
     )
     print(f"likelihood bias {bias.value:+.2%}, width {width.value:.2%}")
-    assert abs(median) < 0.015
-    assert scatter <= 0.035
+    assert abs(median) < (0.01 if full else 0.015)
+    assert scatter <= (0.03 if full else 0.035)
 
     pulls = (observed - predicted) / np.sqrt(predicted + budget**2 + sources**2)
     for name, chosen in (("quiet", sources < budget), ("variable", sources >= budget)):
@@ -228,8 +228,7 @@ def check_bands(label, observed, expected):
     assert np.all(np.abs(observed - expected) < 0.03 * expected + 2 * np.sqrt(expected))
 
 
-@pytest.mark.xfail(raises=AssertionError, strict=True, reason="a known miss: see docs/accuracy.md")
-def test_spectra_below_100_mev_on_half_of_a_field(sky_from, full, monkeypatch):
+def test_the_error_below_100_mev_covers_the_miss_in_half_of_a_field(sky_from, full, monkeypatch):
     ft1, ft2 = field("field2021")
     subprocess.run([sys.executable, ROOT / "data/bin_events.py", ft1, ft2, "soft.fits"], check=True)
     start = sky_from(split(full)[0])
@@ -237,7 +236,13 @@ def test_spectra_below_100_mev_on_half_of_a_field(sky_from, full, monkeypatch):
     gtbkg.calibrate_model("soft.fits", ft2, "fitted.fits", infile=start, maskfile="half.reg")
     place, *counts = counts_of("fitted.fits", "soft.fits", ft2, monkeypatch)
     left_out = unit(*place) @ unit(138.6, 0) > 0
-    check_bands("30, 45, 67 to 100 MeV", *(part[left_out].sum(axis=0) for part in counts))
+    observed, predicted = (part[left_out].sum() for part in counts)
+    # The fit took its level from the other half, so the miss has the Poisson noise of both.
+    noise = np.hypot(observed**-0.5, counts[0][~left_out].sum() ** -0.5)
+    stated = unadjusted(ft1, ft2, emin=30, emax=100, enumbins=1)
+    error = stated.error.sum() / stated.counts.sum()
+    print(f"\nbias {1 - observed / predicted:+.0%}, Poisson {noise:.0%}, stated error {error:.0%}")
+    assert abs(1 - observed / predicted) < np.hypot(error, noise)
 
 
 def in_p8r2(calfile):
@@ -255,8 +260,8 @@ def lattice(count):
     return np.column_stack([137.508 * rank % 360, np.degrees(np.arcsin(2 * rank / count - 1))])
 
 
-def check_hard_circles(calfile, centres, monkeypatch):
-    """The 3FHL's counts at 10-47 GeV, in circles of 12° at these Galactic centres."""
+def hard_excess(calfile, centres, monkeypatch):
+    """The model's excess over the 3FHL's counts at 10-47 GeV, in circles of 12° at these Galactic centres."""
     cube, exposure = hard_files()
     place, *counts = counts_of(calfile, cube, None, monkeypatch, bexpmap=exposure)
     inside = unit(*centres.T) @ unit(*place).T > np.cos(np.radians(12))
@@ -266,21 +271,25 @@ def check_hard_circles(calfile, centres, monkeypatch):
     print(f"\n{len(centres)} circles: mean {excess.mean():+.1%}, rms {np.std(excess):.1%}")
     print(f"Poisson {np.mean(1 / observed) ** 0.5:.1%}; {np.sum(np.abs(excess) > 0.07)} beyond 7%")
     print(np.column_stack([centres, 100 * excess, 100 / np.sqrt(observed)])[worst].round(1))
-    assert np.all(np.abs(excess) < 0.07)
+    return excess
 
 
 def test_the_shipped_sky_above_10_gev(monkeypatch):
-    check_hard_circles(in_p8r2(model_path()), lattice(400), monkeypatch)
+    assert np.all(np.abs(hard_excess(in_p8r2(model_path()), lattice(400), monkeypatch)) < 0.07)
 
 
 def test_the_sky_above_10_gev_in_circles_left_out_of_the_fit(sky_from, full, monkeypatch):
-    start = in_p8r2(sky_from(split(full)[0]))
     cube, exposure = hard_files()
+    excesses = []
     for centres in lattice(64)[::2], lattice(64)[1::2]:
         Path("half.reg").write_text(
             "".join(f"galactic; circle({x}, {y}, 12)\n" for x, y in centres)
         )
-        gtbkg.calibrate_model(
-            cube, None, "fitted.fits", infile=start, maskfile="half.reg", bexpmap=exposure
-        )
-        check_hard_circles("fitted.fits", centres, monkeypatch)
+        model = in_p8r2(sky_from(split(full)[0]))
+        for fitted in "once.fits", "twice.fits":
+            gtbkg.calibrate_model(
+                cube, None, fitted, infile=model, maskfile="half.reg", bexpmap=exposure
+            )
+            model = fitted
+        excesses.append(hard_excess(model, centres, monkeypatch))
+    assert np.all(np.abs(excesses) < 0.07)

@@ -19,6 +19,13 @@ import gtbkg
 from gtbkg.errors import ArchiveError, ParameterError
 
 
+def counts_in(path):
+    rows, header = fits.getdata(path, header=True)
+    return (
+        rows["COUNTS"].sum() if "COUNTS" in rows.names else rows["RATE"].sum() * header["EXPOSURE"]
+    )
+
+
 def test_a_name_gives_a_circular(archive, capsys):
     assert main_of("gtbkgfetch")([NAME, "my grb", "analyze=yes", f"mirror={archive.url}"]) == 0
     (query,) = archive.queries.values()
@@ -32,10 +39,7 @@ def test_a_name_gives_a_circular(archive, capsys):
     circular = Path("my grb/circular.txt").read_text()
     assert "GRB 200106.444: " in circular.splitlines()[0] and "TRANSIENT010E" in circular
     assert {"figure.png", "lat.pha", "lat.bak", "lat.rsp", "lat.xcm"} <= set(os.listdir("my grb"))
-    counts, background = (
-        fits.getdata(f"my grb/lat.{end}")["COUNTS"].sum() for end in ("pha", "bak")
-    )
-    assert counts > 20 * background
+    assert counts_in("my grb/lat.pha") > 20 * counts_in("my grb/lat.bak")
 
     # The command that it prints gives the same result.
     tool, *words = shlex.split(capsys.readouterr().out.splitlines()[-1])
@@ -291,7 +295,7 @@ def test_weeks_are_fetched_fitted_and_validated(archive, fetch):
     )
     assert main_of(fit[0])(fit[1:]) == 0 and main_of(validate[0])(validate[1:]) == 0
     trials = fits.getdata("out/trials.fits", 1)
-    assert trials["NOBS"].sum() / trials["NPRED"].sum() == pytest.approx(1, abs=0.04)
+    assert trials["N_ACT"].sum() / trials["N_EST"].sum() == pytest.approx(1, abs=0.04)
 
 
 @pytest.mark.slow
@@ -322,10 +326,7 @@ def test_a_flight_burst_with_its_lle_files(archive, fetch, tmp_path):
         ).read_bytes()
     found = fetch(name, analyze=True)
     assert found.lle.events.endswith("_v10.fit") and "llersp=" in found.commands[1]
-    assert (
-        fits.getdata("out/lle.pha")["COUNTS"].sum()
-        > 2 * fits.getdata("out/lle.bak")["COUNTS"].sum()
-    )
+    assert counts_in("out/lle.pha") > 2 * counts_in("out/lle.bak")
     assert "lle.pha" in Path("out/lle.xcm").read_text()
 
 

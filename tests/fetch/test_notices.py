@@ -70,7 +70,7 @@ def test_real_notices(name, time, position, error):
 def test_what_real_notices_point_to():
     assert real("GRB180116A_Fermi_GBM_Gnd_Pos.xml").event.gbm == "bn180116026"
     assert real("example_gbm_alert.json").event.gbm == "bn240812094"
-    assert real("GW190425_initial.xml").map_url.endswith("S190425z/files/bayestar.fits.gz")
+    assert real("GW190425_initial.xml").superevent == "S190425z"
     assert (
         real("AMON.xml").event.is_neutrino and real("example_icecube_track.json").event.is_neutrino
     )

@@ -41,10 +41,12 @@ def test_a_model_of_every_format_version_opens_whole(version):
     )
     assert (len(model.budget), len(model.sky.bodies)) == ((0, 0) if version == 1 else (3, 2))
     assert len(model.sky.source_names) == (20 if version >= 3 else 0)
+    assert len(model.sky.source_aliases) == (20 if version >= 4 else 0)
+    assert np.count_nonzero(model.sky.sizes_of(np.arange(20))) == (2 if version >= 4 else 0)
     assert_same(model, load(save(model, "again.fits")))
     components = unadjusted(FT1, FT2, calfile=path).components
     assert [counts.sum() for counts in components.values()] == pytest.approx(
-        [25.575, 36.265, 2.125 if version == 1 else 1.863], rel=0.005
+        [25.575, 32.979 if version >= 4 else 36.265, 2.125 if version == 1 else 1.863], rel=5e-4
     )
 
 

@@ -45,11 +45,13 @@ def test_quiet_fields_raise_no_alarm():
 
 
 @pytest.mark.slow
-def test_the_two_candidates_beside_the_galactic_plane_are_sources_that_the_model_lacks():
-    """3C 395 entered the 4FGL with DR3. The other is the nova V1674 Her."""
-    rows = candidates(*field("field2021"), maxfar=0.1)
+def test_the_two_candidates_beside_the_galactic_plane_are_a_quasar_and_a_nova():
+    """3C 395 entered the 4FGL with DR3. The other is V1674 Her."""
+    rows = candidates(*field("field2021"))
+    print(f"\n{rows['RA', 'DEC', 'ERR_R90', 'TS', 'FAR', 'ASSOC']}")
+    rows = rows[rows["TS"] > 30]
     rows.sort("TSTART")
-    assert len(rows) == 2 and not any(rows["ASSOC"])
+    assert len(rows) == 2 and rows["ASSOC"][0].startswith("3C 395") and not rows["ASSOC"][1]
     assert degrees_from(rows[0], 285.715, 32.019) < rows["ERR_R90"][0] < 0.5
     assert degrees_from(rows[1], 284.379, 16.894) < rows["ERR_R90"][1] < 0.5
 

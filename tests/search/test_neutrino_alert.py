@@ -50,7 +50,7 @@ def test_each_catalogued_source_has_gtbkgbursts_flux_or_limit(name, place, time)
         found = gtbkg.search_transients(
             *files, skymap=skymap, lookback="5h;30d", reportfile="draft.txt"
         )
-    catalogue = fits.getdata(data_path("sky/gll_psc_v27.fit.gz"), 1)
+    catalogue = fits.getdata(data_path("sky/gll_psc_v35.fit.gz"), 1)
     distance = np.array(
         [away(row, place) for row in zip(catalogue["RAJ2000"], catalogue["DEJ2000"], strict=True)]
     )

@@ -67,13 +67,15 @@ def fit_jointly(
     maps = [] if events else map_likelihoods(model, "rate", "limb")
     resolved = np.sum([m.resolved() for m in maps], axis=0) if maps else np.zeros(1)
     fits_spectra = components != ("LIMB",) and np.count_nonzero(resolved) > 1
+    # Maps of one band would bend the spectra, by tens of per cent, to make up for any flaw in the PSF.
+    cubes = [m for m in maps if np.any(m.resolved())]
 
     def with_spectra(model: Model, scales: Array) -> Model:
         """The spectra and the sky's shape are fitted in turn."""
         posterior = spectral_posterior(
             replace(start, model=model), tabulate(model) | {"source_scale": scales}, components
         )
-        found = posterior.solve(maps, _SPECTRAL_TOLERANCE, None, workers.shows_progress)
+        found = posterior.solve(cubes, _SPECTRAL_TOLERANCE, None, workers.shows_progress)
         return fitted_model(model, posterior, found.parameters, free_sources)
 
     if fits_spectra and not start.from_scratch:
@@ -97,7 +99,8 @@ def fit_jointly(
 
     tables = posterior.tables(maximum.parameters)
     model = fitted_model(model, posterior, maximum.parameters, free_sources)
-    if fits_spectra:
+    # Beside other maps, a second fit to the cubes alone would undo the level that all of them gave.
+    if fits_spectra and (start.from_scratch or len(cubes) == len(maps)):
         model = with_spectra(model, tables["source_scale"])
         tables = tables | tabulate(model)
     model = _with_validity(model, plan, reduced, events, maps, components)

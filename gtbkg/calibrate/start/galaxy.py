@@ -19,7 +19,7 @@ from gtbkg.utils.arrays import Array, linear_weights, log_interp, ratio
 # Each cell's intensity is the mean of so many points on a side.
 _POINTS = 6
 # The colour has a map at each of these energies (MeV), on this grid. It changes fastest with latitude.
-_COLOUR_ENERGIES = np.array([60.0, 250.0, 1200.0, 6000.0, 30_000.0, 250_000.0])
+_COLOUR_ENERGIES = np.array([60.0, 250.0, 1000.0, 4000.0, 10_000.0, 40_000.0, 250_000.0])
 _COLOUR_AXES = Axis(-90.0, 2.0, 91), Axis(0.0, 5.0, 72, periodic=True)
 # The one map is that of the counts above this energy (MeV), as the all-sky counts maps are.
 _LOWEST = 100.0
@@ -50,19 +50,28 @@ def with_galaxy(model: Model, folding: Folding, galfile: InputFile) -> Sky:
         )
         for plane, shares in zip(by_bin, (weights / spectrum).T, strict=True)
     ]
-    colour = ratio(_coarse(np.array(seen)), _coarse(np.tensordot(weights.T, planes, 1)), 1)
+    colour = coarse_ratio(np.array(seen), np.tensordot(weights.T, planes, 1))
     tents = linear_weights(np.log(centres), np.log(_COLOUR_ENERGIES)).T
     tents = tents[tents.any(axis=1)]
-    maps = np.linalg.lstsq(tents.T, colour.reshape(len(centres), -1), rcond=0.02)[0]
-    maps = np.maximum(maps, 0.05).T.reshape(*colour.shape[1:], len(tents))
     return replace(
         model.sky,
         planes=tuple(map(stored_plane, planes, SMOOTHINGS)),
         blurs=SMOOTHINGS,
         weights=weights,
-        colour=Table(_COLOUR_AXES, maps),
+        colour=colour_maps(colour, tents),
         colour_weights=tents,
     )
+
+
+def coarse_ratio(first: Array, second: Array) -> Array:
+    """Return the ratio of two intensities (energy bin, b, l), each summed around the colour's nodes."""
+    return ratio(_coarse(first), _coarse(second), 1)
+
+
+def colour_maps(colour: Array, weights: Array) -> Table:
+    """Return the maps whose sum with `weights` (map, energy bin) is nearest a colour (energy bin, b, l)."""
+    maps = np.linalg.lstsq(weights.T, colour.reshape(len(colour), -1), rcond=0.02)[0]
+    return Table(_COLOUR_AXES, np.maximum(maps, 0.05).T.reshape(*colour.shape[1:], len(weights)))
 
 
 def _folded_cube(galfile: InputFile, folding: Folding) -> Array:
