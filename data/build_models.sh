@@ -25,21 +25,22 @@ derive() {
     gtbkgcalib none none "$3" infile="$4" irfs="$1" isofile="$data/sky/iso_$2.txt"
 }
 
-# The spectra, from a week's cubes and one field's softest events. The maps then set the level again.
+# The diffuse spectrum, from a week's cubes and one field's softest events. The maps then set the level again.
+# Those cannot tell the isotropic spectrum from it, so that stays the template's.
 derive P8R3_SOURCE_V3 P8R3_SOURCE_V2_v1 "$work/start.fits" "$work/sky.fits"
 python "$here/bin_events.py" "$data"/field2021/{PH00,SC00}.fits "$work/soft.fits"
 ls "$data"/week843/counts_* "$work/soft.fits" | cat - "$work/maps.txt" > "$work/cubes.txt"
 gtbkgcalib "@$work/cubes.txt" "@$work/ft2.txt" "$work/spectra.fits" infile="$work/start.fits" \
-    sunrad=15 exclude=$grb130427a
+    component=SKY sunrad=15 exclude=$grb130427a
 
-# The sky above 10 GeV, from seven years of P8R2 counts. The fit is made in that class, and twice, since
-# one fit's priors hold the faint sky far from the plane too near its start.
-derive P8R2_SOURCE_V6 P8R2_SOURCE_V6_v06 "$work/p8r2.fits" "$work/spectra.fits"
-for step in p8r2:once once:hard; do
-    gtbkgcalib "$data/above10gev/counts_healpix.fits.gz" none "$work/${step#*:}.fits" \
-        infile="$work/${step%:*}.fits" bexpmap="$data/above10gev/exposure_healpix.fits.gz"
+# The sky above 10 GeV, from seven years of P8R2 counts. The fit is made in that class, and is repeated,
+# since one fit's priors hold the faint sky far from the plane too near its start.
+derive P8R2_SOURCE_V6 P8R2_SOURCE_V6_v06 "$work/hard0.fits" "$work/spectra.fits"
+for n in 1 2 3 4; do
+    gtbkgcalib "$data/above10gev/counts_healpix.fits.gz" none "$work/hard$n.fits" \
+        infile="$work/hard$((n - 1)).fits" bexpmap="$data/above10gev/exposure_healpix.fits.gz"
 done
-derive P8R3_SOURCE_V3 P8R3_SOURCE_V2_v1 "$work/p8r3.fits" "$work/hard.fits"
+derive P8R3_SOURCE_V3 P8R3_SOURCE_V2_v1 "$work/p8r3.fits" "$work/hard4.fits"
 python "$here/finish_model.py" "$work/spectra.fits" "$work/p8r3.fits" "$out/P8R3_SOURCE.fits"
 
 # The same sky and limb through other IRFs, with each selection's isotropic template.

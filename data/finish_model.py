@@ -54,7 +54,10 @@ def with_hard_sky(model, hard):
         source_flux=sky.source_flux * ratio(hard.sky.source_flux, sky.source_flux, 1) ** blend,
     )
     rate = iso.rate.values * (mean_rate(hard.isotropic) / mean_rate(iso)) ** blend
-    return replace(model, sky=sky, isotropic=replace(iso, rate=iso.rate.with_values(rate)))
+    iso = replace(iso, rate=iso.rate.with_values(rate))
+    return replace(
+        model, sky=sky, isotropic=iso, systematic=np.minimum(model.systematic, hard.systematic)
+    )
 
 
 def with_official_isotropic(model):

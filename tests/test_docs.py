@@ -11,15 +11,16 @@ from running import ROOT
 
 from gtbkg.tools.par.pfiles import packaged
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 CONTRACT = {
     "gtbkgest": "evfile scfile outfile | phafile cmap algorithm calfile irfs evclass evtype ra dec rad roialg containment "
     "locerr roifile regfile trigtime tstart tstop dtime tbinfile ebinalg emin emax enumbins denergy ebinfile zmax "
     "thetamax expcube bexpmap component syserr adjust offrad offfile srcfile rspfile plotfile source xcmfile",
     "gtbkgburst": "evfile scfile outfile trigtime ra dec | locerr tstart tstop dtime tbinfile rad emin emax zmax thetamax "
-    "irfs evclass evtype calfile adjust offrad offfile tsmin ulindex cl plotfile",
+    "irfs evclass evtype calfile adjust offrad offfile tsmin ulindex cl plotfile name panel ebinfile trigfile nproc scheduler workdir",
     "gtbkgsearch": "evfile scfile outfile | skymap credible hpx_order trigtime tstart tstop mintime maxtime rad emin "
-    "emax zmax thetamax irfs evclass evtype calfile adjust offrad offfile tsmin sigmin ulindex cl plotfile",
+    "emax zmax thetamax irfs evclass evtype calfile adjust offrad offfile tsmin sigmin ulindex cl plotfile name panel lookback mapfile",
+    "gtbkgfetch": "trigger outdir | trigtime ra dec source rad tstart tstop emin emax evclass weeks analyze mirror timeout",
     "gtbkgcalib": "evfile scfile outfile | infile method irfs evclass evtype emin emax enumbins zmax expcube bexpmap "
     "isofile srcfile maskfile exclude sunrad workdir nproc scheduler plotfile",
     "gtbkgval": "evfile scfile outfile | calfile duration rad nobs seed zmax emin emax plotfile",
@@ -46,7 +47,7 @@ def test_the_help_page_matches_the_par_file_and_the_contract(tool):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.search("```(bash|python)", page.read_text())],
+    [page for page in PAGES if re.search("```(bash|python)\n", page.read_text())],
     ids=lambda page: page.name,
 )
 @pytest.mark.slow

@@ -17,6 +17,8 @@ def view_sentences(analysis: Analysis) -> list[str]:
     sentences = ["The spacecraft file has no pointing at the trigger."]
     if angles := analysis.trigger_angles:
         hidden = ", behind the Earth" if angles[1] > LIMB_ZENITH else ""
+        if not hidden and angles[0] > view.thetamax:
+            hidden = ", outside the field of view"
         sentences = [
             f"At the trigger the given position was {angles[0]:.1f} deg from the boresight and "
             f"{angles[1]:.1f} deg from the zenith{hidden}."

@@ -43,5 +43,6 @@ def figure_bytes(draw: Callable[[Figure], None], suffix: str, dpi: int = 100) ->
     figure, stream = Figure(), io.BytesIO()
     with _DRAWING:
         draw(figure)
-        figure.savefig(stream, format=suffix, dpi=dpi)
+        # A user's savefig.bbox would change a panel's width.
+        figure.savefig(stream, format=suffix, dpi=dpi, bbox_inches=figure.bbox_inches)
     return stream.getvalue()

@@ -33,10 +33,10 @@ FUNCTIONS = {
 CENTRE = SkyCoord(RA, DEC, unit="deg")
 
 
-@pytest.mark.parametrize("tool", FUNCTIONS)
-def test_a_par_file_has_its_functions_names_and_defaults(tool):
+@pytest.mark.parametrize("tool, function", [*FUNCTIONS.items(), ("gtbkgfetch", gtbkg.fetch_data)])
+def test_a_par_file_has_its_functions_names_and_defaults(tool, function):
     parameters = packaged(tool).parameters
-    signature = inspect.signature(FUNCTIONS[tool]).parameters
+    signature = inspect.signature(function).parameters
     assert [name for name in signature if name not in ("center", "region")] == list(parameters)
     for name, parameter in parameters.items():
         assert (signature[name].kind == inspect.Parameter.KEYWORD_ONLY) == parameter.is_hidden
@@ -45,7 +45,7 @@ def test_a_par_file_has_its_functions_names_and_defaults(tool):
             assert signature[name].default == (
                 0 if name == "chatter" else parameter.parse(parameter.value)
             )
-    assert all(name in FUNCTIONS[tool].__doc__ for name in signature)
+    assert all(name in function.__doc__ for name in signature)
 
 
 def complaint(tool, **keywords):
@@ -53,6 +53,9 @@ def complaint(tool, **keywords):
     files = ["missing.fits"] * (1 if tool == "gtbkgsim" else 2)
     keywords |= {"adjust": True} if "offrad" in keywords else {}
     keywords |= {"decay": "PL"} if "decaystart" in keywords else {}
+    keywords |= {"spectrum": "CUTOFF"} if "index" in keywords else {}
+    if tool == "gtbkgsearch" and keywords.get("panel", "time") != "time":
+        keywords["trigtime"] = TRIGGER
     with pytest.raises(gtbkg.GtbkgError) as caught:
         FUNCTIONS[tool](*files, "out.fits", **keywords)
     return str(caught.value)

@@ -153,7 +153,7 @@ def test_a_row_may_name_its_files_and_give_a_date(weeks, name):
     found = gtbkg.analyze_triggers(None, None, name, **QUICK)
     assert found["DETECTED"][0] and found["TRIGTIME"][0] == pytest.approx(TRIGGER, abs=1e-4)
     assert found["FLAG"][1] == 2 and "missing.fits" in found["MESSAGE"][1]
-    with pytest.raises(gtbkg.GtbkgError, match="is also an input"):
+    with pytest.raises(gtbkg.GtbkgError, match="is not replaced"):
         gtbkg.analyze_triggers(None, None, name, table["evfile"][0], **QUICK)
 
 

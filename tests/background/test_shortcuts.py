@@ -57,11 +57,13 @@ def test_the_sources_light_is_the_plain_sum_of_their_gaussians(radius, away, azi
     samples = RegionPatch(circle).samples(2.0)
     drop = 1 - samples.directions @ model.sky.source_directions.T
     plain = 0
-    for width, share in zip(model.response.psf_widths, model.response.psf_weights, strict=True):
+    # An extended source has its own share in each Gaussian.
+    shares = model.response.widened_psf(model.sky.source_sizes).swapaxes(0, 1)
+    for width, share in zip(model.response.psf_widths, shares, strict=True):
         if is_wide(width, samples.spacing):
             k = np.radians(width) ** -2
             density = k * np.exp(-np.minimum(k * drop, 50)) / (2 * np.pi * (1 - np.exp(-2 * k)))
-            plain += density @ model.sky.source_flux * share
+            plain += density @ (model.sky.source_flux * share)
     found = wide_gaussian_intensity(model, samples.directions, samples.spacing, circle)
     np.testing.assert_allclose(found, plain, rtol=0.02, atol=1e-3 * plain.mean())
     np.testing.assert_allclose(samples.solid_angle @ found, samples.solid_angle @ plain, rtol=0.005)

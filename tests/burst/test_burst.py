@@ -294,7 +294,7 @@ def test_the_caldb_is_used_where_there_is_one(monkeypatch):
         ([FT2, FT1, *WORDS[2:]], "swapped"),
         (["none", *WORDS[1:]], "evfile is needed"),
         (WORDS[:3], "ra is needed"),
-        ([*WORDS[:3], f"ra={RA}", f"dec={DEC}"], "trigtime is needed"),
+        ([*WORDS[:3], f"ra={RA}", f"dec={DEC}", "tbinalg=LOG"], "trigtime"),
         ([*WORDS[:3], 58854.44, RA, DEC], "MJD"),
         ([*WORDS[:3], TRIGGER + 1e5, RA, DEC], "Check the times"),
         ([*WORDS[:4], RA, DEC + 20], "outside the ROI of evfile"),

@@ -38,7 +38,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gtbkg.GtbkgWarning")
         *((text, BLAZAR) for text in ("3c279", " 3C_279", "3C-279", "4FGL J1256.1-0547", BLAZAR)),
         *((text, BLAZAR) for text in ("j1256.1-0547", "4FGLJ1256.1\u22120547", "3C\u00a0279")),
         ("Mrk 421", "Mkn 421 (4FGL J1104.4+3812)"),
-        ("Cygnus X3", "Cyg X-3 (4FGL J2032.6+4053)"),
+        ("Cygnus X3", "Cyg X-3 (4FGL J2032.4+4056)"),
         ("4C 21.35", "4C +21.35 (4FGL J1224.9+2122)"),
         ("J0534.0+3746", "4FGL J0534.0+3746c"),
         ("vela", "PSR J0835-4510 (4FGL J0835.3-4510)"),

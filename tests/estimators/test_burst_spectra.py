@@ -16,6 +16,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize
 
 import gtbkg
+from gtbkg.lat.gti import Gti
 from gtbkg.selection.times import TimeSelection
 from gtbkg.selection.usual_times import TimeBinning
 
@@ -188,7 +189,11 @@ def test_the_sed_adds_up_to_the_flux_and_has_limits_where_there_are_no_photons(w
 
 @given(st.floats(-100, 50), st.floats(60, 1e5), st.integers(1, 50))
 def test_logarithmic_bins_fill_the_time(start, stop, count):
-    bins = TimeBinning("LOG", count).applied_to(TimeSelection(TRIGGER, start, stop)).tbinfile
+    bins = (
+        TimeBinning("LOG", count)
+        .applied_to(TimeSelection(TRIGGER, start, stop), Gti.union(0, 2 * TRIGGER))
+        .tbinfile
+    )
     start = TRIGGER + start - TRIGGER
     assert len(bins) == count and np.all(bins.width > 0) and np.all(bins.low[1:] == bins.high[:-1])
     assert bins.span == pytest.approx((start, stop), abs=1e-6)

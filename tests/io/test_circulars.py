@@ -122,8 +122,8 @@ def test_a_limit_on_an_excess_says_so_and_gives_the_total():
 
 def test_one_photon_is_reported_and_no_emission_announced():
     files = data_path("extended2020/events.fits"), data_path("extended2020/spacecraft.fits")
-    burst, text = drafted(*files, 599565370, 187.96, 28.76, evclass=8, tstop=10)
-    assert burst.ts > 20 and burst.nphot90 == 1 and "too few photons" in text.splitlines()[0]
+    burst, text = drafted(*files, 599565370, 187.96, 28.76, evclass=8)
+    assert burst.best_ts > 20 and burst.nphot90 == 1 and "too few photons" in text.splitlines()[0]
     assert (
         "one photon" in text
         and "23.3 GeV at T0+4.78 s" in text

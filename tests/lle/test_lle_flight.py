@@ -2,7 +2,6 @@
 
 import importlib.util
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -136,38 +135,17 @@ def test_srcfile_has_the_counts_and_exposure_of_the_official_cspec():
 
 
 @pytest.mark.slow
-def test_threeml_fits_grb_080916c_with_the_official_response_and_the_gbm():
-    threeml = needs("threeML")
-    threeml.threeML_config.interface.progress_bars = False
-    shutil.copy(data_path("lle/gll_cspec_bn080916009_v10.rsp"), "lle.rsp")
-    result = gtbkg.estimate_background(
-        *files("080916C"),
-        "lle.bak",
-        trigtime=TRIGGER_080916C,
-        tstart=0,
-        tstop=45,
-        srcfile="lle.pha",
-        llersp="lle.rsp",
-    )
-    lle = threeml.OGIPLike("lle", "lle.pha", verbose=False)
+def test_the_tutorials_fit_of_grb_080916c_with_the_gbm():
+    needs("threeML").threeML_config.interface.progress_bars = False
+    for path in *files("080916C"), data_path("lle/gll_cspec_bn080916009_v10.rsp"):
+        shutil.copy(path, ".")
+    page, made = (ROOT / "docs" / "tutorial.md").read_text(), {}
+    exec(page.split("```python flight")[1].split("```")[0], made)
+    lle, band = made["plugins"][0], made["shape"]
+    rows, header = fits.getdata("lle.bak", header=True)
     np.testing.assert_allclose(
-        lle.background_counts * lle.scale_factor, result.counts[0], rtol=1e-6
+        lle.background_counts * lle.scale_factor, rows["RATE"] * header["EXPOSURE"], rtol=1e-6
     )
-    lle.set_active_measurements("30000-100000")
-    plugins = [lle]
-    folder = Path(threeml.__file__).parent / "data" / "datasets" / "gbm" / "bn080916009"
-    for name, energies in (("n3", "10-900"), ("b0", "250-30000")):
-        series = threeml.TimeSeriesBuilder.from_gbm_tte(
-            name, str(next(folder.glob(f"glg_tte_{name}*"))), str(next(folder.glob(f"glg_cspec_{name}*.rsp2"))),
-            poly_order=1, verbose=False,
-        )  # fmt: skip
-        series.set_background_interval("-23--5", "120-250", unbinned=False)
-        series.set_active_time_interval("0-45")
-        plugins.append(series.to_spectrumlike())
-        plugins[-1].set_active_measurements(energies)
-    band = threeml.Band(K=0.02, alpha=-1, xp=500, beta=-2.2)
-    model = threeml.Model(threeml.PointSource("grb", 119.8, -56.6, spectral_shape=band))
-    threeml.JointLikelihood(model, threeml.DataList(*plugins)).fit(quiet=True)
     net = lle.current_observed_counts.sum() - lle.current_background_counts.sum()
     print(
         f"alpha {band.alpha.value:.2f}, Epeak {band.xp.value:.0f} keV, beta {band.beta.value:.2f}; LLE net {net:.0f}, model {lle.get_model().sum():.0f}"

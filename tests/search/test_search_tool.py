@@ -29,7 +29,7 @@ def test_the_command_finds_the_burst_and_writes_the_contracts_file(capsys, fitsv
     )
     assert (
         " ".join(rows.names)
-        == "RA DEC ERR_R68 ERR_R90 TSTART TSTOP TS NPHOT FLUX INDEX SIGNIF FAR ASSOC FLAG"
+        == "RA DEC ERR_R68 ERR_R90 TSTART TSTOP TS NPHOT FLUX INDEX SIGNIF FAR ASSOC FLAG FLUX_ERR INDEX_ERR NPHOT90"
     )
     assert " ".join(pixels.names) == "UNIQ RA DEC PROB TS FLUX_UL EFLUX_UL TFIRST"
     assert header["DETECTED"] and header["TRIGTIME"] == TRIGGER and len(rows) == 1

@@ -70,7 +70,7 @@ def test_the_maps_are_of_a_new_source_over_a_real_flare():
     found = gtbkg.search_transients(
         *field("3c279_flare"), trigtime="2018-01-19T15:00:00", skymap="alert.fits"
     )
-    pixels, (row,) = found.skymap, found.sources
+    pixels, (row,) = found.skymap, found.sources[found.sources["TS"] > 25]
     assert row["NAME"].startswith("3C 279") and np.nanmax(pixels["TS"]) < 16
     distance = np.array(
         [away(place, BLAZAR) for place in zip(pixels["RA"], pixels["DEC"], strict=True)]

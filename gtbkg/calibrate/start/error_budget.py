@@ -1,4 +1,4 @@
-"""The error budget of a model made from templates. docs/accuracy/models.md gives each entry's measurement."""
+"""The error budget of a model made from templates. docs/accuracy/models.md gives each entry's basis."""
 
 import numpy as np
 
@@ -10,7 +10,6 @@ _HALVES = "assumed: about the most that the half of the sky left out of the fit 
 _HIGH_L = "measured on monitored rates at L left out of the fit"
 _PASS_7 = "measured against the BKGE's Pass 7 tables, in 100 s and 12 degrees"
 _ONE_DAY = "assumed: twice the Poisson error of the one day that set it"
-_HALF_FIELD = "measured on the half of one field that was left out of the fit"
 _ONE_FIELD = "assumed: one field near the Galactic plane was fitted"
 
 
@@ -29,7 +28,6 @@ def budget(centres: Array, particle_fraction: Array) -> tuple[Error, ...]:
         ("sky level", "SKY", 0.005 * flat, _WEEKS),
         ("sky slope", "SKY", 0.02 * decades, _HALVES),
         ("sky below 100 MeV", "SKY", 0.1 * soft, _ONE_FIELD),
-        ("area below 100 MeV", "TOTAL", 0.25 * soft, _HALF_FIELD),
         (
             "spectrum above 10 GeV",
             "TOTAL",
