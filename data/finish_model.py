@@ -55,6 +55,10 @@ def with_hard_sky(model, hard):
     )
     rate = iso.rate.values * (mean_rate(hard.isotropic) / mean_rate(iso)) ** blend
     iso = replace(iso, rate=iso.rate.with_values(rate))
+    # Its isotropic part was fitted to this class's maps, in a step before the last.
+    model = replace(
+        model, validity=replace(model.validity, zmax=hard.validity.zmax, provisional=False)
+    )
     return replace(
         model, sky=sky, isotropic=iso, systematic=np.minimum(model.systematic, hard.systematic)
     )
@@ -69,7 +73,7 @@ def with_official_isotropic(model):
     sky, iso = model.sky, model.isotropic
     acceptance = instrument_integral(model.response.area)
     floor = diffuse_on_cells(model).min(axis=(1, 2)) * acceptance
-    even = np.maximum(mean_rate(iso) - iso.template, -0.5 * floor)
+    even = np.maximum(mean_rate(iso) - iso.template, -0.9 * floor)
     rate = iso.rate.with_values(iso.rate.values * (1 - even / mean_rate(iso)))
     sky = replace(
         sky,

@@ -71,7 +71,7 @@ def test_a_limit_on_a_catalogued_source_is_said_to_be_over_its_usual_flux(withou
     lines, _ = printed(capsys, events, FT2, "b.fits", TRIGGER, *VELA)
     assert "over the usual flux of PSR J0835-4510" in lines["Upper limit"]
     # Abdo et al. (2010) give 1.07e-5 above 100 MeV.
-    assert float(re.search(r"usual flux.*?(\S+e-\d+)", lines["Known source"])[1]) == pytest.approx(
+    assert float(re.search(r"usually (\S+)", lines["Known source"])[1]) == pytest.approx(
         1.07e-5, rel=0.15
     )
 

@@ -21,7 +21,11 @@ def test_a_cut_out_of_the_official_model_replaces_the_sky_there_alone():
     """Above 3 GeV the PSF and the dispersion change the mean of 8° by little."""
     path = data_path("sky/gll_iem_v07_gc.fits.gz")
     with edited(path, "bright.fits") as hdus:
-        cube, energy, wcs = hdus[0].data, hdus[1].data.field(0).astype(float), WCS(hdus[0].header)
+        cube, energy, wcs = (
+            hdus[0].data,
+            hdus[1].data["ENERGY_TRUE"].astype(float),
+            WCS(hdus[0].header),
+        )
         cube *= 3
     gtbkg.calibrate_model(None, None, "own.fits", infile="P8R3_SOURCE", galfile="bright.fits")
     model = load("own.fits")
