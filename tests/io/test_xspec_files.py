@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path, field, week
+from injection import with_bursts
 from running import DEC, FT1, FT2, RA, TRIGGER, collected_warnings, example, main_of, needs
 
 import gtbkg
 from gtbkg.lat.ephemeris import sun_direction
-from gtbkg.model.source_names import find_source
-from gtbkg.model.sources import without_sources
 from gtbkg.sky.frames import lon_lat
 
 VELA = {"ra": 128.836, "dec": -45.176}
@@ -59,13 +58,14 @@ def test_only_none_keeps_the_target_in_its_background(vela, word, is_taken_out):
     assert bool(found.taken_out) == ("SRCINBKG" in fits.getheader("a.bak")) == is_taken_out
 
 
-def test_a_faint_unknown_flare_26_degrees_from_the_roi_is_only_a_note():
+def test_a_faint_burst_26_degrees_from_the_roi_is_only_a_note():
     files = data_path("field2021/PH00.fits"), data_path("field2021/SC00.fits")
-    model = gtbkg.Model.read("P8R3_SOURCE")
-    model = without_sources(model, find_source("3C 395", model).numbers_in(model))
+    with_bursts(
+        files, "ft1.fits", "P8R3_SOURCE_V3", (284, 32), 0.1, 1, 10, np.random.default_rng(0)
+    )
     with collected_warnings() as messages:
         found = gtbkg.estimate_background(
-            *files, calfile=model, ra=286.978, dec=6.038, rad=3, emin=100, emax=1e5
+            "ft1.fits", files[1], ra=286.978, dec=6.038, rad=3, emin=100, emax=1e5
         )
     assert not messages and "does not fit the sky near" in " ".join(found.notes)
 

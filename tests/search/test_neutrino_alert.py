@@ -59,8 +59,14 @@ def test_each_catalogued_source_has_gtbkgbursts_flux_or_limit(name, place, time)
     assert found.sources["TSTART"].min() == fits.getdata(files[0], "GTI")["START"].min()
     rows = found.sources[np.argsort(found.sources["USUAL_FLUX"])[[0, 1, 2, 7, 10, -2, -1]]]
     for row in rows:
+        # Adjusted to the hours before, it would hold the flare at that flux, with a wide error.
         own = gtbkg.analyze_burst(
-            *files, source=row["NAME"], tstart=row["TSTART"], tstop=row["TSTOP"], spectrum="PL"
+            *files,
+            source=row["NAME"],
+            tstart=row["TSTART"],
+            tstop=row["TSTOP"],
+            spectrum="PL",
+            adjust=False,
         )
         ratio = np.fmax(row["FLUX"], row["FLUX_UL"]) / (own.flux or own.flux_limit)
         print(f"{row['NAME']}: {ratio:.3f}")
