@@ -16,7 +16,7 @@ os.environ["CALDB"] = str(DATA / "caldb")
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--full", action="store_true", help="measure at the sizes quoted in docs/accuracy.md"
+        "--full", action="store_true", help="measure at the sizes quoted in docs/accuracy"
     )
 
 

@@ -69,6 +69,6 @@ def test_the_docs_links_lead_somewhere():
             assert linked.exists(), f"{page.name}: {target}"
             if anchor:
                 titles = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
-                assert anchor in [title.lower().replace(" ", "-") for title in titles], (
-                    f"{page.name}: {anchor}"
-                )
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
+                ], f"{page.name}: {anchor}"

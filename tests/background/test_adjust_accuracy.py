@@ -48,7 +48,7 @@ def test_downloads_from_a_truth_that_differs(has_real_shapes, full, request):
     assert alarms <= 0.05 * len(rows)
     assert pulls.std() < (1.15 if full else 1.45)
     if full and not has_real_shapes:
-        mark(pytest.mark.xfail(strict=True, reason="a known miss: see docs/accuracy.md"))
+        mark(pytest.mark.xfail(strict=True, reason="a known miss: see docs/accuracy/gtbkgest.md"))
     assert pulls.std() > (0.85 if full else 0.55)
 
 

@@ -186,7 +186,8 @@ def test_a_true_power_law_is_left_alone(photons, full):
         curved.append(fit.spectrum.shape.name != "PL")
         chances.append(fit.gof_p)
         fluxes.append(fit.spectrum.measured("FLUX"))
-        points.append(sed_points(data, unit(*SOURCE), interval, 6, ANY_EXCESS)[1].flux)
+        bins = Bins.from_edges(np.geomspace(*data.band, 7))
+        points.append(sed_points(data, unit(*SOURCE), interval, bins, ANY_EXCESS)[1].flux)
     print(
         f"\n{photons} photons: {sum(curved)} of {len(curved)} curved; GOF_P < 0.05 in {np.mean(np.array(chances) < 0.05):.1%}"
     )

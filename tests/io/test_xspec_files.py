@@ -58,10 +58,10 @@ def test_only_none_keeps_the_target_in_its_background(vela, word, is_taken_out):
     assert bool(found.taken_out) == ("SRCINBKG" in fits.getheader("a.bak")) == is_taken_out
 
 
-def test_a_faint_burst_26_degrees_from_the_roi_is_only_a_note():
+def test_a_burst_26_degrees_from_the_roi_is_only_a_note():
     files = data_path("field2021/PH00.fits"), data_path("field2021/SC00.fits")
     with_bursts(
-        files, "ft1.fits", "P8R3_SOURCE_V3", (284, 32), 0.1, 1, 10, np.random.default_rng(0)
+        files, "ft1.fits", "P8R3_SOURCE_V3", (284, 32), 0.1, 1, 60, np.random.default_rng(0)
     )
     with collected_warnings() as messages:
         found = gtbkg.estimate_background(

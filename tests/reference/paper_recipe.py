@@ -36,7 +36,7 @@ class ModelFile:
     def table(self, name, *points):
         header = self.hdus[name].header
         values = self.values(name)
-        values = values if name.startswith("SKY_PLANE") else values[..., self.bins]
+        values = values if name.startswith(("SKY_PLANE", "SKY_COLOUR")) else values[..., self.bins]
         grids, clipped = [], []
         for axis, x in enumerate(points):
             n = len(points) + 1 - axis
@@ -107,7 +107,11 @@ def paper_estimate(path, ft2, start, stop, ra, dec, radius, zmax, bins):
         model.table(f"SKY_PLANE{n + 1}", lat[near], lon[near])
         for n in range(len(model.values("SKY_BLURS")))
     ]
-    intensity = np.hstack(planes) @ model.array("SKY_WEIGHTS")
+    parts = np.hstack(planes)[..., None] * model.array("SKY_WEIGHTS")
+    if "SKY_COLOUR" in model.hdus:
+        colour = model.table("SKY_COLOUR", lat[near], lon[near]) @ model.array("SKY_COLOUR_WEIGHTS")
+        parts[:, [0, *np.flatnonzero(model.values("SKY_BLURS"))]] *= colour[:, None]
+    intensity = parts.sum(axis=1)
     flux = intensity * solid_angle[near] * inside.mean(axis=0)[:, None] + _sources(
         model, corners, inside, solid_angle[near]
     )
@@ -140,10 +144,13 @@ def _sources(model, corners, inside, solid_angle):
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     centres = corners.mean(axis=0) / np.linalg.norm(corners.mean(axis=0), axis=1, keepdims=True)
     closest = (centres @ directions.T).max(axis=0)
+    sizes = np.zeros(len(spectra))
+    for number, size in model.values("SOURCE_SIZES") if "SOURCE_SIZES" in model.hdus else ():
+        sizes[int(number)] = size
     for width, share in zip(model.values("PSF_WIDTHS"), model.array("PSF_WEIGHTS"), strict=True):
-        near = closest > np.cos(np.radians(min(5 * width + 0.5, 180)))
+        near = closest > np.cos(np.radians(np.minimum(5 * np.hypot(width, sizes) + 0.5, 180)))
         # The narrowest Gaussians are widened to the spacing of the points.
-        kappa = np.radians(max(width, 0.08)) ** -2
+        kappa = np.radians(np.maximum(np.hypot(width, sizes[near]), 0.08)) ** -2
         points, weights = (
             (corners, inside / len(inside)) if width < 0.5 else ([centres], [inside.mean(axis=0)])
         )

@@ -118,7 +118,7 @@ def test_a_cluster_gives_the_same_list(on_a_boundary):
 
 @pytest.mark.slow
 def test_a_lost_worker_changes_nothing(on_a_boundary):
-    with losing_a_worker("gtbkg.search.blind_task") as scheduler:
+    with losing_a_worker("gtbkg.parallel.stored") as scheduler:
         found = search(**on_a_boundary, scheduler=scheduler, workdir="work").candidates
     assert len(found) == 1 and all(json.loads(path.read_text()) for path in Path("work").iterdir())
     assert found.as_array().tolist() == search(**on_a_boundary).candidates.as_array().tolist()

@@ -78,8 +78,11 @@ def test_the_generated_orbit():
 
 @pytest.mark.slow
 def test_the_recipe_draws_the_like_of_the_committed_example():
-    recipe = (ROOT / "data" / "build_models.sh").read_text().replace("\\\n", "")
-    assert shell(*recipe[recipe.index("gtbkgsim") :].split()[1:], tool="gtbkgsim").returncode == 0
+    recipe = (ROOT / "data" / "NOTICE.md").read_text().replace("\\\n", "")
+    assert (
+        shell(*recipe.split("    gtbkgsim")[1].splitlines()[0].split(), tool="gtbkgsim").returncode
+        == 0
+    )
     orbits = fits.getdata("ft2.fits"), fits.getdata(FT2)
     # The example's Sun, and so its x axis, is good to 0.01°.
     solar = ["RA_SUN", "DEC_SUN", "RA_SCX", "DEC_SCX"]
