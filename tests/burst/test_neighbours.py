@@ -138,3 +138,18 @@ def test_sources_that_cannot_be_told_apart_are_flagged():
     burst = next(burst for burst in bursts if burst.intervals["FLAG"][0] == 5)
     assert "cannot tell" in burst.warnings[-1] and burst.flux_limit > 1e-6
     assert burst.sources["NAME"][0].startswith("3C 279")
+
+
+@pytest.mark.slow
+def test_a_smudge_on_the_wings_of_18000_photons_is_no_neighbour():
+    """gtbkgsim's PSF is the mean over the field of view, and so is not quite the fit's."""
+    data_path("caldb")
+    place = {"trigtime": 6e8, "ra": 80, "dec": -35}
+    download = {"rad": 60, "emin": 100, "emax": 1e5, "tstart": -5000, "tstop": 10_000}
+    gtbkg.simulate_events(
+        None, "a.fits", evclass=65544, burstflux=0.15, seed=1, **place, **download
+    )
+    found = gtbkg.analyze_burst(
+        "a.fits", "a_ft2.fits", evclass=8, tstop=10_000, spectrum="PL", **place
+    )
+    assert found.nphot90 > 15_000 and all(found.sources["NAME"])

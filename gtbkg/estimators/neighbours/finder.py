@@ -47,6 +47,8 @@ _FURTHEST = 10.0
 _REACH = 12.0
 # Without a target, every source has the threshold of one so many degrees from it.
 _MAP_DISTANCE = 6.0
+# A flaw in the PSF leaves smudges round a source. Their TS stays under this share of its counts.
+_TS_PER_COUNT = 0.005
 # A seed is off its peak, so it is followed up from this share of the TS that is needed.
 _OFF_PEAK = 0.75
 # Two sources must gain this TS over one in another place, and so must that over the given place.
@@ -220,7 +222,13 @@ class NeighbourFinder:
         distance = np.full(len(positions), _MAP_DISTANCE)
         if field.target:
             distance = separation(positions, field.target.neighbour.position(field.span))
-        return least_ts(distance, flares, is_known)
+        needed = least_ts(distance, flares, is_known)
+        if not field.members:
+            return needed
+        away = [separation(positions, one.neighbour.position(field.span)) for one in field.members]
+        counts = np.array([field.counts_of(one) for one in field.members])[np.argmin(away, axis=0)]
+        is_new = np.isinf(flares) & ~is_known
+        return np.maximum(needed, _TS_PER_COUNT * counts * is_new)
 
     def _promise(self, field: FieldFit, seeds: Seeds, found: Excesses) -> Array:
         """Each seed's TS over that which it needs, if that is under 1, and otherwise 1 more than its TS.
