@@ -157,7 +157,7 @@ def analyze_burst(
         A power law in time or a broken one, fitted from `decaystart` or else from the peak.
     source : str, optional
         "sun", or a 4FGL name or association, in place of the position. It leaves the background, so
-        fluxes and limits are its whole flux. The analysis runs to the end of the data.
+        fluxes and limits are its total flux. The analysis runs to the end of the data.
     reportfile : path, optional
         Where to write the results as JSON; the draft of a circular for a name ending in .txt; or the
         main table for .csv, .ecsv and .tex.

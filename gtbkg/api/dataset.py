@@ -51,7 +51,7 @@ class UnbinnedDataset:
     Make it once, and evaluate any number of `PointSource` objects against it. The keywords are those
     of `analyze_burst` for selecting events and adjusting the background, with the same defaults. A
     known source at the centre stays in the background at its usual flux, unless `source` names it.
-    That takes it out, so that its whole flux is fitted, and needs no position and no `trigtime`.
+    That takes it out, so that its total flux is fitted, and needs no position and no `trigtime`.
 
     Examples
     --------

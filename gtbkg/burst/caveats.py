@@ -53,7 +53,7 @@ def warn_of_caveats(analysis: Analysis, choice: SpectrumChoice) -> None:
         )
     elif known := analysis.association:
         kind = "" if known.subject != known.name else "the catalogued source "
-        remedy = " For its whole flux, give its name as source." * (known.name != "Moon")
+        remedy = " For its total flux, give its name as source." * (known.name != "Moon")
         note(
             f"The position is {known.separation:.2f}° from {kind}{known.subject}. The background "
             f"holds its usual flux, about {known.usual_flux:.1e} cm-2 s-1, so fluxes and upper "

@@ -82,7 +82,7 @@ def _steps(observation: Observation) -> Steps:
         return Steps.of(observation.timeline(step))
     edges = observation.gti.time_at(np.arange(0, observation.gti.duration, _AT_ONCE))
     spans = pairwise([*edges, observation.gti.span[1]])
-    return Steps.joined([Steps.of(observation.during(*span).timeline(step)) for span in spans])
+    return Steps.joined(Steps.of(observation.during(*span).timeline(step)) for span in spans)
 
 
 def _live_fraction(observation: Observation) -> float:

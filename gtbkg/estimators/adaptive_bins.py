@@ -84,7 +84,7 @@ def _joined(parts: list[SourceLikelihood]) -> SourceLikelihood:
     error = sum(part.background.counts * part.background.error for part in parts) / max(
         counts, 1e-30
     )
-    ratios = np.concatenate([part.signal_to_background for part in parts])
+    ratios = np.concatenate([(part.signal_to_background.T / part.rescaling).T for part in parts])
     return SourceLikelihood(
         ratios, np.sum([part.exposure for part in parts], axis=0), BackgroundCounts(counts, error)
     )

@@ -63,7 +63,7 @@ def fit_decay(
     `spectral_weights` are its flux in each bin of true energy, per unit flux in the band.
     """
     log_delays = np.log(delays)
-    ratios = likelihood.signal_to_background @ spectral_weights
+    ratios = likelihood.folded(spectral_weights)[0][0]
     background = likelihood.background
     nodes, exposure = response.time_integral.rule(span, spectral_weights)
     log_nodes = np.log(nodes)

@@ -68,7 +68,7 @@ def sed_points(
         to_e2dnde = ERG_PER_MEV * centre**2 * density
         points.append(SedPoint(edges[n], edges[n + 1], to_e2dnde, int(np.sum(bin_of_event == n))))
         if (exposure := exposures[:, n] @ weights) > 1e-3:
-            parts[n] = likelihood.signal_to_background @ weights * (bin_of_event == n), exposure
+            parts[n] = likelihood.folded(weights)[0][0] * (bin_of_event == n), exposure
     for n, (signal, exposure) in parts.items():
         others = [other / its_exposure for k, (other, its_exposure) in parts.items() if k != n]
         background = FieldBackground.of(

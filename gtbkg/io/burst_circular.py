@@ -172,7 +172,7 @@ def _spectrum(analysis: Analysis) -> str:
 
 
 def _total_flux(analysis: Analysis) -> str:
-    """The sentence on the whole flux of the known source whose excess is quoted."""
+    """The sentence on the total flux of the known source whose excess is quoted."""
     known = analysis.association
     listed = [one for one in analysis.sources if known and one.name == known.name]
     if not (known and listed and _is_of_excess(analysis)):

@@ -15,7 +15,7 @@ def source_cards(analysis: Analysis) -> dict[str, object]:
     cards: dict[str, object] = {}
     if selection.source:
         cards["OBJECT"] = selection.source.name
-        cards["SRCINBKG"] = False, "OBJECT is not in the background: whole fluxes"
+        cards["SRCINBKG"] = False, "OBJECT is not in the background: total fluxes"
     if selection.is_monitoring:
         cards["TRIGGER"] = selection.has_trigger, "if F, TRIGTIME is the start of the analysis"
     if found := analysis.variability:
@@ -58,7 +58,7 @@ def source_lines(analysis: Analysis) -> list[str]:
         what = "the quiet Sun is" if source.is_sun else "it is"
         lines.append(
             f"Source:       {source.name}; {what} taken out of the background, so fluxes and limits are "
-            "its whole flux"
+            "its total flux"
         )
     if not selection.has_trigger:
         seen = duration_text(analysis.whole.time_in_view)

@@ -73,17 +73,19 @@ def _catalogued(found: FollowUp) -> list[str]:
     count = len(found.catalogued)
     if not count:
         return ["No catalogued LAT source lies in the searched region."]
-    named = [
-        rows
-        for rows in found.catalogued
-        if count <= _MOST_NAMED or any(one.is_detection for one in rows)
-    ]
     text = f"The searched region holds {count:,} catalogued LAT source{'s' * (count > 1)}."
+
+    def is_detected(rows: Sequence[ListedSource]) -> bool:
+        return any(one.is_detection for one in rows)
+
+    named = sorted(found.catalogued, key=lambda rows: (not is_detected(rows), -rows[0].usual_flux))
     if count > _MOST_NAMED:
-        text += f" Of those, {len(named)} reach a test statistic (TS) of {found.criteria.tsmin:g}."
-    named.sort(key=lambda rows: -rows[0].usual_flux)
-    if len(named) > _MOST_NAMED:
-        text += f" We give the {_MOST_NAMED} that are usually brightest."
+        detected = sum(map(is_detected, named))
+        text += (
+            f" In the times below, {detected or 'none'} of those reach{'es' * (detected < 2)} a test "
+            f"statistic (TS) of {found.criteria.tsmin:g}. We give {_MOST_NAMED}: any such, and then those "
+            "that are usually brightest."
+        )
     return [text, *(_fluxes_in(rows, found) for rows in zip(*named[:_MOST_NAMED], strict=True))]
 
 

@@ -130,7 +130,7 @@ def _catalogued(found: FollowUp, chatter: int) -> list[str]:
     spans = (f"{time_span(*one.span, found.trigger):<36}" for one in shown[0])
     lines = [
         "",
-        f"{title}. Total fluxes in cm-2 s-1:",
+        f"{title}. Total fluxes in cm-2 s-1, or limits for index {found.criteria.ulindex:g}:",
         f"{'':<{width}} {'usual':>8}  {' '.join(spans)}",
     ]
     for rows in shown:

@@ -9,7 +9,7 @@ import numpy as np
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.gti import Gti
 from gtbkg.lat.irfs.caldb import Irfs
-from gtbkg.response.source_exposure import LEAST_AREA, source_exposure
+from gtbkg.response.source_exposure import LEAST_AREA, source_exposure, true_energy_bins
 from gtbkg.selection.selection import Selection
 from gtbkg.sources.track import Track
 from gtbkg.utils.arrays import Array, grouped, growth_between
@@ -47,14 +47,18 @@ class ExposureHistory:
         edges = np.unique(np.concatenate(times))
         steps = Bins.from_edges(edges)
         length = _STILL / track.speed if track.speed else _MOST_DAYS
-        stretches = grouped(((steps.low - edges[0]) / DAY // length).astype(int))
-        exposure = np.vstack(
-            on_all_cores(lambda rows: _exposure(selection, irfs, track, steps[rows]), stretches)
-        )
+        chunks = grouped(((steps.low - edges[0]) / DAY // length).astype(int))
+        # One table is filled and summed in place, since a year's takes 65 MB.
+        cumulative = np.zeros((len(edges), len(true_energy_bins(selection, irfs))))
+        exposure = cumulative[1:]
+
+        def fill(rows: Array) -> None:
+            exposure[rows] = _exposure(selection, irfs, track, steps[rows])
+
+        on_all_cores(fill, chunks)
         is_seen = exposure.max(axis=1) > LEAST_AREA * steps.width
         exposure[~is_seen] = 0
-        cumulative = np.zeros((len(edges), exposure.shape[1]))
-        np.cumsum(exposure, axis=0, out=cumulative[1:])
+        np.cumsum(cumulative, axis=0, out=cumulative)
         return cls(edges, cumulative, Gti.union(steps.low[is_seen], steps.high[is_seen]))
 
     def exposure(self, intervals: Bins) -> Array:

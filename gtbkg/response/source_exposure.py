@@ -89,6 +89,11 @@ def _channels(selection: Selection) -> Bins:
     return selection.channels.clipped(selection.observation.cuts.energy)
 
 
+def true_energy_bins(selection: Selection, irfs: Irfs) -> Bins:
+    """Return the bins of true energy that follow from a selection's channels."""
+    return true_energies(_channels(selection), irfs)
+
+
 def source_exposure(
     selection: Selection, irfs: Irfs, source: Array, is_long: bool = False, true: Bins | None = None
 ) -> tuple[Bins, Array]:
@@ -101,7 +106,7 @@ def source_exposure(
     `true` are the true energies, if not those that follow from the channels.
     """
     observation, channels = selection.observation, _channels(selection)
-    true = true or true_energies(channels, irfs)
+    true = true or true_energy_bins(selection, irfs)
     shape = len(observation.intervals), len(true), len(channels)
     rings = _rings(selection, float(separation(source, selection.rois.bounds().centre)))
     azimuths = 360 * (np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -50,18 +51,20 @@ class Steps:
         return cls(times[2 * first], axes, np.array([np.maximum.accumulate(times), clock]))
 
     @classmethod
-    def joined(cls, parts: list[Steps]) -> Steps:
+    def joined(cls, steps: Iterable[Steps]) -> Steps:
         """Return these steps one after another, with their axes in single precision."""
-        before = np.cumsum([0, *(part.clock[1, -1] for part in parts[:-1])])
-        clock = np.hstack(
-            [part.clock + [[0], [passed]] for part, passed in zip(parts, before, strict=True)]
-        )
-        axes = np.concatenate([part.axes for part in parts], axis=1, dtype=np.float32)
-        return cls(
-            np.concatenate([part.start for part in parts]),
-            axes,
-            np.maximum.accumulate(clock, axis=1),
-        )
+        starts, axes, clocks = [], [], []
+        passed = 0.0
+        for part in steps:
+            starts.append(part.start)
+            axes.append(part.axes.astype(np.float32))
+            clocks.append(part.clock + [[0], [passed]])
+            passed = clocks[-1][1, -1]
+        clock = np.hstack(clocks)
+        # A year's steps take 90 MB, so no part is held for longer than it must be.
+        clocks.clear()
+        np.maximum.accumulate(clock, axis=1, out=clock)
+        return cls(np.concatenate(starts), np.concatenate(axes, axis=1), clock)
 
     def during(self, start: float, stop: float) -> Steps:
         """Return the steps from one MET to another, with a clock that stands still outside them."""

@@ -8,7 +8,7 @@ not negative. ln L is concave in η and a, so Newton's method finds its one maxi
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,11 +95,8 @@ def with_others_held(likelihood: SourceLikelihood, weights: Array) -> SourceLike
         return likelihood
     amounts = background.solve(extra=likelihood.per_count(weights)[0]).amounts[1:-1]
     rate = 1 + amounts @ background.templates
-    return SourceLikelihood(
-        likelihood.signal_to_background / rate[:, None],
-        likelihood.exposure,
-        background.plus(float(amounts.sum())),
-    )
+    held = background.plus(float(amounts.sum()))
+    return replace(likelihood, background=held, rescaling=likelihood.rescaling * rate)
 
 
 def _maximum(

@@ -171,11 +171,14 @@ class SourceLikelihood:
     exposure : array (true energy,)
         In cm² s. Both are for one photon cm⁻² s⁻¹ in each bin of true energy.
     background : BackgroundCounts
+    rescaling : array (event,) or float
+        What b has since been multiplied by. It is kept apart, since a year's table is too large to copy.
     """
 
     signal_to_background: Array
     exposure: Array
     background: BackgroundCounts
+    rescaling: Array | float = 1.0
 
     def __len__(self) -> int:
         return len(self.signal_to_background)
@@ -186,7 +189,7 @@ class SourceLikelihood:
         `weights` are those of one shape, or have a column for each of several.
         """
         weights = weights.reshape(len(self.exposure), -1)
-        return weights.T @ self.signal_to_background.T, self.exposure @ weights
+        return weights.T @ self.signal_to_background.T / self.rescaling, self.exposure @ weights
 
     def per_count(self, weights: Array) -> Array:
         """Return s / b (shape, event) for one count of the source, with `weights` as in `folded`."""

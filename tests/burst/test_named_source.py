@@ -1,4 +1,4 @@
-"""source=: its names, its place in the .par interface, and a source's whole flux."""
+"""source=: its names, its place in the .par interface, and a source's total flux."""
 
 import io
 from dataclasses import replace
@@ -220,7 +220,7 @@ def test_the_flare_of_2012_march_7_agrees_with_the_solar_flare_catalogue(capsys)
     assert late["FLUX"] == pytest.approx(95.1e-5, 0.05) and late["ECUT"] == pytest.approx(199, 0.15)
     assert (early["FLAG"], late["FLAG"]) == (4, 0) and not fits.getval("out.fits", "SRCINBKG")
     printed = capsys.readouterr()
-    assert "whole flux" in printed.out and "Sun" not in printed.err
+    assert "total flux" in printed.out and "Sun" not in printed.err
 
 
 def test_the_whole_flux_of_3c279_is_its_excess_and_its_usual_flux(fitsverify):

@@ -177,9 +177,7 @@ class FieldFit:
         background = self.background.plus(sum(map(self.counts_of, held)))
         if free:
             background = FieldBackground.of(background, np.vstack(free) / base)
-        return SourceLikelihood(
-            alone.signal_to_background / base[:, None], alone.exposure, background
-        )
+        return replace(alone, background=background, rescaling=alone.rescaling * base)
 
     def _is_independent(self, member: Member) -> bool:
         """Whether freeing a neighbour would change nothing for the target, and only cost time."""
