@@ -30,6 +30,11 @@ def significance(
         Counts.
     systematic : array_like
         The fractional error of `expected`.
+
+    Returns
+    -------
+    float or ndarray
+        Sigmas, with the arguments' common shape.
     """
     n, mean, error = _checked(observed=observed, expected=expected, systematic=systematic)
     sigma = np.where((n > 0) & (mean == 0), np.inf, 0.0)
