@@ -22,6 +22,7 @@ from gtbkg.io.burst import Burst
 from gtbkg.io.result import Result
 from gtbkg.io.search import Transients
 from gtbkg.lat.cuts import USUAL_ZMAX
+from gtbkg.response.source_irfs import MODEL_RESPONSE
 from gtbkg.search.candidate import best_new
 from gtbkg.utils.dates import DAY
 from gtbkg.utils.ranges import Range
@@ -187,12 +188,20 @@ class Steps:
             ) from None
         assert isinstance(result, Result)
         if result.detected:
-            for one in filter(None, [self.spectrum(*_detection(result)), self.lle_spectrum()]):
+            for one in filter(None, [self._lat_spectrum(result), self.lle_spectrum()]):
                 try:
                     one.run(min(chatter, 1), clobber)
                 except GtbkgError as error:
                     warn(f"XSPEC's files were not made. {error} The command was: {one}")
         return result
+
+    def _lat_spectrum(self, result: Result) -> Step:
+        """The spectrum of a result's detection, with a response if the analysis found a CALDB."""
+        step = self.spectrum(*_detection(result))
+        if result._header["IRFS"][0] != MODEL_RESPONSE:
+            return step
+        warn(f"lat.rsp and lat.xcm need the CALDB. Set CALDB, and run: {step}")
+        return Step(step.tool, step.parameters | {"rspfile": None, "xcmfile": None})
 
     def _selection(self) -> dict[str, object]:
         settings, usual = self._plan.settings, FetchSettings()

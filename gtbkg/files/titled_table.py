@@ -149,7 +149,7 @@ def _text_rows(
             and cells[0].startswith("#")
             and (len(cells) != len(titles) or cells[0][1:2] in ("", " "))
         )
-        is_rule = not "".join(cells).strip("-=: \t")
+        is_rule = not "".join(cells).strip("-=:` \t")
         if is_comment or is_rule or [*map(_name, cells)] == [*map(_name, titles)]:
             continue
         if any(cell.strip() for cell in cells[len(titles) :]) or (

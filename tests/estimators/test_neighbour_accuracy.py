@@ -16,7 +16,7 @@ FLUX = 1.5e-6
 
 def trials(count, places, has_target):
     """Yield a day's analysis and its target, 1-6 degrees from a flare of 0.1-30 times the target's flux."""
-    rng = np.random.default_rng([count, has_target])
+    rng = np.random.default_rng([count, has_target, 2])
     # Without the faintest fits, the pulls would be too high.
     request = {"tsmin": 0} if has_target else {}
     for n in range(count):

@@ -38,7 +38,9 @@ def test_a_name_gives_a_circular(archive, capsys):
     assert degrees_from({"RA": header["RA_OBJ"], "DEC": header["DEC_OBJ"]}, RA, DEC) < 0.3
     circular = Path("my grb/circular.txt").read_text()
     assert "GRB 200106.444: " in circular.splitlines()[0] and "TRANSIENT010E" in circular
-    assert {"figure.png", "lat.pha", "lat.bak", "lat.rsp", "lat.xcm"} <= set(os.listdir("my grb"))
+    assert Path("my grb/figure.png").exists()
+    for name in "lat.rsp", "lat.xcm":
+        assert Path("my grb", name).exists() == Path(os.environ["CALDB"]).exists()
     assert counts_in("my grb/lat.pha") > 20 * counts_in("my grb/lat.bak")
 
     # The command that it prints gives the same result.
@@ -59,7 +61,7 @@ def test_the_highest_version_is_taken_and_the_systematic_error_added(archive, fe
     assert found.locerr == pytest.approx(np.hypot(2, 3.81), abs=0.01)
 
 
-def test_a_map_is_searched(archive, fetch):
+def test_a_map_is_searched(archive, fetch, without_caldb):
     archive.add_trigger(
         NAME, TRIGGER, 83.0, -33.0, 2.0, 1, write_skymap("m.fits", 83, -33, trigtime=TRIGGER)
     )
@@ -67,7 +69,7 @@ def test_a_map_is_searched(archive, fetch):
     assert found.commands[0].startswith("gtbkgsearch") and found.skymap.endswith("_v01.fit")
     assert found.evfile[0].endswith("_PH00.fits")
     assert degrees_from(found.result.candidates[0], RA, DEC) < 0.3
-    assert Path("out/lat.xcm").exists()
+    assert Path("out/lat.pha").exists() and not Path("out/lat.xcm").exists()
 
 
 @pytest.mark.parametrize("way", ["rest", "moved", "form"])
@@ -84,7 +86,7 @@ def test_each_interface_gives_every_part_unedited(archive, fetch, way):
 
 def test_the_real_servers_replies_are_read(archive, fetch):
     def real(*names):
-        return (Reply(Path(data_path(f"archives/{name}")).read_bytes()) for name in names)
+        return iter([Reply(Path(data_path(f"archives/{name}")).read_bytes()) for name in names])
 
     small = fetch(NAME, "first", rad=5, evclass=128)
     for name, folder in (
