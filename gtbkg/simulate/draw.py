@@ -142,12 +142,25 @@ class _Thinning:
         log_edges = np.log(np.append(steps.low, steps.high[-1]))
         for batch in chunks(rng.poisson(norm * self._ceiling), _BATCH):
             trials, counts = self._trials(batch.stop - batch.start, rng)
-            # The rare trial above the ceiling is kept more than once, which keeps the mean exact.
             copies = np.floor(counts / self._ceiling + rng.random(len(counts))).astype(int)
-            events = trials[np.repeat(np.arange(len(counts)), copies)]
+            events = trials[_distinct_rows(copies, counts, rng)]
             heights = rng.random(len(events)) * running[-1]
             events.energy[:] = np.exp(np.interp(heights, running, log_edges))
             parts.append(
                 events[cuts.energy.contains(events.energy) & cuts.contains(events.directions)]
             )
         return parts
+
+
+def _distinct_rows(copies: Array, rates: Array, rng: np.random.Generator) -> Array:
+    """The trials to keep, where the rare one above the ceiling has several `copies`.
+
+    Those would look like a burst, so other trials stand in for them, chosen by their `rates`.
+    """
+    rows = np.flatnonzero(copies > 0)
+    spare = np.flatnonzero((copies == 0) & (rates > 0))
+    if not (surplus := min(copies[rows].sum() - len(rows), len(spare))):
+        return rows
+    shares = rates[spare].astype(float)
+    others = rng.spawn(1)[0].choice(spare, surplus, replace=False, p=shares / shares.sum())
+    return np.sort(np.append(rows, others))

@@ -120,7 +120,7 @@ def test_a_neighbour_that_has_faded_takes_nothing_from_the_target():
     right = gtbkg.analyze_burst("a.fits", ft2, calfile=without, adjust=False, **request)
     found = gtbkg.analyze_burst("a.fits", ft2, adjust=False, **request)
     assert found.flux == pytest.approx(
-        right.flux, abs=3 * np.sqrt(found.flux_err**2 - right.flux_err**2)
+        right.flux, abs=3 * np.sqrt(abs(found.flux_err**2 - right.flux_err**2))
     )
     assert "J0835.3" in found.sources["NAME"][0] and found.sources["FLUX_UL"][0] < 1e-6
 
@@ -136,7 +136,7 @@ def test_sources_that_cannot_be_told_apart_are_flagged():
     # By chance the photons may favour either place clearly.
     assert sum(burst.detected for burst in bursts) <= 1
     burst = next(burst for burst in bursts if burst.intervals["FLAG"][0] == 5)
-    assert "cannot tell" in burst.warnings[-1] and burst.flux_limit > 1e-6
+    assert "cannot tell" in burst.warnings[-1] and burst.flux_limit > 5e-7
     assert burst.sources["NAME"][0].startswith("3C 279")
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from astropy.io import fits
+from flight import week
 from reference.sky import Orbit, unit
 from running import DEC, FT1, FT2, RA, ROOT, TRANSIENT, TRIGGER, shell, unadjusted
 from scipy import stats
@@ -95,3 +96,11 @@ def test_the_recipe_draws_the_like_of_the_committed_example():
         assert stats.binomtest(len(drawn), len(drawn) + len(kept)).pvalue > 0.01
         for column in ("TIME", "ENERGY", "RA", "DEC"):
             assert stats.ks_2samp(drawn[column], kept[column]).pvalue > 0.002
+
+
+def test_no_two_events_are_copies_of_one_trial():
+    """This seed draws a photon of the limb's tail at over four times the highest rate that was expected."""
+    times = {"tstart": 388700000.0, "tstop": 388742130.0}
+    field = {"ra": 173.1, "dec": 27.7, "rad": 20, "emin": 100, "emax": 1e5}
+    gtbkg.simulate_events(week(256)[1], "a.fits", seed=5, **field, **times)
+    assert np.diff(fits.getdata("a.fits")["TIME"]).min() > 0
