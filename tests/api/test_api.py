@@ -16,6 +16,7 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.time import Time
 from regions import CircleSkyRegion
+from rounding import FIT, assert_same
 from running import DEC, FT1, FT2, RA, TRIGGER, example, load, model_path
 
 import gtbkg
@@ -108,7 +109,7 @@ def test_none_and_indef_stand_for_the_default():
     found = example(
         roialg="psf", containment=None, locerr="INDEF", calfile=None, cmap="none", split=None
     )
-    np.testing.assert_array_equal(found.counts, example(roialg="PSF").counts)
+    assert_same(found.counts, example(roialg="PSF").counts)
 
 
 def test_quantities_coordinates_and_times():
@@ -183,9 +184,7 @@ def test_loaded_files_stand_in_for_paths():
         events, orbit, "loaded.fits", infile=model, enumbins=2, exclude=[(TRIGGER, TRIGGER + 50)]
     )
     gtbkg.calibrate_model(FT1, FT2, "paths.fits", enumbins=2, exclude=f"{TRIGGER}:{TRIGGER + 50}")
-    np.testing.assert_array_equal(
-        *(load(name).isotropic.rate.values for name in ("loaded.fits", "paths.fits"))
-    )
+    assert_same(*(load(name).isotropic.rate.values for name in ("loaded.fits", "paths.fits")), FIT)
     with pytest.raises(gtbkg.GtbkgError, match="outfile"):
         gtbkg.estimate_background(events, orbit, paths[0])
     for path in paths:

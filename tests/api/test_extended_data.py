@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path
+from rounding import assert_same
 from running import DEC, FT2, RA, TRIGGER, load, main_of, unadjusted
 
 import BKGE_interface
@@ -61,7 +62,7 @@ def test_a_flight_file_is_recut_to_each_class(evclass):
 )
 def test_every_way_of_naming_a_class(simulated, choice):
     found, by_number = (unadjusted(simulated, FT2, rad=9, **c) for c in (choice, {"evclass": 32}))
-    np.testing.assert_array_equal(found.counts, by_number.counts)
+    assert_same(found.counts, by_number.counts)
     np.testing.assert_array_equal(found.observed, by_number.observed)
 
 

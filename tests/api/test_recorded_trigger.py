@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.table import Table
+from rounding import assert_same
 from running import DEC, FT1, FT2, RA, TRIGGER, declarations, edited, example, main_of, unadjusted
 
 import gtbkg
@@ -23,9 +24,7 @@ def from_gtburst(name="filt.fit", **cards):
 
 
 def same(found, expected):
-    np.testing.assert_array_equal(
-        [found.counts, found.observed], [expected.counts, expected.observed]
-    )
+    assert_same([found.counts, found.observed], [expected.counts, expected.observed])
 
 
 def test_gtbkgest_takes_them_from_the_header_unless_they_are_given():

@@ -11,6 +11,7 @@ from astropy.table import Table
 from astropy.time import Time
 from hypothesis import given
 from hypothesis import strategies as st
+from rounding import FIT
 from running import DEC, FT1, FT2, RA, TRIGGER, main_of
 
 import gtbkg
@@ -109,10 +110,10 @@ def test_a_row_equals_the_single_run_and_none_stops_another(capsys, fitsverify):
         one = gtbkg.analyze_burst(FT1, FT2, "one.fits", time, ra, DEC, **own)
         header = fits.getheader("one.fits")
         for name in "SIGNIF", "THETA", "ZENITH", "NPHOT90":
-            assert rows[name][n] == pytest.approx(header[name], 1e-9)
-        assert rows["RA"][n] == pytest.approx(one.ra, 1e-9)
+            assert rows[name][n] == pytest.approx(header[name], FIT)
+        assert rows["RA"][n] == pytest.approx(one.ra, FIT)
         for name, (values, _) in one._quoted.items():
-            assert rows[name][n] == pytest.approx(values[0], 1e-9, 0, nan_ok=True), name
+            assert rows[name][n] == pytest.approx(values[0], FIT, 0, nan_ok=True), name
 
 
 @pytest.fixture(scope="module")

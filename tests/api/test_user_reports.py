@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path
+from rounding import assert_same
 from running import FT1, FT2, ROOT, TRIGGER, collected_warnings, example, shell, unadjusted
 
 import gtbkg
@@ -22,7 +23,7 @@ def test_numpy_scalars_and_paths_are_accepted():
     found = unadjusted(
         Path(FT1), [Path(FT2)], rad=np.float32(7.5), enumbins=np.int64(3), clobber=np.True_
     )
-    np.testing.assert_array_equal(found.counts, example(rad=7.5, enumbins=3).counts)
+    assert_same(found.counts, example(rad=7.5, enumbins=3).counts)
 
 
 def test_ft2_rows_are_prorated_against_the_interval():

@@ -10,6 +10,7 @@ import pytest
 from astropy.io import fits
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rounding import assert_same
 from running import (
     DEC,
     FT1,
@@ -321,7 +322,7 @@ def test_with_few_events_or_none_it_tends_to_the_plain_result(download):
         common = {"evfile": download, "scfile": FT2, "calfile": MODEL, **REQUEST, **request}
         result = gtbkg.estimate_background(**common, outfile="a.bak")
         plain = gtbkg.estimate_background(**common | {"offrad": None, "adjust": False})
-        np.testing.assert_array_equal([result.counts, result.error], [plain.counts, plain.error])
+        assert_same([result.counts, result.error], [plain.counts, plain.error])
         assert (fits.getval("a.bak", "ADJUSTED"), fits.getval("a.bak", "ADJNEVT")) == (False, 0)
 
     with edited(download, "short.fits") as hdus:

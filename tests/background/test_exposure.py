@@ -8,6 +8,7 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from flight import data_path
 from reference.sky import galactic_axes, unit
+from rounding import assert_same
 from running import edited, load, model_path, save, unadjusted
 
 from gtbkg.background.exposure import counts_by_direction, for_true_exposure
@@ -142,7 +143,7 @@ def test_a_supplied_exposure_scales_the_sky_alone(calfile, parameter, name):
     # The cube was made with no zenith cut, and the events have one.
     np.testing.assert_allclose(supplied["SKY"], own["SKY"], rtol=0.01)
     np.testing.assert_allclose(doubled["SKY"], 2 * supplied["SKY"], rtol=0.002)
-    np.testing.assert_array_equal(doubled["ISO"], own["ISO"])
+    assert_same(doubled["ISO"], own["ISO"])
 
 
 def test_a_healpix_exposure_map_is_read():

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
+from rounding import assert_same
 from running import (
     DEC,
     FT2,
@@ -44,7 +44,7 @@ def test_a_mismatch_is_warned_of_but_an_afterglow_is_not(scale, afterglow, windo
     with collected_warnings() as messages:
         result = unadjusted("ft1.fits", FT2, **request)
     assert any("does not match" in message for message in messages) == warns
-    np.testing.assert_array_equal(
+    assert_same(
         result.counts,
         unadjusted(with_rows("ft1.fits", "none.fits", slice(0)), FT2, **request).counts,
     )

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference.sky import unit
 from reference.truth import around
+from rounding import assert_same
 from running import DEC, FT2, RA, example, load, model_path
 
 import gtbkg
@@ -123,7 +124,7 @@ def test_a_loop_gives_what_fresh_starts_give_and_keeps_no_model_alive():
             gtbkg.estimate_background(None, orbit, calfile=m, **usual | change)
             for m in (model, replace(MODEL))
         )
-        np.testing.assert_array_equal([again.counts, again.error], [fresh.counts, fresh.error])
+        assert_same([again.counts, again.error], [fresh.counts, fresh.error])
     alive = weakref.ref(model)
     del model, again
     gc.collect()

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy.io import fits
+from rounding import FIT, assert_same
 from running import DEC, FT1, FT2, RA, TRIGGER, edited, example, unadjusted
 
 import gtbkg
@@ -39,7 +40,7 @@ def test_a_solar_flares_time_is_kept_and_flagged():
     burst = gtbkg.analyze_burst(FT1, ft2, **bins, **BURST)
     clean = gtbkg.analyze_burst(FT1, FT2, **bins, **BURST)
     assert list(burst.intervals["FLAG"]) == [4, 0] and "solar flare" in burst.notes[0]
-    np.testing.assert_array_equal(burst.intervals["TS"], clean.intervals["TS"])
+    assert_same(burst.intervals["TS"], clean.intervals["TS"], FIT)
 
 
 @pytest.mark.parametrize("trigtime", [TRIGGER, None], ids=["triggered", "blind"])

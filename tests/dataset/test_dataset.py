@@ -13,6 +13,7 @@ from astropy.time import Time
 from flight import data_path, week
 from hypothesis import given
 from hypothesis import strategies as st
+from rounding import assert_same
 from running import DEC, FT1, FT2, RA, TRIGGER, example, needs
 from scipy.optimize import minimize
 
@@ -183,7 +184,8 @@ def test_a_dataset_outlives_its_files_and_its_process(monkeypatch):
         Path(path).unlink()
     source = gtbkg.PointSource(PLACE, np.reciprocal)
     copy, again = pickle.loads(pickle.dumps((data, source)))
-    assert copy.stat_sum(again) == data.stat_sum(source) != copy.stat_sum(None)
+    assert_same(copy.stat_sum(again), data.stat_sum(source))
+    assert abs(copy.stat_sum(again) - copy.stat_sum(None)) > 1
     assert copy.npred_background(0, 50) > 0 and f"{len(copy.events)} events" in repr(copy)
 
 

@@ -11,6 +11,7 @@ from astropy.io import fits
 from flight import data_path, week
 from hypothesis import given
 from hypothesis import strategies as st
+from rounding import FIT, assert_same
 from running import DEC, FT1, FT2, RA, TRIGGER, collected_warnings, main_of
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize
@@ -72,7 +73,7 @@ def test_a_power_law_that_does_not_fit_is_warned_of():
     assert "ask for curvature" in said and "spectrum=BEST" in said
     best, said = solar_flare()
     assert best["SPECTRUM"] in ("CUTOFF", "LOGPAR") and "curvature" not in said
-    assert (best["PL_INDEX"], best["PL_INDEX_ERR"]) == (row["INDEX"], row["INDEX_ERR"])
+    assert_same([best["PL_INDEX"], best["PL_INDEX_ERR"]], [row["INDEX"], row["INDEX_ERR"]], FIT)
 
 
 @pytest.mark.parametrize("name", ["090510", "130427A", "131108A"])

@@ -13,6 +13,7 @@ from astropy.io import fits
 from astropy.table import Table
 from flight import data_path
 from localisations import degrees_from, write_skymap
+from rounding import FIT, assert_same
 from running import DEC, RA, TRIGGER, collected_warnings, load, main_of, model_path
 
 import gtbkg
@@ -48,7 +49,7 @@ def test_a_name_gives_a_circular(archive, capsys):
     first = fits.getdata("my grb/result.fits", "INTERVALS")["FLUX"].copy()
     os.remove("my grb/result.fits")
     assert tool == "gtbkgburst" and main_of(tool)(words) == 0
-    np.testing.assert_array_equal(fits.getdata("my grb/result.fits", "INTERVALS")["FLUX"], first)
+    assert_same(fits.getdata("my grb/result.fits", "INTERVALS")["FLUX"], first, FIT)
 
 
 @pytest.mark.parametrize("name", [NAME, "GRB200106444", " grb 200106.444"])

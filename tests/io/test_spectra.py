@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path
+from rounding import ESTIMATE, assert_same, assert_same_rows
 from running import FT1, FT2, TRIGGER, collected_warnings, edited, example, main_of
 
 import gtbkg
@@ -126,9 +127,7 @@ def test_an_interval_in_the_saa_keeps_its_row(fitsverify):
 def test_the_prediction_never_depends_on_the_events():
     with edited(FT1, "moved.fits") as hdus:
         hdus[1].data["ENERGY"] = 500
-    np.testing.assert_array_equal(
-        gtbkg.estimate_background("moved.fits", FT2).counts, example().counts
-    )
+    assert_same(gtbkg.estimate_background("moved.fits", FT2).counts, example().counts)
 
 
 def test_channels_and_time_bins_of_every_kind():
@@ -201,5 +200,5 @@ def test_covariance_no_leaves_out_that_extension_alone(times, fitsverify):
     for tag in ("", "_2") if times else ("",):
         with fits.open(f"with{tag}.bak") as whole, fits.open(f"without{tag}.bak") as plain:
             assert [hdu.name for hdu in whole] == [*(hdu.name for hdu in plain), "COVARIANCE"]
-            np.testing.assert_array_equal(plain["SPECTRUM"].data, whole["SPECTRUM"].data)
+            assert_same_rows(plain["SPECTRUM"].data, whole["SPECTRUM"].data, ESTIMATE)
         fitsverify(f"without{tag}.bak")

@@ -9,6 +9,7 @@ import pytest
 from astropy.io import fits
 from flight import data_path, field, week
 from injection import with_bursts
+from rounding import FIT, assert_same
 from running import DEC, FT1, FT2, RA, TRIGGER, collected_warnings, example, main_of, needs
 
 import gtbkg
@@ -46,7 +47,8 @@ def test_a_spectrums_background_lacks_its_target(vela):
     plain = gtbkg.estimate_background(*vela, rad=10)
     (name,) = found.taken_out
     assert "4FGL J0835.3-4510" in name and fits.getval("a.bak", "OBJECT") == name
-    assert not kept.taken_out and np.array_equal(kept.counts, plain.counts)
+    assert not kept.taken_out
+    assert_same(kept.counts, plain.counts)
     own, net = (kept.counts - found.counts).sum(), found.observed.sum() - found.counts.sum()
     assert own > 0.4 * kept.counts.sum() and abs(net - own) < 3 * np.sqrt(kept.counts.sum())
 
@@ -139,9 +141,8 @@ def test_a_file_that_is_cut_down_gives_the_plain_result_and_no_warning():
         with collected_warnings() as messages:
             found = gtbkg.estimate_background(*files, **product)
         plain = gtbkg.estimate_background(*files, adjust=False, **product)
-        assert not messages and np.array_equal(
-            [found.counts, found.error], [plain.counts, plain.error]
-        )
+        assert not messages
+        assert_same([found.counts, found.error], [plain.counts, plain.error])
 
 
 @pytest.mark.parametrize(
@@ -163,7 +164,7 @@ def test_the_limb_is_cut_away_only_where_the_spectrum_is_ours(refused):
     found = gtbkg.estimate_background(*files, srcfile="a.pha")
     cut = gtbkg.estimate_background(*files, srcfile="b.pha", zmax=100)
     assert "zmax=100" in found.notes[0] and found.observed.sum() == 419
-    np.testing.assert_array_equal(found.counts, cut.counts)
+    assert_same(found.counts, cut.counts)
     assert "Add zmax=100" in refused(*files, "c.bak")
     assert "Add zmax=100" in refused(*files, "c.bak", "srcfile=c.pha", "zmax=180")
 

@@ -11,6 +11,7 @@ from astropy.io import fits
 from flight import data_path
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rounding import assert_same
 from running import FT1, FT2, TRIGGER, collected_warnings, edited, example, unadjusted, with_rows
 
 import gtbkg
@@ -48,7 +49,7 @@ def test_parts_without_good_time_are_passed_over(refused):
         hdus[1].header.update(DSTYP9="TIME", DSVAL9="1:2")
     found, (message,) = estimate(["none.fits", FT1, "cut.fits"])
     assert f"'cut.fits' has {len(ROWS)} events but no GTI" in message
-    np.testing.assert_array_equal(found.counts, example().counts)
+    assert_same(found.counts, example().counts)
     assert found.observed.sum() == len(ROWS)
     with pytest.raises(InputError, match="no good time"):
         estimate(["none.fits", "cut.fits"])
@@ -202,7 +203,7 @@ def test_an_orbit_without_mcilwain_l(value):
             hdus[1].data["L_MCILWAIN"] = value
     with pytest.raises(InputError, match="'a.fits' has no usable L_MCILWAIN.*gtorbsim"):
         estimate(FT1, "a.fits")
-    np.testing.assert_array_equal(estimate(FT1, ["a.fits", FT2])[0].counts, example().counts)
+    assert_same(estimate(FT1, ["a.fits", FT2])[0].counts, example().counts)
 
 
 def test_rows_with_no_l_are_unusable():

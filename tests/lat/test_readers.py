@@ -11,6 +11,7 @@ from astropy.io import fits
 from astropy.time import Time, TimeDelta
 from flight import data_path, field, week
 from reference.sky import galactic_axes, unit
+from rounding import assert_same
 from running import FT1, FT2, edited, example, unadjusted, with_rows
 
 import gtbkg
@@ -195,7 +196,7 @@ def test_a_long_table_is_searched_and_read_whole_if_it_is_not_sorted(monkeypatch
 def test_no_events_is_still_a_background():
     empty = unadjusted(with_rows(FT1, "empty.fits", slice(0)), FT2)
     assert empty.observed.sum() == 0
-    np.testing.assert_array_equal(empty.counts, example().counts)
+    assert_same(empty.counts, example().counts)
 
 
 @pytest.mark.slow

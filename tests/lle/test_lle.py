@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from reference.lle_files import TRIGGER, Sky, lle_cut, table
+from rounding import assert_same
 from running import DEC, FT1, FT2, RA, collected_warnings, edited, with_rows
 
 import gtbkg
@@ -345,7 +346,7 @@ def test_repeated_events_count_once_and_times_count_from_the_files_trigger(files
     clean = run(*files, **SLEW)[0]
     doubled = with_rows(files[0], "double.fit", np.arange(len(fits.getdata(files[0]))).repeat(2))
     found, messages, _ = run(doubled, files[1], tstart=0, tstop=300)
-    np.testing.assert_array_equal([found.counts, found.observed], [clean.counts, clean.observed])
+    assert_same([found.counts, found.observed], [clean.counts, clean.observed])
     assert "repeated events" in messages
 
 

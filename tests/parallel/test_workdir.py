@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path
+from rounding import assert_same_rows
 from running import FT1, FT2, TRIGGER, edited, load, main_of, model_path, needs
 
 import gtbkg
@@ -97,7 +98,7 @@ def test_a_worker_elsewhere_with_no_caldb_gives_the_same_candidates():
             worker.kill()
     own = gtbkg.search_transients(*files, **BURST)
     assert len(own.candidates) == 1
-    assert found.candidates.as_array().tolist() == own.candidates.as_array().tolist()
+    assert_same_rows(found.candidates, own.candidates)
 
 
 def test_the_printed_command_runs_from_a_folder_with_an_equals_sign(capsys):

@@ -12,6 +12,7 @@ import pytest
 from astropy.io import fits
 from clusters import losing_a_worker
 from localisations import degrees_from
+from rounding import assert_same_rows
 from running import DEC, FT1, FT2, RA, TRIGGER, edited, main_of, needs
 from scipy.stats import norm
 
@@ -100,7 +101,7 @@ def test_a_burst_on_a_boundary_is_found_once_and_a_run_resumes(on_a_boundary):
     lost.unlink()
     damaged.write_text(damaged.read_text()[:20])
     again = search(**on_a_boundary, workdir="work", nproc=2).candidates
-    assert again.as_array().tolist() == first.as_array().tolist()
+    assert_same_rows(again, first)
     assert kept.stat().st_mtime_ns == stamp and lost.exists()
 
     simulated("ft1.fits", 4, tstart=-400, tstop=800)
@@ -113,7 +114,7 @@ def test_a_cluster_gives_the_same_list(on_a_boundary):
     with distributed.LocalCluster(host="127.0.0.1", **local) as cluster:
         found = search(**on_a_boundary, scheduler=cluster.scheduler_address).candidates
     assert len(found) == 1
-    assert found.as_array().tolist() == search(**on_a_boundary).candidates.as_array().tolist()
+    assert_same_rows(found, search(**on_a_boundary).candidates)
 
 
 @pytest.mark.slow
@@ -121,7 +122,7 @@ def test_a_lost_worker_changes_nothing(on_a_boundary):
     with losing_a_worker("gtbkg.parallel.stored") as scheduler:
         found = search(**on_a_boundary, scheduler=scheduler, workdir="work").candidates
     assert len(found) == 1 and all(json.loads(path.read_text()) for path in Path("work").iterdir())
-    assert found.as_array().tolist() == search(**on_a_boundary).candidates.as_array().tolist()
+    assert_same_rows(found, search(**on_a_boundary).candidates)
 
 
 def test_a_later_burst_nearby_is_no_afterglow():

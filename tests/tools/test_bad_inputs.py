@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from flight import data_path, field, week
+from rounding import assert_same
 from running import (
     FT1,
     FT2,
@@ -119,9 +120,9 @@ def test_damaged_contents(refused):
         hdus[1].data["RA_SCZ"][50] = np.nan
     assert "scfile 'nan.fits' has NaN" in refused(FT1, "nan.fits", "out.bak")
     assert "has NaN" in refused("none", "nan.fits", "out.bak", SOURCE, "rad=180", "zmax=100")
-    assert (
-        unadjusted(FT1, "nan.fits", tstart=TRIGGER).counts.sum()
-        == example(tstart=TRIGGER).counts.sum()
+    assert_same(
+        unadjusted(FT1, "nan.fits", tstart=TRIGGER).counts.sum(),
+        example(tstart=TRIGGER).counts.sum(),
     )
     assert "does not cover 29.9 s" in refused(
         FT1, with_rows(FT2, "hole.fits", np.arange(len(fits.getdata(FT2))) != 50), "out.bak"
@@ -220,7 +221,7 @@ def test_bad_quality_inside_the_gtis_is_included_and_named(quality):
         found = unadjusted(FT1, "flagged.fits")
     assert "DATA_QUAL" in (found.notes if quality == -1 else messages)[0]
     assert len(messages) == (quality == 0)
-    np.testing.assert_array_equal(found.counts, example().counts)
+    assert_same(found.counts, example().counts)
 
 
 def test_an_roi_that_is_not_seen_says_so():
