@@ -9,7 +9,7 @@ import pytest
 from astropy.io import fits
 from flight import data_path, field, week
 from injection import with_bursts
-from rounding import FIT, assert_same
+from rounding import assert_same
 from running import DEC, FT1, FT2, RA, TRIGGER, collected_warnings, example, main_of, needs
 
 import gtbkg

@@ -27,8 +27,12 @@ KNOWN_TS = 3.0
 _TS_PER_E_FOLD = 3.0
 # A position must gain this TS over another to be preferred. Chance does that in 0.25% of trials.
 POSITION_TS = 12.0
-# A flare to so many times the usual flux is as likely as the target.
-EVEN_FLARE = 25.0
+# A flare to the first of these times the usual flux is ordinary. The second is as likely as the target.
+_ORDINARY_FLARE, EVEN_FLARE = 20.0, 25.0
+# A flare can hide this close (degrees) to the target, in a source whose yearly flux scatters this much.
+_HIDING, _VARIABLE = 3.0, 0.2
+# A hidden flare matters from this share of the target's counts on, if that is at least so many.
+_HIDDEN_SHARE, _HIDDEN_COUNTS = 0.5, 20.0
 # The background under a catalogued and an uncatalogued source is trusted to these fractions.
 _TRUST = 0.015, 0.03
 # Another source's wings are trusted to this one. Below so many MeV and far off axis the PSF is lopsided,
@@ -80,8 +84,21 @@ def least_ts(distance: Array, flare: Array, is_known: Array) -> Array:
 
 
 def unlikeliness(flare: Array) -> Array:
-    """Return the TS that counts against a flare to so many times the usual flux. Up to 20 is ordinary."""
-    return _surprise(flare / 20)
+    """Return the TS that counts against a flare to so many times the usual flux."""
+    return _surprise(flare / _ORDINARY_FLARE)
+
+
+def may_hide_a_flare(
+    distance: Array, variability: Array, usual_counts: Array, target_counts: float
+) -> Array:
+    """Return whether an ordinary flare of each catalogued source could bias the target, and not be seen.
+
+    `distance` is in degrees from the target, and `variability` is the flux's fractional scatter.
+    """
+    least = max(_HIDDEN_SHARE * target_counts, _HIDDEN_COUNTS)
+    return (
+        (distance < _HIDING) & (variability > _VARIABLE) & (_ORDINARY_FLARE * usual_counts > least)
+    )
 
 
 def evidence(

@@ -86,6 +86,12 @@ class FieldFit:
         target = member if as_target else self.target
         return replace(self, members=(*self.members, member), target=target)
 
+    def plus_usual_spectrum(self, source: FreeSource) -> FieldFit:
+        """Return the fit with a catalogued source's flux free, and its spectrum as the background has it."""
+        share, counts = source.usual_part(self.span, self.rows)
+        member = Member(source, ratio(share[None], counts), np.nan, share, counts)
+        return replace(self, members=(*self.members, member))
+
     def without(self, member: Member | None) -> FieldFit:
         """Return the fit with a source gone, or back at its usual flux."""
         members = tuple(one for one in self.members if one is not member)

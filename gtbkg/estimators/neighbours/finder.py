@@ -21,14 +21,16 @@ from gtbkg.estimators.neighbours.evidence import (
     TargetPrior,
     evidence,
     least_ts,
+    may_hide_a_flare,
     unlikeliness,
 )
 from gtbkg.estimators.neighbours.excess_scan import Excesses, ExcessScan, Trial
 from gtbkg.estimators.neighbours.field_fit import FieldFit, Member
 from gtbkg.estimators.neighbours.free_source import FreeSource, Neighbour, known_neighbour
 from gtbkg.estimators.neighbours.seeds import Seeds, unexplained_places
+from gtbkg.model.sources import variabilities
 from gtbkg.response.tabulated import SearchEvents
-from gtbkg.selection.known_sources import band_fluxes
+from gtbkg.selection.known_sources import CONFUSION_RADIUS, band_fluxes
 from gtbkg.sky.frames import separation
 from gtbkg.sources.track import FixedPosition
 from gtbkg.stats.likelihood import BackgroundCounts
@@ -37,7 +39,7 @@ from gtbkg.utils.dates import DAY
 from gtbkg.utils.memo import recalled
 from gtbkg.utils.ranges import Range
 
-_MOST_NEIGHBOURS, _MOST_TRIALS = 12, 24
+_MOST_NEIGHBOURS, _MOST_TRIALS, _MOST_CLOSE_VARIABLES = 12, 24, 2
 # Catalogued sources are tried this close (degrees) to the target, and so many of the brightest further
 # out. An excess anywhere is compared with those within the last distance of it.
 _CLOSE, _BRIGHTEST, _SAME_EXCESS = 4.0, 25, 3.0
@@ -53,6 +55,8 @@ _TS_PER_COUNT = 0.005
 _OFF_PEAK = 0.75
 # Two sources must gain this TS over one in another place, and so must that over the given place.
 _TWO_SOURCES = 16.0
+# A target at a given position has no trials in position, so it needs only this TS beside a neighbour.
+_BESIDE_GIVEN = 7.0
 # An uncatalogued neighbour may be moved this far (degrees).
 _NEIGHBOURS_LEEWAY = 2.0
 # The LAT's positions are no better than this (degrees).
@@ -144,6 +148,8 @@ class NeighbourFinder:
             if not changed:
                 is_kept &= separation(seeds.positions, seeds.positions[best]) > 1
             seeds = _not_fitted(seeds[is_kept], field)
+        if not (only_known or self._prior.is_found):
+            field = self._with_close_variables(field, listed)
         for one, ts in field.gains.items():
             if ts > self.known.get(one, _REMEMBERED_TS):
                 self.known[one] = ts
@@ -259,6 +265,29 @@ class NeighbourFinder:
             is_suspect, least, np.maximum(own + self._prior.margin(flares, flux), least)
         )
 
+    def _with_close_variables(self, field: FieldFit, listed: Seeds) -> FieldFit:
+        """The fit with the sources free whose flares could hide under the target.
+
+        If they were freed only when the data called for it, the target's errors would be too small.
+        """
+        if not field.target:
+            return field
+        others = _not_fitted(listed, field)
+        scatter = variabilities(self.dataset.selection.model)
+        numbers = [one.number if one and not one.track.speed else None for one in others.sources]
+        others = others[
+            may_hide_a_flare(
+                separation(others.positions, field.target.neighbour.position(field.span)),
+                np.array([0.0 if number is None else scatter[number] for number in numbers]),
+                others.usual_flux * field.target.exposure,
+                field.counts_of(field.target),
+            )
+        ]
+        for row in np.argsort(-others.usual_flux)[:_MOST_CLOSE_VARIABLES]:
+            if neighbour := others.sources[row]:
+                field = field.plus_usual_spectrum(self.source(neighbour, field.span))
+        return field
+
     def _with_excess(
         self, scan: ExcessScan, field: FieldFit, seed: Array, listed: Seeds
     ) -> FieldFit | None:
@@ -324,14 +353,19 @@ class NeighbourFinder:
             return None
         away = float(separation(centre, before))
         drift = member.neighbour.track.speed * np.ptp(field.span) / DAY / 2
-        if away > (self._prior.leeway + drift if is_target else _NEIGHBOURS_LEEWAY):
+        leeway = self._prior.leeway + drift if is_target else _NEIGHBOURS_LEEWAY
+        if away > leeway:
             return None
         one = others.plus(
             self.source(Neighbour(FixedPosition.towards(centre)), field.span), is_target
         )
-        if min(self._evidence(two, part, one) for part in (member, added)) > _TWO_SOURCES + len(
-            added.templates
-        ):
+        is_given = is_target and not self._prior.is_found
+        # The target's own photons pull a single source's position inside the leeway.
+        if is_given and separation(place, before) > leeway and two.gain_over(one) > POSITION_TS:
+            return None
+        needed = _BESIDE_GIVEN if is_given else _TWO_SOURCES
+        needed += min(len(part.templates) for part in (member, added))
+        if min(self._evidence(two, part, one) for part in (member, added)) > needed:
             return None
         self.known.pop(member.neighbour, None)
         is_off = is_target and away > _SYSTEMATIC and one.gain_over(field) > POSITION_TS
@@ -352,8 +386,10 @@ def _identified(free: Trial, near: Seeds, trials: list[Trial]) -> tuple[Neighbou
     """The listed source that an excess is, if there is one, and its flux over its usual one."""
     flares = near.flares(np.array([one.flux for one in trials]))
     lost = free.ts - np.array([one.ts for one in trials])
-    # A bright source's statistical error is smaller than the systematic one.
-    lost *= separation(near.positions, free.position) > _SYSTEMATIC
+    # Close to a listed source, a systematic error or a stray photon is likelier than a second source.
+    lost *= np.interp(
+        separation(near.positions, free.position), [_SYSTEMATIC, CONFUSION_RADIUS], [0, 1]
+    )
     cost = lost + np.where(near.is_known, -1, unlikeliness(flares))
     best = int(np.argmin(cost))
     return (near.sources[best], float(flares[best])) if cost[best] < POSITION_TS else (None, np.inf)
