@@ -25,7 +25,7 @@ from gtbkg.response.exact import ExactResponse
 from gtbkg.response.exposure_history import ExposureHistory
 from gtbkg.response.position_lattice import PositionLattice
 from gtbkg.response.response_table import ResponseTable
-from gtbkg.response.source_exposure import source_exposure, true_energies
+from gtbkg.response.source_exposure import source_exposure, true_energy_bins
 from gtbkg.selection.narrowing import in_circle, in_intervals
 from gtbkg.selection.observation import Observation
 from gtbkg.selection.selection import Selection
@@ -165,8 +165,7 @@ class Dataset:
     @cached_property
     def power_law(self) -> PowerLaw:
         """Power laws on the bins of true energy, with a unit flux from emin to emax."""
-        measured = self.selection.channels.clipped(self.observation.cuts.energy)
-        return PowerLaw(true_energies(measured, self.irfs), self.band)
+        return PowerLaw(true_energy_bins(self.selection, self.irfs), self.band)
 
     @cached_property
     def photons(self) -> Photons:

@@ -36,8 +36,14 @@ class ExposureHistory:
     in_view: Gti
 
     @classmethod
-    def of(cls, selection: Selection, irfs: Irfs, track: Track) -> ExposureHistory:
-        """Return that of a source on this track, summed over the selection's channels."""
+    def of(
+        cls, selection: Selection, irfs: Irfs, track: Track, true: Bins | None = None
+    ) -> ExposureHistory:
+        """Return the exposure to a source on `track`, summed over the selection's channels.
+
+        `true` are the bins of true energy (MeV), if not the selection's own.
+        """
+        true = true or true_energy_bins(selection, irfs)
         observation = selection.observation
         gti, intervals = observation.gti, observation.intervals
         times = [intervals.low, intervals.high, gti.start, gti.stop]
@@ -48,12 +54,12 @@ class ExposureHistory:
         steps = Bins.from_edges(edges)
         length = _STILL / track.speed if track.speed else _MOST_DAYS
         chunks = grouped(((steps.low - edges[0]) / DAY // length).astype(int))
-        # One table is filled and summed in place, since a year's takes 65 MB.
-        cumulative = np.zeros((len(edges), len(true_energy_bins(selection, irfs))))
+        # One table is filled and summed in place, since a year's is large.
+        cumulative = np.zeros((len(edges), len(true)))
         exposure = cumulative[1:]
 
         def fill(rows: Array) -> None:
-            exposure[rows] = _exposure(selection, irfs, track, steps[rows])
+            exposure[rows] = _exposure(selection, irfs, track, steps[rows], true)
 
         on_all_cores(fill, chunks)
         is_seen = exposure.max(axis=1) > LEAST_AREA * steps.width
@@ -72,10 +78,12 @@ class ExposureHistory:
         return self.in_view.elapsed(intervals.high) - self.in_view.elapsed(intervals.low)
 
 
-def _exposure(selection: Selection, irfs: Irfs, track: Track, steps: Bins) -> Array:
+def _exposure(selection: Selection, irfs: Irfs, track: Track, steps: Bins, true: Bins) -> Array:
     gti = selection.observation.gti & Gti.union(*steps.span)
     stepped = replace(
         selection, observation=replace(selection.observation, gti=gti, intervals=steps)
     )
     source = track.at(np.mean(steps.span, keepdims=True))[0]
-    return source_exposure(stepped, irfs, source, selection.observation.is_long)[1].sum(axis=2)
+    return source_exposure(stepped, irfs, source, selection.observation.is_long, true)[1].sum(
+        axis=2
+    )

@@ -23,6 +23,8 @@ from gtbkg.sources.energy_grid import subdivided
 from gtbkg.utils.arrays import Array, chunks, linear_weights, ratio
 
 _BINS_PER_DECADE = 30
+# With more good time than this (s) there are half as many, since each event keeps a value for each.
+_WEEKS = 2e6
 # True energies reach this factor past the channels, within the IRFs' range (MeV).
 _MARGIN, _IRF_RANGE = 4.0, (6.0, 3e6)
 # Degrees of motion per step, and the zenith angle at which the Earth hides a source.
@@ -90,8 +92,9 @@ def _channels(selection: Selection) -> Bins:
 
 
 def true_energy_bins(selection: Selection, irfs: Irfs) -> Bins:
-    """Return the bins of true energy that follow from a selection's channels."""
-    return true_energies(_channels(selection), irfs)
+    """Return the bins of true energy on which a source is fitted to a selection's events."""
+    per_decade = _BINS_PER_DECADE / (2 if selection.observation.gti.duration > _WEEKS else 1)
+    return true_energies(_channels(selection), irfs, per_decade)
 
 
 def source_exposure(
@@ -106,7 +109,7 @@ def source_exposure(
     `true` are the true energies, if not those that follow from the channels.
     """
     observation, channels = selection.observation, _channels(selection)
-    true = true or true_energy_bins(selection, irfs)
+    true = true or true_energies(channels, irfs)
     shape = len(observation.intervals), len(true), len(channels)
     rings = _rings(selection, float(separation(source, selection.rois.bounds().centre)))
     azimuths = 360 * (np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS
@@ -174,7 +177,7 @@ def source_exposure(
     return true, np.maximum(exposure, 0)
 
 
-def true_energies(channels: Bins, irfs: Irfs | None) -> Bins:
+def true_energies(channels: Bins, irfs: Irfs | None, per_decade: float = _BINS_PER_DECADE) -> Bins:
     """The bins of true energy (MeV) that a source's response to these channels is computed on.
 
     With energy dispersion they reach well past the channels. Without it a bin falls whole in one
@@ -183,9 +186,7 @@ def true_energies(channels: Bins, irfs: Irfs | None) -> Bins:
     if irfs is None or irfs.types[0].dispersion is None:
         return subdivided(np.append(channels.low, channels.high).astype("f4"), _BINS_PER_DECADE)
     low, high = np.clip([channels.span.low / _MARGIN, channels.span.high * _MARGIN], *_IRF_RANGE)
-    return Bins.from_edges(
-        np.geomspace(low, high, int(_BINS_PER_DECADE * np.log10(high / low)) + 2)
-    )
+    return Bins.from_edges(np.geomspace(low, high, int(per_decade * np.log10(high / low)) + 2))
 
 
 def fisheye_gain(selection: Selection, irfs: Irfs, sources: Array, energy: Array) -> Array:

@@ -124,9 +124,13 @@ class Timeline:
         live = ratio(np.add.reduceat(shares * self._weighted_livetime, first, axis=1), livetime)
         nodes, (start, stop) = self.node[first] + [[0], [1]], np.searchsorted(first, ends)
         for part in chunks(total.shape[1], _VALUES_AT_ONCE // (len(first) * total.shape[2])):
-            seconds = efficiency(line[:, part], live) * livetime[..., None, None]
+            seconds = efficiency(line[:, part], live)
+            seconds *= livetime[..., None, None]
+            values = node_values[nodes, part]
+            values *= seconds
             running = np.zeros((len(first) + 1, *total[0, part].shape))
-            np.cumsum((node_values[nodes, part] * seconds).sum(axis=0), axis=0, out=running[1:])
+            np.add(*values, out=running[1:])
+            np.cumsum(running, axis=0, out=running)
             total[rows, part] += running[stop] - running[start]
 
     def summed(self, piece_values: Array, intervals: Bins) -> Array:

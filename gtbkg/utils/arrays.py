@@ -51,7 +51,10 @@ def log_interp(x: Array, nodes: Array, values: Array) -> Array:
 
 def linear_weights(x: Array, nodes: Array) -> Array:
     """Return the (x, nodes) matrix W for which W @ values is np.interp(x, nodes, values)."""
-    return np.stack([np.interp(x, nodes, unit) for unit in np.eye(len(nodes))], axis=-1)
+    numbers = np.arange(len(nodes), dtype=float)
+    weights = np.abs(np.interp(x, nodes, numbers)[..., None] - numbers)
+    np.subtract(1, weights, out=weights)
+    return np.maximum(weights, 0, out=weights)
 
 
 def weighted_quantiles(values: Array, weights: Array, count: int) -> Array:

@@ -116,7 +116,7 @@ class FreeSource:
             signal[block] = at_events.signal_to_background() @ merging
 
         selection, scale = _sample(dataset, span) if span else (dataset.selection, 1.0)
-        history = ExposureHistory.of(selection, dataset.irfs, track)
+        history = ExposureHistory.of(selection, dataset.irfs, track, bins)
         kept = [0, -1] if span else slice(None)
         history = replace(
             history,

@@ -46,12 +46,15 @@ class EffectiveArea:
         """
         if self.azimuth is None:
             return np.ones((len(cos_theta), phi.shape[-1], len(energy)))
+        rows, columns = self.azimuth.containing(energy, cos_theta)
+        # Many energies share a bin of the table, and the power is slow.
+        used, column = np.unique(columns, return_inverse=True)
         strength, power = (
-            self.azimuth.containing(name, energy, cos_theta)[:, None]
-            for name in ("PHIDEP0", "PHIDEP1")
+            self.azimuth.columns[name][:, used][rows, None] for name in ("PHIDEP0", "PHIDEP1")
         )
         folded = 2 * np.abs(np.abs(phi % 180 - 90) / 90 - 0.5)[..., None]
-        return (1 + strength * folded**power) / (1 + strength / (1 + power))
+        factor = (1 + strength * folded**power) / (1 + strength / (1 + power))
+        return factor.take(column, axis=-1)
 
     def efficiency(self, energy: Array) -> Array:
         """Return the coefficients of the livetime efficiency, with shape (2, energy).

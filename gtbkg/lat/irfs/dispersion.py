@@ -7,10 +7,13 @@ import numpy as np
 from gtbkg.lat.bins import Bins
 from gtbkg.lat.irfs.grid import IrfGrid
 from gtbkg.utils.arrays import Array, ratio
+from gtbkg.utils.memo import recalled
 from gtbkg.utils.ranges import Range
 
 # Measured energies lie within these logarithms of the true ones.
 _LOG_RATIOS = Range(-2.5, 1.4)
+# Their density is tabulated in so many steps to a bin of true energy.
+_STEPS_PER_BIN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +22,7 @@ class Dispersion:
 
     grid: IrfGrid
     scaling: Array
-    _tables: dict[float, tuple[float, Array]] = field(
+    _tables: dict[tuple[float, ...], tuple[float, float, Array]] = field(
         default_factory=dict, init=False, compare=False
     )
 
@@ -44,28 +47,38 @@ class Dispersion:
         It is averaged over each bin of `true` energy, and those must have equal logarithmic widths.
         `cos_theta` and `measured` (MeV) have one value for each event.
         """
-        width, table = self._smoothed(float(np.log(true.high[0] / true.low[0])))
-        table = self.grid.energy_weights(true.log_centre) @ table
-        position = (np.log(measured[:, None] / true.log_centre) - _LOG_RATIOS.low) / width
-        below = np.clip(position, 0, table.shape[-1] - 2).astype(int)
-        along, bins = np.clip(position - below, 0, 1), np.arange(len(true))
-        found = np.zeros(position.shape)
+        start, step, table = recalled(
+            self._tables, (*true.span, len(true)), lambda _: self._by_measured(true), 4
+        )
+        place = np.clip((np.log(measured) - start) / step, 0, table.shape[1] - 1.001)
+        below = place.astype(int)
+        along = (place - below)[:, None]
+        found = np.zeros((len(measured), len(true)))
         for rows, weights in zip(table, self.grid.cos_weights(cos_theta).T, strict=True):
             n = np.flatnonzero(weights)
-            values = rows[bins, below[n]] * (1 - along[n]) + rows[bins, below[n] + 1] * along[n]
+            values = rows[below[n]] * (1 - along[n]) + rows[below[n] + 1] * along[n]
             found[n] += weights[n, None] * values
-        return found * ((position >= 0) & (position < table.shape[-1])) / measured[:, None]
+        return found / measured[:, None]
 
-    def _smoothed(self, width: float) -> tuple[float, Array]:
-        """A step in ln(measured / true), and each node's density in that, averaged over `width`."""
-        if width not in self._tables:
-            step = width / 4
-            ratios = np.arange(_LOG_RATIOS.low - 2 * step, _LOG_RATIOS.high, step)
-            nodes = np.arange(len(self.grid.energy))
-            below = self._node_cumulative(nodes, np.append(-1, np.expm1(ratios))[None])
-            below = ratio(below[..., 1:], 1 - below[..., :1])
-            self._tables[width] = step, np.maximum(below[..., 4:] - below[..., :-4], 0) / width
-        return self._tables[width]
+    def _by_measured(self, true: Bins) -> tuple[float, float, Array]:
+        """The density in ln(measured energy), with shape (cos theta, measured, true bin).
+
+        The first two values are the first ln(measured energy) and its step. The ends hold zeros.
+        """
+        width = float(np.log(true.high[0] / true.low[0]))
+        step = width / _STEPS_PER_BIN
+        ratios = np.arange(_LOG_RATIOS.low - width / 2, _LOG_RATIOS.high, step)
+        nodes = np.arange(len(self.grid.energy))
+        below = self._node_cumulative(nodes, np.append(-1, np.expm1(ratios))[None])
+        below = ratio(below[..., 1:], 1 - below[..., :1])
+        by_node = np.maximum(below[..., _STEPS_PER_BIN:] - below[..., :-_STEPS_PER_BIN], 0) / width
+        by_bin = self.grid.energy_weights(true.log_centre) @ by_node
+        length = by_bin.shape[-1]
+        table = np.zeros((len(by_bin), length + _STEPS_PER_BIN * len(true), len(true)))
+        for n in range(len(true)):
+            first = 1 + _STEPS_PER_BIN * n
+            table[:, first : first + length, n] = by_bin[:, n]
+        return float(np.log(true.log_centre[0])) + _LOG_RATIOS.low - step, step, table
 
     def _node_cumulative(self, node: Array, deviation: Array) -> Array:
         from scipy.special import gammaincc

@@ -75,14 +75,10 @@ class IrfGrid:
         )
         return first * (1 - down) + second * down
 
-    def containing(self, name: str, energy: Array, cos_theta: Array) -> Array:
-        """Return a column's value, uninterpolated, with shape (cos theta, energy).
-
-        It is that of the bin that holds each cos θ and energy (MeV).
-        """
-        row = np.searchsorted(self.cos_edges[1:-1], cos_theta, "right")
-        column = np.searchsorted(self.log_energy_edges[1:-1], np.log10(energy), "right")
-        return self.columns[name][np.ix_(row, column)]
+    def containing(self, energy: Array, cos_theta: Array) -> tuple[Array, Array]:
+        """Return the row that holds each cos θ, and the column that holds each energy (MeV)."""
+        rows = np.searchsorted(self.cos_edges[1:-1], cos_theta, "right")
+        return rows, np.searchsorted(self.log_energy_edges[1:-1], np.log10(energy), "right")
 
 
 def _cell(x: Array, nodes: Array) -> tuple[Array, Array]:
