@@ -23,6 +23,7 @@ from gtbkg.estimators.intervals import IntervalFit
 from gtbkg.estimators.variability import variability
 from gtbkg.model.source_names import find_source
 from gtbkg.model.sources import shipped_sky
+from gtbkg.response import source_exposure
 from gtbkg.selection import observation
 from gtbkg.stats.likelihood import BackgroundCounts, SourceLikelihood
 from gtbkg.tools.par.session import from_command_line
@@ -151,6 +152,18 @@ def test_a_long_observations_fast_forms_match_the_plain_ones(flare, place, monke
     plain = table()
     for name in "NBKG", "EXPOSURE":
         assert 0 < np.abs(fast[name] / plain[name] - 1).max() < 0.005
+
+
+def test_half_the_bins_of_true_energy_serve_an_observation_of_weeks(flare, monkeypatch):
+    def table():
+        times = {"trigtime": TRIGGER, "tstop": 70_000, "dtime": 35_000}
+        return gtbkg.analyze_burst(*flare, adjust=False, spectrum="PL", **times, **PLACE).intervals
+
+    fine = table()
+    monkeypatch.setattr(source_exposure, "_WEEKS", 0)
+    coarse = table()
+    for name in "FLUX", "EFLUX", "INDEX":
+        assert 0 < np.nanmax(np.abs(coarse[name] / fine[name] - 1)) < 0.005
 
 
 @given(st.lists(st.tuples(st.integers(1, 60), st.floats(0.2, 5)), min_size=2, max_size=8))

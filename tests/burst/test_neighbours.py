@@ -125,6 +125,28 @@ def test_a_neighbour_that_has_faded_takes_nothing_from_the_target():
     assert "J0835.3" in found.sources["NAME"][0] and found.sources["FLUX_UL"][0] < 1e-6
 
 
+@pytest.mark.parametrize(
+    ("place", "tstop", "is_free"),
+    [(BLAZAR, DAY, True), (BLAZAR, 400, False), ((279.057, 59.425), DAY, False)],
+    ids=["a blazar", "too briefly to matter", "a pulsar"],
+)
+def test_a_close_variable_source_is_free_though_it_is_quiet(place, tstop, is_free):
+    target = Shining(moved(place, 1.5), 3e-6, 0, DAY)
+    files = write_field(target.place, [target], 3, rad=12)
+    burst = gtbkg.analyze_burst(*files, None, START, *target.place, tstop=tstop, tsmin=0)
+    assert any(away(place_of(row), place) < 0.05 for row in burst.sources) == is_free
+
+
+def test_a_bright_source_just_beyond_a_degree_is_not_taken_for_the_target():
+    """The target's photons draw the position of a single source to within 1°."""
+    target = Shining((78.889774, -35.458036), 1.5e-6, 0, DAY)
+    flare = Shining((80.0, -35.0), 2.305397e-5, 0, DAY, 1.999938)
+    files = write_field(target.place, [flare, target], 66, rad=12)
+    burst = gtbkg.analyze_burst(*files, None, START, *target.place, tstop=DAY, tsmin=0)
+    assert (burst.ra, burst.dec) == pytest.approx(target.place) and burst.flux < 3 * target.flux
+    assert away(place_of(burst.sources[0]), flare.place) < 0.1
+
+
 def test_sources_that_cannot_be_told_apart_are_flagged():
     """Soft photons from a blazar that often flares, 0.55° from the position."""
     bursts = []

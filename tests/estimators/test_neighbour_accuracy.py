@@ -16,7 +16,7 @@ FLUX = 1.5e-6
 
 def trials(count, places, has_target):
     """Yield a day's analysis and its target, 1-6 degrees from a flare of 0.1-30 times the target's flux."""
-    rng = np.random.default_rng([count, has_target, 2])
+    rng = np.random.default_rng([count, has_target, 4])
     # Without the faintest fits, the pulls would be too high.
     request = {"tsmin": 0} if has_target else {}
     for n in range(count):
@@ -24,7 +24,7 @@ def trials(count, places, has_target):
         distance, factor = rng.uniform(1, 6), 0.1 * 300 ** rng.random()
         target = Shining(moved(place, distance, rng.uniform(0, 7)), FLUX, 0, DAY)
         sources = [Shining(place, factor * FLUX, 0, DAY, rng.uniform(1.8, 2.6))]
-        files = write_field(target.place, sources + [target] * has_target, n, rad=12)
+        files = write_field(target.place, sources + [target] * has_target, 4000 + n, rad=12)
         burst = gtbkg.analyze_burst(*files, None, START, *target.place, tstop=DAY, **request)
         yield burst, target, (distance, factor)
 
