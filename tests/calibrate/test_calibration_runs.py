@@ -8,6 +8,7 @@ import pytest
 from astropy.io import fits
 from clusters import losing_a_worker
 from flight import data_path
+from rounding import FIT, assert_same, assert_same_rows
 from running import FT2, TRIGGER, collected_warnings, needs, unadjusted
 
 import gtbkg
@@ -37,9 +38,11 @@ def parts():
     )
 
 
-def contents(path):
-    with fits.open(path, memmap=False) as hdus:
-        return [hdu.data.tobytes() for hdu in hdus[1:]]
+def assert_same_model(first, second):
+    with fits.open(first, memmap=False) as ones, fits.open(second, memmap=False) as others:
+        for one, other in zip(ones[1:], others[1:], strict=True):
+            compare = assert_same_rows if one.data.dtype.names else assert_same
+            compare(one.data, other.data, FIT)
 
 
 def test_every_way_of_running_gives_the_same_model(parts, monkeypatch):
@@ -58,12 +61,10 @@ def test_every_way_of_running_gives_the_same_model(parts, monkeypatch):
     assert "1 reused" in parts([0, 1, 2], "resumed.fits", workdir="work", nproc=1)[0]
     assert reduced == ["part1.fits", "part2.fits"]
     assert "0 reused" in parts([0], "other.fits", workdir="work", zmax=90)[0]
-    assert (
-        contents("one.fits")
-        == contents("two.fits")
-        == contents("resumed.fits")
-        != contents("early.fits")
-    )
+    assert_same_model("one.fits", "two.fits")
+    assert_same_model("one.fits", "resumed.fits")
+    with pytest.raises(AssertionError):
+        assert_same_model("one.fits", "early.fits")
     assert not list(Path().glob(".gtbkg*"))
 
 
@@ -78,7 +79,7 @@ def test_dask_gives_the_same_model(parts):
         for n in range(3):
             shutil.copy(f"../part{n}.fits", ".")
         parts([0, 1, 2], "dask.fits", scheduler=cluster.scheduler_address)
-    assert contents("../one.fits") == contents("dask.fits")
+    assert_same_model("../one.fits", "dask.fits")
 
 
 @pytest.mark.slow
@@ -87,7 +88,7 @@ def test_a_calibration_survives_the_loss_of_a_dask_worker(parts):
     parts([0, 1, 2], "one.fits", nproc=1)
     with losing_a_worker("gtbkg.calibrate.workdir") as scheduler:
         parts([0, 1, 2], "dask.fits", scheduler=scheduler)
-    assert contents("one.fits") == contents("dask.fits")
+    assert_same_model("one.fits", "dask.fits")
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rounding import assert_same
 from running import FT1, FT2, TRIGGER, collected_warnings, declarations, example, shell
 
 import gtbkg
@@ -147,7 +148,7 @@ def test_gtselects_way_of_asking_for_no_cut(refused):
     with collected_warnings() as messages:
         for roialg in ("CIRCLE", "PSF"):
             found = example("a.bak", ra=0, dec=0, rad=180, roialg=roialg)
-            assert found.counts.sum() == example(roialg=roialg).counts.sum()
+            assert_same(found.counts, example(roialg=roialg).counts)
             assert found._prediction.selection.rois.centre == (80, -35)
     assert not [message for message in messages if "rad=" in message]
     words = "none", FT2, "out.bak", "irfs=SOURCE", "zmax=100", "ra=0", "dec=0", "rad=180"

@@ -51,6 +51,8 @@ _REACH = 12.0
 _MAP_DISTANCE = 6.0
 # A flaw in the PSF leaves smudges round a source. Their TS stays under this share of its counts.
 _TS_PER_COUNT = 0.005
+# A flare to so many times the usual flux is no likelier than a new source.
+_GREAT_FLARE = 200.0
 # A seed is off its peak, so it is followed up from this share of the TS that is needed.
 _OFF_PEAK = 0.75
 # Two sources must gain this TS over one in another place, and so must that over the given place.
@@ -233,7 +235,7 @@ class NeighbourFinder:
             return needed
         away = [separation(positions, one.neighbour.position(field.span)) for one in field.members]
         counts = np.array([field.counts_of(one) for one in field.members])[np.argmin(away, axis=0)]
-        is_new = np.isinf(flares) & ~is_known
+        is_new = (flares > _GREAT_FLARE) & ~is_known
         return np.maximum(needed, _TS_PER_COUNT * counts * is_new)
 
     def _promise(self, field: FieldFit, seeds: Seeds, found: Excesses) -> Array:
