@@ -49,9 +49,33 @@ class UnbinnedDataset:
     """The events of one field with their predicted background, for an unbinned likelihood.
 
     Make it once, and evaluate any number of `PointSource` objects against it. The keywords are those
-    of `analyze_burst` for selecting events and adjusting the background, with the same defaults. A
-    known source at the centre stays in the background at its usual flux, unless `source` names it.
-    That takes it out, so that its total flux is fitted, and needs no position and no `trigtime`.
+    of `analyze_burst`, with the same defaults.
+
+    Parameters
+    ----------
+    evfile, scfile : path, list of paths, Events or Spacecraft
+        The FT1 and the FT2.
+    trigtime : float, str or astropy.time.Time, optional
+        The MET or date that other times count from.
+    ra, dec, center : float, float, SkyCoord, optional
+        The ROI's centre in J2000 degrees, or as a coordinate.
+    tstart, tstop, tbinfile : optional
+        The time in seconds from `trigtime`, or a file or array of intervals.
+    rad : float
+        The ROI's radius, in degrees.
+    emin, emax : float
+        The measured energies, in MeV.
+    zmax, thetamax : float
+        The greatest angles from the zenith and from the boresight, in degrees.
+    irfs, evclass, evtype : str or int
+        The IRFs, and the events' class and type.
+    calfile : path or Model
+        The background model.
+    adjust, offrad, offfile : bool, float, path or Events
+        Whether the model is fitted to the events beyond `offrad` degrees, or to those of another file.
+    source : str, optional
+        A known source to take out of the background, so that its total flux is fitted. It needs no
+        position and no `trigtime`. Otherwise one at the centre stays in at its usual flux.
 
     Examples
     --------

@@ -129,7 +129,7 @@ class Timeline:
             values = node_values[nodes, part]
             values *= seconds
             running = np.zeros((len(first) + 1, *total[0, part].shape))
-            np.add(*values, out=running[1:])
+            np.add(values[0], values[1], out=running[1:])
             np.cumsum(running, axis=0, out=running)
             total[rows, part] += running[stop] - running[start]
 

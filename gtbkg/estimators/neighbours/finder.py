@@ -15,22 +15,21 @@ import numpy as np
 
 from gtbkg.dataset.dataset import Dataset
 from gtbkg.dataset.tabulation import search_events
+from gtbkg.estimators.neighbours.catalogue import NearbyCatalogue
 from gtbkg.estimators.neighbours.evidence import (
     KNOWN_TS,
     POSITION_TS,
     TargetPrior,
     evidence,
     least_ts,
-    may_hide_a_flare,
     unlikeliness,
 )
 from gtbkg.estimators.neighbours.excess_scan import Excesses, ExcessScan, Trial
 from gtbkg.estimators.neighbours.field_fit import FieldFit, Member
-from gtbkg.estimators.neighbours.free_source import FreeSource, Neighbour, known_neighbour
+from gtbkg.estimators.neighbours.free_source import FreeSource, Neighbour
 from gtbkg.estimators.neighbours.seeds import Seeds, unexplained_places
-from gtbkg.model.sources import variabilities
 from gtbkg.response.tabulated import SearchEvents
-from gtbkg.selection.known_sources import CONFUSION_RADIUS, band_fluxes
+from gtbkg.selection.known_sources import CONFUSION_RADIUS
 from gtbkg.sky.frames import separation
 from gtbkg.sources.track import FixedPosition
 from gtbkg.stats.likelihood import BackgroundCounts
@@ -39,12 +38,10 @@ from gtbkg.utils.dates import DAY
 from gtbkg.utils.memo import recalled
 from gtbkg.utils.ranges import Range
 
-_MOST_NEIGHBOURS, _MOST_TRIALS, _MOST_CLOSE_VARIABLES = 12, 24, 2
+_MOST_NEIGHBOURS, _MOST_TRIALS = 12, 24
 # Catalogued sources are tried this close (degrees) to the target, and so many of the brightest further
 # out. An excess anywhere is compared with those within the last distance of it.
 _CLOSE, _BRIGHTEST, _SAME_EXCESS = 4.0, 25, 3.0
-# A bright source this far (degrees) outside the ROI can still fill it.
-_FURTHEST = 10.0
 # The table follows the PSF this far (degrees).
 _REACH = 12.0
 # Without a target, every source has the threshold of one so many degrees from it.
@@ -125,7 +122,7 @@ class NeighbourFinder:
         if target:
             field = field.plus(target, as_target=True)
         scan = ExcessScan(self._events[rows], span)
-        listed = self._listed(span)
+        listed = self._catalogue.seeds(span, self.known)
         seeds = (
             listed[listed.known_ts > _BRIGHT_TS]
             if only_known
@@ -151,7 +148,9 @@ class NeighbourFinder:
                 is_kept &= separation(seeds.positions, seeds.positions[best]) > 1
             seeds = _not_fitted(seeds[is_kept], field)
         if not (only_known or self._prior.is_found):
-            field = self._with_close_variables(field, listed)
+            # Freed only when the data called for it, these would leave the target's errors too small.
+            for one in self._catalogue.close_variables(field, _not_fitted(listed, field)):
+                field = field.plus_usual_spectrum(self.source(one, span))
         for one, ts in field.gains.items():
             if ts > self.known.get(one, _REMEMBERED_TS):
                 self.known[one] = ts
@@ -173,44 +172,8 @@ class NeighbourFinder:
         return search_events(self.dataset, _REACH, 2.0)
 
     @cached_property
-    def _usual_fluxes(self) -> Array:
-        return band_fluxes(self.dataset.selection)
-
-    @cached_property
-    def _catalogued(self) -> list[Neighbour]:
-        """The sources of the model whose photons may reach the ROI."""
-        model, roi = self.dataset.selection.model, self.dataset.roi
-        places = model.sky.source_directions[: len(model.sky.source_flux)]
-        is_near = (separation(places, roi.centre) < roi.radius + _FURTHEST) & self._events.covers(
-            places
-        )
-        is_near = np.append(is_near, np.ones(len(model.sky.bodies), bool))
-        numbers = np.flatnonzero(is_near & (self._usual_fluxes > 0)).tolist()
-        found = (known_neighbour(model, number) for number in numbers if number not in self._held)
-        return [one for one in found if one]
-
-    @cached_property
-    def _fixed_positions(self) -> dict[Neighbour, Array]:
-        return {
-            one: one.position(self.dataset.span) for one in self._catalogued if not one.track.speed
-        }
-
-    def _listed(self, span: Range) -> Seeds:
-        """Every source with a name, or that has been found."""
-        sources = [
-            one
-            for one in dict.fromkeys([*self._catalogued, *self.known])
-            if one.is_fitted_over(span)
-        ]
-        fixed = self._fixed_positions
-        positions = np.reshape(
-            [fixed[one] if one in fixed else one.position(span) for one in sources], (-1, 3)
-        )
-        usual = [0.0 if one.number is None else self._usual_fluxes[one.number] for one in sources]
-        known_ts = np.array([self.known.get(one, 0.0) for one in sources])
-        return Seeds(positions, [*sources], np.array(usual), known_ts)[
-            self._events.covers(positions)
-        ]
+    def _catalogue(self) -> NearbyCatalogue:
+        return NearbyCatalogue(self.dataset, self._events, self._held)
 
     def _first_seeds(self, listed: Seeds, scan: ExcessScan, field: FieldFit) -> Seeds:
         """The likeliest of the listed sources. A flare of any other is found by its events."""
@@ -266,29 +229,6 @@ class NeighbourFinder:
         return np.where(
             is_suspect, least, np.maximum(own + self._prior.margin(flares, flux), least)
         )
-
-    def _with_close_variables(self, field: FieldFit, listed: Seeds) -> FieldFit:
-        """The fit with the sources free whose flares could hide under the target.
-
-        If they were freed only when the data called for it, the target's errors would be too small.
-        """
-        if not field.target:
-            return field
-        others = _not_fitted(listed, field)
-        scatter = variabilities(self.dataset.selection.model)
-        numbers = [one.number if one and not one.track.speed else None for one in others.sources]
-        others = others[
-            may_hide_a_flare(
-                separation(others.positions, field.target.neighbour.position(field.span)),
-                np.array([0.0 if number is None else scatter[number] for number in numbers]),
-                others.usual_flux * field.target.exposure,
-                field.counts_of(field.target),
-            )
-        ]
-        for row in np.argsort(-others.usual_flux)[:_MOST_CLOSE_VARIABLES]:
-            if neighbour := others.sources[row]:
-                field = field.plus_usual_spectrum(self.source(neighbour, field.span))
-        return field
 
     def _with_excess(
         self, scan: ExcessScan, field: FieldFit, seed: Array, listed: Seeds
