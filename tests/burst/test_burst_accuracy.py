@@ -190,7 +190,7 @@ def distances_in_radii(photons, runs, stride):
                 tsmin=0,
                 sigmin=0,
             )
-            if burst.r68 > 0:
+            if burst.r68:
                 away = degrees_apart((burst.ra, burst.dec), SOURCE)
                 found.append([away / burst.r68, away / burst.r90])
     inside = np.mean(np.array(found) < 1, axis=0)

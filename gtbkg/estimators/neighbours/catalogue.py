@@ -20,6 +20,8 @@ from gtbkg.utils.ranges import Range
 # A bright source this far (degrees) outside the ROI can still fill it.
 _FURTHEST = 10.0
 _MOST_CLOSE_VARIABLES = 2
+# A target below this TS gets a limit, which a hidden flare could only raise.
+_LEAST_TARGET_TS = 9.0
 
 
 class NearbyCatalogue:
@@ -54,7 +56,7 @@ class NearbyCatalogue:
 
     def close_variables(self, field: FieldFit, seeds: Seeds) -> list[Neighbour]:
         """Return the brightest sources among the seeds whose flares could hide under the fit's target."""
-        if not field.target:
+        if not field.target or field.gain_of(field.target) < _LEAST_TARGET_TS:
             return []
         scatter = [
             self._variabilities[one.number] if one in self._fixed else 0 for one in seeds.sources
