@@ -31,8 +31,8 @@ POSITION_TS = 12.0
 _ORDINARY_FLARE, EVEN_FLARE = 20.0, 25.0
 # A flare can hide this close (degrees) to the target, in a source whose yearly flux scatters this much.
 _HIDING, _VARIABLE = 3.0, 0.2
-# A hidden flare matters from this share of the target's counts on, if that is at least so many.
-_HIDDEN_SHARE, _HIDDEN_COUNTS = 0.5, 20.0
+# Such a source usually gives at least so many counts.
+_LEAST_USUAL_COUNTS = 3.0
 # The background under a catalogued and an uncatalogued source is trusted to these fractions.
 _TRUST = 0.015, 0.03
 # Another source's wings are trusted to this one. Below so many MeV and far off axis the PSF is lopsided,
@@ -95,10 +95,9 @@ def may_hide_a_flare(
 
     `distance` is in degrees from the target, and `variability` is the flux's fractional scatter.
     """
-    least = max(_HIDDEN_SHARE * target_counts, _HIDDEN_COUNTS)
-    return (
-        (distance < _HIDING) & (variability > _VARIABLE) & (_ORDINARY_FLARE * usual_counts > least)
-    )
+    # A free source lowers the target's TS, which is fair only if an ordinary flare could be all of it.
+    least = max(target_counts / _ORDINARY_FLARE, _LEAST_USUAL_COUNTS)
+    return (distance < _HIDING) & (variability > _VARIABLE) & (usual_counts > least)
 
 
 def evidence(
