@@ -155,6 +155,8 @@ def test_a_long_observations_fast_forms_match_the_plain_ones(flare, place, monke
 
 
 def test_half_the_bins_of_true_energy_serve_an_observation_of_weeks(flare, monkeypatch):
+    data_path("caldb")
+
     def table():
         times = {"trigtime": TRIGGER, "tstop": 70_000, "dtime": 35_000}
         return gtbkg.analyze_burst(*flare, adjust=False, spectrum="PL", **times, **PLACE).intervals
