@@ -1,11 +1,13 @@
 """The warnings that someone needs before quoting a burst's results."""
 
 import math
+from collections.abc import Sequence
 
 from gtbkg.background.adjust.adjustment import Adjustment
 from gtbkg.burst.result import Analysis
 from gtbkg.errors import note, warn
 from gtbkg.estimators.flux import Flag
+from gtbkg.estimators.intervals import IntervalFit
 from gtbkg.estimators.spectrum import SpectrumChoice
 from gtbkg.model.sources import source_name
 from gtbkg.sky.frames import separation
@@ -76,18 +78,26 @@ def _warn_of_poor_spectra(analysis: Analysis, choice: SpectrumChoice) -> None:
         ]
         if curved and choice.shape:
             gain, shape = max(curved)
-            where = f" in {len(curved)} of {len(found)} intervals" if len(found) > 1 else ""
+            where = _where(len(curved), found, analysis.headline)
             warn(
                 f"The data ask for curvature{where}: spectrum={shape} gains TS = {gain:.1f} over the "
                 "power law, whose index and energy flux may mislead. Give spectrum=BEST."
             )
             return
         if poor := [fit.gof_p for fit in fitted if fit.gof_p * len(fitted) < _POOR_FIT]:
+            where = _where(len(poor), found, analysis.headline)
             warn(
-                f"The spectrum's shape fits poorly (GOF_P = {min(poor):.1g}), so its errors are too "
+                f"The spectrum's shape fits poorly{where} (GOF_P = {min(poor):.1g}), so its errors are too "
                 "small. Look at the SED with sedbins, or try another spectrum."
             )
             return
+
+
+def _where(count: int, among: Sequence[IntervalFit], headline: IntervalFit) -> str:
+    """Words for `count` of these intervals, or none if they are the one that is reported."""
+    if len(among) > 1:
+        return f" in {count} of {len(among)} intervals"
+    return "" if among[0].span == headline.span else " over the whole time"
 
 
 def warn_of_flaring_sources(

@@ -8,6 +8,7 @@ import pytest
 from astropy.coordinates import SkyCoord
 from astropy.cosmology import Planck18
 from astropy.io import fits
+from fields import START, Shining, write_field
 from flight import data_path, week
 from hypothesis import given
 from hypothesis import strategies as st
@@ -74,6 +75,16 @@ def test_a_power_law_that_does_not_fit_is_warned_of():
     best, said = solar_flare()
     assert best["SPECTRUM"] in ("CUTOFF", "LOGPAR") and "curvature" not in said
     assert_same([best["PL_INDEX"], best["PL_INDEX_ERR"]], [row["INDEX"], row["INDEX_ERR"]], FIT)
+
+
+def test_curvature_of_the_whole_time_is_not_laid_to_the_best_window():
+    """A hard flash, and then a faint and soft glow: only their sum is no power law."""
+    place = 173.1, 27.7
+    flares = [Shining(place, 6e-3, 6500, 6510, 1.4), Shining(place, 5e-5, 6510, 9000, 4)]
+    files = write_field(place, flares, 1, 9000)
+    with collected_warnings() as said:
+        gtbkg.analyze_burst(*files, None, START + 6500, *place, spectrum="PL")
+    assert "ask for curvature over the whole time" in " ".join(said)
 
 
 @pytest.mark.parametrize("name", ["090510", "130427A", "131108A"])
