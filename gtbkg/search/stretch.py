@@ -18,7 +18,7 @@ from gtbkg.search.even_windows import EvenWindows
 from gtbkg.search.field_excess import FieldExcess
 from gtbkg.search.peak import Peak
 from gtbkg.search.stretch_background import StretchBackground
-from gtbkg.search.variability import ordinary_flares
+from gtbkg.search.variability import nearness_from_ts, ordinary_flares
 from gtbkg.selection.known_sources import CONFUSION_RADIUS, band_fluxes, separations_from
 from gtbkg.selection.selection import Selection
 from gtbkg.sky.circle import Circle
@@ -26,8 +26,8 @@ from gtbkg.utils.arrays import Array
 
 # What is rarer than this (a day) in the unadjusted model is left out of the adjustment.
 _BRIGHT = 1e-6
-# A source this close (degrees) may be behind a peak if a fit there loses less than this TS.
-_CLOSE, _TS_LOST = 1.5, 12.0
+# A source this close (degrees) may be behind a peak, so a fit is tried there.
+_CLOSE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +94,12 @@ def _ordinary_flares(selection: Selection, field: SearchEvents, peak: Peak, rad:
     during = replace(selection, observation=observation.during(*peak.span))
     separations = separations_from(during, peak.position)
     usual[count:] *= separations[count:] < 2 * reach.radius
-    near = separations < max(CONFUSION_RADIUS, 4 * peak.width)
+    nearness = (separations < max(CONFUSION_RADIUS, 4 * peak.width)).astype(float)
     if len(close := np.flatnonzero(separations[:count] < _CLOSE)):
         fits = fit_positions(field, model.sky.source_directions[close], *peak.span)
-        near[close] |= fits.ts.max(axis=0) > max(peak.ts - _TS_LOST, _TS_LOST)
-    return ordinary_flares(usual, variabilities(model), near, rough_flux(field, peak), peak.ts)
+        fitted = nearness_from_ts(fits.ts.max(axis=0), separations[close], peak.ts)
+        nearness[close] = np.maximum(nearness[close], fitted)
+    return ordinary_flares(usual, variabilities(model), nearness, rough_flux(field, peak), peak.ts)
 
 
 def rough_flux(field: SearchEvents, peak: Peak) -> float:

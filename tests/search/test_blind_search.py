@@ -19,7 +19,7 @@ from scipy.stats import norm
 import gtbkg
 from gtbkg.search import blind as blind_search
 from gtbkg.search.peak import Peak
-from gtbkg.search.variability import ordinary_flares
+from gtbkg.search.variability import nearness_from_ts, ordinary_flares
 
 # From then on the example holds no burst, and its centre is in view.
 QUIET = TRIGGER + 500
@@ -167,6 +167,23 @@ def test_ordinary_variability_is_counted_over_the_sources_that_could_show_it():
     rate = ordinary_flares(usual, scatter, np.array([True, False, False]), 4e-6, 1e4)
     assert rate == pytest.approx(2 * norm.sf(sigmas) / 0.25, rel=0.01)
     assert ordinary_flares(usual, scatter, np.zeros(3, bool), 4e-6, 1e4) == 0
+
+
+@pytest.mark.parametrize(
+    ("ts_there", "degrees", "ts", "is_ordinary"),
+    [
+        # Two simulated flares whose peaks fell 0.87° and 2.2° from their sources.
+        (38, 0.87, 50, True),
+        (33, 2.17, 36, True),
+        (15, 0.87, 60, False),
+        # The source has a far greater flare of its own.
+        (1800, 2.5, 50, False),
+    ],
+)
+def test_a_mislocated_ordinary_flare_is_no_rare_new_source(ts_there, degrees, ts, is_ordinary):
+    nearness = nearness_from_ts(np.array([ts_there]), np.array([degrees]), ts)
+    rate = ordinary_flares(np.array([5e-7]), np.array([1.4]), nearness, 1.1e-6, ts)
+    assert rate > 0.1 if is_ordinary else rate < 1e-6
 
 
 def test_a_lower_full_fit_raises_the_rate_of_chance_peaks_alone():
