@@ -1,4 +1,4 @@
-"""Faint bursts drawn from the CALDB, and put among the events of a real FT1."""
+"""Faint bursts and steady sources drawn from the CALDB, and put among the events of a real FT1."""
 
 from typing import NamedTuple
 
@@ -38,8 +38,26 @@ def with_bursts(files, target, irfs, centre, spread, count, photons, rng):
                 parts.append(drawn[rng.permutation(len(drawn))[:photons]])
                 bursts.append(Injected(start, start + length, *map(float, angles_of(source))))
                 break
+    _write_with(np.concatenate(parts), ft1, target, orbit)
+    return bursts
+
+
+def with_steady_source(files, target, irfs, roi, place, flux, index, rng):
+    """Write `target` with a source of `flux` above 100 MeV. `roi` is the file's RA, Dec and radius."""
+    ft1, ft2 = files
+    orbit, gti = Orbit(ft2), fits.getdata(ft1, "GTI")
+    span = gti["START"][0], gti["STOP"][-1]
+    rows = _rows(draw_sides(irfs, orbit, *span, unit(*place), flux, index, rng))
+    is_good = ((gti["START"] < rows[:, 1:2]) & (rows[:, 1:2] < gti["STOP"])).any(axis=1)
+    is_inside = rows[:, 3:] @ unit(*roi[:2]) > np.cos(np.radians(roi[2]))
+    _write_with(
+        rows[is_good & is_inside & (rows[:, 2] > 100) & (rows[:, 2] < 1e5)], ft1, target, orbit
+    )
+
+
+def _write_with(added, ft1, target, orbit):
     with edited(ft1, target) as hdus:
-        rows, added = hdus[1].data, np.concatenate(parts)
+        rows = hdus[1].data
         # A row of the same side, and of the cleanest class there is, gives each its other columns.
         order = np.argsort(-rows["EVENT_CLASS"].sum(axis=1), kind="stable")
         like = [order[rows["CONVERSION_TYPE"][order] == side][0] for side in added[:, 0]]
@@ -52,13 +70,16 @@ def with_bursts(files, target, irfs, centre, spread, count, photons, rng):
             joined[name][len(rows) :] = value
         joined["EVENT_ID"][len(rows) :] = np.arange(len(added))
         hdus[1] = fits.BinTableHDU(joined[np.argsort(joined["TIME"])], hdus[1].header)
-    return bursts
+
+
+def _rows(sides):
+    """Rows of side, MET, MeV and unit vector."""
+    return np.vstack([np.column_stack([np.full(len(p[0]), n), *p]) for n, p in enumerate(sides)])
 
 
 def _photons(irfs, orbit, start, stop, source, centre, spread, rng):
-    """Rows of side, MET, MeV and unit vector. Every file reaches 7° beyond the bursts."""
-    sides = draw_sides(irfs, orbit, start, stop, source, 0.1 / (stop - start), 2, rng)
-    rows = np.vstack([np.column_stack([np.full(len(p[0]), n), *p]) for n, p in enumerate(sides)])
+    """Those in the default cuts. Every file reaches 7° beyond the bursts."""
+    rows = _rows(draw_sides(irfs, orbit, start, stop, source, 0.1 / (stop - start), 2, rng))
     zenith = orbit.at(rows[:, 1]).angles(rows[:, 3:])[2]
     is_near = rows[:, 3:] @ unit(*centre) > np.cos(np.radians(spread + 7))
     return rows[is_near & (zenith < 100) & (rows[:, 2] > 100) & (rows[:, 2] < 1e5)]

@@ -170,7 +170,7 @@ def test_errors_and_limits_cover_the_truth(photons, full):
 
 
 def distances_in_radii(photons, runs, stride):
-    """Each burst's distance from its true position, over its 68% and its 90% radius."""
+    """Each burst's distance from its true position, over its 68% and its 90% radius, and then its TS."""
     rng, found, count = np.random.default_rng(1), [], 30
     for seed in range(runs):
         events, orbit, _ = steady_burst(photons, count, INDEX, seed + 100)
@@ -192,11 +192,7 @@ def distances_in_radii(photons, runs, stride):
             )
             if burst.r68:
                 away = degrees_apart((burst.ra, burst.dec), SOURCE)
-                found.append([away / burst.r68, away / burst.r90])
-    inside = np.mean(np.array(found) < 1, axis=0)
-    print(
-        f"\n{len(found)} bursts of {photons} photons: {inside[0]:.1%} within the 68% radius, {inside[1]:.1%} within the 90%"
-    )
+                found.append([away / burst.r68, away / burst.r90, burst.ts])
     return np.array(found)
 
 
@@ -204,11 +200,17 @@ def distances_in_radii(photons, runs, stride):
 def test_the_radii_cover_the_true_position(full, monkeypatch):
     sizes = (12, 1) if full else (1, 3)
     found = [distances_in_radii(photons, *sizes) for photons in (5, 20, 100, 1000)]
-    if full:
-        assert all(covers(np.mean(part[:, 0] < 1), len(part), full) for part in found)
+    for part in found:
+        # Below the default tsmin the source may be absent, which widens the radii of this real one.
+        located = part[part[:, 2] >= 20]
+        inside, of_all = (np.mean(rows[:, :2] < 1, axis=0) for rows in (located, part))
+        print(
+            f"\n{len(located)} above TS 20: {inside.round(3)} inside; all {len(part)}: {of_all.round(3)}"
+        )
+        assert not full or (covers(inside[0], len(located), full) and of_all[0] > 0.63)
     # A few dozen distances fix the radii's scale far better than the share of them inside does. For a
     # Gaussian, ln(distance / radius) has a standard deviation of 0.64, and these means.
-    logs = np.log(np.concatenate(found))
+    logs = np.log(np.concatenate(found)[:, :2])
     gaussian = -(np.euler_gamma + np.log(-np.log([0.32, 0.1]))) / 2
     print(f"the radii are {np.exp(gaussian - logs.mean(axis=0)).round(2)} times a Gaussian's")
     assert len(logs) >= 36 and np.all(np.abs(logs.mean(axis=0) - gaussian) < np.log(1.4))

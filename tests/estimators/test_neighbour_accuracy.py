@@ -1,8 +1,10 @@
-"""Is a target's flux right beside a neighbour that flares? Simulation, with gtbkgburst's defaults."""
+"""Is a target's flux right beside a neighbour that flares? The target is always simulated."""
 
 import numpy as np
 import pytest
-from fields import DAY, START, Shining, moved, write_field
+from fields import DAY, IRFS, START, Shining, moved, write_field
+from flight import field
+from injection import with_steady_source
 from scipy.stats import binomtest
 
 import gtbkg
@@ -29,25 +31,48 @@ def trials(count, places, has_target):
         yield burst, target, (distance, factor)
 
 
-@pytest.mark.parametrize("places", [CATALOGUED, UNCATALOGUED], ids=["catalogued", "uncatalogued"])
-def test_the_targets_pulls_are_normal(places, full):
-    pulls = []
-    for burst, target, how in trials(150 if full else 16, places, True):
-        row = burst.intervals[0]
-        error = row["FLUX_ERRN"] if row["FLUX"] > target.flux_in_band else row["FLUX_ERRP"]
-        pulls.append((row["FLUX"] - target.flux_in_band) / error)
-        print(
-            f"{how[0]:.1f} deg, {how[1]:.2g} times: {pulls[-1]:.2f}, TS {burst.ts:.0f}, {len(burst.sources)} listed"
-        )
+def pull(burst, target):
+    row = burst.intervals[0]
+    error = row["FLUX_ERRN"] if row["FLUX"] > target.flux_in_band else row["FLUX_ERRP"]
+    return (row["FLUX"] - target.flux_in_band) / error
+
+
+def assert_normal(pulls, sigmas):
+    """The mean must be within 0.2 and the width 0.85-1.15, give or take so many of their errors."""
     found = np.array(pulls)[np.isfinite(pulls)]
     print(
         f"\n{len(found)} of {len(pulls)} measured; mean {found.mean():.2f}, width {found.std():.2f}"
     )
-    # A run fails if it is 1 sigma outside the target, or a quick one 2.6.
-    scatter = (1 if full else 2.6) / np.sqrt(len(found))
+    scatter = sigmas / np.sqrt(len(found))
     assert len(found) > 0.9 * len(pulls)
     assert abs(found.mean()) < 0.2 + scatter
     assert abs(found.std() - 1) < 0.15 + scatter / np.sqrt(2)
+
+
+@pytest.mark.parametrize("places", [CATALOGUED, UNCATALOGUED], ids=["catalogued", "uncatalogued"])
+def test_the_targets_pulls_are_normal(places, full):
+    pulls = []
+    for burst, target, (distance, factor) in trials(500 if full else 16, places, True):
+        pulls.append(pull(burst, target))
+        print(
+            f"{distance:.1f} deg, {factor:.2g} times: {pulls[-1]:.2f}, {len(burst.sources)} listed"
+        )
+    assert_normal(pulls, 0 if full else 2.6)
+
+
+def test_the_pulls_are_normal_beside_the_real_flare_of_3c279(full):
+    """The flare has 1 to 6 times the target's flux. Only the target's photons differ between trials."""
+    rng, files, blazar, pulls = np.random.default_rng(0), field("3c279_flare"), CATALOGUED[0], []
+    for _ in range(200 if full else 12):
+        place = moved(blazar, rng.uniform(1, 6), rng.uniform(0, 7))
+        target = Shining(place, 2e-6 * 6 ** rng.random(), 0, DAY)
+        roi = 194.0465274, -5.78931254, 10
+        with_steady_source(files, "ft1.fits", IRFS, roi, place, target.flux, target.index, rng)
+        burst = gtbkg.analyze_burst(
+            "ft1.fits", files[1], None, 538032601, *place, tstop=47000, tsmin=0
+        )
+        pulls.append(pull(burst, target))
+    assert_normal(pulls, 0 if full else 2.6)
 
 
 @pytest.mark.parametrize("places", [CATALOGUED, UNCATALOGUED], ids=["catalogued", "uncatalogued"])
