@@ -198,8 +198,8 @@ def distances_in_radii(photons, runs, stride):
 
 @pytest.mark.slow
 def test_the_radii_cover_the_true_position(full, monkeypatch):
-    sizes = (12, 1) if full else (1, 3)
-    found = [distances_in_radii(photons, *sizes) for photons in (5, 20, 100, 1000)]
+    runs = {5: 40, 20: 12, 100: 12, 1000: 12}
+    found = [distances_in_radii(n, *((runs[n], 1) if full else (1, 3))) for n in runs]
     for part in found:
         # Below the default tsmin the source may be absent, which widens the radii of this real one.
         located = part[part[:, 2] >= 20]
